@@ -1,0 +1,26 @@
+"""The array type of the package."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[np.float64]
+
+
+def frozen(values: npt.ArrayLike) -> Array:
+    """Contiguous doubles that cannot be written, so caches may share them."""
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    array.setflags(write=False)
+    return array
+
+
+class FrozenArrays:
+    """Base of frozen dataclasses: their arrays are read-only, after pickling too."""
+
+    def __post_init__(self) -> None:
+        self.__setstate__(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in list(state.items()):
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value

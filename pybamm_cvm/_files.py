@@ -1,0 +1,58 @@
+"""Writing files whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from pybamm_cvm._errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return user_cache_path("pybamm-cvm")
+
+
+def check_targets(targets: Iterable[Path], inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse to write over an input, or where no file can be."""
+    sources = [Path(source) for source in inputs if os.path.isfile(source)]  # noqa: PTH113
+    for target in targets:
+        if target.is_dir() or any(folder.is_file() for folder in target.parents):
+            raise InputError(
+                f"Cannot write {target}: something is in the way. Choose another folder."
+            )
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise InputError(
+                f"{target} is an input and would be overwritten. Choose another --out."
+            )
+
+
+def write_files(
+    folder: PathLike,
+    contents: Mapping[str, str | bytes],
+    inputs: Iterable[PathLike] = (),
+) -> list[Path]:
+    """Write every file beside its place, and only then move them all in."""
+    targets = [Path(folder, name) for name in contents]
+    drafts = [path.with_name(f".{secrets.token_hex(6)}.part") for path in targets]
+    try:
+        check_targets(targets, inputs)
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        try:
+            for draft, content in zip(drafts, contents.values(), strict=True):
+                draft.write_bytes(
+                    content.encode() if isinstance(content, str) else content
+                )
+            for draft, target in zip(drafts, targets, strict=True):
+                draft.replace(target)
+        finally:
+            for draft in drafts:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another folder."
+        ) from error
+    return targets

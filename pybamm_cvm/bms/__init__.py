@@ -1,0 +1,1 @@
+"""State space, C export and state-of-charge estimator."""

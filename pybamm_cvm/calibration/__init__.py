@@ -1,0 +1,1 @@
+"""What is fitted, objectives, optimisers and uncertainty."""

@@ -1,0 +1,1 @@
+"""Cell, to and from pybamm.ParameterValues and BPX."""

@@ -1,0 +1,1 @@
+"""What PyBaMM sees: submeshes, spatial methods, parameter sets, experiments."""

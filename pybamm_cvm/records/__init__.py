@@ -1,0 +1,1 @@
+"""Record, the file readers and the M50T download."""

@@ -1,0 +1,1 @@
+"""Diffusion schemes, as matrices on the unit sphere."""

@@ -1,0 +1,61 @@
+"""The schemes by name."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from numbers import Integral
+from typing import NamedTuple
+
+from pybamm_cvm._errors import InputError, require_choice
+from pybamm_cvm.schemes import finite_volume
+from pybamm_cvm.schemes.control_volume import control_volume
+from pybamm_cvm.schemes.finite_difference import finite_difference
+from pybamm_cvm.schemes.galerkin import galerkin
+from pybamm_cvm.schemes.matched import EARLIEST_TIME, matched
+from pybamm_cvm.schemes.scheme import Scheme
+from pybamm_cvm.schemes.series import exact
+from pybamm_cvm.schemes.shells import Shells
+
+DEFAULT_SCHEME = "cvm-matched"
+DEFAULT_NODES = 8
+BMS_NODES = 6
+
+
+class Entry(NamedTuple):
+    build: Callable[[int], Shells | Scheme]
+    fewest_nodes: int = 3
+    most_nodes: int = 1001  # the matrices are dense
+    conserves: bool = True
+
+
+SCHEMES = {
+    "cvm": Entry(control_volume),
+    "cvm-matched": Entry(matched, min(EARLIEST_TIME), max(EARLIEST_TIME)),
+    "fvm-hermite": Entry(finite_volume.hermite, fewest_nodes=4),
+    "fvm-linear": Entry(finite_volume.linear),
+    "fvm-quadratic": Entry(finite_volume.quadratic, fewest_nodes=4),
+    "galerkin": Entry(galerkin, fewest_nodes=2, most_nodes=101),
+    "fdm": Entry(finite_difference, conserves=False),
+    "exact": Entry(exact, fewest_nodes=1),
+}
+
+
+def check_scheme(name: str, nodes: int) -> None:
+    require_choice("scheme", name, SCHEMES)
+    entry = SCHEMES[name]
+    if not isinstance(nodes, Integral) or not (
+        entry.fewest_nodes <= nodes <= entry.most_nodes
+    ):
+        other = (
+            ", or use the scheme 'cvm'" if name in ("cvm-matched", "galerkin") else ""
+        )
+        raise InputError(
+            f"The scheme '{name}' takes {entry.fewest_nodes} to {entry.most_nodes} "
+            f"nodes, not {nodes!r}. Give a whole number in that range{other}."
+        )
+
+
+@lru_cache(maxsize=128, typed=True)
+def get_scheme(name: str, nodes: int) -> Scheme:
+    check_scheme(name, nodes)
+    built = SCHEMES[name].build(int(nodes))
+    return built.scheme() if isinstance(built, Shells) else built

@@ -1,0 +1,54 @@
+"""A scheme as independent modes, each of which can be stepped exactly."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm.schemes.catalogue import SCHEMES, get_scheme
+
+
+@dataclass(frozen=True, eq=False)
+class Readout(FrozenArrays):
+    """A value read from the modes: ``3·throughput·∫q dt + gains·y + feedthrough·q``."""
+
+    throughput: float
+    gains: Array
+    feedthrough: float
+
+
+@dataclass(frozen=True, eq=False)
+class Modes(FrozenArrays):
+    """Modes ``dy/dt = rates·(q − y)``, slowest first.
+
+    ``mean`` is None where the scheme conserves, as the mean is then ``3·∫q dt``.
+    """
+
+    rates: Array
+    surface: Readout
+    mean: Readout | None
+
+
+@lru_cache(maxsize=128, typed=True)
+def get_modes(name: str, nodes: int) -> Modes:
+    scheme = get_scheme(name, nodes)
+    matrix, inflow = scheme.explicit()
+    eigenvalues, vectors = np.linalg.eig(-matrix)
+    if np.iscomplexobj(eigenvalues):
+        raise ArithmeticError(f"'{name}' with {nodes} nodes has oscillating modes")
+    order = np.argsort(eigenvalues)
+    rates, vectors = eigenvalues[order][1:], vectors[:, order]
+    excitation = np.linalg.solve(vectors, inflow)
+    conserves = SCHEMES[name].conserves
+
+    def readout(row: Array, feedthrough: float) -> Readout:
+        weights = row @ vectors * excitation
+        throughput = 1.0 if conserves else float(weights[0] / 3)
+        return Readout(throughput, weights[1:] / rates, feedthrough)
+
+    return Modes(
+        rates,
+        surface=readout(scheme.surface, scheme.feedthrough),
+        mean=None if conserves else readout(scheme.average, 0.0),
+    )

@@ -1,0 +1,1 @@
+"""Run a Cell on a Record: the exact engine, CasADi and PyBaMM."""

@@ -1,0 +1,1 @@
+"""Convergence, conservation, timing, the paper, and the main job."""
