@@ -1,0 +1,117 @@
+"""Which way the current flows: from a state column, or from how the voltage answers."""
+
+import numpy as np
+import pandas as pd
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.records.header import Table, count
+from pybamm_cvm.records.options import Options
+from pybamm_cvm.records.vocabulary import (
+    CHARGE_POSITIVE_NAMES,
+    CHARGE_STATE,
+    DISCHARGE_STATE,
+)
+
+
+def _stated(states: pd.Series) -> Array:
+    """1 for a discharge, -1 for a charge, and 0 for any other state."""
+    codes, labels = pd.factorize(states)
+    words = pd.Series([str(label).strip().lower() for label in labels], dtype="string")
+    discharge = words.str.contains(DISCHARGE_STATE).to_numpy(dtype=bool)
+    charge = words.str.contains(CHARGE_STATE).to_numpy(dtype=bool)
+    return np.append(np.where(discharge, 1.0, -1.0 * charge), 0.0)[codes]
+
+
+def _vote(evidence: Array) -> int:
+    """The sign on which three quarters of the evidence agree, or 0."""
+    total = evidence.sum()
+    return int(np.sign(total)) if abs(total) > 0.5 * np.abs(evidence).sum() else 0
+
+
+def _answers(current: Array, voltage: Array) -> tuple[Array, Array]:
+    """Voltage drops per positive current: at its jumps, and over its runs of one sign."""
+    peak = np.abs(current).max()
+    jumps = np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak)
+    at_jumps = np.sign(current[jumps + 1] - current[jumps]) * (
+        voltage[jumps] - voltage[jumps + 1]
+    )
+    flow = np.sign(current) * (np.abs(current) > 0.02 * peak)
+    ends = np.append(np.flatnonzero(np.diff(flow)), flow.size - 1)
+    over_runs = flow[ends] * (voltage[np.append(0, ends[:-1])] - voltage[ends])
+    return at_jumps, over_runs[np.abs(over_runs) > 1e-3]
+
+
+def _from_voltage(current: Array, voltage: Array, unsigned: bool) -> int:
+    at_jumps, over_runs = _answers(current, voltage)
+    if unsigned:
+        # One clear step the other way is enough: an HPPC has few charge pulses.
+        clear = max(5e-3, 0.1 * np.abs(at_jumps).max(initial=0))
+        if (
+            (at_jumps > clear).any()
+            and (at_jumps < -clear).any()
+            and ((over_runs > 5e-3).any() and (over_runs < -5e-3).any())
+        ):
+            raise InputError(
+                "The current has no sign, yet the voltage shows both charge and "
+                f"discharge. Name the column that tells them apart with "
+                f"{option('state_column')}, or give {option('positive')} if it really "
+                "flows one way."
+            )
+    return int(np.sign(_vote(at_jumps) + _vote(over_runs)))
+
+
+def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
+    name = table.columns["state"].name
+    table.notes.append(
+        f"The current has one sign only; took its direction from {name!r}."
+    )
+    unstated = (stated == 0) & (np.abs(current) > 0.01 * np.abs(current).max())
+    if unstated.any():
+        table.notes.append(
+            f"Kept the last direction for {count(unstated.sum())} with current in a "
+            "state that is neither charge nor discharge."
+        )
+    carried = pd.Series(stated).replace(0, np.nan).ffill().bfill().to_numpy()
+    return np.abs(current) * carried + 0.0
+
+
+def discharge_positive(
+    current: Array,
+    voltage: Array | None,
+    states: pd.Series | None,
+    table: Table,
+    options: Options,
+) -> Array:
+    peak = np.abs(current).max()
+    if peak == 0:
+        return current
+    unsigned = min(current.max(), -current.min()) < 1e-3 * peak
+    stated = np.zeros(1) if states is None else _stated(states)
+    if options.state_column and not stated.any():
+        raise InputError(
+            f"The column {options.state_column!r} holds no state such as C, D, Charge "
+            "or Discharge. Name one that does."
+        )
+    agreement = stated * current
+    both_stated = (agreement > 0.01 * peak).any() and (agreement < -0.01 * peak).any()
+    if unsigned and agreement.any() and (both_stated or options.positive is None):
+        return _signed_by_state(current, stated, table)
+    if options.positive is not None:
+        sign, source = (1 if options.positive == "discharge" else -1), "as you said"
+    elif sign := _vote(agreement):
+        source = f"by the column {table.columns['state'].name!r}"
+    elif voltage is not None and (sign := _from_voltage(current, voltage, unsigned)):
+        source = "by how the voltage answers it"
+    elif table.columns["current"].name in CHARGE_POSITIVE_NAMES:
+        sign, source = -1, "by the Battery Data Format"
+    else:
+        raise InputError(
+            "The voltage does not show which way the current flows; the record may be "
+            f"at rest throughout. Say charge or discharge with {option('positive')}."
+        )
+    if sign > 0:
+        table.notes.append(f"Positive current discharges, {source}; kept the sign.")
+    else:
+        table.notes.append(f"Positive current charges, {source}; flipped the sign.")
+    return sign * current + 0.0  # no -0.0 at rest

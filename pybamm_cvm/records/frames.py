@@ -1,0 +1,68 @@
+"""Tables that come with named columns: data frames and MATLAB files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.records.header import Table, find_header
+from pybamm_cvm.records.options import MOST_ROWS, Options
+
+
+def _table(names: list[str], vectors: list[Any], options: Options) -> Table:
+    columns = find_header([names], options).columns
+    lengths = {column.name: len(vectors[column.place]) for column in columns.values()}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"The columns differ in length: {lengths}. Make them equal.")
+    if max(lengths.values()) > MOST_ROWS:
+        raise InputError(f"It has more than {MOST_ROWS:,} rows. Split or thin it.")
+    cells = pd.DataFrame(
+        {
+            role: pd.Series(vectors[column.place]).array
+            for role, column in columns.items()
+        }
+    )
+    cells.index += 1
+    return Table(columns, cells, options.decimal)
+
+
+def frame_table(frame: Any, options: Options) -> Table:
+    if not hasattr(frame, "columns"):
+        raise InputError(
+            f"Expected a pandas or Polars frame, not {type(frame).__name__}."
+        )
+    if not isinstance(frame, pd.DataFrame):
+        frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    names = [str(name) for name in frame.columns]
+    return _table(names, [column for _, column in frame.items()], options)
+
+
+def _vectors(variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in variables.items():
+        if isinstance(value, dict):  # a struct
+            yield from _vectors(value)
+        elif isinstance(value, np.ndarray) and value.ndim == 1:
+            yield name, value
+
+
+def read_matlab(path: Path, options: Options) -> Table:
+    from scipy.io import loadmat
+
+    try:
+        vectors = list(_vectors(loadmat(path, simplify_cells=True, appendmat=False)))
+    except NotImplementedError:
+        raise InputError(
+            "It is MATLAB v7.3. Save it again with save(..., '-v7')."
+        ) from None
+    if not vectors:
+        raise InputError(
+            "It holds no vectors. Save time, current and voltage as three."
+        )
+    return _table(
+        [name for name, _ in vectors], [value for _, value in vectors], options
+    )

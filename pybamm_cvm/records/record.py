@@ -1,0 +1,182 @@
+"""A current history, with the voltage that was measured under it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from pybamm_cvm._arrays import Array, FrozenArrays, frozen
+from pybamm_cvm._errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HOLDS = ("backward", "forward", "linear")
+
+
+def _samples(what: str, values: npt.ArrayLike) -> Array:
+    raw = np.asarray(values)
+    try:
+        if raw.dtype.kind in "mMc" or np.ma.is_masked(values):
+            raise TypeError
+        array = raw.astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The {what} must be plain numbers in SI units. Record.from_dataframe "
+            "converts text, dates and other units."
+        ) from None
+    if array.ndim != 1:
+        raise InputError(
+            f"The {what} must have one dimension, not shape {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        index = np.argmin(np.isfinite(array))
+        raise InputError(f"The {what} is {array[index]} at sample {index}. Remove it.")
+    return frozen(array)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Record(FrozenArrays):
+    """Samples of time [s], current [A, discharge positive] and perhaps voltage [V].
+
+    ``hold`` says what the current is between two samples: the later one's
+    (``"backward"``, as cyclers log), the earlier one's (``"forward"``), or a line
+    (``"linear"``, as in ``pybamm.Interpolant``). ``notes`` lists what reading it
+    repaired, and ``rows`` counts the data rows before those repairs.
+    """
+
+    time: Array
+    current: Array
+    voltage: Array | None
+    hold: str
+    name: str
+    notes: tuple[str, ...]
+    rows: int
+
+    def __init__(
+        self,
+        time: npt.ArrayLike,
+        current: npt.ArrayLike,
+        voltage: npt.ArrayLike | None = None,
+        hold: str = "backward",
+        *,
+        name: str = "record",
+        notes: tuple[str, ...] = (),
+        rows: int | None = None,
+    ) -> None:
+        require_choice("hold", hold, HOLDS)
+        time, current = _samples("time", time), _samples("current", current)
+        measured = None if voltage is None else _samples("voltage", voltage)
+        sizes = [
+            len(column) for column in (time, current, measured) if column is not None
+        ]
+        if min(sizes) != max(sizes) or time.size < 2:
+            raise InputError(
+                f"A record needs columns of one length, at least 2, but got {sizes}."
+            )
+        if (stalled := np.diff(time) <= 0).any():
+            index = np.argmax(stalled) + 1
+            raise InputError(
+                f"Time must increase, but goes from {time[index - 1]:g} to "
+                f"{time[index]:g} s at sample {index}. Record.from_dataframe repairs "
+                "repeated times."
+            )
+        vars(self).update(
+            time=time, current=current, voltage=measured, hold=hold, name=name,
+            notes=tuple(notes), rows=rows or time.size,
+        )  # fmt: skip
+
+    @classmethod
+    def from_dataframe(
+        cls, frame: Any, *, name: str = "data frame", **options: Any
+    ) -> Record:
+        """Read a pandas or Polars frame by the rules and options of `read_record`."""
+        from pybamm_cvm.records.reader import read_frame
+
+        return read_frame(frame, name, **options)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = {"Time [s]": self.time, "Current [A]": self.current}
+        if self.voltage is not None:
+            columns["Voltage [V]"] = self.voltage
+        return pd.DataFrame(columns)
+
+    def plot(self) -> Any:
+        """Current and voltage against time. Returns the matplotlib figure."""
+        import matplotlib.pyplot as plt
+
+        axes = self.to_dataframe().set_index("Time [s]").plot(subplots=True)
+        axes[0].set_title(self.name, parse_math=False)
+        return plt.gcf()
+
+    @cached_property
+    def charge(self) -> Array:
+        """Charge drawn since the first sample [C]."""
+        mean = self._closing_current[1:]
+        if self.hold == "linear":
+            mean = (mean + self.current[:-1]) / 2
+        return frozen(np.append(0.0, np.cumsum(mean * np.diff(self.time))))
+
+    @cached_property
+    def _closing_current(self) -> Array:
+        """The current just before each sample. Before the first, a step hold has none."""
+        if self.hold == "linear":
+            return self.current
+        held = self.current[1:] if self.hold == "backward" else self.current[:-1]
+        return frozen(np.append(0.0, held))
+
+    @cached_property
+    def _shortest_step(self) -> float:
+        return float(np.diff(self.time).min())
+
+    def __len__(self) -> int:
+        return self.time.size
+
+    def __repr__(self) -> str:
+        voltage = "no voltage"
+        if self.voltage is not None:
+            voltage = f"{self.voltage.min():.3f} to {self.voltage.max():.3f} V"
+        return (
+            f"<Record {self.name!r}: {len(self)} samples over "
+            f"{self.time[-1] - self.time[0]:g} s, {self.current.min():.4g} to "
+            f"{self.current.max():.4g} A, {voltage}>"
+        )
+
+
+def measured_voltage(record: Record, purpose: str) -> Array:
+    if record.voltage is None:
+        raise InputError(f"{record.name} has no voltage, which {purpose} needs.")
+    return record.voltage
+
+
+def head(record: Record, samples: int) -> Record:
+    """The first ``samples`` of a record."""
+    voltage = None if record.voltage is None else record.voltage[:samples]
+    time, current = record.time[:samples], record.current[:samples]
+    return Record(time, current, voltage, record.hold, name=record.name)
+
+
+def corners(record: Record, ramp_share: float) -> tuple[Array, Array]:
+    """The fewest points whose joining lines follow the record's current and hold.
+
+    Time starts at zero, and a jump becomes a ramp over that share of its interval.
+    """
+    time, current = record.time - record.time[0], record.current
+    if record.hold != "linear":
+        ramp = np.maximum(ramp_share * np.diff(time), 16 * np.spacing(time[-1]))
+        jumps = np.flatnonzero((np.diff(current) != 0) & (np.diff(time) > 2 * ramp))
+        if record.hold == "backward":
+            moments, levels = time[jumps] + ramp[jumps], current[jumps + 1]
+        else:
+            moments, levels = time[jumps + 1] - ramp[jumps], current[jumps]
+        time = np.insert(time, jumps + 1, moments)
+        current = np.insert(current, jumps + 1, levels)
+    changes = np.diff(current) != 0
+    keep = np.concatenate([[True], changes[1:] | changes[:-1], [True]])
+    return time[keep], current[keep]

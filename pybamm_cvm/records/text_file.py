@@ -1,0 +1,174 @@
+"""Delimited text: its encoding, delimiter and decimal mark."""
+
+import codecs
+import csv
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.records.header import Header, Table, find_header, header_score
+from pybamm_cvm.records.options import HEADER_WITHIN, MOST_ROWS, Options
+from pybamm_cvm.records.values import decimal_mark
+
+_SAMPLE_BYTES = 2**21
+_DELIMITERS = ("\t", ",", ";", "|", " ")
+
+
+def _encoding(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for name, high_bytes in (
+        ("utf-16-le", start[1:200:2]),
+        ("utf-16-be", start[:200:2]),
+    ):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "latin-1"  # all that matters in any legacy code page is ASCII, and µ
+    return "utf-8-sig"
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter != " ":
+        return next(
+            csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
+        )
+    cells: list[str] = []
+    for word in _split("\t".join(line.lstrip("#% ").split()), "\t"):
+        if cells and word[:1] in ("(", "[") and cells[-1][:1] not in ("(", "["):
+            cells[-1] += " " + word  # a unit belongs to the name before it
+        else:
+            cells.append(word)
+    return cells
+
+
+def _delimiter(lines: list[str], options: Options) -> str:
+    """The one that makes some line the best header."""
+    best, choice = 0, ","
+    for line in lines:
+        for delimiter in _DELIMITERS:
+            if delimiter in line:
+                score = header_score(_split(line, delimiter), options)
+                # Any sentence splits at its spaces, so those must name all three.
+                if score > best and (delimiter != " " or score == 3):
+                    best, choice = score, delimiter
+        if best == 3:
+            break
+    return choice
+
+
+def _check_width(rows: list[list[str]], header: Header, delimiter: str) -> None:
+    """Refuse rows with more cells than names: the columns would not be the named ones."""
+    widths = [len(row) for row in rows if any(row[len(header.names) :])]
+    if delimiter == " ":
+        widths = [len(row) for row in rows if row and len(row) != len(header.names)]
+    if len(widths) > len(rows) / 4:
+        raise InputError(
+            f"The header has {len(header.names)} names but the rows have {widths[0]} "
+            "cells, so we cannot tell which is which. Save the file with one name for "
+            "each column, and a delimiter that is not in any value."
+        )
+
+
+def _ends_mid_row(path: Path, encoding: str, delimiter: str) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 2**14))
+        tail = file.read()
+    if encoding.startswith(("utf-16", "utf-32")):
+        tail = tail.replace(b"\0", b"")
+    lines = tail.decode("latin-1").replace("\r", "\n").split("\n")
+    last, before = lines[-1], [line for line in lines[:-1] if line]
+    return bool(last.strip(" \x1a") and before) and (
+        len(_split(last, delimiter)) < len(_split(before[-1], delimiter))
+    )
+
+
+def _check_rows(path: Path) -> None:
+    if path.stat().st_size < 6 * MOST_ROWS:  # too small to hold that many
+        return
+    rows = 0
+    with path.open("rb") as file:
+        while rows <= MOST_ROWS + HEADER_WITHIN and (block := file.read(2**24)):
+            rows += block.count(b"\n") or block.count(b"\r")
+    if rows > MOST_ROWS + HEADER_WITHIN:
+        raise InputError(f"It has more than {MOST_ROWS:,} rows. Split or thin it.")
+
+
+def read_text(path: Path, options: Options) -> Table:
+    with path.open("rb") as file:
+        start = file.read(_SAMPLE_BYTES)
+    encoding = _encoding(start)
+    text = start.decode(encoding, errors="replace")
+    if text.count("\0") > len(text) / 100:
+        raise InputError(
+            "It is a binary file that we cannot read. Export it from the cycler's "
+            "software as CSV, text or xlsx."
+        )
+    _check_rows(path)
+    lines = io.StringIO(text, newline=None).read().split("\n")[:HEADER_WITHIN]
+    delimiter = _delimiter(lines, options)
+    rows = [_split(line, delimiter) for line in lines]
+    header = find_header(rows, options)
+    sample = rows[header.first_row :]
+    _check_width(sample, header, delimiter)
+
+    # The date is only a witness, so it is not worth its memory in a huge file.
+    columns = dict(header.columns)
+    if columns["time"].unit and path.stat().st_size > 2**28:
+        columns.pop("date", None)
+    places = {role: column.place for role, column in columns.items()}
+    # Nested exports indent their data, and put summaries in the unnamed columns.
+    indent = next(place for place, name in enumerate(header.names) if name)
+    indented = sum(not any(row[:indent]) for row in sample) > len(sample) / 2
+    margin = list(range(indent)) if indented else []
+    decimal = options.decimal or decimal_mark(
+        row[places[role]]
+        for role in ("time", "current", "voltage")
+        for row in sample
+        if role in places and places[role] < len(row)
+    )
+    with path.open(encoding=encoding, errors="replace") as stream:
+        for _ in range(header.first_row):
+            stream.readline()
+        # A first row of known width lets pandas take short and long rows alike.
+        cells = pd.read_csv(
+            _Prefixed(
+                delimiter.join(map(str, range(len(header.names)))) + "\n", stream
+            ),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            usecols=sorted({*places.values(), *margin}),
+            index_col=False,
+            decimal=decimal or ".",
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            dtype={str(places["state"]): "category"} if "state" in places else None,
+        )
+    cells.index += header.first_row + 1
+    notes = []
+    if _ends_mid_row(path, encoding, delimiter):
+        cells = cells.iloc[:-1]
+        notes.append("Left out the last line, which is cut short.")
+    if margin:
+        summaries = cells[list(map(str, margin))].notna().any(axis=1)
+        cells = cells[~summaries]
+        if summaries.any():
+            notes.append(f"Left out {summaries.sum()} cycle and step summary rows.")
+    by_role = {role: cells[str(place)] for role, place in places.items()}
+    return Table(columns, pd.DataFrame(by_role, copy=False), decimal, notes)
+
+
+class _Prefixed(io.TextIOBase):
+    """A line, and then the rest of a stream."""
+
+    def __init__(self, line: str, stream: io.TextIOBase) -> None:
+        self._line, self._stream = line, stream
+
+    def read(self, size: int | None = -1) -> str:
+        line, self._line = self._line, ""
+        return line + self._stream.read(size)

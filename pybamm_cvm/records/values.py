@@ -1,0 +1,111 @@
+"""Cells to numbers: decimal marks, clock times and dates. What cannot be read is NaN."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, option
+
+_CLOCK = r"(\d+):(\d+):(\d+(?:[.,]\d*)?)"
+_DURATION = rf"^(?:(\d+)\s*(?:days?,?|d|[.-])\s*)?{_CLOCK}$"
+_DATE = r"^(.*?\d.*?)[\sT,]+(\d+):(\d+)(?::(\d+(?:[.,]\d*)?))?\s*([AaPp][Mm])?$"
+
+
+def _grouped(mark: str) -> str:
+    """A whole number with ``mark`` between its thousands."""
+    return rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+"
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The mark of the first number that shows it: 1,234 and 1.234 do not."""
+    for text in texts:
+        text = text.strip()
+        found = re.fullmatch(r"[+−-]?[\d.,'’\s]*([.,])\d+(?:[eE][+-]?\d+)?", text)
+        if found and not re.fullmatch(_grouped(found[1]), text):
+            return found[1]
+    return None
+
+
+def _texts(cells: pd.Series) -> pd.Series:
+    return cells.astype("string").str.strip().str.strip("'\"=\u200b\x1a")
+
+
+def numbers(cells: pd.Series, decimal: str | None) -> Array:
+    """``decimal`` is the file's mark, for a column that does not show its own."""
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy(dtype=float, na_value=np.nan)
+    is_text = cells.map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
+    values = pd.to_numeric(cells.astype(object).mask(is_text), errors="coerce")
+    texts = _texts(cells[is_text]).str.replace("−", "-")
+    mark = decimal_mark(texts) or decimal
+    if mark is None and (unclear := texts[texts.str.fullmatch(_grouped(","))]).size:
+        raise InputError(
+            f"In {unclear.iloc[0]!r} (row {unclear.index[0]}) the comma could mark "
+            f"decimals or thousands. Give the decimal mark with {option('decimal')}."
+        )
+    between = "[\\s\u00a0\u202f'’" + ("." if mark == "," else ",") + "]"
+    texts = texts.str.replace(rf"(?<=\d){between}(?=\d{{3}}(?!\d))", "", regex=True)
+    if mark == ",":
+        texts = texts.str.replace(",", ".")
+    result = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    result[is_text] = pd.to_numeric(texts, errors="coerce").to_numpy(
+        float, na_value=np.nan
+    )
+    return result
+
+
+def _parts(frame: pd.DataFrame) -> Array:
+    frame = frame.apply(lambda column: column.str.replace(",", "."))
+    return frame.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _durations(texts: pd.Series) -> Array:
+    parts = _parts(texts.str.extract(_DURATION))
+    return np.nan_to_num(parts[:, 0]) * 86400 + parts[:, 1:] @ np.array([3600, 60, 1])
+
+
+def _elapsed(moments: pd.Series) -> Array:
+    return (moments - moments.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
+
+
+def _dates(texts: pd.Series) -> Array:
+    parts = texts.str.extract(_DATE)
+    if parts[0].isna().mean() > 0.5:  # not local times, so perhaps with a zone
+        return _elapsed(
+            pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        )
+    hours, minutes, seconds = _parts(parts[[1, 2, 3]]).T
+    half = parts[4].str.upper().fillna("").to_numpy(dtype=str)
+    hours = np.where(half == "", hours, hours % 12 + 12 * (half == "PM"))
+    readings = []
+    for day_first in (False, True):
+        days = {
+            text: pd.to_datetime(
+                text, dayfirst=day_first and not text[:4].isdigit(), errors="coerce"
+            )
+            for text in parts[0].dropna().unique()
+        }
+        readings.append(_elapsed(pd.to_datetime(parts[0].map(days))))
+    # Swapping day and month turns a step of one day into a step of a month.
+    midnights = min(readings, key=lambda days: np.nansum(np.abs(np.diff(days))))
+    return midnights + 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
+
+
+def clock_seconds(cells: pd.Series) -> Array | None:
+    """Seconds from durations such as 1d 02:03:04.5 or from dates; None for the rest."""
+    if cells.dtype.kind == "m":
+        return cells.dt.total_seconds().to_numpy(float, na_value=np.nan)
+    if cells.dtype.kind == "M":
+        return _elapsed(cells)
+    if cells.dtype.kind in "fiu":
+        return None
+    texts = _texts(cells)
+    sample = texts.dropna().iloc[:200]
+    if sample.empty or sample.str.contains(":").mean() <= 0.5:
+        return None
+    if sample.str.match(_DURATION).mean() > 0.5:
+        return _durations(texts)
+    return _dates(texts)

@@ -1,0 +1,306 @@
+import datetime
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+import pybamm_cvm as cvm
+from pybamm_cvm.records import reader, text_file
+
+# A generated cell: rest, discharge, rest, charge. Discharge is positive here.
+TIME = np.arange(12) * 600.0
+CURRENT = np.array([0, 0, 2.5, 2.5, 2.5, 0, 0, -1.25, -1.25, -1.25, 0, 0])
+VOLTAGE = np.round(3.9 - 0.04 * CURRENT - 0.021 * np.cumsum(CURRENT), 4)
+STATE = np.array(["R", "D", "C"])[np.sign(CURRENT).astype(int)]
+START = datetime.datetime(2024, 2, 1, 23, 0)
+DATES = [START + datetime.timedelta(seconds=t) for t in TIME]
+HEADER = "Time [s],Current [A],Voltage [V]"
+
+
+def table(header, *columns, delimiter=","):
+    rows = (delimiter.join(map(str, row)) for row in zip(*columns, strict=True))
+    return "\n".join([header, *rows]) + "\n"
+
+
+PLAIN = table(HEADER, TIME, -CURRENT, VOLTAGE)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "export.txt"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return cvm.read_record(path, **options)
+
+    return read
+
+
+def assert_is_the_cell(record):
+    assert record.time - record.time[0] == pytest.approx(TIME)
+    assert record.current == pytest.approx(CURRENT)
+    assert record.voltage == pytest.approx(VOLTAGE)
+
+
+def dated(form):
+    return [date.strftime(form) for date in DATES]
+
+
+SPELLINGS = {
+    "positive discharges": table(HEADER, TIME, CURRENT, VOLTAGE),
+    "positive charges": PLAIN,
+    "small units": table(
+        "time/h\tI/mA\tEwe/mV",
+        TIME / 3600,
+        -1e3 * CURRENT,
+        1e3 * VOLTAGE,
+        delimiter="\t",
+    ),
+    "latin-1 micro": table(
+        "t (min),I (µA),U (V)", TIME / 60, 1e6 * CURRENT, VOLTAGE
+    ).encode("latin-1"),
+    "utf-16": PLAIN.encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-le"),
+    "carriage returns": PLAIN.replace("\n", "\r"),
+    "preamble and footer": 'Cell,"A7\nCurrent limit,5\n\n' + PLAIN + "\nEnd of test\n",
+    "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
+    "thousands": table(HEADER, [f'"{t:,.1f}"' for t in TIME], CURRENT, VOLTAGE),
+    "spaces": table(
+        "# time [s]  current [A] voltage [V]", TIME, CURRENT, VOLTAGE, delimiter="   "
+    ),
+    "row of units": table(
+        "Time,Current,Voltage\n[min],[mA],[V]", TIME / 60, 1e3 * CURRENT, VOLTAGE
+    ),
+    "bare names": table("time,current,voltage", TIME, CURRENT, VOLTAGE),
+    "step time first": table(
+        "Time,Total Time,Amps,Volts", TIME % 1800, TIME, CURRENT, VOLTAGE
+    ),
+    "only step time": table(
+        "Time,Date,Amps,Volts", TIME % 1800, DATES, CURRENT, VOLTAGE
+    ),
+    "clock with days": table(
+        "TestTime,Amps,Volts", [f"0d 0:{t / 60:.0f}:0" for t in TIME], CURRENT, VOLTAGE
+    ),
+    "minutes that dates reveal": table(
+        "TestTime,DPT Time,Amps,Volts",
+        TIME / 60,
+        dated("%d/%m/%Y %H:%M"),
+        CURRENT,
+        VOLTAGE,
+    ),
+    "day first": table("Date,Amps,Volts", dated("%d.%m.%Y %H:%M:%S"), CURRENT, VOLTAGE),
+    "month first": table(
+        "Date,Amps,Volts", dated("%m/%d/%Y %I:%M:%S %p"), CURRENT, VOLTAGE
+    ),
+    "zoned": table(
+        "Timestamp,Amps,Volts", dated("%Y-%m-%dT%H:%M:%S+01:00"), CURRENT, VOLTAGE
+    ),
+    "unsigned with a state": table(HEADER + ",Md", TIME, abs(CURRENT), VOLTAGE, STATE),
+    "newest first": table(HEADER, TIME[::-1], CURRENT[::-1], VOLTAGE[::-1]),
+    "trailing delimiters": PLAIN.replace("\n", ",\n").replace("[V],", "[V]"),
+    "nested": "Cycle,Charge\n"
+    + table("," + HEADER, [""] * 12, TIME, CURRENT, VOLTAGE)
+    + "1,2,3,4\n",
+    "totals": PLAIN + f"{TIME.sum()},{CURRENT.sum()},{VOLTAGE.sum()}\n",
+    "cut short": PLAIN + "7200.0,0",
+    "a row at time zero": PLAIN.replace("\n3000.0", "\n0,0,3.8\n3000.0"),
+    "a row twice": PLAIN + PLAIN.splitlines()[-1] + "\n",
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_gives_the_same_record(read, spelling):
+    assert_is_the_cell(read(SPELLINGS[spelling]))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "note"),
+    [
+        ("positive charges", "flipped the sign"),
+        ("small units", "from mA to A"),
+        ("bare names", "has no unit"),
+        ("a row at time zero", "1 row whose time falls back, the first at row 7"),
+        ("a row twice", "Dropped 1 row repeating"),
+        ("totals", "Dropped 1 row without a usable value, the first at row 14"),
+        ("cut short", "cut short"),
+    ],
+)
+def test_every_repair_is_a_note(read, spelling, note):
+    assert note in " ".join(read(SPELLINGS[spelling]).notes)
+
+
+def test_both_sides_of_a_step_change_are_kept(read):
+    record = read(PLAIN.replace("\n1200.0", "\n600.0,-2.6,3.8\n1200.0"))
+    assert record.time[1:3] == pytest.approx([600, 600 + 1e-6], abs=1e-9)
+    assert record.current.max() == 2.6
+
+
+AMBIGUOUS = {
+    "--time-unit": (
+        table("TestTime,Amps,Volts", TIME / 60, CURRENT, VOLTAGE),
+        {"time_unit": "min"},
+    ),
+    "--current-unit": (
+        table("Time [s],I,U", TIME, 1e3 * CURRENT, VOLTAGE),
+        {"current_unit": "mA"},
+    ),
+    "--voltage-column": (
+        PLAIN.replace("Voltage", "Ch1"),
+        {"voltage_column": "Ch1 [V]"},
+    ),
+    "--time-column": (
+        table(HEADER + ",Clock [s]", TIME % 1800, CURRENT, VOLTAGE, TIME),
+        {"time_column": "Clock [s]"},
+    ),
+    "--state-column": (
+        table(HEADER + ",Flag", TIME, abs(CURRENT), VOLTAGE, STATE),
+        {"state_column": "Flag"},
+    ),
+    "--decimal": (
+        table(
+            "Time [s];I [mA];U [mV]",
+            *([f"{v:,.0f}" for v in c] for c in (TIME, 1e3 * CURRENT)),
+            [f"{v * 1e3:,.0f}" for v in VOLTAGE],
+            delimiter=";",
+        ),
+        {"decimal": "."},
+    ),
+}
+
+
+@pytest.mark.parametrize("flag", AMBIGUOUS)
+def test_an_ambiguous_file_names_the_option_that_settles_it(read, flag):
+    content, options = AMBIGUOUS[flag]
+    with pytest.raises(cvm.InputError, match=flag):
+        read(content)
+    record = read(content, **options)
+    assert (record.time[-1], record.current.max()) == pytest.approx((6600, 2.5))
+    assert record.current.min() == pytest.approx(-1.25)
+
+
+def test_a_current_alone_needs_its_sign(read):
+    content = table("Time [s],Current [A]", TIME, -CURRENT)
+    with pytest.raises(cvm.InputError, match=r"no voltage column.*--positive"):
+        read(content)
+    record = read(content, positive="charge")
+    assert record.voltage is None
+    assert record.current == pytest.approx(CURRENT)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        (HEADER + "\n", "fewer than two"),
+        ("1,2,3\n4,5,6\n", "No row names"),
+        (bytes(range(256)) * 9, "binary|No row names"),
+        (b"PK\x03\x04 damaged", "cannot be read"),
+        (PLAIN.replace(".", ","), "3 names but the rows have 6"),
+        (PLAIN.replace("[A]", "[?A]"), "no current column"),
+        (PLAIN + PLAIN, "stays behind"),
+        (table(HEADER, TIME, ["n/a"] * 6 + [1] * 6, VOLTAGE), "6 of 12 rows.*row 2"),
+        (table(HEADER, TIME, [1] * 12, [3.7] * 12), "--positive"),
+    ],
+)
+def test_what_cannot_be_read_says_why(read, content, message):
+    with pytest.raises(cvm.InputError, match=message):
+        read(content)
+
+
+def test_the_limits_hold(read, monkeypatch):
+    monkeypatch.setattr(text_file, "MOST_ROWS", 100)
+    with pytest.raises(cvm.InputError, match="more than 100 rows"):
+        read(PLAIN * 200)
+    monkeypatch.setattr(reader, "MOST_BYTES", 100)
+    with pytest.raises(cvm.InputError, match="larger than"):
+        read(PLAIN)
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["Test report"])
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in [["Total Time", "Current(A)", "Voltage(V)"], *rows]:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_with_time_cells_that_spills_over_sheets(tmp_path):
+    clock = [datetime.timedelta(hours=23, seconds=t) for t in TIME]
+    rows = list(zip(clock, CURRENT, VOLTAGE, strict=True))
+    assert_is_the_cell(
+        cvm.read_record(workbook(tmp_path / "a.xlsx", Ch_1=rows[:7], Ch_2=rows[7:]))
+    )
+    two_cells = workbook(tmp_path / "b.xlsx", left=rows, right=rows)
+    with pytest.raises(cvm.InputError, match="--sheet"):
+        cvm.read_record(two_cells)
+    assert_is_the_cell(cvm.read_record(two_cells, sheet="right"))
+
+
+def test_a_matlab_struct(tmp_path):
+    savemat(
+        tmp_path / "a.mat",
+        {"meas": {"Time": TIME, "Current": CURRENT, "Voltage": VOLTAGE}},
+    )
+    assert_is_the_cell(cvm.read_record(tmp_path / "a.mat"))
+
+
+def test_a_data_frame_indexed_by_date():
+    frame = pd.DataFrame(
+        {"I [mA]": -1e3 * CURRENT, "U": VOLTAGE}, pd.Index(DATES, name="Date")
+    )
+    assert_is_the_cell(cvm.Record.from_dataframe(frame))
+
+
+@given(
+    order=st.permutations(range(4)),
+    delimiter=st.sampled_from(";\t|"),
+    decimal=st.sampled_from(".,"),
+    sign=st.sampled_from([1, -1]),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n"]),
+)
+def test_the_way_of_saving_does_not_matter(
+    tmp_path_factory, order, delimiter, decimal, sign, encoding, newline
+):
+    names = ["Test_Time(s)", "Current(A)", "Voltage(V)", "T [°C]"]
+    frame = pd.DataFrame(
+        dict(zip(names, [TIME, sign * CURRENT, VOLTAGE, 25.5], strict=True))
+    )
+    path = tmp_path_factory.mktemp("saved") / "cell.csv"
+    frame.iloc[:, list(order)].to_csv(
+        path,
+        sep=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        lineterminator=newline,
+        index=False,
+    )
+    assert_is_the_cell(cvm.read_record(path))
+
+
+def test_real_exports_match_their_truth(data):
+    truths = json.loads((data / "cyclers" / "truth.json").read_text())
+    assert len(truths) > 20
+    for file, truth in truths.items():
+        record = cvm.read_record(data / "cyclers" / file)
+        found = {
+            "rows": record.rows,
+            "duration_s": np.ptp(record.time),
+            "voltage_min_V": record.voltage.min(),
+            "voltage_max_V": record.voltage.max(),
+            "max_discharge_A": max(0, record.current.max()),
+            "max_charge_A": max(0, -record.current.min()),
+        }
+        assert found == pytest.approx({key: truth[key] for key in found}, rel=1e-5), (
+            file
+        )
+        assert all(
+            repr(name) in record.notes[0] for name in truth["columns"].values()
+        ), file
