@@ -1,0 +1,41 @@
+"""Warn when a model leaves out the contact resistance of the set that it is given."""
+
+from typing import Any, Self
+
+import pybamm
+
+from pybamm_cvm._errors import warn
+from pybamm_cvm.plugin.pybamm_internals import set_symbol_processor
+
+_PARAMETER = "Contact resistance [Ohm]"
+
+
+class _WatchfulProcessor(pybamm.SymbolProcessor):
+    """A model's symbol processor is the one place that PyBaMM shows it the parameters."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "parameter_values" and (resistance := value.get(_PARAMETER, 0)) != 0:
+            amount = (
+                f" of {resistance:g} Ohm" if isinstance(resistance, int | float) else ""
+            )
+            warn(
+                f"The parameter set has a contact resistance{amount}, which this model "
+                'ignores. Build the model with the option {"contact resistance": '
+                f'"true"}}, or set "{_PARAMETER}" to 0.',
+                stacklevel=pybamm.util.user_stacklevel(),
+            )
+
+    def copy(self) -> Self:
+        twin = type(self)()
+        vars(twin).update(vars(super().copy()))
+        return twin
+
+
+def watch_contact_resistance(model: Any) -> None:
+    if isinstance(model, pybamm.BaseBatteryModel) and (
+        model.options["contact resistance"] != "true"
+    ):
+        processor = _WatchfulProcessor()
+        vars(processor).update(vars(model.symbol_processor))
+        set_symbol_processor(model, processor)

@@ -1,0 +1,132 @@
+"""One line that puts a scheme into any PyBaMM model."""
+
+from typing import Any
+
+import pybamm
+
+from pybamm_cvm._errors import InputError, require_choice
+from pybamm_cvm.plugin import submeshes
+from pybamm_cvm.plugin.contact_resistance import watch_contact_resistance
+from pybamm_cvm.plugin.control_volume import ControlVolume, overshoot_events
+from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
+from pybamm_cvm.plugin.shell_method import ShellMethod
+from pybamm_cvm.plugin.surface_state import add_surface_states
+from pybamm_cvm.plugin.symbols import Symbol
+from pybamm_cvm.schemes.catalogue import (
+    DEFAULT_NODES,
+    DEFAULT_SCHEME,
+    SCHEMES,
+    check_scheme,
+)
+
+_OFFERED: dict[str, tuple[Any, Any]] = {
+    "cvm": (ControlVolume, submeshes.ControlVolumeSubMesh),
+    "cvm-matched": (ControlVolume, submeshes.MatchedControlVolumeSubMesh),
+    "fvm-hermite": (HermiteFiniteVolume, submeshes.HermiteFiniteVolumeSubMesh),
+    "fvm-linear": (ShellMethod, submeshes.LinearSubMesh),
+    "fvm-quadratic": (ShellMethod, submeshes.QuadraticSubMesh),
+    "galerkin": (
+        pybamm.SymmetricPolynomialGalerkin,
+        pybamm.SymmetricPolynomialGalerkin1DSubMesh,
+    ),
+}
+
+
+def _spheres(geometry: Any, states: list[Symbol]) -> dict[str, Symbol]:
+    """The radial variable of each spherical domain that holds a state."""
+    inhabited = {state.domain[0] for state in states if state.domain}
+    spheres = {}
+    for domain in inhabited & set(geometry):
+        for variable in geometry[domain]:
+            if isinstance(variable, str):
+                variable = getattr(pybamm.standard_spatial_vars, variable, None)
+            if getattr(variable, "coord_sys", None) == "spherical polar":
+                spheres[domain] = variable
+    if not spheres:
+        raise InputError(
+            "The model has no diffusion in a sphere, so no scheme would have any effect. "
+            "Use the particle option 'Fickian diffusion', or pass geometry= for a model "
+            "of your own."
+        )
+    return spheres
+
+
+def _nodes_in(domain: str, nodes: int | tuple[int, int]) -> int:
+    if not isinstance(nodes, tuple | list):
+        return nodes
+    if len(nodes) != 2 or not domain.startswith(("negative", "positive")):
+        raise InputError(
+            f"nodes={nodes!r} must be one number, or a pair for the negative and the "
+            "positive electrode of a battery model."
+        )
+    return nodes[domain.startswith("positive")]
+
+
+def with_scheme(
+    model: Any,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int | tuple[int, int] = DEFAULT_NODES,
+    *,
+    grading: float = 1.0,
+    mass_matrix: bool = False,
+    geometry: Any = None,
+) -> dict[str, Any]:
+    """Keywords for ``pybamm.Simulation`` that put ``scheme`` in every particle.
+
+    They are ``model`` (a copy), ``submesh_types``, ``var_pts`` and ``spatial_methods``.
+    ``nodes`` is one count, or a (negative, positive) pair. ``grading`` and
+    ``mass_matrix`` are for ``"cvm"``: see `ControlVolumeSubMesh` and `ControlVolume`.
+    ``geometry`` shows where the spheres are in a model that has no default one.
+    """
+    if isinstance(scheme, str) and scheme in SCHEMES and scheme not in _OFFERED:
+        raise InputError(
+            f"'{scheme}' is a yardstick for simulate's own solvers and is not offered "
+            f"to PyBaMM. Use one of: {', '.join(_OFFERED)}."
+        )
+    require_choice("scheme", scheme, _OFFERED)
+    if not isinstance(model, pybamm.BaseModel) or model.is_discretised:
+        raise InputError(
+            "Pass a model that is not yet discretised, such as pybamm.lithium_ion.SPM()."
+        )
+    if grading != 1 and scheme != "cvm":
+        raise InputError(f"Only 'cvm' can be graded, not '{scheme}'. Leave grading=1.")
+    states = [*model.rhs, *model.algebraic]
+    spheres = _spheres(geometry or model.default_geometry, states)
+    method, submesh = _OFFERED[scheme]
+    if mass_matrix and method is not ControlVolume:
+        raise InputError(
+            f"'{scheme}' has no mass matrix to hand over. Leave mass_matrix=False."
+        )
+    # The matched scheme's mass matrix is the identity.
+    handed_over = mass_matrix and scheme == "cvm"
+    spatial_method = method(mass_matrix=True) if handed_over else method()
+
+    keywords = {
+        "model": model.new_copy(),
+        "submesh_types": dict(model.default_submesh_types),
+        "var_pts": dict(model.default_var_pts),
+        "spatial_methods": dict(model.default_spatial_methods),
+    }
+    for domain, radius in spheres.items():
+        count = _nodes_in(domain, nodes)
+        check_scheme(scheme, count)
+        settings = {"grading": grading} if scheme == "cvm" else {}
+        keywords["submesh_types"][domain] = pybamm.MeshGenerator(submesh, settings)
+        keywords["var_pts"].pop(radius, None)
+        keywords["var_pts"][radius.name] = count - getattr(
+            submesh, "nodes_without_state", 0
+        )
+        keywords["spatial_methods"][domain] = spatial_method
+
+    prepared = keywords["model"]
+    if method is HermiteFiniteVolume:
+        add_surface_states(
+            prepared, [s for s in states if set(s.domain) & set(spheres)]
+        )
+    if scheme == "cvm":
+        prepared.events += overshoot_events(prepared)
+    if handed_over:  # these would hold M dc/dt under the name of dc/dt
+        for name in [name for name in prepared.variables if "particle rhs" in name]:
+            del prepared.variables[name]
+    watch_contact_resistance(prepared)
+    return keywords
