@@ -1,0 +1,92 @@
+"""A single particle model's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy.typing as npt
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._files import PathLike, write_files
+from pybamm_cvm.cells.electrode import FARADAY, GAS_CONSTANT, Electrode
+
+if TYPE_CHECKING:
+    import pybamm
+
+
+class Origin(NamedTuple):
+    """The parameter set behind a cell, as PyBaMM's JSON, which pickles."""
+
+    plain: str  # with one phase and a diffusivity that is constant in each particle
+    as_loaded: str | None  # None once the cell has been changed
+    options: dict[str, object]  # that a PyBaMM model needs to run ``as_loaded``
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cell:
+    """An isothermal single particle model of one cell. Get one from `load_cell`.
+
+    ``notes`` says what had to be simplified for the solvers other than PyBaMM's.
+    """
+
+    name: str
+    negative: Electrode
+    positive: Electrode
+    resistance: float  # in series [Ohm]
+    temperature: float
+    notes: tuple[str, ...]
+    _origin: Origin
+
+    @property
+    def electrodes(self) -> tuple[Electrode, Electrode]:
+        return self.negative, self.positive
+
+    @property
+    def capacity_Ah(self) -> float:
+        """The charge between 0 and 100 % SoC."""
+        window = self.negative.stoichiometry_100 - self.negative.stoichiometry_0
+        return self.negative.capacity_Ah * window
+
+    @property
+    def _thermal_voltage(self) -> float:
+        return GAS_CONSTANT * self.temperature / FARADAY
+
+    def open_circuit_voltage(self, soc: npt.ArrayLike) -> Array:
+        negative, positive = (
+            e.potential(e.stoichiometry(soc)) for e in self.electrodes
+        )
+        return positive - negative
+
+    def parameter_values(self) -> pybamm.ParameterValues:
+        """The cell for PyBaMM. Give the model ``{"contact resistance": "true"}``."""
+        from pybamm_cvm.cells.to_pybamm import to_parameter_values
+
+        return to_parameter_values(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write PyBaMM's own JSON, for `load_cell` or ``ParameterValues.from_json``."""
+        write_files(Path(path).parent, {Path(path).name: cell_json(self)})
+
+    def __repr__(self) -> str:
+        empty, full = self.open_circuit_voltage([0, 1])
+        lines = [
+            f"Cell {self.name!r}: {self.capacity_Ah:.4g} Ah from {empty:.3f} to "
+            f"{full:.3f} V, {1e3 * self.resistance:.3g} mOhm, {self.temperature:g} K",
+            f"negative: {self.negative}",
+            f"positive: {self.positive}",
+            *self.notes,
+        ]
+        return "\n  ".join(lines)
+
+
+def changed(cell: Cell, **changes: Any) -> Cell:
+    """A cell with other numbers, which no longer is the set that it was loaded from."""
+    return replace(cell, _origin=Origin(cell._origin.plain, None, {}), **changes)
+
+
+def cell_json(cell: Cell) -> str:
+    from pybamm_cvm.cells.parameter_json import dumps
+
+    return dumps(cell.parameter_values())

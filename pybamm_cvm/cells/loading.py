@@ -1,0 +1,138 @@
+"""From a set's name, a file or ParameterValues to a Cell."""
+
+import difflib
+import json
+import os
+from pathlib import Path
+
+import pybamm
+
+from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._files import PathLike
+from pybamm_cvm.cells.cell import Cell, Origin
+from pybamm_cvm.cells.from_pybamm import read_electrode, series_resistance, windows
+from pybamm_cvm.cells.parameter_json import dumps, loads, scaled
+from pybamm_cvm.cells.probe import SIDES, Probe
+from pybamm_cvm.cells.simplify import constant_diffusivity, model_options, one_phase
+
+_MOST_BYTES = 2**27
+
+
+def _read_file(path: Path) -> pybamm.ParameterValues:
+    if path.stat().st_size > _MOST_BYTES:
+        raise InputError(
+            f"It is over {_MOST_BYTES >> 20} MB, so it is no cell. Check the path."
+        )
+    try:
+        document = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(
+            f"It is not JSON ({error}). Give a cell.json or a BPX file."
+        ) from None
+    if not isinstance(document, dict):
+        raise InputError("It holds no parameters. Give a cell.json or a BPX file.")
+    if "Header" in document or "Parameterisation" in document:
+        from pybamm_cvm.cells.bpx_file import read_bpx
+
+        return read_bpx(document)
+    return pybamm.ParameterValues.from_json(document)
+
+
+def _find(source: PathLike) -> pybamm.ParameterValues:
+    if isinstance(source, str) and source in pybamm.parameter_sets:
+        return pybamm.ParameterValues(source)
+    if (path := Path(source).expanduser()).is_file():
+        return _read_file(path)
+    names = sorted(pybamm.parameter_sets)
+    close = difflib.get_close_matches(str(source), names, n=1)
+    advice = (
+        f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
+    )
+    raise InputError(f"It is neither a file nor a PyBaMM parameter set. {advice}")
+
+
+def _check_kind(values: pybamm.ParameterValues) -> None:
+    for side in SIDES:
+        if not any(
+            f"{p}{side} particle radius [m]" in values for p in ("", "Primary: ")
+        ):
+            raise InputError(
+                f"It has no {side.lower()} particle, as in a half cell, a lead-acid cell "
+                "or an equivalent circuit. Start from a full cell such as Chen2020; "
+                "with_scheme runs half cells in PyBaMM."
+            )
+
+
+def _build(name: str, values: pybamm.ParameterValues) -> Cell:
+    values = values.copy()
+    if "Contact resistance [Ohm]" not in values:
+        values.update({"Contact resistance [Ohm]": 0.0})
+    as_loaded = dumps(values)
+    # From here on only what survived the JSON counts, so a saved cell is the one we ran.
+    plain, notes = one_phase(loads(as_loaded))
+    probe, electrodes = Probe(plain), []
+    for side, window in zip(SIDES, windows(probe), strict=True):
+        notes += constant_diffusivity(probe, side, window)
+        electrode, remarks = read_electrode(probe, side, window)
+        electrodes.append(electrode)
+        notes += remarks
+    negative, positive = electrodes
+    origin = Origin(
+        dumps(plain) if notes else as_loaded, as_loaded, model_options(values)
+    )
+    resistance = series_resistance(probe)
+    return Cell(
+        name, negative, positive, resistance, probe.temperature, tuple(notes), origin
+    )
+
+
+def _resized(cell: Cell, capacity_Ah: float) -> pybamm.ParameterValues:
+    """The same cell with more or less electrode area."""
+    values, factor = cell.parameter_values(), capacity_Ah / cell.capacity_Ah
+    resistance = "Contact resistance [Ohm]"
+    growing = (
+        "Electrode width [m]",
+        "Cell volume [m3]",
+        "Cell cooling surface area [m2]",
+    )
+    values.update(
+        {name: values[name] * factor for name in growing if name in values}
+        | {resistance: scaled(values[resistance], 1 / factor)}
+        | dict.fromkeys(
+            ("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah
+        )
+    )
+    return values
+
+
+def load_cell(
+    source: PathLike | pybamm.ParameterValues, *, capacity_Ah: float | None = None
+) -> Cell:
+    """A cell from a PyBaMM set's name, a PyBaMM or BPX .json file, or ParameterValues.
+
+    ``capacity_Ah`` scales the electrode area, so that 0 to 100 % SoC is that charge.
+    """
+    if capacity_Ah is not None:
+        require_positive("The capacity", capacity_Ah)
+    given = isinstance(source, pybamm.ParameterValues)
+    if not given and not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A cell comes from a set's name, a .json file or pybamm.ParameterValues, "
+            f"not from a {type(source).__name__}."
+        )
+    name = "ParameterValues" if given else os.fsencode(source).decode(errors="replace")
+    try:
+        values = source if given else _find(source)
+        _check_kind(values)
+        cell = _build(name, values)
+        return (
+            cell if capacity_Ah is None else _build(name, _resized(cell, capacity_Ah))
+        )
+    except InputError as error:
+        raise InputError(f"The cell {name}: {error}") from None
+    except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set
+        cause = " ".join(str(error).split())[:300]
+        raise InputError(
+            f"The cell {name} cannot be used ({type(error).__name__}: {cause}). Mend it "
+            "so that it runs in PyBaMM's SPM with initial_soc."
+        ) from error

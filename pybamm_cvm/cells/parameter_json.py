@@ -1,0 +1,74 @@
+"""PyBaMM's JSON for parameter sets, and functions as that JSON holds them."""
+
+import inspect
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pybamm
+
+
+def interpolant(name: str, x: Any, y: Any) -> Callable[[Any], Any]:
+    order = np.argsort(x)
+
+    def table(sto: Any) -> Any:
+        return pybamm.Interpolant(
+            np.array(x)[order], np.array(y)[order], sto, name=name
+        )
+
+    return table
+
+
+def _storable(name: str, value: Any) -> Any:
+    """``value`` in a form that still runs after ``to_json``."""
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], tuple):
+        x, y = value[1]  # PyBaMM's (name, (x, y)) table
+        return interpolant(value[0], np.ravel(x), y)
+    if not inspect.isfunction(value):
+        return value
+    # to_json would take an argument with a default for one more input.
+    arguments = inspect.signature(value).parameters.values()
+    inputs = [
+        argument.name for argument in arguments if argument.default is argument.empty
+    ]
+    if len(inputs) == len(arguments):
+        return value
+    expression = pybamm.convert_to_symbol(value(*map(pybamm.Parameter, inputs)))
+    return pybamm.ExpressionFunctionParameter(name, expression, value.__name__, inputs)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+
+
+def dumps(values: pybamm.ParameterValues) -> str:
+    storable = {name: _storable(name, value) for name, value in values.items()}
+    entries = pybamm.ParameterValues(storable).to_json()
+    lines = [
+        f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}"
+        for name, value in entries.items()
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def loads(text: str) -> pybamm.ParameterValues:
+    return pybamm.ParameterValues.from_json(json.loads(text))
+
+
+def scaled(value: Any, factor: float, first_input: float | None = None) -> Any:
+    """A number or function from `loads`, times ``factor``.
+
+    ``first_input`` holds the function's first input at that value.
+    """
+    if not isinstance(value, pybamm.ExpressionFunctionParameter):
+        return value * factor
+    expression = value.child
+    if first_input is not None:
+        held = {pybamm.Parameter(value.func_args[0]): first_input}
+        expression = pybamm.replace(expression, held)
+    return pybamm.ExpressionFunctionParameter(
+        value.name, factor * expression, value.func_name, value.func_args
+    )

@@ -1,0 +1,100 @@
+"""The state of charge at a record's first sample, given or inferred."""
+
+from numbers import Real
+
+import numpy as np
+
+from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.simulation.voltage import Circuit, terminal_voltage
+
+_REST_RATE = 1 / 50  # in C
+_LONG_REST = 600.0  # s
+_SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
+
+
+def check_soc(soc: object) -> float:
+    if not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
+        raise InputError(
+            f"A state of charge runs from 0 to 1, not {soc!r}. Write 80 % as 0.8."
+        )
+    return float(soc)
+
+
+def check_voltage_range(cell: Cell, record: Record) -> None:
+    """Refuse a voltage that no state of this one cell comes near."""
+    if record.voltage is None:
+        return
+    empty, full = cell.open_circuit_voltage([0, 1])
+    typical = float(np.median(record.voltage[:: 1 + len(record) // 1000]))
+    if not empty - 0.7 < typical < full + 0.7:
+        cure = "Choose a --cell of the same chemistry, or check the voltage column and unit."
+        if typical > 1.5 * full:
+            series = round(typical / cell.open_circuit_voltage(0.5).item())
+            cure = f"It looks like a pack of about {series} in series: divide it down to one cell."
+        raise InputError(
+            f"{record.name}: the voltage is about {typical:.3g} V, but {cell.name} rests "
+            f"between {empty:.2f} and {full:.2f} V. {cure}"
+        )
+
+
+def _first_rest(cell: Cell, record: Record) -> int | None:
+    """The last sample of the opening rest, or else of the first long one."""
+    resting = np.abs(record.current) < _REST_RATE * cell.capacity_Ah
+    edges = np.flatnonzero(np.diff(resting, prepend=False, append=False))
+    starts, ends = edges[::2], edges[1::2] - 1
+    usable = (starts == 0) | (record.time[ends] - record.time[starts] >= _LONG_REST)
+    if not usable.any():
+        return None
+    # A trickle counts as rest, but only for so long.
+    start, end = starts[usable][0], ends[usable][0]
+    moved = np.abs(record.charge[start : end + 1] - record.charge[start])
+    return int(start + np.count_nonzero(moved <= 0.01 * 3600 * cell.capacity_Ah) - 1)
+
+
+def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
+    """The SoC, and a sentence that says how it was found."""
+    voltage = measured_voltage(
+        record, f"finding the initial SoC without {option('initial_soc')}"
+    )
+    rest = _first_rest(cell, record)
+    sample = rest or 0
+    socs = np.linspace(0, 1, 2001)
+    negative, positive = (
+        electrode.stoichiometry(socs) for electrode in cell.electrodes
+    )
+    load = np.full_like(socs, record.current[sample])
+    curve = np.maximum.accumulate(
+        terminal_voltage(Circuit.of(cell), load, negative, positive)
+    )
+    there = float(np.interp(voltage[sample], curve, socs))
+    soc = there + record.charge[sample] / (3600 * cell.capacity_Ah)
+    if not -_SLACK < soc < 1 + _SLACK:
+        raise InputError(
+            f"{record.name}: counting back from its first rest gives an initial SoC of "
+            f"{soc:.2f} for a cell of {cell.capacity_Ah:.3g} Ah. Give the cell's "
+            f"--capacity, or {option('initial_soc')}."
+        )
+    source = f"the rested {voltage[sample]:.4f} V at {record.time[sample]:g} s"
+    if rest is None:
+        source = f"the first {voltage[0]:.4f} V, under load as there is no rest, so it is rough"
+    if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
+        source += "; that lies outside the cell's window, so it is the nearest end"
+    soc = min(max(float(soc), 0.0), 1.0)
+    return soc, f"{record.name}: initial SoC {soc:.4f}, inferred from {source}."
+
+
+def starting_soc(
+    cell: Cell, record: Record, given: float | None
+) -> tuple[float, list[str]]:
+    if not isinstance(cell, Cell) or not isinstance(record, Record):
+        raise InputError(
+            f"Expected a Cell and a Record, not {type(cell).__name__} and "
+            f"{type(record).__name__}. Get them from load_cell and read_record."
+        )
+    if given is not None:
+        return check_soc(given), []
+    check_voltage_range(cell, record)
+    soc, note = infer_soc(cell, record)
+    return soc, [note]

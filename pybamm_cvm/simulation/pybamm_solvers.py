@@ -1,0 +1,102 @@
+"""A cell as it was loaded, in PyBaMM's SPM with our spatial methods."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pybamm
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.probe import SIDES, Probe
+from pybamm_cvm.plugin.drop_in import with_scheme
+from pybamm_cvm.records.record import Record, corners
+
+_SOLVERS = {
+    # Hermite's surface follows the current up its steep ramps, faster than IDA can test.
+    "idaklu": partial(pybamm.IDAKLUSolver, options={"suppress_algebraic_error": True}),
+    "diffsol": pybamm.DiffsolSolver,
+}
+
+
+def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[str]:
+    """Add each electrode's surface and mean, over its phases, and return the names."""
+    names = []
+    for side, count in zip(SIDES, phases, strict=True):
+        parts = (
+            {"primary": ""}
+            if count == "1"
+            else {w: f"{w} " for w in ("primary", "secondary")}
+        )
+        shares = np.array(
+            [probe.number(probe.phase(side, which).Q_init) for which in parts]
+        )
+        for output, variable in (
+            ("surface", "X-averaged {}particle surface stoichiometry"),
+            ("mean", "Average {}particle stoichiometry"),
+        ):
+            names.append(f"{side} {output}")
+            model.variables[names[-1]] = sum(
+                share * model.variables[variable.format(f"{side.lower()} {word}")]
+                for share, word in zip(
+                    shares / shares.sum(), parts.values(), strict=True
+                )
+            )
+    return names
+
+
+def solve(
+    cell: Cell,
+    record: Record,
+    scheme: str,
+    nodes: int,
+    initial_soc: float,
+    solver: str,
+    **scheme_options: Any,
+) -> tuple[Array, list[Array], str | None]:
+    """Voltage; surface and mean of the negative, then the positive; why it ended early."""
+    options: dict[str, Any] = cell._origin.options | {"contact resistance": "true"}
+    values = cell.parameter_values()
+    if cell._origin.options:
+        values.set_initial_state(
+            initial_soc, options=pybamm.BatteryModelOptions(options)
+        )
+    else:
+        for side, electrode in zip(SIDES, cell.electrodes, strict=True):
+            values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = (
+                float(
+                    electrode.stoichiometry(initial_soc) * electrode.max_concentration
+                )
+            )
+    model = pybamm.lithium_ion.SPM(options)
+    if solver == "diffsol":
+        model.convert_to_format = "rust"
+    names = _watch_particles(
+        model, Probe(values, options), options.get("particle phases", ("1", "1"))
+    )
+    model.events = []  # as in the other solvers, no voltage limit ends the trace
+    for side in SIDES:
+        surface = model.variables[f"{side} surface"]
+        for end, margin in (("empty", surface), ("full", 1 - surface)):
+            model.events.append(
+                pybamm.Event(f"The {side.lower()} particle's surface ran {end}", margin)
+            )
+    stops, currents = corners(record, ramp_share=1e-6)
+    values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
+    outputs, time = ["Voltage [V]", *names], record.time - record.time[0]
+    simulation = pybamm.Simulation(
+        **with_scheme(model, scheme, nodes, **scheme_options),
+        parameter_values=values,
+        solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
+    )
+    solution = simulation.solve(stops, t_interp=time)
+    reached = time[time <= solution.t[-1] * (1 + 1e-12)]
+    voltage, *particles = (
+        np.interp(reached, solution.t, solution[name].entries) for name in outputs
+    )
+    reason = (
+        solution.termination.removeprefix("event: ")
+        if reached.size < time.size
+        else None
+    )
+    return voltage, particles, reason

@@ -1,0 +1,126 @@
+"""Run a cell on a record."""
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.schemes.catalogue import (
+    DEFAULT_NODES,
+    DEFAULT_SCHEME,
+    check_scheme,
+    get_scheme,
+)
+from pybamm_cvm.schemes.modes import get_modes
+from pybamm_cvm.simulation import engine
+from pybamm_cvm.simulation.initial_soc import starting_soc
+from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.voltage import Circuit, terminal_voltage
+
+PYBAMM_SOLVERS = ("idaklu", "diffsol")
+SOLVERS = ("exact", "cvodes", "idas", *PYBAMM_SOLVERS)
+
+Pair = tuple[Array, Array]
+
+
+def _particles(
+    cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str
+) -> tuple[Pair, Pair | None]:
+    """Both surfaces, and both means where they do not follow from the charge."""
+    starts = [(e, float(e.stoichiometry(soc)), record) for e in cell.electrodes]
+    if solver != "exact":
+        from pybamm_cvm.simulation.casadi_solvers import surface_and_mean
+
+        n, p = (
+            surface_and_mean(*start, get_scheme(scheme, nodes), solver)
+            for start in starts
+        )
+        return (n[0], p[0]), (n[1], p[1])
+    modes = get_modes(scheme, nodes)
+    surface_n, surface_p = (
+        engine.stoichiometry(*start, modes, modes.surface) for start in starts
+    )
+    if modes.mean is None:
+        return (surface_n, surface_p), None
+    mean_n, mean_p = (
+        engine.stoichiometry(*start, modes, modes.mean) for start in starts
+    )
+    return (surface_n, surface_p), (mean_n, mean_p)
+
+
+def _exhausted(surfaces: Pair, sample: int) -> str:
+    side, value = "negative", surfaces[0][sample]
+    if 0 < value < 1:
+        side, value = "positive", surfaces[1][sample]
+    return f"The {side} particle's surface ran {'empty' if value <= 0 else 'full'}"
+
+
+def run(
+    cell: Cell,
+    record: Record,
+    scheme: str,
+    nodes: int,
+    soc: float,
+    solver: str = "exact",
+    notes: tuple[str, ...] = (),
+) -> Trace:
+    """`simulate` for checked arguments, and without warnings. The trace may be empty."""
+    means: Pair | None
+    if solver in PYBAMM_SOLVERS:
+        from pybamm_cvm.simulation.pybamm_solvers import solve
+
+        voltage, (surface_n, mean_n, surface_p, mean_p), reason = solve(
+            cell, record, scheme, nodes, soc, solver
+        )
+        surfaces, means = (surface_n, surface_p), (mean_n, mean_p)
+    else:
+        surfaces, means = _particles(cell, record, scheme, nodes, soc, solver)
+        voltage = terminal_voltage(Circuit.of(cell), record.current, *surfaces)
+        reason = (
+            _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
+        )
+    size = voltage.size
+    if reason is not None:
+        reason += (
+            f" at {record.time[size]:g} s, so the trace of {record.name} ends after "
+            f"{size} of {len(record)} samples."
+        )
+    return Trace(
+        cell, record, scheme, nodes, solver, soc, voltage,
+        surfaces[0][:size], surfaces[1][:size], reason, notes, means,
+    )  # fmt: skip
+
+
+def require_samples(trace: Trace) -> Trace:
+    if trace.voltage.size == 0:
+        raise InputError(
+            f"{trace.termination} Check the initial SoC and the cell's capacity, or use "
+            "the scheme 'cvm-matched'."
+        )
+    return trace
+
+
+def simulate(
+    cell: Cell,
+    record: Record,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+    initial_soc: float | None = None,
+    solver: str = "exact",
+) -> Trace:
+    """Run ``cell`` from rest under the record's current. No voltage limit stops it.
+
+    Without ``initial_soc`` it is inferred from the first rested voltage. The solver
+    ``"exact"`` has no time-stepping error; ``"cvodes"`` and ``"idas"`` are CasADi's;
+    ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
+    simplifications in ``cell.notes``.
+    """
+    require_choice("solver", solver, SOLVERS)
+    check_scheme(scheme, nodes)
+    soc, notes = starting_soc(cell, record, initial_soc)
+    if cell.notes and (solver not in PYBAMM_SOLVERS):
+        notes += cell.notes
+        warn(" ".join(cell.notes) + ' solver="diffsol" runs the cell as it was loaded.')
+    trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
+    if trace.termination:
+        warn(trace.termination)
+    return trace
