@@ -8,40 +8,52 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pybamm_cvm.cells.cell import Cell
-    from pybamm_cvm.plugin.control_volume import ControlVolume
-    from pybamm_cvm.plugin.submeshes import ControlVolumeSubMesh
-    from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
-    from pybamm_cvm.plugin.submeshes import HermiteFiniteVolumeSubMesh
     from pybamm_cvm._errors import InputError
-    from pybamm_cvm.plugin.submeshes import MatchedControlVolumeSubMesh
-    from pybamm_cvm.records.record import Record
-    from pybamm_cvm.simulation.trace import Trace
-    from pybamm_cvm.plugin.experiments import drive_cycle
-    from pybamm_cvm.plugin.experiments import hppc
+    from pybamm_cvm.bms.c_export import export_c
+    from pybamm_cvm.bms.estimator import SocEstimator
+    from pybamm_cvm.bms.linear_model import state_space
+    from pybamm_cvm.calibration.fit import Fit
+    from pybamm_cvm.calibration.protocols import calibrate
+    from pybamm_cvm.cells.cell import Cell
     from pybamm_cvm.cells.loading import load_cell
+    from pybamm_cvm.plugin.control_volume import ControlVolume
+    from pybamm_cvm.plugin.drop_in import with_scheme
+    from pybamm_cvm.plugin.experiments import drive_cycle, hppc, udds
+    from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
+    from pybamm_cvm.plugin.submeshes import (
+        ControlVolumeSubMesh,
+        HermiteFiniteVolumeSubMesh,
+        MatchedControlVolumeSubMesh,
+    )
     from pybamm_cvm.records.m50t import m50t_record
     from pybamm_cvm.records.reader import read_record
+    from pybamm_cvm.records.record import Record
     from pybamm_cvm.simulation.run import simulate
-    from pybamm_cvm.plugin.experiments import udds
-    from pybamm_cvm.plugin.drop_in import with_scheme
+    from pybamm_cvm.simulation.trace import Trace
+    from pybamm_cvm.studies.comparison import compare
 
 _HOMES = {
     "Cell": "cells.cell",
     "ControlVolume": "plugin.control_volume",
     "ControlVolumeSubMesh": "plugin.submeshes",
+    "Fit": "calibration.fit",
     "HermiteFiniteVolume": "plugin.hermite",
     "HermiteFiniteVolumeSubMesh": "plugin.submeshes",
     "InputError": "_errors",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
     "Record": "records.record",
+    "SocEstimator": "bms.estimator",
     "Trace": "simulation.trace",
+    "calibrate": "calibration.protocols",
+    "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
+    "export_c": "bms.c_export",
     "hppc": "plugin.experiments",
     "load_cell": "cells.loading",
     "m50t_record": "records.m50t",
     "read_record": "records.reader",
     "simulate": "simulation.run",
+    "state_space": "bms.linear_model",
     "udds": "plugin.experiments",
     "with_scheme": "plugin.drop_in",
 }
@@ -50,18 +62,24 @@ __all__ = [
     "Cell",
     "ControlVolume",
     "ControlVolumeSubMesh",
+    "Fit",
     "HermiteFiniteVolume",
     "HermiteFiniteVolumeSubMesh",
     "InputError",
     "MatchedControlVolumeSubMesh",
     "Record",
+    "SocEstimator",
     "Trace",
+    "calibrate",
+    "compare",
     "drive_cycle",
+    "export_c",
     "hppc",
     "load_cell",
     "m50t_record",
     "read_record",
     "simulate",
+    "state_space",
     "udds",
     "with_scheme",
 ]

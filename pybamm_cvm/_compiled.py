@@ -8,11 +8,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums is what lets a loop over modes use SIMD. NaN keeps its meaning.
-_SETTINGS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
-}
+_SETTINGS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def compiled(function: Function) -> Function:

@@ -1,7 +1,6 @@
 """Writing files whole or not at all."""
 
 import os
-import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -31,21 +30,17 @@ def check_targets(targets: Iterable[Path], inputs: Iterable[PathLike] = ()) -> N
 
 
 def write_files(
-    folder: PathLike,
-    contents: Mapping[str, str | bytes],
-    inputs: Iterable[PathLike] = (),
+    folder: PathLike, contents: Mapping[str, str | bytes], inputs: Iterable[PathLike] = ()
 ) -> list[Path]:
     """Write every file beside its place, and only then move them all in."""
     targets = [Path(folder, name) for name in contents]
-    drafts = [path.with_name(f".{secrets.token_hex(6)}.part") for path in targets]
+    drafts = [path.with_name(f".{os.urandom(6).hex()}.part") for path in targets]
     try:
         check_targets(targets, inputs)
         Path(folder).mkdir(parents=True, exist_ok=True)
         try:
             for draft, content in zip(drafts, contents.values(), strict=True):
-                draft.write_bytes(
-                    content.encode() if isinstance(content, str) else content
-                )
+                draft.write_bytes(content.encode() if isinstance(content, str) else content)
             for draft, target in zip(drafts, targets, strict=True):
                 draft.replace(target)
         finally:

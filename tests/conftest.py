@@ -12,9 +12,7 @@ from hypothesis import settings
 
 import pybamm_cvm as cvm
 
-settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=30
-)
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=30)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]

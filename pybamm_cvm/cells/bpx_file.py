@@ -38,11 +38,7 @@ def _own_temporary_folder() -> Iterator[None]:
 def read_bpx(document: dict[str, Any]) -> pybamm.ParameterValues:
     with _own_temporary_folder(), warnings.catch_warnings():
         # Each is about a default that docs/fitting.md states.
-        for about in (
-            "Detected a legacy",
-            "'Open-circuit voltage at",
-            "The m(ax|in)imum voltage",
-        ):
+        for about in ("Detected a legacy", "'Open-circuit voltage at", "The m(ax|in)imum voltage"):
             warnings.filterwarnings("ignore", message=about)
         return pybamm.ParameterValues.create_from_bpx_obj(document)
 
@@ -60,7 +56,7 @@ def _layer(probe: Probe, name: str) -> dict[str, float]:
 
 def _electrode(probe: Probe, side: str, electrode: Electrode) -> dict[str, Any]:
     domain = probe.param.domain_params[side.lower()]
-    active = probe.number(probe.phase(side).epsilon_s_av)
+    active = electrode.active_fraction
     knots = electrode.knots(_POTENTIAL_TOLERANCE)
     window = electrode.stoichiometry_0, electrode.stoichiometry_100
     exponent = probe.number(domain.b_s)

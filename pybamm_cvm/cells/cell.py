@@ -54,9 +54,7 @@ class Cell:
         return GAS_CONSTANT * self.temperature / FARADAY
 
     def open_circuit_voltage(self, soc: npt.ArrayLike) -> Array:
-        negative, positive = (
-            e.potential(e.stoichiometry(soc)) for e in self.electrodes
-        )
+        negative, positive = (e.potential(e.stoichiometry(soc)) for e in self.electrodes)
         return positive - negative
 
     def parameter_values(self) -> pybamm.ParameterValues:

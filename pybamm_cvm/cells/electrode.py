@@ -31,6 +31,7 @@ class Electrode(FrozenArrays):
     stoichiometry_0: float  # at 0 % SoC
     stoichiometry_100: float
     radius: float
+    active_fraction: float
     max_concentration: float
     electrolyte_concentration: float
     curves: Array
@@ -38,12 +39,7 @@ class Electrode(FrozenArrays):
     @property
     def exchange_current(self) -> float:
         """F·k₀·√c_e times the whole surface [A]."""
-        area = (
-            3
-            * 3600
-            * self.capacity_Ah
-            / (FARADAY * self.max_concentration * self.radius)
-        )
+        area = 3 * 3600 * self.capacity_Ah / (FARADAY * self.max_concentration * self.radius)
         return FARADAY * self.rate_constant * self.electrolyte_concentration**0.5 * area
 
     @property

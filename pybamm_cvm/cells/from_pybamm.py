@@ -6,13 +6,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.electrode import (
-    FARADAY,
-    MARGIN,
-    TABLE_STEPS,
-    Electrode,
-    table_grid,
-)
+from pybamm_cvm.cells.electrode import FARADAY, MARGIN, TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.cells.probe import Probe
 
 _TABLE_TOLERANCE = 5e-5  # V
@@ -24,6 +18,7 @@ def rates_and_capacity(probe: Probe, side: str) -> dict[str, float]:
     exchange = probe.exchange_current_density(phase, 0.5)[0]
     return {
         "radius": radius,
+        "active_fraction": probe.number(phase.epsilon_s_av),
         "diffusion_time": float(radius**2 / probe.diffusivity(phase, 0.5)[0]),
         "rate_constant": float(2 * exchange / (FARADAY * probe.c_e.value**0.5)),
         "capacity_Ah": probe.number(phase.Q_init),
@@ -59,11 +54,7 @@ def read_electrode(
     numbers: dict[str, Any] = rates_and_capacity(probe, side)
     usable = np.isfinite(potential) & np.isfinite(exchange) & (exchange > 0)
     if not usable.all() or not all(0 < value < np.inf for value in numbers.values()):
-        where = (
-            f" at stoichiometry {grid[np.argmin(usable)]:.4g}"
-            if not usable.all()
-            else ""
-        )
+        where = f" at stoichiometry {grid[np.argmin(usable)]:.4g}" if not usable.all() else ""
         raise InputError(
             f"The {side.lower()} electrode needs a finite potential, and a positive "
             f"radius, diffusivity, capacity and exchange current, but lacks one{where}. "
@@ -75,16 +66,11 @@ def read_electrode(
         stoichiometry_100=window[1],
         max_concentration=probe.number(phase.c_max),
         electrolyte_concentration=float(probe.c_e.value),
-        curves=np.column_stack(
-            [potential, exchange / (2 * exchange[TABLE_STEPS // 2])]
-        ),
+        curves=np.column_stack([potential, exchange / (2 * exchange[TABLE_STEPS // 2])]),
     )
     between = grid[:-1] + 0.5 / TABLE_STEPS
     # Some published fits have poles, far from where the cell ever goes.
-    low, high = (
-        max(min(window) - 0.01, 5 * MARGIN),
-        min(max(window) + 0.01, 1 - 5 * MARGIN),
-    )
+    low, high = (max(min(window) - 0.01, 5 * MARGIN), min(max(window) + 0.01, 1 - 5 * MARGIN))
     between = between[(low < between) & (between < high)]
     error = np.abs(electrode.potential(between) - probe.potential(phase, between))
     if error.max() <= _TABLE_TOLERANCE:

@@ -20,15 +20,11 @@ _MOST_BYTES = 2**27
 
 def _read_file(path: Path) -> pybamm.ParameterValues:
     if path.stat().st_size > _MOST_BYTES:
-        raise InputError(
-            f"It is over {_MOST_BYTES >> 20} MB, so it is no cell. Check the path."
-        )
+        raise InputError(f"It is over {_MOST_BYTES >> 20} MB, so it is no cell. Check the path.")
     try:
         document = json.loads(path.read_bytes())
     except ValueError as error:
-        raise InputError(
-            f"It is not JSON ({error}). Give a cell.json or a BPX file."
-        ) from None
+        raise InputError(f"It is not JSON ({error}). Give a cell.json or a BPX file.") from None
     if not isinstance(document, dict):
         raise InputError("It holds no parameters. Give a cell.json or a BPX file.")
     if "Header" in document or "Parameterisation" in document:
@@ -45,17 +41,13 @@ def _find(source: PathLike) -> pybamm.ParameterValues:
         return _read_file(path)
     names = sorted(pybamm.parameter_sets)
     close = difflib.get_close_matches(str(source), names, n=1)
-    advice = (
-        f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
-    )
+    advice = f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
     raise InputError(f"It is neither a file nor a PyBaMM parameter set. {advice}")
 
 
 def _check_kind(values: pybamm.ParameterValues) -> None:
     for side in SIDES:
-        if not any(
-            f"{p}{side} particle radius [m]" in values for p in ("", "Primary: ")
-        ):
+        if not any(f"{p}{side} particle radius [m]" in values for p in ("", "Primary: ")):
             raise InputError(
                 f"It has no {side.lower()} particle, as in a half cell, a lead-acid cell "
                 "or an equivalent circuit. Start from a full cell such as Chen2020; "
@@ -77,30 +69,20 @@ def _build(name: str, values: pybamm.ParameterValues) -> Cell:
         electrodes.append(electrode)
         notes += remarks
     negative, positive = electrodes
-    origin = Origin(
-        dumps(plain) if notes else as_loaded, as_loaded, model_options(values)
-    )
+    origin = Origin(dumps(plain) if notes else as_loaded, as_loaded, model_options(values))
     resistance = series_resistance(probe)
-    return Cell(
-        name, negative, positive, resistance, probe.temperature, tuple(notes), origin
-    )
+    return Cell(name, negative, positive, resistance, probe.temperature, tuple(notes), origin)
 
 
 def _resized(cell: Cell, capacity_Ah: float) -> pybamm.ParameterValues:
     """The same cell with more or less electrode area."""
     values, factor = cell.parameter_values(), capacity_Ah / cell.capacity_Ah
     resistance = "Contact resistance [Ohm]"
-    growing = (
-        "Electrode width [m]",
-        "Cell volume [m3]",
-        "Cell cooling surface area [m2]",
-    )
+    growing = ("Electrode width [m]", "Cell volume [m3]", "Cell cooling surface area [m2]")
     values.update(
         {name: values[name] * factor for name in growing if name in values}
         | {resistance: scaled(values[resistance], 1 / factor)}
-        | dict.fromkeys(
-            ("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah
-        )
+        | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
     return values
 
@@ -125,9 +107,7 @@ def load_cell(
         values = source if given else _find(source)
         _check_kind(values)
         cell = _build(name, values)
-        return (
-            cell if capacity_Ah is None else _build(name, _resized(cell, capacity_Ah))
-        )
+        return cell if capacity_Ah is None else _build(name, _resized(cell, capacity_Ah))
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set

@@ -13,9 +13,7 @@ def interpolant(name: str, x: Any, y: Any) -> Callable[[Any], Any]:
     order = np.argsort(x)
 
     def table(sto: Any) -> Any:
-        return pybamm.Interpolant(
-            np.array(x)[order], np.array(y)[order], sto, name=name
-        )
+        return pybamm.Interpolant(np.array(x)[order], np.array(y)[order], sto, name=name)
 
     return table
 
@@ -29,9 +27,7 @@ def _storable(name: str, value: Any) -> Any:
         return value
     # to_json would take an argument with a default for one more input.
     arguments = inspect.signature(value).parameters.values()
-    inputs = [
-        argument.name for argument in arguments if argument.default is argument.empty
-    ]
+    inputs = [argument.name for argument in arguments if argument.default is argument.empty]
     if len(inputs) == len(arguments):
         return value
     expression = pybamm.convert_to_symbol(value(*map(pybamm.Parameter, inputs)))

@@ -16,9 +16,7 @@ class Probe:
         self, values: pybamm.ParameterValues, options: dict[str, Any] | None = None
     ) -> None:
         self.values = values
-        self.param = pybamm.LithiumIonParameters(
-            pybamm.BatteryModelOptions(options or {})
-        )
+        self.param = pybamm.LithiumIonParameters(pybamm.BatteryModelOptions(options or {}))
         zero = pybamm.Scalar(0)
         self.temperature = self.number(self.param.T_amb(zero, zero, zero))
         self.T = pybamm.Scalar(self.temperature)
@@ -30,9 +28,7 @@ class Probe:
     def curve(self, build: Any, points: npt.ArrayLike) -> Array:
         """``build(x)`` at ``points``, with x a state as it is in a model."""
         column = np.reshape(points, (-1, 1)).astype(float)
-        symbol = self.values.process_symbol(
-            build(pybamm.StateVector(slice(0, len(column))))
-        )
+        symbol = self.values.process_symbol(build(pybamm.StateVector(slice(0, len(column)))))
         with np.errstate(all="ignore"):
             return np.broadcast_to(symbol.evaluate(y=column), column.shape)[:, 0].copy()
 

@@ -16,23 +16,16 @@ _FILLINGS = np.sin(np.linspace(0, np.pi / 2, 1001)) ** 2  # dense at both ends
 def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
     """What a PyBaMM model must be told to run this set."""
     if "Number of reactions in negative electrode" in values:
-        counts = [
-            values[f"Number of reactions in {side.lower()} electrode"] for side in SIDES
-        ]
+        counts = [values[f"Number of reactions in {side.lower()} electrode"] for side in SIDES]
         named = ("open-circuit potential", "particle", "intercalation kinetics")
         return dict.fromkeys(named, "MSMR") | {
             "number of MSMR reactions": tuple(str(int(count)) for count in counts),
             "surface form": "algebraic",
         }
     phases = tuple(
-        "2" if f"Secondary: {side} particle radius [m]" in values else "1"
-        for side in SIDES
+        "2" if f"Secondary: {side} particle radius [m]" in values else "1" for side in SIDES
     )
-    return (
-        {"particle phases": phases, "surface form": "algebraic"}
-        if "2" in phases
-        else {}
-    )
+    return {"particle phases": phases, "surface form": "algebraic"} if "2" in phases else {}
 
 
 def _tables(
@@ -67,16 +60,10 @@ def _blend(probe: Probe, side: str) -> dict[str, Any]:
     radii = [probe.number(phase.R_typ) for phase in phases]
     exchange = sum(
         fraction / radius * probe.exchange_current_density(phase, filling)
-        for phase, filling, fraction, radius in zip(
-            phases, fillings, fractions, radii, strict=True
-        )
+        for phase, filling, fraction, radius in zip(phases, fillings, fractions, radii, strict=True)
     ) * (radii[0] / sum(fractions))
-    c_max = np.average(
-        [probe.number(phase.c_max) for phase in phases], weights=fractions
-    )
-    c_start = np.average(
-        [probe.number(phase.c_init_av) for phase in phases], weights=fractions
-    )
+    c_max = np.average([probe.number(phase.c_max) for phase in phases], weights=fractions)
+    c_start = np.average([probe.number(phase.c_init_av) for phase in phases], weights=fractions)
     filling = np.average(fillings, axis=0, weights=capacities)
     primary = {
         name.removeprefix("Primary: "): value
@@ -88,12 +75,8 @@ def _blend(probe: Probe, side: str) -> dict[str, Any]:
         | _tables(side, filling, potential, np.asarray(exchange), probe)
         | {
             f"{side} electrode active material volume fraction": sum(fractions),
-            f"Maximum concentration in {side.lower()} electrode [mol.m-3]": float(
-                c_max
-            ),
-            f"Initial concentration in {side.lower()} electrode [mol.m-3]": float(
-                c_start
-            ),
+            f"Maximum concentration in {side.lower()} electrode [mol.m-3]": float(c_max),
+            f"Initial concentration in {side.lower()} electrode [mol.m-3]": float(c_start),
         }
     )
 
@@ -104,18 +87,12 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     inside = np.abs(filling - 0.5) < 0.5 - 1e-4
     potential, filling = potential[inside], filling[inside]
     exchange = probe.curve(
-        lambda u: sum(phase.j0_j(probe.c_e, u, probe.T, j) for j in range(reactions)),
-        potential,
+        lambda u: sum(phase.j0_j(probe.c_e, u, probe.T, j) for j in range(reactions)), potential
     )
     start = np.interp(-probe.number(phase.U_init), -potential, filling)
     # MSMR's flux follows the potential; in Fick's form that is a factor on D.
     steepness = -probe.curve(lambda u: phase.dxdU(u, probe.T), potential)
-    factor = (
-        filling
-        * (1 - filling)
-        * FARADAY
-        / (GAS_CONSTANT * probe.temperature * steepness)
-    )
+    factor = filling * (1 - filling) * FARADAY / (GAS_CONSTANT * probe.temperature * steepness)
     fickian = np.interp(_FILLINGS, filling, factor * probe.diffusivity(phase, filling))
     diffusivity = interpolant("diffusivity", _FILLINGS, fickian)
     return _tables(side, filling, potential, exchange, probe) | {
@@ -126,18 +103,14 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     }
 
 
-def one_phase(
-    values: pybamm.ParameterValues,
-) -> tuple[pybamm.ParameterValues, list[str]]:
+def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
     options = model_options(values)
     if not options:
         return values, []
     probe, plain, notes = Probe(values, options), dict(values.items()), []
     for index, side in enumerate(SIDES):
         if "particle" in options:
-            plain |= _tabulate_msmr(
-                probe, side, int(options["number of MSMR reactions"][index])
-            )
+            plain |= _tabulate_msmr(probe, side, int(options["number of MSMR reactions"][index]))
             del plain[f"Number of reactions in {side.lower()} electrode"]
             notes.append(
                 f"The {side.lower()} MSMR reactions became tables of potential, "
@@ -149,15 +122,11 @@ def one_phase(
                 f"The two {side.lower()} phases became one, with their joint capacity and "
                 "equilibrium potential, the first one's R²/D, and no hysteresis."
             )
-    kept = {
-        k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))
-    }
+    kept = {k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))}
     return loads(dumps(pybamm.ParameterValues(kept))), notes
 
 
-def constant_diffusivity(
-    probe: Probe, side: str, window: tuple[float, float]
-) -> list[str]:
+def constant_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
     """Hold the diffusivity in ``probe.values`` at its geometric mean over the window."""
     phase = probe.phase(side)
     across = probe.diffusivity(phase, np.linspace(*window, 201))

@@ -16,9 +16,7 @@ class _WatchfulProcessor(pybamm.SymbolProcessor):
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         if name == "parameter_values" and (resistance := value.get(_PARAMETER, 0)) != 0:
-            amount = (
-                f" of {resistance:g} Ohm" if isinstance(resistance, int | float) else ""
-            )
+            amount = f" of {resistance:g} Ohm" if isinstance(resistance, int | float) else ""
             warn(
                 f"The parameter set has a contact resistance{amount}, which this model "
                 'ignores. Build the model with the option {"contact resistance": '
@@ -28,7 +26,7 @@ class _WatchfulProcessor(pybamm.SymbolProcessor):
 
     def copy(self) -> Self:
         twin = type(self)()
-        vars(twin).update(vars(super().copy()))
+        twin.__dict__ = dict(vars(super().copy()))
         return twin
 
 
@@ -37,5 +35,5 @@ def watch_contact_resistance(model: Any) -> None:
         model.options["contact resistance"] != "true"
     ):
         processor = _WatchfulProcessor()
-        vars(processor).update(vars(model.symbol_processor))
+        processor.__dict__ = dict(vars(model.symbol_processor))
         set_symbol_processor(model, processor)

@@ -8,10 +8,7 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm.plugin.shell_method import ShellMethod
-from pybamm_cvm.plugin.submeshes import (
-    ControlVolumeSubMesh,
-    MatchedControlVolumeSubMesh,
-)
+from pybamm_cvm.plugin.submeshes import ControlVolumeSubMesh, MatchedControlVolumeSubMesh
 from pybamm_cvm.plugin.symbols import Conditions, Symbol, operands_of, varies_with_r
 from pybamm_cvm.schemes.shells import Shells
 
@@ -39,9 +36,7 @@ def overshoot_events(model: Any) -> list[Any]:
         if particle != name and particle in ("Negative particle", "Positive particle"):
             filling = model.variables[f"{particle} stoichiometry"]
             surface = model.variables[f"{particle} surface stoichiometry"]
-            margin = pybamm.maximum(
-                0.999 - pybamm.max(filling), pybamm.max(surface) - 0.99
-            )
+            margin = pybamm.maximum(0.999 - pybamm.max(filling), pybamm.max(surface) - 0.99)
             advice = f"cvm overshoots in the {particle.lower()}: add nodes or use cvm-matched"
             events.append(pybamm.Event(advice, margin))
     return events
@@ -58,9 +53,7 @@ class ControlVolume(ShellMethod):
 
     submeshes = (ControlVolumeSubMesh, MatchedControlVolumeSubMesh)
 
-    def __init__(
-        self, options: dict[str, Any] | None = None, *, mass_matrix: bool = False
-    ) -> None:
+    def __init__(self, options: dict[str, Any] | None = None, *, mass_matrix: bool = False) -> None:
         super().__init__(options)
         self.options.setdefault("mass matrix", mass_matrix)  # options are what is saved
         if self.options["mass matrix"]:
@@ -89,12 +82,7 @@ class ControlVolume(ShellMethod):
         return super().mass_matrix(symbol, boundary_conditions)
 
     def process_binary_operators(
-        self,
-        bin_op: Symbol,
-        left: Symbol,
-        right: Symbol,
-        disc_left: Symbol,
-        disc_right: Symbol,
+        self, bin_op: Symbol, left: Symbol, right: Symbol, disc_left: Symbol, disc_right: Symbol
     ) -> Symbol:
         if (
             self.options["mass matrix"]
@@ -107,6 +95,4 @@ class ControlVolume(ShellMethod):
                 "with a factor on its divergence that varies with r, as in MSMR. Leave "
                 "mass_matrix=False."
             )
-        return super().process_binary_operators(
-            bin_op, left, right, disc_left, disc_right
-        )
+        return super().process_binary_operators(bin_op, left, right, disc_left, disc_right)

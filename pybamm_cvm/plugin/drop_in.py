@@ -12,12 +12,7 @@ from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.surface_state import add_surface_states
 from pybamm_cvm.plugin.symbols import Symbol
-from pybamm_cvm.schemes.catalogue import (
-    DEFAULT_NODES,
-    DEFAULT_SCHEME,
-    SCHEMES,
-    check_scheme,
-)
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SCHEMES, check_scheme
 
 _OFFERED: dict[str, tuple[Any, Any]] = {
     "cvm": (ControlVolume, submeshes.ControlVolumeSubMesh),
@@ -25,10 +20,7 @@ _OFFERED: dict[str, tuple[Any, Any]] = {
     "fvm-hermite": (HermiteFiniteVolume, submeshes.HermiteFiniteVolumeSubMesh),
     "fvm-linear": (ShellMethod, submeshes.LinearSubMesh),
     "fvm-quadratic": (ShellMethod, submeshes.QuadraticSubMesh),
-    "galerkin": (
-        pybamm.SymmetricPolynomialGalerkin,
-        pybamm.SymmetricPolynomialGalerkin1DSubMesh,
-    ),
+    "galerkin": (pybamm.SymmetricPolynomialGalerkin, pybamm.SymmetricPolynomialGalerkin1DSubMesh),
 }
 
 
@@ -94,9 +86,7 @@ def with_scheme(
     spheres = _spheres(geometry or model.default_geometry, states)
     method, submesh = _OFFERED[scheme]
     if mass_matrix and method is not ControlVolume:
-        raise InputError(
-            f"'{scheme}' has no mass matrix to hand over. Leave mass_matrix=False."
-        )
+        raise InputError(f"'{scheme}' has no mass matrix to hand over. Leave mass_matrix=False.")
     # The matched scheme's mass matrix is the identity.
     handed_over = mass_matrix and scheme == "cvm"
     spatial_method = method(mass_matrix=True) if handed_over else method()
@@ -113,16 +103,12 @@ def with_scheme(
         settings = {"grading": grading} if scheme == "cvm" else {}
         keywords["submesh_types"][domain] = pybamm.MeshGenerator(submesh, settings)
         keywords["var_pts"].pop(radius, None)
-        keywords["var_pts"][radius.name] = count - getattr(
-            submesh, "nodes_without_state", 0
-        )
+        keywords["var_pts"][radius.name] = count - getattr(submesh, "nodes_without_state", 0)
         keywords["spatial_methods"][domain] = spatial_method
 
     prepared = keywords["model"]
     if method is HermiteFiniteVolume:
-        add_surface_states(
-            prepared, [s for s in states if set(s.domain) & set(spheres)]
-        )
+        add_surface_states(prepared, [s for s in states if set(s.domain) & set(spheres)])
     if scheme == "cvm":
         prepared.events += overshoot_events(prepared)
     if handed_over:  # these would hold M dc/dt under the name of dc/dt

@@ -39,15 +39,12 @@ def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
         radius, diffusivity, rate_constant = fitted[side.lower()]
         values |= {
             f"Maximum concentration in {side.lower()} electrode [mol.m-3]": c_max,
-            f"Initial concentration in {side.lower()} electrode [mol.m-3]": full
-            * c_max,
+            f"Initial concentration in {side.lower()} electrode [mol.m-3]": full * c_max,
             f"{side} electrode active material volume fraction": active,
             f"{side} electrode porosity": 1 - active,
             f"{side} particle radius [m]": radius,
             f"{side} particle diffusivity [m2.s-1]": diffusivity,
-            f"{side} electrode exchange-current density [A.m-2]": _exchange_current(
-                rate_constant
-            ),
+            f"{side} electrode exchange-current density [A.m-2]": _exchange_current(rate_constant),
         }
     return values
 
@@ -57,9 +54,7 @@ def lucero2024() -> dict[str, Any]:
 
     Its 29 mOhm count only in a model with the option {"contact resistance": "true"}.
     """
-    return _m50t(
-        negative=(2.87e-6, 8.19e-15, 3.06e-6), positive=(6.31e-6, 2.13e-15, 3.39e-3)
-    )
+    return _m50t(negative=(2.87e-6, 8.19e-15, 3.06e-6), positive=(6.31e-6, 2.13e-15, 3.39e-3))
 
 
 def lucero2024_fvm() -> dict[str, Any]:
@@ -67,6 +62,4 @@ def lucero2024_fvm() -> dict[str, Any]:
 
     Its 29 mOhm count only in a model with the option {"contact resistance": "true"}.
     """
-    return _m50t(
-        negative=(10.70e-6, 1.7e-13, 6.95e-6), positive=(12e-6, 8.19e-15, 2.11e-3)
-    )
+    return _m50t(negative=(10.70e-6, 1.7e-13, 6.95e-6), positive=(12e-6, 8.19e-15, 2.11e-3))

@@ -3,9 +3,7 @@
 from typing import Any
 
 import pybamm
-from pybamm.expression_tree.operations.serialise import (
-    convert_symbol_from_json as symbol_from_json,
-)
+from pybamm.expression_tree.operations.serialise import convert_symbol_from_json as symbol_from_json
 from pybamm.solvers.grid_interpolation import Basis
 
 __all__ = ["Basis", "set_symbol_processor", "symbol_from_json"]

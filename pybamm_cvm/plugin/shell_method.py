@@ -11,19 +11,8 @@ from scipy import sparse
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.plugin.citations import cite
-from pybamm_cvm.plugin.submeshes import (
-    LinearSubMesh,
-    QuadraticSubMesh,
-    ShellSubMesh,
-    interpolation,
-)
-from pybamm_cvm.plugin.symbols import (
-    Conditions,
-    Symbol,
-    is_flux,
-    map_operands,
-    varies_with_r,
-)
+from pybamm_cvm.plugin.submeshes import LinearSubMesh, QuadraticSubMesh, ShellSubMesh, interpolation
+from pybamm_cvm.plugin.symbols import Conditions, Symbol, is_flux, map_operands, varies_with_r
 from pybamm_cvm.schemes.shells import Shells
 
 _FACE_POINTS = 5
@@ -37,10 +26,7 @@ class ShellMethod(pybamm.SpatialMethod):
     difference between them would make or destroy lithium.
     """
 
-    submeshes: ClassVar[tuple[type[ShellSubMesh], ...]] = (
-        LinearSubMesh,
-        QuadraticSubMesh,
-    )
+    submeshes: ClassVar[tuple[type[ShellSubMesh], ...]] = (LinearSubMesh, QuadraticSubMesh)
 
     def _submesh(self, symbol: Symbol) -> ShellSubMesh:
         submesh = self.mesh[symbol.domain]
@@ -60,19 +46,13 @@ class ShellMethod(pybamm.SpatialMethod):
     def _matrix(self, block: npt.ArrayLike, symbol: Symbol) -> Symbol:
         """``block`` once for each particle of ``symbol``."""
         block = sparse.csr_matrix(np.atleast_2d(block))
-        return pybamm.Matrix(
-            sparse.block_diag([block] * self._particles(symbol), "csr")
-        )
+        return pybamm.Matrix(sparse.block_diag([block] * self._particles(symbol), "csr"))
 
-    def _apply(
-        self, block: Array, symbol: Symbol, values: Symbol, power: int = 0
-    ) -> Symbol:
+    def _apply(self, block: Array, symbol: Symbol, values: Symbol, power: int = 0) -> Symbol:
         """A unit-sphere ``block`` on ``values``, times the radius to the ``power``."""
         scale = self._submesh(symbol).radius ** power if power else 1.0
         if values.evaluates_to_number():
-            values = values * pybamm.Vector(
-                np.ones(self._particles(symbol) * block.shape[-1])
-            )
+            values = values * pybamm.Vector(np.ones(self._particles(symbol) * block.shape[-1]))
         if isinstance(scale, pybamm.Symbol):
             return (scale * (self._matrix(block, symbol) @ values)).without_domains()
         return (self._matrix(scale * block, symbol) @ values).without_domains()
@@ -96,10 +76,7 @@ class ShellMethod(pybamm.SpatialMethod):
         return submesh.radius * pybamm.Vector(np.tile(unit, self._particles(symbol)))
 
     def gradient(
-        self,
-        symbol: Symbol,
-        discretised_symbol: Symbol,
-        boundary_conditions: Conditions,
+        self, symbol: Symbol, discretised_symbol: Symbol, boundary_conditions: Conditions
     ) -> Symbol:
         shells = self._submesh(symbol).shells
         value, kind = boundary_conditions.get(symbol, {}).get("right", (None, None))
@@ -115,16 +92,12 @@ class ShellMethod(pybamm.SpatialMethod):
             given = pybamm.Scalar(0)
         else:
             raise InputError(
-                f"{type(self).__name__} has no {kind!r} condition. Use Neumann, "
-                "Dirichlet or Flux."
+                f"{type(self).__name__} has no {kind!r} condition. Use Neumann, Dirichlet or Flux."
             )
         return self._apply(matrix, symbol, discretised_symbol, power=-1) + given
 
     def divergence(
-        self,
-        symbol: Symbol,
-        discretised_symbol: Symbol,
-        boundary_conditions: Conditions,
+        self, symbol: Symbol, discretised_symbol: Symbol, boundary_conditions: Conditions
     ) -> Symbol:
         submesh = self._submesh(symbol)
         cite(submesh.papers, f"the scheme '{submesh.scheme}'")
@@ -137,10 +110,7 @@ class ShellMethod(pybamm.SpatialMethod):
         return self._apply(matrix, symbol, discretised_symbol, power=-1) + given
 
     def laplacian(
-        self,
-        symbol: Symbol,
-        discretised_symbol: Symbol,
-        boundary_conditions: Conditions,
+        self, symbol: Symbol, discretised_symbol: Symbol, boundary_conditions: Conditions
     ) -> Symbol:
         gradient = self.gradient(symbol, discretised_symbol, boundary_conditions)
         return self.divergence(symbol, gradient, boundary_conditions)
@@ -153,9 +123,7 @@ class ShellMethod(pybamm.SpatialMethod):
         integration_variable: Any,
     ) -> Symbol:
         if integration_dimension != "primary":
-            raise self._unsupported(
-                "an integral over r where r is not the primary domain"
-            )
+            raise self._unsupported("an integral over r where r is not the primary domain")
         shells = self._submesh(child).shells
         weights = 4 * np.pi * shells.volumes
         if child.evaluates_on_edges("primary"):
@@ -171,34 +139,23 @@ class ShellMethod(pybamm.SpatialMethod):
             if child not in (bcs or {}):
                 raise self._unsupported(f"the boundary gradient of '{child.name}' here")
             row = np.eye(shells.faces.size)[0 if symbol.side == "left" else -1]
-            return self._apply(
-                row, child, self.gradient(child, discretised_child, bcs or {})
-            )
+            return self._apply(row, child, self.gradient(child, discretised_child, bcs or {}))
         if symbol.side == "left":
             row = interpolation(shells.points, 2, 0.0)
         else:
             row = self._coefficient_surface(shells)
         return map_operands(self._matrix(row, child), discretised_child)
 
-    def evaluate_at(
-        self, symbol: Symbol, discretised_child: Symbol, position: Symbol
-    ) -> Symbol:
+    def evaluate_at(self, symbol: Symbol, discretised_child: Symbol, position: Symbol) -> Symbol:
         child = symbol.children[0]
         submesh = self._submesh(child)
         if isinstance(submesh.radius, pybamm.Symbol):
             raise self._unsupported("EvaluateAt with the radius as an input")
-        basis = (
-            submesh.edge_basis if child.evaluates_on_edges("primary") else submesh.basis
-        )
+        basis = submesh.edge_basis if child.evaluates_on_edges("primary") else submesh.basis
         return self._apply(basis.matrix(position.value), child, discretised_child)
 
     def process_binary_operators(
-        self,
-        bin_op: Symbol,
-        left: Symbol,
-        right: Symbol,
-        disc_left: Symbol,
-        disc_right: Symbol,
+        self, bin_op: Symbol, left: Symbol, right: Symbol, disc_left: Symbol, disc_right: Symbol
     ) -> Symbol:
         operands = [disc_left, disc_right]
         on_faces = [side.evaluates_on_edges("primary") for side in (left, right)]
@@ -216,9 +173,7 @@ class ShellMethod(pybamm.SpatialMethod):
             return self._apply(np.abs(shells.divergence) * reach, bin_op, result)
         return result
 
-    def _on_faces(
-        self, coefficient: Symbol, discretised: Symbol, product: Symbol
-    ) -> Symbol:
+    def _on_faces(self, coefficient: Symbol, discretised: Symbol, product: Symbol) -> Symbol:
         """A coefficient's mean over the values between two nodes.
 
         For D(c) that gives the exact steady flux, where D at the midpoint can be
@@ -231,9 +186,7 @@ class ShellMethod(pybamm.SpatialMethod):
         for place, weight in zip(*rule, strict=True):
             between = ((1 + place) * identity[1:] + (1 - place) * identity[:-1]) / 2
             rows = np.vstack([identity[0], between, self._coefficient_surface(shells)])
-            terms.append(
-                weight / 2 * map_operands(self._matrix(rows, product), discretised)
-            )
+            terms.append(weight / 2 * map_operands(self._matrix(rows, product), discretised))
         return sum(terms[1:], terms[0])
 
     def indefinite_integral(self, *_: Any) -> Symbol:

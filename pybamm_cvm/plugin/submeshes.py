@@ -31,9 +31,7 @@ class ShellSubMesh(pybamm.SubMesh1D):
     nodes_without_state: ClassVar[int] = 0
     papers: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(
-        self, lims: dict[Any, Any], npts: dict[str, int], **settings: float
-    ) -> None:
+    def __init__(self, lims: dict[Any, Any], npts: dict[str, int], **settings: float) -> None:
         variable, limits, _ = self.read_lims(lims)
         if variable.coord_sys != "spherical polar" or limits["min"] != 0:
             raise InputError(
@@ -68,15 +66,11 @@ class ShellSubMesh(pybamm.SubMesh1D):
     @property
     def basis(self) -> Basis:
         """Linear in r², as a profile is near the centre, where there may be no node."""
-        return Basis(
-            self.nodes, partial(interpolation, self.nodes, 2), (0, self.edges[-1])
-        )
+        return Basis(self.nodes, partial(interpolation, self.nodes, 2), (0, self.edges[-1]))
 
     @property
     def edge_basis(self) -> Basis:
-        return Basis(
-            self.edges, partial(interpolation, self.edges, 1), (0, self.edges[-1])
-        )
+        return Basis(self.edges, partial(interpolation, self.edges, 1), (0, self.edges[-1]))
 
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {"settings": self.settings}
@@ -85,9 +79,7 @@ class ShellSubMesh(pybamm.SubMesh1D):
     def _from_json(cls, snippet: dict[str, Any]) -> Self:
         submesh = cls.__new__(cls)
         edges = snippet["edges"]
-        radius = (
-            symbol_from_json(snippet["length"]) if "length" in snippet else edges[-1]
-        )
+        radius = symbol_from_json(snippet["length"]) if "length" in snippet else edges[-1]
         submesh._lay_out(radius, len(edges) - 1, snippet["settings"])
         return submesh
 
@@ -121,9 +113,7 @@ class ControlVolumeSubMesh(NodalSubMesh):
     scheme = "cvm"
     papers = (citations.ZENG, citations.LUCERO)
 
-    def __init__(
-        self, lims: dict[Any, Any], npts: dict[str, int], grading: float = 1.0
-    ) -> None:
+    def __init__(self, lims: dict[Any, Any], npts: dict[str, int], grading: float = 1.0) -> None:
         require_positive("The grading", grading)
         super().__init__(lims, npts, grading=grading)
 

@@ -22,9 +22,7 @@ def _last_cell(symbol: Symbol) -> Symbol:
 
 
 def _surface_variable(variable: Symbol) -> Symbol:
-    outer = [
-        variable.domains[level] for level in ("secondary", "tertiary", "quaternary")
-    ]
+    outer = [variable.domains[level] for level in ("secondary", "tertiary", "quaternary")]
     return pybamm.Variable(
         f"Hermite surface of {variable.name[0].lower()}{variable.name[1:]}",
         domains=dict(zip(("primary", "secondary", "tertiary"), outer, strict=True)),
@@ -77,9 +75,7 @@ def _rewriter(
             return pybamm.rebuild(node, operands)
         if node.child in coefficients or node.order == LAST_CELL:
             return _last_cell(rewrite(node.child))
-        return pybamm.tree_map(
-            at_surface, node.child, is_leaf=lambda n: not is_pointwise(n)
-        )
+        return pybamm.tree_map(at_surface, node.child, is_leaf=lambda n: not is_pointwise(n))
 
     def rewrite(symbol: Symbol) -> Symbol:
         return pybamm.tree_map(visit, symbol, cache=cache, is_leaf=is_surface)
@@ -87,9 +83,7 @@ def _rewriter(
     return rewrite
 
 
-def _check_conserves(
-    variable: Symbol, condition: Symbol, coefficients: set[Symbol]
-) -> None:
+def _check_conserves(variable: Symbol, condition: Symbol, coefficients: set[Symbol]) -> None:
     divisors = [node.right for node in nodes_of(condition, pybamm.Division)]
     for divisor in divisors:
         if (
@@ -106,9 +100,7 @@ def _check_conserves(
 
 def add_surface_states(model: Any, variables: list[Symbol]) -> None:
     """Change ``model`` in place, for those of ``variables`` with a Neumann condition."""
-    conditions = {
-        v: model.boundary_conditions.get(v, {}).get("right") for v in variables
-    }
+    conditions = {v: model.boundary_conditions.get(v, {}).get("right") for v in variables}
     surfaces = {
         variable: _surface_variable(variable)
         for variable, condition in conditions.items()
@@ -130,9 +122,7 @@ def add_surface_states(model: Any, variables: list[Symbol]) -> None:
         for name, value in outputs.items()
     }
     model.boundary_conditions = {
-        rewrite(key): {
-            side: (rewrite(value), kind) for side, (value, kind) in sides.items()
-        }
+        rewrite(key): {side: (rewrite(value), kind) for side, (value, kind) in sides.items()}
         for key, sides in model.boundary_conditions.items()
     }
     model.events = [

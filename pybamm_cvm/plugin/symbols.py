@@ -64,6 +64,4 @@ def map_operands(matrix: Symbol, discretised: Symbol) -> Symbol:
             return pybamm.rebuild(node, operands)
         return node if node.size == 1 else matrix @ node
 
-    return pybamm.tree_map(
-        visit, discretised, is_leaf=lambda node: not is_pointwise(node)
-    )
+    return pybamm.tree_map(visit, discretised, is_leaf=lambda node: not is_pointwise(node))

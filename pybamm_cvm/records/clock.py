@@ -32,9 +32,7 @@ def _unlabelled_unit(values: Array, table: Table) -> str:
     name = table.columns["time"].name
     if unit := _unit_from_dates(values, table):
         witness = table.columns["date"].name
-        table.notes.append(
-            f"{name!r} has no unit; {witness!r} shows that it is {unit}."
-        )
+        table.notes.append(f"{name!r} has no unit; {witness!r} shows that it is {unit}.")
         return unit
     steps = np.diff(values[np.isfinite(values)])
     typical = np.median(steps[steps > 0]) if (steps > 0).any() else 1.0
@@ -43,9 +41,7 @@ def _unlabelled_unit(values: Array, table: Table) -> str:
             f"The time column {name!r} has no unit, and its steps of {typical:.3g} need "
             f"not be seconds. Give ms, s, min, h or d with {option('time_unit')}."
         )
-    table.notes.append(
-        f"{name!r} has no unit; took it as s (--time-unit changes that)."
-    )
+    table.notes.append(f"{name!r} has no unit; took it as s (--time-unit changes that).")
     return "s"
 
 
@@ -78,9 +74,7 @@ def seconds(table: Table, options: Options) -> Array:
     return time
 
 
-def advancing(
-    time: Array, rows: npt.NDArray[np.intp], table: Table
-) -> npt.NDArray[np.intp]:
+def advancing(time: Array, rows: npt.NDArray[np.intp], table: Table) -> npt.NDArray[np.intp]:
     """The samples to keep, in order. ``rows`` numbers them as in the file."""
     order = np.arange(time.size)
     if time[0] > time[-1] and (np.diff(time) <= 0).all():
@@ -109,9 +103,7 @@ def separate_repeats(values: dict[str, Array], table: Table) -> dict[str, Array]
     time = values["time"]
     if not (np.diff(time) == 0).any():
         return values
-    differs = np.append(
-        True, np.any([np.diff(v) != 0 for v in values.values()], axis=0)
-    )
+    differs = np.append(True, np.any([np.diff(v) != 0 for v in values.values()], axis=0))
     distinct = np.flatnonzero(differs)
     time = time[distinct]
     place = np.arange(time.size) - np.searchsorted(time, time)
@@ -120,9 +112,5 @@ def separate_repeats(values: dict[str, Array], table: Table) -> dict[str, Array]
     if dropped := differs.size - fits.sum():
         table.notes.append(f"Dropped {count(dropped)} repeating the row before.")
     if kept := np.count_nonzero(place[fits]):
-        table.notes.append(
-            f"Moved {count(kept)} with a repeated time but new values 1 µs later."
-        )
-    return {role: v[distinct[fits]] for role, v in values.items()} | {
-        "time": moved[fits]
-    }
+        table.notes.append(f"Moved {count(kept)} with a repeated time but new values 1 µs later.")
+    return {role: v[distinct[fits]] for role, v in values.items()} | {"time": moved[fits]}

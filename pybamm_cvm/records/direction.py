@@ -7,11 +7,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.records.header import Table, count
 from pybamm_cvm.records.options import Options
-from pybamm_cvm.records.vocabulary import (
-    CHARGE_POSITIVE_NAMES,
-    CHARGE_STATE,
-    DISCHARGE_STATE,
-)
+from pybamm_cvm.records.vocabulary import CHARGE_POSITIVE_NAMES, CHARGE_STATE, DISCHARGE_STATE
 
 
 def _stated(states: pd.Series) -> Array:
@@ -33,9 +29,7 @@ def _answers(current: Array, voltage: Array) -> tuple[Array, Array]:
     """Voltage drops per positive current: at its jumps, and over its runs of one sign."""
     peak = np.abs(current).max()
     jumps = np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak)
-    at_jumps = np.sign(current[jumps + 1] - current[jumps]) * (
-        voltage[jumps] - voltage[jumps + 1]
-    )
+    at_jumps = np.sign(current[jumps + 1] - current[jumps]) * (voltage[jumps] - voltage[jumps + 1])
     flow = np.sign(current) * (np.abs(current) > 0.02 * peak)
     ends = np.append(np.flatnonzero(np.diff(flow)), flow.size - 1)
     over_runs = flow[ends] * (voltage[np.append(0, ends[:-1])] - voltage[ends])
@@ -63,9 +57,7 @@ def _from_voltage(current: Array, voltage: Array, unsigned: bool) -> int:
 
 def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
     name = table.columns["state"].name
-    table.notes.append(
-        f"The current has one sign only; took its direction from {name!r}."
-    )
+    table.notes.append(f"The current has one sign only; took its direction from {name!r}.")
     unstated = (stated == 0) & (np.abs(current) > 0.01 * np.abs(current).max())
     if unstated.any():
         table.notes.append(
@@ -77,11 +69,7 @@ def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
 
 
 def discharge_positive(
-    current: Array,
-    voltage: Array | None,
-    states: pd.Series | None,
-    table: Table,
-    options: Options,
+    current: Array, voltage: Array | None, states: pd.Series | None, table: Table, options: Options
 ) -> Array:
     peak = np.abs(current).max()
     if peak == 0:

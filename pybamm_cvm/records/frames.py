@@ -20,10 +20,7 @@ def _table(names: list[str], vectors: list[Any], options: Options) -> Table:
     if max(lengths.values()) > MOST_ROWS:
         raise InputError(f"It has more than {MOST_ROWS:,} rows. Split or thin it.")
     cells = pd.DataFrame(
-        {
-            role: pd.Series(vectors[column.place]).array
-            for role, column in columns.items()
-        }
+        {role: pd.Series(vectors[column.place]).array for role, column in columns.items()}
     )
     cells.index += 1
     return Table(columns, cells, options.decimal)
@@ -31,9 +28,7 @@ def _table(names: list[str], vectors: list[Any], options: Options) -> Table:
 
 def frame_table(frame: Any, options: Options) -> Table:
     if not hasattr(frame, "columns"):
-        raise InputError(
-            f"Expected a pandas or Polars frame, not {type(frame).__name__}."
-        )
+        raise InputError(f"Expected a pandas or Polars frame, not {type(frame).__name__}.")
     if not isinstance(frame, pd.DataFrame):
         frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
     if frame.index.name is not None and frame.index.name not in frame.columns:
@@ -56,13 +51,7 @@ def read_matlab(path: Path, options: Options) -> Table:
     try:
         vectors = list(_vectors(loadmat(path, simplify_cells=True, appendmat=False)))
     except NotImplementedError:
-        raise InputError(
-            "It is MATLAB v7.3. Save it again with save(..., '-v7')."
-        ) from None
+        raise InputError("It is MATLAB v7.3. Save it again with save(..., '-v7').") from None
     if not vectors:
-        raise InputError(
-            "It holds no vectors. Save time, current and voltage as three."
-        )
-    return _table(
-        [name for name, _ in vectors], [value for _, value in vectors], options
-    )
+        raise InputError("It holds no vectors. Save time, current and voltage as three.")
+    return _table([name for name, _ in vectors], [value for _, value in vectors], options)

@@ -142,11 +142,7 @@ def _with_unit_row(columns: dict[str, Column], row: Row) -> dict[str, Column] | 
 def header_score(row: Row, options: Options) -> int:
     """How many of time, current and voltage ``row`` names."""
     words = [_text(cell) for cell in row if isinstance(cell, str)]
-    return len(
-        _roles(
-            [word for word in words if re.search(r"[^\d\s.,:+eE-]|^E", word)], options
-        )
-    )
+    return len(_roles([word for word in words if re.search(r"[^\d\s.,:+eE-]|^E", word)], options))
 
 
 def find_header(rows: Iterable[Row], options: Options) -> Header:
@@ -168,9 +164,7 @@ def find_header(rows: Iterable[Row], options: Options) -> Header:
         if role not in _roles(names, options):
             raise _missing(role, names, options)
     columns = _choose(names, options)
-    below = next(
-        (n for n in range(line + 1, len(rows)) if any(map(_text, rows[n]))), None
-    )
+    below = next((n for n in range(line + 1, len(rows)) if any(map(_text, rows[n]))), None)
     if below is not None and (labelled := _with_unit_row(columns, rows[below])):
         return Header(names, labelled, below + 1)
     return Header(names, columns, line + 1)

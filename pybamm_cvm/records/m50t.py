@@ -74,8 +74,6 @@ def m50t_record(name: str, *, data: str | os.PathLike[str] | None = None) -> Rec
     elif not (path := Path(data, wanted.file)).is_file():
         path = Path(data, f"{name}.csv")
         if not path.is_file():
-            raise InputError(
-                f"{data} holds neither {wanted.file} nor {name}.csv. Add one."
-            )
+            raise InputError(f"{data} holds neither {wanted.file} nor {name}.csv. Add one.")
     units = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
     return read_record(path, **units if path.suffix == ".mat" else {})

@@ -28,9 +28,10 @@ _SI = {"current": ("A", 150), "voltage": ("V", 100)}
 def _open(path: Path, options: Options) -> Table:
     if not path.is_file():
         raise InputError(
-            "It is a folder. Name the files in it." if path.is_dir()
+            "It is a folder. Name the files in it."
+            if path.is_dir()
             else "There is no such file. Check the path."
-        )  # fmt: skip
+        )
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"It is larger than {MOST_BYTES >> 30} GB. Split or thin it.")
     with path.open("rb") as file:
@@ -70,9 +71,7 @@ def _in_si(role: str, table: Table, options: Options) -> Array:
     return values * UNITS[role][unit]
 
 
-def _readable(
-    values: dict[str, Array], table: Table
-) -> tuple[npt.NDArray[np.bool_], int]:
+def _readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bool_], int]:
     """Which rows have every value, and how many rows are data at all."""
     known = {role: np.isfinite(column) for role, column in values.items()}
     if "voltage" in values and known["voltage"].any():
@@ -86,9 +85,8 @@ def _readable(
         first = np.argmax(broken)
         role = next(role for role in known if not known[role][first])
         cell = str(table.cells[role].iloc[first])[:40]
-        example = (
-            f"row {table.cells.index[first]}, where {table.columns[role].name!r} is "
-            + ("empty" if cell in ("nan", "None", "<NA>") else repr(cell))
+        example = f"row {table.cells.index[first]}, where {table.columns[role].name!r} is " + (
+            "empty" if cell in ("nan", "None", "<NA>") else repr(cell)
         )
         if broken.sum() > max(3, 0.05 * data.sum()) or whole.sum() < 2:
             raise InputError(
@@ -100,9 +98,7 @@ def _readable(
         )
     if (prose := written & ~data).any():
         row = table.cells.index[np.argmax(prose)]
-        table.notes.append(
-            f"Left out {count(prose.sum())} of text, the first at row {row}."
-        )
+        table.notes.append(f"Left out {count(prose.sum())} of text, the first at row {row}.")
     if whole.sum() < 2:
         raise InputError("It has fewer than two rows of data. Export it again.")
     return whole, int(data.sum())
@@ -125,9 +121,14 @@ def _interpret(table: Table, name: str, options: Options) -> Record:
     )
     values = clock.separate_repeats(values, table)
     return Record(
-        values["time"], values["current"], values.get("voltage"), options.hold,
-        name=name, notes=tuple(table.notes), rows=rows,
-    )  # fmt: skip
+        values["time"],
+        values["current"],
+        values.get("voltage"),
+        options.hold,
+        name=name,
+        notes=tuple(table.notes),
+        rows=rows,
+    )
 
 
 def _read(load: Callable[[Options], Table], name: str, options: Options) -> Record:
@@ -170,9 +171,18 @@ def read_record(
     is what a positive current in the file does, ``"charge"`` or ``"discharge"``.
     """
     options = Options(
-        hold, time_column, current_column, voltage_column, state_column,
-        time_unit, current_unit, voltage_unit, positive, decimal, sheet,
-    )  # fmt: skip
+        hold,
+        time_column,
+        current_column,
+        voltage_column,
+        state_column,
+        time_unit,
+        current_unit,
+        voltage_unit,
+        positive,
+        decimal,
+        sheet,
+    )
     name = os.fsencode(path).decode(errors="replace")
     return _read(lambda options: _open(Path(path).expanduser(), options), name, options)
 

@@ -30,9 +30,7 @@ def _samples(what: str, values: npt.ArrayLike) -> Array:
             "converts text, dates and other units."
         ) from None
     if array.ndim != 1:
-        raise InputError(
-            f"The {what} must have one dimension, not shape {array.shape}."
-        )
+        raise InputError(f"The {what} must have one dimension, not shape {array.shape}.")
     if not np.isfinite(array).all():
         index = np.argmin(np.isfinite(array))
         raise InputError(f"The {what} is {array[index]} at sample {index}. Remove it.")
@@ -71,13 +69,9 @@ class Record(FrozenArrays):
         require_choice("hold", hold, HOLDS)
         time, current = _samples("time", time), _samples("current", current)
         measured = None if voltage is None else _samples("voltage", voltage)
-        sizes = [
-            len(column) for column in (time, current, measured) if column is not None
-        ]
+        sizes = [len(column) for column in (time, current, measured) if column is not None]
         if min(sizes) != max(sizes) or time.size < 2:
-            raise InputError(
-                f"A record needs columns of one length, at least 2, but got {sizes}."
-            )
+            raise InputError(f"A record needs columns of one length, at least 2, but got {sizes}.")
         if (stalled := np.diff(time) <= 0).any():
             index = np.argmax(stalled) + 1
             raise InputError(
@@ -86,14 +80,17 @@ class Record(FrozenArrays):
                 "repeated times."
             )
         vars(self).update(
-            time=time, current=current, voltage=measured, hold=hold, name=name,
-            notes=tuple(notes), rows=rows or time.size,
-        )  # fmt: skip
+            time=time,
+            current=current,
+            voltage=measured,
+            hold=hold,
+            name=name,
+            notes=tuple(notes),
+            rows=rows or time.size,
+        )
 
     @classmethod
-    def from_dataframe(
-        cls, frame: Any, *, name: str = "data frame", **options: Any
-    ) -> Record:
+    def from_dataframe(cls, frame: Any, *, name: str = "data frame", **options: Any) -> Record:
         """Read a pandas or Polars frame by the rules and options of `read_record`."""
         from pybamm_cvm.records.reader import read_frame
 
@@ -153,6 +150,20 @@ def measured_voltage(record: Record, purpose: str) -> Array:
     if record.voltage is None:
         raise InputError(f"{record.name} has no voltage, which {purpose} needs.")
     return record.voltage
+
+
+def summary(record: Record) -> dict[str, float | None]:
+    voltage = record.voltage
+    return {
+        "rows": record.rows,
+        "samples": len(record),
+        "duration_s": float(record.time[-1] - record.time[0]),
+        "voltage_min_V": None if voltage is None else float(voltage.min()),
+        "voltage_max_V": None if voltage is None else float(voltage.max()),
+        "max_discharge_A": max(0.0, float(record.current.max())),
+        "max_charge_A": max(0.0, float(-record.current.min())),
+        "charge_span_Ah": float(np.ptp(record.charge)) / 3600,
+    }
 
 
 def head(record: Record, samples: int) -> Record:

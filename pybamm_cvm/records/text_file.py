@@ -21,10 +21,7 @@ def _encoding(start: bytes) -> str:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for name, high_bytes in (
-        ("utf-16-le", start[1:200:2]),
-        ("utf-16-be", start[:200:2]),
-    ):
+    for name, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
         if high_bytes.count(0) > 0.9 * len(high_bytes):
             return name
     try:
@@ -36,9 +33,7 @@ def _encoding(start: bytes) -> str:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
-        return next(
-            csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
-        )
+        return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
     cells: list[str] = []
     for word in _split("\t".join(line.lstrip("#% ").split()), "\t"):
         if cells and word[:1] in ("(", "[") and cells[-1][:1] not in ("(", "["):
@@ -138,9 +133,7 @@ def read_text(path: Path, options: Options) -> Table:
             stream.readline()
         # A first row of known width lets pandas take short and long rows alike.
         cells = pd.read_csv(
-            _Prefixed(
-                delimiter.join(map(str, range(len(header.names)))) + "\n", stream
-            ),
+            _Prefixed(delimiter.join(map(str, range(len(header.names)))) + "\n", stream),
             sep=r"\s+" if delimiter == " " else delimiter,
             usecols=sorted({*places.values(), *margin}),
             index_col=False,

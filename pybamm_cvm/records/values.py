@@ -51,9 +51,7 @@ def numbers(cells: pd.Series, decimal: str | None) -> Array:
     if mark == ",":
         texts = texts.str.replace(",", ".")
     result = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    result[is_text] = pd.to_numeric(texts, errors="coerce").to_numpy(
-        float, na_value=np.nan
-    )
+    result[is_text] = pd.to_numeric(texts, errors="coerce").to_numpy(float, na_value=np.nan)
     return result
 
 
@@ -74,9 +72,7 @@ def _elapsed(moments: pd.Series) -> Array:
 def _dates(texts: pd.Series) -> Array:
     parts = texts.str.extract(_DATE)
     if parts[0].isna().mean() > 0.5:  # not local times, so perhaps with a zone
-        return _elapsed(
-            pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        )
+        return _elapsed(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce"))
     hours, minutes, seconds = _parts(parts[[1, 2, 3]]).T
     half = parts[4].str.upper().fillna("").to_numpy(dtype=str)
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "PM"))

@@ -30,12 +30,9 @@ def _plain(cell: Any) -> Any:
 
 def _cells(sheet: Any, header: Header) -> pd.DataFrame:
     places = [column.place for column in header.columns.values()]
-    rows = sheet.iter_rows(
-        min_row=header.first_row + 1, max_col=max(places) + 1, values_only=True
-    )
+    rows = sheet.iter_rows(min_row=header.first_row + 1, max_col=max(places) + 1, values_only=True)
     cells = pd.DataFrame(
-        ([_plain(row[place]) for place in places] for row in rows),
-        columns=list(header.columns),
+        ([_plain(row[place]) for place in places] for row in rows), columns=list(header.columns)
     )
     cells.index += header.first_row + 1
     return cells
@@ -51,9 +48,7 @@ def _data_sheets(book: Any, options: Options) -> dict[str, Header]:
             sheet.reset_dimensions()  # some cyclers write a wrong size
             rows = sheet.iter_rows(values_only=True)
             top = tops[sheet.title] = list(itertools.islice(rows, _HEADER_WITHIN))
-            scores[sheet.title] = max(
-                (header_score(r, options) for r in top), default=0
-            )
+            scores[sheet.title] = max((header_score(r, options) for r in top), default=0)
     best = [name for name in tops if scores[name] == max(scores.values())]
     return {name: find_header(tops[name], options) for name in best}
 
@@ -74,8 +69,7 @@ def read_workbook(path: Path, options: Options) -> Table:
     parts = [
         name
         for name in sheets
-        if re.sub(r"_\d+$", "", name) == stem
-        and headers[name].names == headers[main].names
+        if re.sub(r"_\d+$", "", name) == stem and headers[name].names == headers[main].names
     ]
     others = [name for name in sheets if name not in parts]
     if any(len(sheets[name]) > len(sheets[main]) / 5 for name in others):

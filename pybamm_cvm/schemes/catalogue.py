@@ -42,12 +42,8 @@ SCHEMES = {
 def check_scheme(name: str, nodes: int) -> None:
     require_choice("scheme", name, SCHEMES)
     entry = SCHEMES[name]
-    if not isinstance(nodes, Integral) or not (
-        entry.fewest_nodes <= nodes <= entry.most_nodes
-    ):
-        other = (
-            ", or use the scheme 'cvm'" if name in ("cvm-matched", "galerkin") else ""
-        )
+    if not isinstance(nodes, Integral) or not (entry.fewest_nodes <= nodes <= entry.most_nodes):
+        other = ", or use the scheme 'cvm'" if name in ("cvm-matched", "galerkin") else ""
         raise InputError(
             f"The scheme '{name}' takes {entry.fewest_nodes} to {entry.most_nodes} "
             f"nodes, not {nodes!r}. Give a whole number in that range{other}."

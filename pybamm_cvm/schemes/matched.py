@@ -54,14 +54,10 @@ def matched(nodes: int) -> Shells:
     converges geometrically; the inner nodes give only a coarse profile.
     """
     rates, offsets = _fit_modes(nodes - 1, EARLIEST_TIME[nodes])
-    ladder, basis = tridiagonalise(
-        np.append(0.0, rates), np.append(3.0, rates * offsets), nodes
-    )
+    ladder, basis = tridiagonalise(np.append(0.0, rates), np.append(3.0, rates * offsets), nodes)
     # The mean is the ladder's null vector, whose entries are the roots of the volumes.
     shares = basis[::-1, 0] ** 2
-    conductances = (
-        np.abs(np.diag(ladder, 1))[::-1] * np.sqrt(shares[1:] * shares[:-1]) / 3
-    )
+    conductances = np.abs(np.diag(ladder, 1))[::-1] * np.sqrt(shares[1:] * shares[:-1]) / 3
     inner_faces = np.cbrt(np.cumsum(shares)[:-1])
     depths = np.cumsum((inner_faces**2 / conductances)[::-1])[::-1]
     faces = np.concatenate([[0.0], inner_faces, [1.0]])

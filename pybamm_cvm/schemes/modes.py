@@ -1,6 +1,6 @@
 """A scheme as independent modes, each of which can be stepped exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,12 +22,13 @@ class Readout(FrozenArrays):
 class Modes(FrozenArrays):
     """Modes ``dy/dt = rates·(q − y)``, slowest first.
 
-    ``mean`` is None where the scheme conserves, as the mean is then ``3·∫q dt``.
+    Where the scheme ``conserves``, the mean is ``3·∫q dt`` and need not be stepped.
     """
 
     rates: Array
     surface: Readout
-    mean: Readout | None
+    mean: Readout
+    conserves: bool
 
 
 @lru_cache(maxsize=128, typed=True)
@@ -44,11 +45,9 @@ def get_modes(name: str, nodes: int) -> Modes:
 
     def readout(row: Array, feedthrough: float) -> Readout:
         weights = row @ vectors * excitation
-        throughput = 1.0 if conserves else float(weights[0] / 3)
-        return Readout(throughput, weights[1:] / rates, feedthrough)
+        return Readout(float(weights[0] / 3), weights[1:] / rates, feedthrough)
 
-    return Modes(
-        rates,
-        surface=readout(scheme.surface, scheme.feedthrough),
-        mean=None if conserves else readout(scheme.average, 0.0),
-    )
+    surface = readout(scheme.surface, scheme.feedthrough)
+    if conserves:  # exactly, so that the eigenvectors' round-off cannot build up
+        surface = replace(surface, throughput=1.0)
+    return Modes(rates, surface, readout(scheme.average, 0.0), conserves)

@@ -33,7 +33,4 @@ class Scheme(FrozenArrays):
 
     def explicit(self) -> tuple[Array, Array]:
         """``A`` and ``b`` of ``dc/dt = A c + b q``."""
-        return (
-            np.linalg.solve(self.mass, self.stiffness),
-            np.linalg.solve(self.mass, self.inflow),
-        )
+        return (np.linalg.solve(self.mass, self.stiffness), np.linalg.solve(self.mass, self.inflow))

@@ -31,11 +31,7 @@ def _problem(electrode: Electrode, scheme: Scheme, solver: str) -> dict[str, Any
     matrix, inflow = scheme.explicit()
     if solver == "idas" and not np.array_equal(scheme.mass, np.eye(scheme.size)):
         # With M c as the differential state the system stays sparse, and no state jumps.
-        matrix, inflow, held = (
-            scheme.stiffness,
-            scheme.inflow,
-            casadi.SX.sym("m", scheme.size),
-        )
+        matrix, inflow, held = (scheme.stiffness, scheme.inflow, casadi.SX.sym("m", scheme.size))
         problem |= {"x": held, "z": state, "alg": _sparse(scheme.mass) @ state - held}
     rate = _sparse(matrix) @ state + _sparse(inflow) * flux
     return problem | {"ode": rate * duration / electrode.diffusion_time}
@@ -68,11 +64,7 @@ def surface_and_mean(
     readings, currents = [rows @ state[:, None]], record._closing_current
     for first, last in _stretches(record):
         time = record.time[first + 1 : last + 1] - record.time[first]
-        line = (
-            time[-1],
-            currents[first if record.hold == "linear" else last],
-            currents[last],
-        )
+        line = (time[-1], currents[first if record.hold == "linear" else last], currents[last])
         run = integrator(tuple(time / time[-1]))
         if "z" in problem:
             states = run(x0=scheme.mass @ state, z0=state, p=line)["zf"].full()
@@ -81,7 +73,4 @@ def surface_and_mean(
         readings.append(rows @ states)
         state = states[:, -1]
     surface, mean = np.hstack(readings)
-    return (
-        surface + scheme.feedthrough * electrode.flux_per_ampere * record.current,
-        mean,
-    )
+    return (surface + scheme.feedthrough * electrode.flux_per_ampere * record.current, mean)

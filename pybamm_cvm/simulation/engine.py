@@ -31,11 +31,12 @@ def _settled(
     drive: Array,
     current: Array,
     start: float,
-    per_charge: float,
-    per_drive: float,
-    per_current: float,
-) -> Array:
-    return start + per_charge * charge + per_drive * drive + per_current * current
+    weights: tuple[float, float, float],
+    out: Array,
+) -> None:
+    """The value if every mode had caught up with the current."""
+    for k in range(out.size):
+        out[k] = start + weights[0] * charge[k] + weights[1] * drive[k] + weights[2] * current[k]
 
 
 def stoichiometry(
@@ -44,6 +45,7 @@ def stoichiometry(
     record: Record,
     modes: Modes,
     readout: Readout,
+    out: Array | None = None,
     slope: Array | None = None,
 ) -> Array:
     """``readout`` at every sample, from a particle that rests at ``start``.
@@ -51,13 +53,14 @@ def stoichiometry(
     ``slope`` receives the part of its derivative by log R²/D that is due to the rates.
     """
     flux, drive = electrode.flux_per_ampere, record._closing_current
-    values = _settled(
-        record.charge, drive, record.current, float(start), readout.throughput * electrode.filling,
-        flux * readout.gains.sum(), flux * readout.feedthrough,
-    )  # fmt: skip
-    rates, gains = _living(
-        modes, flux * readout.gains, electrode.diffusion_time, record
+    values = np.empty(len(record)) if out is None else out
+    weights = (
+        readout.throughput * electrode.filling,
+        flux * readout.gains.sum(),
+        flux * readout.feedthrough,
     )
+    _settled(record.charge, drive, record.current, start, weights, values)
+    rates, gains = _living(modes, flux * readout.gains, electrode.diffusion_time, record)
     stepped = record.time, drive, record.hold == "linear", rates, gains, values
     if slope is None:
         stepping.lag(*stepped)

@@ -16,9 +16,7 @@ _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 def check_soc(soc: object) -> float:
     if not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
-        raise InputError(
-            f"A state of charge runs from 0 to 1, not {soc!r}. Write 80 % as 0.8."
-        )
+        raise InputError(f"A state of charge runs from 0 to 1, not {soc!r}. Write 80 % as 0.8.")
     return float(soc)
 
 
@@ -55,19 +53,13 @@ def _first_rest(cell: Cell, record: Record) -> int | None:
 
 def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     """The SoC, and a sentence that says how it was found."""
-    voltage = measured_voltage(
-        record, f"finding the initial SoC without {option('initial_soc')}"
-    )
+    voltage = measured_voltage(record, f"finding the initial SoC without {option('initial_soc')}")
     rest = _first_rest(cell, record)
     sample = rest or 0
     socs = np.linspace(0, 1, 2001)
-    negative, positive = (
-        electrode.stoichiometry(socs) for electrode in cell.electrodes
-    )
+    negative, positive = (electrode.stoichiometry(socs) for electrode in cell.electrodes)
     load = np.full_like(socs, record.current[sample])
-    curve = np.maximum.accumulate(
-        terminal_voltage(Circuit.of(cell), load, negative, positive)
-    )
+    curve = np.maximum.accumulate(terminal_voltage(Circuit.of(cell), load, negative, positive))
     there = float(np.interp(voltage[sample], curve, socs))
     soc = there + record.charge[sample] / (3600 * cell.capacity_Ah)
     if not -_SLACK < soc < 1 + _SLACK:
@@ -85,14 +77,21 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     return soc, f"{record.name}: initial SoC {soc:.4f}, inferred from {source}."
 
 
-def starting_soc(
-    cell: Cell, record: Record, given: float | None
-) -> tuple[float, list[str]]:
-    if not isinstance(cell, Cell) or not isinstance(record, Record):
+def check_cell(cell: object) -> None:
+    if not isinstance(cell, Cell):
+        raise InputError(f"Expected a Cell, not a {type(cell).__name__}. Get one from load_cell.")
+
+
+def check_types(cell: object, record: object) -> None:
+    check_cell(cell)
+    if not isinstance(record, Record):
         raise InputError(
-            f"Expected a Cell and a Record, not {type(cell).__name__} and "
-            f"{type(record).__name__}. Get them from load_cell and read_record."
+            f"Expected a Record, not a {type(record).__name__}. Get one from read_record."
         )
+
+
+def starting_soc(cell: Cell, record: Record, given: float | None) -> tuple[float, list[str]]:
+    check_types(cell, record)
     if given is not None:
         return check_soc(given), []
     check_voltage_range(cell, record)

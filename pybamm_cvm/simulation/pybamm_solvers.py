@@ -23,14 +23,8 @@ def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[
     """Add each electrode's surface and mean, over its phases, and return the names."""
     names = []
     for side, count in zip(SIDES, phases, strict=True):
-        parts = (
-            {"primary": ""}
-            if count == "1"
-            else {w: f"{w} " for w in ("primary", "secondary")}
-        )
-        shares = np.array(
-            [probe.number(probe.phase(side, which).Q_init) for which in parts]
-        )
+        parts = {"primary": ""} if count == "1" else {w: f"{w} " for w in ("primary", "secondary")}
+        shares = np.array([probe.number(probe.phase(side, which).Q_init) for which in parts])
         for output, variable in (
             ("surface", "X-averaged {}particle surface stoichiometry"),
             ("mean", "Average {}particle stoichiometry"),
@@ -38,9 +32,7 @@ def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[
             names.append(f"{side} {output}")
             model.variables[names[-1]] = sum(
                 share * model.variables[variable.format(f"{side.lower()} {word}")]
-                for share, word in zip(
-                    shares / shares.sum(), parts.values(), strict=True
-                )
+                for share, word in zip(shares / shares.sum(), parts.values(), strict=True)
             )
     return names
 
@@ -58,15 +50,11 @@ def solve(
     options: dict[str, Any] = cell._origin.options | {"contact resistance": "true"}
     values = cell.parameter_values()
     if cell._origin.options:
-        values.set_initial_state(
-            initial_soc, options=pybamm.BatteryModelOptions(options)
-        )
+        values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))
     else:
         for side, electrode in zip(SIDES, cell.electrodes, strict=True):
-            values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = (
-                float(
-                    electrode.stoichiometry(initial_soc) * electrode.max_concentration
-                )
+            values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = float(
+                electrode.stoichiometry(initial_soc) * electrode.max_concentration
             )
     model = pybamm.lithium_ion.SPM(options)
     if solver == "diffsol":
@@ -94,9 +82,5 @@ def solve(
     voltage, *particles = (
         np.interp(reached, solution.t, solution[name].entries) for name in outputs
     )
-    reason = (
-        solution.termination.removeprefix("event: ")
-        if reached.size < time.size
-        else None
-    )
+    reason = solution.termination.removeprefix("event: ") if reached.size < time.size else None
     return voltage, particles, reason

@@ -4,12 +4,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import (
-    DEFAULT_NODES,
-    DEFAULT_SCHEME,
-    check_scheme,
-    get_scheme,
-)
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme, get_scheme
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation import engine
 from pybamm_cvm.simulation.initial_soc import starting_soc
@@ -22,7 +17,7 @@ SOLVERS = ("exact", "cvodes", "idas", *PYBAMM_SOLVERS)
 Pair = tuple[Array, Array]
 
 
-def _particles(
+def particles(
     cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str
 ) -> tuple[Pair, Pair | None]:
     """Both surfaces, and both means where they do not follow from the charge."""
@@ -30,20 +25,13 @@ def _particles(
     if solver != "exact":
         from pybamm_cvm.simulation.casadi_solvers import surface_and_mean
 
-        n, p = (
-            surface_and_mean(*start, get_scheme(scheme, nodes), solver)
-            for start in starts
-        )
+        n, p = (surface_and_mean(*start, get_scheme(scheme, nodes), solver) for start in starts)
         return (n[0], p[0]), (n[1], p[1])
     modes = get_modes(scheme, nodes)
-    surface_n, surface_p = (
-        engine.stoichiometry(*start, modes, modes.surface) for start in starts
-    )
-    if modes.mean is None:
+    surface_n, surface_p = (engine.stoichiometry(*start, modes, modes.surface) for start in starts)
+    if modes.conserves:
         return (surface_n, surface_p), None
-    mean_n, mean_p = (
-        engine.stoichiometry(*start, modes, modes.mean) for start in starts
-    )
+    mean_n, mean_p = (engine.stoichiometry(*start, modes, modes.mean) for start in starts)
     return (surface_n, surface_p), (mean_n, mean_p)
 
 
@@ -73,11 +61,9 @@ def run(
         )
         surfaces, means = (surface_n, surface_p), (mean_n, mean_p)
     else:
-        surfaces, means = _particles(cell, record, scheme, nodes, soc, solver)
+        surfaces, means = particles(cell, record, scheme, nodes, soc, solver)
         voltage = terminal_voltage(Circuit.of(cell), record.current, *surfaces)
-        reason = (
-            _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
-        )
+        reason = _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
     size = voltage.size
     if reason is not None:
         reason += (
@@ -85,9 +71,19 @@ def run(
             f"{size} of {len(record)} samples."
         )
     return Trace(
-        cell, record, scheme, nodes, solver, soc, voltage,
-        surfaces[0][:size], surfaces[1][:size], reason, notes, means,
-    )  # fmt: skip
+        cell,
+        record,
+        scheme,
+        nodes,
+        solver,
+        soc,
+        voltage,
+        surfaces[0][:size],
+        surfaces[1][:size],
+        reason,
+        notes,
+        means,
+    )
 
 
 def require_samples(trace: Trace) -> Trace:

@@ -30,13 +30,7 @@ def relaxed(x: float) -> float:
 
 @compiled
 def _prepare(
-    time: Array,
-    ramps: bool,
-    rates: Array,
-    known: float,
-    age: Array,
-    decay: Array,
-    kick: Array,
+    time: Array, ramps: bool, rates: Array, known: float, age: Array, decay: Array, kick: Array
 ) -> float:
     """Fill one row for each step of ``time``, or only the first if they are all equal.
 
@@ -60,9 +54,7 @@ def _prepare(
 
 
 @compiled
-def lag(
-    time: Array, drive: Array, ramps: bool, rates: Array, gains: Array, out: Array
-) -> None:
+def lag(time: Array, drive: Array, ramps: bool, rates: Array, gains: Array, out: Array) -> None:
     """Add Σ gains·e at every sample to ``out``."""
     state, step = np.full(rates.size, -drive[0]), 0.0
     shape = (_BLOCK, rates.size)
@@ -73,11 +65,7 @@ def lag(
         step = _prepare(time[block], ramps, rates, step, age, decay, kick)
         currents, totals = drive[block], out[block]
         for k in range(currents.size - 1):
-            row, change, total = (
-                0 if step else k,
-                currents[k + 1] - currents[k] + _FLOOR,
-                0.0,
-            )
+            row, change, total = (0 if step else k, currents[k + 1] - currents[k] + _FLOOR, 0.0)
             for mode in range(rates.size):
                 state[mode] = decay[row, mode] * state[mode] - kick[row, mode] * change
                 total += gains[mode] * state[mode]
@@ -86,13 +74,7 @@ def lag(
 
 @compiled
 def lag_and_slope(
-    time: Array,
-    drive: Array,
-    ramps: bool,
-    rates: Array,
-    gains: Array,
-    out: Array,
-    slope: Array,
+    time: Array, drive: Array, ramps: bool, rates: Array, gains: Array, out: Array, slope: Array
 ) -> None:
     """`lag`, and in ``slope`` its derivative by the log of the diffusion time."""
     state, tangent, step = np.full(rates.size, -drive[0]), np.zeros(rates.size), 0.0
@@ -112,9 +94,7 @@ def lag_and_slope(
                 left_slope = age[row, mode] * left
                 push_slope = push - left if ramps else left_slope
                 after = left * before - push * change
-                turned = (
-                    left * tangent[mode] + left_slope * before - push_slope * change
-                )
+                turned = left * tangent[mode] + left_slope * before - push_slope * change
                 state[mode], tangent[mode] = after, turned
                 total += gains[mode] * after
                 total_slope += gains[mode] * turned

@@ -26,9 +26,7 @@ def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array
     if width < 4:
         return time, values
     whole = values[: width * bins].reshape(bins, width)
-    peaks = np.arange(bins) * width + np.stack(
-        [whole.argmin(axis=1), whole.argmax(axis=1)]
-    )
+    peaks = np.arange(bins) * width + np.stack([whole.argmin(axis=1), whole.argmax(axis=1)])
     kept = np.union1d(np.append(0, peaks), np.arange(width * bins - 1, values.size))
     return time[kept], values[kept]
 
@@ -83,9 +81,7 @@ class Trace(FrozenArrays):
     def error(self) -> Array | None:
         """Model minus measured voltage [V], or None if none was measured."""
         measured = self.record.voltage
-        return (
-            None if measured is None else self.voltage - measured[: self.voltage.size]
-        )
+        return None if measured is None else self.voltage - measured[: self.voltage.size]
 
     @cached_property
     def rmse_mV(self) -> float | None:
@@ -116,9 +112,7 @@ class Trace(FrozenArrays):
         heights = [3, 1] if error is None else [3, 1.3, 1]
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         if error is not None and self.record.voltage is not None:
-            axes[0].plot(
-                *envelope(hours, self.record.voltage), "0.2", lw=1.2, label="measured"
-            )
+            axes[0].plot(*envelope(hours, self.record.voltage), "0.2", lw=1.2, label="measured")
             axes[1].axhline(0, color="0.7", lw=0.6)
             axes[1].plot(*envelope(reached, 1e3 * error), "C3", lw=0.7)
             axes[1].set_ylabel("Error [mV]")

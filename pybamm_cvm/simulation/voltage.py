@@ -24,11 +24,12 @@ class Circuit(NamedTuple):
     @classmethod
     def of(cls, cell: Cell) -> "Circuit":
         negative, positive = cell.electrodes
-        numbers = negative.exchange_current, positive.exchange_current, cell.resistance
         return cls(
             negative.curves,
             positive.curves,
-            *map(float, numbers),
+            negative.exchange_current,
+            positive.exchange_current,
+            cell.resistance,
             cell._thermal_voltage,
         )
 
@@ -39,10 +40,7 @@ def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, f
     place = stoichiometry * TABLE_STEPS
     below = np.uint32(place)
     above, share = below + np.uint32(1), place - below
-    rise, growth = (
-        curves[above, 0] - curves[below, 0],
-        curves[above, 1] - curves[below, 1],
-    )
+    rise, growth = (curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1])
     return (
         curves[below, 0] + share * rise,
         curves[below, 1] + share * growth,
@@ -53,11 +51,7 @@ def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, f
 
 @inlined
 def loss(
-    current: float,
-    exchange_n: float,
-    exchange_p: float,
-    resistance: float,
-    thermal_voltage: float,
+    current: float, exchange_n: float, exchange_p: float, resistance: float, thermal_voltage: float
 ) -> float:
     """Both overpotentials and the ohmic drop. One logarithm serves the two asinh."""
     if current == 0:
@@ -68,9 +62,7 @@ def loss(
 
 
 @compiled
-def terminal_voltage(
-    circuit: Circuit, current: Array, surface_n: Array, surface_p: Array
-) -> Array:
+def terminal_voltage(circuit: Circuit, current: Array, surface_n: Array, surface_p: Array) -> Array:
     """The voltage up to the first sample at which a surface is empty or full."""
     curves_n, curves_p, exchange_n, exchange_p, resistance, thermal_voltage = circuit
     voltage = np.empty(surface_n.size)
@@ -80,11 +72,7 @@ def terminal_voltage(
         u_n, shape_n, _, _ = look_up(curves_n, surface_n[k])
         u_p, shape_p, _, _ = look_up(curves_p, surface_p[k])
         drop = loss(
-            current[k],
-            exchange_n * shape_n,
-            exchange_p * shape_p,
-            resistance,
-            thermal_voltage,
+            current[k], exchange_n * shape_n, exchange_p * shape_p, resistance, thermal_voltage
         )
         voltage[k] = u_p - u_n - drop
     return voltage

@@ -11,14 +11,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm.cells.bpx_file import bpx_json
 from pybamm_cvm.cells.cell import changed
 
-PLAIN = [
-    "Ai2020",
-    "Chen2020",
-    "Marquis2019",
-    "Mohtat2020",
-    "OKane2022",
-    "Prada2013",
-]
+PLAIN = ["Ai2020", "Chen2020", "Marquis2019", "Mohtat2020", "OKane2022", "Prada2013"]
 SIMPLIFIED = {
     "Ecker2015": "geometric mean",
     "ORegan2022": "geometric mean",
@@ -29,16 +22,12 @@ SIMPLIFIED = {
 
 def half_c(cell):
     return cvm.Record(
-        np.arange(0, 1500, 10.0),
-        np.r_[0, 0, np.full(148, cell.capacity_Ah / 2)],
-        hold="linear",
+        np.arange(0, 1500, 10.0), np.r_[0, 0, np.full(148, cell.capacity_Ah / 2)], hold="linear"
     )
 
 
 def in_stock_pybamm(values, record, soc):
-    values["Current function [A]"] = pybamm.Interpolant(
-        record.time, record.current, pybamm.t
-    )
+    values["Current function [A]"] = pybamm.Interpolant(record.time, record.current, pybamm.t)
     model = pybamm.lithium_ion.SPM({"contact resistance": "true"})
     simulation = pybamm.Simulation(
         model,
@@ -54,9 +43,7 @@ def altered(cell):
     """Every fitted number moved, with both windows still holding one charge."""
     electrodes = []
     for electrode, factor in zip(cell.electrodes, (1.3, 0.95), strict=True):
-        window = (
-            (electrode.stoichiometry_100 - electrode.stoichiometry_0) * 0.9 / factor
-        )
+        window = (electrode.stoichiometry_100 - electrode.stoichiometry_0) * 0.9 / factor
         full = electrode.stoichiometry_100 - 0.02 * np.sign(window)
         electrodes.append(
             replace(
@@ -69,10 +56,7 @@ def altered(cell):
             )
         )
     return changed(
-        cell,
-        negative=electrodes[0],
-        positive=electrodes[1],
-        resistance=0.1 / cell.capacity_Ah,
+        cell, negative=electrodes[0], positive=electrodes[1], resistance=0.1 / cell.capacity_Ah
     )
 
 
@@ -131,22 +115,16 @@ def test_a_potential_with_a_pole_in_its_window_is_pointed_out():
 
 
 def test_bpx_says_when_it_cannot_hold_the_kinetics():
-    assert "fixes the exchange current" in " ".join(
-        bpx_json(cvm.load_cell("ORegan2022"))[1]
-    )
+    assert "fixes the exchange current" in " ".join(bpx_json(cvm.load_cell("ORegan2022"))[1])
 
 
-def test_a_vendors_bpx_file_gives_its_known_error_and_leaves_no_files(
-    data, tmp_path, monkeypatch
-):
+def test_a_vendors_bpx_file_gives_its_known_error_and_leaves_no_files(data, tmp_path, monkeypatch):
     folder = data / "cyclers" / "aboutenergy-nmc"
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     cell = cvm.load_cell(folder / "nmc_pouch_cell_BPX.json")
     record = cvm.read_record(folder / "NMC_25degC_DriveCycle.csv", hold="linear")
     # Stock PyBaMM gives this at rtol 1e-9, and 25.7 at its default tolerance.
-    assert cvm.simulate(cell, record, initial_soc=1).rmse_mV == pytest.approx(
-        24.903, abs=0.01
-    )
+    assert cvm.simulate(cell, record, initial_soc=1).rmse_mV == pytest.approx(24.903, abs=0.01)
     assert list(tmp_path.iterdir()) == []
 
 
@@ -155,24 +133,18 @@ def test_a_function_with_a_default_and_a_falling_table_survive_saving(tmp_path):
     sto = np.linspace(1, 0, 400)
     table = sto, values["Positive electrode OCP [V]"](sto)
     values["Positive electrode OCP [V]"] = ("measured", table)
-    values["Positive particle diffusivity [m2.s-1]"] = lambda sto, T, scale=2.0: (
-        scale * 4e-15
-    )
+    values["Positive particle diffusivity [m2.s-1]"] = lambda sto, T, scale=2.0: scale * 4e-15
     cvm.load_cell(values).save(tmp_path / "cell.json")
     cell = cvm.load_cell(tmp_path / "cell.json")
     assert cell.positive.diffusion_time == pytest.approx(5.22e-6**2 / 8e-15)
-    assert cell.capacity_Ah == pytest.approx(
-        cvm.load_cell("Chen2020").capacity_Ah, rel=1e-3
-    )
+    assert cell.capacity_Ah == pytest.approx(cvm.load_cell("Chen2020").capacity_Ah, rel=1e-3)
 
 
 def test_capacity_scales_the_cell_and_nothing_else(cell):
     small = cvm.load_cell("Lucero2024", capacity_Ah=0.5)
     assert small.capacity_Ah == pytest.approx(0.5)
     assert small.parameter_values()["Nominal cell capacity [A.h]"] == 0.5
-    same_rate = [
-        cvm.simulate(c, half_c(c), initial_soc=0.9).voltage for c in (cell, small)
-    ]
+    same_rate = [cvm.simulate(c, half_c(c), initial_soc=0.9).voltage for c in (cell, small)]
     assert same_rate[0] == pytest.approx(same_rate[1], abs=1e-6)
 
 

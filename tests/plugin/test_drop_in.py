@@ -15,10 +15,7 @@ from pybamm_cvm.plugin import pybamm_internals
 
 SPM, DFN = pybamm.lithium_ion.SPM, pybamm.lithium_ion.DFN
 TIMES = np.linspace(0, 600, 13)
-RADIUS, DIFFUSIVITY = (
-    "Positive particle radius [m]",
-    "Positive particle diffusivity [m2.s-1]",
-)
+RADIUS, DIFFUSIVITY = ("Positive particle radius [m]", "Positive particle diffusivity [m2.s-1]")
 each_scheme = pytest.mark.parametrize("scheme", ["cvm", "cvm-matched", "fvm-hermite"])
 
 
@@ -27,9 +24,7 @@ def simulation(scheme, changes=None, kind=SPM, solver=None, **keywords):
     values.update(changes or {})
     solver = solver or pybamm.IDAKLUSolver(rtol=1e-9, atol=1e-9)
     return pybamm.Simulation(
-        **cvm.with_scheme(kind(), scheme, 7, **keywords),
-        parameter_values=values,
-        solver=solver,
+        **cvm.with_scheme(kind(), scheme, 7, **keywords), parameter_values=values, solver=solver
     )
 
 
@@ -46,9 +41,7 @@ def test_the_papers_pulse_test_runs_to_its_end(scheme):
     ).solve()
     assert len(solution.cycles) == 10
     assert solution["Voltage [V]"].entries[-1] == pytest.approx(2.5)
-    assert solution["Discharge capacity [A.h]"].entries[-1] == pytest.approx(
-        4.74, rel=0.02
-    )
+    assert solution["Discharge capacity [A.h]"].entries[-1] == pytest.approx(4.74, rel=0.02)
 
 
 @pytest.mark.parametrize("hold", ["backward", "forward", "linear"])
@@ -93,11 +86,7 @@ def test_the_users_model_is_left_unchanged(scheme):
             model.boundary_conditions,
             model.variables,
         )
-        return (
-            [dict(part) for part in parts],
-            list(model.events),
-            type(model.symbol_processor),
-        )
+        return ([dict(part) for part in parts], list(model.events), type(model.symbol_processor))
 
     before = contents()
     keywords = cvm.with_scheme(model, scheme)
@@ -117,9 +106,7 @@ def test_each_electrode_has_its_own_node_count():
 
 def test_grading_brings_cvm_closer_on_a_pulse():
     converged = voltage(simulation("cvm-matched"))[1]
-    uniform, graded = (
-        abs(voltage(simulation("cvm", grading=g))[1] - converged) for g in (1, 5)
-    )
+    uniform, graded = (abs(voltage(simulation("cvm", grading=g))[1] - converged) for g in (1, 5))
     assert graded < uniform / 3
 
 
@@ -127,9 +114,7 @@ def test_grading_brings_cvm_closer_on_a_pulse():
 def test_inputs_and_their_sensitivities(scheme):
     inputs = {RADIUS: 6e-6, DIFFUSIVITY: 5e-15}
     symbolic = simulation(scheme, dict.fromkeys(inputs, "[input]"))
-    solution = symbolic.solve(
-        [0, 600], t_interp=TIMES, inputs=inputs, calculate_sensitivities=True
-    )
+    solution = symbolic.solve([0, 600], t_interp=TIMES, inputs=inputs, calculate_sensitivities=True)
     assert solution["Voltage [V]"].entries == pytest.approx(
         voltage(simulation(scheme, inputs)), abs=1e-7
     )
@@ -137,8 +122,7 @@ def test_inputs_and_their_sensitivities(scheme):
     assert profile(t=600, r=6e-6) > profile(t=600, r=0)
     for name, value in inputs.items():
         above, below = (
-            voltage(simulation(scheme, inputs | {name: value * f}))
-            for f in (1.01, 0.99)
+            voltage(simulation(scheme, inputs | {name: value * f})) for f in (1.01, 0.99)
         )
         slope = np.ravel(solution["Voltage [V]"].sensitivities[name]) * value
         assert slope == pytest.approx((above - below) / 0.02, abs=5e-5)
@@ -157,9 +141,7 @@ def test_every_solver_agrees(scheme, kind):
         assert voltage(simulation(scheme, kind=kind, solver=solver)) == pytest.approx(
             expected, abs=1e-5
         )
-    old = simulation(scheme, kind=kind, solver=pybamm.CasadiSolver(**tight)).solve(
-        TIMES
-    )
+    old = simulation(scheme, kind=kind, solver=pybamm.CasadiSolver(**tight)).solve(TIMES)
     assert old["Voltage [V]"].entries == pytest.approx(expected, abs=1e-5)
 
 
@@ -180,18 +162,12 @@ def test_pickling_and_saving(scheme, tmp_path):
 
 @each_scheme
 def test_impedance_matches_stock_pybamm(scheme):
-    model, values = (
-        SPM({"surface form": "differential"}),
-        pybamm.ParameterValues("Chen2020"),
-    )
+    model, values = (SPM({"surface form": "differential"}), pybamm.ParameterValues("Chen2020"))
     ours, stock = (
         pybamm.EISSimulation(**cvm.with_scheme(model, *choice), parameter_values=values)
         .solve(np.geomspace(1e-4, 1e-2, 5), initial_soc=0.5)
         .impedance
-        for choice in (
-            (scheme, 10 if scheme == "cvm-matched" else 101),
-            ("galerkin", 24),
-        )
+        for choice in ((scheme, 10 if scheme == "cvm-matched" else 101), ("galerkin", 24))
     )
     assert ours == pytest.approx(stock, rel=1e-3)
 
@@ -209,17 +185,13 @@ def test_quick_plot_shows_the_nodes(scheme):
 @each_scheme
 def test_the_exported_right_hand_side_is_the_true_derivative(scheme):
     solved = simulation(scheme)
-    before, now, after = (
-        solved.solve([0, 101], t_interp=[0, 99.9, 100, 100.1]).all_ys[0].T[1:4]
-    )
+    before, now, after = solved.solve([0, 101], t_interp=[0, 99.9, 100, 100.1]).all_ys[0].T[1:4]
     parts = solved.built_model.export_casadi_objects([])
     rhs = casadi.Function(
         "rhs", [parts["t"], casadi.vertcat(parts["x"], parts["z"])], [parts["rhs"]]
     )
     exported = rhs(100, now).full().ravel()
-    assert exported == pytest.approx(
-        (after - before)[: exported.size] / 0.2, rel=1e-4, abs=1e-9
-    )
+    assert exported == pytest.approx((after - before)[: exported.size] / 0.2, rel=1e-4, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -258,8 +230,7 @@ def test_a_method_and_a_submesh_that_do_not_belong_together(key, other, radius):
     keywords, values = cvm.with_scheme(SPM()), pybamm.ParameterValues("Chen2020")
     keywords[key]["positive particle"], values[RADIUS] = other, radius
     with pytest.raises(
-        (cvm.InputError, pybamm.DiscretisationError, pybamm.GeometryError),
-        match=r"SubMesh",
+        (cvm.InputError, pybamm.DiscretisationError, pybamm.GeometryError), match=r"SubMesh"
     ):
         pybamm.Simulation(**keywords, parameter_values=values).build()
 
@@ -303,9 +274,7 @@ def test_an_ignored_contact_resistance_gives_a_warning(experiment):
     def solve(name, options):
         keywords = cvm.with_scheme(SPM(options))
         pybamm.Simulation(
-            **keywords,
-            parameter_values=pybamm.ParameterValues(name),
-            experiment=experiment,
+            **keywords, parameter_values=pybamm.ParameterValues(name), experiment=experiment
         ).solve(None if experiment else [0, 1])
 
     with pytest.warns(UserWarning, match="0.029 Ohm, which this model ignores"):
@@ -323,9 +292,5 @@ def test_pybamms_private_names_are_still_what_we_take_them_for():
     pybamm_internals.set_symbol_processor(model, processor)
     assert model.symbol_processor is processor, changed
     length = pybamm.InputParameter("R")
-    mesh = pybamm.SymbolicUniform1DSubMesh(
-        {"x_n": {"min": 0, "max": length}}, {"x_n": 2}
-    )
-    assert pybamm_internals.symbol_from_json(mesh.to_json()["length"]) == length, (
-        changed
-    )
+    mesh = pybamm.SymbolicUniform1DSubMesh({"x_n": {"min": 0, "max": length}}, {"x_n": 2})
+    assert pybamm_internals.symbol_from_json(mesh.to_json()["length"]) == length, changed

@@ -29,11 +29,7 @@ def assert_hermite_in_every_step(keywords, mode="legacy"):
         for side in ("Negative", "Positive"):
             c = step[f"{side} particle concentration [mol.m-3]"].entries
             j = step[f"{side} electrode interfacial current density [A.m-2]"].entries
-            slope = (
-                -j
-                / pybamm.constants.F.value
-                / values[f"{side} particle diffusivity [m2.s-1]"]
-            )
+            slope = -j / pybamm.constants.F.value / values[f"{side} particle diffusivity [m2.s-1]"]
             width = values[f"{side} particle radius [m]"] / len(c)
             hermite = (12 * c[-1] + 7 * c[-2] - 3 * c[-3] + 9 * width * slope) / 16
             surface = step[f"{side} particle surface concentration [mol.m-3]"].entries
@@ -44,12 +40,7 @@ def assert_hermite_in_every_step(keywords, mode="legacy"):
 @pytest.mark.parametrize("mode", ["legacy", "unified"])
 @pytest.mark.parametrize(
     ("kind", "options"),
-    [
-        (SPM, {}),
-        (DFN, {}),
-        (DFN, {"SEI": "reaction limited"}),
-        (SPM, {"SEI": "reaction limited"}),
-    ],
+    [(SPM, {}), (DFN, {}), (DFN, {"SEI": "reaction limited"}), (SPM, {"SEI": "reaction limited"})],
 )
 def test_with_scheme(kind, options, mode):
     assert_hermite_in_every_step(cvm.with_scheme(kind(options), "fvm-hermite", 6), mode)
@@ -73,6 +64,4 @@ def test_by_hand_in_the_spm():
 @pytest.mark.parametrize(("kind", "name"), [(DFN, "Chen2020"), (SPM, "Ecker2015")])
 def test_by_hand_it_raises_where_the_flux_depends_on_the_surface(kind, name):
     with pytest.raises(cvm.InputError, match="with_scheme"):
-        pybamm.Simulation(
-            **by_hand(kind()), parameter_values=pybamm.ParameterValues(name)
-        ).build()
+        pybamm.Simulation(**by_hand(kind()), parameter_values=pybamm.ParameterValues(name)).build()

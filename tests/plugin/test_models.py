@@ -24,11 +24,7 @@ MODELS = {
     "SEI": (SPM, {"SEI": "reaction limited"}, "Chen2020"),
     "plating": (DFN, {"lithium plating": "reversible"}, "OKane2022"),
     "mechanics": (DFN, {"particle mechanics": "swelling and cracking"}, "Ai2020"),
-    "loss of active material": (
-        SPM,
-        {"loss of active material": "stress-driven"},
-        "Ai2020",
-    ),
+    "loss of active material": (SPM, {"loss of active material": "stress-driven"}, "Ai2020"),
     "thermal": (SPMe, {"thermal": "lumped", "heat of mixing": "true"}, "Chen2020"),
     "MSMR": (MSMR, {"number of MSMR reactions": ("6", "4")}, "MSMR_Example"),
     "D(c, T)": (SPM, {"thermal": "lumped", "heat of mixing": "false"}, "Ecker2015"),
@@ -58,15 +54,8 @@ def stock(case):
     model, values = kind(options), pybamm.ParameterValues(name)
     if model.options["particle size"] == "distribution":
         values = pybamm.get_size_distribution_parameters(values)
-    points = {
-        key: 24 if key.startswith("r_") else n
-        for key, n in model.default_var_pts.items()
-    }
-    keywords = {
-        "model": model,
-        "var_pts": points,
-        "submesh_types": model.default_submesh_types,
-    }
+    points = {key: 24 if key.startswith("r_") else n for key, n in model.default_var_pts.items()}
+    keywords = {"model": model, "var_pts": points, "submesh_types": model.default_submesh_types}
     return model, values, voltage(keywords, values)
 
 
@@ -77,11 +66,7 @@ def test_the_error_falls_toward_stock_pybamm(case, scheme):
     counts = (4, 7, 14) if scheme == "cvm-matched" else (6, 14, 41)
     errors = [
         1e3
-        * np.sqrt(
-            np.mean(
-                (voltage(cvm.with_scheme(model, scheme, n), values) - converged) ** 2
-            )
-        )
+        * np.sqrt(np.mean((voltage(cvm.with_scheme(model, scheme, n), values) - converged) ** 2))
         for n in counts
     ]
     assert errors[0] > errors[1] > errors[2]
@@ -95,14 +80,9 @@ def test_the_error_falls_toward_stock_pybamm(case, scheme):
 def test_a_cycle_keeps_its_lithium(scheme, name, kind, nodes):
     keywords = cvm.with_scheme(kind(), scheme, nodes)
     keywords["var_pts"] |= COARSE_CELL
-    cycle = pybamm.Experiment(
-        [("Discharge at 1C for 30 minutes", "Charge at 0.5C for 40 minutes")]
-    )
+    cycle = pybamm.Experiment([("Discharge at 1C for 30 minutes", "Charge at 0.5C for 40 minutes")])
     simulation = pybamm.Simulation(
-        **keywords,
-        parameter_values=pybamm.ParameterValues(name),
-        experiment=cycle,
-        solver=tight(),
+        **keywords, parameter_values=pybamm.ParameterValues(name), experiment=cycle, solver=tight()
     )
     if (scheme, name, nodes) == ("fvm-hermite", "ORegan2022", 6):
         with pytest.raises(pybamm.SolverError, match="Too few nodes for fvm-hermite"):
@@ -121,9 +101,9 @@ def test_a_steep_diffusivity_is_averaged_across_each_face():
     """With D at the midpoint alone this error is 25 mV."""
     values, times = pybamm.ParameterValues("ORegan2022"), np.linspace(0, 1200, 41)
     ours, converged = (
-        pybamm.Simulation(
-            **cvm.with_scheme(SPM(), scheme, nodes), parameter_values=values
-        ).solve([0, 1200])["Voltage [V]"](times)
+        pybamm.Simulation(**cvm.with_scheme(SPM(), scheme, nodes), parameter_values=values).solve(
+            [0, 1200]
+        )["Voltage [V]"](times)
         for scheme, nodes in (("cvm-matched", 6), ("galerkin", 24))
     )
     assert np.sqrt(np.mean((ours - converged) ** 2)) < 2.5e-3
@@ -131,9 +111,7 @@ def test_a_steep_diffusivity_is_averaged_across_each_face():
 
 def test_cvm_names_its_overshoot_in_msmr():
     model, values, _ = stock("MSMR")
-    simulation = pybamm.Simulation(
-        **cvm.with_scheme(model, "cvm", 6), parameter_values=values
-    )
+    simulation = pybamm.Simulation(**cvm.with_scheme(model, "cvm", 6), parameter_values=values)
     assert "cvm overshoots" in simulation.solve([0, 1200]).termination
 
 
@@ -143,9 +121,7 @@ def test_a_hard_discharge_of_an_empty_cell_ends_on_a_named_event(scheme):
     values["Current function [A]"] = 25
     # On a coarse mesh Hermite's first jump is already past the cut-off, and PyBaMM raises.
     nodes = 81 if scheme == "fvm-hermite" else 8
-    simulation = pybamm.Simulation(
-        **cvm.with_scheme(SPM(), scheme, nodes), parameter_values=values
-    )
+    simulation = pybamm.Simulation(**cvm.with_scheme(SPM(), scheme, nodes), parameter_values=values)
     solution = simulation.solve([0, 600], initial_soc=0.02)
     assert solution.termination == "event: Minimum voltage [V]"
     assert np.isfinite(solution["Voltage [V]"].entries).all()
@@ -160,9 +136,5 @@ def test_a_pulse_after_a_long_rest_moves_exactly_its_charge(scheme):
     simulation = pybamm.Simulation(
         **cvm.with_scheme(SPM(), scheme, 8), parameter_values=values, experiment=steps
     )
-    lithium = simulation.solve(initial_soc=0.5)[
-        "Total lithium in negative electrode [mol]"
-    ].entries
-    assert (lithium[0] - lithium[-1]) * pybamm.constants.F.value == pytest.approx(
-        50, rel=1e-8
-    )
+    lithium = simulation.solve(initial_soc=0.5)["Total lithium in negative electrode [mol]"].entries
+    assert (lithium[0] - lithium[-1]) * pybamm.constants.F.value == pytest.approx(50, rel=1e-8)

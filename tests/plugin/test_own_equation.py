@@ -18,9 +18,7 @@ def geometry():
 def own_model(condition, source=True):
     model, c = pybamm.BaseModel(), pybamm.Variable("c", domain="ball")
     flux = -(1 + c / 4) * pybamm.grad(c)
-    model.rhs = {
-        c: -pybamm.div(flux, no_simplification=True) + (0.3 - 0.2 * c if source else 0)
-    }
+    model.rhs = {c: -pybamm.div(flux, no_simplification=True) + (0.3 - 0.2 * c if source else 0)}
     right = {
         "Neumann": (0.5, "Neumann"),
         "Dirichlet": (1.0, "Dirichlet"),
@@ -59,35 +57,22 @@ def stock(model):
 def test_the_error_falls_toward_stock_pybamm(scheme, condition):
     model = own_model(condition)
     converged = stock(model)
-    names = (
-        ["amount"]
-        if (scheme, condition) == ("fvm-hermite", "Flux")
-        else ["amount", "surface"]
-    )
+    names = ["amount"] if (scheme, condition) == ("fvm-hermite", "Flux") else ["amount", "surface"]
     errors = []
     for nodes in (4, 7, 14) if scheme == "cvm-matched" else (6, 21, 81):
         ours = solve(cvm.with_scheme(model, scheme, nodes, geometry=geometry()))
         errors.append(
-            max(
-                np.abs(ours[n].entries[1:] / converged[n].entries[1:] - 1).max()
-                for n in names
-            )
+            max(np.abs(ours[n].entries[1:] / converged[n].entries[1:] - 1).max() for n in names)
         )
     assert errors[0] > errors[1] > errors[2]
     assert errors[2] < 2e-3
     inside = 0.03 if scheme == "cvm-matched" else 2e-3
-    assert ours["centre"].entries[-1] == pytest.approx(
-        converged["centre"].entries[-1], abs=inside
-    )
-    assert ours["c"](t=1.0, r=1.3) == pytest.approx(
-        converged["c"](t=1.0, r=1.3), abs=inside
-    )
+    assert ours["centre"].entries[-1] == pytest.approx(converged["centre"].entries[-1], abs=inside)
+    assert ours["c"](t=1.0, r=1.3) == pytest.approx(converged["c"](t=1.0, r=1.3), abs=inside)
 
 
 def test_hermite_has_no_surface_value_under_a_flux_condition():
-    solution = solve(
-        cvm.with_scheme(own_model("Flux"), "fvm-hermite", 6, geometry=geometry())
-    )
+    solution = solve(cvm.with_scheme(own_model("Flux"), "fvm-hermite", 6, geometry=geometry()))
     with pytest.raises(ValueError, match="flux condition does not give it"):
         solution["surface"]
 
@@ -97,11 +82,7 @@ def test_the_real_mass_matrix_takes_plain_diffusion_and_refuses_a_source():
     folded, handed_over = (
         solve(
             cvm.with_scheme(
-                own_model("Neumann", False),
-                "cvm",
-                8,
-                mass_matrix=given,
-                geometry=geometry(),
+                own_model("Neumann", False), "cvm", 8, mass_matrix=given, geometry=geometry()
             )
         )
         for given in (False, True)
@@ -109,9 +90,7 @@ def test_the_real_mass_matrix_takes_plain_diffusion_and_refuses_a_source():
     assert handed_over["c"].entries == pytest.approx(folded["c"].entries, abs=1e-7)
     with pytest.raises(cvm.InputError, match="source term"):
         solve(
-            cvm.with_scheme(
-                own_model("Neumann"), "cvm", 8, mass_matrix=True, geometry=geometry()
-            )
+            cvm.with_scheme(own_model("Neumann"), "cvm", 8, mass_matrix=True, geometry=geometry())
         )
 
 

@@ -17,16 +17,10 @@ def server(tmp_path, monkeypatch):
     wanted = m50t.MEASUREMENTS["hppc"]
     savemat(
         tmp_path / wanted.file,
-        {
-            "t_data": np.arange(3, dtype="u2"),
-            "I_data": [0.0, -1, -1],
-            "V_data": [4.1, 4.0, 3.99],
-        },
+        {"t_data": np.arange(3, dtype="u2"), "I_data": [0.0, -1, -1], "V_data": [4.1, 4.0, 3.99]},
     )
     digest = hashlib.sha256((tmp_path / wanted.file).read_bytes()).hexdigest()
-    handler = functools.partial(
-        http.server.SimpleHTTPRequestHandler, directory=tmp_path
-    )
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as running:
         threading.Thread(target=running.serve_forever, daemon=True).start()
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -59,10 +53,7 @@ def test_without_a_network_it_says_how_to_use_a_folder(server):
 @pytest.mark.parametrize("name", m50t.MEASUREMENTS)
 def test_the_hashes_are_the_originals_and_the_csv_agrees(data, name):
     wanted = m50t.MEASUREMENTS[name]
-    assert (
-        hashlib.sha256((data / "m50t" / wanted.file).read_bytes()).hexdigest()
-        == wanted.sha256
-    )
+    assert hashlib.sha256((data / "m50t" / wanted.file).read_bytes()).hexdigest() == wanted.sha256
     original = cvm.m50t_record(name, data=data / "m50t")
     text = cvm.read_record(data / "m50t" / f"{name}.csv")
     assert original.charge[-1] > 0

@@ -54,51 +54,33 @@ SPELLINGS = {
     "positive discharges": table(HEADER, TIME, CURRENT, VOLTAGE),
     "positive charges": PLAIN,
     "small units": table(
-        "time/h\tI/mA\tEwe/mV",
-        TIME / 3600,
-        -1e3 * CURRENT,
-        1e3 * VOLTAGE,
-        delimiter="\t",
+        "time/h\tI/mA\tEwe/mV", TIME / 3600, -1e3 * CURRENT, 1e3 * VOLTAGE, delimiter="\t"
     ),
-    "latin-1 micro": table(
-        "t (min),I (µA),U (V)", TIME / 60, 1e6 * CURRENT, VOLTAGE
-    ).encode("latin-1"),
+    "latin-1 micro": table("t (min),I (µA),U (V)", TIME / 60, 1e6 * CURRENT, VOLTAGE).encode(
+        "latin-1"
+    ),
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "carriage returns": PLAIN.replace("\n", "\r"),
     "preamble and footer": 'Cell,"A7\nCurrent limit,5\n\n' + PLAIN + "\nEnd of test\n",
     "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
     "thousands": table(HEADER, [f'"{t:,.1f}"' for t in TIME], CURRENT, VOLTAGE),
-    "spaces": table(
-        "# time [s]  current [A] voltage [V]", TIME, CURRENT, VOLTAGE, delimiter="   "
-    ),
+    "spaces": table("# time [s]  current [A] voltage [V]", TIME, CURRENT, VOLTAGE, delimiter="   "),
     "row of units": table(
         "Time,Current,Voltage\n[min],[mA],[V]", TIME / 60, 1e3 * CURRENT, VOLTAGE
     ),
     "bare names": table("time,current,voltage", TIME, CURRENT, VOLTAGE),
-    "step time first": table(
-        "Time,Total Time,Amps,Volts", TIME % 1800, TIME, CURRENT, VOLTAGE
-    ),
-    "only step time": table(
-        "Time,Date,Amps,Volts", TIME % 1800, DATES, CURRENT, VOLTAGE
-    ),
+    "step time first": table("Time,Total Time,Amps,Volts", TIME % 1800, TIME, CURRENT, VOLTAGE),
+    "only step time": table("Time,Date,Amps,Volts", TIME % 1800, DATES, CURRENT, VOLTAGE),
     "clock with days": table(
         "TestTime,Amps,Volts", [f"0d 0:{t / 60:.0f}:0" for t in TIME], CURRENT, VOLTAGE
     ),
     "minutes that dates reveal": table(
-        "TestTime,DPT Time,Amps,Volts",
-        TIME / 60,
-        dated("%d/%m/%Y %H:%M"),
-        CURRENT,
-        VOLTAGE,
+        "TestTime,DPT Time,Amps,Volts", TIME / 60, dated("%d/%m/%Y %H:%M"), CURRENT, VOLTAGE
     ),
     "day first": table("Date,Amps,Volts", dated("%d.%m.%Y %H:%M:%S"), CURRENT, VOLTAGE),
-    "month first": table(
-        "Date,Amps,Volts", dated("%m/%d/%Y %I:%M:%S %p"), CURRENT, VOLTAGE
-    ),
-    "zoned": table(
-        "Timestamp,Amps,Volts", dated("%Y-%m-%dT%H:%M:%S+01:00"), CURRENT, VOLTAGE
-    ),
+    "month first": table("Date,Amps,Volts", dated("%m/%d/%Y %I:%M:%S %p"), CURRENT, VOLTAGE),
+    "zoned": table("Timestamp,Amps,Volts", dated("%Y-%m-%dT%H:%M:%S+01:00"), CURRENT, VOLTAGE),
     "unsigned with a state": table(HEADER + ",Md", TIME, abs(CURRENT), VOLTAGE, STATE),
     "newest first": table(HEADER, TIME[::-1], CURRENT[::-1], VOLTAGE[::-1]),
     "trailing delimiters": PLAIN.replace("\n", ",\n").replace("[V],", "[V]"),
@@ -144,14 +126,8 @@ AMBIGUOUS = {
         table("TestTime,Amps,Volts", TIME / 60, CURRENT, VOLTAGE),
         {"time_unit": "min"},
     ),
-    "--current-unit": (
-        table("Time [s],I,U", TIME, 1e3 * CURRENT, VOLTAGE),
-        {"current_unit": "mA"},
-    ),
-    "--voltage-column": (
-        PLAIN.replace("Voltage", "Ch1"),
-        {"voltage_column": "Ch1 [V]"},
-    ),
+    "--current-unit": (table("Time [s],I,U", TIME, 1e3 * CURRENT, VOLTAGE), {"current_unit": "mA"}),
+    "--voltage-column": (PLAIN.replace("Voltage", "Ch1"), {"voltage_column": "Ch1 [V]"}),
     "--time-column": (
         table(HEADER + ",Clock [s]", TIME % 1800, CURRENT, VOLTAGE, TIME),
         {"time_column": "Clock [s]"},
@@ -234,9 +210,7 @@ def workbook(path, **sheets):
 def test_a_workbook_with_time_cells_that_spills_over_sheets(tmp_path):
     clock = [datetime.timedelta(hours=23, seconds=t) for t in TIME]
     rows = list(zip(clock, CURRENT, VOLTAGE, strict=True))
-    assert_is_the_cell(
-        cvm.read_record(workbook(tmp_path / "a.xlsx", Ch_1=rows[:7], Ch_2=rows[7:]))
-    )
+    assert_is_the_cell(cvm.read_record(workbook(tmp_path / "a.xlsx", Ch_1=rows[:7], Ch_2=rows[7:])))
     two_cells = workbook(tmp_path / "b.xlsx", left=rows, right=rows)
     with pytest.raises(cvm.InputError, match="--sheet"):
         cvm.read_record(two_cells)
@@ -244,17 +218,12 @@ def test_a_workbook_with_time_cells_that_spills_over_sheets(tmp_path):
 
 
 def test_a_matlab_struct(tmp_path):
-    savemat(
-        tmp_path / "a.mat",
-        {"meas": {"Time": TIME, "Current": CURRENT, "Voltage": VOLTAGE}},
-    )
+    savemat(tmp_path / "a.mat", {"meas": {"Time": TIME, "Current": CURRENT, "Voltage": VOLTAGE}})
     assert_is_the_cell(cvm.read_record(tmp_path / "a.mat"))
 
 
 def test_a_data_frame_indexed_by_date():
-    frame = pd.DataFrame(
-        {"I [mA]": -1e3 * CURRENT, "U": VOLTAGE}, pd.Index(DATES, name="Date")
-    )
+    frame = pd.DataFrame({"I [mA]": -1e3 * CURRENT, "U": VOLTAGE}, pd.Index(DATES, name="Date"))
     assert_is_the_cell(cvm.Record.from_dataframe(frame))
 
 
@@ -270,17 +239,10 @@ def test_the_way_of_saving_does_not_matter(
     tmp_path_factory, order, delimiter, decimal, sign, encoding, newline
 ):
     names = ["Test_Time(s)", "Current(A)", "Voltage(V)", "T [°C]"]
-    frame = pd.DataFrame(
-        dict(zip(names, [TIME, sign * CURRENT, VOLTAGE, 25.5], strict=True))
-    )
+    frame = pd.DataFrame(dict(zip(names, [TIME, sign * CURRENT, VOLTAGE, 25.5], strict=True)))
     path = tmp_path_factory.mktemp("saved") / "cell.csv"
     frame.iloc[:, list(order)].to_csv(
-        path,
-        sep=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        lineterminator=newline,
-        index=False,
+        path, sep=delimiter, decimal=decimal, encoding=encoding, lineterminator=newline, index=False
     )
     assert_is_the_cell(cvm.read_record(path))
 
@@ -298,9 +260,5 @@ def test_real_exports_match_their_truth(data):
             "max_discharge_A": max(0, record.current.max()),
             "max_charge_A": max(0, -record.current.min()),
         }
-        assert found == pytest.approx({key: truth[key] for key in found}, rel=1e-5), (
-            file
-        )
-        assert all(
-            repr(name) in record.notes[0] for name in truth["columns"].values()
-        ), file
+        assert found == pytest.approx({key: truth[key] for key in found}, rel=1e-5), file
+        assert all(repr(name) in record.notes[0] for name in truth["columns"].values()), file

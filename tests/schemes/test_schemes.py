@@ -34,9 +34,7 @@ def worst_error(scheme, times):
     return np.abs(surface_after_step(scheme, times) - analytical_surface(times)).max()
 
 
-@pytest.mark.parametrize(
-    "name", ["cvm", "fvm-hermite", "fvm-linear", "fvm-quadratic", "fdm"]
-)
+@pytest.mark.parametrize("name", ["cvm", "fvm-hermite", "fvm-linear", "fvm-quadratic", "fdm"])
 def test_uniform_grids_are_second_order(name):
     times = np.array([0.02, 0.1, 0.5])
     coarse, fine = (worst_error(get_scheme(name, nodes), times) for nodes in (81, 161))
@@ -46,22 +44,16 @@ def test_uniform_grids_are_second_order(name):
 
 def test_a_graded_grid_is_second_order_and_better_on_short_pulses():
     times = np.array([1e-3, 0.02, 0.5])
-    coarse, fine = (
-        worst_error(control_volume(n, 4).scheme(), times) for n in (81, 161)
-    )
+    coarse, fine = (worst_error(control_volume(n, 4).scheme(), times) for n in (81, 161))
     assert 1.9 < np.log2(coarse / fine) < 2.1
-    graded, uniform = (
-        worst_error(control_volume(11, g).scheme(), times[:1]) for g in (4, 1)
-    )
+    graded, uniform = (worst_error(control_volume(11, g).scheme(), times[:1]) for g in (4, 1))
     assert graded < uniform / 2
 
 
 def test_the_series_matches_the_closed_form_at_short_times_and_itself_at_long():
     short, long = np.geomspace(1e-9, 0.02, 50), np.geomspace(1e-4, 2, 50)
     closed_form = np.exp(short) * erfc(-np.sqrt(short)) - 1
-    assert step_response(short) + 3 * short == pytest.approx(
-        closed_form, abs=1e-10, rel=0
-    )
+    assert step_response(short) + 3 * short == pytest.approx(closed_form, abs=1e-10, rel=0)
     assert step_response(long) + 3 * long == pytest.approx(
         analytical_surface(long), abs=1e-10, rel=0
     )
@@ -99,9 +91,7 @@ def test_modes_answer_as_the_matrices_do(name):
     surface = modes.surface
     modal = -np.expm1(-np.outer(times, modes.rates)) @ surface.gains
     modal += 3 * surface.throughput * times + surface.feedthrough
-    assert modal == pytest.approx(
-        surface_after_step(get_scheme(name, 9), times), abs=1e-11
-    )
+    assert modal == pytest.approx(surface_after_step(get_scheme(name, 9), times), abs=1e-11)
 
 
 @pytest.mark.parametrize(

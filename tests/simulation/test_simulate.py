@@ -18,14 +18,10 @@ def mV(a, b):
 
 
 def test_a_positive_current_discharges(cell):
-    trace = cvm.simulate(
-        cell, cvm.Record([0, 1800, 1e6], [0, 4.85, 0]), initial_soc=0.9
-    )
+    trace = cvm.simulate(cell, cvm.Record([0, 1800, 1e6], [0, 4.85, 0]), initial_soc=0.9)
     assert trace.soc_n == pytest.approx([0.9, 0.4, 0.4], abs=1e-5)
     assert trace.soc_p == pytest.approx(trace.soc_n, abs=1e-6)
-    assert trace.voltage[[0, 2]] == pytest.approx(
-        cell.open_circuit_voltage([0.9, 0.4]), abs=1e-5
-    )
+    assert trace.voltage[[0, 2]] == pytest.approx(cell.open_circuit_voltage([0.9, 0.4]), abs=1e-5)
     assert trace.voltage[1] < trace.voltage[2] - 4.85 * 0.029
 
 
@@ -42,17 +38,13 @@ def test_all_solvers_agree(cell, pulses, scheme, hold):
 
 @pytest.mark.parametrize("scheme", ["fvm-linear", "fvm-quadratic", "galerkin"])
 def test_the_other_schemes_agree_in_pybamm(cell, pulses, scheme):
-    exact, other = (
-        cvm.simulate(cell, pulses, scheme, 6, 0.8, s) for s in ("exact", "idaklu")
-    )
+    exact, other = (cvm.simulate(cell, pulses, scheme, 6, 0.8, s) for s in ("exact", "idaklu"))
     assert mV(other.voltage, exact.voltage) < 0.002
 
 
 @pytest.mark.parametrize("scheme", ["fdm", "exact"])
 def test_the_yardsticks_run_in_casadi_but_not_in_pybamm(cell, pulses, scheme):
-    exact, other = (
-        cvm.simulate(cell, pulses, scheme, 6, 0.8, s) for s in ("exact", "cvodes")
-    )
+    exact, other = (cvm.simulate(cell, pulses, scheme, 6, 0.8, s) for s in ("exact", "cvodes"))
     assert mV(other.voltage, exact.voltage) < 0.002
     assert other.soc_p == pytest.approx(exact.soc_p, abs=1e-5)
     with pytest.raises(cvm.InputError, match="not offered"):
@@ -62,9 +54,7 @@ def test_the_yardsticks_run_in_casadi_but_not_in_pybamm(cell, pulses, scheme):
 @pytest.mark.filterwarnings("ignore:With mass_matrix")
 @pytest.mark.parametrize("solver", ["idaklu", "diffsol"])
 def test_the_real_mass_matrix_agrees(cell, pulses, solver):
-    voltage, _, _ = pybamm_solvers.solve(
-        cell, pulses, "cvm", 11, 0.8, solver, mass_matrix=True
-    )
+    voltage, _, _ = pybamm_solvers.solve(cell, pulses, "cvm", 11, 0.8, solver, mass_matrix=True)
     assert mV(voltage, cvm.simulate(cell, pulses, "cvm", 11, 0.8).voltage) < 0.002
 
 
@@ -75,16 +65,11 @@ def test_stock_pybamm_agrees(cell, pulses, scheme, points):
         pybamm.lithium_ion.SPM({"contact resistance": "true"}),
         pybamm.ParameterValues("Lucero2024"),
     )
-    values["Current function [A]"] = pybamm.Interpolant(
-        record.time, record.current, pybamm.t
-    )
+    values["Current function [A]"] = pybamm.Interpolant(record.time, record.current, pybamm.t)
     meshes, methods = model.default_submesh_types, model.default_spatial_methods
     if scheme == "fvm-linear":
         for domain in ("negative particle", "positive particle"):
-            meshes[domain], methods[domain] = (
-                pybamm.Uniform1DSubMesh,
-                pybamm.FiniteVolume(),
-            )
+            meshes[domain], methods[domain] = (pybamm.Uniform1DSubMesh, pybamm.FiniteVolume())
     stock = pybamm.Simulation(
         model,
         parameter_values=values,
@@ -111,12 +96,7 @@ REFERENCE_mV = {  # HPPC and UDDS at 6, 11, 21, 41 and 101 nodes, from a separat
 def test_errors_on_the_real_records_are_the_reference_values(cell, hppc, udds, scheme):
     expected = REFERENCE_mV[scheme]
     errors = [
-        mV(
-            *(
-                cvm.simulate(cell, record, name, nodes, soc).voltage
-                for name in (scheme, "exact")
-            )
-        )
+        mV(*(cvm.simulate(cell, record, name, nodes, soc).voltage for name in (scheme, "exact")))
         for nodes in (6, 11, 21, 41, 101)[: len(expected) // 2]
         for record, soc in ((hppc, 1.0), (udds, 0.7816))
     ]
@@ -125,32 +105,24 @@ def test_errors_on_the_real_records_are_the_reference_values(cell, hppc, udds, s
 
 @pytest.mark.parametrize(
     ("name", "scheme", "expected"),
-    [
-        ("Lucero2024", "cvm", [20.44, 12.37]),
-        ("Lucero2024_FVM", "fvm-hermite", [19.92, 13.25]),
-    ],
+    [("Lucero2024", "cvm", [20.44, 12.37]), ("Lucero2024_FVM", "fvm-hermite", [19.92, 13.25])],
 )
 def test_the_papers_parameters_on_its_data(hppc, udds, name, scheme, expected):
     cell = cvm.load_cell(name)
     found = [
-        cvm.simulate(cell, r, scheme, 101, soc).rmse_mV
-        for r, soc in ((hppc, 1), (udds, 0.7816))
+        cvm.simulate(cell, r, scheme, 101, soc).rmse_mV for r, soc in ((hppc, 1), (udds, 0.7816))
     ]
     assert found == pytest.approx(expected, abs=0.01)
 
 
 @given(
-    steps=st.lists(
-        st.tuples(st.floats(1e-3, 100), st.floats(-5, 5)), min_size=1, max_size=12
-    ),
+    steps=st.lists(st.tuples(st.floats(1e-3, 100), st.floats(-5, 5)), min_size=1, max_size=12),
     hold=st.sampled_from(HOLDS),
 )
 def test_extra_samples_change_nothing(cell, steps, hold):
     widths, levels = np.array([(0, 0), *steps]).T
     coarse = cvm.Record(np.cumsum(widths), levels, hold=hold)
-    time = np.interp(
-        np.arange(30 * len(steps) + 1) / 30, np.arange(len(coarse)), coarse.time
-    )
+    time = np.interp(np.arange(30 * len(steps) + 1) / 30, np.arange(len(coarse)), coarse.time)
     current = {
         "backward": np.repeat(levels, 30)[29:],
         "forward": np.repeat(levels, 30)[:-29],
@@ -165,9 +137,7 @@ def test_extra_samples_change_nothing(cell, steps, hold):
 
 def test_the_vectorised_exponential_is_exact_to_round_off():
     x = np.geomspace(1e-18, 1e6, 500)
-    assert [relaxed(value) for value in x] == pytest.approx(
-        -np.expm1(-x), rel=4e-15, abs=0
-    )
+    assert [relaxed(value) for value in x] == pytest.approx(-np.expm1(-x), rel=4e-15, abs=0)
 
 
 @pytest.mark.parametrize("solver", ["exact", "cvodes", "idas", "idaklu", "diffsol"])
@@ -182,8 +152,7 @@ def test_an_exhausted_particle_ends_the_trace(cell, solver, soc, current, reason
     record = cvm.Record(np.arange(200), np.full(200, current))
     with pytest.warns(UserWarning, match=reason):
         trace, exact = (
-            cvm.simulate(cell, record, initial_soc=soc, solver=s)
-            for s in (solver, "exact")
+            cvm.simulate(cell, record, initial_soc=soc, solver=s) for s in (solver, "exact")
         )
     assert f"at {len(exact.time)} s" in trace.termination
     assert 1 < len(trace.voltage) == len(trace.soc_n) == len(trace.to_dataframe()) < 200
@@ -201,18 +170,12 @@ def test_the_initial_soc_is_inferred_and_the_trace_says_so(cell, opening):
     made = cvm.simulate(cell, cvm.Record(time, current), initial_soc=0.63)
     trace = cvm.simulate(cell, cvm.Record(time, current, made.voltage))
     assert trace.initial_soc == pytest.approx(0.63, abs=2e-4)
-    assert (
-        "under load" if opening == "no rest" else "inferred from the rested"
-    ) in repr(trace)
+    assert ("under load" if opening == "no rest" else "inferred from the rested") in repr(trace)
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [
-        ({"initial_soc": 80}, "0 to 1"),
-        ({}, "no voltage"),
-        ({"solver": "ode15s"}, "Unknown solver"),
-    ],
+    [({"initial_soc": 80}, "0 to 1"), ({}, "no voltage"), ({"solver": "ode15s"}, "Unknown solver")],
 )
 def test_bad_arguments_are_refused(cell, pulses, keywords, message):
     with pytest.raises(cvm.InputError, match=message):

@@ -1,0 +1,96 @@
+"""What makes a record unfit to calibrate on, and a fit unfit to trust."""
+
+import numpy as np
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.simulation.initial_soc import check_voltage_range
+from pybamm_cvm.simulation.trace import Trace
+
+_FEWEST_SAMPLES = 20
+_POOR_FIT_mV = 30.0
+_CAPACITY_DOUBT = 0.03
+_HIGH_RATE = 1.5  # C
+_HIGH_RATE_SHARE = 0.25  # of the charge that a record moves
+
+
+def check_record(cell: Cell, record: Record) -> None:
+    """Refuse a record that ``cell`` cannot have given."""
+    measured_voltage(record, "a comparison with the model")
+    check_voltage_range(cell, record)
+    span = float(np.ptp(record.charge)) / 3600
+    if span > 1.4 * cell.capacity_Ah:
+        raise InputError(
+            f"{record.name} moves {span:.3g} Ah, but the capacity of {cell.name} is "
+            f"{cell.capacity_Ah:.3g} Ah. Give your cell's with --capacity (capacity_Ah= in "
+            "load_cell), or check the units of current and time."
+        )
+
+
+def check_informative(cell: Cell, record: Record) -> None:
+    voltage, peak = measured_voltage(record, "a fit"), np.abs(record.current).max()
+    if len(record) < _FEWEST_SAMPLES:
+        raise InputError(
+            f"{record.name} has {len(record)} samples, too few to fit. Use a record of "
+            f"{_FEWEST_SAMPLES} or more."
+        )
+    if peak < cell.capacity_Ah / 500 and np.ptp(voltage) > 0.3 and peak > 0:
+        raise InputError(
+            f"{record.name} never draws more than {peak:.2g} A, next to nothing for the "
+            f"capacity of {cell.name}, {cell.capacity_Ah:.3g} Ah. Give your cell's with "
+            "--capacity (capacity_Ah= in load_cell)."
+        )
+    if peak < cell.capacity_Ah / 500:
+        raise InputError(
+            f"{record.name} is at rest throughout (at most {peak:.2g} A for a capacity of "
+            f"{cell.capacity_Ah:.3g} Ah), so there is nothing to fit. Use a record with "
+            "pulses or a discharge."
+        )
+
+
+def capacity_remarks(stated_Ah: float, traces: tuple[Trace, ...]) -> tuple[list[str], list[str]]:
+    """Notes and warnings, where the fit's capacity is not the one that it started with."""
+    fitted = traces[0].cell.capacity_Ah
+    deepest = fitted * (1 - min(trace.soc_n.min() for trace in traces))
+    cure = "Give your cell's with --capacity."
+    if fitted < stated_Ah * (1 - 1e-6):
+        remark = (
+            f"The fitted cell holds {fitted:.4g} Ah, less than the capacity of "
+            f"{stated_Ah:.4g} Ah that it started with, and its SoC counts against that."
+        )
+        small = fitted > (1 - _CAPACITY_DOUBT) * stated_Ah
+        return ([remark], []) if small else ([], [f"{remark} {cure}"])
+    if deepest > (1 + _CAPACITY_DOUBT) * stated_Ah:
+        return [], [
+            f"The records reach {deepest:.3g} Ah below full, past the capacity of "
+            f"{stated_Ah:.3g} Ah, so the SoC goes below 0. {cure}"
+        ]
+    return [], []
+
+
+def rate_warning(trace: Trace) -> list[str]:
+    record = trace.record
+    rate, moved = (
+        np.abs(record.current[1:]) / trace.cell.capacity_Ah,
+        np.abs(np.diff(record.charge)),
+    )
+    if not moved[rate > _HIGH_RATE].sum() > _HIGH_RATE_SHARE * moved.sum():
+        return []
+    return [
+        f"{record.name} runs well above 1C (up to {rate.max():.1f}C). There the "
+        "electrolyte and heating matter, and the single particle model has neither: "
+        "consider PyBaMM's SPMe or DFN."
+    ]
+
+
+def error_warning(trace: Trace) -> list[str]:
+    if trace.termination:
+        return [f"{trace.termination} Its RMSE covers those only."]
+    if trace.rmse_mV is None or trace.rmse_mV <= _POOR_FIT_mV:
+        return []
+    return [
+        f"The fit to {trace.record.name} is poor: {trace.rmse_mV:.0f} mV. Check the "
+        "capacity, the initial SoC and the temperature, and that the starting cell has "
+        "your cell's chemistry."
+    ]

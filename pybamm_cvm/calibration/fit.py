@@ -1,0 +1,73 @@
+"""What a calibration gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.simulation.trace import Trace, rms
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted value, its 95 % interval, and in words how well the data supports it."""
+
+    value: float
+    low: float
+    high: float
+    unit: str
+    verdict: str
+
+    def __str__(self) -> str:
+        value = f"{self.value:.4g} {self.unit}".strip()
+        return f"{value} ({self.low:.4g} to {self.high:.4g}), {self.verdict}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A calibrated cell, with one trace for each record that it was fitted to.
+
+    ``notes`` says what was assumed, and ``warnings`` why the fit may mislead.
+    ``objective`` holds the terms of J, in per cent, under the paper's protocol.
+    """
+
+    cell: Cell
+    traces: tuple[Trace, ...]
+    estimates: dict[str, Estimate]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    objective: dict[str, float]
+
+    @property
+    def rmse_mV(self) -> float:
+        """The root mean square of the records' own RMSEs."""
+        return rms(np.array([trace.rmse_mV for trace in self.traces]))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The estimates, a row each."""
+        import pandas as pd
+
+        return pd.DataFrame(self.estimates.values(), pd.Index(self.estimates, name="parameter"))
+
+    def plot(self) -> Any:
+        """Every record's measured and model voltage. Returns the matplotlib figure."""
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(8, 5 * len(self.traces)), layout="constrained")
+        panels = figure.subfigures(len(self.traces), squeeze=False)[:, 0]
+        for trace, panel in zip(self.traces, panels, strict=True):
+            trace.plot(panel)
+            panel.suptitle(f"{trace.record.name}: {trace.rmse_mV:.1f} mV", parse_math=False)
+        return figure
+
+    def __repr__(self) -> str:
+        names = ", ".join(trace.record.name for trace in self.traces)
+        lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV"]
+        lines += [f"{name:20} {estimate}" for name, estimate in self.estimates.items()]
+        return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])

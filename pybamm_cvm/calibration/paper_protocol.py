@@ -1,0 +1,163 @@
+"""The paper's calibration: eight parameters, its objective J, and a particle swarm."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
+from pybamm_cvm._progress import Progress
+from pybamm_cvm.calibration.fit import Estimate
+from pybamm_cvm.calibration.parameters import Parameter, cell_parameters, constrain
+from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.search import descend, limits, starting_point
+from pybamm_cvm.calibration.swarm import ITERATIONS, swarm
+from pybamm_cvm.calibration.uncertainty import estimate, spread_of
+from pybamm_cvm.calibration.workers import Workers
+from pybamm_cvm.cells.cell import Cell, changed
+from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.simulation.run import particles, run
+from pybamm_cvm.simulation.trace import Trace, rms
+
+NODES = 101
+PARAMETERS = [
+    Parameter(f"{name}_{side}", unit, bounds[0], bounds, bounds, tight, logarithmic=True)
+    for side in "np"
+    for name, unit, bounds, tight in (
+        ("radius", "m", (1e-6, 1.2e-5), 0.25),
+        ("active_fraction", "", (0.6, 0.8), 0.05),
+        ("diffusivity", "m²/s", (1e-17, 1e-10), 0.25),
+        ("rate_constant", "mol/(m² s)", (1e-7, 1e-2), 0.25),
+    )
+]
+# The voltage sees R²/D, k₀/R and the capacity: their logs, from those of the four.
+_SEEN = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
+_ALSO_POLISHED = 16
+_INFEASIBLE = 1e3  # above any feasible J
+
+
+def counted_soc(record: Record, initial_soc: float, capacity_Ah: float) -> Array:
+    return initial_soc - record.charge / (3600 * capacity_Ah)
+
+
+def objective(trace: Trace, counted: Array) -> dict[str, float]:
+    """The three terms and their sum, in per cent."""
+    size = trace.voltage.size
+    measured = measured_voltage(trace.record, "the paper's objective")
+    terms = {
+        "J_V": 100 * rms(1 - trace.voltage / measured[:size]),
+        "J_SoC_p": 100 * rms(1 - trace.soc_p / counted[:size]),
+        "J_SoC_n": 100 * rms(1 - trace.soc_n / counted[:size]),
+    }
+    return terms | {"J": sum(terms.values())}
+
+
+def _cell_at(start: Cell, logs: Array) -> Cell:
+    """The windows stay, so the active fraction moves each electrode's capacity."""
+    negative, positive = (
+        replace(
+            electrode,
+            radius=radius,
+            diffusion_time=radius**2 / diffusivity,
+            rate_constant=rate,
+            active_fraction=active,
+            capacity_Ah=electrode.capacity_Ah * active / electrode.active_fraction,
+        )
+        for electrode, (radius, active, diffusivity, rate) in zip(
+            start.electrodes, np.exp(logs).reshape(2, 4).tolist(), strict=True
+        )
+    )
+    return changed(start, negative=negative, positive=positive, notes=())
+
+
+def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Array:
+    """A local descent from one particle, at its radii.
+
+    The SoC terms are sharp valleys whose floor is known: the active fractions at which
+    the windows hold the counted capacity. On that floor J is J_V, a least-squares error.
+    """
+    lowest, highest = limits(PARAMETERS)
+    logs = logs.copy()
+    for index, e in enumerate(problem.cell.electrodes):
+        held = e.capacity_Ah * abs(e.stoichiometry_100 - e.stoichiometry_0)
+        logs[4 * index + 1] = np.log(e.active_fraction * problem.capacity_Ah / held)
+    logs = np.clip(logs, lowest, highest)
+    cell, bounds = _cell_at(problem.cell, logs), {}
+    for side, e in zip("np", cell.electrodes, strict=True):
+        slowest, fastest = PARAMETERS[2].bounds
+        bounds[f"diffusion_time_{side}"] = e.radius**2 / fastest, e.radius**2 / slowest
+        bounds[f"rate_constant_{side}"] = PARAMETERS[3].bounds
+    seen = cell_parameters(cell)
+    seen = constrain(seen, [p.name for p in seen if p.name not in bounds], bounds)
+    seen += [replace(soc, fixed=True) for soc in problem.parameters[len(seen) :]]
+    local = replace(problem, cell=cell, parameters=seen, relative=True)
+    point = descend(local, starting_point(seen), workers, rough).point
+    logs[[2, 6]], logs[[3, 7]] = 2 * logs[[0, 4]] - point[[0, 4]], point[[1, 5]]
+    return logs
+
+
+def fit_as_paper(
+    problem: Problem,
+    socs: list[float],
+    scheme: str,
+    nodes: int,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+) -> tuple[Cell, dict[str, Estimate], dict[str, float]]:
+    """The cell, its estimates, and the objective after the swarm and after a polish."""
+    cases = [
+        (record, soc, counted_soc(record, soc, problem.capacity_Ah))
+        for record, soc in zip(problem.records, socs, strict=True)
+    ]
+    for record, _, counted in cases:
+        if counted.min() <= 0:
+            raise InputError(
+                f"{record.name} counts down to SoC {counted.min():.3f}, and the paper's "
+                "objective divides by the SoC. Use the default protocol."
+            )
+    lowest, highest = limits(PARAMETERS)
+
+    def terms(logs: Array) -> dict[str, float]:
+        workers.checkpoint()
+        cell, found = _cell_at(problem.cell, logs), []
+        for record, soc, counted in cases:
+            trace = run(cell, record, scheme, nodes, soc)
+            if trace.termination:
+                surfaces, _ = particles(cell, record, scheme, nodes, soc, "exact")
+                excess = sum(max(0.0, surface.max() - 1, -surface.min()) for surface in surfaces)
+                return {"J": _INFEASIBLE + float(np.log1p(excess))}
+            found.append(objective(trace, counted))
+        return {name: sum(each[name] for each in found) / len(found) for name in found[0]}
+
+    generations: list[Array] = []
+
+    def costs(places: Array) -> Array:
+        generations.append(lowest + places * (highest - lowest))
+        shares = np.array_split(generations[-1], 4 * workers.threads)
+        values = workers.map(lambda share: [terms(logs)["J"] for logs in share], shares)
+        result = np.concatenate(list(values))
+        progress(f"Swarm, {scheme}", len(generations) / ITERATIONS)
+        return result
+
+    swarmed = lowest + swarm(costs, len(PARAMETERS), seed) * (highest - lowest)
+    if terms(swarmed)["J"] >= _INFEASIBLE:
+        raise InputError(
+            "No cell within the paper's bounds gets through the records without running "
+            "empty or full. Check the capacity and the initial SoC, or use the default protocol."
+        )
+    # Fast diffusion in the positive particle is a wide false minimum, which holds about
+    # one swarm in three. So some of the first particles are polished as well.
+    first = generations[0][:_ALSO_POLISHED]
+    rough = workers.map(lambda start: _polish(problem, start, workers, True), [swarmed, *first])
+    leader = min(rough, key=lambda logs: terms(logs)["J"])
+    logs = min(swarmed, _polish(problem, leader, workers, False), key=lambda logs: terms(logs)["J"])
+    cell = _cell_at(problem.cell, logs)
+    design = np.zeros((len(problem.parameters), len(PARAMETERS)))
+    design[:8] = np.kron(np.eye(2), _SEEN)
+    spread = np.diag(spread_of(problem, cell, socs).covariance(design, highest - lowest))
+    estimates = {
+        parameter.name: estimate(parameter, log, np.sqrt(variance))
+        for parameter, log, variance in zip(PARAMETERS, logs, spread, strict=True)
+    }
+    return cell, estimates, terms(logs) | {"J_swarm": terms(swarmed)["J"]}

@@ -1,0 +1,131 @@
+"""How well the records determine each parameter.
+
+The errors of a fit drift slowly, so their samples are far from independent. Each
+record's error is modelled as white noise plus a part whose correlation decays
+exponentially, and that covariance goes into the sandwich formula.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import stdtrit
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._compiled import compiled
+from pybamm_cvm.calibration import jacobian
+from pybamm_cvm.calibration.fit import Estimate
+from pybamm_cvm.calibration.parameters import Parameter
+from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.cells.cell import Cell
+
+_LONGEST_TRANSFORM = 2**17
+
+
+class Noise(NamedTuple):
+    white: float  # variances [V²]
+    drifting: float
+    memory: float  # the drifting part's correlation from one sample to the next
+
+    def independent_samples(self, samples: int) -> float:
+        inflation = (
+            2 * self.memory * self.drifting / ((1 - self.memory) * (self.white + self.drifting))
+        )
+        return samples / (1 + inflation)
+
+
+def _autocovariance(values: Array) -> Array:
+    spectrum = fft.rfft(values, fft.next_fast_len(2 * values.size, real=True))
+    return fft.irfft(np.abs(spectrum) ** 2)[: values.size] / values.size
+
+
+def noise_of(error: Array) -> Noise:
+    variance = max(float(np.mean(error**2)), 1e-20)
+    adjacent = float(np.sum(error[1:] * error[:-1])) / error.size
+    # Block means keep the transform small for a long record, if its memory outlasts them.
+    width = 1 + error.size // _LONGEST_TRANSFORM
+    means = error[: error.size // width * width].reshape(-1, width).mean(axis=1)
+    covariance = _autocovariance(means)[1:]
+    if width > 1 and covariance[0] < adjacent / 2:
+        width, covariance = 1, _autocovariance(error[:_LONGEST_TRANSFORM])[1:]
+    if adjacent <= 0 or covariance[0] <= 0:
+        return Noise(variance, 0.0, 0.0)
+    lag = int(np.argmax(np.append(covariance, 0) < covariance[0] / np.e))
+    left = max(np.append(covariance, 0)[lag] / covariance[0], 0.01)
+    memory = float(left ** (1 / (lag * width)))
+    drifting = min(adjacent / memory, variance)
+    return Noise(variance - drifting, drifting, memory)
+
+
+@compiled
+def _remembered(rows: Array, memory: float, state: Array) -> Array:
+    """Each row's sum over its earlier samples, weighted by ``memory`` to the lag."""
+    result = np.empty_like(rows)
+    for k in range(rows.shape[1]):
+        for i in range(rows.shape[0]):
+            result[i, k] = state[i]
+            state[i] = memory * (state[i] + rows[i, k]) + 1e-200
+    return result
+
+
+class Spread(NamedTuple):
+    """The parts of the sandwich, over all of a problem's parameters."""
+
+    curvature: Array  # JᵀWJ
+    scatter: Array  # JᵀW·Σ·WJ
+    independent_samples: float
+    variance: float
+
+    def covariance(self, design: Array, widths: Array) -> Array:
+        """Of coordinates that move the parameters by ``design``, scaled to 95 % intervals.
+
+        The bounds, ``widths`` apart, act as a weak prior that keeps it finite.
+        """
+        design = design * widths
+        prior = self.variance / self.independent_samples * np.eye(widths.size)
+        bread = np.linalg.inv(design.T @ self.curvature @ design + prior)
+        # The fit has absorbed one slow component of the error for each parameter.
+        freedom = max(self.independent_samples - widths.size, 3.0)
+        inflation = max(self.independent_samples, freedom) / freedom
+        meat = inflation * design.T @ self.scatter @ design + prior @ prior
+        return stdtrit(freedom, 0.975) ** 2 * bread @ meat @ bread * np.outer(widths, widths)
+
+
+def spread_of(problem: Problem, cell: Cell, socs: list[float]) -> Spread:
+    size = len(problem.parameters) + 1
+    curvature, scatter, samples = np.zeros((size, size)), np.zeros((size, size)), 0.0
+    for index, (record, soc) in enumerate(zip(problem.records, socs, strict=True)):
+        chunks = problem.rows(cell, index, soc)
+        noise = noise_of(np.concatenate([rows[jacobian.ERROR_ROW].copy() for rows in chunks]))
+        same, earlier = np.zeros((2, jacobian.ROWS, jacobian.ROWS))
+        state = np.zeros(jacobian.ROWS)
+        for rows in problem.rows(cell, index, soc):
+            same += jacobian.products(rows, rows)
+            earlier += jacobian.products(rows, _remembered(rows, noise.memory, state))
+        weight = 1 / (len(problem.records) * len(record))
+        places = np.ix_(problem.places(index), problem.places(index))
+        curvature[places] += weight * same
+        scatter[places] += weight**2 * (
+            (noise.white + noise.drifting) * same + noise.drifting * (earlier + earlier.T)
+        )
+        samples += noise.independent_samples(len(record))
+    return Spread(curvature[:-1, :-1], scatter[:-1, :-1], samples, max(curvature[-1, -1], 1e-20))
+
+
+def estimate(parameter: Parameter, coordinate: float, half_width: float) -> Estimate:
+    value = parameter.value(coordinate)
+    if parameter.fixed:
+        return Estimate(value, value, value, parameter.unit, "fixed")
+    lowest, highest = map(parameter.coordinate, parameter.bounds)
+    if min(coordinate - lowest, highest - coordinate) < min(
+        0.02 * parameter.tight, 1e-3 * (highest - lowest)
+    ):
+        verdict = "at its bound"
+    elif half_width <= parameter.tight and half_width < (highest - lowest) / 2:
+        verdict = "determined"
+    elif half_width <= 4.4 * parameter.tight and half_width < (highest - lowest) / 2:
+        verdict = "weakly determined"  # for a time or a rate, within a factor of 3
+    else:
+        verdict = "not determined by this data"
+    low, high = (max(coordinate - half_width, lowest), min(coordinate + half_width, highest))
+    return Estimate(value, parameter.value(low), parameter.value(high), parameter.unit, verdict)

@@ -1,0 +1,31 @@
+"""Threads for the compiled loops, which release the interpreter's lock."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, Self
+
+
+class Workers:
+    """Results come in the order of the tasks, so they do not depend on the threads."""
+
+    def __init__(self, threads: int | None) -> None:
+        self.threads = threads or min(os.cpu_count() or 1, 8)
+        self._pool = ThreadPoolExecutor(self.threads)
+        self._left = threading.Event()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._left.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+        return self._pool.map(function, tasks)
+
+    def checkpoint(self) -> None:
+        """Ends a task whose caller has left, as it does on Ctrl-C."""
+        if self._left.is_set():
+            raise CancelledError
