@@ -1,0 +1,117 @@
+"""Both particles as one linear system."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, expm
+
+from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm._errors import require_positive, warn
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, get_scheme
+from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
+
+TABLE_TOLERANCE = 1e-5  # V
+
+
+def require_cell(cell: Cell) -> None:
+    """Also says what the linear model has had to simplify."""
+    check_cell(cell)
+    if cell.notes:
+        warn(" ".join(cell.notes), stacklevel=4)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSpace(FrozenArrays):
+    """``dx/dt = A x + B I``, or with ``dt``, ``x[k+1] = A x[k] + B I[k]``; ``y = C x + D I``.
+
+    I is the current [A, discharge positive], held from each sample to the next.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float | None
+    states: tuple[str, ...]
+    outputs: tuple[str, ...]
+    _empty: Array
+    _full: Array
+
+    def initial_state(self, soc: float) -> Array:
+        """The state of a rested cell."""
+        return self._empty + check_soc(soc) * (self._full - self._empty)
+
+    def to_scipy(self) -> Any:
+        """A ``scipy.signal.StateSpace``, for ``lsim`` or ``dlsim``."""
+        from scipy import signal
+
+        step = {} if self.dt is None else {"dt": self.dt}
+        return signal.StateSpace(self.A, self.B, self.C, self.D, **step)
+
+    def __repr__(self) -> str:
+        kind = "continuous" if self.dt is None else f"dt = {self.dt:g} s"
+        return (
+            f"<StateSpace, {kind}: current to {', '.join(self.outputs)}; {len(self.states)} states>"
+        )
+
+
+def state_space(
+    cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
+) -> StateSpace:
+    """From current to the surface and mean stoichiometries; with ``dt`` [s], stepped exactly.
+
+    The states are each particle's stoichiometries from the centre outward (for
+    ``galerkin`` and ``exact``, the mean and then the higher modes).
+    """
+    require_cell(cell)
+    matrices = get_scheme(scheme, nodes)
+    matrix, inflow = matrices.explicit()
+    a = block_diag(*(matrix / e.diffusion_time for e in cell.electrodes))
+    b = np.concatenate([inflow * e.filling / 3 for e in cell.electrodes])[:, None]
+    if dt is not None:
+        require_positive("The step dt", dt)
+        stepped = expm(np.block([[a, b], [np.zeros(len(b) + 1)]]) * dt)
+        a, b = stepped[:-1, :-1], stepped[:-1, -1:]
+    c = np.vstack([block_diag(row, row) for row in (matrices.surface, matrices.average)])
+    d = np.array([*(matrices.feedthrough * e.flux_per_ampere for e in cell.electrodes), 0, 0])
+    word = "node" if matrices.rest.all() else "mode"
+    states = tuple(f"{word}_{side}_{k}" for side in "np" for k in range(matrices.size))
+    empty, full = (
+        np.concatenate([e.stoichiometry(soc) * matrices.rest for e in cell.electrodes])
+        for soc in (0, 1)
+    )
+    outputs = ("surface_n", "surface_p", "mean_n", "mean_p")
+    return StateSpace(a, b, c, d[:, None], dt, states, outputs, empty, full)
+
+
+def matlab_file(cell: Cell, model: StateSpace) -> bytes:
+    """The system, with all that turns its outputs into a voltage."""
+    from scipy.io import savemat
+
+    contents: dict[str, Any] = {
+        "A": model.A,
+        "B": model.B,
+        "C": model.C,
+        "D": model.D,
+        "dt": float(model.dt or 0),  # as MATLAB's ss takes it
+        "states": np.array(model.states, dtype=object),
+        "outputs": np.array(model.outputs, dtype=object),
+        "x_empty": model.initial_state(0),
+        "x_full": model.initial_state(1),
+        "capacity_Ah": cell.capacity_Ah,
+        "resistance": cell.resistance,
+        "thermal_voltage": cell._thermal_voltage,
+    }
+    for side, electrode in zip("np", cell.electrodes, strict=True):
+        stoichiometry, potential, shape = electrode.knots(TABLE_TOLERANCE, cell._thermal_voltage).T
+        contents[f"stoichiometry_{side}"] = stoichiometry
+        contents[f"potential_{side}"] = potential
+        contents[f"exchange_current_{side}"] = electrode.exchange_current * shape
+    file = io.BytesIO()
+    savemat(file, contents, oned_as="column")
+    return file.getvalue()

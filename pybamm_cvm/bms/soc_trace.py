@@ -1,0 +1,70 @@
+"""What the estimator gives for a whole record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.simulation.trace import envelope
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SocTrace(FrozenArrays):
+    """The SoC and its standard deviation, beside coulomb counting from the same start."""
+
+    record: Record
+    soc: Array
+    std: Array
+    counted_soc: Array
+
+    @property
+    def time(self) -> Array:
+        return self.record.time
+
+    def to_dataframe(self) -> pd.DataFrame:
+        columns = {
+            "SoC": self.soc,
+            "SoC standard deviation": self.std,
+            "Counted SoC": self.counted_soc,
+        }
+        return self.record.to_dataframe().assign(**columns)
+
+    def plot(self, figure: Any = None) -> Any:
+        """In a new matplotlib figure, or in ``figure``."""
+        if figure is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(figsize=(8, 5), layout="constrained")
+        hours = (self.time - self.time[0]) / 3600
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+        top.plot(
+            *envelope(hours, 100 * self.counted_soc),
+            "0.2",
+            ls="--",
+            lw=1,
+            label="coulomb counting from the starting guess",
+        )
+        top.plot(*envelope(hours, 100 * self.soc), "C1", lw=1.2, label="estimate")
+        top.set_ylabel("SoC [%]")
+        top.legend(frameon=False)
+        some, gap = (slice(None, None, 1 + hours.size // 3000), 100 * (self.soc - self.counted_soc))
+        band = gap[some] - 200 * self.std[some], gap[some] + 200 * self.std[some]
+        bottom.fill_between(
+            hours[some], *band, color="C1", alpha=0.25, lw=0, label="2 standard deviations"
+        )
+        bottom.plot(*envelope(hours, gap), "C1", lw=1)
+        bottom.set(xlabel="Time [h]", ylabel="Estimate − count\n[points]")
+        bottom.legend(frameon=False)
+        figure.align_ylabels()
+        return figure
+
+    def __repr__(self) -> str:
+        return (
+            f"<SocTrace of {self.record.name}: {self.soc.size} samples, ending at SoC "
+            f"{self.soc[-1]:.4f} ± {self.std[-1]:.4f}>"
+        )
