@@ -1,0 +1,79 @@
+"""The ``pybamm-cvm`` command."""
+
+import gc
+import os
+import sys
+
+import typer
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm._files import cache_folder
+from pybamm_cvm.cli import fitting, using
+from pybamm_cvm.cli.options import with_groups
+from pybamm_cvm.cli.output import printable
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from pybamm_cvm import __version__
+
+        print(__version__)
+        raise typer.Exit
+
+
+def _start(
+    version: bool = typer.Option(
+        False,
+        "--version",
+        callback=_print_version,
+        is_eager=True,
+        help="Show the version and exit.",
+    ),
+) -> None:
+    """From a cycler file to a calibrated, validated single particle model."""
+    # PyBaMM's first import would wait on a question, and numba write into the install.
+    os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder() / "numba"))
+    os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
+    # The matrices are small, and idle BLAS threads would spin on the cores that fit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def application() -> typer.Typer:
+    # Plain help, as importing rich would double the time that it takes.
+    app = typer.Typer(
+        callback=_start,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    commands = (
+        fitting.demo,
+        using.inspect,
+        fitting.fit,
+        using.validate,
+        using.compare,
+        using.export,
+        using.estimate,
+        fitting.paper,
+    )
+    for command in commands:
+        app.command()(with_groups(command))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that has no µ or ²
+            stream.reconfigure(errors="backslashreplace")
+    # Imports make millions of lasting objects. Sweeping them, during the run and at its
+    # end, would take a sixth of a fit's time.
+    gc.set_threshold(100_000)
+    try:
+        application()(arguments, prog_name="pybamm-cvm")
+    except InputError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(2)
+    finally:
+        gc.freeze()

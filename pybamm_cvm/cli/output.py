@@ -1,0 +1,87 @@
+"""Printing: results on standard output, and all else on standard error."""
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from pybamm_cvm._progress import Progress, silent
+
+
+def printable(text: str) -> str:
+    """A file's name or contents must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None  # JSON has no infinity
+    return value
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+        yield lambda stage, share: bar.update(task, description=stage, completed=share, total=1.001)
+
+
+class Outcome:
+    """What a command has to say, gathered while it works."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress = progress
+        self.values: dict[str, Any] = {}
+        self.lines: list[str] = []
+        self.notes: list[str] = []
+
+    def wrote(self, paths: Iterable[Any]) -> None:
+        self.values["files"] = [str(path) for path in paths]
+        self.lines += ["", *(f"Wrote {path}" for path in self.values["files"])]
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator[Outcome]:
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        _progress_bar() as progress,
+        redirect_stdout(sys.stderr),
+    ):
+        outcome = Outcome(progress)
+        yield outcome
+    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
+    notes = list(dict.fromkeys(outcome.notes))
+    if as_json:
+        print(json.dumps(_plain(outcome.values | {"notes": notes, "warnings": doubts}), indent=2))
+    else:
+        print(
+            printable("\n".join([*(f"Note: {note}" for note in notes), *outcome.lines])), flush=True
+        )
+    for doubt in doubts:
+        print(printable(f"Warning: {doubt}"), file=sys.stderr)
+
+
+def table_text(frame: Any) -> str:
+    return frame.to_string(index=False, float_format=lambda value: f"{value:.4g}", na_rep="-")
+
+
+def recommendation_text(recommended: dict[str, Any] | None) -> str:
+    if recommended is None:
+        return "No scheme is within the tolerance."
+    return (
+        "Fewest nodes within {tolerance_mV:g} mV of the exact solution: {scheme} with "
+        "{nodes} ({error_mV:.2g} mV)."
+    ).format(**recommended)

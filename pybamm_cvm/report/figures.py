@@ -1,0 +1,78 @@
+"""Figures, drawn without pyplot so that no window or global state is touched."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, ScalarFormatter
+
+from pybamm_cvm.schemes.catalogue import SCHEMES
+
+_MARKERS = "osD^vPXh"
+
+
+def style(scheme: str) -> dict[str, Any]:
+    """A scheme has one colour and one marker in every figure."""
+    index = list(SCHEMES).index(scheme)
+    return {
+        "color": f"C{index % 10}",
+        "marker": _MARKERS[index % 8],
+        "ms": 4,
+        "lw": 1.1,
+        "label": scheme,
+    }
+
+
+def png(
+    draw: Callable[[Figure], Any], size: tuple[float, float] = (7.5, 4.6), fitted: bool = False
+) -> bytes:
+    """``fitted`` measures the margins, which draws the figure twice."""
+    figure, file = (Figure(figsize=size, layout="constrained" if fitted else None), io.BytesIO())
+    if not fitted:
+        figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
+    draw(figure)
+    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    return file.getvalue()
+
+
+def log_axis(axes: Any) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def node_axis(axes: Any, nodes: Any) -> None:
+    axes.set_xscale("log")
+    axes.set_xticks(sorted(set(nodes)))
+    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel("Nodes")
+    axes.grid(color="0.92")
+
+
+def error_by_nodes(axes: Any, table: pd.DataFrame, column: str, floor: float = 1e-4) -> None:
+    for scheme, rows in table.groupby("scheme", sort=False):
+        drawn = rows[np.isfinite(rows[column]) & (rows[column] > 0)]
+        if not drawn.empty:
+            axes.plot(drawn["nodes"], drawn[column], **style(scheme))
+    log_axis(axes)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], floor))
+    node_axis(axes, table["nodes"])
+
+
+def comparison_png(table: pd.DataFrame, recommended: dict[str, Any] | None) -> bytes:
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        error_by_nodes(axes, table, "error_mV")
+        if recommended:
+            axes.axhline(recommended["tolerance_mV"], color="0.4", ls=":", label="tolerance")
+            point = recommended["nodes"], recommended["error_mV"]
+            axes.plot(*point, "ko", ms=13, mfc="none", label="recommended")
+        axes.set_ylabel("RMS error against the exact solution [mV]")
+        figure.subplots_adjust(right=0.77)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+    return png(draw, (7.5, 4))

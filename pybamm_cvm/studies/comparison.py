@@ -1,0 +1,115 @@
+"""How many nodes each scheme needs, for one cell on one record."""
+
+from collections.abc import Iterable
+from functools import partial
+from timeit import timeit
+
+import numpy as np
+import pandas as pd
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.schemes.catalogue import SCHEMES, check_scheme, get_scheme
+from pybamm_cvm.simulation.run import run, simulate
+from pybamm_cvm.simulation.trace import Trace, rms
+from pybamm_cvm.studies.conservation import lithium_drift
+
+DEFAULT_TOLERANCE_mV = 0.5
+_NODES = (4, 5, 6, 8, 11, 21, 41, 101)
+
+
+def difference(values: Array, reference: Array) -> Array:
+    """Over the reference's samples; infinite if ``values`` end before it."""
+    if values.size < reference.size:
+        return np.array([np.inf])
+    return values[: reference.size] - reference
+
+
+def _cases(
+    schemes: Iterable[str] | str | None, nodes: Iterable[int] | int | None
+) -> list[tuple[str, int]]:
+    if schemes is None:
+        schemes = [name for name in SCHEMES if name != "exact"]
+    names = [schemes] if isinstance(schemes, str) else list(schemes)
+    counts = _NODES if nodes is None else np.ravel(nodes).tolist()  # type: ignore[arg-type]
+    cases = [
+        (name, count)
+        for name in names
+        for count in ([3] if nodes is None and name == "cvm-matched" else []) + list(counts)
+        if name not in SCHEMES or SCHEMES[name].fewest_nodes <= count <= SCHEMES[name].most_nodes
+    ]
+    if not cases and not (names and counts):
+        raise InputError("There is nothing to compare. Give at least one scheme and node count.")
+    for case in cases or [(names[0], counts[0])]:
+        check_scheme(*case)
+    return cases
+
+
+def error_table(
+    exact: Trace, progress: Progress, cases: list[tuple[str, int]] | None = None
+) -> pd.DataFrame:
+    """Each scheme's error against a trace of the analytical solution."""
+    cases, rows = cases or _cases(None, None), []
+    for scheme, count in cases:
+        trace = run(exact.cell, exact.record, scheme, count, exact.initial_soc)
+        error = difference(trace.voltage, exact.voltage)
+        rows.append(
+            {
+                "scheme": scheme,
+                "nodes": count,
+                "states": get_scheme(scheme, count).size,
+                "error_mV": 1e3 * rms(error),
+                "max_error_mV": 1e3 * np.abs(error).max(),
+                "rmse_mV": trace.rmse_mV if np.isfinite(error[0]) else None,
+            }
+        )
+        progress("Comparing schemes", len(rows) / len(cases))
+    return pd.DataFrame(rows).astype({"rmse_mV": float})
+
+
+def compare(
+    cell: Cell,
+    record: Record,
+    initial_soc: float | None = None,
+    *,
+    schemes: Iterable[str] | str | None = None,
+    nodes: Iterable[int] | int | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """A row for each scheme, at each of the node counts that it has.
+
+    ``error_mV`` and ``max_error_mV`` are against the analytical solution, and infinite
+    where the scheme runs a particle empty or full before that does. ``rmse_mV`` is
+    against the measured voltage, if there is one. ``lithium_drift`` is the largest
+    relative error over ten cycles, and ``time_s`` one warm run of the exact engine.
+    The table's ``attrs["notes"]`` says what was assumed.
+    """
+    cases = _cases(schemes, nodes)
+    exact = simulate(cell, record, "exact", initial_soc=initial_soc)
+    table = error_table(exact, progress, cases)
+    table["lithium_drift"] = [np.abs(lithium_drift(cell, *case, cycles=10)).max() for case in cases]
+    table["time_s"] = [
+        timeit(partial(run, cell, record, *case, exact.initial_soc), number=1) for case in cases
+    ]
+    table.attrs["notes"] = list(exact.notes)
+    return table
+
+
+def recommend(table: pd.DataFrame, tolerance_mV: float) -> dict[str, object] | None:
+    """The conservative scheme with the fewest nodes whose RMS error is within tolerance."""
+    require_positive("The tolerance", tolerance_mV)
+    conserving = table["scheme"].map(lambda name: SCHEMES[name].conserves and name != "exact")
+    within = table[conserving & (table["error_mV"] <= tolerance_mV)]
+    if within.empty:
+        warn(f"No scheme compared is within {tolerance_mV:g} mV. Allow more error or more nodes.")
+        return None
+    best = within.sort_values(["nodes", "error_mV"]).iloc[0]
+    return {
+        "scheme": best["scheme"],
+        "nodes": int(best["nodes"]),
+        "error_mV": float(best["error_mV"]),
+        "tolerance_mV": tolerance_mV,
+    }

@@ -1,0 +1,37 @@
+"""Lithium drift, measured from a scheme's own states."""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.schemes.catalogue import get_scheme
+
+_HALF_CYCLE = 1800.0  # s at 1C, from SoC 0.75
+_STEPS = 6
+
+
+def lithium_drift(cell: Cell, scheme: str, nodes: int, cycles: int = 100) -> Array:
+    """Lithium in each particle over what the current left there, minus 1, at each step.
+
+    The cycles take half the capacity out and put it back. The states go by implicit
+    Euler steps, which keep lithium if and only if the scheme does.
+    """
+    matrices = get_scheme(scheme, nodes)
+    currents = np.tile(np.repeat([cell.capacity_Ah, -cell.capacity_Ah], _STEPS), cycles)
+    step, drift = _HALF_CYCLE / _STEPS, np.empty((2, currents.size))
+    for side, electrode in enumerate(cell.electrodes):
+        scaled_step = step / electrode.diffusion_time
+        factors = lu_factor(matrices.mass / scaled_step - matrices.stiffness)
+        start = float(electrode.stoichiometry(0.75))
+        state = start * matrices.rest
+        counted = start + electrode.filling * step * np.cumsum(currents)
+        for k, current in enumerate(currents):
+            # A uniform part does not diffuse; leaving it out spares its round-off.
+            uneven = state - state[0] * matrices.rest
+            inflow = matrices.inflow * electrode.flux_per_ampere * current
+            state = state + lu_solve(
+                factors, matrices.stiffness @ uneven + inflow, check_finite=False
+            )
+            drift[side, k] = matrices.average @ state / counted[k] - 1
+    return drift
