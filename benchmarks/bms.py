@@ -12,7 +12,8 @@ from common import UDDS_SOC, table
 import pybamm_cvm as cvm
 
 TARGET = "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16"
-LINKING = "-ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles -Wl,-e,tick --specs=nano.specs"
+LINKING = "-ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles"
+LINKING += " -Wl,-e,tick --specs=nano.specs"
 FIRMWARE = """
 #include "spm.h"
 spm_state cell;

@@ -7,6 +7,7 @@ from pathlib import Path
 from pybamm_cvm._errors import InputError
 
 PathLike = str | os.PathLike[str]
+Contents = Mapping[str, str | bytes | Iterable[str]]  # by file name; a long text comes in pieces
 
 
 def cache_folder() -> Path:
@@ -29,8 +30,14 @@ def check_targets(targets: Iterable[Path], inputs: Iterable[PathLike] = ()) -> N
             )
 
 
+def _write(path: Path, content: str | bytes | Iterable[str]) -> None:
+    with path.open("wb") as file:
+        for piece in [content] if isinstance(content, str | bytes) else content:
+            file.write(piece.encode() if isinstance(piece, str) else piece)
+
+
 def write_files(
-    folder: PathLike, contents: Mapping[str, str | bytes], inputs: Iterable[PathLike] = ()
+    folder: PathLike, contents: Contents, inputs: Iterable[PathLike] = ()
 ) -> list[Path]:
     """Write every file beside its place, and only then move them all in."""
     targets = [Path(folder, name) for name in contents]
@@ -40,7 +47,7 @@ def write_files(
         Path(folder).mkdir(parents=True, exist_ok=True)
         try:
             for draft, content in zip(drafts, contents.values(), strict=True):
-                draft.write_bytes(content.encode() if isinstance(content, str) else content)
+                _write(draft, content)
             for draft, target in zip(drafts, targets, strict=True):
                 draft.replace(target)
         finally:

@@ -1,6 +1,7 @@
 """A cell as files for a BMS or another tool."""
 
 from pybamm_cvm._errors import require_choice
+from pybamm_cvm._files import Contents
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
 
@@ -12,7 +13,7 @@ def export_files(
     nodes: int = BMS_NODES,
     dt: float | None = None,
     **noise: float,
-) -> tuple[dict[str, str | bytes], list[str]]:
+) -> tuple[Contents, list[str]]:
     """The files' contents by name, and what the user should know of them."""
     require_choice("format", kind, ("c", "state-space", "bpx"))
     if kind == "bpx":
@@ -29,4 +30,4 @@ def export_files(
 
     step = 1.0 if dt is None else dt
     note = f"The code steps by {step:g} s (--dt changes that); a positive current discharges."
-    return dict(c_sources(cell, step, scheme, nodes, **noise)), [note]
+    return c_sources(cell, step, scheme, nodes, **noise), [note]

@@ -26,13 +26,17 @@ class SocTrace(FrozenArrays):
     def time(self) -> Array:
         return self.record.time
 
-    def to_dataframe(self) -> pd.DataFrame:
-        columns = {
+    def _columns(self) -> dict[str, Array]:
+        return self.record._columns() | {
             "SoC": self.soc,
             "SoC standard deviation": self.std,
             "Counted SoC": self.counted_soc,
         }
-        return self.record.to_dataframe().assign(**columns)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
 
     def plot(self, figure: Any = None) -> Any:
         """In a new matplotlib figure, or in ``figure``."""

@@ -52,7 +52,7 @@ def check_informative(cell: Cell, record: Record) -> None:
 def capacity_remarks(stated_Ah: float, traces: tuple[Trace, ...]) -> tuple[list[str], list[str]]:
     """Notes and warnings, where the fit's capacity is not the one that it started with."""
     fitted = traces[0].cell.capacity_Ah
-    deepest = fitted * (1 - min(trace.soc_n.min() for trace in traces))
+    deepest = max(fitted * (1 - t.initial_soc) + t.record.charge.max() / 3600 for t in traces)
     cure = "Give your cell's with --capacity."
     if fitted < stated_Ah * (1 - 1e-6):
         remark = (

@@ -104,7 +104,7 @@ def calibrate(
 
     warnings: list[str] = []
     objective: dict[str, float] = {}
-    with Workers(threads) as workers:
+    with Workers(threads, max(map(len, records))) as workers:
         if as_paper:
             fitted, estimates, objective = paper_protocol.fit_as_paper(
                 problem, socs, scheme, nodes, seed, workers, progress

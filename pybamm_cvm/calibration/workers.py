@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Self
 
+_SAMPLES_IN_HAND = 4_000_000
+
 
 class Workers:
     """Results come in the order of the tasks, so they do not depend on the threads."""
 
-    def __init__(self, threads: int | None) -> None:
-        self.threads = threads or min(os.cpu_count() or 1, 8)
+    def __init__(self, threads: int | None, samples: int) -> None:
+        """Each thread holds a few copies of a record, so a long one gets fewer by default."""
+        self.threads = threads or min(os.cpu_count() or 1, 8, 1 + _SAMPLES_IN_HAND // samples)
         self._pool = ThreadPoolExecutor(self.threads)
         self._left = threading.Event()
 

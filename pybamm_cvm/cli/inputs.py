@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import pybamm_cvm as cvm
-from pybamm_cvm._files import write_files
+from pybamm_cvm._files import Contents, write_files
 from pybamm_cvm.cli.options import DEFAULT_CELL
 from pybamm_cvm.cli.output import Outcome
 
@@ -31,5 +31,5 @@ class Inputs:
         self.paths.append(Path(name).expanduser())
         return cvm.load_cell(name, capacity_Ah=capacity)
 
-    def write(self, folder: Path, contents: dict[str, str | bytes]) -> None:
+    def write(self, folder: Path, contents: Contents) -> None:
         self._outcome.wrote(write_files(folder, contents, self.paths))

@@ -57,8 +57,8 @@ def seconds(table: Table, options: Options) -> Array:
     if (time := clock_seconds(cells)) is not None:
         table.notes.append(f"Read {column.name!r} as clock times.")
     else:
-        time = numbers(cells, table.decimal)
         unit = options.unit("time") or column.unit
+        time = numbers(cells, table.decimal, unit)
         if not unit and (_stays_behind(time).size == 0 or _calendar(table) is None):
             unit = _unlabelled_unit(time, table)
         elif unit and UNITS["time"][unit] != 1:

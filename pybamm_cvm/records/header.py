@@ -46,7 +46,7 @@ def _text(cell: Any) -> str:
 def _words(name: str) -> list[str]:
     # A clock pattern is no unit. "?" and foreign letters stay: they may be a lost µ.
     name = re.sub(r"[(\[][^)\]]*:[^)\]]*[)\]]", "", name.casefold())
-    name = name.replace("ss.xxx", "s")
+    name = re.sub(r"([(\[]\w) (\w[)\]])", r"\1\2", name.replace("ss.xxx", "s"))  # (m A)
     return re.findall(r"[^\s()\[\]{}<>/_.,:;~#%\"'\u200b\ufeff-]+", name)
 
 

@@ -54,7 +54,7 @@ def _open(path: Path, options: Options) -> Table:
 def _in_si(role: str, table: Table, options: Options) -> Array:
     column, (si, largest) = table.columns[role], _SI[role]
     unit = options.unit(role) or column.unit
-    values = numbers(table.cells[role], table.decimal)
+    values = numbers(table.cells[role], table.decimal, unit)
     if unit is None:
         if (peak := np.nanmax(np.abs(values), initial=0)) > largest:
             raise InputError(
@@ -100,11 +100,13 @@ def _readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bo
         row = table.cells.index[np.argmax(prose)]
         table.notes.append(f"Left out {count(prose.sum())} of text, the first at row {row}.")
     if whole.sum() < 2:
-        raise InputError("It has fewer than two rows of data. Export it again.")
+        raise InputError("The named columns hold no numbers. Check the header and delimiter.")
     return whole, int(data.sum())
 
 
 def _interpret(table: Table, name: str, options: Options) -> Record:
+    if len(table.cells.dropna(how="all")) < 2:
+        raise InputError("It has fewer than two rows of data. Export it again.")
     roles = [role for role in ("time", "current", "voltage") if role in table.columns]
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
     table.notes.insert(0, f"Read {chosen}.")

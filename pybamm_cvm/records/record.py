@@ -96,13 +96,14 @@ class Record(FrozenArrays):
 
         return read_frame(frame, name, **options)
 
+    def _columns(self) -> dict[str, Array]:
+        columns = {"Time [s]": self.time, "Current [A]": self.current}
+        return columns if self.voltage is None else columns | {"Voltage [V]": self.voltage}
+
     def to_dataframe(self) -> pd.DataFrame:
         import pandas as pd
 
-        columns = {"Time [s]": self.time, "Current [A]": self.current}
-        if self.voltage is not None:
-            columns["Voltage [V]"] = self.voltage
-        return pd.DataFrame(columns)
+        return pd.DataFrame(self._columns())
 
     def plot(self) -> Any:
         """Current and voltage against time. Returns the matplotlib figure."""

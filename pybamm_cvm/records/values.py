@@ -30,16 +30,24 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def _texts(cells: pd.Series) -> pd.Series:
-    return cells.astype("string").str.strip().str.strip("'\"=\u200b\x1a")
+    return cells.astype("string").str.normalize("NFKC").str.strip().str.strip("'\"=\u200b\x1a")
 
 
-def numbers(cells: pd.Series, decimal: str | None) -> Array:
+def numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     """``decimal`` is the file's mark, for a column that does not show its own."""
     if cells.dtype.kind in "fiu":
-        return cells.to_numpy(dtype=float, na_value=np.nan)
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = _parsed(cells, decimal, unit)
+    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+
+
+def _parsed(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     is_text = cells.map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
     values = pd.to_numeric(cells.astype(object).mask(is_text), errors="coerce")
     texts = _texts(cells[is_text]).str.replace("−", "-")
+    if unit:  # the column's own, repeated beside the number
+        texts = texts.str.replace(rf"(?i)(?<=\d)\s*{unit}$", "", regex=True)
     mark = decimal_mark(texts) or decimal
     if mark is None and (unclear := texts[texts.str.fullmatch(_grouped(","))]).size:
         raise InputError(

@@ -2,7 +2,9 @@
 
 import re
 from pathlib import PurePath
+from typing import Any
 
+from pybamm_cvm._files import Contents
 from pybamm_cvm.cells.cell import cell_json
 from pybamm_cvm.report.figures import comparison_png, png
 from pybamm_cvm.report.page import render
@@ -34,8 +36,8 @@ def _trace_file(role: str, number: int, record_name: str) -> str:
     return f"{role}-{number}-{stem or 'record'}.csv"
 
 
-def job_files(job: Job) -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {"cell.json": cell_json(job.fit.cell)}
+def job_files(job: Job) -> Contents:
+    files: dict[str, Any] = {"cell.json": cell_json(job.fit.cell)}
     records = []
     for role, traces in (("fit", job.fit.traces), ("validation", job.validation)):
         for number, trace in enumerate(traces, 1):

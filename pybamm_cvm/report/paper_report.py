@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pybamm_cvm._files import Contents
 from pybamm_cvm.calibration.paper_protocol import counted_soc
 from pybamm_cvm.report.figures import error_by_nodes, log_axis, node_axis, png, style
 from pybamm_cvm.report.page import render
@@ -94,7 +95,7 @@ def _drift(drift: dict[str, np.ndarray], figure: Figure) -> None:
     figure.legend(loc="outside right upper", frameon=False)
 
 
-def paper_files(results: Reproduction) -> dict[str, str | bytes]:
+def paper_files(results: Reproduction) -> Contents:
     tables, traces = results.tables, results.validation
     drawings = {
         "1-fvm-udds": (

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.einsum("i,i", values, values) / values.size))
 
 
 def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array]:
@@ -89,17 +89,22 @@ class Trace(FrozenArrays):
         error = self.error
         return None if error is None else 1e3 * rms(error)
 
+    def _columns(self) -> dict[str, Array]:
+        columns = {"Time [s]": self.time, "Current [A]": self.current}
+        if self.record.voltage is not None:
+            columns["Measured voltage [V]"] = self.record.voltage[: self.voltage.size]
+        return columns | {
+            "Model voltage [V]": self.voltage,
+            "Negative SoC": self.soc_n,
+            "Positive SoC": self.soc_p,
+            "Negative surface stoichiometry": self.surface_n,
+            "Positive surface stoichiometry": self.surface_p,
+        }
+
     def to_dataframe(self) -> pd.DataFrame:
-        frame = self.record.to_dataframe().iloc[: self.voltage.size]
-        return frame.rename(columns={"Voltage [V]": "Measured voltage [V]"}).assign(
-            **{
-                "Model voltage [V]": self.voltage,
-                "Negative SoC": self.soc_n,
-                "Positive SoC": self.soc_p,
-                "Negative surface stoichiometry": self.surface_n,
-                "Positive surface stoichiometry": self.surface_p,
-            }
-        )
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
 
     def plot(self, figure: Any = None) -> Any:
         """Voltage, error and current, in a new matplotlib figure or in ``figure``."""

@@ -12,7 +12,7 @@ from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import SCHEMES, check_scheme, get_scheme
+from pybamm_cvm.schemes.catalogue import DEFAULT_SCHEME, SCHEMES, check_scheme, get_scheme
 from pybamm_cvm.simulation.run import run, simulate
 from pybamm_cvm.simulation.trace import Trace, rms
 from pybamm_cvm.studies.conservation import lithium_drift
@@ -38,7 +38,8 @@ def _cases(
     cases = [
         (name, count)
         for name in names
-        for count in ([3] if nodes is None and name == "cvm-matched" else []) + list(counts)
+        # Every count of the default scheme, as the recommendation is nearly always one.
+        for count in (range(1, 15) if nodes is None and name == DEFAULT_SCHEME else counts)
         if name not in SCHEMES or SCHEMES[name].fewest_nodes <= count <= SCHEMES[name].most_nodes
     ]
     if not cases and not (names and counts):
@@ -48,26 +49,31 @@ def _cases(
     return cases
 
 
+def _errors(exact: Trace, scheme: str, nodes: int) -> dict[str, object]:
+    voltage = run(exact.cell, exact.record, scheme, nodes, exact.initial_soc).voltage
+    error, measured = difference(voltage, exact.voltage), exact.record.voltage
+    row = {
+        "scheme": scheme,
+        "nodes": nodes,
+        "states": get_scheme(scheme, nodes).size,
+        "error_mV": 1e3 * rms(error),
+        "max_error_mV": 1e3 * max(error.max(), -error.min()),
+        "rmse_mV": np.nan,
+    }
+    if measured is not None and np.isfinite(error[0]):
+        row["rmse_mV"] = 1e3 * rms(difference(voltage, measured[: error.size]))
+    return row
+
+
 def error_table(
     exact: Trace, progress: Progress, cases: list[tuple[str, int]] | None = None
 ) -> pd.DataFrame:
     """Each scheme's error against a trace of the analytical solution."""
     cases, rows = cases or _cases(None, None), []
     for scheme, count in cases:
-        trace = run(exact.cell, exact.record, scheme, count, exact.initial_soc)
-        error = difference(trace.voltage, exact.voltage)
-        rows.append(
-            {
-                "scheme": scheme,
-                "nodes": count,
-                "states": get_scheme(scheme, count).size,
-                "error_mV": 1e3 * rms(error),
-                "max_error_mV": 1e3 * np.abs(error).max(),
-                "rmse_mV": trace.rmse_mV if np.isfinite(error[0]) else None,
-            }
-        )
+        rows.append(_errors(exact, scheme, count))
         progress("Comparing schemes", len(rows) / len(cases))
-    return pd.DataFrame(rows).astype({"rmse_mV": float})
+    return pd.DataFrame(rows)
 
 
 def compare(

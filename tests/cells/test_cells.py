@@ -2,6 +2,7 @@ import json
 import pickle
 import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pybamm
@@ -138,6 +139,23 @@ def test_a_function_with_a_default_and_a_falling_table_survive_saving(tmp_path):
     cell = cvm.load_cell(tmp_path / "cell.json")
     assert cell.positive.diffusion_time == pytest.approx(5.22e-6**2 / 8e-15)
     assert cell.capacity_Ah == pytest.approx(cvm.load_cell("Chen2020").capacity_Ah, rel=1e-3)
+
+
+def test_a_cell_stored_by_release_0_1_opens_whole():
+    cell = cvm.load_cell(Path(__file__).parents[1] / "fixtures" / "cell.json")
+    assert (cell.capacity_Ah, cell.resistance) == pytest.approx((4.85, 0.015))
+    for electrode, stored in zip(
+        cell.electrodes, [(2000, 1.5e-7, 5.6, 0.9), (9000, 2e-6, 8.1, 0.28)], strict=True
+    ):
+        found = (
+            electrode.diffusion_time,
+            electrode.rate_constant,
+            electrode.capacity_Ah,
+            electrode.stoichiometry_100,
+        )
+        assert found == pytest.approx(stored, rel=1e-5)
+    trace = cvm.simulate(cell, cvm.Record([0, 600, 1200], [0, 4.85, 0]), "exact", initial_soc=0.9)
+    assert trace.voltage == pytest.approx([4.089923, 3.688787, 3.940016], abs=1e-5)
 
 
 def test_capacity_scales_the_cell_and_nothing_else(cell):

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm import _files
 from pybamm_cvm.cli.main import main
 from pybamm_cvm.studies import paper, timing
 
@@ -220,13 +221,13 @@ def test_an_input_is_never_written_over(command, cell, export):
 
 def test_an_interrupted_run_leaves_earlier_outputs_whole(command, monkeypatch):
     command("export", "--format", "c", "--out", "o")
-    before, write = ({path: path.read_bytes() for path in Path("o").iterdir()}, Path.write_bytes)
+    before, write = ({path: path.read_bytes() for path in Path("o").iterdir()}, _files._write)
 
     def interrupted(path, content):
         write(path, content[:100])
-        if b"accumulate" in content:
+        if "accumulate" in content:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Path, "write_bytes", interrupted)
+    monkeypatch.setattr(_files, "_write", interrupted)
     assert command("export", "--format", "c", "--dt", 2, "--out", "o")[0] == 130
     assert {path: path.read_bytes() for path in Path("o").iterdir()} == before

@@ -59,6 +59,10 @@ SPELLINGS = {
     "latin-1 micro": table("t (min),I (µA),U (V)", TIME / 60, 1e6 * CURRENT, VOLTAGE).encode(
         "latin-1"
     ),
+    "units in the cells": table(
+        "t [s],I (m A),U [V]", TIME, [f"{1e3 * i} mA" for i in CURRENT], VOLTAGE
+    ),
+    "an infinite time": PLAIN.replace("\n3000.0", "\ninf,0,3.8\n3000.0"),
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "carriage returns": PLAIN.replace("\n", "\r"),

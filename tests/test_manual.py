@@ -1,0 +1,70 @@
+"""The examples and the manual's code run, and its links and names are real."""
+
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pybamm_cvm as cvm
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRINTS = {
+    "battery_management.py": r"SoC 0\.6[012]\d ± 0\.0\d\d; the truth is 0\.616",
+    "choose_nodes.py": r"scheme\ncvm-matched +[56]\ngalerkin",
+    "drop_in.py": r"cvm-matched  with 6 nodes:   0\.\d\d mV",
+    "fit_a_cell.py": r"(?s)RMSE 0\.\d\d mV.*gives 4\.\d\d Ah",
+    "fit_a_folder.py": r"generated-6\.csv: 0\.0\d mV, 0\.03[45]",
+    "with_pybop.py": r"finds (1\.0\d|0\.9\d) times",
+}
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_the_examples_run(script, tmp_path):
+    if "pybop" in script and find_spec("pybop") is None:
+        pytest.skip("needs PyBOP")
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert re.search(PRINTS[script], done.stdout), done.stdout
+
+
+def python_in(page):
+    return "\n".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text()))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_in(page)], ids=lambda page: page.name
+)
+def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
+    current = np.append(np.zeros(5), np.tile(np.repeat([4.0, 0], [80, 120]), 8))
+    trace = cvm.simulate(cell, cvm.Record(5.0 * np.arange(current.size), current), initial_soc=0.95)
+    for name in ("hppc.csv", "drive.csv"):
+        cvm.Record(trace.time, current, trace.voltage).to_dataframe().to_csv(tmp_path / name)
+    shutil.copy(ROOT / "tests" / "fixtures" / "cell.json", tmp_path)
+    command = [sys.executable, "-W", "error::UserWarning", "-c", python_in(page)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    for name in cvm.__all__:
+        assert getattr(cvm, name).__doc__, name
+        assert f"`{name}" in reference, name
