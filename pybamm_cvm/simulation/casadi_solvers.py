@@ -1,6 +1,9 @@
 """A scheme's matrices in CasADi's integrators, at the paper's tolerances."""
 
+import signal
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -37,6 +40,22 @@ def _problem(electrode: Electrode, scheme: Scheme, solver: str) -> dict[str, Any
     return problem | {"ode": rate * duration / electrode.diffusion_time}
 
 
+@contextmanager
+def _interrupt_afterwards() -> Iterator[None]:
+    """CasADi would report Ctrl-C as a failure of the equations, so it waits for the call."""
+    handler, frames = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda _, frame: frames.append(frame))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if frames:
+        handler(signal.SIGINT, frames[0])
+
+
 def _stretches(record: Record) -> Iterator[tuple[int, int]]:
     """First and last samples between which the current has no jump or corner.
 
@@ -65,11 +84,12 @@ def surface_and_mean(
     for first, last in _stretches(record):
         time = record.time[first + 1 : last + 1] - record.time[first]
         line = (time[-1], currents[first if record.hold == "linear" else last], currents[last])
-        run = integrator(tuple(time / time[-1]))
-        if "z" in problem:
-            states = run(x0=scheme.mass @ state, z0=state, p=line)["zf"].full()
-        else:
-            states = run(x0=state, p=line)["xf"].full()
+        with _interrupt_afterwards():
+            run = integrator(tuple(time / time[-1]))
+            if "z" in problem:
+                states = run(x0=scheme.mass @ state, z0=state, p=line)["zf"].full()
+            else:
+                states = run(x0=state, p=line)["xf"].full()
         readings.append(rows @ states)
         state = states[:, -1]
     surface, mean = np.hstack(readings)

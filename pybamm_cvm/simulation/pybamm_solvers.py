@@ -12,6 +12,7 @@ from pybamm_cvm.cells.probe import SIDES, Probe
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import Record, corners
 
+_STOPS_A_CALL = 100  # IDAKLU does not hear Ctrl-C during a call
 _SOLVERS = {
     # Hermite's surface follows the current up its steep ramps, faster than IDA can test.
     "idaklu": partial(pybamm.IDAKLUSolver, options={"suppress_algebraic_error": True}),
@@ -35,6 +36,22 @@ def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[
                 for share, word in zip(shares / shares.sum(), parts.values(), strict=True)
             )
     return names
+
+
+def _step_through(
+    simulation: Any, stops: Array, time: Array, outputs: list[str]
+) -> tuple[Array, str]:
+    """A row of times and one for each output, and why the solver ended."""
+    parts = []
+    for first in range(0, stops.size - 1, _STOPS_A_CALL):
+        block = stops[first : first + _STOPS_A_CALL + 1]
+        start, end = np.searchsorted(time, block[[0, -1]])
+        wanted = np.union1d(time[start:end], block[[0, -1]]) - block[0]
+        solution = simulation.step(wanted[-1], t_eval=block - block[0], t_interp=wanted, save=False)
+        parts.append([solution.t, *(solution[name].entries for name in outputs)])
+        if solution.termination != "final time":
+            break
+    return np.hstack(parts), solution.termination
 
 
 def solve(
@@ -77,10 +94,8 @@ def solve(
         parameter_values=values,
         solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
     )
-    solution = simulation.solve(stops, t_interp=time)
-    reached = time[time <= solution.t[-1] * (1 + 1e-12)]
-    voltage, *particles = (
-        np.interp(reached, solution.t, solution[name].entries) for name in outputs
-    )
-    reason = solution.termination.removeprefix("event: ") if reached.size < time.size else None
+    columns, termination = _step_through(simulation, stops, time, outputs)
+    reached = time[time <= columns[0, -1] * (1 + 1e-12)]
+    voltage, *particles = (np.interp(reached, columns[0], column) for column in columns[1:])
+    reason = termination.removeprefix("event: ") if reached.size < time.size else None
     return voltage, particles, reason
