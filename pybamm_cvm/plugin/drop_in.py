@@ -8,6 +8,7 @@ from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.plugin import submeshes
 from pybamm_cvm.plugin.contact_resistance import watch_contact_resistance
 from pybamm_cvm.plugin.control_volume import ControlVolume, overshoot_events
+from pybamm_cvm.plugin.guarded_model import guarded_copy
 from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.surface_state import add_surface_states
@@ -84,6 +85,12 @@ def with_scheme(
         raise InputError(f"Only 'cvm' can be graded, not '{scheme}'. Leave grading=1.")
     states = [*model.rhs, *model.algebraic]
     spheres = _spheres(geometry or model.default_geometry, states)
+    particles = [state for state in states if set(state.domain) & set(spheres)]
+    if any(isinstance(model.initial_conditions.get(state), pybamm.Array) for state in particles):
+        raise InputError(
+            "The model's initial state is already on some mesh. Call with_scheme first, and "
+            "set_initial_conditions_from on the model that it returns."
+        )
     method, submesh = _OFFERED[scheme]
     if mass_matrix and method is not ControlVolume:
         raise InputError(f"'{scheme}' has no mass matrix to hand over. Leave mass_matrix=False.")
@@ -91,28 +98,29 @@ def with_scheme(
     handed_over = mass_matrix and scheme == "cvm"
     spatial_method = method(mass_matrix=True) if handed_over else method()
 
-    keywords = {
-        "model": model.new_copy(),
-        "submesh_types": dict(model.default_submesh_types),
-        "var_pts": dict(model.default_var_pts),
-        "spatial_methods": dict(model.default_spatial_methods),
-    }
+    submesh_types, var_pts = dict(model.default_submesh_types), dict(model.default_var_pts)
+    unit_submeshes = {}
     for domain, radius in spheres.items():
         count = _nodes_in(domain, nodes)
         check_scheme(scheme, count)
-        settings = {"grading": grading} if scheme == "cvm" else {}
-        keywords["submesh_types"][domain] = pybamm.MeshGenerator(submesh, settings)
-        keywords["var_pts"].pop(radius, None)
-        keywords["var_pts"][radius.name] = count - getattr(submesh, "nodes_without_state", 0)
-        keywords["spatial_methods"][domain] = spatial_method
+        generator = pybamm.MeshGenerator(submesh, {"grading": grading} if scheme == "cvm" else {})
+        submesh_types[domain] = generator
+        var_pts.pop(radius, None)
+        var_pts[radius.name] = count - getattr(submesh, "nodes_without_state", 0)
+        unit_submeshes[domain] = generator({radius: {"min": 0, "max": 1.0}}, var_pts)
 
-    prepared = keywords["model"]
+    prepared = guarded_copy(model, unit_submeshes, handed_over)
     if method is HermiteFiniteVolume:
-        add_surface_states(prepared, [s for s in states if set(s.domain) & set(spheres)])
+        add_surface_states(prepared, particles)
     if scheme == "cvm":
         prepared.events += overshoot_events(prepared)
     if handed_over:  # these would hold M dc/dt under the name of dc/dt
         for name in [name for name in prepared.variables if "particle rhs" in name]:
             del prepared.variables[name]
     watch_contact_resistance(prepared)
-    return keywords
+    return {
+        "model": prepared,
+        "submesh_types": submesh_types,
+        "var_pts": var_pts,
+        "spatial_methods": model.default_spatial_methods | dict.fromkeys(spheres, spatial_method),
+    }

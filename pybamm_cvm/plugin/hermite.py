@@ -6,11 +6,12 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.plugin.shell_method import ShellMethod
-from pybamm_cvm.plugin.submeshes import HermiteFiniteVolumeSubMesh
+from pybamm_cvm.plugin.submeshes import HermiteFiniteVolumeSubMesh, interpolation
 from pybamm_cvm.plugin.symbols import Conditions, Symbol, is_flux, varies_with_r
 from pybamm_cvm.schemes.shells import Shells, last_node
 
-LAST_CELL = "constant"  # the order of a boundary value that is not extrapolated
+# The orders of a boundary value that do not use the surface flux.
+LAST_CELL, LINEAR = "constant", "linear"
 
 
 class HermiteFiniteVolume(ShellMethod):
@@ -35,6 +36,9 @@ class HermiteFiniteVolume(ShellMethod):
         is_surface = isinstance(symbol, pybamm.BoundaryValue) and symbol.side == "right"
         if not (is_surface and varies) or symbol.order == LAST_CELL:
             return super().boundary_value_or_flux(symbol, discretised_child, bcs)
+        shells = self._submesh(child).shells
+        if symbol.order == LINEAR:
+            return self._apply(interpolation(shells.points, 1, 1.0), child, discretised_child)
         value, kind = (bcs or {}).get(child, {}).get("right", (None, None))
         if kind == "Dirichlet":
             return self._apply(np.ones(1), child, value)
@@ -48,6 +52,5 @@ class HermiteFiniteVolume(ShellMethod):
                 f"HermiteFiniteVolume needs the gradient of '{child.name}' at the "
                 f"surface to find its value there. {cure}, or use 'cvm-matched'."
             )
-        shells = self._submesh(child).shells
         jump = self._apply(np.array([shells.feedthrough]), child, value, power=1)
         return self._apply(shells.surface, child, discretised_child) + jump

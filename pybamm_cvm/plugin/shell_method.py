@@ -72,7 +72,9 @@ class ShellMethod(pybamm.SpatialMethod):
     def spatial_variable(self, symbol: Symbol) -> Symbol:
         submesh = self._submesh(symbol)
         shells = submesh.shells
-        unit = shells.faces if symbol.evaluates_on_edges("primary") else shells.points
+        # Not quite 0 at a centre node, where PyBaMM evaluates a size distribution's log.
+        points = np.maximum(shells.points, 1e-30)
+        unit = shells.faces if symbol.evaluates_on_edges("primary") else points
         return submesh.radius * pybamm.Vector(np.tile(unit, self._particles(symbol)))
 
     def gradient(

@@ -11,8 +11,8 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.plugin.hermite import LAST_CELL
-from pybamm_cvm.plugin.symbols import Symbol, is_pointwise, nodes_of, operands_of
+from pybamm_cvm.plugin.hermite import LAST_CELL, LINEAR
+from pybamm_cvm.plugin.symbols import Symbol, is_pointwise, nodes_of, varies_with_r
 
 _LARGEST_JUMP = 0.25  # of the variable's scale, from the last cell to the surface
 
@@ -31,15 +31,34 @@ def _surface_variable(variable: Symbol) -> Symbol:
     )
 
 
-def _flux_coefficients(equation: Symbol, variable: Symbol) -> set[Symbol]:
-    """What multiplies the gradient of ``variable``."""
-    gradient, found = pybamm.grad(variable), set()
-    for product in nodes_of(equation, pybamm.Multiplication):
-        if gradient in product.children:
-            left, right = product.children
-            factor = left if right == gradient else right
-            found |= {factor, -factor}
-    return found
+def _coefficient(flux: Symbol, gradient: Symbol) -> Symbol | None:
+    """What multiplies ``gradient``, up to its sign; None if the flux is no such product."""
+    if flux == gradient:
+        return pybamm.Scalar(1)
+    if isinstance(flux, pybamm.Negate):
+        return _coefficient(flux.child, gradient)
+    if isinstance(flux, pybamm.Multiplication | pybamm.Division):
+        rest, factor = flux.children
+        if isinstance(flux, pybamm.Multiplication) and factor.evaluates_on_edges("primary"):
+            rest, factor = factor, rest
+        inner = _coefficient(rest, gradient)
+        if inner is not None and not factor.has_symbol_of_classes(pybamm.Gradient):
+            return inner * factor if isinstance(flux, pybamm.Multiplication) else inner / factor
+    return None
+
+
+def _varying_coefficient(equation: Symbol, variable: Symbol) -> Symbol | None:
+    """The diffusivity of ``variable``, if it varies with r."""
+    gradient = pybamm.grad(variable)
+    fluxes = [node.child for node in nodes_of(equation, pybamm.Divergence)]
+    found = [_coefficient(f, gradient) for f in fluxes if gradient in nodes_of(f, pybamm.Gradient)]
+    varying = [each for each in found if each is None or varies_with_r(each, variable)]
+    if varying and (len(found) > 1 or varying[0] is None):
+        raise InputError(
+            f"'fvm-hermite' would not conserve '{variable.name}', whose flux is not one "
+            "product D * grad(c). Write it so, or use 'cvm'."
+        )
+    return varying[0] if varying else None
 
 
 def _rewriter(
@@ -68,7 +87,7 @@ def _rewriter(
         if isinstance(node, pybamm.Integral):  # over particle size or x, which commutes
             inner = rewrite(pybamm.surf(node.child))
             return pybamm.Integral(inner, node.integration_variable)
-        return pybamm.surf(rewrite(node))
+        return pybamm.boundary_value(rewrite(node), "right", LINEAR)
 
     def visit(node: Symbol, operands: tuple[Symbol, ...]) -> Symbol:
         if not is_surface(node):
@@ -78,24 +97,10 @@ def _rewriter(
         return pybamm.tree_map(at_surface, node.child, is_leaf=lambda n: not is_pointwise(n))
 
     def rewrite(symbol: Symbol) -> Symbol:
+        symbol = pybamm.convert_to_symbol(symbol)
         return pybamm.tree_map(visit, symbol, cache=cache, is_leaf=is_surface)
 
     return rewrite
-
-
-def _check_conserves(variable: Symbol, condition: Symbol, coefficients: set[Symbol]) -> None:
-    divisors = [node.right for node in nodes_of(condition, pybamm.Division)]
-    for divisor in divisors:
-        if (
-            isinstance(divisor, pybamm.BoundaryValue)
-            and divisor.child not in coefficients
-            and variable in operands_of(divisor.child)
-        ):
-            raise InputError(
-                f"'fvm-hermite' would not conserve '{variable.name}': its condition "
-                f"divides by surf({divisor.child}), which is not what multiplies its "
-                "gradient. Write the flux as D * grad(c) with that D, or use 'cvm'."
-            )
 
 
 def add_surface_states(model: Any, variables: list[Symbol]) -> None:
@@ -107,10 +112,21 @@ def add_surface_states(model: Any, variables: list[Symbol]) -> None:
         if condition is not None and condition[1] == "Neumann"
     }
     equations = model.rhs | model.algebraic
-    coefficients = set().union(*(_flux_coefficients(equations[v], v) for v in surfaces))
+    divided_by = set()
     for variable in surfaces:
-        _check_conserves(variable, conditions[variable][0], coefficients)
-    rewrite = _rewriter(surfaces, coefficients)
+        coefficient = _varying_coefficient(equations[variable], variable)
+        if coefficient is None:
+            continue
+        slope = pybamm.convert_to_symbol(conditions[variable][0])
+        either_sign = {coefficient, -coefficient}
+        if any(node.child in either_sign for node in nodes_of(slope, pybamm.BoundaryValue)):
+            divided_by |= either_sign
+        else:
+            # The outer face has the last cell's coefficient: keep the flux that was meant.
+            slope = slope * pybamm.surf(coefficient) / _last_cell(coefficient)
+            sides = dict(model.boundary_conditions[variable], right=(slope, "Neumann"))
+            model.boundary_conditions[variable] = sides
+    rewrite = _rewriter(surfaces, divided_by)
 
     model.rhs = {key: rewrite(value) for key, value in model.rhs.items()}
     model.algebraic = {key: rewrite(value) for key, value in model.algebraic.items()}

@@ -91,8 +91,30 @@ def test_the_users_model_is_left_unchanged(scheme):
     before = contents()
     keywords = cvm.with_scheme(model, scheme)
     assert set(keywords) == {"model", "submesh_types", "var_pts", "spatial_methods"}
+    assert isinstance(keywords["model"], DFN)
     pybamm.Simulation(**keywords).solve([0, 10])
     assert contents() == before
+
+
+@each_scheme
+def test_a_run_goes_on_from_its_own_scheme_and_from_no_other(scheme):
+    def run(keywords, step, start=None):
+        values = pybamm.ParameterValues("Chen2020")
+        running = pybamm.Simulation(**keywords, parameter_values=values, experiment=step)
+        return running.solve(starting_solution=start)
+
+    def ours():
+        return cvm.with_scheme(SPM(), scheme, 7 if scheme == "fvm-hermite" else 6)
+
+    own, stock = (run(k, "Discharge at 2C for 10 minutes") for k in (ours(), {"model": SPM()}))
+    lithium = run(ours(), "Rest for 1 minute", own)["Total lithium [mol]"].entries
+    assert lithium == pytest.approx(lithium[0], rel=1e-10)
+    with pytest.raises(cvm.InputError, match="one scheme and grid"):
+        run(ours(), "Rest for 1 minute", stock)
+    with pytest.raises(cvm.InputError, match="one scheme and grid"):
+        ours()["model"].set_initial_conditions_from(stock)
+    with pytest.raises(cvm.InputError, match="with_scheme first"):
+        cvm.with_scheme(SPM().set_initial_conditions_from(stock), scheme, 6)
 
 
 def test_each_electrode_has_its_own_node_count():
@@ -265,6 +287,8 @@ def test_the_real_mass_matrix_warns_of_exports_and_refuses_msmr():
             mass_matrix=True,
         )
     assert not [name for name in keywords["model"].variables if "particle rhs" in name]
+    with pytest.raises(cvm.InputError, match="ignores the mass matrix"):
+        keywords["model"].export_casadi_objects([])
     with pytest.raises(cvm.InputError, match="MSMR"):
         pybamm.Simulation(**keywords).build()
 

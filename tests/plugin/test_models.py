@@ -109,6 +109,15 @@ def test_a_steep_diffusivity_is_averaged_across_each_face():
     assert np.sqrt(np.mean((ours - converged) ** 2)) < 2.5e-3
 
 
+def test_a_centre_node_does_not_spoil_a_size_average():
+    model, values, _ = stock("MPM")
+    solution = pybamm.Simulation(**cvm.with_scheme(model, "cvm", 8), parameter_values=values).solve(
+        [0, 10]
+    )
+    found = solution["Volume-averaged negative particle effective diffusivity [m2.s-1]"].entries
+    assert found / 3.3e-14 == pytest.approx(1, rel=0.01)
+
+
 def test_cvm_names_its_overshoot_in_msmr():
     model, values, _ = stock("MSMR")
     simulation = pybamm.Simulation(**cvm.with_scheme(model, "cvm", 6), parameter_values=values)

@@ -65,10 +65,32 @@ def test_the_error_falls_toward_stock_pybamm(scheme, condition):
             max(np.abs(ours[n].entries[1:] / converged[n].entries[1:] - 1).max() for n in names)
         )
     assert errors[0] > errors[1] > errors[2]
-    assert errors[2] < 2e-3
-    inside = 0.03 if scheme == "cvm-matched" else 2e-3
+    assert errors[2] < 1e-3
+    inside = 0.03 if scheme == "cvm-matched" else 1e-3
     assert ours["centre"].entries[-1] == pytest.approx(converged["centre"].entries[-1], abs=inside)
     assert ours["c"](t=1.0, r=1.3) == pytest.approx(converged["c"](t=1.0, r=1.3), abs=inside)
+
+
+@pytest.mark.parametrize("varying", ["with c", "with r"])
+@pytest.mark.parametrize("scheme", ["cvm", "cvm-matched", "fvm-hermite", "fvm-quadratic"])
+def test_the_flux_that_a_neumann_condition_means_is_the_flux_that_enters(scheme, varying):
+    model = own_model("Neumann")
+    (c,) = model.rhs
+    diffusivity, slope = 1 + r / 2, 0.25
+    if varying == "with c":
+        diffusivity, slope = 1 + c**2, 0.5 / (1 + pybamm.surf(c) ** 2)
+    model.rhs[c] = pybamm.div(diffusivity * pybamm.grad(c))
+    model.boundary_conditions[c]["right"] = (slope, "Neumann")
+    amount = solve(cvm.with_scheme(model, scheme, 6, geometry=geometry()))["amount"].entries
+    assert amount[-1] - amount[0] == pytest.approx(0.5 * 4 * np.pi * RADIUS**2, rel=1e-7)
+
+
+def test_hermite_refuses_a_flux_that_it_would_not_conserve():
+    model = own_model("Neumann")
+    (c,) = model.rhs
+    model.rhs[c] = pybamm.div(pybamm.grad(c) + c * pybamm.grad(c) ** 3)
+    with pytest.raises(cvm.InputError, match="would not conserve"):
+        cvm.with_scheme(model, "fvm-hermite", 6, geometry=geometry())
 
 
 def test_hermite_has_no_surface_value_under_a_flux_condition():
