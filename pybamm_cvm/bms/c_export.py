@@ -13,7 +13,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
-from pybamm_cvm.bms.filter_design import BISECTIONS, HIGHEST_VOLTAGE, SLOPE_REACH
+from pybamm_cvm.bms.filter_design import BISECTIONS, SLOPE_REACH
 from pybamm_cvm.bms.kalman import measurement_variance
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
@@ -97,7 +97,6 @@ def c_sources(
         "measurement_variance": measurement_variance(design, float(dt)),
         "bisections": BISECTIONS,
         "slope_reach": SLOPE_REACH,
-        "highest_voltage": HIGHEST_VOLTAGE,
         "true_soc": _TRUE_SOC,
         "guessed_soc": _GUESSED_SOC,
         "expected": _self_test(cell, estimator, scheme, nodes, dt),

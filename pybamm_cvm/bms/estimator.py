@@ -5,7 +5,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm.bms import kalman
-from pybamm_cvm.bms.filter_design import HIGHEST_VOLTAGE, Noise, design
+from pybamm_cvm.bms.filter_design import Noise, design
 from pybamm_cvm.bms.linear_model import require_cell
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
@@ -60,11 +60,13 @@ class SocEstimator:
                 f"cell of {self._cell.capacity_Ah:.3g} Ah. The estimator is unchanged; check "
                 "the sensor and its unit."
             )
-        if (np.abs(voltage) > HIGHEST_VOLTAGE).any():
-            raise InputError(
-                f"A voltage above {HIGHEST_VOLTAGE:g} V is not one cell's. The estimator is "
-                "unchanged; pass None for a reading that is missing."
+        lowest, highest = self._design.lowest_voltage, self._design.highest_voltage
+        if (faulty := (voltage < lowest) | (voltage > highest)).any():
+            warn(
+                f"Voltages outside {lowest:.2f} to {highest:.2f} V were left out as faults.",
+                stacklevel=4,
             )
+            voltage = np.where(faulty, np.nan, voltage)
         results = kalman.advance(
             self._design,
             Circuit.of(self._cell),
@@ -101,7 +103,14 @@ class SocEstimator:
         steps, held = (np.diff(record.time, prepend=record.time[0]), record._closing_current)
         if record.hold == "linear":
             held = np.append(0.0, (held[1:] + held[:-1]) / 2)
-        soc, std, _ = self._advance(steps, held, record.current, voltage)
+        soc, std, _, surprise = self._advance(steps, held, record.current, voltage)
+        expected = np.sqrt(self._design.model_variance + self._design.voltage_variance)
+        if (missed := np.median(np.abs(surprise[surprise.size // 2 :]))) > 4 * expected:
+            warn(
+                f"The model keeps missing the voltage of {record.name} by {1e3 * missed:.0f} mV, "
+                "far more than model_error allows, so neither the SoC nor its deviation can be "
+                "trusted. Check the cell and the sign of the current."
+            )
         return SocTrace(record, soc, std, counted)
 
     def __repr__(self) -> str:

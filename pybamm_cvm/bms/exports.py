@@ -29,5 +29,8 @@ def export_files(
     from pybamm_cvm.bms.c_export import c_sources
 
     step = 1.0 if dt is None else dt
-    note = f"The code steps by {step:g} s (--dt changes that); a positive current discharges."
+    note = (
+        f"The code has {scheme} with {nodes} nodes (--nodes) and steps by {step:g} s (--dt); "
+        "a positive current discharges."
+    )
     return c_sources(cell, step, scheme, nodes, **noise), [note]

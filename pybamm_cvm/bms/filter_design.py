@@ -13,13 +13,14 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import MARGIN
-from pybamm_cvm.schemes.catalogue import SCHEMES, check_scheme
+from pybamm_cvm.schemes.catalogue import check_scheme
 from pybamm_cvm.schemes.modes import get_modes
+from pybamm_cvm.schemes.series import series_rates
 
 BISECTIONS = 8
 SLOPE_REACH = 0.005  # in SoC, either side: the secant steps over kinks in a table
 HIGHEST_RATE = 200.0  # C; past it a current is a fault of the sensor
-HIGHEST_VOLTAGE = 10.0
+_VOLTAGE_REACH = 1.0  # V outside the rested range; past it so is a voltage
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Design(NamedTuple):
     lowest_soc: float
     highest_soc: float
     highest_current: float
+    lowest_voltage: float
+    highest_voltage: float
     voltage_variance: float
     current_variance: float
     offset_variance: float
@@ -55,7 +58,8 @@ class Design(NamedTuple):
 
 def design(cell: Cell, scheme: str, nodes: int, noise: Noise) -> Design:
     check_scheme(scheme, nodes)
-    if not SCHEMES[scheme].conserves:
+    modes = get_modes(scheme, nodes)
+    if not modes.conserves:
         raise InputError(
             f"'{scheme}' does not conserve lithium, so it cannot count charge. Use 'cvm-matched'."
         )
@@ -72,10 +76,12 @@ def design(cell: Cell, scheme: str, nodes: int, noise: Noise) -> Design:
     for name, value in spreads.items():
         if not 0 <= value < np.inf:
             raise InputError(f"{name} is a standard deviation, so it cannot be {value}.")
-    modes = get_modes(scheme, nodes)
+    if max(noise.voltage_noise, noise.model_error) > 0.5:
+        raise InputError("voltage_noise and model_error are in volts. Write 10 mV as 0.01.")
     flux = np.array([e.flux_per_ampere for e in cell.electrodes])
     rates = np.array([modes.rates / e.diffusion_time for e in cell.electrodes])
     ends = np.sort([e.soc(np.array([MARGIN, 1 - MARGIN])) for e in cell.electrodes])
+    empty, full = cell.open_circuit_voltage([0, 1]).tolist()
     return Design(
         rates=rates,
         gains=np.outer(flux, modes.surface.gains),
@@ -86,11 +92,13 @@ def design(cell: Cell, scheme: str, nodes: int, noise: Noise) -> Design:
         lowest_soc=float(ends[:, 0].max()),
         highest_soc=float(ends[:, 1].min()),
         highest_current=HIGHEST_RATE * one_c,
+        lowest_voltage=max(empty - _VOLTAGE_REACH, empty / 2),
+        highest_voltage=full + _VOLTAGE_REACH,
         voltage_variance=float(noise.voltage_noise) ** 2,
         current_variance=float(current_noise) ** 2,
         offset_variance=float(offset) ** 2,
         model_variance=float(noise.model_error) ** 2,
         initial_variance=float(noise.initial_std) ** 2,
         # What the model misses builds and fades about as slowly as the cell relaxes.
-        model_memory=float(1 / rates.min()),
+        model_memory=max(e.diffusion_time for e in cell.electrodes) / float(series_rates(1)[0]),
     )

@@ -96,9 +96,10 @@ def advance(
     """Update ``x``, ``covariance`` and ``modes`` in place, over every sample.
 
     ``held`` is the mean current over each step and ``current`` the one at its end.
-    Returns a row each of SoC, its standard deviation, and 1 where it is out of range.
+    Returns a row each of SoC, its standard deviation, 1 where it is out of range, and
+    the measured minus the expected voltage.
     """
-    results, lags = np.empty((3, steps.size)), np.empty(2)
+    results, lags = np.zeros((4, steps.size)), np.empty(2)
     for k in range(steps.size):
         mean, now = held[k] - x[OFFSET], current[k] - x[OFFSET]
         _predict(design, x, covariance, steps[k], mean)
@@ -112,7 +113,8 @@ def advance(
         if steps[k] > 0 and not math.isnan(voltage[k]):
             slope = _slope(design, circuit, x[SOC], lags, now, voltage[k])
             variance = measurement_variance(design, steps[k])
-            _correct(x, covariance, slope, voltage[k] - expected, variance)
+            results[3, k] = voltage[k] - expected
+            _correct(x, covariance, slope, results[3, k], variance)
         held_soc = min(max(x[SOC], design.lowest_soc), design.highest_soc)
         outside, x[SOC] = outside or held_soc != x[SOC], held_soc
         results[0, k], results[2, k] = x[SOC], outside

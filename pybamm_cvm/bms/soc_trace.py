@@ -55,7 +55,8 @@ class SocTrace(FrozenArrays):
         )
         top.plot(*envelope(hours, 100 * self.soc), "C1", lw=1.2, label="estimate")
         top.set_ylabel("SoC [%]")
-        top.legend(frameon=False)
+        top.margins(y=0.2)
+        top.legend(frameon=False, ncols=2, loc="upper right")
         some, gap = (slice(None, None, 1 + hours.size // 3000), 100 * (self.soc - self.counted_soc))
         band = gap[some] - 200 * self.std[some], gap[some] + 200 * self.std[some]
         bottom.fill_between(
@@ -63,7 +64,10 @@ class SocTrace(FrozenArrays):
         )
         bottom.plot(*envelope(hours, gap), "C1", lw=1)
         bottom.set(xlabel="Time [h]", ylabel="Estimate − count\n[points]")
-        bottom.legend(frameon=False)
+        # Scaled to what follows the first convergence, which would flatten the rest.
+        low, high = band[0][band[0].size // 20 :].min(), band[1][band[1].size // 20 :].max()
+        bottom.set_ylim(low - 0.1 * (high - low) - 0.01, high + 0.4 * (high - low) + 0.01)
+        bottom.legend(frameon=False, loc="upper right")
         figure.align_ylabels()
         return figure
 

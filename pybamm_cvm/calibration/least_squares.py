@@ -6,56 +6,39 @@ import numpy as np
 
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
-from pybamm_cvm.calibration.parameters import EDGE, Parameter
+from pybamm_cvm.calibration.parameters import Parameter
 from pybamm_cvm.calibration.problem import Problem
 from pybamm_cvm.calibration.search import Optimum, best_of_starts, descend, limits
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
+from pybamm_cvm.calibration.window import anchored_at_full, holds_window, trimmed_at_empty
 from pybamm_cvm.calibration.workers import Workers
-from pybamm_cvm.cells.cell import Cell
 
 _TOLERATED_LOSS = 1.05  # in RMSE, for the sake of keeping the stated capacity
 
 
-def _holds_window(cell: Cell) -> bool:
-    return all(EDGE <= e.stoichiometry_0 <= 1 - EDGE for e in cell.electrodes)
-
-
-def _charge_down_to(cell: Cell, voltage: float) -> float:
-    """From 100 % SoC until the cell rests at ``voltage``, or an electrode is spent [Ah]."""
-    negative, positive = cell.electrodes
-    most = min(
-        (negative.stoichiometry_100 - 2 * EDGE) * negative.capacity_Ah,
-        (1 - 2 * EDGE - positive.stoichiometry_100) * positive.capacity_Ah,
-    )
-    drawn = np.linspace(0, most, 4001)[1:]
-    below = cell.open_circuit_voltage(1 - drawn / cell.capacity_Ah) <= voltage
-    return float(drawn[np.argmax(below)] if below.any() else most)
-
-
 def fit_cell(
-    problem: Problem, starts: int, seed: int, workers: Workers, progress: Progress
+    problem: Problem, anchor: bool, starts: int, seed: int, workers: Workers, progress: Progress
 ) -> tuple[Problem, Optimum]:
     """The optimum, and the problem that it solves.
 
     SoC counts charge against the starting cell's capacity, unless the records show
-    that the cell does not hold that much.
+    that the cell does not hold that much. ``anchor`` says that nothing yet fixes 100 %.
     """
     best = best_of_starts(problem, starts, seed, workers, progress)
-    empty = float(problem.cell.open_circuit_voltage(0))
-    if not _holds_window(problem.cell_at(best.point)):
+    if anchor:
+        problem, point = anchored_at_full(problem, best.point)
+        best = best._replace(point=point)
+    if not holds_window(problem.cell_at(best.point)):
         kept = descend(replace(problem, keep_window=True), best.point, workers)
-        if kept.error <= _TOLERATED_LOSS * best.error and _holds_window(
-            problem.cell_at(kept.point)
-        ):
+        harmless = kept.error <= _TOLERATED_LOSS * best.error
+        if harmless and holds_window(problem.cell_at(kept.point)):
             best = kept
-    # A smaller capacity moves the records that start below full, and so the fit.
-    for attempt in range(4):
-        cell = problem.cell_at(best.point)
-        if _holds_window(cell):
+    for refit in (True, True, False):
+        if holds_window(problem.cell_at(best.point)):
             break
-        problem = replace(problem, capacity_Ah=_charge_down_to(cell, empty))
-        if attempt < 3:
-            best = descend(problem, best.point, workers)
+        problem, point = trimmed_at_empty(problem, best.point)
+        # A smaller capacity moves the records whose given SoC is below 1, and so the fit.
+        best = descend(problem, point, workers) if refit else best._replace(point=point)
     return problem, best
 
 

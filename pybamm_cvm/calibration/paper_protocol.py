@@ -14,7 +14,7 @@ from pybamm_cvm.calibration.search import descend, limits, starting_point
 from pybamm_cvm.calibration.swarm import ITERATIONS, swarm
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
 from pybamm_cvm.calibration.workers import Workers
-from pybamm_cvm.cells.cell import Cell, changed
+from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.run import particles, run
 from pybamm_cvm.simulation.trace import Trace, rms
@@ -67,7 +67,7 @@ def _cell_at(start: Cell, logs: Array) -> Cell:
             start.electrodes, np.exp(logs).reshape(2, 4).tolist(), strict=True
         )
     )
-    return changed(start, negative=negative, positive=positive, notes=())
+    return replace(start, negative=negative, positive=positive, notes=())
 
 
 def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Array:

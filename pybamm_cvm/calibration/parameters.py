@@ -8,7 +8,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice
-from pybamm_cvm.cells.cell import Cell, changed
+from pybamm_cvm.cells.cell import Cell
 
 Fixed = Mapping[str, float | None] | Iterable[str]
 Bounds = Mapping[str, tuple[float, float]]
@@ -46,7 +46,8 @@ def cell_parameters(cell: Cell) -> list[Parameter]:
     one_c, parameters = cell.capacity_Ah, []
     for side, e in zip("np", cell.electrodes, strict=True):
         k_at_1c = e.rate_constant * one_c / e.exchange_current
-        k_bounds, k_usual = ((0.01 * k_at_1c, 1000 * k_at_1c), (0.5 * k_at_1c, 20 * k_at_1c))
+        k_bounds = min(0.01 * k_at_1c, e.rate_constant), max(1000 * k_at_1c, e.rate_constant)
+        k_usual = 0.5 * k_at_1c, 20 * k_at_1c
         size, full = e.capacity_Ah, e.stoichiometry_100
         full_bounds = (0.2, 1 - EDGE) if side == "n" else (EDGE, 0.8)
         parameters += [
@@ -82,8 +83,8 @@ def cell_parameters(cell: Cell) -> list[Parameter]:
     return [*parameters, resistance]
 
 
-def soc_parameter(index: int, soc: float, free: bool) -> Parameter:
-    bounds = max(0.0, soc - 0.1), min(1.0, soc + 0.1)
+def soc_parameter(index: int, soc: float, free: bool, highest: float = 1.0) -> Parameter:
+    bounds = max(0.0, soc - 0.1), min(highest, soc + 0.1)
     return Parameter(f"initial_soc_{index + 1}", "", soc, bounds, (soc, soc), 0.02, fixed=not free)
 
 
@@ -148,6 +149,6 @@ def cell_with(cell: Cell, values: Array, capacity_Ah: float) -> Cell:
             cell.electrodes, (-1, 1), values[:8].reshape(2, 4).tolist(), strict=True
         )
     )
-    return changed(
+    return replace(
         cell, negative=negative, positive=positive, resistance=float(values[8]), notes=()
     )

@@ -28,6 +28,7 @@ class Problem:
     parameters: list[Parameter]
     modes: Modes
     capacity_Ah: float
+    inferred: tuple[bool, ...] = ()  # for each record, whether its initial SoC was
     keep_window: bool = False  # whether both electrodes must hold that capacity
     relative: bool = False  # whether the error is a share of the measured voltage
 

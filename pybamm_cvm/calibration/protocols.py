@@ -67,7 +67,7 @@ def calibrate(
     protocol fits each electrode's R²/D, rate constant, capacity and window, and the
     resistance, by bounded least squares from several ``starts``. ``fixed`` names
     parameters to hold (or maps them to values) and ``bounds`` maps them to
-    (low, high); the names are those in ``Fit.estimates``. ``protocol="paper"`` runs the
+    (low, high); the names are the cell's in ``Fit.estimates``. ``protocol="paper"`` runs the
     paper's swarm, by default with ``cvm`` on 101 nodes. ``progress(stage, share)`` is
     called as the work goes on.
     """
@@ -95,12 +95,16 @@ def calibrate(
         soc, remarks = starting_soc(cell, each, soc)
         socs.append(soc)
         notes += remarks
-    # An inferred SoC is refined by the fit, but one record must anchor the scale.
-    refined = [soc is None for soc in given]
-    refined[0] &= not all(refined)
     parameters = constrain(cell_parameters(cell), fixed, bounds or {})
-    parameters += map(soc_parameter, range(len(socs)), socs, refined)
-    problem = Problem(cell, records, parameters, get_modes(scheme, nodes), cell.capacity_Ah)
+    # Inferred SoCs are refined. If all are, one is held, and 100 % is placed afterwards.
+    inferred = tuple(soc is None for soc in given)
+    window_is_free = parameters[3::4] == cell_parameters(cell)[3::4]
+    anchor = all(inferred) and window_is_free
+    for index, soc in enumerate(socs):
+        free = inferred[index] and not (anchor and index == 0)
+        parameters.append(soc_parameter(index, soc, free, highest=1.1 if anchor else 1.0))
+    modes = get_modes(scheme, nodes)
+    problem = Problem(cell, records, parameters, modes, cell.capacity_Ah, inferred)
 
     warnings: list[str] = []
     objective: dict[str, float] = {}
@@ -110,7 +114,7 @@ def calibrate(
                 problem, socs, scheme, nodes, seed, workers, progress
             )
         else:
-            problem, optimum = fit_cell(problem, starts, seed, workers, progress)
+            problem, optimum = fit_cell(problem, anchor, starts, seed, workers, progress)
             fitted, estimates = (problem.cell_at(optimum.point), estimates_at(problem, optimum))
             socs = optimum.point[-len(records) :].tolist()
             if not optimum.converged:
@@ -123,11 +127,15 @@ def calibrate(
         require_samples(run(fitted, each, scheme, nodes, soc))
         for each, soc in zip(records, socs, strict=True)
     )
-    if not as_paper:
+    if as_paper:
+        warnings += checks.window_warning(objective)
+    else:
         remarks, doubts = checks.capacity_remarks(cell.capacity_Ah, traces)
-        notes, warnings = notes + remarks, warnings + doubts
-    for trace in traces:
-        warnings += checks.error_warning(trace) + checks.rate_warning(trace)
+        notes += checks.scale_notes(cell, traces, inferred, anchor) + remarks
+        warnings += doubts
+    for trace, soc in zip(traces, given, strict=True):
+        warnings += checks.trace_warnings(trace)
+        warnings += checks.soc_warning(cell, trace.record, soc)
     for warning in warnings:
         warn(warning)
     return Fit(fitted, traces, estimates, tuple(notes), tuple(warnings), objective)

@@ -28,6 +28,8 @@ def limits(parameters: list[Parameter]) -> Array:
 
 def descend(problem: Problem, start: Array, workers: Workers, rough: bool = False) -> Optimum:
     free = np.flatnonzero([not parameter.fixed for parameter in problem.parameters])
+    bounds, start = limits(problem.parameters)[:, free], start.copy()
+    start[free] = np.clip(start[free], *bounds)
     kept = np.ix_([*free, -1], [*free, -1])
     scale = np.array([parameter.tight for parameter in problem.parameters])[free]
 
@@ -51,13 +53,16 @@ def descend(problem: Problem, start: Array, workers: Workers, rough: bool = Fals
         lambda x: root(x.tobytes())[:, -1],
         np.zeros(free.size),
         lambda x: root(x.tobytes())[:, :-1],
-        bounds=(limits(problem.parameters)[:, free] - start[free]) / scale,
+        bounds=(bounds - start[free]) / scale,
         ftol=1e-3 if rough else 1e-7,
         gtol=1e-12,
         xtol=1e-7,
         max_nfev=40 if rough else 300,
     )
-    return Optimum(whole(result.x), float(np.sqrt(2 * result.cost)) / 1e3, result.status > 0)
+    point = whole(result.x)
+    for bound in bounds:  # the search only ever comes close to one
+        point[free] = np.where(np.abs(point[free] - bound) < 1e-6 * scale, bound, point[free])
+    return Optimum(point, float(np.sqrt(2 * result.cost)) / 1e3, result.status > 0)
 
 
 def starting_point(parameters: list[Parameter], point: Array | None = None) -> Array:

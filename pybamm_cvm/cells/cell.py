@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.cells.electrode import FARADAY, GAS_CONSTANT, Electrode
 
@@ -20,8 +22,10 @@ class Origin(NamedTuple):
     """The parameter set behind a cell, as PyBaMM's JSON, which pickles."""
 
     plain: str  # with one phase and a diffusivity that is constant in each particle
-    as_loaded: str | None  # None once the cell has been changed
-    options: dict[str, object]  # that a PyBaMM model needs to run ``as_loaded``
+    as_loaded: str
+    options: dict[str, Any]  # that a PyBaMM model needs to run ``as_loaded``
+    fingerprint: tuple[float, ...]  # of the cell as loaded
+    temperature: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +33,7 @@ class Cell:
     """An isothermal single particle model of one cell. Get one from `load_cell`.
 
     ``notes`` says what had to be simplified for the solvers other than PyBaMM's.
+    ``dataclasses.replace`` changes the resistance, or an electrode's numbers.
     """
 
     name: str
@@ -38,6 +43,20 @@ class Cell:
     temperature: float
     notes: tuple[str, ...]
     _origin: Origin
+
+    def __post_init__(self) -> None:
+        if self.temperature != self._origin.temperature:
+            raise InputError(
+                "A cell's tables are made for one temperature. Change 'Ambient temperature "
+                "[K]' in cell.parameter_values(), and load that."
+            )
+        if not 0 <= self.resistance < np.inf:
+            raise InputError(f"A series resistance cannot be {self.resistance} Ohm. Mend it.")
+
+    @property
+    def _is_as_loaded(self) -> bool:
+        """Not so after a fit, or after ``dataclasses.replace``."""
+        return fingerprint(*self.electrodes, self.resistance) == self._origin.fingerprint
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:
@@ -79,9 +98,9 @@ class Cell:
         return "\n  ".join(lines)
 
 
-def changed(cell: Cell, **changes: Any) -> Cell:
-    """A cell with other numbers, which no longer is the set that it was loaded from."""
-    return replace(cell, _origin=Origin(cell._origin.plain, None, {}), **changes)
+def fingerprint(negative: Electrode, positive: Electrode, resistance: float) -> tuple[float, ...]:
+    numbers = [v for e in (negative, positive) for v in vars(e).values() if np.ndim(v) == 0]
+    return (*numbers, resistance)
 
 
 def cell_json(cell: Cell) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm._errors import InputError
 
 FARADAY = 96485.33212331001
 GAS_CONSTANT = 8.31446261815324
@@ -63,7 +64,9 @@ class Electrode(FrozenArrays):
 
     def potential(self, stoichiometry: npt.ArrayLike) -> Array:
         place = np.asarray(stoichiometry, dtype=float) * TABLE_STEPS
-        below = np.clip(place.astype(int), 0, TABLE_STEPS - 1)
+        if not ((place >= 0) & (place <= TABLE_STEPS)).all():
+            raise InputError("An electrode has no potential past empty or full. Stay in 0 to 1.")
+        below = np.minimum(place.astype(int), TABLE_STEPS - 1)
         low, high = self.curves[below, 0], self.curves[below + 1, 0]
         return low + (place - below) * (high - low)
 

@@ -9,11 +9,16 @@ import pybamm
 
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.cells.cell import Cell, Origin
+from pybamm_cvm.cells.cell import Cell, Origin, fingerprint
 from pybamm_cvm.cells.from_pybamm import read_electrode, series_resistance, windows
 from pybamm_cvm.cells.parameter_json import dumps, loads, scaled
 from pybamm_cvm.cells.probe import SIDES, Probe
-from pybamm_cvm.cells.simplify import constant_diffusivity, model_options, one_phase
+from pybamm_cvm.cells.simplify import (
+    constant_diffusivity,
+    model_options,
+    one_phase,
+    uniform_and_steady,
+)
 
 _MOST_BYTES = 2**27
 
@@ -63,14 +68,21 @@ def _build(name: str, values: pybamm.ParameterValues) -> Cell:
     # From here on only what survived the JSON counts, so a saved cell is the one we ran.
     plain, notes = one_phase(loads(as_loaded))
     probe, electrodes = Probe(plain), []
+    notes += uniform_and_steady(probe)
     for side, window in zip(SIDES, windows(probe), strict=True):
         notes += constant_diffusivity(probe, side, window)
         electrode, remarks = read_electrode(probe, side, window)
         electrodes.append(electrode)
         notes += remarks
     negative, positive = electrodes
-    origin = Origin(dumps(plain) if notes else as_loaded, as_loaded, model_options(values))
     resistance = series_resistance(probe)
+    origin = Origin(
+        dumps(plain) if notes else as_loaded,
+        as_loaded,
+        model_options(values),
+        fingerprint(negative, positive, resistance),
+        probe.temperature,
+    )
     return Cell(name, negative, positive, resistance, probe.temperature, tuple(notes), origin)
 
 

@@ -126,6 +126,27 @@ def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, l
     return loads(dumps(pybamm.ParameterValues(kept))), notes
 
 
+def uniform_and_steady(probe: Probe) -> list[str]:
+    """Put numbers in ``probe.values`` for what varies in time or across an electrode."""
+    numbers = {"Ambient temperature [K]": (probe.T, "at the start")}
+    for side in SIDES:
+        half = probe.param.domain_params[side.lower()].L / 2
+        middle = {"x": half if side == "Negative" else probe.param.L_x - half}
+        for part in (
+            "particle radius [m]",
+            "electrode active material volume fraction",
+            "electrode porosity",
+        ):
+            name = f"{side} {part}"
+            numbers[name] = pybamm.FunctionParameter(name, middle), "in the middle of the electrode"
+    notes = []
+    for name, (symbol, where) in numbers.items():
+        if isinstance(probe.values.get(name), pybamm.ExpressionFunctionParameter):
+            probe.values[name] = probe.number(symbol)
+            notes.append(f"'{name}' is a function; it became its value {where}.")
+    return notes
+
+
 def constant_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
     """Hold the diffusivity in ``probe.values`` at its geometric mean over the window."""
     phase = probe.phase(side)

@@ -63,5 +63,4 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
 
 
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
-    as_loaded = cell._origin.as_loaded
-    return plain_parameter_values(cell) if as_loaded is None else loads(as_loaded)
+    return loads(cell._origin.as_loaded) if cell._is_as_loaded else plain_parameter_values(cell)

@@ -62,8 +62,8 @@ def fit(
     cell: o.CellName = None,
     capacity: o.Capacity = None,
     initial_soc: Annotated[
-        list[float] | None,
-        Option(metavar="X", help="Once for each file, fitted files first; else inferred."),
+        list[str] | None,
+        Option(metavar="X", help="Once for each file, fitted files first; auto infers it."),
     ] = None,
     fix: Annotated[
         list[str] | None, Option(metavar="NAME[=VALUE]", help="Hold a parameter. May be repeated.")

@@ -115,11 +115,15 @@ def parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
         raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
 
 
-def soc_for_each(given: list[float], files: int) -> list[float | None]:
+def soc_for_each(given: list[str], files: int) -> list[float | None]:
     """In the files' order; those left over are inferred."""
     if len(given) > files:
         raise InputError(
             f"--initial-soc is given {len(given)} times for {files} files. Give it at most "
             "once for each, the fitted files first."
         )
-    return [*given, *[None] * (files - len(given))]
+    try:
+        socs = [None if text == "auto" else float(text) for text in given]
+    except ValueError:
+        raise InputError(f"Cannot read --initial-soc in {given}. Write a number or auto.") from None
+    return socs + [None] * (files - len(given))

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
@@ -64,9 +63,7 @@ class ControlVolume(ShellMethod):
             )
 
     def _divergence(self, shells: Shells) -> Array:
-        if self.options["mass matrix"] or shells.blend is None:
-            return shells.divergence
-        return np.linalg.solve(shells.mass, shells.divergence)
+        return shells.divergence if self.options["mass matrix"] else super()._divergence(shells)
 
     def _dirichlet(self, shells: Shells) -> tuple[Array, float]:
         """Pass the inner face's flux on, and pull the surface node to the given value."""

@@ -59,10 +59,13 @@ class ShellMethod(pybamm.SpatialMethod):
 
     def _coefficient_surface(self, shells: Shells) -> Array:
         """The row that takes the operands of a coefficient to the surface."""
+        if shells.feedthrough:
+            raise TypeError("A surface value that uses the flux needs HermiteFiniteVolume")
         return shells.surface
 
     def _divergence(self, shells: Shells) -> Array:
-        return shells.divergence
+        """With the inverse of the mass matrix folded in."""
+        return np.linalg.solve(shells.mass, shells.divergence)
 
     def _dirichlet(self, shells: Shells) -> tuple[Array, float]:
         """The outer gradient, as a row on the values and a weight on the given one."""

@@ -12,7 +12,13 @@ from pybamm_cvm.records.vocabulary import TIME_OF_UNKNOWN_UNIT, UNITS
 
 
 def _calendar(table: Table) -> Array | None:
-    return clock_seconds(table.cells["date"]) if "date" in table.columns else None
+    if "date" not in table.columns:
+        return None
+    dates, cells = table.cells["date"], table.cells["time"]
+    if (moments := clock_seconds(dates)) is not None or clock_seconds(cells) is None:
+        return moments
+    # Days in one column, and the time of day in the other.
+    return clock_seconds(dates.astype("string") + " " + cells.astype("string"))
 
 
 def _unit_from_dates(values: Array, table: Table) -> str | None:
@@ -103,6 +109,18 @@ def separate_repeats(values: dict[str, Array], table: Table) -> dict[str, Array]
     time = values["time"]
     if not (np.diff(time) == 0).any():
         return values
+    ticks, first, sizes = np.unique(time, return_index=True, return_counts=True)
+    if ticks.size > 1 and (usual := int(np.median(sizes))) > 1:
+        tick = np.diff(ticks).min()
+        table.notes.append(
+            f"The clock shows only steps of {tick:g} s, with about {usual} rows to each; "
+            "spread them evenly within each step."
+        )
+        place, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
+        # The log may have started late within its first tick, and ended early in its last.
+        whole[[0, -1]] = np.maximum(sizes[[0, -1]], usual)
+        place[: sizes[0]] += whole[0] - sizes[0]
+        return values | {"time": time + tick * place / np.repeat(whole, sizes)}
     differs = np.append(True, np.any([np.diff(v) != 0 for v in values.values()], axis=0))
     distinct = np.flatnonzero(differs)
     time = time[distinct]

@@ -87,6 +87,8 @@ def discharge_positive(
         return _signed_by_state(current, stated, table)
     if options.positive is not None:
         sign, source = (1 if options.positive == "discharge" else -1), "as you said"
+        if voltage is not None and _vote(_answers(current, voltage)[0]) == -sign:
+            source += ", though the voltage answers as if it were the other way"
     elif sign := _vote(agreement):
         source = f"by the column {table.columns['state'].name!r}"
     elif voltage is not None and (sign := _from_voltage(current, voltage, unsigned)):

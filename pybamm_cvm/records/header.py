@@ -114,6 +114,9 @@ def _missing(role: str, names: list[str], options: Options) -> InputError:
     wanted = options.column(role)
     what = f"column {wanted!r}" if wanted else f"{role} column"
     cure = f"Name it with {option(role + '_column')}."
+    stems = {_split_unit(role, name)[0] for name in names}
+    if role == "current" and {"chargecurrent", "dischargecurrent"} <= stems:
+        cure = "Add a column 'Current' that holds the difference of those for charge and discharge."
     if role == "voltage" and not wanted:
         cure += f" To read the current alone, give its sign with {option('positive')}."
     return InputError(f"There is no {what} among {listed}. {cure}")

@@ -59,7 +59,9 @@ def _download(wanted: Measurement) -> Path:
         ) from error
 
 
-def m50t_record(name: str, *, data: str | os.PathLike[str] | None = None) -> Record:
+def m50t_record(
+    name: str, *, data: str | os.PathLike[str] | None = None, hold: str = "backward"
+) -> Record:
     """The ``"hppc"``, ``"udds"`` or ``"c20"`` record, which start at SoC 1, 0.7816 and 1.
 
     It is downloaded once and checked by hash, unless ``data`` is a folder that holds
@@ -76,4 +78,4 @@ def m50t_record(name: str, *, data: str | os.PathLike[str] | None = None) -> Rec
         if not path.is_file():
             raise InputError(f"{data} holds neither {wanted.file} nor {name}.csv. Add one.")
     units = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
-    return read_record(path, **units if path.suffix == ".mat" else {})
+    return read_record(path, hold=hold, **units if path.suffix == ".mat" else {})

@@ -14,6 +14,7 @@ from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.records import clock
 from pybamm_cvm.records.direction import discharge_positive
 from pybamm_cvm.records.frames import frame_table, read_matlab
+from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.header import Table, count
 from pybamm_cvm.records.options import MOST_BYTES, Options
 from pybamm_cvm.records.record import Record
@@ -78,6 +79,8 @@ def _readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bo
         # Totals, and the 9999 that a logger writes for a lost reading, are no voltages.
         size = np.abs(values["voltage"])
         known["voltage"] &= size < 5 * np.median(size[known["voltage"]]) + 5
+        if (size[known["voltage"] & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1:
+            known["voltage"] &= size > 0.01  # nor is the zero of a loose wire
     whole = np.logical_and.reduce(list(known.values()))
     data = np.logical_or.reduce(list(known.values()))
     written = table.cells[list(values)].notna().any(axis=1).to_numpy()
@@ -91,7 +94,8 @@ def _readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bo
         if broken.sum() > max(3, 0.05 * data.sum()) or whole.sum() < 2:
             raise InputError(
                 f"{broken.sum()} of {data.sum()} rows lack a value that we can read, the "
-                f"first at {example}. Mend them, or use {option(role + '_column')}."
+                f"first at {example}. Write plain numbers (or times as h:mm:ss), or use "
+                f"{option(role + '_column')}."
             )
         table.notes.append(
             f"Dropped {count(broken.sum())} without a usable value, the first at {example}."
@@ -122,15 +126,9 @@ def _interpret(table: Table, name: str, options: Options) -> Record:
         values["current"], values.get("voltage"), states, table, options
     )
     values = clock.separate_repeats(values, table)
-    return Record(
-        values["time"],
-        values["current"],
-        values.get("voltage"),
-        options.hold,
-        name=name,
-        notes=tuple(table.notes),
-        rows=rows,
-    )
+    columns = values["time"], values["current"], values.get("voltage"), options.hold
+    table.notes += gap_remarks(Record(*columns))
+    return Record(*columns, name=name, notes=tuple(table.notes), rows=rows)
 
 
 def _read(load: Callable[[Options], Table], name: str, options: Options) -> Record:

@@ -53,13 +53,13 @@ def node_axis(axes: Any, nodes: Any) -> None:
     axes.grid(color="0.92")
 
 
-def error_by_nodes(axes: Any, table: pd.DataFrame, column: str, floor: float = 1e-4) -> None:
+def error_by_nodes(axes: Any, table: pd.DataFrame, column: str) -> None:
     for scheme, rows in table.groupby("scheme", sort=False):
         drawn = rows[np.isfinite(rows[column]) & (rows[column] > 0)]
         if not drawn.empty:
             axes.plot(drawn["nodes"], drawn[column], **style(scheme))
     log_axis(axes)
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], floor))
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-4))
     node_axis(axes, table["nodes"])
 
 

@@ -61,8 +61,16 @@ def _nodes(table: pd.DataFrame, figure: Figure) -> None:
             title = "its own 101 nodes" if against == "own" else "exact"
             axes.set(title=f"{name.upper()}, against {title}", ylabel="Voltage RMSE [mV]")
         for axes, side, word in zip(row[2:], "np", ("negative", "positive"), strict=True):
-            error_by_nodes(axes, rows, f"soc_{side}_exact_percent", floor=0)
+            column = f"soc_{side}_exact_percent"
+            for scheme, part in rows.groupby("scheme", sort=False):
+                axes.plot(part["nodes"], part[column], **style(scheme))
+            node_axis(axes, rows["nodes"])
+            # The paper's scale: on any other, round-off would look like a trend.
             axes.set(title=f"{name.upper()}, {word} SoC", ylabel="SoC RMSE [points]")
+            axes.set_ylim(-0.001, max(0.01, 1.1 * rows[column].max()))
+            axes.text(
+                0.5, 0.5, f"at most {rows[column].max():.0e}", ha="center", transform=axes.transAxes
+            )
     figure.legend(
         *grid[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )

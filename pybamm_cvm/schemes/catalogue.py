@@ -24,7 +24,6 @@ class Entry(NamedTuple):
     build: Callable[[int], Shells | Scheme]
     fewest_nodes: int = 3
     most_nodes: int = 1001  # the matrices are dense
-    conserves: bool = True
 
 
 SCHEMES = {
@@ -34,7 +33,7 @@ SCHEMES = {
     "fvm-linear": Entry(finite_volume.linear),
     "fvm-quadratic": Entry(finite_volume.quadratic, fewest_nodes=4),
     "galerkin": Entry(galerkin, fewest_nodes=2, most_nodes=101),
-    "fdm": Entry(finite_difference, conserves=False),
+    "fdm": Entry(finite_difference),
     "exact": Entry(exact, fewest_nodes=1),
 }
 

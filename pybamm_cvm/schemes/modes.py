@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from pybamm_cvm._arrays import Array, FrozenArrays
-from pybamm_cvm.schemes.catalogue import SCHEMES, get_scheme
+from pybamm_cvm.schemes.catalogue import get_scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def get_modes(name: str, nodes: int) -> Modes:
     order = np.argsort(eigenvalues)
     rates, vectors = eigenvalues[order][1:], vectors[:, order]
     excitation = np.linalg.solve(vectors, inflow)
-    conserves = SCHEMES[name].conserves
+    conserves = scheme.conserves
 
     def readout(row: Array, feedthrough: float) -> Readout:
         weights = row @ vectors * excitation

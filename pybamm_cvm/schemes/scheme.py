@@ -31,6 +31,14 @@ class Scheme(FrozenArrays):
     def size(self) -> int:
         return self.inflow.size
 
+    @property
+    def conserves(self) -> bool:
+        """Whether the mean moves by 3q and by nothing else."""
+        weights = np.linalg.solve(self.mass.T, self.average)
+        leak, turnover = weights @ self.stiffness, np.abs(weights) @ np.abs(self.stiffness)
+        kept = np.abs(leak).max() <= 1e-11 * turnover.max()
+        return bool(kept and abs(weights @ self.inflow - 3) < 1e-11)
+
     def explicit(self) -> tuple[Array, Array]:
         """``A`` and ``b`` of ``dc/dt = A c + b q``."""
         return (np.linalg.solve(self.mass, self.stiffness), np.linalg.solve(self.mass, self.inflow))

@@ -17,6 +17,9 @@ from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.scheme import Scheme
 
 _OPTIONS = {"abstol": 1e-11, "reltol": 1e-8, "max_num_steps": 10**6}
+# IDAS finds its initial slopes over first_time, which must not span the fast modes. It
+# has none for c, whose error is that of M c anyway.
+_IDAS_OPTIONS = {"first_time": 1e-12, "suppress_algebraic": True}
 _BLOCK = 4000  # samples a call: it bounds the memory, and the wait after Ctrl-C
 
 
@@ -24,20 +27,23 @@ def _sparse(matrix: Array) -> Any:
     return casadi.sparsify(casadi.DM(matrix))
 
 
-def _problem(electrode: Electrode, scheme: Scheme, solver: str) -> dict[str, Any]:
-    """Time runs from 0 to 1, over a stretch in which the current is a straight line."""
+@lru_cache(maxsize=32)
+def _integrator(scheme: Scheme, solver: str, grid: tuple[float, ...]) -> Any:
+    """Time runs from 0 to 1, over a stretch in which the flux is a straight line."""
     time, parameters = casadi.SX.sym("t"), casadi.SX.sym("p", 3)
     duration, first, last = casadi.vertsplit(parameters)
-    flux = electrode.flux_per_ampere * (first + (last - first) * time)
     state = casadi.SX.sym("c", scheme.size)
     problem = {"t": time, "p": parameters, "x": state}
     matrix, inflow = scheme.explicit()
     if solver == "idas" and not np.array_equal(scheme.mass, np.eye(scheme.size)):
         # With M c as the differential state the system stays sparse, and no state jumps.
-        matrix, inflow, held = (scheme.stiffness, scheme.inflow, casadi.SX.sym("m", scheme.size))
+        matrix, inflow, held = scheme.stiffness, scheme.inflow, casadi.SX.sym("m", scheme.size)
         problem |= {"x": held, "z": state, "alg": _sparse(scheme.mass) @ state - held}
-    rate = _sparse(matrix) @ state + _sparse(inflow) * flux
-    return problem | {"ode": rate * duration / electrode.diffusion_time}
+    rate = _sparse(matrix) @ state + _sparse(inflow) * (first + (last - first) * time)
+    options = _OPTIONS | _IDAS_OPTIONS if solver == "idas" else _OPTIONS
+    return casadi.integrator(
+        "particle", solver, problem | {"ode": duration * rate}, 0.0, grid, options
+    )
 
 
 @contextmanager
@@ -73,20 +79,15 @@ def _stretches(record: Record) -> Iterator[tuple[int, int]]:
 def surface_and_mean(
     electrode: Electrode, start: float, record: Record, scheme: Scheme, solver: str
 ) -> tuple[Array, Array]:
-    problem = _problem(electrode, scheme, solver)
-
-    @lru_cache(maxsize=32)
-    def integrator(grid: tuple[float, ...]) -> Any:
-        return casadi.integrator("particle", solver, problem, 0.0, grid, _OPTIONS)
-
     rows, state = np.stack([scheme.surface, scheme.average]), start * scheme.rest
-    readings, currents = [rows @ state[:, None]], record._closing_current
+    readings, flux = [rows @ state[:, None]], electrode.flux_per_ampere * record._closing_current
     for first, last in _stretches(record):
         time = record.time[first + 1 : last + 1] - record.time[first]
-        line = (time[-1], currents[first if record.hold == "linear" else last], currents[last])
+        opening = flux[first if record.hold == "linear" else last]
+        line = time[-1] / electrode.diffusion_time, opening, flux[last]
         with _interrupt_afterwards():
-            run = integrator(tuple(time / time[-1]))
-            if "z" in problem:
+            run = _integrator(scheme, solver, tuple(time / time[-1]))
+            if run.numel_in("z0"):
                 states = run(x0=scheme.mass @ state, z0=state, p=line)["zf"].full()
             else:
                 states = run(x0=state, p=line)["xf"].full()

@@ -11,6 +11,7 @@ from pybamm_cvm.simulation.voltage import Circuit, terminal_voltage
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
+_BEYOND_ENDS = 0.7, 0.2  # V below empty and above full that still count as those
 _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 
@@ -37,7 +38,7 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
         )
 
 
-def _first_rest(cell: Cell, record: Record) -> int | None:
+def first_rest(cell: Cell, record: Record) -> int | None:
     """The last sample of the opening rest, or else of the first long one."""
     resting = np.abs(record.current) < _REST_RATE * cell.capacity_Ah
     edges = np.flatnonzero(np.diff(resting, prepend=False, append=False))
@@ -54,13 +55,19 @@ def _first_rest(cell: Cell, record: Record) -> int | None:
 def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     """The SoC, and a sentence that says how it was found."""
     voltage = measured_voltage(record, f"finding the initial SoC without {option('initial_soc')}")
-    rest = _first_rest(cell, record)
+    rest = first_rest(cell, record)
     sample = rest or 0
     socs = np.linspace(0, 1, 2001)
     negative, positive = (electrode.stoichiometry(socs) for electrode in cell.electrodes)
     load = np.full_like(socs, record.current[sample])
     curve = np.maximum.accumulate(terminal_voltage(Circuit.of(cell), load, negative, positive))
     there = float(np.interp(voltage[sample], curve, socs))
+    if not curve[0] - _BEYOND_ENDS[0] < voltage[sample] < curve[-1] + _BEYOND_ENDS[1]:
+        raise InputError(
+            f"{record.name}: no SoC of {cell.name} gives its {voltage[sample]:.3f} V, only "
+            f"{curve[0]:.2f} to {curve[-1]:.2f} V. Choose a --cell of the same chemistry, or "
+            f"give {option('initial_soc')}."
+        )
     soc = there + record.charge[sample] / (3600 * cell.capacity_Ah)
     if not -_SLACK < soc < 1 + _SLACK:
         raise InputError(

@@ -64,9 +64,10 @@ def solve(
     **scheme_options: Any,
 ) -> tuple[Array, list[Array], str | None]:
     """Voltage; surface and mean of the negative, then the positive; why it ended early."""
-    options: dict[str, Any] = cell._origin.options | {"contact resistance": "true"}
+    special = cell._origin.options if cell._is_as_loaded else {}
+    options = special | {"contact resistance": "true"}
     values = cell.parameter_values()
-    if cell._origin.options:
+    if special:
         values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))
     else:
         for side, electrode in zip(SIDES, cell.electrodes, strict=True):

@@ -68,7 +68,8 @@ def run(
     if reason is not None:
         reason += (
             f" at {record.time[size]:g} s, so the trace of {record.name} ends after "
-            f"{size} of {len(record)} samples."
+            f"{size} of {len(record)} samples, and its error covers those only. Check the "
+            "initial SoC, the capacity and the sign of the current."
         )
     return Trace(
         cell,
@@ -88,10 +89,7 @@ def run(
 
 def require_samples(trace: Trace) -> Trace:
     if trace.voltage.size == 0:
-        raise InputError(
-            f"{trace.termination} Check the initial SoC and the cell's capacity, or use "
-            "the scheme 'cvm-matched'."
-        )
+        raise InputError(f"{trace.termination} A coarse 'fvm-hermite' can also be the cause.")
     return trace
 
 

@@ -34,7 +34,7 @@ def _cases(
     if schemes is None:
         schemes = [name for name in SCHEMES if name != "exact"]
     names = [schemes] if isinstance(schemes, str) else list(schemes)
-    counts = _NODES if nodes is None else np.ravel(nodes).tolist()  # type: ignore[arg-type]
+    counts = list(nodes if isinstance(nodes, Iterable) else _NODES if nodes is None else [nodes])
     cases = [
         (name, count)
         for name in names
@@ -46,6 +46,8 @@ def _cases(
         raise InputError("There is nothing to compare. Give at least one scheme and node count.")
     for case in cases or [(names[0], counts[0])]:
         check_scheme(*case)
+    if nodes is not None and (unused := set(counts) - {count for _, count in cases}):
+        check_scheme(names[0], unused.pop())
     return cases
 
 
@@ -107,7 +109,8 @@ def compare(
 def recommend(table: pd.DataFrame, tolerance_mV: float) -> dict[str, object] | None:
     """The conservative scheme with the fewest nodes whose RMS error is within tolerance."""
     require_positive("The tolerance", tolerance_mV)
-    conserving = table["scheme"].map(lambda name: SCHEMES[name].conserves and name != "exact")
+    cases = zip(table["scheme"], table["nodes"], strict=True)
+    conserving = np.array([name != "exact" and get_scheme(name, n).conserves for name, n in cases])
     within = table[conserving & (table["error_mV"] <= tolerance_mV)]
     if within.empty:
         warn(f"No scheme compared is within {tolerance_mV:g} mV. Allow more error or more nodes.")

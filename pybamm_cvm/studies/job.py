@@ -1,8 +1,9 @@
 """The main job: calibrate, validate, and find how many nodes the cell needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import warn
@@ -30,15 +31,27 @@ class Job:
     warnings: tuple[str, ...]
 
 
+def _cost_of_guessing(trace: Trace) -> str:
+    ends = np.clip([trace.soc_n.min() - 0.005, trace.soc_n.max() + 0.005], 0, 1)
+    socs = np.linspace(ends[0], ends[1], 50)
+    slope = np.median(np.gradient(trace.cell.open_circuit_voltage(socs), socs))
+    return (
+        f"{trace.record.name}: the RMSE includes the error of that guess, which is often a few "
+        f"points, at about {10 * slope:.0f} mV a point. Give --initial-soc if you know it."
+    )
+
+
 def validate(
     cell: Cell, record: Record, initial_soc: float | None, **settings: Any
 ) -> tuple[Trace, list[str]]:
     """Run a cell on a measured record, and say why the result may mislead."""
     checks.check_record(cell, record)
     trace = simulate(cell, record, initial_soc=initial_soc, **settings)
-    doubts = checks.error_warning(trace) + checks.rate_warning(trace)
+    doubts = checks.trace_warnings(trace) + checks.soc_warning(cell, record, initial_soc)
     for doubt in doubts:
         warn(doubt)
+    if initial_soc is None:
+        trace = replace(trace, notes=(*trace.notes, _cost_of_guessing(trace)))
     return trace, doubts
 
 

@@ -66,17 +66,14 @@ def _fitted(fits: dict[str, Fit]) -> pd.DataFrame:
             ours = fits[scheme].estimates[name]
             rows.append((scheme, name, ours.unit, value, ours.value, ours.verdict))
         for side, electrode in zip("np", fits[scheme].cell.electrodes, strict=True):
-            time = theirs[f"radius_{side}"] ** 2 / theirs[f"diffusivity_{side}"]
-            rows.append(
-                (
-                    scheme,
-                    f"R²/D {side}",
-                    "s",
-                    time,
-                    electrode.diffusion_time,
-                    "what the voltage sees",
-                )
+            radius, seen = theirs[f"radius_{side}"], "what the voltage sees"
+            time = radius**2 / theirs[f"diffusivity_{side}"], electrode.diffusion_time
+            rate = (
+                theirs[f"rate_constant_{side}"] / radius,
+                electrode.rate_constant / electrode.radius,
             )
+            rows.append((scheme, f"R²/D {side}", "s", *time, seen))
+            rows.append((scheme, f"k₀/R {side}", "mol/(m³ s)", *rate, seen))
     return pd.DataFrame(rows, columns=["scheme", "parameter", "unit", "printed", "ours", "verdict"])
 
 
@@ -173,6 +170,8 @@ def reproduce(data: PathLike | None, seed: int, full: bool, progress: Progress) 
         "and J_swarm is its value before the polish.",
         "The SoC errors of the node study are round-off: every scheme in it conserves "
         "lithium and the engine has no time-stepping error.",
+        "HPPC shows one small overpotential, which either electrode can supply. So the two "
+        "rate constants may come out the other way round from the paper's.",
         f"The paper's time ratio is {printed.TIME_RATIO}.",
     ]
     if not full:

@@ -15,12 +15,13 @@ def time_ratio(
     cells: dict[str, Cell], record: Record, initial_soc: float, nodes: int, solver: str
 ) -> dict[str, float]:
     """``cvm`` over ``fvm-hermite``, in pairs that run back to back so that load cancels."""
-    times = np.empty((REPLICATES, 2))
-    for replicate in range(REPLICATES):
+    times = np.empty((1 + REPLICATES, 2))
+    for replicate in range(1 + REPLICATES):
         for place, scheme in enumerate(("cvm", "fvm-hermite")):
             started = perf_counter()
             run(cells[scheme], record, scheme, nodes, initial_soc, solver)
             times[replicate, place] = perf_counter() - started
+    times = times[1:]  # the first pair also built the integrators
     ratios = times[:, 0] / times[:, 1]
     return {
         "cvm_s": times[:, 0].mean(),

@@ -91,10 +91,12 @@ def test_a_day_of_short_steps_counts_its_charge(cell, tmp_path):
 
 def test_bad_input_is_flagged_and_forgotten(cell, tmp_path):
     clean = run_c(cell, tmp_path, 0.5, 0.5, [1, 2], 3.7)
-    dirty = run_c(cell, tmp_path, 0.5, 0.5, [1, np.nan, np.inf, 1e30, 2, 2], [3.7] * 5 + [np.nan])
+    dirty = run_c(
+        cell, tmp_path, 0.5, 0.5, [1, np.nan, np.inf, 1e30, 2, 2, 2], [3.7] * 5 + [np.nan, 0]
+    )
     np.testing.assert_array_equal(dirty[:, [0, 4]], clean)
-    assert list(dirty[2]) == [0, 1, 1, 1, 0, 0]
-    assert list(dirty[4]) == [0, 1, 1, 1, 0, 1]
+    assert list(dirty[2]) == [0, 1, 1, 1, 0, 0, 0]
+    assert list(dirty[4]) == [0, 1, 1, 1, 0, 1, 1]
     assert np.isfinite(dirty).all()
 
 

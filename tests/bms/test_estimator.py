@@ -51,11 +51,24 @@ def test_a_stated_sensor_offset_is_learnt(cell, drive):
 
 def test_bad_samples_do_not_poison_it(cell):
     estimator = cvm.SocEstimator(cell, 0.5)
-    for sample in ((np.nan, 3.7, 1), (1e9, 3.7, 1), (1, np.inf, 1), (1, 3.7, -1)):
+    for sample in ((np.nan, 3.7, 1), (1e9, 3.7, 1), (1, 3.7, -1)):
         with pytest.raises(cvm.InputError):
             estimator.step(*sample)
     assert (estimator.soc, estimator.std) == (0.5, 0.2)
     assert estimator.step(4.85, None, 36)[0] == pytest.approx(0.49)
+
+
+@pytest.mark.parametrize("voltage", [0.0, -3.7, np.inf])
+def test_a_loose_wire_is_no_voltage(cell, voltage):
+    with pytest.warns(UserWarning, match="left out as faults"):
+        assert cvm.SocEstimator(cell, 0.5).step(0, voltage, 1)[0] == 0.5
+
+
+def test_it_says_when_the_model_does_not_explain_the_record(cell, drive):
+    with pytest.warns(UserWarning, match="keeps missing"):
+        cvm.SocEstimator(cell, 0.7).run(cvm.Record(drive.time, -drive.current, drive.voltage))
+    with pytest.raises(cvm.InputError, match="in volts"):
+        cvm.SocEstimator(cell, model_error=9.3)
 
 
 def test_it_says_when_it_leaves_the_cells_range(cell):

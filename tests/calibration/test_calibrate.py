@@ -96,6 +96,29 @@ def test_a_second_record_has_its_initial_soc_refined(cell, true_cell):
     assert fit.rmse_mV == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("start", ["Lucero2024", "Chen2020"])
+def test_without_any_soc_full_is_the_starting_cells_voltage(true_cell, start):
+    cell = cvm.load_cell(start, capacity_Ah=4.85)
+    fit = cvm.calibrate(cell, generated(true_cell, soc=0.9, samples=2500))
+    assert fit.cell.open_circuit_voltage(1) == pytest.approx(cell.open_circuit_voltage(1), abs=1e-3)
+    assert fit.rmse_mV < 1.05
+    assert f"initial SoC is {fit.traces[0].initial_soc:.4f}" in fit.notes[-1]
+
+
+def test_a_record_that_charges_past_that_voltage_sets_full_itself(true_cell):
+    values = cvm.load_cell("Lucero2024").parameter_values()
+    values["Open-circuit voltage at 100% SOC [V]"] = 4.05
+    load = cvm.Record(TIME, -CURRENT * 0.8)
+    record = cvm.Record(TIME, load.current, cvm.simulate(true_cell, load, initial_soc=0.2).voltage)
+    fit = cvm.calibrate(cvm.load_cell(values, capacity_Ah=4.85), record)
+    assert fit.traces[0].soc_n.max() == pytest.approx(1)
+
+
+def test_a_given_soc_that_the_rested_voltage_contradicts(cell, true_cell):
+    with pytest.warns(UserWarning, match="order of the files"):
+        cvm.calibrate(cell, generated(true_cell, samples=1000), 0.6)
+
+
 def test_fixed_and_bounded_parameters_obey(cell, true_cell):
     fit = cvm.calibrate(
         cell,

@@ -10,7 +10,6 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.cells.bpx_file import bpx_json
-from pybamm_cvm.cells.cell import changed
 
 PLAIN = ["Ai2020", "Chen2020", "Marquis2019", "Mohtat2020", "OKane2022", "Prada2013"]
 SIMPLIFIED = {
@@ -56,7 +55,7 @@ def altered(cell):
                 stoichiometry_0=full - window,
             )
         )
-    return changed(
+    return replace(
         cell, negative=electrodes[0], positive=electrodes[1], resistance=0.1 / cell.capacity_Ah
     )
 
@@ -156,6 +155,34 @@ def test_a_cell_stored_by_release_0_1_opens_whole():
         assert found == pytest.approx(stored, rel=1e-5)
     trace = cvm.simulate(cell, cvm.Record([0, 600, 1200], [0, 4.85, 0]), "exact", initial_soc=0.9)
     assert trace.voltage == pytest.approx([4.089923, 3.688787, 3.940016], abs=1e-5)
+
+
+def test_a_replaced_number_reaches_pybamm(cell):
+    bare = replace(cell, resistance=0.0, positive=replace(cell.positive, diffusion_time=5000.0))
+    ours, theirs = (
+        cvm.simulate(bare, half_c(cell), initial_soc=0.9, solver=s) for s in ("exact", "diffsol")
+    )
+    assert ours.voltage == pytest.approx(theirs.voltage, abs=1e-6)
+    with pytest.raises(cvm.InputError, match="one temperature"):
+        replace(cell, temperature=273.0)
+    with pytest.raises(cvm.InputError, match="past empty or full"):
+        cell.open_circuit_voltage(1.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("Ambient temperature [K]", lambda y, z, t: 298.15 + t / 30),
+        ("Negative particle radius [m]", lambda x: 5e-6 + x / 50),
+        ("Positive electrode porosity", lambda x: 0.2 + 500 * x),
+    ],
+)
+def test_what_varies_in_time_or_depth_is_held_and_the_cell_says_so(name, function):
+    values = pybamm.ParameterValues("Chen2020")
+    values[name] = function
+    cell = cvm.load_cell(values)
+    assert name in cell.notes[0]
+    assert isinstance(altered(cell).parameter_values()[name], float)
 
 
 def test_capacity_scales_the_cell_and_nothing_else(cell):

@@ -63,6 +63,11 @@ SPELLINGS = {
         "t [s],I (m A),U [V]", TIME, [f"{1e3 * i} mA" for i in CURRENT], VOLTAGE
     ),
     "an infinite time": PLAIN.replace("\n3000.0", "\ninf,0,3.8\n3000.0"),
+    "a loose wire": PLAIN.replace("\n3000.0", "\n2700,0,0.0\n3000.0"),
+    "a coarse clock": table(HEADER, TIME // 1800 * 1800, CURRENT, VOLTAGE),
+    "days and hours apart": table(
+        "Date,Time,Amps,Volts", dated("%d.%m.%Y"), dated("%H:%M:%S"), CURRENT, VOLTAGE
+    ),
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "carriage returns": PLAIN.replace("\n", "\r"),
@@ -123,6 +128,13 @@ def test_both_sides_of_a_step_change_are_kept(read):
     record = read(PLAIN.replace("\n1200.0", "\n600.0,-2.6,3.8\n1200.0"))
     assert record.time[1:3] == pytest.approx([600, 600 + 1e-6], abs=1e-9)
     assert record.current.max() == 2.6
+
+
+def test_a_gap_under_load_and_a_contradicted_sign_are_pointed_out(read):
+    paused = read(table(HEADER, TIME + 72000 * (TIME > 1200), CURRENT, VOLTAGE))
+    assert "gap of 7.26e+04 s after 1200 s" in paused.notes[-1]
+    assert "gap" not in " ".join(read(PLAIN).notes)
+    assert "as if it were the other way" in read(PLAIN, positive="discharge").notes[-1]
 
 
 AMBIGUOUS = {

@@ -135,6 +135,14 @@ def test_extra_samples_change_nothing(cell, steps, hold):
     assert many.voltage[::30] == pytest.approx(few.voltage, abs=1e-9, rel=0)
 
 
+@pytest.mark.parametrize("solver", ["cvodes", "idas"])
+@pytest.mark.parametrize(("scheme", "nodes"), [("cvm-matched", 14), ("cvm", 41), ("exact", 1)])
+def test_casadi_takes_stiff_schemes_over_long_steps(cell, scheme, nodes, solver):
+    record = cvm.Record([0, 600, 4200, 1e6], [0, 4.85, 0, 0])
+    exact, other = (cvm.simulate(cell, record, scheme, nodes, 0.9, s) for s in ("exact", solver))
+    assert other.voltage == pytest.approx(exact.voltage, abs=1e-6)
+
+
 def test_the_vectorised_exponential_is_exact_to_round_off():
     x = np.geomspace(1e-18, 1e6, 500)
     assert [relaxed(value) for value in x] == pytest.approx(-np.expm1(-x), rel=4e-15, abs=0)

@@ -2,18 +2,22 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.schemes.catalogue import SCHEMES
+from pybamm_cvm.schemes.catalogue import SCHEMES, get_scheme
 from pybamm_cvm.studies.comparison import recommend
 from pybamm_cvm.studies.conservation import lithium_drift
 
 
 @pytest.mark.parametrize("nodes", [6, 14])
-@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "fdm"])
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if get_scheme(name, 6).conserves])
 def test_lithium_is_kept_over_100_cycles(cell, scheme, nodes):
     assert np.abs(lithium_drift(cell, scheme, nodes, cycles=100)).max() < 1e-12
 
 
 def test_finite_differences_gain_and_lose_lithium(cell):
+    for nodes in (6, 14):
+        assert [name for name in SCHEMES if not get_scheme(name, nodes).conserves] == ["fdm"]
+    assert get_scheme("cvm", 1001).conserves
+    assert not get_scheme("fdm", 1001).conserves
     assert np.abs(lithium_drift(cell, "fdm", 6)).max() > 5e-3
     discharge = cvm.Record([0, 1800, 1e6], [0, 4.85, 0])
     # With a constant diffusivity the error is there under load, and fades at rest.
@@ -51,6 +55,7 @@ def test_a_scheme_that_runs_empty_early_has_no_finite_error(cell):
         ({"schemes": ["cmv"]}, "Unknown"),
         ({"schemes": "cvm-matched", "nodes": 40}, "3 to 14"),
         ({"nodes": []}, "nothing"),
+        ({"nodes": {6, 2001}}, "not 2001"),
     ],
 )
 def test_compare_refuses_what_does_not_exist(cell, pulses, keywords, message):
