@@ -1,7 +1,7 @@
 """The least-squares problem: the mean squared voltage error, each record counting alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Problem:
     modes: Modes
     capacity_Ah: float
     inferred: tuple[bool, ...] = ()  # for each record, whether its initial SoC was
+    rests: dict[int, int] = field(default_factory=dict)  # by record, the sample that gave it
     keep_window: bool = False  # whether both electrodes must hold that capacity
     relative: bool = False  # whether the error is a share of the measured voltage
 
@@ -42,8 +43,14 @@ class Problem:
         """Where one record's rows stand among all parameters; the error comes last."""
         return [*range(jacobian.SOC_ROW), jacobian.SOC_ROW + index, len(self.parameters)]
 
-    def rows(self, cell: Cell, index: int, soc: float, stride: int = 1) -> Iterator[Array]:
-        """One record's derivatives and error, chunk by chunk."""
+    def rows(
+        self, cell: Cell, index: int, soc: float, stride: int = 1
+    ) -> tuple[Iterator[Array], Array]:
+        """One record's derivatives and error, chunk by chunk; and those at its first rest.
+
+        An inferred SoC comes from that rested voltage, so that sample counts as much as the
+        whole record: else the SoC would soak up errors under load. It has no column otherwise.
+        """
         record, surface = self.records[index], self.modes.surface
         measured = measured_voltage(record, "a fit")
         particles, fills = np.empty((2, 2, len(record))), np.empty((2, 4))
@@ -51,15 +58,17 @@ class Problem:
             start = float(e.stoichiometry(soc))
             engine.stoichiometry(e, start, record, self.modes, surface, *particles[side])
             window = e.stoichiometry_100 - e.stoichiometry_0
-            fills[side] = (e.stoichiometry_100, start, surface.throughput * e.filling, window)
-        inputs = (Circuit.of(cell), particles, fills, record.charge, record.current, measured)
-        for first in range(0, len(record), _CHUNK * stride):
-            count = min(_CHUNK, len(range(first, len(record), stride)))
+            fills[side] = e.stoichiometry_100, start, surface.throughput * e.filling, window
+        inputs = Circuit.of(cell), particles, fills, record.charge, record.current, measured
+
+        def chunk(first: int, most: int) -> Array:
+            count = min(most, len(range(first, len(record), stride)))
             rows = np.empty((jacobian.ROWS, count))
             jacobian.error_rows(*inputs, first, stride, rows)
-            if self.relative:
-                rows /= measured[first::stride][:count]
-            yield rows
+            return rows / measured[first::stride][:count] if self.relative else rows
+
+        chunks = (chunk(first, _CHUNK) for first in range(0, len(record), _CHUNK * stride))
+        return chunks, chunk(self.rests[index], 1) if index in self.rests else chunk(0, 0)
 
     def gram(self, point: Array, samples: int | None = None) -> Array:
         """[J e]ᵀ[J e], from about ``samples`` of each record or from all of them."""
@@ -68,10 +77,10 @@ class Problem:
         for index, record in enumerate(self.records):
             # An odd stride, as an even one can lock on to a periodic current.
             stride = 1 if samples is None else len(record) // samples | 1
-            chunks = self.rows(cell, index, point[jacobian.SOC_ROW + index], stride)
+            chunks, rest = self.rows(cell, index, point[jacobian.SOC_ROW + index], stride)
             part = sum(jacobian.products(rows, rows) for rows in chunks)
-            weight = 1 / (len(self.records) * len(range(0, len(record), stride)))
-            total[np.ix_(self.places(index), self.places(index))] += weight * part
+            part = part / len(range(0, len(record), stride)) + jacobian.products(rest, rest)
+            total[np.ix_(self.places(index), self.places(index))] += part / len(self.records)
         if self.keep_window:
             for side, electrode in enumerate(cell.electrodes):
                 row = _WINDOW_STIFFNESS * self.window_row(cell, side)

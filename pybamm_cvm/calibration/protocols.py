@@ -24,7 +24,7 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
+from pybamm_cvm.simulation.initial_soc import check_types, first_rest, starting_soc
 from pybamm_cvm.simulation.run import require_samples, run
 
 Socs = float | Sequence[float | None] | None
@@ -104,7 +104,12 @@ def calibrate(
         free = inferred[index] and not (anchor and index == 0)
         parameters.append(soc_parameter(index, soc, free, highest=1.1 if anchor else 1.0))
     modes = get_modes(scheme, nodes)
-    problem = Problem(cell, records, parameters, modes, cell.capacity_Ah, inferred)
+    rests = {
+        index: rest
+        for index, each in enumerate(records)
+        if inferred[index] and not as_paper and (rest := first_rest(cell, each)) is not None
+    }
+    problem = Problem(cell, records, parameters, modes, cell.capacity_Ah, inferred, rests)
 
     warnings: list[str] = []
     objective: dict[str, float] = {}

@@ -95,11 +95,11 @@ def spread_of(problem: Problem, cell: Cell, socs: list[float]) -> Spread:
     size = len(problem.parameters) + 1
     curvature, scatter, samples = np.zeros((size, size)), np.zeros((size, size)), 0.0
     for index, (record, soc) in enumerate(zip(problem.records, socs, strict=True)):
-        chunks = problem.rows(cell, index, soc)
+        chunks, rest = problem.rows(cell, index, soc)
         noise = noise_of(np.concatenate([rows[jacobian.ERROR_ROW].copy() for rows in chunks]))
         same, earlier = np.zeros((2, jacobian.ROWS, jacobian.ROWS))
         state = np.zeros(jacobian.ROWS)
-        for rows in problem.rows(cell, index, soc):
+        for rows in problem.rows(cell, index, soc)[0]:
             same += jacobian.products(rows, rows)
             earlier += jacobian.products(rows, _remembered(rows, noise.memory, state))
         weight = 1 / (len(problem.records) * len(record))
@@ -108,6 +108,9 @@ def spread_of(problem: Problem, cell: Cell, socs: list[float]) -> Spread:
         scatter[places] += weight**2 * (
             (noise.white + noise.drifting) * same + noise.drifting * (earlier + earlier.T)
         )
+        at_rest = jacobian.products(rest, rest) / len(problem.records)
+        curvature[places] += at_rest
+        scatter[places] += (noise.white + noise.drifting) * at_rest / len(problem.records)
         samples += noise.independent_samples(len(record))
     return Spread(curvature[:-1, :-1], scatter[:-1, :-1], samples, max(curvature[-1, -1], 1e-20))
 

@@ -65,7 +65,7 @@ def solve(
 ) -> tuple[Array, list[Array], str | None]:
     """Voltage; surface and mean of the negative, then the positive; why it ended early."""
     special = cell._origin.options if cell._is_as_loaded else {}
-    options = special | {"contact resistance": "true"}
+    options: dict[str, Any] = special | {"contact resistance": "true"}
     values = cell.parameter_values()
     if special:
         values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))

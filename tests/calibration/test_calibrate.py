@@ -50,7 +50,7 @@ def test_the_derivatives_are_those_of_simulate(cell, true_cell, pulses, scheme, 
     def voltage(point):
         return cvm.simulate(problem.cell_at(point), record, scheme, 8, point[-1]).voltage
 
-    (rows,) = problem.rows(true_cell, 0, 0.6)
+    (rows,), _ = problem.rows(true_cell, 0, 0.6)
     assert rows[-1] == pytest.approx(voltage(point), abs=1e-12)
     for row, step in zip(rows, 1e-5 * np.eye(point.size), strict=False):
         slope = (voltage(point + step) - voltage(point - step)) / 2e-5
@@ -101,7 +101,7 @@ def test_without_any_soc_full_is_the_starting_cells_voltage(true_cell, start):
     cell = cvm.load_cell(start, capacity_Ah=4.85)
     fit = cvm.calibrate(cell, generated(true_cell, soc=0.9, samples=2500))
     assert fit.cell.open_circuit_voltage(1) == pytest.approx(cell.open_circuit_voltage(1), abs=1e-3)
-    assert fit.rmse_mV < 1.05
+    assert fit.rmse_mV < 1.25  # the one rested sample brings its own 1 mV of noise
     assert f"initial SoC is {fit.traces[0].initial_soc:.4f}" in fit.notes[-1]
 
 
@@ -231,6 +231,10 @@ def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data):
     with pytest.warns(UserWarning, match="2C.csv runs well above 1C"):
         fit = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges, 1.0)
     assert cvm.simulate(fit.cell, drive, initial_soc=1.0).rmse_mV <= 24
+    # All four open at one rested voltage, so inferring must give them one SoC.
+    with pytest.warns(UserWarning, match="well above 1C"):
+        inferred = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges)
+    assert np.ptp([trace.initial_soc for trace in inferred.traces]) < 0.01
 
 
 @pytest.mark.parametrize(("scheme", "seed"), [("cvm", 4), ("fvm-hermite", 1)])
