@@ -46,7 +46,9 @@ def log_axis(axes: Any) -> None:
 
 def node_axis(axes: Any, nodes: Any) -> None:
     axes.set_xscale("log")
-    axes.set_xticks(sorted(set(nodes) - {7, 9, 10, 12, 13} or set(nodes)))  # those would overlap
+    axes.set_xticks(
+        sorted(set(nodes) - {7, 9, 10, 12, 13, 14} or set(nodes))
+    )  # those would overlap
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("Nodes")
