@@ -65,8 +65,8 @@ def _self_test(cell: Cell, estimator: SocEstimator, scheme: str, nodes: int, dt:
     lag = max(abs(e.flux_per_ampere) for e in cell.electrodes)
     current = pattern * min(cell.capacity_Ah * min(1, 9 / dt), 0.2 / lag)
     trace = run(cell, Record(dt * np.arange(current.size), current), scheme, nodes, _TRUE_SOC)
-    soc = estimator.run(Record(trace.time, trace.current, trace.voltage)).soc
-    return np.column_stack([trace.current, trace.voltage, soc])[1:]
+    samples = zip(trace.current[1:], trace.voltage[1:], strict=True)
+    return np.array([(*sample, estimator.step(*sample, dt)[0]) for sample in samples])
 
 
 def c_sources(

@@ -100,7 +100,7 @@ class SocEstimator:
         check_voltage_range(self._cell, record)
         voltage = measured_voltage(record, "the estimator")
         counted = self.soc - record.charge / self._design.capacity
-        steps, held = (np.diff(record.time, prepend=record.time[0]), record._closing_current)
+        steps, held = np.diff(record.time, prepend=record.time[0]), record._closing_current
         if record.hold == "linear":
             held = np.append(0.0, (held[1:] + held[:-1]) / 2)
         soc, std, _, surprise = self._advance(steps, held, record.current, voltage)

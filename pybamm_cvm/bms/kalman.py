@@ -1,4 +1,4 @@
-"""The filter's compiled loop. templates/spm.c follows it step for step."""
+"""The filter's compiled loop. templates/spm.c.j2 follows it step for step."""
 
 import math
 

@@ -57,7 +57,7 @@ class SocTrace(FrozenArrays):
         top.set_ylabel("SoC [%]")
         top.margins(y=0.2)
         top.legend(frameon=False, ncols=2, loc="upper right")
-        some, gap = (slice(None, None, 1 + hours.size // 3000), 100 * (self.soc - self.counted_soc))
+        some, gap = slice(None, None, 1 + hours.size // 3000), 100 * (self.soc - self.counted_soc)
         band = gap[some] - 200 * self.std[some], gap[some] + 200 * self.std[some]
         bottom.fill_between(
             hours[some], *band, color="C1", alpha=0.25, lw=0, label="2 standard deviations"

@@ -6,14 +6,33 @@ import numpy as np
 
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
-from pybamm_cvm.calibration.parameters import Parameter
+from pybamm_cvm.calibration.parameters import Parameter, cell_parameters, soc_parameter
 from pybamm_cvm.calibration.problem import Problem
 from pybamm_cvm.calibration.search import Optimum, best_of_starts, descend, limits
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
 from pybamm_cvm.calibration.window import anchored_at_full, holds_window, trimmed_at_empty
 from pybamm_cvm.calibration.workers import Workers
+from pybamm_cvm.simulation.initial_soc import first_rest
 
 _TOLERATED_LOSS = 1.05  # in RMSE, for the sake of keeping the stated capacity
+
+
+def with_socs(
+    problem: Problem, socs: list[float], inferred: tuple[bool, ...]
+) -> tuple[Problem, bool]:
+    """Add the initial SoCs, of which the inferred ones are refined.
+
+    If they all are and the windows are free, nothing fixes 100 %. Then the first is held, and
+    the flag returned says that 100 % is still to be placed.
+    """
+    windows_are_free = problem.parameters[3::4] == cell_parameters(problem.cell)[3::4]
+    anchor, parameters, rests = all(inferred) and windows_are_free, list(problem.parameters), {}
+    for index, (record, soc) in enumerate(zip(problem.records, socs, strict=True)):
+        free = inferred[index] and not (anchor and index == 0)
+        parameters.append(soc_parameter(index, soc, free, highest=1.1 if anchor else 1.0))
+        if inferred[index] and (rest := first_rest(problem.cell, record)) is not None:
+            rests[index] = rest
+    return replace(problem, parameters=parameters, inferred=inferred, rests=rests), anchor
 
 
 def fit_cell(

@@ -8,15 +8,14 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.calibration import checks, paper_protocol
+from pybamm_cvm.calibration import checks, paper_protocol, remarks
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.least_squares import estimates_at, fit_cell
+from pybamm_cvm.calibration.least_squares import estimates_at, fit_cell, with_socs
 from pybamm_cvm.calibration.parameters import (
     Bounds,
     Fixed,
     cell_parameters,
     constrain,
-    soc_parameter,
 )
 from pybamm_cvm.calibration.problem import Problem
 from pybamm_cvm.calibration.workers import Workers
@@ -24,7 +23,7 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation.initial_soc import check_types, first_rest, starting_soc
+from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
 from pybamm_cvm.simulation.run import require_samples, run
 
 Socs = float | Sequence[float | None] | None
@@ -44,6 +43,21 @@ def _one_each(initial_soc: Socs, records: list[Record]) -> list[float | None]:
 def _require_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def _starting_socs(
+    cell: Cell, records: list[Record], given: list[float | None]
+) -> tuple[list[float], list[str]]:
+    """Of records that can be fitted; and notes on what was assumed."""
+    socs, notes = [], []
+    for record, soc in zip(records, given, strict=True):
+        check_types(cell, record)
+        checks.check_record(cell, record)
+        checks.check_informative(cell, record)
+        start, found = starting_soc(cell, record, soc)
+        socs.append(start)
+        notes += found
+    return socs, [*cell.notes, *notes]
 
 
 def calibrate(
@@ -87,29 +101,12 @@ def calibrate(
     records = list(record) if isinstance(record, Sequence) else [record]
     if not records:
         raise InputError("There is no record to fit. Give at least one.")
-    given, notes, socs = _one_each(initial_soc, records), list(cell.notes), []
-    for each, soc in zip(records, given, strict=True):
-        check_types(cell, each)
-        checks.check_record(cell, each)
-        checks.check_informative(cell, each)
-        soc, remarks = starting_soc(cell, each, soc)
-        socs.append(soc)
-        notes += remarks
-    parameters = constrain(cell_parameters(cell), fixed, bounds or {})
-    # Inferred SoCs are refined. If all are, one is held, and 100 % is placed afterwards.
+    given = _one_each(initial_soc, records)
+    socs, notes = _starting_socs(cell, records, given)
     inferred = tuple(soc is None for soc in given)
-    window_is_free = parameters[3::4] == cell_parameters(cell)[3::4]
-    anchor = all(inferred) and window_is_free
-    for index, soc in enumerate(socs):
-        free = inferred[index] and not (anchor and index == 0)
-        parameters.append(soc_parameter(index, soc, free, highest=1.1 if anchor else 1.0))
-    modes = get_modes(scheme, nodes)
-    rests = {
-        index: rest
-        for index, each in enumerate(records)
-        if inferred[index] and not as_paper and (rest := first_rest(cell, each)) is not None
-    }
-    problem = Problem(cell, records, parameters, modes, cell.capacity_Ah, inferred, rests)
+    parameters = constrain(cell_parameters(cell), fixed, bounds or {})
+    problem = Problem(cell, records, parameters, get_modes(scheme, nodes), cell.capacity_Ah)
+    problem, anchor = with_socs(problem, socs, (False,) * len(socs) if as_paper else inferred)
 
     warnings: list[str] = []
     objective: dict[str, float] = {}
@@ -120,7 +117,7 @@ def calibrate(
             )
         else:
             problem, optimum = fit_cell(problem, anchor, starts, seed, workers, progress)
-            fitted, estimates = (problem.cell_at(optimum.point), estimates_at(problem, optimum))
+            fitted, estimates = problem.cell_at(optimum.point), estimates_at(problem, optimum)
             socs = optimum.point[-len(records) :].tolist()
             if not optimum.converged:
                 warnings.append(
@@ -133,14 +130,14 @@ def calibrate(
         for each, soc in zip(records, socs, strict=True)
     )
     if as_paper:
-        warnings += checks.window_warning(objective)
+        warnings += remarks.window_warning(objective)
     else:
-        remarks, doubts = checks.capacity_remarks(cell.capacity_Ah, traces)
-        notes += checks.scale_notes(cell, traces, inferred, anchor) + remarks
+        said, doubts = remarks.capacity_remarks(cell.capacity_Ah, traces)
+        notes += remarks.scale_notes(cell, traces, inferred, anchor) + said
         warnings += doubts
     for trace, soc in zip(traces, given, strict=True):
-        warnings += checks.trace_warnings(trace)
-        warnings += checks.soc_warning(cell, trace.record, soc)
+        warnings += remarks.trace_warnings(trace)
+        warnings += remarks.soc_warning(cell, trace.record, soc)
     for warning in warnings:
         warn(warning)
     return Fit(fitted, traces, estimates, tuple(notes), tuple(warnings), objective)

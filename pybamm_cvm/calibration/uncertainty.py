@@ -130,5 +130,5 @@ def estimate(parameter: Parameter, coordinate: float, half_width: float) -> Esti
         verdict = "weakly determined"  # for a time or a rate, within a factor of 3
     else:
         verdict = "not determined by this data"
-    low, high = (max(coordinate - half_width, lowest), min(coordinate + half_width, highest))
+    low, high = max(coordinate - half_width, lowest), min(coordinate + half_width, highest)
     return Estimate(value, parameter.value(low), parameter.value(high), parameter.unit, verdict)

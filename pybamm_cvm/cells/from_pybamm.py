@@ -70,7 +70,7 @@ def read_electrode(
     )
     between = grid[:-1] + 0.5 / TABLE_STEPS
     # Some published fits have poles, far from where the cell ever goes.
-    low, high = (max(min(window) - 0.01, 5 * MARGIN), min(max(window) + 0.01, 1 - 5 * MARGIN))
+    low, high = max(min(window) - 0.01, 5 * MARGIN), min(max(window) + 0.01, 1 - 5 * MARGIN)
     between = between[(low < between) & (between < high)]
     error = np.abs(electrode.potential(between) - probe.potential(phase, between))
     if error.max() <= _TABLE_TOLERANCE:

@@ -15,7 +15,7 @@ def _electrode_values(probe: Probe, side: str, electrode: Electrode) -> dict[str
     thicker = electrode.capacity_Ah / was["capacity_Ah"] * was["active_fraction"] / active
     diffusivity = f"{side} particle diffusivity [m2.s-1]"
     kinetics = f"{side} electrode exchange-current density [A.m-2]"
-    thickness, porosity = (f"{side} electrode thickness [m]", f"{side} electrode porosity")
+    thickness, porosity = f"{side} electrode thickness [m]", f"{side} electrode porosity"
     faster = was["diffusion_time"] / electrode.diffusion_time
     return {
         f"{side} particle radius [m]": electrode.radius,

@@ -47,7 +47,7 @@ class ControlVolume(ShellMethod):
     Use it with a `ControlVolumeSubMesh` or a `MatchedControlVolumeSubMesh`. The inverse
     of the mass matrix is folded into the divergence, which is right with every model,
     solver and export. ``mass_matrix=True`` hands the solver the matrix itself, which
-    is faster above about 21 nodes but holds for plain diffusion only.
+    stays sparse at large node counts but holds for plain diffusion only.
     """
 
     submeshes = (ControlVolumeSubMesh, MatchedControlVolumeSubMesh)

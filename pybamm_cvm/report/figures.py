@@ -30,7 +30,7 @@ def png(
     draw: Callable[[Figure], Any], size: tuple[float, float] = (7.5, 4.6), fitted: bool = False
 ) -> bytes:
     """``fitted`` measures the margins, which draws the figure twice."""
-    figure, file = (Figure(figsize=size, layout="constrained" if fitted else None), io.BytesIO())
+    figure, file = Figure(figsize=size, layout="constrained" if fitted else None), io.BytesIO()
     if not fitted:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)

@@ -29,7 +29,7 @@ def _validation(trace: Trace, figure: Figure) -> None:
     (voltage_error, soc_error), (voltage, soc) = figure.subplots(
         2, 2, sharex=True, height_ratios=[1, 2.5]
     )
-    hours, counted = (trace.time / 3600, counted_soc(trace.record, trace.initial_soc, CAPACITY_Ah))
+    hours, counted = trace.time / 3600, counted_soc(trace.record, trace.initial_soc, CAPACITY_Ah)
     frame = trace.to_dataframe()
     measured = frame["Measured voltage [V]"].to_numpy()
     voltage_error.plot(*envelope(hours, 1e3 * (trace.voltage - measured)), "C3", lw=0.6)

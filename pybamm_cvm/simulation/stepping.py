@@ -65,7 +65,7 @@ def lag(time: Array, drive: Array, ramps: bool, rates: Array, gains: Array, out:
         step = _prepare(time[block], ramps, rates, step, age, decay, kick)
         currents, totals = drive[block], out[block]
         for k in range(currents.size - 1):
-            row, change, total = (0 if step else k, currents[k + 1] - currents[k] + _FLOOR, 0.0)
+            row, change, total = 0 if step else k, currents[k + 1] - currents[k] + _FLOOR, 0.0
             for mode in range(rates.size):
                 state[mode] = decay[row, mode] * state[mode] - kick[row, mode] * change
                 total += gains[mode] * state[mode]

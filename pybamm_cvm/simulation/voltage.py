@@ -42,7 +42,7 @@ def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, f
     place = stoichiometry * TABLE_STEPS
     below = np.uint32(place)
     above, share = below + np.uint32(1), place - below
-    rise, growth = (curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1])
+    rise, growth = curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1]
     return (
         curves[below, 0] + share * rise,
         curves[below, 1] + share * growth,

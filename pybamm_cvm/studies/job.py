@@ -8,7 +8,7 @@ import pandas as pd
 
 from pybamm_cvm._errors import warn
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration import checks
+from pybamm_cvm.calibration import checks, remarks
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.protocols import calibrate
 from pybamm_cvm.cells.cell import Cell
@@ -47,7 +47,7 @@ def validate(
     """Run a cell on a measured record, and say why the result may mislead."""
     checks.check_record(cell, record)
     trace = simulate(cell, record, initial_soc=initial_soc, **settings)
-    doubts = checks.trace_warnings(trace) + checks.soc_warning(cell, record, initial_soc)
+    doubts = remarks.trace_warnings(trace) + remarks.soc_warning(cell, record, initial_soc)
     for doubt in doubts:
         warn(doubt)
     if initial_soc is None:

@@ -106,6 +106,7 @@ def test_an_empty_cell_is_flagged(cell, tmp_path):
     assert np.isfinite(result).all()
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("name", "dt"), [("Lucero2024", 0.001), ("Prada2013", 1), ("Ai2020", 600)])
 def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
     cvm.export_c(cvm.load_cell(name), tmp_path, dt)

@@ -175,7 +175,11 @@ def test_paper(answer, data, monkeypatch):
         assert fit["hppc"]["J_V"] == pytest.approx(0.55, abs=0.005)
         assert fit["udds"]["rmse_mV"] < 14
         assert max(fit["udds"]["J_SoC_p"], fit["udds"]["J_SoC_n"]) < 0.01
-    nodes = pd.DataFrame(result["tables"]["nodes"]).set_index(["scheme", "record", "nodes"])
+    nodes = (
+        pd.DataFrame(result["tables"]["nodes"])
+        .set_index(["scheme", "record", "nodes"])
+        .sort_index()
+    )
     assert (nodes.loc["cvm", "voltage_own_mV"] < nodes.loc["fvm-hermite", "voltage_own_mV"]).all()
     assert 0 < nodes["soc_p_exact_percent"].max() < 1e-6
     assert len(result["tables"]["timing"]) == 24
