@@ -127,6 +127,12 @@ def export(
         settings = o.without_none(dt=dt, scheme=scheme, nodes=nodes) | noise
         files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
         outcome.notes += notes
+        usable = {"bpx": (), "state-space": ("dt", "scheme", "nodes")}.get(kind, settings)
+        outcome.notes += [
+            f"--{name.replace('_', '-').lower()} has no effect on --format {kind}."
+            for name in settings
+            if name not in usable
+        ]
         inputs.write(out, files)
 
 

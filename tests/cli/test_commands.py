@@ -166,6 +166,15 @@ def test_export(answer, kind, names):
     assert sorted(path.name for path in Path("o").iterdir()) == sorted(names)
 
 
+@pytest.mark.parametrize(
+    ("kind", "unused"),
+    [("c", []), ("state-space", ["--voltage-noise"]), ("bpx", ["--nodes", "--voltage-noise"])],
+)
+def test_export_names_the_options_that_it_cannot_use(answer, kind, unused):
+    notes = answer("export", "--format", kind, "--nodes", "5", "--voltage-noise", "0.01")["notes"]
+    assert [note.split()[0] for note in notes if "has no effect" in note] == unused
+
+
 def test_paper(answer, data, monkeypatch):
     monkeypatch.setattr(paper, "_TIMED_SAMPLES", {"hppc": 5, "udds": 5})
     monkeypatch.setattr(timing, "REPLICATES", 2)
