@@ -9,7 +9,7 @@ from pybamm_cvm.bms.filter_design import Noise, design
 from pybamm_cvm.bms.linear_model import require_cell
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.record import Record, counted_soc, measured_voltage
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.initial_soc import check_soc, check_types, check_voltage_range
 from pybamm_cvm.simulation.voltage import Circuit
@@ -99,7 +99,7 @@ class SocEstimator:
         check_types(self._cell, record)
         check_voltage_range(self._cell, record)
         voltage = measured_voltage(record, "the estimator")
-        counted = self.soc - record.charge / self._design.capacity
+        counted = counted_soc(record, self.soc, self._cell.capacity_Ah)
         steps, held = np.diff(record.time, prepend=record.time[0]), record._closing_current
         if record.hold == "linear":
             held = np.append(0.0, (held[1:] + held[:-1]) / 2)

@@ -87,7 +87,7 @@ def design(cell: Cell, scheme: str, nodes: int, noise: Noise) -> Design:
         gains=np.outer(flux, modes.surface.gains),
         feedthrough=flux * modes.surface.feedthrough,
         empty=np.array([e.stoichiometry_0 for e in cell.electrodes]),
-        window=np.array([e.stoichiometry_100 - e.stoichiometry_0 for e in cell.electrodes]),
+        window=np.array([e._window for e in cell.electrodes]),
         capacity=3600 * one_c,
         lowest_soc=float(ends[:, 0].max()),
         highest_soc=float(ends[:, 1].min()),

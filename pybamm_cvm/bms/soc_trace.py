@@ -1,20 +1,16 @@
 """What the estimator gives for a whole record."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm._arrays import Array
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.simulation.trace import envelope
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pybamm_cvm.records.time_series import TimeSeries
+from pybamm_cvm.simulation.trace import envelope, new_figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SocTrace(FrozenArrays):
+class SocTrace(TimeSeries):
     """The SoC and its standard deviation, beside coulomb counting from the same start."""
 
     record: Record
@@ -33,17 +29,9 @@ class SocTrace(FrozenArrays):
             "Counted SoC": self.counted_soc,
         }
 
-    def to_dataframe(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self._columns())
-
     def plot(self, figure: Any = None) -> Any:
         """In a new matplotlib figure, or in ``figure``."""
-        if figure is None:
-            import matplotlib.pyplot as plt
-
-            figure = plt.figure(figsize=(8, 5), layout="constrained")
+        figure = new_figure() if figure is None else figure
         hours = (self.time - self.time[0]) / 3600
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
         top.plot(

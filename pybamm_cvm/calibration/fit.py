@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.simulation.trace import Trace, rms
+from pybamm_cvm.simulation.trace import Trace, new_figure, rms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,9 +57,7 @@ class Fit:
 
     def plot(self) -> Any:
         """Every record's measured and model voltage. Returns the matplotlib figure."""
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=(8, 5 * len(self.traces)), layout="constrained")
+        figure = new_figure(len(self.traces))
         panels = figure.subfigures(len(self.traces), squeeze=False)[:, 0]
         for trace, panel in zip(self.traces, panels, strict=True):
             trace.plot(panel)

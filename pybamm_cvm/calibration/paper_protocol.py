@@ -15,7 +15,7 @@ from pybamm_cvm.calibration.swarm import ITERATIONS, swarm
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.record import counted_soc, measured_voltage
 from pybamm_cvm.simulation.run import particles, run
 from pybamm_cvm.simulation.trace import Trace, rms
 
@@ -34,10 +34,6 @@ PARAMETERS = [
 _SEEN = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
 _ALSO_POLISHED = 16
 _INFEASIBLE = 1e3  # above any feasible J
-
-
-def counted_soc(record: Record, initial_soc: float, capacity_Ah: float) -> Array:
-    return initial_soc - record.charge / (3600 * capacity_Ah)
 
 
 def objective(trace: Trace, counted: Array) -> dict[str, float]:
@@ -79,7 +75,7 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
     lowest, highest = limits(PARAMETERS)
     logs = logs.copy()
     for index, e in enumerate(problem.cell.electrodes):
-        held = e.capacity_Ah * abs(e.stoichiometry_100 - e.stoichiometry_0)
+        held = e.capacity_Ah * abs(e._window)
         logs[4 * index + 1] = np.log(e.active_fraction * problem.capacity_Ah / held)
     logs = np.clip(logs, lowest, highest)
     cell, bounds = _cell_at(problem.cell, logs), {}

@@ -57,8 +57,7 @@ class Problem:
         for side, e in enumerate(cell.electrodes):
             start = float(e.stoichiometry(soc))
             engine.stoichiometry(e, start, record, self.modes, surface, *particles[side])
-            window = e.stoichiometry_100 - e.stoichiometry_0
-            fills[side] = e.stoichiometry_100, start, surface.throughput * e.filling, window
+            fills[side] = e.stoichiometry_100, start, surface.throughput * e.filling, e._window
         inputs = Circuit.of(cell), particles, fills, record.charge, record.current, measured
 
         def chunk(first: int, most: int) -> Array:
@@ -94,6 +93,6 @@ class Problem:
     def window_row(self, cell: Cell, side: int) -> Array:
         """The derivatives of an electrode's stoichiometry at 0 % SoC."""
         electrode, row = cell.electrodes[side], np.zeros(len(self.parameters) + 1)
-        row[4 * side + 2] = electrode.stoichiometry_100 - electrode.stoichiometry_0
+        row[4 * side + 2] = electrode._window
         row[4 * side + 3] = 1
         return row

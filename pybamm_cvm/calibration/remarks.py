@@ -4,7 +4,7 @@ import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.gaps import gap_remarks
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.simulation.initial_soc import first_rest
 from pybamm_cvm.simulation.trace import Trace
 
@@ -72,7 +72,7 @@ def soc_warning(cell: Cell, record: Record, given: float | None) -> list[str]:
     rest = first_rest(cell, record)
     if given is None or rest is None or record.voltage is None:
         return []
-    there = given - record.charge[rest] / (3600 * cell.capacity_Ah)
+    there = counted_soc(record, given, cell.capacity_Ah)[rest]
     # Within a tenth either way, as the ends of the curve are steep.
     low, high = cell.open_circuit_voltage(np.clip([there - 0.1, there + 0.1], 0, 1))
     if low - _REST_DOUBT < record.voltage[rest] < high + _REST_DOUBT:

@@ -65,8 +65,7 @@ class Cell:
     @property
     def capacity_Ah(self) -> float:
         """The charge between 0 and 100 % SoC."""
-        window = self.negative.stoichiometry_100 - self.negative.stoichiometry_0
-        return self.negative.capacity_Ah * window
+        return self.negative.capacity_Ah * self.negative._window
 
     @property
     def _thermal_voltage(self) -> float:

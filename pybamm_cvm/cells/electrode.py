@@ -54,13 +54,16 @@ class Electrode(FrozenArrays):
         """The q of the unit sphere."""
         return self.filling * self.diffusion_time / 3
 
+    @property
+    def _window(self) -> float:
+        """The change in stoichiometry from 0 to 100 % SoC."""
+        return self.stoichiometry_100 - self.stoichiometry_0
+
     def stoichiometry(self, soc: npt.ArrayLike) -> Array:
-        window = self.stoichiometry_100 - self.stoichiometry_0
-        return self.stoichiometry_0 + window * np.asarray(soc, dtype=float)
+        return self.stoichiometry_0 + self._window * np.asarray(soc, dtype=float)
 
     def soc(self, stoichiometry: Array) -> Array:
-        window = self.stoichiometry_100 - self.stoichiometry_0
-        return (stoichiometry - self.stoichiometry_0) / window
+        return (stoichiometry - self.stoichiometry_0) / self._window
 
     def potential(self, stoichiometry: npt.ArrayLike) -> Array:
         place = np.asarray(stoichiometry, dtype=float) * TABLE_STEPS

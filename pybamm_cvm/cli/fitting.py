@@ -9,22 +9,14 @@ from typer import Argument, Option
 from pybamm_cvm._files import check_targets, write_files
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import Outcome, recommendation_text, reporting, table_text
+from pybamm_cvm.cli.output import Outcome, recommendation_text, reporting, table_text, trace_values
 
 
 def _finish(job: Any, outcome: Outcome, inputs: Inputs, out: Path) -> None:
     from pybamm_cvm.report.job_report import job_files
 
     for key, traces in (("fit", job.fit.traces), ("validation", job.validation)):
-        outcome.values[key] = [
-            {
-                "file": t.record.name,
-                "rmse_mV": t.rmse_mV,
-                "initial_soc": t.initial_soc,
-                "termination": t.termination,
-            }
-            for t in traces
-        ]
+        outcome.values[key] = [{"file": t.record.name} | trace_values(t) for t in traces]
         outcome.lines += [
             f"{key.capitalize():10} {t.rmse_mV:7.2f} mV  {t.record.name}" for t in traces
         ]
@@ -75,7 +67,7 @@ def fit(
     protocol: Annotated[str, Option(help="least-squares, or paper.")] = "least-squares",
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
-    tolerance_mv: o.Tolerance = 0.5,
+    tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
     seed: o.Seed = 0,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
@@ -120,9 +112,8 @@ def demo(
     with reporting(as_json) as outcome:
         from pybamm_cvm.studies.demo import run_demo
 
-        _finish(
-            run_demo(outcome.progress, scheme=scheme, nodes=nodes), outcome, Inputs(outcome), out
-        )
+        job = run_demo(o.DEFAULT_TOLERANCE_mV, outcome.progress, scheme=scheme, nodes=nodes)
+        _finish(job, outcome, Inputs(outcome), out)
 
 
 def paper(

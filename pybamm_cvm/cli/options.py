@@ -13,6 +13,7 @@ from pybamm_cvm._errors import InputError
 
 DEFAULT_CELL = "Lucero2024"
 DEFAULT_OUT = Path("pybamm-cvm-out")
+DEFAULT_TOLERANCE_mV = 0.5
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A cycler's export.")]
 CellName = Annotated[

@@ -74,6 +74,14 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
         print(printable(f"Warning: {doubt}"), file=sys.stderr)
 
 
+def trace_values(trace: Any) -> dict[str, Any]:
+    return {
+        "rmse_mV": trace.rmse_mV,
+        "initial_soc": trace.initial_soc,
+        "termination": trace.termination,
+    }
+
+
 def table_text(frame: Any) -> str:
     return frame.to_string(index=False, float_format=lambda value: f"{value:.4g}", na_rep="-")
 

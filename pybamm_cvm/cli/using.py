@@ -7,7 +7,7 @@ from typer import Option
 import pybamm_cvm as cvm
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import recommendation_text, reporting, table_text
+from pybamm_cvm.cli.output import recommendation_text, reporting, table_text, trace_values
 
 
 def inspect(file: o.File, *, as_json: o.Json = False, reading: dict[str, Any]) -> None:
@@ -45,11 +45,7 @@ def validate(
 
         settings = o.without_none(scheme=scheme, nodes=nodes, solver=solver)
         trace, _ = job.validate(model, record, initial_soc, **settings)
-        outcome.values = {
-            "rmse_mV": trace.rmse_mV,
-            "initial_soc": trace.initial_soc,
-            "termination": trace.termination,
-        }
+        outcome.values = trace_values(trace)
         outcome.notes += trace.notes
         outcome.lines.append(f"RMSE {trace.rmse_mV:.2f} mV from SoC {trace.initial_soc:.4f}")
         if out is not None:
@@ -68,7 +64,7 @@ def compare(
     nodes: Annotated[
         list[int] | None, Option(help="Only this node count. May be repeated.")
     ] = None,
-    tolerance_mv: o.Tolerance = 0.5,
+    tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
     out: o.OptionalOut = None,
     as_json: o.Json = False,
     reading: dict[str, Any],
@@ -127,12 +123,6 @@ def export(
         settings = o.without_none(dt=dt, scheme=scheme, nodes=nodes) | noise
         files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
         outcome.notes += notes
-        usable = {"bpx": (), "state-space": ("dt", "scheme", "nodes")}.get(kind, settings)
-        outcome.notes += [
-            f"--{name.replace('_', '-').lower()} has no effect on --format {kind}."
-            for name in settings
-            if name not in usable
-        ]
         inputs.write(out, files)
 
 

@@ -13,7 +13,7 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.plugin.citations import cite
 from pybamm_cvm.plugin.submeshes import LinearSubMesh, QuadraticSubMesh, ShellSubMesh, interpolation
 from pybamm_cvm.plugin.symbols import Conditions, Symbol, is_flux, map_operands, varies_with_r
-from pybamm_cvm.schemes.shells import Shells
+from pybamm_cvm.schemes.shells import Shells, last_node
 
 _FACE_POINTS = 5
 
@@ -70,7 +70,7 @@ class ShellMethod(pybamm.SpatialMethod):
     def _dirichlet(self, shells: Shells) -> tuple[Array, float]:
         """The outer gradient, as a row on the values and a weight on the given one."""
         weight = 1 / (1 - shells.points[-1])
-        return -weight * np.eye(shells.points.size)[-1], weight
+        return -weight * last_node(shells.points.size), weight
 
     def spatial_variable(self, symbol: Symbol) -> Symbol:
         submesh = self._submesh(symbol)

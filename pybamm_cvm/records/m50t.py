@@ -1,11 +1,10 @@
 """The paper's measurements: LG INR21700-M50T cell W8, from Pozzato et al. 2022."""
 
-import os
 from pathlib import Path
 from typing import NamedTuple
 
 from pybamm_cvm._errors import InputError, option, require_choice
-from pybamm_cvm._files import cache_folder
+from pybamm_cvm._files import PathLike, cache_folder
 from pybamm_cvm.records.record import Record
 
 SOURCE = (
@@ -59,9 +58,7 @@ def _download(wanted: Measurement) -> Path:
         ) from error
 
 
-def m50t_record(
-    name: str, *, data: str | os.PathLike[str] | None = None, hold: str = "backward"
-) -> Record:
+def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backward") -> Record:
     """The ``"hppc"``, ``"udds"`` or ``"c20"`` record, which start at SoC 1, 0.7816 and 1.
 
     It is downloaded once and checked by hash, unless ``data`` is a folder that holds

@@ -11,6 +11,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._files import PathLike
 from pybamm_cvm.records import clock
 from pybamm_cvm.records.direction import discharge_positive
 from pybamm_cvm.records.frames import frame_table, read_matlab
@@ -150,7 +151,7 @@ def _read(load: Callable[[Options], Table], name: str, options: Options) -> Reco
 
 
 def read_record(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     hold: str = "backward",
     time_column: str | None = None,

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from pybamm_cvm._arrays import Array, FrozenArrays, frozen
+from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, require_choice
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pybamm_cvm.records.time_series import TimeSeries
 
 HOLDS = ("backward", "forward", "linear")
 
@@ -38,7 +36,7 @@ def _samples(what: str, values: npt.ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Record(FrozenArrays):
+class Record(TimeSeries):
     """Samples of time [s], current [A, discharge positive] and perhaps voltage [V].
 
     ``hold`` says what the current is between two samples: the later one's
@@ -100,11 +98,6 @@ class Record(FrozenArrays):
         columns = {"Time [s]": self.time, "Current [A]": self.current}
         return columns if self.voltage is None else columns | {"Voltage [V]": self.voltage}
 
-    def to_dataframe(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self._columns())
-
     def plot(self) -> Any:
         """Current and voltage against time. Returns the matplotlib figure."""
         import matplotlib.pyplot as plt
@@ -151,6 +144,10 @@ def measured_voltage(record: Record, purpose: str) -> Array:
     if record.voltage is None:
         raise InputError(f"{record.name} has no voltage, which {purpose} needs.")
     return record.voltage
+
+
+def counted_soc(record: Record, initial_soc: float, capacity_Ah: float) -> Array:
+    return initial_soc - record.charge / (3600 * capacity_Ah)
 
 
 def summary(record: Record) -> dict[str, float | None]:

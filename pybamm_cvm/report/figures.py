@@ -46,9 +46,8 @@ def log_axis(axes: Any) -> None:
 
 def node_axis(axes: Any, nodes: Any) -> None:
     axes.set_xscale("log")
-    axes.set_xticks(
-        sorted(set(nodes) - {7, 9, 10, 12, 13, 14} or set(nodes))
-    )  # those would overlap
+    overlapping = {7, 9, 10, 12, 13, 14}
+    axes.set_xticks(sorted(set(nodes) - overlapping or set(nodes)))
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("Nodes")

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pybamm_cvm._files import Contents
-from pybamm_cvm.calibration.paper_protocol import counted_soc
+from pybamm_cvm.records.record import counted_soc, measured_voltage
 from pybamm_cvm.report.figures import error_by_nodes, log_axis, node_axis, png, style
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import csv
@@ -30,8 +30,7 @@ def _validation(trace: Trace, figure: Figure) -> None:
         2, 2, sharex=True, height_ratios=[1, 2.5]
     )
     hours, counted = trace.time / 3600, counted_soc(trace.record, trace.initial_soc, CAPACITY_Ah)
-    frame = trace.to_dataframe()
-    measured = frame["Measured voltage [V]"].to_numpy()
+    measured = measured_voltage(trace.record, "the paper's figure")[: hours.size]
     voltage_error.plot(*envelope(hours, 1e3 * (trace.voltage - measured)), "C3", lw=0.6)
     voltage.plot(*envelope(hours, measured), "0.2", lw=1, label="measured")
     voltage.plot(*envelope(hours, trace.voltage), "C1", lw=0.6, label="model")

@@ -1,23 +1,25 @@
 """What a simulation gives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array, FrozenArrays, frozen
+from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pybamm_cvm.records.time_series import TimeSeries
 
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.einsum("i,i", values, values) / values.size))
+
+
+def new_figure(panels: int = 1) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(8, 5 * panels), layout="constrained")
 
 
 def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array]:
@@ -32,7 +34,7 @@ def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trace(FrozenArrays):
+class Trace(TimeSeries):
     """A cell's answer to a record, at the record's samples.
 
     If a particle ran empty or full, the arrays stop there and ``termination`` gives the
@@ -101,17 +103,9 @@ class Trace(FrozenArrays):
             "Positive surface stoichiometry": self.surface_p,
         }
 
-    def to_dataframe(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(self._columns())
-
     def plot(self, figure: Any = None) -> Any:
         """Voltage, error and current, in a new matplotlib figure or in ``figure``."""
-        if figure is None:
-            import matplotlib.pyplot as plt
-
-            figure = plt.figure(figsize=(8, 5), layout="constrained")
+        figure = new_figure() if figure is None else figure
         hours = (self.record.time - self.record.time[0]) / 3600
         reached, error = hours[: self.voltage.size], self.error
         heights = [3, 1] if error is None else [3, 1.3, 1]

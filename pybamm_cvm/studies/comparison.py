@@ -17,7 +17,6 @@ from pybamm_cvm.simulation.run import run, simulate
 from pybamm_cvm.simulation.trace import Trace, rms
 from pybamm_cvm.studies.conservation import lithium_drift
 
-DEFAULT_TOLERANCE_mV = 0.5
 _NODES = (4, 5, 6, 8, 11, 21, 41, 101)
 
 

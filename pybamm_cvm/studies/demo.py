@@ -8,7 +8,6 @@ import pybamm
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.cells.loading import load_cell
 from pybamm_cvm.records.record import Record, corners
-from pybamm_cvm.studies.comparison import DEFAULT_TOLERANCE_mV
 from pybamm_cvm.studies.job import Case, Job, run_job
 
 START = "Chen2020"
@@ -53,8 +52,8 @@ def generated_cases(seed: int = 0) -> tuple[Case, Case]:
     )
 
 
-def run_demo(progress: Progress, **settings: Any) -> Job:
+def run_demo(tolerance_mV: float, progress: Progress, **settings: Any) -> Job:
     progress("Generating data", 0.0)
     pulses, drive = generated_cases()
     cell = load_cell(START, capacity_Ah=CAPACITY_Ah)
-    return run_job(cell, [pulses], [drive], DEFAULT_TOLERANCE_mV, progress, (NOTE,), **settings)
+    return run_job(cell, [pulses], [drive], tolerance_mV, progress, (NOTE,), **settings)

@@ -9,12 +9,12 @@ import pandas as pd
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.paper_protocol import NODES, counted_soc, objective
+from pybamm_cvm.calibration.paper_protocol import NODES, objective
 from pybamm_cvm.calibration.protocols import calibrate
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.loading import load_cell
 from pybamm_cvm.records.m50t import MEASUREMENTS, m50t_record
-from pybamm_cvm.records.record import Record, head
+from pybamm_cvm.records.record import Record, counted_soc, head
 from pybamm_cvm.schemes.catalogue import SCHEMES
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation.engine import stoichiometry
