@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.calibration.fit import Fit
     from pybamm_cvm.calibration.protocols import calibrate
     from pybamm_cvm.cells.cell import Cell
-    from pybamm_cvm.cells.loading import load_cell
+    from pybamm_cvm.conversion.loading import load_cell
     from pybamm_cvm.plugin.control_volume import ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle, hppc, udds
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
         HermiteFiniteVolumeSubMesh,
         MatchedControlVolumeSubMesh,
     )
-    from pybamm_cvm.records.m50t import m50t_record
-    from pybamm_cvm.records.reader import read_record
+    from pybamm_cvm.readers.m50t import m50t_record
+    from pybamm_cvm.readers.reader import read_record
     from pybamm_cvm.records.record import Record
     from pybamm_cvm.simulation.run import simulate
     from pybamm_cvm.simulation.trace import Trace
@@ -49,9 +49,9 @@ _HOMES = {
     "drive_cycle": "plugin.experiments",
     "export_c": "bms.c_export",
     "hppc": "plugin.experiments",
-    "load_cell": "cells.loading",
-    "m50t_record": "records.m50t",
-    "read_record": "records.reader",
+    "load_cell": "conversion.loading",
+    "m50t_record": "readers.m50t",
+    "read_record": "readers.reader",
     "simulate": "simulation.run",
     "state_space": "bms.linear_model",
     "udds": "plugin.experiments",

@@ -23,4 +23,7 @@ class FrozenArrays:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in list(state.items()):
-            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+            if isinstance(value, np.ndarray):
+                value = value if value.dtype == bool else frozen(value)
+                value.setflags(write=False)
+            vars(self)[name] = value

@@ -41,7 +41,7 @@ def _state_space(
 
 
 def _bpx(cell: Cell, **unused: Any) -> Export:
-    from pybamm_cvm.cells.bpx_file import bpx_json
+    from pybamm_cvm.conversion.bpx_file import bpx_json
 
     text, notes = bpx_json(cell)
     return {"cell.bpx.json": text}, notes, unused

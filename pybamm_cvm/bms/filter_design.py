@@ -12,7 +12,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import MARGIN
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.catalogue import check_scheme
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.schemes.series import series_rates

@@ -7,7 +7,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import compiled
 from pybamm_cvm.bms.filter_design import BISECTIONS, SLOPE_REACH, Design
-from pybamm_cvm.cells.electrode import MARGIN
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation.voltage import Circuit, look_up, loss
 
 SOC, OFFSET = 0, 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import compiled, inlined
-from pybamm_cvm.cells.electrode import MARGIN
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation.voltage import Circuit, look_up, loss
 
 # Rows 0 to 8 follow `cell_parameters`.

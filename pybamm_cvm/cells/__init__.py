@@ -1,1 +1,1 @@
-"""Cell, to and from pybamm.ParameterValues and BPX."""
+"""A cell and its parts, as plain data."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,10 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import PathLike, write_files
-from pybamm_cvm.cells.electrode import FARADAY, GAS_CONSTANT, Electrode
+from pybamm_cvm._files import PathLike
+from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
 if TYPE_CHECKING:
     import pybamm
@@ -43,9 +44,10 @@ class Cell:
     temperature: float
     notes: tuple[str, ...]
     _origin: Origin
+    full: FullTerms | None = None
 
     def __post_init__(self) -> None:
-        if self.temperature != self._origin.temperature:
+        if self.full is None and self.temperature != self._origin.temperature:
             raise InputError(
                 "A cell's tables are made for one temperature. Change 'Ambient temperature "
                 "[K]' in cell.parameter_values(), and load that."
@@ -57,6 +59,11 @@ class Cell:
     def _is_as_loaded(self) -> bool:
         """Not so after a fit, or after ``dataclasses.replace``."""
         return fingerprint(*self.electrodes, self.resistance) == self._origin.fingerprint
+
+    @property
+    def model(self) -> str:
+        """``"spm"`` or ``"full"``."""
+        return "spm" if self.full is None else "full"
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:
@@ -77,13 +84,15 @@ class Cell:
 
     def parameter_values(self) -> pybamm.ParameterValues:
         """The cell for PyBaMM. Give the model ``{"contact resistance": "true"}``."""
-        from pybamm_cvm.cells.to_pybamm import to_parameter_values
+        from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 
         return to_parameter_values(self)
 
     def save(self, path: PathLike) -> None:
         """Write PyBaMM's own JSON, for `load_cell` or ``ParameterValues.from_json``."""
-        write_files(Path(path).parent, {Path(path).name: cell_json(self)})
+        from pybamm_cvm.conversion.cell_file import save_cell
+
+        save_cell(self, path)
 
     def __repr__(self) -> str:
         empty, full = self.open_circuit_voltage([0, 1])
@@ -100,9 +109,3 @@ class Cell:
 def fingerprint(negative: Electrode, positive: Electrode, resistance: float) -> tuple[float, ...]:
     numbers = [v for e in (negative, positive) for v in vars(e).values() if np.ndim(v) == 0]
     return (*numbers, resistance)
-
-
-def cell_json(cell: Cell) -> str:
-    from pybamm_cvm.cells.parameter_json import dumps
-
-    return dumps(cell.parameter_values())

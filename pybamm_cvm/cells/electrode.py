@@ -7,12 +7,10 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import InputError
-
-FARADAY = 96485.33212331001
-GAS_CONSTANT = 8.31446261815324
+from pybamm_cvm.physics.constants import FARADAY
+from pybamm_cvm.physics.tables import MARGIN
 
 TABLE_STEPS = 2**16
-MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
 
 
 def table_grid() -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.records.m50t import m50t_record
+from pybamm_cvm.readers.m50t import m50t_record
 from pybamm_cvm.records.record import Record, corners
 
 

@@ -1,1 +1,1 @@
-"""Record, the file readers and the M50T download."""
+"""Record: the samples of one test."""

@@ -43,6 +43,10 @@ class Record(TimeSeries):
     (``"backward"``, as cyclers log), the earlier one's (``"forward"``), or a line
     (``"linear"``, as in ``pybamm.Interpolant``). ``notes`` lists what reading it
     repaired, and ``rows`` counts the data rows before those repairs.
+
+    ``temperature`` is the cell's at each sample and ``ambient`` that of its surroundings, a
+    number or one for each sample; both are in K, or None. ``measured`` is False at the samples
+    that were made up to bridge a gap, which no error counts; it is None if there are none.
     """
 
     time: Array
@@ -52,6 +56,9 @@ class Record(TimeSeries):
     name: str
     notes: tuple[str, ...]
     rows: int
+    temperature: Array | None = None
+    ambient: float | Array | None = None
+    measured: npt.NDArray[np.bool_] | None = None
 
     def __init__(
         self,
@@ -63,11 +70,14 @@ class Record(TimeSeries):
         name: str = "record",
         notes: tuple[str, ...] = (),
         rows: int | None = None,
+        temperature: npt.ArrayLike | None = None,
+        ambient: npt.ArrayLike | None = None,
+        measured: npt.ArrayLike | None = None,
     ) -> None:
         require_choice("hold", hold, HOLDS)
         time, current = _samples("time", time), _samples("current", current)
-        measured = None if voltage is None else _samples("voltage", voltage)
-        sizes = [len(column) for column in (time, current, measured) if column is not None]
+        volts = None if voltage is None else _samples("voltage", voltage)
+        sizes = [len(column) for column in (time, current, volts) if column is not None]
         if min(sizes) != max(sizes) or time.size < 2:
             raise InputError(f"A record needs columns of one length, at least 2, but got {sizes}.")
         if (stalled := np.diff(time) <= 0).any():
@@ -80,17 +90,20 @@ class Record(TimeSeries):
         vars(self).update(
             time=time,
             current=current,
-            voltage=measured,
+            voltage=volts,
             hold=hold,
             name=name,
             notes=tuple(notes),
             rows=rows or time.size,
+            temperature=None if temperature is None else _samples("temperature", temperature),
+            ambient=ambient if np.ndim(ambient) == 0 else _samples("ambient", ambient),  # type: ignore[arg-type]
+            measured=None if measured is None else np.asarray(measured, dtype=bool),
         )
 
     @classmethod
     def from_dataframe(cls, frame: Any, *, name: str = "data frame", **options: Any) -> Record:
         """Read a pandas or Polars frame by the rules and options of `read_record`."""
-        from pybamm_cvm.records.reader import read_frame
+        from pybamm_cvm.readers.reader import read_frame
 
         return read_frame(frame, name, **options)
 

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from pybamm_cvm._files import Contents
-from pybamm_cvm.cells.cell import cell_json
+from pybamm_cvm.conversion.cell_file import cell_json
 from pybamm_cvm.report.figures import comparison_png, png
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import series_csv

@@ -36,8 +36,9 @@ def get_modes(name: str, nodes: int) -> Modes:
     scheme = get_scheme(name, nodes)
     matrix, inflow = scheme.explicit()
     eigenvalues, vectors = np.linalg.eig(-matrix)
-    if np.iscomplexobj(eigenvalues):
+    if eigenvalues.imag.any():
         raise ArithmeticError(f"'{name}' with {nodes} nodes has oscillating modes")
+    eigenvalues, vectors = eigenvalues.real, vectors.real  # complex in type from NumPy 2.5
     order = np.argsort(eigenvalues)
     rates, vectors = eigenvalues[order][1:], vectors[:, order]
     excitation = np.linalg.solve(vectors, inflow)

@@ -8,7 +8,7 @@ import pybamm
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.probe import SIDES, Probe
+from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import Record, corners
 

@@ -6,7 +6,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.cells.loading import load_cell
+from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.records.record import Record, corners
 from pybamm_cvm.studies.job import Case, Job, run_job
 

@@ -12,8 +12,8 @@ from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.paper_protocol import NODES, objective
 from pybamm_cvm.calibration.protocols import calibrate
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.loading import load_cell
-from pybamm_cvm.records.m50t import MEASUREMENTS, m50t_record
+from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record
 from pybamm_cvm.records.record import Record, counted_soc, head
 from pybamm_cvm.schemes.catalogue import SCHEMES
 from pybamm_cvm.schemes.modes import get_modes

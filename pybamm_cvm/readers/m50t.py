@@ -64,7 +64,7 @@ def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backwar
     It is downloaded once and checked by hash, unless ``data`` is a folder that holds
     the original .mat file or ``<name>.csv``.
     """
-    from pybamm_cvm.records.reader import read_record
+    from pybamm_cvm.readers.reader import read_record
 
     require_choice("M50T record", name, MEASUREMENTS)
     wanted = MEASUREMENTS[name]

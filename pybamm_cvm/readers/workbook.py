@@ -11,8 +11,8 @@ import openpyxl
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.records.header import Header, Table, find_header, header_score
-from pybamm_cvm.records.options import MOST_BYTES, Options
+from pybamm_cvm.readers.header import Header, Table, find_header, header_score
+from pybamm_cvm.readers.options import MOST_BYTES, Options
 
 _HEADER_WITHIN = 200
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.records.header import Header, Table, find_header, header_score
-from pybamm_cvm.records.options import HEADER_WITHIN, MOST_ROWS, Options
-from pybamm_cvm.records.values import decimal_mark
+from pybamm_cvm.readers.header import Header, Table, find_header, header_score
+from pybamm_cvm.readers.options import HEADER_WITHIN, MOST_ROWS, Options
+from pybamm_cvm.readers.values import decimal_mark
 
 _SAMPLE_BYTES = 2**21
 _DELIMITERS = ("\t", ",", ";", "|", " ")

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.records.options import Options
-from pybamm_cvm.records.vocabulary import NAMES, UNITS
+from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.vocabulary import NAMES, UNITS
 
 Row = Sequence[Any]
 

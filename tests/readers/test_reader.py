@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.records import reader, text_file
+from pybamm_cvm.readers import reader, text_file
 
 # A generated cell: rest, discharge, rest, charge. Discharge is positive here.
 TIME = np.arange(12) * 600.0

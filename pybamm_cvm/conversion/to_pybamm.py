@@ -4,9 +4,9 @@ import pybamm
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
-from pybamm_cvm.cells.from_pybamm import rates_and_capacity
-from pybamm_cvm.cells.parameter_json import loads, scaled
-from pybamm_cvm.cells.probe import SIDES, Probe
+from pybamm_cvm.conversion.from_pybamm import rates_and_capacity
+from pybamm_cvm.conversion.parameter_json import loads, scaled
+from pybamm_cvm.conversion.probe import SIDES, Probe
 
 
 def _electrode_values(probe: Probe, side: str, electrode: Electrode) -> dict[str, object]:

@@ -12,8 +12,8 @@ import pybamm
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
-from pybamm_cvm.cells.probe import SIDES, Probe
-from pybamm_cvm.cells.to_pybamm import plain_parameter_values
+from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.to_pybamm import plain_parameter_values
 
 _POTENTIAL_TOLERANCE = 1e-5  # V
 _USER_DEFINED = (

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.records import m50t
+from pybamm_cvm.readers import m50t
 
 
 @pytest.fixture

@@ -6,8 +6,10 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.electrode import FARADAY, MARGIN, TABLE_STEPS, Electrode, table_grid
-from pybamm_cvm.cells.probe import Probe
+from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode, table_grid
+from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.physics.constants import FARADAY
+from pybamm_cvm.physics.tables import MARGIN
 
 _TABLE_TOLERANCE = 5e-5  # V
 

@@ -5,10 +5,10 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.records.header import Table, count
-from pybamm_cvm.records.options import Options
-from pybamm_cvm.records.values import clock_seconds, numbers
-from pybamm_cvm.records.vocabulary import TIME_OF_UNKNOWN_UNIT, UNITS
+from pybamm_cvm.readers.header import Table, count
+from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.values import clock_seconds, numbers
+from pybamm_cvm.readers.vocabulary import TIME_OF_UNKNOWN_UNIT, UNITS
 
 
 def _calendar(table: Table) -> Array | None:

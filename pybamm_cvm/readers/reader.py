@@ -12,16 +12,16 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.records import clock
-from pybamm_cvm.records.direction import discharge_positive
-from pybamm_cvm.records.frames import frame_table, read_matlab
+from pybamm_cvm.readers import clock
+from pybamm_cvm.readers.direction import discharge_positive
+from pybamm_cvm.readers.frames import frame_table, read_matlab
+from pybamm_cvm.readers.header import Table, count
+from pybamm_cvm.readers.options import MOST_BYTES, Options
+from pybamm_cvm.readers.text_file import read_text
+from pybamm_cvm.readers.values import numbers
+from pybamm_cvm.readers.vocabulary import UNITS
 from pybamm_cvm.records.gaps import gap_remarks
-from pybamm_cvm.records.header import Table, count
-from pybamm_cvm.records.options import MOST_BYTES, Options
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.records.text_file import read_text
-from pybamm_cvm.records.values import numbers
-from pybamm_cvm.records.vocabulary import UNITS
 
 # By role: the SI unit, and the size past which a bare number may be in a smaller one.
 _SI = {"current": ("A", 150), "voltage": ("V", 100)}
@@ -45,7 +45,7 @@ def _open(path: Path, options: Options) -> Table:
     if start.startswith(b"\x1f\x8b"):
         raise InputError("It is compressed with gzip. Unpack it first.")
     if start.startswith(b"PK\x03\x04"):
-        from pybamm_cvm.records.workbook import read_workbook
+        from pybamm_cvm.readers.workbook import read_workbook
 
         return read_workbook(path, options)
     if start.startswith(b"MATLAB") or path.suffix.lower() == ".mat":

@@ -6,9 +6,9 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.electrode import FARADAY, GAS_CONSTANT
-from pybamm_cvm.cells.parameter_json import dumps, interpolant, loads, scaled
-from pybamm_cvm.cells.probe import SIDES, Probe
+from pybamm_cvm.conversion.parameter_json import dumps, interpolant, loads, scaled
+from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
 _FILLINGS = np.sin(np.linspace(0, np.pi / 2, 1001)) ** 2  # dense at both ends
 

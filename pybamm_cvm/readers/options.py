@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from pybamm_cvm._errors import require_choice
+from pybamm_cvm.readers.vocabulary import UNITS
 from pybamm_cvm.records.record import HOLDS
-from pybamm_cvm.records.vocabulary import UNITS
 
 MOST_BYTES = 4 * 2**30
 MOST_ROWS = 20_000_000

@@ -10,10 +10,10 @@ import pybamm
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.cells.cell import Cell, Origin, fingerprint
-from pybamm_cvm.cells.from_pybamm import read_electrode, series_resistance, windows
-from pybamm_cvm.cells.parameter_json import dumps, loads, scaled
-from pybamm_cvm.cells.probe import SIDES, Probe
-from pybamm_cvm.cells.simplify import (
+from pybamm_cvm.conversion.from_pybamm import read_electrode, series_resistance, windows
+from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
+from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.simplify import (
     constant_diffusivity,
     model_options,
     one_phase,
@@ -33,7 +33,7 @@ def _read_file(path: Path) -> pybamm.ParameterValues:
     if not isinstance(document, dict):
         raise InputError("It holds no parameters. Give a cell.json or a BPX file.")
     if "Header" in document or "Parameterisation" in document:
-        from pybamm_cvm.cells.bpx_file import read_bpx
+        from pybamm_cvm.conversion.bpx_file import read_bpx
 
         return read_bpx(document)
     return pybamm.ParameterValues.from_json(document)

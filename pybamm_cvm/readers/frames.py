@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.records.header import Table, find_header
-from pybamm_cvm.records.options import MOST_ROWS, Options
+from pybamm_cvm.readers.header import Table, find_header
+from pybamm_cvm.readers.options import MOST_ROWS, Options
 
 
 def _table(names: list[str], vectors: list[Any], options: Options) -> Table:

@@ -1,0 +1,1 @@
+"""A cell from and to pybamm.ParameterValues, cell.json and BPX."""

@@ -1,0 +1,1 @@
+"""Each piece of physics, written once, for the engines, the fit and the filter."""

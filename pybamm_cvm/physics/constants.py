@@ -1,0 +1,5 @@
+"""Physical constants, at PyBaMM's values."""
+
+FARADAY = 96485.33212331001
+GAS_CONSTANT = 8.31446261815324
+ZERO_CELSIUS = 273.15
