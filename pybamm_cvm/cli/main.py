@@ -31,9 +31,8 @@ def _start(
     ),
 ) -> None:
     """From a cycler file to a calibrated, validated single particle model."""
-    # PyBaMM's first import would wait on a question, and numba write into the install.
+    # PyBaMM's first import would wait on a question.
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder() / "numba"))
     os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
     # The matrices are small, and idle BLAS threads would spin on the cores that fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
