@@ -11,8 +11,8 @@ from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, counted_soc, measured_voltage
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
+from pybamm_cvm.simulation.exact_voltage import Circuit
 from pybamm_cvm.simulation.initial_soc import check_soc, check_types, check_voltage_range
-from pybamm_cvm.simulation.voltage import Circuit
 
 
 class SocEstimator:

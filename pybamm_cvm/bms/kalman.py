@@ -7,8 +7,8 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import compiled
 from pybamm_cvm.bms.filter_design import BISECTIONS, SLOPE_REACH, Design
-from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.simulation.voltage import Circuit, look_up, loss
+from pybamm_cvm.physics.tables import MARGIN, look_up
+from pybamm_cvm.simulation.exact_voltage import Circuit, voltage_at
 
 SOC, OFFSET = 0, 1
 
@@ -23,14 +23,8 @@ def _voltage(
     held_n, held_p = min(max(n, MARGIN), 1 - MARGIN), min(max(p, MARGIN), 1 - MARGIN)
     u_n, shape_n, _, _ = look_up(circuit.curves_n, held_n)
     u_p, shape_p, _, _ = look_up(circuit.curves_p, held_p)
-    drop = loss(
-        current,
-        circuit.exchange_n * shape_n,
-        circuit.exchange_p * shape_p,
-        circuit.resistance,
-        circuit.thermal_voltage,
-    )
-    return u_p - u_n - drop, held_n != n or held_p != p
+    i_n, i_p = circuit.exchange_n * shape_n, circuit.exchange_p * shape_p
+    return voltage_at(circuit, current, u_n, u_p, i_n, i_p), held_n != n or held_p != p
 
 
 @compiled

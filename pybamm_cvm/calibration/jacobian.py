@@ -1,13 +1,12 @@
 """The compiled loops that give the voltage error and its derivatives together."""
 
-import math
-
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import compiled, inlined
-from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.simulation.voltage import Circuit, look_up, loss
+from pybamm_cvm.physics.kinetics import kinetic_slope
+from pybamm_cvm.physics.tables import MARGIN, look_up
+from pybamm_cvm.simulation.exact_voltage import Circuit, voltage_at
 
 # Rows 0 to 8 follow `cell_parameters`.
 SOC_ROW, ERROR_ROW, ROWS = 9, 10, 11
@@ -24,14 +23,6 @@ def _extended(curves: Array, stoichiometry: float) -> tuple[float, float, float,
     if inside != stoichiometry:
         return potential - _WALL * (stoichiometry - inside), shape, -_WALL, 0.0
     return potential, shape, rise, growth
-
-
-@inlined
-def _kinetic_slope(current: float, exchange: float, thermal_voltage: float) -> float:
-    """The voltage's derivative by the log of one exchange current."""
-    if current == 0:
-        return 0.0
-    return 2 * thermal_voltage * current / math.sqrt(4 * exchange * exchange + current * current)
 
 
 @compiled
@@ -52,15 +43,15 @@ def error_rows(
     ``fills[electrode]`` the stoichiometry at 100 % and at the start, its change per
     coulomb, and its change per unit of SoC.
     """
-    curves_n, curves_p, exchange_n, exchange_p, resistance, thermal_voltage = circuit
+    curves_n, curves_p, exchange_n, exchange_p, _, thermal_voltage = circuit
     for column in range(rows.shape[1]):
         k = first + column * stride
         u_n, shape_n, rise_n, growth_n = _extended(curves_n, particles[0, 0, k])
         u_p, shape_p, rise_p, growth_p = _extended(curves_p, particles[1, 0, k])
         i_n, i_p = exchange_n * shape_n, exchange_p * shape_p
         by_rate = (
-            _kinetic_slope(current[k], i_n, thermal_voltage),
-            _kinetic_slope(current[k], i_p, thermal_voltage),
+            kinetic_slope(current[k], i_n, thermal_voltage),
+            kinetic_slope(current[k], i_p, thermal_voltage),
         )
         by_surface = (
             by_rate[0] * growth_n / shape_n - rise_n,
@@ -77,8 +68,7 @@ def error_rows(
             rows[4 * side + 3, column] = by_surface[side]
         rows[8, column] = -current[k]
         rows[SOC_ROW, column] = by_surface[0] * fills[0, 3] + by_surface[1] * fills[1, 3]
-        drop = loss(current[k], i_n, i_p, resistance, thermal_voltage)
-        rows[ERROR_ROW, column] = u_p - u_n - drop - measured[k]
+        rows[ERROR_ROW, column] = voltage_at(circuit, current[k], u_n, u_p, i_n, i_p) - measured[k]
 
 
 @compiled

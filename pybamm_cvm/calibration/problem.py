@@ -11,8 +11,8 @@ from pybamm_cvm.calibration.parameters import Parameter, cell_with
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.schemes.modes import Modes
-from pybamm_cvm.simulation import engine
-from pybamm_cvm.simulation.voltage import Circuit
+from pybamm_cvm.simulation import exact_engine
+from pybamm_cvm.simulation.exact_voltage import Circuit
 
 _CHUNK = 4096  # samples at a time, so that no whole Jacobian is ever held
 _WINDOW_MARGIN = 0.005
@@ -56,7 +56,7 @@ class Problem:
         particles, fills = np.empty((2, 2, len(record))), np.empty((2, 4))
         for side, e in enumerate(cell.electrodes):
             start = float(e.stoichiometry(soc))
-            engine.stoichiometry(e, start, record, self.modes, surface, *particles[side])
+            exact_engine.stoichiometry(e, start, record, self.modes, surface, *particles[side])
             fills[side] = e.stoichiometry_100, start, surface.throughput * e.filling, e._window
         inputs = Circuit.of(cell), particles, fills, record.charge, record.current, measured
 

@@ -1,3 +1,33 @@
 """Curves on an even grid of stoichiometries."""
 
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._compiled import inlined
+from pybamm_cvm._lanes import leader
+
 MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
+
+
+@inlined
+def held(stoichiometry: float) -> float:
+    """Past the margin every curve keeps its last value. NaN goes to the lower end."""
+    if stoichiometry > 1 - MARGIN:
+        return 1 - MARGIN
+    return stoichiometry if stoichiometry > MARGIN else MARGIN
+
+
+@inlined
+def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, float]:
+    """A table's two columns, and their slopes. The caller keeps 0 ≤ stoichiometry < 1."""
+    steps = curves.shape[0] - 1
+    place = stoichiometry * steps
+    below = np.uint32(leader(place))
+    above, share = below + np.uint32(1), place - below
+    rise, growth = curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1]
+    return (
+        curves[below, 0] + share * rise,
+        curves[below, 1] + share * growth,
+        rise * steps,
+        growth * steps,
+    )

@@ -54,3 +54,10 @@ def get_scheme(name: str, nodes: int) -> Scheme:
     check_scheme(name, nodes)
     built = SCHEMES[name].build(int(nodes))
     return built.scheme() if isinstance(built, Shells) else built
+
+
+def shells_without_blend(name: str, nodes: int) -> Shells | None:
+    """The scheme's shells, if each holds its own lithium alone."""
+    check_scheme(name, nodes)
+    built = SCHEMES[name].build(int(nodes))
+    return built if isinstance(built, Shells) and built.blend is None else None

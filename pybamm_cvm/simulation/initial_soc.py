@@ -7,7 +7,7 @@ import numpy as np
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
-from pybamm_cvm.simulation.voltage import Circuit, terminal_voltage
+from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
@@ -60,7 +60,7 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     socs = np.linspace(0, 1, 2001)
     negative, positive = (electrode.stoichiometry(socs) for electrode in cell.electrodes)
     load = np.full_like(socs, record.current[sample])
-    curve = np.maximum.accumulate(terminal_voltage(Circuit.of(cell), load, negative, positive))
+    curve = np.maximum.accumulate(voltages(Circuit.of(cell), load, negative, positive))
     there = float(np.interp(voltage[sample], curve, socs))
     if not curve[0] - _BEYOND_ENDS[0] < voltage[sample] < curve[-1] + _BEYOND_ENDS[1]:
         raise InputError(

@@ -6,10 +6,10 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme, get_scheme
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation import engine
+from pybamm_cvm.simulation import exact_engine
+from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
 from pybamm_cvm.simulation.initial_soc import starting_soc
 from pybamm_cvm.simulation.trace import Trace
-from pybamm_cvm.simulation.voltage import Circuit, terminal_voltage
 
 PYBAMM_SOLVERS = ("idaklu", "diffsol")
 SOLVERS = ("exact", "cvodes", "idas", *PYBAMM_SOLVERS)
@@ -28,10 +28,12 @@ def particles(
         n, p = (surface_and_mean(*start, get_scheme(scheme, nodes), solver) for start in starts)
         return (n[0], p[0]), (n[1], p[1])
     modes = get_modes(scheme, nodes)
-    surface_n, surface_p = (engine.stoichiometry(*start, modes, modes.surface) for start in starts)
+    surface_n, surface_p = (
+        exact_engine.stoichiometry(*start, modes, modes.surface) for start in starts
+    )
     if modes.conserves:
         return (surface_n, surface_p), None
-    mean_n, mean_p = (engine.stoichiometry(*start, modes, modes.mean) for start in starts)
+    mean_n, mean_p = (exact_engine.stoichiometry(*start, modes, modes.mean) for start in starts)
     return (surface_n, surface_p), (mean_n, mean_p)
 
 
@@ -62,7 +64,7 @@ def run(
         surfaces, means = (surface_n, surface_p), (mean_n, mean_p)
     else:
         surfaces, means = particles(cell, record, scheme, nodes, soc, solver)
-        voltage = terminal_voltage(Circuit.of(cell), record.current, *surfaces)
+        voltage = voltages(Circuit.of(cell), record.current, *surfaces)
         reason = _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
     size = voltage.size
     if reason is not None:

@@ -17,7 +17,7 @@ from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record
 from pybamm_cvm.records.record import Record, counted_soc, head
 from pybamm_cvm.schemes.catalogue import SCHEMES
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation.engine import stoichiometry
+from pybamm_cvm.simulation.exact_engine import stoichiometry
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms
 from pybamm_cvm.studies import printed

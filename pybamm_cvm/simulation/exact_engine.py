@@ -7,7 +7,7 @@ from pybamm_cvm._compiled import compiled
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.modes import Modes, Readout
-from pybamm_cvm.simulation import stepping
+from pybamm_cvm.simulation import mode_stepping
 
 _LANES = 8
 
@@ -18,7 +18,7 @@ def _living(
     """Rates [1/s] and gains of the modes that outlast a step, padded to whole vectors."""
     rates, alive = modes.rates / diffusion_time, gains.size
     if record.hold != "linear":
-        alive = int(np.searchsorted(rates, stepping.DEAD / record._shortest_step))
+        alive = int(np.searchsorted(rates, mode_stepping.DEAD / record._shortest_step))
     padded = np.zeros((2, -(-alive // _LANES) * _LANES))
     padded[0] = 1.0
     padded[:, :alive] = rates[:alive], gains[:alive]
@@ -63,7 +63,7 @@ def stoichiometry(
     rates, gains = _living(modes, flux * readout.gains, electrode.diffusion_time, record)
     stepped = record.time, drive, record.hold == "linear", rates, gains, values
     if slope is None:
-        stepping.lag(*stepped)
+        mode_stepping.lag(*stepped)
     else:
-        stepping.lag_and_slope(*stepped, slope)
+        mode_stepping.lag_and_slope(*stepped, slope)
     return values

@@ -1,0 +1,133 @@
+"""Lithium in both particles, with a diffusivity that follows the stoichiometry.
+
+A face passes its conductance times the difference of Φ = ∫D dθ across it, which is exact at
+steady state. The step is exponential Rosenbrock-Euler, of second order, with exp(z) replaced by
+
+    (1 + a z) / (1 − (1 − a) z + (1/2 − a) z²),
+
+which is L-stable. Its poles are complex conjugates, so it costs one complex tridiagonal solve.
+The unknowns are what crosses each face, so no error of that solve can make or lose lithium.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._compiled import inlined
+from pybamm_cvm._lanes import leader
+
+# With this a, a half space's surface is exact one step after a jump in the current, however
+# long the step. That is where a stiff method errs most: ROS2, which has a = 0.41, by 6 %.
+_A = 0.2229
+POLE_REAL = (1 - _A) / 2
+POLE_IMAGINARY = (0.5 - _A - POLE_REAL**2) ** 0.5
+SKEW = (POLE_REAL - 1) / POLE_IMAGINARY  # what crosses a face is Re((1 + i·SKEW)·W)
+_POLE_SQUARED = POLE_REAL**2 + POLE_IMAGINARY**2
+
+SCRATCH_COLUMNS = 8
+
+
+class Drive(NamedTuple):
+    """One particle's step."""
+
+    time: float  # in R²/D
+    opening: float  # the rise of the mean stoichiometry, if the current stayed as it opens
+    filled: float  # and as it is
+
+
+def transport_table(diffusivity: Array) -> Array:
+    """Rows of Φ, D and dD/dθ at each point of an even grid, whose first axis it is.
+
+    A row at each end continues D as a constant, for a particle that is driven past empty or full.
+    """
+    steps = len(diffusivity) - 1
+    padded = np.concatenate([diffusivity[:1], diffusivity, diffusivity[-1:]])
+    areas = (padded[1:] + padded[:-1]) / (2 * steps)
+    return np.stack([areas.cumsum(axis=0) - areas, padded[:-1], np.diff(padded, axis=0) * steps], 1)
+
+
+@inlined
+def transport(table: Array, stoichiometry: float) -> tuple[float, float]:
+    """Φ and D."""
+    steps = table.shape[0] - 2
+    place = leader(stoichiometry) * steps + 1
+    row = np.uint32(min(place, steps + 1.0) if place > 0 else 0.0)
+    past = stoichiometry - (row - 1.0) * (1 / steps)
+    gain = past * table[row, 2]
+    return table[row, 0] + past * (table[row, 1] + 0.5 * gain), table[row, 1] + gain
+
+
+@inlined
+def _centre(table: Array, stoichiometry: float, per_volume: float) -> tuple[float, ...]:
+    potential, diffusivity = transport(table, stoichiometry)
+    zero = 0 * potential
+    return potential, diffusivity * per_volume, zero, zero, zero, zero
+
+
+@inlined
+def _eliminate(
+    inner: tuple[float, ...], table: Array, stoichiometry: float, per_volume: float, drag: float
+) -> tuple[float, ...]:
+    """One face of the sweep outward. The last four say W = y + x·W_outer, in complex parts."""
+    potential_in, stiffness_in, x_re, x_im, y_re, y_im = inner
+    potential, diffusivity = transport(table, stoichiometry)
+    stiffness = diffusivity * per_volume
+    pivot_re = (POLE_REAL * drag + stiffness + stiffness_in) - stiffness_in * x_re
+    pivot_im = POLE_IMAGINARY * drag + stiffness_in * x_im  # with its sign turned
+    scale = 1 / (pivot_re * pivot_re + pivot_im * pivot_im)
+    push_re, push_im = potential - potential_in + stiffness_in * y_re, stiffness_in * y_im
+    return (
+        potential,
+        stiffness,
+        stiffness * pivot_re * scale,
+        stiffness * pivot_im * scale,
+        (push_re * pivot_re - push_im * pivot_im) * scale,
+        (push_re * pivot_im + push_im * pivot_re) * scale,
+    )
+
+
+@inlined
+def _surface(drive: Drive) -> tuple[float, float, float]:
+    """W at the surface, and what crosses it."""
+    start, ramp = drive.opening * (1 / 3), (drive.filled - drive.opening) * (2 / 3)
+    return (
+        POLE_REAL * start + (POLE_REAL**2 - POLE_IMAGINARY**2) * ramp,
+        POLE_IMAGINARY * (start + 2 * POLE_REAL * ramp),
+        drive.filled * (1 / 3),
+    )
+
+
+@inlined
+def _substitute(outer: tuple[float, ...], row: Array, first: int) -> tuple[float, float, float]:
+    x_re, x_im = row[first], row[first + 1]
+    w_re = row[first + 2] + x_re * outer[0] - x_im * outer[1]
+    w_im = row[first + 3] + x_re * outer[1] + x_im * outer[0]
+    return w_re, w_im, w_re - SKEW * w_im
+
+
+@inlined
+def diffuse(
+    nodes: Array, tables: Array, shells: Array, negative: Drive, positive: Drive, scratch: Array
+) -> None:
+    """Step ``nodes[shell, electrode]``. ``shells`` has columns of 1/volume and 1/conductance.
+
+    The electrodes go side by side, so that each fills the other's waits for a division.
+    """
+    table_n, table_p, size = tables[0], tables[1], np.uint32(nodes.shape[0])
+    drag_n, drag_p = 1 / (_POLE_SQUARED * negative.time), 1 / (_POLE_SQUARED * positive.time)
+    n, p = _centre(table_n, nodes[0, 0], shells[0, 0]), _centre(table_p, nodes[0, 1], shells[0, 0])
+    for k in range(np.uint32(1), size):
+        n = _eliminate(n, table_n, nodes[k, 0], shells[k, 0], drag_n * shells[k, 1])
+        p = _eliminate(p, table_p, nodes[k, 1], shells[k, 0], drag_p * shells[k, 1])
+        scratch[k, 0], scratch[k, 1], scratch[k, 2], scratch[k, 3] = n[2:]
+        scratch[k, 4], scratch[k, 5], scratch[k, 6], scratch[k, 7] = p[2:]
+    outer_n, outer_p = _surface(negative), _surface(positive)
+    for back in range(np.uint32(1), size):
+        k = np.uint32(size - back)  # type: ignore[assignment]
+        inner_n, inner_p = _substitute(outer_n, scratch[k], 0), _substitute(outer_p, scratch[k], 4)
+        nodes[k, 0] += (outer_n[2] - inner_n[2]) * shells[k, 0]
+        nodes[k, 1] += (outer_p[2] - inner_p[2]) * shells[k, 0]
+        outer_n, outer_p = inner_n, inner_p
+    nodes[0, 0] += outer_n[2] * shells[0, 0]
+    nodes[0, 1] += outer_p[2] * shells[0, 0]

@@ -1,0 +1,19 @@
+"""The terminal voltage. Its twin in C is ``voltage_of`` in bms/templates."""
+
+from pybamm_cvm._compiled import inlined
+from pybamm_cvm.physics.kinetics import overpotential
+
+
+@inlined
+def terminal_voltage(
+    potential_n: float,
+    potential_p: float,
+    current: float,
+    ratio: float,
+    thermal_voltage: float,
+    resistance: float,
+    electrolyte_loss: float,
+) -> float:
+    """``ratio`` is the `kinetic_ratio`, which the exact engine finds in a loop of its own."""
+    kinetics = overpotential(current, ratio, thermal_voltage)
+    return potential_p - potential_n - kinetics - resistance * current - electrolyte_loss
