@@ -8,7 +8,7 @@ import typer
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import cache_folder
-from pybamm_cvm.cli import fitting, using
+from pybamm_cvm.cli import fitting, inspect, using
 from pybamm_cvm.cli.options import with_groups
 from pybamm_cvm.cli.output import printable
 
@@ -49,7 +49,7 @@ def application() -> typer.Typer:
     )
     commands = (
         fitting.demo,
-        using.inspect,
+        inspect.inspect,
         fitting.fit,
         using.validate,
         using.compare,

@@ -1,4 +1,4 @@
-"""The commands that look at a file, or use a cell as it is."""
+"""The commands that use a cell as it is."""
 
 from typing import Annotated, Any
 
@@ -8,20 +8,6 @@ import pybamm_cvm as cvm
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.inputs import Inputs
 from pybamm_cvm.cli.output import recommendation_text, reporting, table_text, trace_values
-
-
-def inspect(file: o.File, *, as_json: o.Json = False, reading: dict[str, Any]) -> None:
-    """Show what was read from a file, and what was repaired."""
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.records.record import summary
-
-        record = cvm.read_record(file, **reading)
-        outcome.values = summary(record)
-        outcome.notes += record.notes
-        outcome.lines += [
-            f"{key:16} {'-' if value is None else format(value, '.10g')}"
-            for key, value in outcome.values.items()
-        ]
 
 
 def validate(
