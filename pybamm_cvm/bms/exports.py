@@ -41,10 +41,9 @@ def _state_space(
 
 
 def _bpx(cell: Cell, **unused: Any) -> Export:
-    from pybamm_cvm.conversion.bpx_file import bpx_json
+    from pybamm_cvm.bms.bpx_export import bpx_files
 
-    text, notes = bpx_json(cell)
-    return {"cell.bpx.json": text}, notes, unused
+    return *bpx_files(cell), unused
 
 
 _FORMATS: dict[str, Callable[..., Export]] = {"c": _c, "state-space": _state_space, "bpx": _bpx}
