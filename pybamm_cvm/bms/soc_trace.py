@@ -6,7 +6,7 @@ from typing import Any
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
-from pybamm_cvm.simulation.trace import envelope, new_figure
+from pybamm_cvm.report.trace_figure import envelope, new_figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.simulation.trace import Trace, new_figure, rms
+from pybamm_cvm.simulation.trace import Trace, rms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,15 +57,13 @@ class Fit:
 
     def plot(self) -> Any:
         """Every record's measured and model voltage. Returns the matplotlib figure."""
-        figure = new_figure(len(self.traces))
-        panels = figure.subfigures(len(self.traces), squeeze=False)[:, 0]
-        for trace, panel in zip(self.traces, panels, strict=True):
-            trace.plot(panel)
-            panel.suptitle(f"{trace.record.name}: {trace.rmse_mV:.1f} mV", parse_math=False)
-        return figure
+        from pybamm_cvm.report.trace_figure import draw_fit
+
+        return draw_fit(self)
 
     def __repr__(self) -> str:
         names = ", ".join(trace.record.name for trace in self.traces)
-        lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV"]
+        part = " over only part of the samples" * any(t.termination for t in self.traces)
+        lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV{part}"]
         lines += [f"{name:20} {estimate}" for name, estimate in self.estimates.items()]
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])

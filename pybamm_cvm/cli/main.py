@@ -8,9 +8,14 @@ import typer
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import cache_folder
-from pybamm_cvm.cli import fitting, inspect, using
+from pybamm_cvm.cli import fitting
+from pybamm_cvm.cli.compare import compare
+from pybamm_cvm.cli.estimate import estimate
+from pybamm_cvm.cli.export import export
+from pybamm_cvm.cli.inspect import inspect
 from pybamm_cvm.cli.options import with_groups
 from pybamm_cvm.cli.output import printable
+from pybamm_cvm.cli.validate import validate
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,12 +54,12 @@ def application() -> typer.Typer:
     )
     commands = (
         fitting.demo,
-        inspect.inspect,
+        inspect,
         fitting.fit,
-        using.validate,
-        using.compare,
-        using.export,
-        using.estimate,
+        validate,
+        compare,
+        export,
+        estimate,
         fitting.paper,
     )
     for command in commands:

@@ -79,6 +79,9 @@ def trace_values(trace: Any) -> dict[str, Any]:
         "rmse_mV": trace.rmse_mV,
         "initial_soc": trace.initial_soc,
         "termination": trace.termination,
+        "samples": len(trace.record),
+        "samples_reached": trace.voltage.size,
+        "trusted_until_s": trace.trusted_until,
     }
 
 

@@ -11,7 +11,8 @@ from pybamm_cvm.records.record import counted_soc, measured_voltage
 from pybamm_cvm.report.figures import error_by_nodes, log_axis, node_axis, png, style
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import csv
-from pybamm_cvm.simulation.trace import Trace, envelope
+from pybamm_cvm.report.trace_figure import envelope
+from pybamm_cvm.simulation.trace import Trace
 from pybamm_cvm.studies import printed
 from pybamm_cvm.studies.paper import CAPACITY_Ah, Reproduction
 

@@ -20,6 +20,7 @@ from pybamm_cvm.simulation.full_step import (
     open_state,
     step,
 )
+from pybamm_cvm.simulation.trace import given_temperature
 
 
 class Schedule(NamedTuple):
@@ -32,14 +33,6 @@ class Schedule(NamedTuple):
     kelvin: Array
     is_ambient: bool
     wanted: npt.NDArray[np.bool_]  # whether the sample is written out
-
-
-def given_temperature(cell: Cell, record: Record) -> Array:
-    """The cell's own if it was measured, or else its ambient."""
-    if record.temperature is not None:
-        return record.temperature
-    ambient = cell.temperature if record.ambient is None else record.ambient
-    return frozen(np.broadcast_to(ambient, len(record)))
 
 
 def schedule_of(cell: Cell, record: Record) -> Schedule:

@@ -1,5 +1,7 @@
 """Run a cell on a record."""
 
+from dataclasses import replace
+
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm.cells.cell import Cell
@@ -7,7 +9,9 @@ from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme, get_scheme
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation import exact_engine
+from pybamm_cvm.simulation.conditions import full_notes, one_temperature_warning
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
+from pybamm_cvm.simulation.full_run import ending_warning, run_full
 from pybamm_cvm.simulation.initial_soc import starting_soc
 from pybamm_cvm.simulation.trace import Trace
 
@@ -54,6 +58,8 @@ def run(
     notes: tuple[str, ...] = (),
 ) -> Trace:
     """`simulate` for checked arguments, and without warnings. The trace may be empty."""
+    if cell.full is not None:
+        return run_full(cell, record, scheme, nodes, soc, solver, notes)
     means: Pair | None
     if solver in PYBAMM_SOLVERS:
         from pybamm_cvm.simulation.pybamm_solvers import solve
@@ -106,7 +112,8 @@ def simulate(
     """Run ``cell`` from rest under the record's current. No voltage limit stops it.
 
     Without ``initial_soc`` it is inferred from the first rested voltage. The solver
-    ``"exact"`` has no time-stepping error; ``"cvodes"`` and ``"idas"`` are CasADi's;
+    ``"exact"`` is our own engine, which has no time-stepping error for an ``spm`` cell, and
+    next to none for a full one. ``"cvodes"`` and ``"idas"`` are CasADi's, for ``spm`` cells;
     ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
     simplifications in ``cell.notes``.
     """
@@ -117,6 +124,8 @@ def simulate(
         notes += cell.notes
         warn(" ".join(cell.notes) + ' solver="diffsol" runs the cell as it was loaded.')
     trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
-    if trace.termination:
-        warn(trace.termination)
-    return trace
+    doubts = one_temperature_warning(cell, record) + ending_warning(trace)
+    for doubt in doubts:
+        warn(doubt)
+    said = [*full_notes(trace), *(doubt for doubt in doubts if doubt != trace.termination)]
+    return replace(trace, notes=(*trace.notes, *said)) if said else trace

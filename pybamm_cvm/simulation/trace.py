@@ -16,29 +16,26 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.einsum("i,i", values, values) / values.size))
 
 
-def new_figure(panels: int = 1) -> Any:
-    import matplotlib.pyplot as plt
+def where_measured(record: Record, values: Array) -> Array:
+    """``values`` at a record's first samples, without those that were made up."""
+    return values if record.measured is None else values[record.measured[: values.size]]
 
-    return plt.figure(figsize=(8, 5 * panels), layout="constrained")
 
-
-def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array]:
-    """Few enough points to draw, with every peak kept."""
-    width = values.size // bins
-    if width < 4:
-        return time, values
-    whole = values[: width * bins].reshape(bins, width)
-    peaks = np.arange(bins) * width + np.stack([whole.argmin(axis=1), whole.argmax(axis=1)])
-    kept = np.union1d(np.append(0, peaks), np.arange(width * bins - 1, values.size))
-    return time[kept], values[kept]
+def given_temperature(cell: Cell, record: Record) -> Array:
+    """The cell's own if it was measured, or else its ambient."""
+    if record.temperature is not None:
+        return record.temperature
+    ambient = cell.temperature if record.ambient is None else record.ambient
+    return frozen(np.broadcast_to(ambient, len(record)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(TimeSeries):
     """A cell's answer to a record, at the record's samples.
 
-    If a particle ran empty or full, the arrays stop there and ``termination`` gives the
-    time and the reason; otherwise it is None.
+    If a particle of an ``spm`` cell ran empty or full, the arrays stop there and
+    ``termination`` gives the time and the reason. A full cell goes on with a bounded voltage,
+    and ``trusted_until`` gives that time. Otherwise both are None.
     """
 
     cell: Cell
@@ -53,6 +50,8 @@ class Trace(TimeSeries):
     termination: str | None
     notes: tuple[str, ...]
     _means: tuple[Array, Array] | None  # None where they follow from the charge alone
+    _core: Array | None = None  # None for an spm cell
+    trusted_until: float | None = None
 
     @property
     def time(self) -> Array:
@@ -61,6 +60,24 @@ class Trace(TimeSeries):
     @property
     def current(self) -> Array:
         return self.record.current[: self.voltage.size]
+
+    @property
+    def core_temperature(self) -> Array:
+        """What the physics runs at [K]. It is PyBaMM's one temperature."""
+        if self._core is None:
+            return np.broadcast_to(self.cell.temperature, self.voltage.size)
+        return self._core
+
+    @cached_property
+    def temperature(self) -> Array:
+        """The cell's, where its sensor sits [K]: measured, or else predicted."""
+        terms, size = self.cell.full, self.voltage.size
+        if terms is None:
+            return self.core_temperature
+        given = given_temperature(self.cell, self.record)[:size]
+        if self.record.temperature is not None or terms.thermal is None:
+            return given
+        return frozen(given + terms.thermal.sensor_share * (self.core_temperature - given))
 
     def _soc(self, index: int) -> Array:
         electrode, size = self.cell.electrodes[index], self.voltage.size
@@ -87,44 +104,41 @@ class Trace(TimeSeries):
 
     @cached_property
     def rmse_mV(self) -> float | None:
-        """Over the samples that were reached, or None if no voltage was measured."""
+        """Over the measured samples that were reached, or None if there is no voltage."""
         error = self.error
-        return None if error is None else 1e3 * rms(error)
+        return None if error is None else 1e3 * rms(where_measured(self.record, error))
+
+    def _rmse_text(self, digits: int = 1) -> str:
+        """Wherever an RMSE is shown, it says what it covers."""
+        text = f"{self.rmse_mV:.{digits}f} mV"
+        if self.termination is None:
+            return text
+        return f"{text} over only {self.voltage.size} of {len(self.record)} samples"
 
     def _columns(self) -> dict[str, Array]:
         columns = {"Time [s]": self.time, "Current [A]": self.current}
         if self.record.voltage is not None:
             columns["Measured voltage [V]"] = self.record.voltage[: self.voltage.size]
-        return columns | {
+        columns |= {
             "Model voltage [V]": self.voltage,
             "Negative SoC": self.soc_n,
             "Positive SoC": self.soc_p,
             "Negative surface stoichiometry": self.surface_n,
             "Positive surface stoichiometry": self.surface_p,
         }
+        if self._core is not None:
+            columns["Temperature [K]"] = self.temperature
+            columns["Core temperature [K]"] = self._core
+        return columns
 
     def plot(self, figure: Any = None) -> Any:
         """Voltage, error and current, in a new matplotlib figure or in ``figure``."""
-        figure = new_figure() if figure is None else figure
-        hours = (self.record.time - self.record.time[0]) / 3600
-        reached, error = hours[: self.voltage.size], self.error
-        heights = [3, 1] if error is None else [3, 1.3, 1]
-        axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        if error is not None and self.record.voltage is not None:
-            axes[0].plot(*envelope(hours, self.record.voltage), "0.2", lw=1.2, label="measured")
-            axes[1].axhline(0, color="0.7", lw=0.6)
-            axes[1].plot(*envelope(reached, 1e3 * error), "C3", lw=0.7)
-            axes[1].set_ylabel("Error [mV]")
-        axes[0].plot(*envelope(reached, self.voltage), "C1", lw=0.8, label="model")
-        axes[0].set_ylabel("Voltage [V]")
-        axes[0].legend(frameon=False, loc="lower left")
-        axes[-1].plot(*envelope(hours, self.record.current), "C0", lw=0.7)
-        axes[-1].set(xlabel="Time [h]", ylabel="Current [A]")
-        figure.align_ylabels()
-        return figure
+        from pybamm_cvm.report.trace_figure import draw_trace
+
+        return draw_trace(self, figure)
 
     def __repr__(self) -> str:
-        error = "" if self.rmse_mV is None else f", RMSE {self.rmse_mV:.2f} mV"
+        error = "" if self.rmse_mV is None else f", RMSE {self._rmse_text(2)}"
         head = (
             f"Trace of {self.cell.name} on {self.record.name}: {self.voltage.size} samples, "
             f"{self.scheme} with {self.nodes} nodes, SoC {self.initial_soc:.3f} to "

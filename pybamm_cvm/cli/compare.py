@@ -1,0 +1,56 @@
+"""Compare the schemes on a record."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import pybamm_cvm as cvm
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.inputs import Inputs
+from pybamm_cvm.cli.output import recommendation_text, reporting, table_text
+
+
+def compare(
+    file: o.File,
+    *,
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    initial_soc: o.InitialSoc = None,
+    scheme: Annotated[list[str] | None, Option(help="Only this scheme. May be repeated.")] = None,
+    nodes: Annotated[
+        list[int] | None, Option(help="Only this node count. May be repeated.")
+    ] = None,
+    tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
+    out: o.OptionalOut = None,
+    as_json: o.Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Error, lithium drift and time by scheme and node count."""
+    with reporting(as_json) as outcome:
+        inputs = Inputs(outcome)
+        record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
+        from pybamm_cvm.studies.comparison import recommend
+
+        table = cvm.compare(
+            model,
+            record,
+            initial_soc,
+            schemes=scheme or None,
+            nodes=nodes or None,
+            progress=outcome.progress,
+        )
+        recommended = recommend(table, tolerance_mv)
+        outcome.values = {"rows": table.to_dict("records"), "recommended": recommended}
+        outcome.notes += table.attrs["notes"]
+        outcome.lines += [table_text(table), "", recommendation_text(recommended)]
+        if out is not None:
+            from pybamm_cvm.report.figures import comparison_png
+            from pybamm_cvm.report.series import csv
+
+            inputs.write(
+                out,
+                {
+                    "comparison.csv": csv(table),
+                    "comparison.png": comparison_png(table, recommended),
+                },
+            )

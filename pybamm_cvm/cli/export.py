@@ -1,0 +1,35 @@
+"""Write a cell for a BMS or another tool."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.inputs import Inputs
+from pybamm_cvm.cli.output import reporting
+
+
+def export(
+    *,
+    kind: Annotated[str, Option("--format", metavar="c|state-space|bpx", help="What to write.")],
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    dt: Annotated[
+        float | None,
+        Option(metavar="S", help="The step.  [default: 1 for c; continuous for state-space]"),
+    ] = None,
+    scheme: o.Scheme = None,
+    nodes: o.Nodes = None,
+    out: o.Out = o.DEFAULT_OUT,
+    as_json: o.Json = False,
+    noise: dict[str, Any],
+) -> None:
+    """Write files for a BMS or another tool."""
+    with reporting(as_json) as outcome:
+        from pybamm_cvm.bms.exports import export_files
+
+        inputs = Inputs(outcome)
+        settings = o.without_none(dt=dt, scheme=scheme, nodes=nodes) | noise
+        files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
+        outcome.notes += notes
+        inputs.write(out, files)

@@ -1,0 +1,39 @@
+"""Run a cell on a measured record."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.inputs import Inputs
+from pybamm_cvm.cli.output import reporting, trace_values
+
+
+def validate(
+    file: o.File,
+    *,
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    initial_soc: o.InitialSoc = None,
+    scheme: o.Scheme = None,
+    nodes: o.Nodes = None,
+    solver: Annotated[str, Option(help="exact, cvodes, idas, idaklu or diffsol.")] = "exact",
+    out: o.OptionalOut = None,
+    as_json: o.Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Run a cell on a record, and give its voltage error."""
+    with reporting(as_json) as outcome:
+        inputs = Inputs(outcome)
+        record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
+        from pybamm_cvm.studies import job
+
+        settings = o.without_none(scheme=scheme, nodes=nodes, solver=solver)
+        trace, _ = job.validate(model, record, initial_soc, **settings)
+        outcome.values = trace_values(trace)
+        outcome.notes += trace.notes
+        outcome.lines.append(f"RMSE {trace._rmse_text(2)} from SoC {trace.initial_soc:.4f}")
+        if out is not None:
+            from pybamm_cvm.report.series import series_files
+
+            inputs.write(out, series_files("validation", trace))
