@@ -1,0 +1,83 @@
+"""What a fit saw, and how far it missed, for the filter to take its model error from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.cells.full_terms import Experience
+from pybamm_cvm.simulation.trace import Trace
+
+_SOC_POINTS, _TEMPERATURE_POINTS = 11, 4
+_SAMPLES = 2000  # of each record
+_PASSES = 40
+# What holds where no record went, and the share of all samples that this belief is worth.
+_UNSEEN_REST_ERROR, _UNSEEN_LOAD_ERROR, _UNSEEN_WEIGHT = 0.03, 0.2, 1e-4
+# Each pass draws a point towards its curve's typical value, as this share of all samples would.
+_POOLING = 0.003
+_LEAST_REST_ERROR = 5e-4  # V
+
+
+def _samples(trace: Trace) -> Array:
+    """Rows of SoC, temperature, loss and error, drawn half by time and half by charge."""
+    error, measured = trace.error, trace.record.measured
+    assert error is not None
+    seconds = np.diff(trace.time, prepend=trace.time[0])
+    if measured is not None:
+        seconds = seconds * measured[: seconds.size]
+    shares = [
+        each / each.sum() for each in (seconds, seconds * np.abs(trace.current)) if each.any()
+    ]
+    places = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    chosen = np.searchsorted(np.cumsum(np.mean(shares, axis=0)), places)
+    soc = np.clip(trace.soc_n[chosen], 0, 1)
+    loss = trace.cell.open_circuit_voltage(soc) - trace.voltage[chosen]
+    return np.array([soc, trace.temperature[chosen], loss, error[chosen]])
+
+
+def _hats(values: Array, low: float, high: float, points: int) -> Array:
+    """Each value's weights on even points, for straight lines between them."""
+    place = (values - low) / max(high - low, 1.0) * (points - 1)
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(points)), 0)
+
+
+def _rescaled(variances: Array, weights: Array, misfit: Array) -> Array:
+    """A step towards the likeliest variances, from each squared error over its variance."""
+    seen, wanted = weights.mean(axis=0), misfit @ weights / misfit.size
+    likeliest = np.log(np.maximum(variances * (wanted + 1e-12) / (seen + 1e-12), 1e-12))
+    typical = np.average(likeliest, weights=seen + 1e-12)
+    pooling = _POOLING * seen.sum() + 1e-12
+    return np.exp((seen * likeliest + pooling * typical) / (seen + pooling))
+
+
+def _span(arrays: Sequence[Array]) -> Array:
+    return np.array([min(each.min() for each in arrays), max(each.max() for each in arrays)])
+
+
+def experience_of(traces: Sequence[Trace], negative_error: Array) -> Experience:
+    """From the traces of the fitted records, each of which counts alike."""
+    temperatures = _span([trace.temperature for trace in traces])
+    soc, kelvin, loss, error = np.hstack([_samples(trace) for trace in traces])
+    by_soc = _hats(soc, 0, 1, _SOC_POINTS)
+    by_kelvin = _hats(kelvin, temperatures[0], temperatures[1], _TEMPERATURE_POINTS)
+    rest, load = np.full(_SOC_POINTS, 0.005**2), np.full(_SOC_POINTS, 0.05**2)
+    factor = np.ones(_TEMPERATURE_POINTS)
+    for _ in range(_PASSES):
+        parts = by_soc * rest, by_soc * load * loss[:, None] ** 2
+        total = np.sum(parts, axis=(0, 2))
+        misfit = error**2 / (total * (by_kelvin @ factor))
+        rest = _rescaled(rest, parts[0] / total[:, None], misfit)
+        rest = np.maximum(rest, _LEAST_REST_ERROR**2)
+        load = _rescaled(load, parts[1] / total[:, None], misfit)
+        factor = _rescaled(factor, by_kelvin * factor / (by_kelvin @ factor)[:, None], misfit)
+        factor /= np.mean(by_kelvin @ factor)
+    unseen = _UNSEEN_WEIGHT / (_UNSEEN_WEIGHT + by_soc.mean(axis=0))
+    return Experience(
+        temperatures=temperatures,
+        currents=_span([trace.current for trace in traces]),
+        socs=_span([trace.soc_n for trace in traces]),
+        rest_error=np.hypot(np.sqrt(rest), unseen * _UNSEEN_REST_ERROR),
+        load_error=np.hypot(np.sqrt(load), unseen * _UNSEEN_LOAD_ERROR),
+        temperature_error=np.sqrt(factor),
+        negative_error=np.asarray(negative_error, dtype=float),
+    )
