@@ -61,7 +61,7 @@ def experience_of(traces: Sequence[Trace], negative_error: Array) -> Experience:
     by_soc = _hats(soc, 0, 1, _SOC_POINTS)
     by_kelvin = _hats(kelvin, temperatures[0], temperatures[1], _TEMPERATURE_POINTS)
     rest, load = np.full(_SOC_POINTS, 0.005**2), np.full(_SOC_POINTS, 0.05**2)
-    factor = np.ones(_TEMPERATURE_POINTS)
+    factor: Array = np.ones(_TEMPERATURE_POINTS)
     for _ in range(_PASSES):
         parts = by_soc * rest, by_soc * load * loss[:, None] ** 2
         total = np.sum(parts, axis=(0, 2))

@@ -53,7 +53,12 @@ def matched(nodes: int) -> Shells:
     Also known as a spectrally matched grid, or a Cauer ladder. The surface value
     converges geometrically; the inner nodes give only a coarse profile.
     """
-    rates, offsets = _fit_modes(nodes - 1, EARLIEST_TIME[nodes])
+    return shells_with_modes(*_fit_modes(nodes - 1, EARLIEST_TIME[nodes]))
+
+
+def shells_with_modes(rates: Array, offsets: Array) -> Shells:
+    """The shells whose surface has these rates and positive steady offsets."""
+    nodes = rates.size + 1
     ladder, basis = tridiagonalise(np.append(0.0, rates), np.append(3.0, rates * offsets), nodes)
     # The mean is the ladder's null vector, whose entries are the roots of the volumes.
     shares = basis[::-1, 0] ** 2

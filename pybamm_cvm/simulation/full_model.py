@@ -19,6 +19,7 @@ from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal
 from pybamm_cvm.physics.diffusion import transport_table
 from pybamm_cvm.physics.hysteresis import starting_hysteresis
 from pybamm_cvm.schemes.catalogue import shells_without_blend
+from pybamm_cvm.schemes.shells import Shells
 
 Values = dict[str, Any]  # by name; in the fit, with a last axis for the lanes
 
@@ -94,6 +95,10 @@ def ladder(scheme: str, nodes: int) -> tuple[Array, float]:
             f"shells. {others if scheme != 'fdm' else 'Use'} cvm-matched, fvm-hermite, "
             "fvm-linear or fvm-quadratic."
         )
+    return ladder_of(shells)
+
+
+def ladder_of(shells: Shells) -> tuple[Array, float]:
     resistances = np.append(0.0, np.diff(shells.points) / shells.faces[1:-1] ** 2)
     columns = 1 / shells.volumes, resistances, shells.surface
     return frozen(np.column_stack(columns)), float(shells.feedthrough)
