@@ -31,4 +31,4 @@ def require_positive(what: str, value: float) -> None:
 
 def option(keyword: str) -> str:
     """An option as both kinds of user spell it, for messages."""
-    return f"--{keyword.replace('_', '-')} ({keyword}= in Python)"
+    return f"--{keyword.replace('_', '-').lower()} ({keyword}= in Python)"

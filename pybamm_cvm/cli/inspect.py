@@ -16,6 +16,6 @@ def inspect(file: o.File, *, as_json: o.Json = False, reading: dict[str, Any]) -
         outcome.values = summary(record)
         outcome.notes += record.notes
         outcome.lines += [
-            f"{key:16} {'-' if value is None else format(value, '.10g')}"
+            f"{key:18} {'-' if value is None else format(value, '.10g')}"
             for key, value in outcome.values.items()
         ]

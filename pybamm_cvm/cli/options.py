@@ -49,7 +49,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON alone on standard outpu
 _GROUPS: dict[str, dict[str, tuple[type, str]]] = {
     "reading": {
         "hold": (str, "The current between samples: backward (the default), forward or linear."),
-        "time_column": (str, "The column's name, if it is not found."),
+        "time_column": (str, "The column's name, or its position from 1."),
         "current_column": (str, "Likewise."),
         "voltage_column": (str, "Likewise."),
         "state_column": (str, "The column that says charge or discharge."),
@@ -58,7 +58,14 @@ _GROUPS: dict[str, dict[str, tuple[type, str]]] = {
         "voltage_unit": (str, "V or mV."),
         "positive": (str, "What a positive current in the file does: charge or discharge."),
         "decimal": (str, "The decimal mark: . or ,"),
-        "sheet": (str, "The workbook's sheet."),
+        "sheet": (str, "The sheet, MATLAB struct or cycle, or Arbin test."),
+        "temperature_column": (str, "The cell's temperature, or none."),
+        "temperature_unit": (str, "C, K or F."),
+        "ambient_column": (str, "The temperature around the cell, or none."),
+        "ambient_C": (float, "The temperature around the cell, in °C."),
+        "counter_column": (str, "The charge counter that bridges gaps, or none."),
+        "series": (int, "Cells in series, if the file is a pack's."),
+        "parallel": (int, "Cells in parallel, likewise."),
     },
     "noise": {
         "initial_std": (float, "Of the starting SoC.  [default: 0.2]"),
@@ -86,7 +93,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[kind | None, Option(help=text)],
+            annotation=Annotated[
+                kind | None, Option("--" + name.lower().replace("_", "-"), help=text)
+            ],
         )
         for members in groups.values()
         for name, (kind, text) in members.items()

@@ -1,22 +1,19 @@
-"""Find the header among a file's first rows, and the columns that matter in it."""
+"""Find the header among a file's first rows, with the units that stand apart from it."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.columns import ESSENTIAL, choose, essential_roles, position
+from pybamm_cvm.readers.names import counter_unit, temperature_unit, text, words
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.vocabulary import NAMES, UNITS
+from pybamm_cvm.readers.table import Column
+from pybamm_cvm.readers.vocabulary import UNITS
 
 Row = Sequence[Any]
 
-
-class Column(NamedTuple):
-    place: int
-    name: str
-    unit: str | None
+_VALUE = re.compile(r"[+−-]?[.,]?\d[\d\s.,:/'TZeEdAPM+-]*")  # a number, a clock or a date
 
 
 class Header(NamedTuple):
@@ -25,110 +22,21 @@ class Header(NamedTuple):
     first_row: int  # of the data, counted from 0
 
 
-@dataclass
-class Table:
-    """The cells of the columns that matter, by role, indexed by their row in the file."""
-
-    columns: dict[str, Column]
-    cells: Any  # a pandas DataFrame
-    decimal: str | None = None
-    notes: list[str] = field(default_factory=list)
-
-
-def count(rows: Any) -> str:
-    return "1 row" if rows == 1 else f"{rows:,} rows"
-
-
-def _text(cell: Any) -> str:
-    return "" if cell is None else unicodedata.normalize("NFKC", str(cell)).strip()
-
-
-def _words(name: str) -> list[str]:
-    # A clock pattern is no unit. "?" and foreign letters stay: they may be a lost µ.
-    name = re.sub(r"[(\[][^)\]]*:[^)\]]*[)\]]", "", name.casefold())
-    name = re.sub(r"([(\[]\w) (\w[)\]])", r"\1\2", name.replace("ss.xxx", "s"))  # (m A)
-    return re.findall(r"[^\s()\[\]{}<>/_.,:;~#%\"'\u200b\ufeff-]+", name)
-
-
-def _split_unit(role: str, name: str) -> tuple[str, str | None]:
-    words = _words(name)
-    if len(words) > 1 and words[-1] in UNITS[role]:
-        return "".join(word for word in words[:-1] if word != "in"), words[-1]
-    stem = "".join(words)
-    if stem in ("amps", "volts", "seconds"):
-        return stem, stem
-    if match := re.fullmatch(r"(current|voltage|time)(\w+)", stem):  # as in CurrentMA
-        return (match[1], match[2]) if match[2] in UNITS[role] else (stem, None)
-    return stem, None
-
-
-def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
-    """The columns that suit ``role`` best: several only if they suit it equally."""
-    ranked: dict[tuple[int, bool], list[Column]] = {}
-    wanted = options.column(role)
-    for place, name in enumerate(names):
-        stem, unit = _split_unit(role, name)
-        if wanted is not None:
-            if _text(wanted).casefold() == name.casefold():
-                ranked.setdefault((0, False), []).append(Column(place, name, unit))
-        elif stem in NAMES[role] and (unit or stem not in ("test", "e")):
-            rank = NAMES[role].index(stem), unit is None
-            ranked.setdefault(rank, []).append(Column(place, name, unit))
-    return ranked[min(ranked)] if ranked else []
-
-
-def _roles(names: list[str], options: Options) -> set[str]:
-    found = {role for role in NAMES if _candidates(role, names, options)}
-    if "date" in found and options.time_column is None:
-        found.add("time")
-    return found & {"time", "current", "voltage"}
-
-
-def _choose(names: list[str], options: Options) -> dict[str, Column]:
-    columns = {}
-    for role in NAMES:
-        found = _candidates(role, names, options)
-        rivals = [other for other in found[1:] if other.unit == found[0].unit]
-        if rivals and role not in ("date", "state"):
-            raise InputError(
-                f"Columns {found[0].place + 1} ({found[0].name!r}) and "
-                f"{rivals[0].place + 1} ({rivals[0].name!r}) could both be the {role}. "
-                f"Give them distinct names and choose with {option(role + '_column')}."
-            )
-        if found:
-            columns[role] = found[0]
-        elif options.column(role):
-            raise _missing(role, names, options)
-    if "time" not in columns:
-        columns["time"] = columns["date"]
-    if "date" in columns and columns["date"].place == columns["time"].place:
-        del columns["date"]
-    if "voltage" not in columns and options.positive is None:
-        raise _missing("voltage", names, options)
-    return columns
-
-
-def _missing(role: str, names: list[str], options: Options) -> InputError:
-    shown = [name[:40] for name in names if name]
-    listed = ", ".join(map(repr, shown[:30])) + (", …" if len(shown) > 30 else "")
-    wanted = options.column(role)
-    what = f"column {wanted!r}" if wanted else f"{role} column"
-    cure = f"Name it with {option(role + '_column')}."
-    stems = {_split_unit(role, name)[0] for name in names}
-    if role == "current" and {"chargecurrent", "dischargecurrent"} <= stems:
-        cure = "Add a column 'Current' that holds the difference of those for charge and discharge."
-    if role == "voltage" and not wanted:
-        cure += f" To read the current alone, give its sign with {option('positive')}."
-    return InputError(f"There is no {what} among {listed}. {cure}")
+def _cell(row: Row, place: int) -> str:
+    return text(row[place]) if place < len(row) else ""
 
 
 def _with_unit_row(columns: dict[str, Column], row: Row) -> dict[str, Column] | None:
     """``columns`` with the units that ``row`` gives, or None if it is no row of units."""
     labelled, found = dict(columns), False
     for role, column in columns.items():
-        cell = _text(row[column.place]) if column.place < len(row) else ""
-        unit = "".join(_words(cell))
-        if role in ("date", "state") or not unit:
+        cell = _cell(row, column.place)
+        unit = "".join(words(cell))
+        if role.startswith(("sensor", "temperature", "ambient")):
+            labelled[role] = column._replace(unit=column.unit or temperature_unit(cell))
+        elif role.startswith("counter"):
+            labelled[role] = column._replace(unit=column.unit or counter_unit(cell))
+        if role not in ESSENTIAL or not unit:
             continue
         if re.search(r"\d", unit):
             return None
@@ -142,32 +50,87 @@ def _with_unit_row(columns: dict[str, Column], row: Row) -> dict[str, Column] | 
     return labelled if found else None
 
 
+def _with_unit_columns(names: list[str], row: Row) -> list[str]:
+    """Maccor gives an auxiliary channel's unit in the next column."""
+    return [
+        f"{name} [{_cell(row, n + 1)}]"
+        if name.casefold().startswith("aux") and _cell(names, n + 1).casefold() == "units"
+        else name
+        for n, name in enumerate(names)
+    ]
+
+
+def _positions(options: Options) -> list[int]:
+    """The places that the user gave, if they need no header to complete them."""
+    places = [position(options.column(role)) for role in ESSENTIAL]
+    return [] if None in places[:2] else [place for place in places if place is not None]
+
+
+def _holds_values(row: Row, places: list[int]) -> bool:
+    return all(_VALUE.fullmatch(_cell(row, place)) for place in places)
+
+
 def header_score(row: Row, options: Options) -> int:
-    """How many of time, current and voltage ``row`` names."""
-    words = [_text(cell) for cell in row if isinstance(cell, str)]
-    return len(_roles([word for word in words if re.search(r"[^\d\s.,:+eE-]|^E", word)], options))
+    """How many of time, current and voltage ``row`` names, or holds at the given positions."""
+    if places := _positions(options):
+        return 3 * _holds_values(row, places)
+    names = [
+        text(cell) if isinstance(cell, str) and re.search(r"[^\d\s.,:+eE-]|^\s*E", cell) else ""
+        for cell in row
+    ]
+    return len(essential_roles(names, options)) if any(names) else 0
 
 
-def find_header(rows: Iterable[Row], options: Options) -> Header:
-    """The first row that names the most of time, current and voltage."""
-    rows, best, line = list(rows), 0, 0
+def _best_line(rows: list[Row], options: Options) -> int:
+    best, line = 0, 0
     for number, row in enumerate(rows):
         if (score := header_score(row, options)) > best:
             best, line = score, number
         if best == 3:
             break
-    if best == 0:
+    if best:
+        return line
+    if places := _positions(options):
         raise InputError(
-            "No row names a time, current or voltage column. Add a header such as "
-            f"'Time [s],Current [A],Voltage [V]', or use {option('time_column')}, "
-            "--current-column and --voltage-column."
+            f"No row has numbers in columns {', '.join(str(place + 1) for place in places)}. "
+            "Count the columns from 1."
         )
-    names = [_text(cell) for cell in rows[line]]
-    for role in ("time", "current"):
-        if role not in _roles(names, options):
-            raise _missing(role, names, options)
-    columns = _choose(names, options)
-    below = next((n for n in range(line + 1, len(rows)) if any(map(_text, rows[n]))), None)
-    if below is not None and (labelled := _with_unit_row(columns, rows[below])):
+    raise InputError(
+        "No row names a time, current or voltage column. If it has no header, give the columns "
+        "by position, as in --time-column 1 --current-column 2 --voltage-column 3; if they have "
+        f"other names, give those, with {option('time_column')} and the like."
+    )
+
+
+def _above_values(rows: list[Row], first: int, options: Options) -> Header:
+    """The columns are given by position, but names or units above them still count."""
+    places, width = _positions(options), max(map(len, rows[first : first + 20]))
+    above = [row for row in rows[:first] if any(map(text, row))][-2:]
+    above = [row for row in above if all(_cell(row, place) for place in places[1:])]
+    units = (
+        above.pop()
+        if above and "".join(words(_cell(above[-1], places[1]))) in UNITS["current"]
+        else []
+    )
+    names = [(_cell(above[-1], n) if above else "") or f"column {n + 1}" for n in range(width)]
+    columns = choose(names, options)
+    return Header(names, _with_unit_row(columns, units) or columns, first)
+
+
+def find_header(rows: Iterable[Row], options: Options) -> Header:
+    """The first row that names the most of time, current and voltage."""
+    rows = list(rows)
+    line = _best_line(rows, options)
+    if _positions(options):
+        return _above_values(rows, line, options)
+    below = next((n for n in range(line + 1, len(rows)) if any(map(text, rows[n]))), None)
+    names = [text(cell) for cell in rows[line]]
+    if below is None:
+        return Header(names, choose(names, options), line + 1)
+    columns = choose(_with_unit_columns(names, rows[below]), options)
+    if labelled := _with_unit_row(columns, rows[below]):
         return Header(names, labelled, below + 1)
+    for row in rows[:line]:
+        if _cell(row, 0) == "Y_Unit_Label":  # LabVIEW's units stand above the names
+            columns = _with_unit_row(columns, ["", *row[1:]]) or columns
     return Header(names, columns, line + 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pybamm_cvm._errors import InputError, option, require_choice
 from pybamm_cvm._files import PathLike, cache_folder
+from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.records.record import Record
 
 SOURCE = (
@@ -64,8 +65,6 @@ def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backwar
     It is downloaded once and checked by hash, unless ``data`` is a folder that holds
     the original .mat file or ``<name>.csv``.
     """
-    from pybamm_cvm.readers.reader import read_record
-
     require_choice("M50T record", name, MEASUREMENTS)
     wanted = MEASUREMENTS[name]
     if data is None:
@@ -74,5 +73,6 @@ def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backwar
         path = Path(data, f"{name}.csv")
         if not path.is_file():
             raise InputError(f"{data} holds neither {wanted.file} nor {name}.csv. Add one.")
-    units = {"time_unit": "s", "current_unit": "A", "voltage_unit": "V"}
-    return read_record(path, hold=hold, **units if path.suffix == ".mat" else {})
+    if path.suffix == ".mat":
+        return read_record(path, hold=hold, time_unit="s", current_unit="A", voltage_unit="V")
+    return read_record(path, hold=hold)

@@ -1,43 +1,90 @@
-"""What a user can say to settle a file that is ambiguous."""
+"""What a user can say about a file: the keywords of read_record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
 
-from pybamm_cvm._errors import require_choice
-from pybamm_cvm.readers.vocabulary import UNITS
+from pybamm_cvm._errors import InputError, option, require_choice
+from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
 from pybamm_cvm.records.record import HOLDS
 
-MOST_BYTES = 4 * 2**30
-MOST_ROWS = 20_000_000
-HEADER_WITHIN = 2000  # lines from the top
+
+def _is(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 @dataclass(frozen=True)
 class Options:
     hold: str = "backward"
-    time_column: str | None = None
-    current_column: str | None = None
-    voltage_column: str | None = None
-    state_column: str | None = None
+    time_column: str | int | None = None
+    current_column: str | int | None = None
+    voltage_column: str | int | None = None
+    state_column: str | int | None = None
     time_unit: str | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
     positive: str | None = None
     decimal: str | None = None
-    sheet: str | None = None
+    sheet: str | int | None = None
+    temperature_column: str | int | None = None
+    temperature_unit: str | None = None
+    ambient_column: str | int | None = None
+    ambient_C: float | None = None
+    counter_column: str | int | None = None
+    series: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            _check_type(field.name, getattr(self, field.name))
         require_choice("hold", self.hold, HOLDS)
         for role in ("time", "current", "voltage"):
             if unit := self.unit(role):
                 require_choice(f"{role} unit", unit, UNITS[role])
+        if unit := self.unit("temperature"):
+            require_choice("temperature unit", unit.upper(), ("C", "K", "F"))
         if self.positive is not None:
             require_choice("positive direction", self.positive, ("charge", "discharge"))
         if self.decimal is not None:
             require_choice("decimal mark", self.decimal, (".", ","))
+        if self.ambient_C is not None:
+            _check_ambient(self.ambient_C)
+            if self.column("ambient"):
+                raise InputError("Give the ambient as a number or as a column, not both.")
 
     def column(self, role: str) -> str | None:
-        return getattr(self, f"{role}_column", None)
+        """The name or position that was given for ``role``."""
+        wanted = getattr(self, f"{role}_column", None)
+        return None if wanted is None or self.declines(role) else str(wanted)
+
+    def declines(self, role: str) -> bool:
+        wanted = getattr(self, f"{role}_column", None)
+        return role in ("temperature", "ambient", "counter") and wanted == "none"
 
     def unit(self, role: str) -> str | None:
         unit = getattr(self, f"{role}_unit", None)
         return unit.casefold() if unit else None
+
+
+def _check_type(keyword: str, value: object) -> None:
+    if keyword in ("series", "parallel"):
+        suits, kind = _is(value, Integral) and value >= 1, "a whole number of cells, 1 or more"  # type: ignore[operator]
+    elif value is None:
+        return
+    elif keyword == "ambient_C":
+        suits, kind = _is(value, Real), "a number, in °C"
+    elif keyword.endswith("_column") or keyword == "sheet":
+        suits, kind = isinstance(value, str) or _is(value, Integral), "a name or a position"
+    else:
+        suits, kind = isinstance(value, str), "text"
+    if not suits:
+        raise InputError(f"{option(keyword)} must be {kind}, not {value!r}.")
+
+
+def _check_ambient(celsius: float) -> None:
+    low, high = PLAUSIBLE_C
+    if low <= celsius <= high:
+        return
+    cure = f"Give one from {low} to {high}."
+    if low <= celsius - 273.15 <= high:
+        cure = f"That looks like kelvin: give {celsius - 273.15:.5g}."
+    raise InputError(f"{option('ambient_C')} is in °C, and cannot be {celsius:g}. {cure}")

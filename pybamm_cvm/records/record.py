@@ -14,6 +14,7 @@ from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.records.time_series import TimeSeries
 
 HOLDS = ("backward", "forward", "linear")
+_PLAUSIBLE_K = (170, 500)
 
 
 def _samples(what: str, values: npt.ArrayLike) -> Array:
@@ -33,6 +34,34 @@ def _samples(what: str, values: npt.ArrayLike) -> Array:
         index = np.argmin(np.isfinite(array))
         raise InputError(f"The {what} is {array[index]} at sample {index}. Remove it.")
     return frozen(array)
+
+
+def _kelvin(what: str, values: npt.ArrayLike, size: int) -> Array:
+    """One number for each sample; a single number stands for all."""
+    kelvin = _samples(what, np.full(size, values) if np.ndim(values) == 0 else values)
+    if kelvin.size != size:
+        raise InputError(f"The {what} has {kelvin.size} values for {size} samples. Give one each.")
+    low, high = _PLAUSIBLE_K
+    if (odd := kelvin[(kelvin < low) | (kelvin > high)]).size:
+        cure = "Add 273.15 to °C." if odd[0] < low else "Check its unit and its sensor."
+        raise InputError(f"The {what} must be in kelvin, {low} to {high}, not {odd[0]:g}. {cure}")
+    return kelvin
+
+
+def _ambient(values: npt.ArrayLike, size: int) -> float | Array:
+    if np.ndim(values) == 0:
+        return float(_kelvin("ambient", values, 1)[0])
+    return _kelvin("ambient", values, size)
+
+
+def _measured(flags: npt.ArrayLike, size: int) -> npt.NDArray[np.bool_] | None:
+    measured = np.array(flags)
+    if measured.dtype != bool or measured.shape != (size,) or not measured.any():
+        raise InputError(
+            f"measured must be True or False for each of the {size} samples, and True for some."
+        )
+    measured.setflags(write=False)
+    return None if measured.all() else measured
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -95,9 +124,11 @@ class Record(TimeSeries):
             name=name,
             notes=tuple(notes),
             rows=rows or time.size,
-            temperature=None if temperature is None else _samples("temperature", temperature),
-            ambient=ambient if np.ndim(ambient) == 0 else _samples("ambient", ambient),  # type: ignore[arg-type]
-            measured=None if measured is None else np.asarray(measured, dtype=bool),
+            temperature=None
+            if temperature is None
+            else _kelvin("temperature", temperature, time.size),
+            ambient=None if ambient is None else _ambient(ambient, time.size),
+            measured=None if measured is None else _measured(measured, time.size),
         )
 
     @classmethod
@@ -108,16 +139,25 @@ class Record(TimeSeries):
         return read_frame(frame, name, **options)
 
     def _columns(self) -> dict[str, Array]:
-        columns = {"Time [s]": self.time, "Current [A]": self.current}
-        return columns if self.voltage is None else columns | {"Voltage [V]": self.voltage}
+        columns = {
+            "Time [s]": self.time,
+            "Current [A]": self.current,
+            "Voltage [V]": self.voltage,
+            "Cell temperature [K]": self.temperature,
+            "Ambient temperature [K]": self.ambient,
+            "Measured": self.measured,
+        }
+        return {
+            heading: np.broadcast_to(values, len(self))
+            for heading, values in columns.items()
+            if values is not None
+        }
 
     def plot(self) -> Any:
-        """Current and voltage against time. Returns the matplotlib figure."""
-        import matplotlib.pyplot as plt
+        """Current, voltage and temperature against time. Returns the matplotlib figure."""
+        from pybamm_cvm.report.record_figure import record_figure
 
-        axes = self.to_dataframe().set_index("Time [s]").plot(subplots=True)
-        axes[0].set_title(self.name, parse_math=False)
-        return plt.gcf()
+        return record_figure(self)
 
     @cached_property
     def charge(self) -> Array:
@@ -164,7 +204,7 @@ def counted_soc(record: Record, initial_soc: float, capacity_Ah: float) -> Array
 
 
 def summary(record: Record) -> dict[str, float | None]:
-    voltage = record.voltage
+    voltage, kelvin, ambient = record.voltage, record.temperature, record.ambient
     return {
         "rows": record.rows,
         "samples": len(record),
@@ -174,14 +214,21 @@ def summary(record: Record) -> dict[str, float | None]:
         "max_discharge_A": max(0.0, float(record.current.max())),
         "max_charge_A": max(0.0, float(-record.current.min())),
         "charge_span_Ah": float(np.ptp(record.charge)) / 3600,
+        "net_discharge_Ah": float(record.charge[-1]) / 3600,
+        "temperature_min_C": None if kelvin is None else float(kelvin.min()) - 273.15,
+        "temperature_max_C": None if kelvin is None else float(kelvin.max()) - 273.15,
+        "ambient_C": None if ambient is None else float(np.mean(ambient)) - 273.15,
+        "made_up_samples": 0 if record.measured is None else int((~record.measured).sum()),
     }
 
 
 def head(record: Record, samples: int) -> Record:
     """The first ``samples`` of a record."""
-    voltage = None if record.voltage is None else record.voltage[:samples]
-    time, current = record.time[:samples], record.current[:samples]
-    return Record(time, current, voltage, record.hold, name=record.name)
+    columns: dict[str, Any] = {}
+    for field in ("time", "current", "voltage", "temperature", "ambient", "measured"):
+        values = getattr(record, field)
+        columns[field] = values[:samples] if np.ndim(values) else values
+    return Record(**columns, hold=record.hold, name=record.name)
 
 
 def corners(record: Record, ramp_share: float) -> tuple[Array, Array]:

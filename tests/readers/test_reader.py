@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.readers import reader, text_file
+from pybamm_cvm.readers import limits
 
 # A generated cell: rest, discharge, rest, charge. Discharge is positive here.
 TIME = np.arange(12) * 600.0
@@ -204,10 +204,10 @@ def test_what_cannot_be_read_says_why(read, content, message):
 
 
 def test_the_limits_hold(read, monkeypatch):
-    monkeypatch.setattr(text_file, "MOST_ROWS", 100)
+    monkeypatch.setattr(limits, "MOST_ROWS", 100)
     with pytest.raises(cvm.InputError, match="more than 100 rows"):
         read(PLAIN * 200)
-    monkeypatch.setattr(reader, "MOST_BYTES", 100)
+    monkeypatch.setattr(limits, "MOST_BYTES", 100)
     with pytest.raises(cvm.InputError, match="larger than"):
         read(PLAIN)
 

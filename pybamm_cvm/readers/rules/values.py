@@ -42,6 +42,16 @@ def numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
 
 
+def optional_numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
+    """Of a column that a record can do without, and so must not stop it."""
+    if cells.dtype.kind not in "fiuO":
+        return np.full(len(cells), np.nan)
+    try:
+        return numbers(cells, decimal, unit)
+    except InputError:  # only the comma is in doubt, and these stay under a thousand
+        return numbers(cells, ",", unit)
+
+
 def _parsed(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     is_text = cells.map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
     values = pd.to_numeric(cells.astype(object).mask(is_text), errors="coerce")

@@ -8,9 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers.header import Header, Table, find_header, header_score
-from pybamm_cvm.readers.options import HEADER_WITHIN, MOST_ROWS, Options
-from pybamm_cvm.readers.values import decimal_mark
+from pybamm_cvm.readers import limits
+from pybamm_cvm.readers.header import Header, find_header, header_score
+from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.rules.values import decimal_mark
+from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.vocabulary import CODE_PAGES
 
 _SAMPLE_BYTES = 2**21
 _DELIMITERS = ("\t", ",", ";", "|", " ")
@@ -27,7 +30,10 @@ def _encoding(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return "latin-1"  # all that matters in any legacy code page is ASCII, and µ
+        for page, words in CODE_PAGES.items():
+            if any(word.encode(page) in start for word in words):
+                return page
+        return "latin-1"  # all that matters in any other code page is ASCII, µ and °
     return "utf-8-sig"
 
 
@@ -85,14 +91,13 @@ def _ends_mid_row(path: Path, encoding: str, delimiter: str) -> bool:
 
 
 def _check_rows(path: Path) -> None:
-    if path.stat().st_size < 6 * MOST_ROWS:  # too small to hold that many
+    if path.stat().st_size < 6 * limits.MOST_ROWS:  # too small to hold that many
         return
     rows = 0
     with path.open("rb") as file:
-        while rows <= MOST_ROWS + HEADER_WITHIN and (block := file.read(2**24)):
+        while rows <= limits.MOST_ROWS + limits.HEADER_WITHIN and (block := file.read(2**24)):
             rows += block.count(b"\n") or block.count(b"\r")
-    if rows > MOST_ROWS + HEADER_WITHIN:
-        raise InputError(f"It has more than {MOST_ROWS:,} rows. Split or thin it.")
+    limits.check_rows(rows - limits.HEADER_WITHIN)
 
 
 def read_text(path: Path, options: Options) -> Table:
@@ -106,7 +111,7 @@ def read_text(path: Path, options: Options) -> Table:
             "software as CSV, text or xlsx."
         )
     _check_rows(path)
-    lines = io.StringIO(text, newline=None).read().split("\n")[:HEADER_WITHIN]
+    lines = io.StringIO(text, newline=None).read().split("\n")[: limits.HEADER_WITHIN]
     delimiter = _delimiter(lines, options)
     rows = [_split(line, delimiter) for line in lines]
     header = find_header(rows, options)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.header import Table, count
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.readers.vocabulary import CHARGE_POSITIVE_NAMES, CHARGE_STATE, DISCHARGE_STATE
 
 

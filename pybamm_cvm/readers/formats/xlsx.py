@@ -11,8 +11,10 @@ import openpyxl
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.header import Header, Table, find_header, header_score
-from pybamm_cvm.readers.options import MOST_BYTES, Options
+from pybamm_cvm.readers.header import Header, find_header, header_score
+from pybamm_cvm.readers.limits import MOST_BYTES
+from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.table import Table
 
 _HEADER_WITHIN = 200
 

@@ -1,0 +1,1 @@
+"""The rules that make a Record of a Table, whatever its format."""

@@ -1,0 +1,112 @@
+"""Which rows are samples."""
+
+import numpy as np
+import numpy.typing as npt
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.table import Table, count
+
+_OVERFLOW_A = 1e6  # meters write 9.9e37
+
+
+def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bool_], int]:
+    """Which rows have every value, and how many rows are data at all."""
+    known = {role: np.isfinite(column) for role, column in values.items()}
+    known["current"] &= np.abs(values["current"]) < _OVERFLOW_A
+    if "voltage" in values and known["voltage"].any():
+        # Totals, and the 9999 that a logger writes for a lost reading, are no voltages.
+        size = np.abs(values["voltage"])
+        known["voltage"] &= size < 5 * np.median(size[known["voltage"]]) + 5
+        if (size[known["voltage"] & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1:
+            known["voltage"] &= size > 0.01  # nor is the zero of a loose wire
+    whole = np.logical_and.reduce(list(known.values()))
+    data = np.logical_or.reduce(list(known.values()))
+    written = table.cells[list(values)].notna().any(axis=1).to_numpy()
+    if (broken := data & ~whole).any():
+        first = np.argmax(broken)
+        role = next(role for role in known if not known[role][first])
+        cell = str(table.cells[role].iloc[first])[:40]
+        example = f"row {table.cells.index[first]}, where {table.columns[role].name!r} is " + (
+            "empty" if cell in ("nan", "None", "<NA>") else repr(cell)
+        )
+        if broken.sum() > max(3, 0.05 * data.sum()) or whole.sum() < 2:
+            raise InputError(
+                f"{broken.sum()} of {data.sum()} rows lack a value that we can read, the "
+                f"first at {example}. Write plain numbers (or times as h:mm:ss), or use "
+                f"{option(role + '_column')}."
+            )
+        table.notes.append(
+            f"Dropped {count(broken.sum())} without a usable value, the first at {example}."
+        )
+    if (prose := written & ~data).any():
+        row = table.cells.index[np.argmax(prose)]
+        table.notes.append(f"Left out {count(prose.sum())} of text, the first at row {row}.")
+    if whole.sum() < 2:
+        raise InputError("The named columns hold no numbers. Check the header and delimiter.")
+    return whole, int(data.sum())
+
+
+def stays_behind(time: Array) -> npt.NDArray[np.intp]:
+    """Where time falls back and is still behind a sample later."""
+    behind = time < np.fmax.accumulate(time)
+    return np.flatnonzero(behind[:-1] & behind[1:])
+
+
+def advancing(time: Array, rows: npt.NDArray[np.intp], table: Table) -> npt.NDArray[np.intp]:
+    """The samples to keep, in order. ``rows`` numbers them as in the file."""
+    order = np.arange(time.size)
+    if time[0] > time[-1] and (np.diff(time) <= 0).all():
+        table.notes.append("The rows were newest first; reversed them.")
+        order = order[::-1]
+    if (restarts := stays_behind(time[order])).size:
+        here, before = order[restarts[0]], order[restarts[0] - 1]
+        raise InputError(
+            f"The time in {table.columns['time'].name!r} falls from {time[before]:g} to "
+            f"{time[here]:g} s at row {rows[here]} and stays behind. If that is step "
+            f"time, name the test time with {option('time_column')}; if the file holds "
+            "several tests or is not in time order, split or sort it."
+        )
+    behind = time[order] < np.maximum.accumulate(time[order])
+    if behind.any():
+        table.notes.append(
+            f"Dropped {count(behind.sum())} whose time falls back, the first at "
+            f"row {rows[order[behind][0]]}."
+        )
+        order = order[~behind]
+    return order
+
+
+def separate_repeats(
+    values: dict[str, Array], table: Table
+) -> tuple[Array, npt.NDArray[np.intp] | slice]:
+    """A time of its own for each row that is kept, and which those are.
+
+    Cyclers log both sides of a step change at one time.
+    """
+    time = values["time"]
+    if not (np.diff(time) == 0).any():
+        return time, slice(None)
+    ticks, first, sizes = np.unique(time, return_index=True, return_counts=True)
+    if ticks.size > 1 and (usual := int(np.median(sizes))) > 1:
+        tick = np.diff(ticks).min()
+        table.notes.append(
+            f"The clock shows only steps of {tick:g} s, with about {usual} rows to each; "
+            "spread them evenly within each step."
+        )
+        place, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
+        # The log may have started late within its first tick, and ended early in its last.
+        whole[[0, -1]] = np.maximum(sizes[[0, -1]], usual)
+        place[: sizes[0]] += whole[0] - sizes[0]
+        return time + tick * place / np.repeat(whole, sizes), slice(None)
+    differs = np.append(True, np.any([np.diff(v) != 0 for v in values.values()], axis=0))
+    distinct = np.flatnonzero(differs)
+    time = time[distinct]
+    place = np.arange(time.size) - np.searchsorted(time, time)
+    moved = time + 1e-6 * place
+    fits = moved < np.append(time, np.inf)[np.searchsorted(time, time, side="right")]
+    if dropped := differs.size - fits.sum():
+        table.notes.append(f"Dropped {count(dropped)} repeating the row before.")
+    if kept := np.count_nonzero(place[fits]):
+        table.notes.append(f"Moved {count(kept)} with a repeated time but new values 1 µs later.")
+    return moved[fits], distinct[fits]

@@ -1,0 +1,37 @@
+"""What every format yields, and every rule reads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Column(NamedTuple):
+    place: int
+    name: str
+    unit: str | None
+
+
+@dataclass
+class Table:
+    """The cells of the columns that matter, by role, indexed by their row in the file.
+
+    A role that several columns may share is numbered, as in "sensor 4".
+    """
+
+    columns: dict[str, Column]
+    cells: Any  # a pandas DataFrame
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def numbered(self, role: str) -> dict[str, Column]:
+        return {key: column for key, column in self.columns.items() if key.startswith(role + " ")}
+
+
+def count(rows: Any, noun: str = "row") -> str:
+    return f"1 {noun}" if rows == 1 else f"{rows:,} {noun}s"
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    shown = [repr(name[:60]) for name in names]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
