@@ -12,6 +12,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.cells.fields import fingerprint
 from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
@@ -25,16 +26,17 @@ class Origin(NamedTuple):
     plain: str  # with one phase and a diffusivity that is constant in each particle
     as_loaded: str
     options: dict[str, Any]  # that a PyBaMM model needs to run ``as_loaded``
-    fingerprint: tuple[float, ...]  # of the cell as loaded
+    fingerprint: str  # of the cell as loaded
     temperature: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cell:
-    """An isothermal single particle model of one cell. Get one from `load_cell`.
+    """A single particle model of one cell. Get one from `load_cell`, or from a fit.
 
-    ``notes`` says what had to be simplified for the solvers other than PyBaMM's.
-    ``dataclasses.replace`` changes the resistance, or an electrode's numbers.
+    An ``spm`` cell stays at ``temperature``; for a full cell that is its ambient. ``notes`` says
+    what of its source was simplified, left out or is in doubt. ``dataclasses.replace`` changes
+    the resistance, an electrode's numbers and curves, or the ``full`` terms.
     """
 
     name: str
@@ -58,7 +60,7 @@ class Cell:
     @property
     def _is_as_loaded(self) -> bool:
         """Not so after a fit, or after ``dataclasses.replace``."""
-        return fingerprint(*self.electrodes, self.resistance) == self._origin.fingerprint
+        return fingerprint(self) == self._origin.fingerprint
 
     @property
     def model(self) -> str:
@@ -82,8 +84,15 @@ class Cell:
         negative, positive = (e.potential(e.stoichiometry(soc)) for e in self.electrodes)
         return positive - negative
 
+    @property
+    def pybamm_options(self) -> dict[str, Any]:
+        """With these PyBaMM's SPM is an ``spm`` cell's model, and its SPMe a full cell's."""
+        from pybamm_cvm.conversion.to_pybamm import model_options_of
+
+        return model_options_of(self)
+
     def parameter_values(self) -> pybamm.ParameterValues:
-        """The cell for PyBaMM. Give the model ``{"contact resistance": "true"}``."""
+        """The cell for PyBaMM. Give the model `pybamm_options`, or its voltage is wrong."""
         from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 
         return to_parameter_values(self)
@@ -104,8 +113,3 @@ class Cell:
             *self.notes,
         ]
         return "\n  ".join(lines)
-
-
-def fingerprint(negative: Electrode, positive: Electrode, resistance: float) -> tuple[float, ...]:
-    numbers = [v for e in (negative, positive) for v in vars(e).values() if np.ndim(v) == 0]
-    return (*numbers, resistance)

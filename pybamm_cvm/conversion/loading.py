@@ -3,14 +3,19 @@
 import difflib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pybamm
 
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.cells.cell import Cell, Origin, fingerprint
-from pybamm_cvm.conversion.from_pybamm import read_electrode, series_resistance, windows
+from pybamm_cvm.cells.cell import Cell, Origin
+from pybamm_cvm.cells.fields import fingerprint
+from pybamm_cvm.conversion.from_pybamm import read_electrode
+from pybamm_cvm.conversion.full_cell import read_full
+from pybamm_cvm.conversion.own_entries import check_version, own_entries
 from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.simplify import (
@@ -19,6 +24,8 @@ from pybamm_cvm.conversion.simplify import (
     one_phase,
     uniform_and_steady,
 )
+from pybamm_cvm.conversion.to_pybamm import runnable_values
+from pybamm_cvm.conversion.windows import read_windows
 
 _MOST_BYTES = 2**27
 
@@ -36,6 +43,7 @@ def _read_file(path: Path) -> pybamm.ParameterValues:
         from pybamm_cvm.conversion.bpx_file import read_bpx
 
         return read_bpx(document)
+    check_version(document)
     return pybamm.ParameterValues.from_json(document)
 
 
@@ -67,28 +75,25 @@ def _build(name: str, values: pybamm.ParameterValues) -> Cell:
     as_loaded = dumps(values)
     # From here on only what survived the JSON counts, so a saved cell is the one we ran.
     plain, notes = one_phase(loads(as_loaded))
-    probe, electrodes = Probe(plain), []
-    notes += uniform_and_steady(probe)
-    for side, window in zip(SIDES, windows(probe), strict=True):
-        notes += constant_diffusivity(probe, side, window)
-        electrode, remarks = read_electrode(probe, side, window)
-        electrodes.append(electrode)
-        notes += remarks
-    negative, positive = electrodes
-    resistance = series_resistance(probe)
-    origin = Origin(
-        dumps(plain) if notes else as_loaded,
-        as_loaded,
-        model_options(values),
-        fingerprint(negative, positive, resistance),
-        probe.temperature,
-    )
-    return Cell(name, negative, positive, resistance, probe.temperature, tuple(notes), origin)
+    probe = Probe(plain)
+    probe.notes += notes + uniform_and_steady(probe)
+    electrodes = []
+    for side, window in zip(SIDES, read_windows(probe), strict=True):
+        if not probe.full:
+            probe.notes += constant_diffusivity(probe, side, window)
+        electrodes.append(read_electrode(probe, side, window))
+    (negative, positive), temperature = electrodes, probe.temperature
+    origin = Origin(dumps(plain), as_loaded, model_options(values), "", temperature)
+    cell = Cell(name, negative, positive, probe.resistance(probe.T), temperature, (), origin)
+    if probe.full:
+        cell = read_full(cell, probe)
+    origin = origin._replace(fingerprint=fingerprint(cell), temperature=cell.temperature)
+    return replace(cell, notes=tuple(probe.notes), _origin=origin)
 
 
-def _resized(cell: Cell, capacity_Ah: float) -> pybamm.ParameterValues:
+def rescale(cell: Cell, capacity_Ah: float) -> Cell:
     """The same cell with more or less electrode area."""
-    values, factor = cell.parameter_values(), capacity_Ah / cell.capacity_Ah
+    values, factor = runnable_values(cell), capacity_Ah / cell.capacity_Ah
     resistance = "Contact resistance [Ohm]"
     growing = ("Electrode width [m]", "Cell volume [m3]", "Cell cooling surface area [m2]")
     values.update(
@@ -96,7 +101,9 @@ def _resized(cell: Cell, capacity_Ah: float) -> pybamm.ParameterValues:
         | {resistance: scaled(values[resistance], 1 / factor)}
         | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
-    return values
+    if cell.full and (seen := cell.full.experience):
+        values.update(own_entries({"full.experience.currents": seen.currents * factor}))
+    return _build(cell.name, values)
 
 
 def load_cell(
@@ -116,10 +123,11 @@ def load_cell(
         )
     name = "ParameterValues" if given else os.fsencode(source).decode(errors="replace")
     try:
-        values = source if given else _find(source)
+        values: Any = source if given else _find(source)
+        check_version(values)
         _check_kind(values)
         cell = _build(name, values)
-        return cell if capacity_Ah is None else _build(name, _resized(cell, capacity_Ah))
+        return cell if capacity_Ah is None else rescale(cell, capacity_Ah)
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set

@@ -68,3 +68,19 @@ def scaled(value: Any, factor: float, first_input: float | None = None) -> Any:
     return pybamm.ExpressionFunctionParameter(
         value.name, factor * expression, value.func_name, value.func_args
     )
+
+
+def rewritten(value: Any, inputs: list[str], change: Callable[..., Any]) -> Any:
+    """A number or function from `loads`, as ``change(what it was, *its inputs)``.
+
+    ``inputs`` names them where the value itself does not.
+    """
+    if not isinstance(value, pybamm.ExpressionFunctionParameter):
+        value = pybamm.ExpressionFunctionParameter(
+            "changed", pybamm.convert_to_symbol(value), "changed", []
+        )
+    names = [*value.func_args, *inputs[len(value.func_args) :]]
+    expression = change(value.child, *map(pybamm.Parameter, names))
+    if isinstance(expression, pybamm.Scalar):
+        return float(expression.value)
+    return pybamm.ExpressionFunctionParameter(value.name, expression, value.func_name, names)

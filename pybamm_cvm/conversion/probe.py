@@ -1,5 +1,6 @@
 """Ask a parameter set for numbers, through the expressions that PyBaMM's models use."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,41 +8,84 @@ import numpy.typing as npt
 import pybamm
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.conversion.own_entries import is_full, own_numbers
 
 SIDES = ("Negative", "Positive")
+BRANCHES = ("lithiation", "delithiation")
 
 
 class Probe:
+    """It asks at the ambient temperature, or for a full cell at the reference temperature.
+
+    ``notes`` collects what those who ask have to say of the set.
+    """
+
     def __init__(
         self, values: pybamm.ParameterValues, options: dict[str, Any] | None = None
     ) -> None:
-        self.values = values
+        self.values, self.full, self.own = values, is_full(values), own_numbers(values)
+        self.notes: list[str] = []
         self.param = pybamm.LithiumIonParameters(pybamm.BatteryModelOptions(options or {}))
         zero = pybamm.Scalar(0)
-        self.temperature = self.number(self.param.T_amb(zero, zero, zero))
-        self.T = pybamm.Scalar(self.temperature)
+        self.ambient = self.number(self.param.T_amb(zero, zero, zero))
+        self.temperature = self.number(self.param.T_ref) if self.full else self.ambient
         self.c_e = pybamm.Scalar(self.number(self.param.c_e_init))
+
+    @property
+    def T(self) -> Any:
+        return pybamm.Scalar(self.temperature)
 
     def number(self, symbol: Any) -> float:
         return float(np.squeeze(self.values.evaluate(symbol)))
+
+    def numbers(self, names: Iterable[str]) -> Array:
+        return np.array([self.number(pybamm.Parameter(name)) for name in names])
 
     def curve(self, build: Any, points: npt.ArrayLike) -> Array:
         """``build(x)`` at ``points``, with x a state as it is in a model."""
         column = np.reshape(points, (-1, 1)).astype(float)
         symbol = self.values.process_symbol(build(pybamm.StateVector(slice(0, len(column)))))
         with np.errstate(all="ignore"):
-            return np.broadcast_to(symbol.evaluate(y=column), column.shape)[:, 0].copy()
+            return np.broadcast_to(symbol.evaluate(y=column), column.shape)[:, 0].astype(float)
 
     def phase(self, side: str, which: str = "primary") -> Any:
         return self.param.domain_params[side.lower()].phase_params[which]
 
-    def potential(self, phase: Any, sto: npt.ArrayLike) -> Array:
-        return self.curve(lambda x: phase.U(x, self.T), sto)
+    def has_branches(self, side: str) -> bool:
+        return all(f"{side} electrode {way} OCP [V]" in self.values for way in BRANCHES)
 
-    def exchange_current_density(self, phase: Any, sto: npt.ArrayLike) -> Array:
-        concentration = np.asarray(sto) * self.number(phase.c_max)
-        return self.curve(lambda c: phase.j0(self.c_e, c, self.T), concentration)
+    def potential(self, phase: Any, sto: npt.ArrayLike, branch: str | None = None) -> Array:
+        """Of one branch. A full cell's own lies midway between its two."""
+        if branch is None and self.full:
+            return np.mean([self.potential(phase, sto, way) for way in BRANCHES], axis=0)
+        return self.curve(lambda x: phase.U(x, self.T, branch), sto)
 
-    def diffusivity(self, phase: Any, sto: npt.ArrayLike) -> Array:
+    def exchange_current_density(self, phase: Any, sto: npt.ArrayLike, T: Any = None) -> Array:
         concentration = np.asarray(sto) * self.number(phase.c_max)
-        return self.curve(lambda c: phase.D(c, self.T), concentration)
+        return self.curve(
+            lambda c: phase.j0(self.c_e, c, self.T if T is None else T), concentration
+        )
+
+    def diffusivity(self, phase: Any, sto: npt.ArrayLike, T: Any = None) -> Array:
+        concentration = np.asarray(sto) * self.number(phase.c_max)
+        return self.curve(lambda c: phase.D(c, self.T if T is None else T), concentration)
+
+    def resistance(self, T: Any) -> float:
+        return self.number(self.param.R_contact(T))
+
+    def outside(self) -> tuple[float, float]:
+        """The cell's volume and surface area, or else those of its electrodes."""
+        area = self.number(self.param.A_cc)
+        return (
+            self.values.get("Cell volume [m3]", area * self.number(self.param.L_x)),
+            self.values.get("Cell cooling surface area [m2]", 2 * area),
+        )
+
+
+def barrier(sto: Array) -> Array:
+    """What PyBaMM adds to every potential near empty and full."""
+    names = ["Negative electrode OCP [V]", "Negative electrode OCP entropic change [V.K-1]"]
+    flat = pybamm.ParameterValues(dict.fromkeys([*names, "Reference temperature [K]"], 0.0))
+    state = pybamm.StateVector(slice(0, sto.size))
+    potential = pybamm.LithiumIonParameters().n.prim.U(state, pybamm.Scalar(0))
+    return flat.process_symbol(potential).evaluate(y=sto[:, None])[:, 0]

@@ -128,7 +128,7 @@ def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, l
 
 def uniform_and_steady(probe: Probe) -> list[str]:
     """Put numbers in ``probe.values`` for what varies in time or across an electrode."""
-    numbers = {"Ambient temperature [K]": (probe.T, "at the start")}
+    numbers = {"Ambient temperature [K]": (pybamm.Scalar(probe.ambient), "at the start")}
     for side in SIDES:
         half = probe.param.domain_params[side.lower()].L / 2
         middle = {"x": half if side == "Negative" else probe.param.L_x - half}

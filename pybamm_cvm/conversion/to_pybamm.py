@@ -1,66 +1,74 @@
 """Write a Cell's numbers back into the parameter set that it came from."""
 
+from typing import Any
+
 import pybamm
 
+from pybamm_cvm._errors import warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
-from pybamm_cvm.conversion.from_pybamm import rates_and_capacity
-from pybamm_cvm.conversion.parameter_json import loads, scaled
+from pybamm_cvm.conversion.full_cell import full_options, write_full
+from pybamm_cvm.conversion.own_entries import PREFIX, labels
+from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
+from pybamm_cvm.conversion.windows import imbalance, window_values
+from pybamm_cvm.physics.constants import FARADAY
+
+# BPX brings these. No model reads them, and they would contradict the new numbers.
+_STALE = ("minimum stoichiometry", "maximum stoichiometry", "surface area per unit volume [m-1]")
 
 
-def _electrode_values(probe: Probe, side: str, electrode: Electrode) -> dict[str, object]:
-    values, was = probe.values, rates_and_capacity(probe, side)
-    active = electrode.active_fraction
-    thicker = electrode.capacity_Ah / was["capacity_Ah"] * was["active_fraction"] / active
-    diffusivity = f"{side} particle diffusivity [m2.s-1]"
-    kinetics = f"{side} electrode exchange-current density [A.m-2]"
-    thickness, porosity = f"{side} electrode thickness [m]", f"{side} electrode porosity"
-    faster = was["diffusion_time"] / electrode.diffusion_time
+def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]:
+    active, c_max = electrode.active_fraction, electrode.max_concentration
+    volume = 3600 * electrode.capacity_Ah / (FARADAY * c_max * active)
+    porosity = f"{side} electrode porosity"
     return {
         f"{side} particle radius [m]": electrode.radius,
-        diffusivity: scaled(values[diffusivity], faster * (electrode.radius / was["radius"]) ** 2),
-        kinetics: scaled(values[kinetics], electrode.rate_constant / was["rate_constant"]),
         f"{side} electrode active material volume fraction": active,
-        porosity: min(values[porosity], 1 - active),
-        thickness: values[thickness] * thicker,
+        porosity: min(probe.values.get(porosity, 1), 1 - active),
+        f"{side} electrode thickness [m]": volume / probe.number(probe.param.A_cc),
+        f"Maximum concentration in {side.lower()} electrode [mol.m-3]": c_max,
         f"Initial concentration in {side.lower()} electrode [mol.m-3]": (
-            electrode.stoichiometry_100 * electrode.max_concentration
+            electrode.stoichiometry_100 * c_max
         ),
     }
 
 
 def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
-    """The set that PyBaMM's SPM runs just as our own solvers run ``cell``."""
-    probe = Probe(loads(cell._origin.plain))
-    values = probe.values
-    changes: dict[str, object] = {}
-    for side, electrode in zip(SIDES, cell.electrodes, strict=True):
-        changes |= _electrode_values(probe, side, electrode)
-
-    def rested_voltage(soc: float) -> float:
-        """At the reference temperature, where PyBaMM solves for ``initial_soc``."""
-        negative, positive = (
-            probe.number(
-                probe.phase(side).U(pybamm.Scalar(float(e.stoichiometry(soc))), probe.param.T_ref)
-            )
-            for side, e in zip(SIDES, cell.electrodes, strict=True)
-        )
-        return positive - negative
-
-    full = rested_voltage(1)
-    changes |= {
-        "Open-circuit voltage at 0% SOC [V]": rested_voltage(0),
-        "Open-circuit voltage at 100% SOC [V]": full,
-        # PyBaMM cannot start a cell that rests above its cut-off.
-        "Upper voltage cut-off [V]": max(values["Upper voltage cut-off [V]"], full + 1e-3),
-        "Contact resistance [Ohm]": cell.resistance,
+    """The set that PyBaMM runs just as our own engines run ``cell``."""
+    origin = Probe(loads(cell._origin.plain))
+    entries = {
+        name: value
+        for name, value in origin.values.items()
+        if not (name.endswith(_STALE) or name.startswith(PREFIX))
     }
-    # BPX brings these. No model reads them, and they would contradict the new numbers.
-    stale = ("minimum stoichiometry", "maximum stoichiometry", "surface area per unit volume [m-1]")
-    kept = {name: value for name, value in values.items() if not name.endswith(stale)}
-    return pybamm.ParameterValues(kept | changes)
+    for side, electrode in zip(SIDES, cell.electrodes, strict=True):
+        entries |= _geometry(origin, side, electrode)
+    geometry = Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, full=False)))
+    values = (
+        write_spm(cell, geometry) if cell.full is None else write_full(cell, cell.full, geometry)
+    )
+    values.update(window_values(cell, Probe(values)))
+    return values
+
+
+def model_options_of(cell: Cell) -> dict[str, Any]:
+    if cell.full is not None:
+        return full_options(cell.full)
+    return (cell._origin.options if cell._is_as_loaded else {}) | SPM_OPTIONS
+
+
+def runnable_values(cell: Cell) -> pybamm.ParameterValues:
+    """`to_parameter_values` without its warning."""
+    if not cell._is_as_loaded:
+        return plain_parameter_values(cell)
+    values = loads(cell._origin.as_loaded)
+    values.update(labels(model_options_of(cell), cell.full is not None))
+    return values
 
 
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
-    return loads(cell._origin.as_loaded) if cell._is_as_loaded else plain_parameter_values(cell)
+    for doubt in imbalance(cell):
+        warn(doubt, stacklevel=4)
+    return runnable_values(cell)

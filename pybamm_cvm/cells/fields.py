@@ -1,0 +1,46 @@
+"""A cell's values by dotted path, such as ``full.thermal.cooling``, whatever fields it has."""
+
+import hashlib
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar, get_args, get_type_hints
+
+import numpy as np
+
+Part = TypeVar("Part")
+
+
+def leaves(part: Any, prefix: str = "") -> dict[str, Any]:
+    """The numbers and arrays in a dataclass and in those that it holds."""
+    found: dict[str, Any] = {}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if is_dataclass(value):
+            found |= leaves(value, f"{prefix}{field.name}.")
+        elif value is not None and not isinstance(value, str | tuple):
+            found[prefix + field.name] = value
+    return found
+
+
+def _changes(kind: Any, part: Any, values: dict[str, Any]) -> dict[str, Any]:
+    changes = {path: value for path, value in values.items() if "." not in path}
+    for name in {path.split(".")[0] for path in values if "." in path}:
+        below = {p.split(".", 1)[1]: v for p, v in values.items() if p.startswith(f"{name}.")}
+        if (inner := getattr(part, name, None)) is not None:
+            changes[name] = with_leaves(inner, below)
+        else:
+            hint = get_type_hints(kind)[name]
+            inner_kind: Any = next(k for k in (hint, *get_args(hint)) if is_dataclass(k))
+            changes[name] = inner_kind(**_changes(inner_kind, None, below))
+    return changes
+
+
+def with_leaves(part: Part, values: dict[str, Any]) -> Part:
+    """A copy with these `leaves`. A part that was None is made from those that name it."""
+    return replace(part, **_changes(type(part), part, values))  # type: ignore[type-var]
+
+
+def fingerprint(part: Any) -> str:
+    digest = hashlib.sha256()
+    for path, value in leaves(part).items():
+        digest.update(path.encode() + np.asarray(value, dtype=float).tobytes())
+    return digest.hexdigest()

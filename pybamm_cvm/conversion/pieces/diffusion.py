@@ -1,0 +1,61 @@
+"""Each particle's diffusivity, as a curve times an Arrhenius factor."""
+
+from typing import Any
+
+import numpy as np
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, curve_grid
+from pybamm_cvm.conversion.forms import FINE_GRID, read_activation, read_curve, slowing
+from pybamm_cvm.conversion.own_entries import own_entries
+from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.tables import table
+
+# Only D(θ) counts. This says how it was split between diffusion_time and the curve.
+_SPLIT = "{} diffusivity curve at half filling"
+
+
+def options(terms: FullTerms) -> dict[str, str]:
+    return {}
+
+
+def _write(
+    side: str, electrode: Electrode, extra: ElectrodeTerms, reference: float
+) -> dict[str, Any]:
+    curve = table("diffusivity", extra.diffusivity)
+    scale = electrode.radius**2 / electrode.diffusion_time
+
+    def diffusivity(sto: Any, T: Any) -> Any:
+        return scale * curve(sto) * slowing(-extra.diffusion_activation, reference, T)
+
+    middle = np.interp(0.5, curve_grid(), extra.diffusivity)
+    return {f"{side} particle diffusivity [m2.s-1]": diffusivity} | own_entries(
+        {_SPLIT.format(side.lower()): middle}
+    )
+
+
+def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for parts in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
+        values |= _write(*parts, terms.reference_temperature)
+    return values
+
+
+def _read(probe: Probe, side: str) -> dict[str, Any]:
+    phase, name = probe.phase(side), side.lower()
+    what = f"The {name} diffusivity"
+    scale = probe.diffusivity(phase, 0.5)[0] / probe.own.get(_SPLIT.format(name), 1.0)
+    return {
+        f"{name}.diffusion_time": float(probe.number(phase.R_typ) ** 2 / scale),
+        f"full.{name}.diffusivity": read_curve(
+            probe, what, lambda sto: probe.diffusivity(phase, sto) / scale
+        ),
+        f"full.{name}.diffusion_activation": read_activation(
+            probe, what, lambda T: 1 / probe.diffusivity(phase, FINE_GRID, T)
+        ),
+    }
+
+
+def read(cell: Cell, probe: Probe) -> dict[str, Any]:
+    return _read(probe, "Negative") | _read(probe, "Positive")

@@ -1,0 +1,106 @@
+"""A linear electrolyte with the two modes of physics/electrolyte.py.
+
+So much salt that its concentration hardly moves makes the SPMe's equations linear. The
+diffusivity then sets the time, and the thermodynamic factor the resistance. These are no real
+electrolyte's values, so the set is for the SPMe alone.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.conversion.forms import read_activation, slowing
+from pybamm_cvm.conversion.layers import LAYERS, Layers
+from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
+from pybamm_cvm.physics.electrolyte import SECOND_SHARE, SECOND_SPEED
+
+SALT = 1e6  # mol/m³
+_POROSITY = np.array([0.25, 0.47, 0.335])
+_MODEL = Layers(np.array([85.2e-6, 12e-6, 75.6e-6]), _POROSITY, _POROSITY**1.5)  # Chen2020's
+_LEAST_ROOM = 0.02
+_BEND = 0.05  # the share of the salt that may move at 1C before it is no longer linear
+
+
+def options(terms: FullTerms) -> dict[str, str]:
+    return {}
+
+
+def _layers(cell: Cell, probe: Probe) -> Layers:
+    """The layers share the salt and the resistance as `_MODEL` does, so its modes are theirs."""
+    thickness = probe.numbers(f"{layer} thickness [m]" for layer in LAYERS)
+    room = 1 - np.array([cell.negative.active_fraction, 0.3, cell.positive.active_fraction])
+    porosity = _MODEL.porosity * _MODEL.thickness / thickness
+    porosity *= (np.maximum(room, _LEAST_ROOM) / porosity).min() * (1 - 1e-12)
+    efficiency = _MODEL.efficiency * thickness / _MODEL.thickness
+    return Layers(thickness, porosity, efficiency * (porosity**1.5 / efficiency).min())
+
+
+def _ohms(probe: Probe, layers: Layers) -> float:
+    """The resistance over (1 − t⁺)²·T·(thermodynamic factor)/(c_e·D_e)."""
+    return 2 * GAS_CONSTANT * layers.path / (FARADAY**2 * probe.number(probe.param.A_cc))
+
+
+def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
+    layers, reference = _layers(cell, probe), terms.reference_temperature
+    diffusivity = 1 / (layers.modes()[0] * terms.electrolyte_time)
+    factor = terms.electrolyte_resistance * SALT * diffusivity / _ohms(probe, layers)
+    activation = terms.electrolyte_resistance_activation - terms.electrolyte_time_activation
+
+    def electrolyte_diffusivity(c_e: Any, T: Any) -> Any:
+        return diffusivity * slowing(-terms.electrolyte_time_activation, reference, T)
+
+    def thermodynamic_factor(c_e: Any, T: Any) -> Any:
+        return factor * slowing(activation, reference, T) / T
+
+    values = {
+        "Initial concentration in electrolyte [mol.m-3]": SALT,
+        "Cation transference number": 0.0,
+        "Electrolyte diffusivity [m2.s-1]": electrolyte_diffusivity,
+        "Thermodynamic factor": thermodynamic_factor,
+    }
+    for layer, porosity, efficiency in zip(LAYERS, *layers[1:], strict=True):
+        values[f"{layer} porosity"] = float(porosity)
+        power = float(np.log(efficiency) / np.log(porosity))
+        values[f"{layer} Bruggeman coefficient (electrolyte)"] = power
+    return values
+
+
+def _check_form(cell: Cell, probe: Probe, layers: Layers) -> None:
+    _, share, speed = layers.modes()
+    if abs(share - SECOND_SHARE) > 0.01 or abs(speed / SECOND_SPEED - 1) > 0.3:
+        probe.notes.append(
+            f"The layers give the electrolyte a second mode with {share:.1%} of its "
+            f"resistance, {speed:.2g} times as fast as the first; it became {SECOND_SHARE:.1%} "
+            f"and {SECOND_SPEED:.2g} times."
+        )
+    param, c_e, T = probe.param, probe.c_e, probe.T
+    carried = (1 - param.t_plus(c_e, T)) / (param.A_cc * param.D_e(c_e, T) * c_e)
+    if (moved := probe.number(carried) * cell.capacity_Ah * layers.path / FARADAY) > _BEND:
+        probe.notes.append(
+            f"The salt's concentration differs by {moved:.0%} across the cell at 1C; the "
+            "electrolyte became linear, with its values at rest."
+        )
+
+
+def read(cell: Cell, probe: Probe) -> dict[str, Any]:
+    layers, param, c_e = Layers.of(probe), probe.param, probe.c_e
+    rate, ohms = layers.modes()[0], _ohms(probe, layers)
+    _check_form(cell, probe, layers)
+
+    def time(T: Any) -> float:
+        return 1 / (rate * probe.number(param.D_e(c_e, T)))
+
+    def resistance(T: Any) -> float:
+        drive = (1 - param.t_plus(c_e, T)) ** 2 * T * param.thermodynamic_factor(c_e, T)
+        return ohms * probe.number(drive / (c_e * param.D_e(c_e, T)))
+
+    found = {}
+    for name, function in (("time", time), ("resistance", resistance)):
+        found[f"full.electrolyte_{name}"] = function(probe.T)
+        found[f"full.electrolyte_{name}_activation"] = read_activation(
+            probe, f"The electrolyte's {name}", function
+        )
+    return found

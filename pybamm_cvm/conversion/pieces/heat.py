@@ -1,0 +1,61 @@
+"""One temperature for the whole cell, with its heat capacity and its cooling.
+
+Every layer gets the same density and specific heat. PyBaMM's "use lumped thermal capacity"
+would be shorter, but is one more option to forget, and is refused once a model is isothermal.
+"""
+
+from typing import Any
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.conversion.layers import LAYERS
+from pybamm_cvm.conversion.own_entries import stored_options
+from pybamm_cvm.conversion.probe import SIDES, Probe
+
+SPECIFIC_HEAT = 1000.0  # J/(kg K)
+_COLLECTORS = tuple(f"{side} current collector" for side in SIDES)
+
+
+def options(terms: FullTerms) -> dict[str, str]:
+    if terms.thermal is None:
+        return {}
+    return {"thermal": "lumped", "heat of mixing": "false"}
+
+
+def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
+    values = dict.fromkeys(("Ambient temperature [K]", "Initial temperature [K]"), cell.temperature)
+    if (thermal := terms.thermal) is None:
+        return values
+    volume, area = probe.outside()
+    for part in (*LAYERS, *_COLLECTORS):
+        values[f"{part} density [kg.m-3]"] = thermal.heat_capacity / (volume * SPECIFIC_HEAT)
+        values[f"{part} specific heat capacity [J.kg-1.K-1]"] = SPECIFIC_HEAT
+    for part in _COLLECTORS:
+        for name, default in (("thickness [m]", 0.0), ("conductivity [S.m-1]", 4e7)):
+            values[f"{part} {name}"] = probe.values.get(f"{part} {name}", default)
+    return values | {
+        "Cell volume [m3]": volume,
+        "Cell cooling surface area [m2]": area,
+        "Total heat transfer coefficient [W.m-2.K-1]": thermal.cooling / area,
+    }
+
+
+def read(cell: Cell, probe: Probe) -> dict[str, Any]:
+    stored = stored_options(probe.values)
+    heats = "full.thermal.sensor_share" in probe.own
+    if not (heats if stored is None else stored.get("thermal", "isothermal") != "isothermal"):
+        return {}
+    return read_thermal(probe)
+
+
+def read_thermal(probe: Probe) -> dict[str, Any]:
+    param = probe.param
+    capacity = probe.number(param.rho_c_p_eff(probe.T) * param.V_cell)
+    cooling = probe.number(param.h_total * param.A_cooling)
+    if not (capacity > 0 and cooling >= 0):
+        raise InputError(
+            f"No cell has a heat capacity of {capacity:g} J/K and a cooling of {cooling:g} W/K. "
+            "Mend its densities, volume or heat transfer coefficient."
+        )
+    return {"full.thermal.heat_capacity": capacity, "full.thermal.cooling": cooling}

@@ -1,0 +1,38 @@
+"""Each electrode's equilibrium potential, and its change with temperature."""
+
+from functools import partial
+from typing import Any
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.electrode import table_grid
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.conversion.forms import read_curve
+from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
+from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, table
+
+_ENTROPIC_TOLERANCE = 2e-5  # V/K
+
+
+def options(terms: FullTerms) -> dict[str, str]:
+    return {}
+
+
+def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
+    values = {}
+    for side, electrode, extra in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
+        bare = electrode.curves[:, 0] - barrier(table_grid())
+        values[f"{side} electrode OCP [V]"] = table("potential", bare, POTENTIAL_TOLERANCE)
+        values[f"{side} electrode OCP entropic change [V.K-1]"] = table("dU/dT", extra.entropic)
+    return values
+
+
+def read(cell: Cell, probe: Probe) -> dict[str, Any]:
+    return {
+        f"full.{side.lower()}.entropic": read_curve(
+            probe,
+            f"The {side.lower()} entropic change",
+            partial(probe.curve, probe.phase(side).dUdT),
+            _ENTROPIC_TOLERANCE,
+        )
+        for side in SIDES
+    }

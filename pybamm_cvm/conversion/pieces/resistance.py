@@ -1,0 +1,54 @@
+"""The series resistance. The SPMe's own, in the electrolyte and the solids, is turned off."""
+
+from typing import Any
+
+import pybamm
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.conversion.forms import read_activation, slowing
+from pybamm_cvm.conversion.layers import Layers
+from pybamm_cvm.conversion.probe import SIDES, Probe
+
+_CONDUCTIVITY = 1e6  # S/m
+_NEGLIGIBLE = 1e-6  # V at 1C
+
+
+def options(terms: FullTerms) -> dict[str, str]:
+    return {"contact resistance": "true"}
+
+
+def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
+    def resistance(T: Any) -> Any:
+        factor = slowing(terms.resistance_activation, terms.reference_temperature, T)
+        return cell.resistance * factor
+
+    parts = "Electrolyte", "Negative electrode", "Positive electrode"
+    return (
+        {"Contact resistance [Ohm]": resistance}
+        | {f"{part} conductivity [S.m-1]": _CONDUCTIVITY for part in parts}
+        | {f"{side} electrode Bruggeman coefficient (electrode)": 0.0 for side in SIDES}
+    )
+
+
+def _ohmic(probe: Probe, layers: Layers, T: Any) -> float:
+    """What the SPMe adds, if someone has lowered a conductivity."""
+    total = layers.path / probe.number(probe.param.kappa_e(probe.c_e, T))
+    for side in SIDES:
+        domain = probe.param.domain_params[side.lower()]
+        solid = domain.prim.epsilon_s_av**domain.b_s * domain.sigma(pybamm.Scalar(0.5), T)
+        total += probe.number(domain.L / (3 * solid))
+    return total / probe.number(probe.param.A_cc)
+
+
+def read(cell: Cell, probe: Probe) -> dict[str, Any]:
+    layers = Layers.of(probe)
+    counts = _ohmic(probe, layers, probe.T) * cell.capacity_Ah > _NEGLIGIBLE
+
+    def resistance(T: Any) -> float:
+        return probe.resistance(T) + (_ohmic(probe, layers, T) if counts else 0.0)
+
+    return {
+        "resistance": resistance(probe.T),
+        "full.resistance_activation": read_activation(probe, "The series resistance", resistance),
+    }

@@ -1,0 +1,86 @@
+"""Where 0 and 100 % SoC lie in each electrode."""
+
+from typing import Any
+
+import numpy as np
+import pybamm
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.own_entries import own_entries
+from pybamm_cvm.conversion.probe import SIDES, Probe
+
+Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 %
+VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
+_ENDS = [[f"{side.lower()} stoichiometry at {end}% SOC" for end in (0, 100)] for side in SIDES]
+_BALANCE = "positive over negative capacity"
+_WARMTHS = (-50.0, 40.0)  # K from the reference temperature, at which a full cell may rest
+
+
+def rested_voltages(probe: Probe, windows: Windows, warmth: float = 0.0) -> list[float]:
+    """As PyBaMM finds them: at the reference temperature, after a discharge and a charge."""
+    T = probe.param.T_ref + warmth
+    ways = [("delithiation", "lithiation"), ("lithiation", "delithiation")]
+    voltages = []
+    for end, branches in enumerate(ways if probe.full else [(None, None)] * 2):
+        negative, positive = (
+            probe.number(probe.phase(side).U(pybamm.Scalar(window[end]), T, way))
+            for side, window, way in zip(SIDES, windows, branches, strict=True)
+        )
+        voltages.append(positive - negative)
+    return voltages
+
+
+def window_values(cell: Cell, probe: Probe) -> dict[str, Any]:
+    """For a probe that holds the cell's potentials already."""
+    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
+    voltages = rested_voltages(probe, windows)
+    highest = max(rested_voltages(probe, windows, w)[1] for w in (_WARMTHS if probe.full else [0]))
+    ends = dict(zip(np.ravel(_ENDS).tolist(), np.ravel(windows), strict=True))
+    return (
+        dict(zip(VOLTAGES, voltages, strict=True))
+        # PyBaMM cannot start a cell that rests above its cut-off.
+        | {
+            "Upper voltage cut-off [V]": max(
+                probe.values["Upper voltage cut-off [V]"], highest + 1e-3
+            )
+        }
+        | own_entries(ends | {_BALANCE: cell.positive.capacity_Ah / cell.negative.capacity_Ah})
+    )
+
+
+def _stored(probe: Probe) -> Windows | None:
+    """The saved windows, while PyBaMM's parameters still say the same.
+
+    On a flat or rippled potential the voltages alone may fit several.
+    """
+    if _BALANCE not in probe.own:
+        return None
+    windows = [(probe.own[empty], probe.own[full]) for empty, full in _ENDS]
+    q_n, q_p = (probe.number(probe.phase(side).Q_init) for side in SIDES)
+    lithium = (q_n * windows[0][1] + q_p * windows[1][1]) / q_n
+    now = q_p / q_n, probe.number(probe.param.Q_Li_particles_init) / q_n, *probe.numbers(VOLTAGES)
+    then = probe.own[_BALANCE], lithium, *rested_voltages(probe, windows)
+    return windows if np.allclose(now, then, rtol=0, atol=1e-7) else None
+
+
+def read_windows(probe: Probe) -> Windows:
+    """As PyBaMM's ``initial_soc`` has them."""
+    if windows := _stored(probe):
+        return windows
+    options = {"open-circuit potential": "one-state hysteresis"} if probe.full else None
+    x_0, x_100, y_100, y_0 = pybamm.lithium_ion.get_min_max_stoichiometries(
+        probe.values, param=probe.param, options=pybamm.BatteryModelOptions(options)
+    )
+    return [(float(x_0), float(x_100)), (float(y_0), float(y_100))]
+
+
+def imbalance(cell: Cell) -> list[str]:
+    """PyBaMM keeps the lithium as the SoC changes, so both its windows hold one charge."""
+    charge = -cell.positive.capacity_Ah * cell.positive._window
+    if abs(charge / cell.capacity_Ah - 1) < 1e-4:
+        return []
+    return [
+        f"The negative's window holds {cell.capacity_Ah:.4g} Ah and the positive's {charge:.4g} "
+        "Ah. load_cell reads that back, but PyBaMM's initial_soc cannot, and agrees only at "
+        "100 %. Change stoichiometry_0 so that both hold one charge."
+    ]
