@@ -9,7 +9,9 @@ from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.full_engine import follow, schedule_of
 from pybamm_cvm.simulation.full_model import ladder
-from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.trace import Trace, early_end
+
+PYBAMM_SOLVERS = ("idaklu", "diffsol")
 
 
 def _first_exhausted(surfaces: Array) -> int | None:
@@ -57,6 +59,12 @@ def run_full(
     solver: str,
     notes: tuple[str, ...],
 ) -> Trace:
+    if solver in PYBAMM_SOLVERS:
+        from pybamm_cvm.simulation.pybamm_solvers import solve_full
+
+        rows, reason = solve_full(cell, record, scheme, nodes, soc, solver)
+        ending = early_end(reason, record, rows.shape[1])
+        return trace_from(cell, record, (scheme, nodes, solver), soc, rows, notes, ending)
     if solver != "exact":
         raise InputError(
             f"The solver '{solver}' runs only spm cells, whose particles are linear. For a full "

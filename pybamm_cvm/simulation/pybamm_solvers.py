@@ -1,4 +1,4 @@
-"""A cell as it was loaded, in PyBaMM's SPM with our spatial methods."""
+"""A cell as it was loaded, in PyBaMM's SPM or SPMe with our spatial methods."""
 
 from functools import partial
 from typing import Any
@@ -9,9 +9,12 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import Record, corners
+from pybamm_cvm.simulation.trace import given_temperature
 
+_CORE = "Volume-averaged cell temperature [K]"
 _STOPS_A_CALL = 100  # IDAKLU does not hear Ctrl-C during a call
 _SOLVERS = {
     # Hermite's surface follows the current up its steep ramps, faster than IDA can test.
@@ -54,6 +57,50 @@ def _step_through(
     return np.hstack(parts), solution.termination
 
 
+def _start_at(values: pybamm.ParameterValues, cell: Cell, soc: float) -> None:
+    for side, electrode in zip(SIDES, cell.electrodes, strict=True):
+        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = float(
+            electrode.stoichiometry(soc) * electrode.max_concentration
+        )
+
+
+def _run(
+    keywords: dict[str, Any],
+    values: pybamm.ParameterValues,
+    record: Record,
+    solver: str,
+    outputs: list[str],
+) -> tuple[Array, str | None]:
+    """A row for each output at the samples that were reached, and why it ended early."""
+    stops, currents = corners(record, ramp_share=1e-6)
+    values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
+    time = record.time - record.time[0]
+    simulation = pybamm.Simulation(
+        **keywords,
+        parameter_values=values,
+        solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
+    )
+    columns, termination = _step_through(simulation, stops, time, outputs)
+    reached = time[time <= columns[0, -1] * (1 + 1e-12)]
+    rows = np.array([np.interp(reached, columns[0], column) for column in columns[1:]])
+    return rows, termination.removeprefix("event: ") if reached.size < time.size else None
+
+
+def _prepare(model: Any, probe: Probe, solver: str, phases: tuple[str, str]) -> list[str]:
+    """`_watch_particles`, whose surfaces alone then end a run, as in the other solvers."""
+    if solver == "diffsol":
+        model.convert_to_format = "rust"
+    names = _watch_particles(model, probe, phases)
+    model.events = []
+    for side in SIDES:
+        surface = model.variables[f"{side} surface"]
+        for end, margin in (("empty", surface), ("full", 1 - surface)):
+            model.events.append(
+                pybamm.Event(f"The {side.lower()} particle's surface ran {end}", margin)
+            )
+    return names
+
+
 def solve(
     cell: Cell,
     record: Record,
@@ -64,39 +111,49 @@ def solve(
     **scheme_options: Any,
 ) -> tuple[Array, list[Array], str | None]:
     """Voltage; surface and mean of the negative, then the positive; why it ended early."""
-    special = cell._origin.options if cell._is_as_loaded else {}
-    options: dict[str, Any] = special | {"contact resistance": "true"}
-    values = cell.parameter_values()
-    if special:
+    options, values = cell.pybamm_options, runnable_values(cell)
+    if cell._origin.options and cell._is_as_loaded:
         values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))
     else:
-        for side, electrode in zip(SIDES, cell.electrodes, strict=True):
-            values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = float(
-                electrode.stoichiometry(initial_soc) * electrode.max_concentration
-            )
-    model = pybamm.lithium_ion.SPM(options)
-    if solver == "diffsol":
-        model.convert_to_format = "rust"
-    names = _watch_particles(
-        model, Probe(values, options), options.get("particle phases", ("1", "1"))
-    )
-    model.events = []  # as in the other solvers, no voltage limit ends the trace
-    for side in SIDES:
-        surface = model.variables[f"{side} surface"]
-        for end, margin in (("empty", surface), ("full", 1 - surface)):
-            model.events.append(
-                pybamm.Event(f"The {side.lower()} particle's surface ran {end}", margin)
-            )
-    stops, currents = corners(record, ramp_share=1e-6)
-    values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
-    outputs, time = ["Voltage [V]", *names], record.time - record.time[0]
-    simulation = pybamm.Simulation(
-        **with_scheme(model, scheme, nodes, **scheme_options),
-        parameter_values=values,
-        solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
-    )
-    columns, termination = _step_through(simulation, stops, time, outputs)
-    reached = time[time <= columns[0, -1] * (1 + 1e-12)]
-    voltage, *particles = (np.interp(reached, columns[0], column) for column in columns[1:])
-    reason = termination.removeprefix("event: ") if reached.size < time.size else None
+        _start_at(values, cell, initial_soc)
+    model, phases = pybamm.lithium_ion.SPM(options), options.get("particle phases", ("1", "1"))
+    names = _prepare(model, Probe(values, options), solver, phases)
+    keywords = with_scheme(model, scheme, nodes, **scheme_options)
+    (voltage, *particles), reason = _run(keywords, values, record, solver, ["Voltage [V]", *names])
     return voltage, particles, reason
+
+
+def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> Any:
+    """The SPMe at the record's temperature, which goes into ``values``."""
+    kelvin, options = given_temperature(cell, record), cell.pybamm_options
+    given = float(kelvin[0])
+    if np.ptp(kelvin):
+        given = pybamm.Interpolant(record.time - record.time[0], kelvin, pybamm.t)
+    values.update({"Ambient temperature [K]": given, "Initial temperature [K]": float(kelvin[0])})
+    if record.temperature is None:
+        return pybamm.lithium_ion.SPMe(options)
+    options["thermal"] = "isothermal"
+    thermal = cell.full.thermal if cell.full else None
+    if thermal is None or thermal.sensor_share >= 1:
+        return pybamm.lithium_ion.SPMe(options)
+    model = pybamm.lithium_ion.SPMe(
+        options | {"calculate heat source for isothermal models": "true"}
+    )
+    rise = pybamm.Variable("Rise over the ambient [K]")
+    gain = model.variables["Total heating [W]"] - thermal.cooling * rise
+    model.rhs[rise], model.initial_conditions[rise] = gain / thermal.heat_capacity, 0
+    values["Ambient temperature [K]"] = given + (1 - thermal.sensor_share) * rise
+    return model
+
+
+def solve_full(
+    cell: Cell, record: Record, scheme: str, nodes: int, initial_soc: float, solver: str
+) -> tuple[Array, str | None]:
+    """Rows of the voltage, both surfaces and the core's temperature; why it ended early."""
+    values = runnable_values(cell)
+    _start_at(values, cell, initial_soc)
+    probe = Probe(values.copy())
+    model = _full_model(cell, record, values)
+    surface_n, _, surface_p, _ = _prepare(model, probe, solver, ("1", "1"))
+    outputs = ["Voltage [V]", surface_n, surface_p, _CORE]
+    return _run(with_scheme(model, scheme, nodes), values, record, solver, outputs)

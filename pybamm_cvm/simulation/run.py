@@ -11,11 +11,10 @@ from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation import exact_engine
 from pybamm_cvm.simulation.conditions import full_notes, one_temperature_warning
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
-from pybamm_cvm.simulation.full_run import ending_warning, run_full
+from pybamm_cvm.simulation.full_run import PYBAMM_SOLVERS, ending_warning, run_full
 from pybamm_cvm.simulation.initial_soc import starting_soc
-from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.trace import Trace, early_end
 
-PYBAMM_SOLVERS = ("idaklu", "diffsol")
 SOLVERS = ("exact", "cvodes", "idas", *PYBAMM_SOLVERS)
 
 Pair = tuple[Array, Array]
@@ -73,12 +72,6 @@ def run(
         voltage = voltages(Circuit.of(cell), record.current, *surfaces)
         reason = _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
     size = voltage.size
-    if reason is not None:
-        reason += (
-            f" at {record.time[size]:g} s, so the trace of {record.name} ends after "
-            f"{size} of {len(record)} samples, and its error covers those only. Check the "
-            "initial SoC, the capacity and the sign of the current."
-        )
     return Trace(
         cell,
         record,
@@ -89,7 +82,7 @@ def run(
         voltage,
         surfaces[0][:size],
         surfaces[1][:size],
-        reason,
+        early_end(reason, record, size),
         notes,
         means,
     )

@@ -29,6 +29,17 @@ def given_temperature(cell: Cell, record: Record) -> Array:
     return frozen(np.broadcast_to(ambient, len(record)))
 
 
+def early_end(reason: str | None, record: Record, size: int) -> str | None:
+    """A trace's ``termination``, if it ended for that reason after ``size`` samples."""
+    if reason is None:
+        return None
+    return (
+        f"{reason} at {record.time[size]:g} s, so the trace of {record.name} ends after "
+        f"{size} of {len(record)} samples, and its error covers those only. Check the "
+        "initial SoC, the capacity and the sign of the current."
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(TimeSeries):
     """A cell's answer to a record, at the record's samples.

@@ -69,9 +69,9 @@ def generated_cell(seed):
 
 def generated_record(cell, seed, kelvin, measured):
     """Pulses from 4C of discharge to 1.5C of charge, which draw about a third of the capacity."""
-    rng, time = np.random.default_rng(seed), np.arange(0, 1000, 4.0)
-    rates = np.r_[0, 4, rng.uniform(-1.5, 4, 21), 0, -1]
-    current = np.repeat(rates, 10) * cell.capacity_Ah
+    rng, time = np.random.default_rng(seed), np.arange(0, 1000, 2.0)
+    rates = np.r_[0, 4, rng.uniform(-1.5, 4, 6), 0, -1]
+    current = np.repeat(rates, 50) * cell.capacity_Ah
     given = {"temperature": kelvin + 8 * np.sin(time / 600)} if measured else {"ambient": kelvin}
     return cvm.Record(time, current, hold="linear", **given)
 

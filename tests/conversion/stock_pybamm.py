@@ -43,10 +43,12 @@ def run(cell, job):
     simulation = pybamm.Simulation(
         model,
         parameter_values=values,
-        var_pts=model.default_var_pts | {"r_n": 16, "r_p": 16},
-        solver=pybamm.IDAKLUSolver(rtol=1e-7, atol=1e-7),
+        submesh_types=model.default_submesh_types,
+        var_pts=model.default_var_pts | {"r_n": 12, "r_p": 12},
+        solver=pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-6),
     )
-    solution = simulation.solve(time, t_interp=time)
+    corners = np.r_[True, np.abs(np.diff(np.diff(job["current"]) / np.diff(time))) > 1e-9, True]
+    solution = simulation.solve(time[corners], t_interp=time)
     reached = time[time <= solution.t[-1]]
     return [solution[n](reached) for n in ("Voltage [V]", "Volume-averaged cell temperature [K]")]
 
