@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
 from pybamm_cvm._errors import InputError, option, require_choice
+from pybamm_cvm.readers.table import listed
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
 from pybamm_cvm.records.record import HOLDS
 
@@ -59,6 +60,16 @@ class Options:
     def declines(self, role: str) -> bool:
         wanted = getattr(self, f"{role}_column", None)
         return role in ("temperature", "ambient", "counter") and wanted == "none"
+
+    def part(self, names: list[str], kind: str) -> str | None:
+        """The sheet, cycle or test that was chosen, by its name or its position from 1."""
+        if self.sheet is None:
+            return None
+        if (wanted := str(self.sheet)) in names:
+            return wanted
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise InputError(f"It has no {kind} {self.sheet!r}, only {listed(names, 12)}.")
 
     def unit(self, role: str) -> str | None:
         unit = getattr(self, f"{role}_unit", None)

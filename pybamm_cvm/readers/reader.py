@@ -12,7 +12,7 @@ from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.interpret import interpret
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.table import Table, damaged
 from pybamm_cvm.records.record import Record
 
 
@@ -25,11 +25,7 @@ def _read(load: Callable[[Options], Table], name: str, options: Options) -> Reco
             except InputError:
                 raise
             except Exception as error:  # each parser has its own, for a damaged file
-                cause = " ".join(str(error).split())[:120] or type(error).__name__
-                raise InputError(
-                    f"It cannot be read ({cause}), so it may be cut off or damaged. Check that "
-                    "it is whole and readable, or export it again."
-                ) from error
+                raise damaged(error) from error
             return interpret(table, name, options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from pybamm_cvm._errors import InputError
+
 
 class Column(NamedTuple):
     place: int
@@ -22,9 +24,18 @@ class Table:
     cells: Any  # a pandas DataFrame
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    charges_by: str | None = None  # the format, if it makes a charging current positive
 
     def numbered(self, role: str) -> dict[str, Column]:
         return {key: column for key, column in self.columns.items() if key.startswith(role + " ")}
+
+
+def damaged(cause: object) -> InputError:
+    words = "".join(filter(str.isprintable, " ".join(str(cause).split())))[:120]
+    return InputError(
+        f"It cannot be read ({words or type(cause).__name__}), so it may be cut off or damaged. "
+        "Check that it is whole and readable, or export it again."
+    )
 
 
 def count(rows: Any, noun: str = "row") -> str:

@@ -35,6 +35,7 @@ NAMES = {
     # With a reference electrode, Ewe is one electrode's potential and not the cell's voltage.
     "both_electrodes": ("eweece",),
     "other_electrode": ("ece",),
+    "measured": ("measured",),  # as Record.to_dataframe writes it
 }  # fmt: skip
 
 _SECONDS = {
@@ -42,7 +43,7 @@ _SECONDS = {
     "millisecond": 1e-3, "milliseconds": 1e-3, "min": 60.0, "mins": 60.0,
     "minute": 60.0, "minutes": 60.0, "h": 3600.0, "hr": 3600.0, "hrs": 3600.0,
     "hour": 3600.0, "hours": 3600.0, "d": 86400.0, "day": 86400.0, "days": 86400.0,
-    "秒": 1.0, "分钟": 60.0, "小时": 3600.0,
+    "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "秒": 1.0, "分钟": 60.0, "小时": 3600.0,
 }  # fmt: skip
 _VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3}
 UNITS = {
@@ -57,6 +58,7 @@ UNITS = {
     "other_electrode": _VOLTS,
     "state": {},
     "step": {},
+    "measured": {},
 }  # fmt: skip
 
 # Maccor writes seconds or minutes under this name, so it is never taken for seconds.

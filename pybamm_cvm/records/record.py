@@ -222,6 +222,13 @@ def summary(record: Record) -> dict[str, float | None]:
     }
 
 
+def labelled(record: Record, name: str, notes: tuple[str, ...], rows: int) -> Record:
+    """The same samples, which are neither copied nor checked again."""
+    twin = object.__new__(Record)
+    vars(twin).update(vars(record), name=name, notes=notes, rows=rows)
+    return twin
+
+
 def head(record: Record, samples: int) -> Record:
     """The first ``samples`` of a record."""
     columns: dict[str, Any] = {}

@@ -31,7 +31,7 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
         cure = "Choose a --cell of the same chemistry, or check the voltage column and unit."
         if typical > 1.5 * full:
             series = round(typical / cell.open_circuit_voltage(0.5).item())
-            cure = f"It looks like a pack of about {series} in series: divide it down to one cell."
+            cure = f"It looks like a pack of about {series} in series: give the number as --series."
         raise InputError(
             f"{record.name}: the voltage is about {typical:.3g} V, but {cell.name} rests "
             f"between {empty:.2f} and {full:.2f} V. {cure}"

@@ -1,10 +1,7 @@
-"""Tables that come with named columns: data frames and MATLAB files."""
+"""Tables that come with named columns, as data frames do."""
 
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
@@ -43,21 +40,11 @@ def frame_table(frame: Any, options: Options) -> Table:
     return vector_table(names, [column for _, column in frame.items()], options)
 
 
-def _vectors(variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in variables.items():
-        if isinstance(value, dict):  # a struct
-            yield from _vectors(value)
-        elif isinstance(value, np.ndarray) and value.ndim == 1:
-            yield name, value
-
-
-def read_matlab(path: Path, options: Options) -> Table:
-    from scipy.io import loadmat
-
-    try:
-        vectors = list(_vectors(loadmat(path, simplify_cells=True, appendmat=False)))
-    except NotImplementedError:
-        raise InputError("It is MATLAB v7.3. Save it again with save(..., '-v7').") from None
-    if not vectors:
-        raise InputError("It holds no vectors. Save time, current and voltage as three.")
-    return vector_table([name for name, _ in vectors], [value for _, value in vectors], options)
+def cycler_table(frame: pd.DataFrame, options: Options, maker: str, **units: str) -> Table:
+    """Of a cycler's own format, which fixes the sign and the ``units`` that names leave out."""
+    table = frame_table(frame, options)
+    for role, column in table.columns.items():
+        kind = "sensor" if role in ("temperature", "ambient") else role.split()[0]
+        table.columns[role] = column._replace(unit=column.unit or units.get(kind))
+    table.charges_by = f"{maker}'s format"
+    return table

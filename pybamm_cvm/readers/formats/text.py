@@ -107,8 +107,8 @@ def read_text(path: Path, options: Options) -> Table:
     text = start.decode(encoding, errors="replace")
     if text.count("\0") > len(text) / 100:
         raise InputError(
-            "It is a binary file that we cannot read. Export it from the cycler's "
-            "software as CSV, text or xlsx."
+            "It is a binary file of no format that we know, or a damaged one. Export it from the "
+            "cycler's software as CSV, text or xlsx."
         )
     _check_rows(path)
     lines = io.StringIO(text, newline=None).read().split("\n")[: limits.HEADER_WITHIN]

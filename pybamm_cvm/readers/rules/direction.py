@@ -8,6 +8,7 @@ from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.readers.vocabulary import CHARGE_POSITIVE_NAMES, CHARGE_STATE, DISCHARGE_STATE
+from pybamm_cvm.records.gaps import gaps
 
 
 def _stated(states: pd.Series) -> Array:
@@ -25,10 +26,14 @@ def _vote(evidence: Array) -> int:
     return int(np.sign(total)) if abs(total) > 0.5 * np.abs(evidence).sum() else 0
 
 
-def _answers(current: Array, voltage: Array) -> tuple[Array, Array]:
+def _answers(time: Array, current: Array, voltage: Array) -> tuple[Array, Array]:
     """Voltage drops per positive current: at its jumps, and over its runs of one sign."""
+    if (holes := gaps(time)).size:  # anything may have flowed in those
+        leaps = np.zeros(voltage.size)
+        leaps[holes + 1] = voltage[holes + 1] - voltage[holes]
+        voltage = voltage - np.cumsum(leaps)
     peak = np.abs(current).max()
-    jumps = np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak)
+    jumps = np.setdiff1d(np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak), holes, True)
     at_jumps = np.sign(current[jumps + 1] - current[jumps]) * (voltage[jumps] - voltage[jumps + 1])
     flow = np.sign(current) * (np.abs(current) > 0.02 * peak)
     ends = np.append(np.flatnonzero(np.diff(flow)), flow.size - 1)
@@ -36,8 +41,9 @@ def _answers(current: Array, voltage: Array) -> tuple[Array, Array]:
     return at_jumps, over_runs[np.abs(over_runs) > 1e-3]
 
 
-def _from_voltage(current: Array, voltage: Array, unsigned: bool) -> int:
-    at_jumps, over_runs = _answers(current, voltage)
+def _from_voltage(at_jumps: Array, over_runs: Array, unsigned: bool, has_custom: bool) -> int:
+    if has_custom and np.abs(at_jumps).sum() < 5e-3 and np.abs(over_runs).sum() < 0.1:
+        return 0  # a relaxing cell drifts as far, and the format's word is better
     if unsigned:
         # One clear step the other way is enough: an HPPC has few charge pulses.
         clear = max(5e-3, 0.1 * np.abs(at_jumps).max(initial=0))
@@ -69,8 +75,9 @@ def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
 
 
 def discharge_positive(
-    current: Array, voltage: Array | None, states: pd.Series | None, table: Table, options: Options
+    values: dict[str, Array], states: pd.Series | None, table: Table, options: Options
 ) -> Array:
+    time, current, voltage = values["time"], values["current"], values.get("voltage")
     peak = np.abs(current).max()
     if peak == 0:
         return current
@@ -85,16 +92,21 @@ def discharge_positive(
     both_stated = (agreement > 0.01 * peak).any() and (agreement < -0.01 * peak).any()
     if unsigned and agreement.any() and (both_stated or options.positive is None):
         return _signed_by_state(current, stated, table)
+    custom = table.charges_by
+    if table.columns["current"].name in CHARGE_POSITIVE_NAMES:
+        custom = "the Battery Data Format"
     if options.positive is not None:
         sign, source = (1 if options.positive == "discharge" else -1), "as you said"
-        if voltage is not None and _vote(_answers(current, voltage)[0]) == -sign:
+        if voltage is not None and _vote(_answers(time, current, voltage)[0]) == -sign:
             source += ", though the voltage answers as if it were the other way"
     elif sign := _vote(agreement):
         source = f"by the column {table.columns['state'].name!r}"
-    elif voltage is not None and (sign := _from_voltage(current, voltage, unsigned)):
+    elif voltage is not None and (
+        sign := _from_voltage(*_answers(time, current, voltage), unsigned, bool(custom))
+    ):
         source = "by how the voltage answers it"
-    elif table.columns["current"].name in CHARGE_POSITIVE_NAMES:
-        sign, source = -1, "by the Battery Data Format"
+    elif custom:
+        sign, source = -1, f"by {custom}"
     else:
         raise InputError(
             "The voltage does not show which way the current flows; the record may be "

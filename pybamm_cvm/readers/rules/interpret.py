@@ -8,12 +8,14 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.columns import ESSENTIAL
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import clock, units
+from pybamm_cvm.readers.rules.bridge import bridged
+from pybamm_cvm.readers.rules.counters import counted
 from pybamm_cvm.readers.rules.direction import discharge_positive
 from pybamm_cvm.readers.rules.rows import advancing, readable, separate_repeats
 from pybamm_cvm.readers.rules.temperature import temperatures
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.records.gaps import gap_remarks
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Record, labelled
 
 
 def _samples(table: Table, options: Options) -> tuple[dict[str, Array], npt.NDArray[np.intp], int]:
@@ -29,11 +31,20 @@ def _samples(table: Table, options: Options) -> tuple[dict[str, Array], npt.NDAr
     if "voltage" in values and units.leads_swapped(values["voltage"], table):
         values["voltage"] = -values["voltage"]
     states = table.cells["state"].iloc[rows] if "state" in table.columns else None
-    values["current"] = discharge_positive(
-        values["current"], values.get("voltage"), states, table, options
-    )
+    values["current"] = discharge_positive(values, states, table, options)
     time, kept = separate_repeats(values, table)
     return {role: v[kept] for role, v in values.items()} | {"time": time}, rows[kept], data_rows
+
+
+def _measured(table: Table, rows: npt.NDArray[np.intp]) -> npt.NDArray[np.bool_] | None:
+    """Rows that we made up stay so in a record that was saved and is read again."""
+    if "measured" not in table.columns:
+        return None
+    words = table.cells["measured"].iloc[rows].astype("string").str.casefold()
+    if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
+        return None
+    table.notes.append(f"No error counts the {count((~flags).sum())} marked as not measured.")
+    return flags
 
 
 def interpret(table: Table, name: str, options: Options) -> Record:
@@ -45,13 +56,15 @@ def interpret(table: Table, name: str, options: Options) -> Record:
     values, rows, data_rows = _samples(table, options)
     values = units.mean_cell(values, table, options)
     cell, ambient = temperatures(table, rows, values["time"], options)
-    columns = values["time"], values["current"], values.get("voltage"), options.hold
-    table.notes += gap_remarks(Record(*columns))
-    return Record(
-        *columns,
-        name=name,
-        notes=tuple(table.notes),
-        rows=data_rows,
+    record = Record(
+        values["time"],
+        values["current"],
+        values.get("voltage"),
+        options.hold,
         temperature=cell,
         ambient=ambient,
+        measured=_measured(table, rows),
     )
+    if counter := counted(record, table, rows, options.parallel):
+        record = bridged(record, counter, table.notes)
+    return labelled(record, name, (*table.notes, *gap_remarks(record)), data_rows)

@@ -95,16 +95,16 @@ def _dates(texts: pd.Series) -> Array:
     half = parts[4].str.upper().fillna("").to_numpy(dtype=str)
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "PM"))
     readings = []
-    for day_first in (False, True):
-        days = {
-            text: pd.to_datetime(
-                text, dayfirst=day_first and not text[:4].isdigit(), errors="coerce"
-            )
-            for text in parts[0].dropna().unique()
-        }
-        readings.append(_elapsed(pd.to_datetime(parts[0].map(days))))
-    # Swapping day and month turns a step of one day into a step of a month.
-    midnights = min(readings, key=lambda days: np.nansum(np.abs(np.diff(days))))
+    codes, written = pd.factorize(parts[0].str.replace(r"[年月]", "-", regex=True).str.strip("日"))
+    for order in ({}, {"dayfirst": True}, {"yearfirst": True}):
+        days = [
+            pd.to_datetime(text, errors="coerce", **{} if text[:4].isdigit() else order)
+            for text in written
+        ]
+        readings.append(_elapsed(pd.to_datetime(pd.Series(days))))
+    # Taking the day for the month or the year turns a step of one day into a long one.
+    best = min(readings, key=lambda d: (np.isnan(d).sum(), np.nansum(np.abs(np.diff(d)))))
+    midnights = np.append(best, np.nan)[codes]
     return midnights + 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
 
 
