@@ -16,15 +16,27 @@ def _c(
     scheme: str = DEFAULT_SCHEME,
     nodes: int = BMS_NODES,
     dt: float = 1.0,
-    **noise: float,
+    **noise: Any,
 ) -> Export:
     from pybamm_cvm.bms.c_export import c_sources
 
     note = (
-        f"The code has {scheme} with {nodes} nodes (--nodes) and steps by {dt:g} s (--dt); "
-        "a positive current discharges."
+        f"The code has {scheme} with {nodes} nodes (--nodes); spm_step moves by {dt:g} s (--dt), "
+        "and spm_advance by any time; a positive current discharges."
     )
     return c_sources(cell, dt, scheme, nodes, **noise), [note], {}
+
+
+def _fmu(
+    cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float = 1.0, **unused: Any
+) -> Export:
+    from pybamm_cvm.bms.fmu import fmu_file
+
+    note = (
+        f"The unit has {scheme} with {nodes} nodes (--nodes). Its temperature is in K, and a "
+        "positive current discharges."
+    )
+    return {"spm.fmu": fmu_file(cell, dt, scheme, nodes)}, [note], unused
 
 
 def _state_space(
@@ -46,7 +58,12 @@ def _bpx(cell: Cell, **unused: Any) -> Export:
     return *bpx_files(cell), unused
 
 
-_FORMATS: dict[str, Callable[..., Export]] = {"c": _c, "state-space": _state_space, "bpx": _bpx}
+_FORMATS: dict[str, Callable[..., Export]] = {
+    "c": _c,
+    "state-space": _state_space,
+    "bpx": _bpx,
+    "fmu": _fmu,
+}
 
 
 def export_files(cell: Cell, kind: str, **settings: Any) -> tuple[Contents, list[str]]:

@@ -1,104 +1,154 @@
-"""What the filter knows before it sees any data. Python and C both start from this.
-
-The filter's states are the SoC and the current sensor's offset. The diffusion modes
-forget their past, so they run beside it, open loop.
-"""
+"""What the filter knows before it sees any data. Python and C both start from this."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array
+from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.schemes.catalogue import check_scheme
-from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.schemes.series import series_rates
+from pybamm_cvm.simulation.conditions import OTHER_KELVIN
 
-BISECTIONS = 8
-SLOPE_REACH = 0.005  # in SoC, either side: the secant steps over kinks in a table
 HIGHEST_RATE = 200.0  # C; past it a current is a fault of the sensor
-_VOLTAGE_REACH = 1.0  # V outside the rested range; past it so is a voltage
+COLDEST, HOTTEST = 173.15, 423.15  # K; likewise
+LONGEST_STEP = 1e9  # s
+_VOLTAGE_REACH = 1.0  # V outside the rested range; past it a voltage is a fault too
+# The model's error at rest [V], and as a share of the loss: where no fit says better,
+_UNFITTED_REST_ERROR, _UNFITTED_LOAD_ERROR = 0.01, 0.04
+# and what is added to a fit's, as it misses the records that it never saw by more than its own.
+_UNSEEN_REST_ERROR, _UNSEEN_LOAD_ERROR = 0.002, 0.02
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Standard deviations. Those left None are a share of the cell's 1C current."""
+    """Standard deviations. Those left None follow from the cell."""
 
     voltage_noise: float = 0.002
     current_noise: float | None = None
     current_offset: float | None = None
-    model_error: float = 0.01
+    model_error: float | None = None
     initial_std: float = 0.2
+    capacity_std: float = 0.05
+
+
+class Tuning(NamedTuple):
+    """One set for every cell. A rate is in C, and a reach is a change of SoC."""
+
+    rest_reach: float = 0.3  # over which the rested voltage's error is forgotten
+    load_reach: float = 0.3  # likewise the error of the loss
+    bias_seconds: float = 1e5  # and both, by time alone
+    trend_seconds: float = 300.0  # the SoC's movement is smoothed over this
+    quick_seconds: float = 100.0  # the memory of the error that no state stands for
+    quick_rest: float = 1.5  # its size, as a share of each lasting error
+    quick_load: float = 0.4
+    curve_error: float = 0.003  # in SoC: how far the fitted curve may lie sideways
+    probe_spacing: float = 0.3  # standard deviations between the SoCs that give the slope
+    least_spacing: float = 0.01  # in SoC: it steps over kinks in a table
+    past_rate: float = 0.3  # standard deviation of the current before waking
+    most_lag: float = 0.1  # in SoC, that this leaves at a surface
+    branch_variance: float = 0.5  # of the hysteresis on waking
+    count_variance: float = 1e-5  # of the SoC, for each capacity moved
+    ageing_variance: float = 4e-6  # of the capacity, likewise
+    offset_seconds: float = 1e6  # in which the sensor's offset may drift by its own size
+    strange_kelvin: float = 10.0  # this far outside the known temperatures doubles the error
+    outlier: float = 3.0  # standard deviations, past which a voltage counts less
+    miss_seconds: float = 60.0  # over which the misses are averaged
+    miss_limit: float = 3.0  # standard deviations, past which that mean reopens the SoC
+    reopening: float = 1e-5  # variance a second, for each deviation past it, squared
 
 
 class Design(NamedTuple):
-    """Rows are the negative and the positive electrode."""
+    """What follows from the cell and the user's `Noise`."""
 
-    rates: Array  # of the modes [1/s]
-    gains: Array  # stoichiometry per ampere
-    feedthrough: Array
-    empty: Array  # stoichiometry at 0 % SoC
-    window: Array  # and its change up to 100 %
-    capacity: float  # C
     lowest_soc: float
     highest_soc: float
     highest_current: float
     lowest_voltage: float
     highest_voltage: float
+    coldest_known: float
+    hottest_known: float
+    coldest_fitted: float
+    fitted_span: float
     voltage_variance: float
     current_variance: float
     offset_variance: float
-    model_variance: float
     initial_variance: float
-    model_memory: float  # s
+    capacity_variance: float
 
 
-def design(cell: Cell, scheme: str, nodes: int, noise: Noise) -> Design:
-    check_scheme(scheme, nodes)
-    modes = get_modes(scheme, nodes)
-    if not modes.conserves:
-        raise InputError(
-            f"'{scheme}' does not conserve lithium, so it cannot count charge. Use 'cvm-matched'."
-        )
+class Errors(NamedTuple):
+    """As in `Experience`."""
+
+    rest_error: Array
+    load_error: Array
+    temperature_error: Array
+
+
+def _fitted_temperatures(cell: Cell) -> tuple[float, float]:
+    if cell.full is None or cell.full.experience is None:
+        return cell.temperature, cell.temperature
+    low, high = cell.full.experience.temperatures.tolist()
+    return low, high
+
+
+def known_temperatures(cell: Cell) -> tuple[float, float]:
+    if cell.full is not None and cell.full.experience is None:
+        return COLDEST, HOTTEST  # a parameter set does not say where it holds
+    low, high = _fitted_temperatures(cell)
+    return low - OTHER_KELVIN, high + OTHER_KELVIN
+
+
+def _check(noise: Noise) -> None:
+    for name, value in vars(noise).items():
+        if value is None and getattr(Noise, name) is None:
+            continue
+        if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+            raise InputError(f"{name} is a standard deviation, so it cannot be {value}.")
+    require_positive("The voltage noise", noise.voltage_noise)
+    if max(noise.voltage_noise, noise.model_error or 0) > 0.5:
+        raise InputError("voltage_noise and model_error are in volts. Write 10 mV as 0.01.")
+    if noise.capacity_std > 0.5:
+        raise InputError("capacity_std is a share of the capacity. Write 5 % as 0.05.")
+
+
+def errors_of(cell: Cell, noise: Noise) -> Errors:
+    seen = cell.full.experience if cell.full else None
+    if seen is None or noise.model_error is not None:
+        volts = _UNFITTED_REST_ERROR if noise.model_error is None else noise.model_error
+        return Errors(*(frozen([value] * 2) for value in (volts, _UNFITTED_LOAD_ERROR, 1)))
+    return Errors(
+        frozen(np.hypot(seen.rest_error, _UNSEEN_REST_ERROR)),
+        frozen(np.hypot(seen.load_error, _UNSEEN_LOAD_ERROR)),
+        frozen(seen.temperature_error),
+    )
+
+
+def design_of(cell: Cell, noise: Noise) -> Design:
+    _check(noise)
     one_c = cell.capacity_Ah
     current_noise = one_c / 500 if noise.current_noise is None else noise.current_noise
-    offset = one_c / 1000 if noise.current_offset is None else noise.current_offset
-    require_positive("The voltage noise", noise.voltage_noise)
-    spreads = {
-        "current_noise": current_noise,
-        "current_offset": offset,
-        "model_error": noise.model_error,
-        "initial_std": noise.initial_std,
-    }
-    for name, value in spreads.items():
-        if not 0 <= value < np.inf:
-            raise InputError(f"{name} is a standard deviation, so it cannot be {value}.")
-    if max(noise.voltage_noise, noise.model_error) > 0.5:
-        raise InputError("voltage_noise and model_error are in volts. Write 10 mV as 0.01.")
-    flux = np.array([e.flux_per_ampere for e in cell.electrodes])
-    rates = np.array([modes.rates / e.diffusion_time for e in cell.electrodes])
+    usual_offset = one_c / (100 if cell.full else 1000)
+    offset = usual_offset if noise.current_offset is None else noise.current_offset
     ends = np.sort([e.soc(np.array([MARGIN, 1 - MARGIN])) for e in cell.electrodes])
     empty, full = cell.open_circuit_voltage([0, 1]).tolist()
-    return Design(
-        rates=rates,
-        gains=np.outer(flux, modes.surface.gains),
-        feedthrough=flux * modes.surface.feedthrough,
-        empty=np.array([e.stoichiometry_0 for e in cell.electrodes]),
-        window=np.array([e._window for e in cell.electrodes]),
-        capacity=3600 * one_c,
-        lowest_soc=float(ends[:, 0].max()),
-        highest_soc=float(ends[:, 1].min()),
+    (coldest, hottest), known = _fitted_temperatures(cell), known_temperatures(cell)
+    design = Design(
+        lowest_soc=ends[:, 0].max(),
+        highest_soc=ends[:, 1].min(),
         highest_current=HIGHEST_RATE * one_c,
         lowest_voltage=max(empty - _VOLTAGE_REACH, empty / 2),
         highest_voltage=full + _VOLTAGE_REACH,
-        voltage_variance=float(noise.voltage_noise) ** 2,
-        current_variance=float(current_noise) ** 2,
-        offset_variance=float(offset) ** 2,
-        model_variance=float(noise.model_error) ** 2,
-        initial_variance=float(noise.initial_std) ** 2,
-        # What the model misses builds and fades about as slowly as the cell relaxes.
-        model_memory=max(e.diffusion_time for e in cell.electrodes) / float(series_rates(1)[0]),
+        coldest_known=known[0],
+        hottest_known=known[1],
+        coldest_fitted=coldest,
+        fitted_span=max(hottest - coldest, 1),
+        voltage_variance=noise.voltage_noise**2,
+        current_variance=current_noise**2,
+        offset_variance=offset**2,
+        initial_variance=noise.initial_std**2,
+        capacity_variance=noise.capacity_std**2,
     )
+    return Design(*map(float, design))

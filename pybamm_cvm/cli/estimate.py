@@ -21,16 +21,15 @@ def estimate(
     noise: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Estimate the state of charge from current and voltage."""
+    """Estimate the state of charge and the capacity, from current, voltage and temperature."""
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.calibration.checks import check_record
+        from pybamm_cvm.bms.logs import check_log, first_guess, temperature_notes
         from pybamm_cvm.report.series import series_files
-        from pybamm_cvm.simulation.initial_soc import starting_soc
 
-        check_record(model, record)
-        guess, notes = starting_soc(model, record, initial_soc)
+        check_log(model, record)
+        guess, notes = first_guess(model, record, initial_soc)
         estimator = cvm.SocEstimator(
             model, guess, **o.without_none(scheme=scheme, nodes=nodes), **noise
         )
@@ -39,10 +38,14 @@ def estimate(
             "final_soc": estimator.soc,
             "final_std": estimator.std,
             "initial_soc": guess,
+            "capacity_Ah": estimator.capacity_Ah,
+            "capacity_std_Ah": estimator.capacity_std_Ah,
         }
-        outcome.notes += notes
-        outcome.lines.append(
+        outcome.notes += notes + temperature_notes(model, record)
+        outcome.lines += [
             f"Final SoC {estimator.soc:.4f} ± {estimator.std:.4f}; coulomb counting from "
-            f"{guess:.4f} gives {result.counted_soc[-1]:.4f}."
-        )
+            f"{guess:.4f} gives {result.counted_soc[-1]:.4f}.",
+            f"Capacity {estimator.capacity_Ah:.4g} ± {estimator.capacity_std_Ah:.2g} Ah; the "
+            f"model has {model.capacity_Ah:.4g} Ah.",
+        ]
         inputs.write(out, series_files("soc", result))

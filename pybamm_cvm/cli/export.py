@@ -11,12 +11,16 @@ from pybamm_cvm.cli.output import reporting
 
 def export(
     *,
-    kind: Annotated[str, Option("--format", metavar="c|state-space|bpx", help="What to write.")],
+    kind: Annotated[
+        str, Option("--format", metavar="c|state-space|bpx|fmu", help="What to write.")
+    ],
     cell: o.CellName = None,
     capacity: o.Capacity = None,
     dt: Annotated[
         float | None,
-        Option(metavar="S", help="The step.  [default: 1 for c; continuous for state-space]"),
+        Option(
+            metavar="S", help="The step.  [default: 1 for c and fmu; continuous for state-space]"
+        ),
     ] = None,
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,

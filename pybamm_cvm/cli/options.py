@@ -71,8 +71,15 @@ _GROUPS: dict[str, dict[str, tuple[type, str]]] = {
         "initial_std": (float, "Of the starting SoC.  [default: 0.2]"),
         "voltage_noise": (float, "Of a voltage sample, in V.  [default: 0.002]"),
         "current_noise": (float, "Of a current sample, in A.  [default: C/500]"),
-        "current_offset": (float, "Of the current sensor's offset, in A.  [default: C/1000]"),
-        "model_error": (float, "Of the model's voltage, in V.  [default: 0.01]"),
+        "current_offset": (
+            float,
+            "Of the current sensor's offset, in A.  [default: C/100, and C/1000 for an spm cell]",
+        ),
+        "model_error": (
+            float,
+            "Of the model's voltage, in V.  [default: what the full fit saw, or else 0.01]",
+        ),
+        "capacity_std": (float, "Of the capacity, as a share; 0 holds it fixed.  [default: 0.05]"),
     },
 }
 

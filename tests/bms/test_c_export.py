@@ -114,7 +114,7 @@ def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
     source = (tmp_path / "spm.c").read_text()
     assert re.findall(r"#include (.*)", source) == ['"spm.h"', "<math.h>"]
     broken = source.replace("*carry = owed - (next - *sum);", "").replace(
-        "- RESISTANCE * s->current", "+ 0.01f"
+        "- resistance * current", "+ 0.01f - resistance * current"
     )
     (tmp_path / "spm.c").write_text(broken)
     assert subprocess.run(build(tmp_path, "spm_selftest.c")).returncode & 5 == 5

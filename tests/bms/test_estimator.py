@@ -33,7 +33,7 @@ def test_it_finds_the_soc_from_any_guess_and_knows_how_well(cell, drive, guess):
     error = points_off(result, drive, 0.7, cell)
     assert abs(error[-1]) < 0.3
     assert (np.abs(error) < 200 * result.std[600:]).all()
-    assert result.std[-1] < 0.01
+    assert result.std[-1] < 0.02
     assert len(result.to_dataframe()) == len(drive)
 
 

@@ -1,0 +1,136 @@
+"""Every number that the C needs, taken from where Python keeps it."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm.bms import (
+    correction,
+    filter_design,
+    kalman,
+    limit_search,
+    limits,
+    linearisation,
+    prediction,
+)
+from pybamm_cvm.bms.belief import Setup
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.physics import diffusion, electrolyte, hysteresis
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
+from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.schemes.modes import get_modes
+from pybamm_cvm.simulation import full_step
+from pybamm_cvm.simulation.full_model import CELL_NUMBERS, ELECTRODE_NUMBERS, Packed, values_of
+
+_TABLE_TOLERANCE, _COARSEST = 5e-5, 5e-3  # V
+_COARSENING = 1.3
+# Of 12 bytes, for both electrodes. A full cell has other tables too.
+_MOST_KNOTS = {"spm": 600, "full": 400}
+_DOUBTED = {"spm": 1e-4, "full": 5e-4}  # V; a full cell's C is good to a millivolt in all
+
+
+def _named(module: ModuleType, names: str) -> dict[str, float]:
+    return {name: getattr(module, name) for name in names.split()}
+
+
+def _tables(cell: Cell) -> tuple[list[Array], float]:
+    """Rows of stoichiometry, potential and exchange current, and their tolerance."""
+    tolerance = _TABLE_TOLERANCE
+    while tolerance <= _COARSEST:
+        tables: list[Array] = [
+            e.knots(tolerance, cell._thermal_voltage) * [1, 1, e.exchange_current]
+            for e in cell.electrodes
+        ]
+        if (excess := sum(map(len, tables)) / _MOST_KNOTS[cell.model]) <= 1:
+            if tolerance > _DOUBTED[cell.model]:
+                warn(
+                    f"The potentials of {cell.name} are so detailed that tables that fit the "
+                    f"flash follow them to {1e3 * tolerance:.2g} mV only.",
+                    stacklevel=6,
+                )
+            return tables, tolerance
+        tolerance *= _COARSENING ** (1 if excess < 4 else 4)
+    raise InputError(
+        f"The potentials of {cell.name} are so rough that no tables that fit the flash follow "
+        f"them within {1e3 * _COARSEST:g} mV. Smooth its open-circuit potentials."
+    )
+
+
+def _modes(cell: Cell, scheme: str, nodes: int) -> dict[str, Any]:
+    modes, flux = get_modes(scheme, nodes), np.array([e.flux_per_ampere for e in cell.electrodes])
+    gains, feedthrough = np.outer(flux, modes.surface.gains), flux * modes.surface.feedthrough
+    return {
+        "mode_count": modes.rates.size,
+        "modes": {
+            "rates": [modes.rates / e.diffusion_time for e in cell.electrodes],
+            "gains": gains,
+            "feedthrough": feedthrough,
+            "settled": gains.sum(axis=1) + feedthrough,
+        },
+    }
+
+
+def _shells(model: Packed) -> dict[str, Any]:
+    volumes = 1 / model.shells[:, 0]
+    numbers = _named(diffusion, "POLE_REAL POLE_IMAGINARY SKEW")
+    numbers |= _named(full_step, "PART_SOC PART_JUMP PART_SECONDS MOST_PARTS_AT_REST MOST_PARTS")
+    return {
+        "mode_count": len(volumes) - 1,
+        "shells": np.column_stack([model.shells, volumes.cumsum() - volumes]),
+        "transport": model.transport,
+        "shell_numbers": {name: float(value) for name, value in numbers.items()}
+        | {"FEEDTHROUGH": model.feedthrough},
+    }
+
+
+def _cell(cell: Cell, setup: Setup) -> dict[str, Any]:
+    values, (tables, tolerance) = values_of(cell), _tables(cell)
+    numbers = {name: float(values[name]) for name in CELL_NUMBERS if name != "capacity_Ah"}
+    numbers["per_heat_capacity"] = 1 / numbers.pop("heat_capacity")
+    electrodes = [
+        {
+            "table": tables[index],
+            "empty": setup.empty[index],
+            "window": setup.window[index],
+            "numbers": {
+                n: values[f"{n}_{side}"] for n in ELECTRODE_NUMBERS if n != "exchange_current"
+            },
+            # Only a full cell has these curves.
+            "half_gap": values[f"half_gap_{side}"] if cell.full else [0, 0],
+            "entropic": values[f"entropic_{side}"] if cell.full else [0, 0],
+        }
+        for index, side in enumerate("np")
+    ]
+    return {
+        "cell_numbers": numbers | setup.design._asdict(),
+        "electrodes": electrodes,
+        "tolerance": tolerance,
+    }
+
+
+def c_numbers(cell: Cell, setup: Setup, model: Packed, scheme: str, nodes: int) -> dict[str, Any]:
+    """By the names that the templates use."""
+    return {
+        **_cell(cell, setup),
+        **(_shells(model) if cell.full else _modes(cell, scheme, nodes)),
+        "design": setup.design,
+        "errors": setup.errors._asdict(),
+        "start_socs": hysteresis.START_SOCS,
+        "start_states": hysteresis.START_STATES,
+        "cut_offs": limits.cut_offs(cell),
+        "no_plating_margin": limits.NO_PLATING_MARGIN,
+        "model_numbers": {"VOLTS_PER_KELVIN": GAS_CONSTANT / FARADAY}
+        | _named(electrolyte, "SECOND_SHARE SECOND_SPEED")
+        | _named(filter_design, "COLDEST HOTTEST LONGEST_STEP"),
+        "filter_numbers": setup.tuning._asdict()
+        | _named(prediction, "SLOWEST_MODE")
+        | _named(linearisation, "PROBES SETTLED_LAG")
+        | _named(correction, "MOST_SHRINKING WILDEST_MISS MOST_OF_ONE_MISS")
+        | _named(kalman, "GAP_RATIO GAP_SECONDS HIDING_SECONDS HIDDEN_RATE LEAST_GAP WIDEST_GAP")
+        | _named(kalman, "SPIKE_RATE SPIKE_SHARE LEAST_SHRINKAGE MOST_SHRINKAGE"),
+        "limit_numbers": {"MARGIN": MARGIN, "LONGEST_HOLD": limits.LONGEST_HOLD}
+        | _named(limit_search, "STAGES HALVINGS SMALLEST_SHARE POWER_PASSES"),
+    }

@@ -1,0 +1,38 @@
+"""The filter's figure: the SoC, how far it lies from the count, and the capacity."""
+
+from typing import Any
+
+from pybamm_cvm.report.trace_figure import envelope, hours_of, new_figure
+
+
+def _draw_difference(axes: Any, result: Any) -> None:
+    hours, difference = hours_of(result), 100 * (result.soc - result.counted_soc)
+    some = slice(None, None, 1 + hours.size // 3000)
+    band = difference[some] - 200 * result.std[some], difference[some] + 200 * result.std[some]
+    axes.fill_between(
+        hours[some], *band, color="C1", alpha=0.25, lw=0, label="2 standard deviations"
+    )
+    axes.plot(*envelope(hours, difference), "C1", lw=1)
+    axes.set_ylabel("Estimate − count\n[points]")
+    # Scaled to what follows the first convergence, which would flatten the rest.
+    low, high = band[0][band[0].size // 20 :].min(), band[1][band[1].size // 20 :].max()
+    axes.set_ylim(low - 0.1 * (high - low) - 0.01, high + 0.5 * (high - low) + 0.01)
+    axes.legend(frameon=False, loc="upper right")
+
+
+def draw_soc(result: Any, figure: Any = None) -> Any:
+    figure = new_figure() if figure is None else figure
+    hours = hours_of(result)
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2, 1.3, 0.9])
+    counted = envelope(hours, 100 * result.counted_soc)
+    top.plot(*counted, "0.2", ls="--", lw=1, label="coulomb counting from the starting guess")
+    top.plot(*envelope(hours, 100 * result.soc), "C1", lw=1.2, label="estimate")
+    top.set_ylabel("SoC [%]")
+    top.margins(y=0.25)
+    top.legend(frameon=False, ncols=2, loc="upper right")
+    _draw_difference(middle, result)
+    bottom.plot(*envelope(hours, result.capacity_Ah), "C0", lw=1)
+    bottom.ticklabel_format(axis="y", useOffset=False)
+    bottom.set(xlabel="Time [h]", ylabel="Capacity\n[Ah]")
+    figure.align_ylabels()
+    return figure
