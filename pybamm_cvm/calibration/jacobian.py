@@ -8,8 +8,10 @@ from pybamm_cvm.physics.kinetics import kinetic_slope
 from pybamm_cvm.physics.tables import MARGIN, look_up
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltage_at
 
-# Rows 0 to 8 follow `cell_parameters`.
-SOC_ROW, ERROR_ROW, ROWS = 9, 10, 11
+_OF_ELECTRODE = "diffusion_time_{}", "rate_constant_{}", "capacity_{}_Ah", "stoichiometry_100_{}"
+_DIFFUSION, _RATE, _CAPACITY, _FULL, _EACH = range(len(_OF_ELECTRODE) + 1)
+CELL_ROWS = (*(name.format(side) for side in "np" for name in _OF_ELECTRODE), "resistance")
+_RESISTANCE_ROW, _SOC_ROW, ERROR_ROW, ROWS = range(len(CELL_ROWS) - 1, len(CELL_ROWS) + 3)
 
 _WALL = 100.0  # V per unit of stoichiometry
 
@@ -60,14 +62,14 @@ def error_rows(
         for side in range(2):
             surface, slope = particles[side, 0, k], particles[side, 1, k]
             lag = surface - fills[side, 1] - fills[side, 2] * charge[k]
-            rows[4 * side, column] = by_surface[side] * (lag + slope)
-            rows[4 * side + 1, column] = by_rate[side]
-            rows[4 * side + 2, column] = by_rate[side] - by_surface[side] * (
+            rows[_EACH * side + _DIFFUSION, column] = by_surface[side] * (lag + slope)
+            rows[_EACH * side + _RATE, column] = by_rate[side]
+            rows[_EACH * side + _CAPACITY, column] = by_rate[side] - by_surface[side] * (
                 surface - fills[side, 0]
             )
-            rows[4 * side + 3, column] = by_surface[side]
-        rows[8, column] = -current[k]
-        rows[SOC_ROW, column] = by_surface[0] * fills[0, 3] + by_surface[1] * fills[1, 3]
+            rows[_EACH * side + _FULL, column] = by_surface[side]
+        rows[_RESISTANCE_ROW, column] = -current[k]
+        rows[_SOC_ROW, column] = by_surface[0] * fills[0, 3] + by_surface[1] * fills[1, 3]
         rows[ERROR_ROW, column] = voltage_at(circuit, current[k], u_n, u_p, i_n, i_p) - measured[k]
 
 

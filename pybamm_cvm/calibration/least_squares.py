@@ -6,8 +6,8 @@ import numpy as np
 
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
-from pybamm_cvm.calibration.parameters import Parameter, cell_parameters, soc_parameter
-from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.parameters import Parameter, soc_parameter
+from pybamm_cvm.calibration.problem import Problem, cell_parameters
 from pybamm_cvm.calibration.search import Optimum, best_of_starts, descend, limits
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
 from pybamm_cvm.calibration.window import anchored_at_full, holds_window, trimmed_at_empty
@@ -25,7 +25,8 @@ def with_socs(
     If they all are and the windows are free, nothing fixes 100 %. Then the first is held, and
     the flag returned says that 100 % is still to be placed.
     """
-    windows_are_free = problem.parameters[3::4] == cell_parameters(problem.cell)[3::4]
+    windows = [p for p in cell_parameters(problem.cell) if p.name.startswith("stoichiometry")]
+    windows_are_free = all(window in problem.parameters for window in windows)
     anchor, parameters, rests = all(inferred) and windows_are_free, list(problem.parameters), {}
     for index, (record, soc) in enumerate(zip(problem.records, socs, strict=True)):
         free = inferred[index] and not (anchor and index == 0)
@@ -67,7 +68,7 @@ def estimates_at(problem: Problem, optimum: Optimum) -> dict[str, Estimate]:
     free = [not parameter.fixed for parameter in parameters]
     design = np.eye(len(parameters))[:, free]
     widths = np.diff(limits(parameters), axis=0)[0, free]
-    spread = spread_of(problem, cell, list(point[-len(problem.records) :]))
+    spread = spread_of(problem, cell, problem.socs(point))
     covariance = design @ spread.covariance(design, widths) @ design.T
     estimates = {}
     for index, parameter in enumerate(parameters):
@@ -76,8 +77,9 @@ def estimates_at(problem: Problem, optimum: Optimum) -> dict[str, Estimate]:
                 parameter, point[index], np.sqrt(covariance[index, index])
             )
         if parameter.name.startswith("stoichiometry_100"):
-            row = problem.window_row(cell, index // 4)[:-1]
-            empty = cell.electrodes[index // 4].stoichiometry_0
+            side = parameter.name[-1]
+            row = problem.window_row(cell, side)[:-1]
+            empty = cell.electrodes["np".index(side)].stoichiometry_0
             derived = Parameter(
                 parameter.name.replace("100", "0"),
                 "",
@@ -85,7 +87,7 @@ def estimates_at(problem: Problem, optimum: Optimum) -> dict[str, Estimate]:
                 (0, 1),
                 (0, 1),
                 parameter.tight,
-                fixed=parameter.fixed and parameters[index - 1].fixed,
+                fixed=parameter.fixed and parameters[problem.place(f"capacity_{side}_Ah")].fixed,
             )
             estimates[derived.name] = estimate(
                 derived, empty, float(np.sqrt(row @ covariance @ row))

@@ -8,8 +8,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
-from pybamm_cvm.calibration.parameters import Parameter, cell_parameters, constrain
-from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.parameters import Parameter, constrain
+from pybamm_cvm.calibration.problem import Problem, cell_parameters
 from pybamm_cvm.calibration.search import descend, limits, starting_point
 from pybamm_cvm.calibration.swarm import ITERATIONS, swarm
 from pybamm_cvm.calibration.uncertainty import estimate, spread_of
@@ -30,6 +30,7 @@ PARAMETERS = [
         ("rate_constant", "mol/(m² s)", (1e-7, 1e-2), 0.25),
     )
 ]
+_PLACE = {parameter.name: place for place, parameter in enumerate(PARAMETERS)}
 # The voltage sees R²/D, k₀/R and the capacity: their logs, from those of the four.
 _SEEN = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
 _ALSO_POLISHED = 16
@@ -74,21 +75,24 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
     """
     lowest, highest = limits(PARAMETERS)
     logs = logs.copy()
-    for index, e in enumerate(problem.cell.electrodes):
+    for side, e in zip("np", problem.cell.electrodes, strict=True):
         held = e.capacity_Ah * abs(e._window)
-        logs[4 * index + 1] = np.log(e.active_fraction * problem.capacity_Ah / held)
+        logs[_PLACE[f"active_fraction_{side}"]] = np.log(e.active_fraction * problem.capacity_Ah / held)
     logs = np.clip(logs, lowest, highest)
     cell, bounds = _cell_at(problem.cell, logs), {}
     for side, e in zip("np", cell.electrodes, strict=True):
-        slowest, fastest = PARAMETERS[2].bounds
+        slowest, fastest = PARAMETERS[_PLACE[f"diffusivity_{side}"]].bounds
         bounds[f"diffusion_time_{side}"] = e.radius**2 / fastest, e.radius**2 / slowest
-        bounds[f"rate_constant_{side}"] = PARAMETERS[3].bounds
+        bounds[f"rate_constant_{side}"] = PARAMETERS[_PLACE[f"rate_constant_{side}"]].bounds
     seen = cell_parameters(cell)
     seen = constrain(seen, [p.name for p in seen if p.name not in bounds], bounds)
     seen += [replace(soc, fixed=True) for soc in problem.parameters[len(seen) :]]
     local = replace(problem, cell=cell, parameters=seen, relative=True)
     point = descend(local, starting_point(seen), workers, rough).point
-    logs[[2, 6]], logs[[3, 7]] = 2 * logs[[0, 4]] - point[[0, 4]], point[[1, 5]]
+    for side in "np":
+        time, rate = (point[local.place(f"{n}_{side}")] for n in ("diffusion_time", "rate_constant"))
+        logs[_PLACE[f"diffusivity_{side}"]] = 2 * logs[_PLACE[f"radius_{side}"]] - time
+        logs[_PLACE[f"rate_constant_{side}"]] = rate
     return logs
 
 

@@ -1,17 +1,23 @@
-"""What the default fit varies: only what the voltage can tell apart."""
+"""A number that a fit varies, and the user's choices for it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from math import inf, log, nan
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.electrode import Electrode
 
 Fixed = Mapping[str, float | None] | Iterable[str]
 Bounds = Mapping[str, tuple[float, float]]
+
+# What a number changes: one particle's lithium, the voltage for given surfaces, or all of these.
+Reach = Literal["n", "p", "voltage", "all"]
 
 EDGE = 0.002  # the closest that a window comes to empty or full
 _DENSEST = 0.8  # active volume fraction; past it an electrode grows thicker instead
@@ -22,7 +28,8 @@ class Parameter:
     """The search runs over a coordinate: the value, or its logarithm.
 
     ``tight`` is the half width, in that coordinate, of an interval that counts as
-    determined, and ``usual`` is the range in which the searches start.
+    determined, and ``usual`` is the range in which an ``spm`` fit's searches start. The full
+    fit has a Gaussian prior on the coordinate instead, of ``deviation`` about ``prior``.
     """
 
     name: str
@@ -33,65 +40,30 @@ class Parameter:
     tight: float
     logarithmic: bool = False
     fixed: bool = False
+    prior: float = nan
+    deviation: float = inf
+    reaches: Reach = "voltage"
+    meaning: str = ""
 
     def coordinate(self, value: float) -> float:
-        return float(np.log(value)) if self.logarithmic else value
+        if self.logarithmic:
+            return log(value) if value else -inf
+        return value
 
     def value(self, coordinate: float) -> float:
         return float(np.exp(coordinate)) if self.logarithmic else float(coordinate)
 
 
-def cell_parameters(cell: Cell) -> list[Parameter]:
-    """In the order of the Jacobian: four for each electrode, then the resistance."""
-    one_c, parameters = cell.capacity_Ah, []
-    for side, e in zip("np", cell.electrodes, strict=True):
-        k_at_1c = e.rate_constant * one_c / e.exchange_current
-        k_bounds = min(0.01 * k_at_1c, e.rate_constant), max(1000 * k_at_1c, e.rate_constant)
-        k_usual = 0.5 * k_at_1c, 20 * k_at_1c
-        size, full = e.capacity_Ah, e.stoichiometry_100
-        full_bounds = (0.2, 1 - EDGE) if side == "n" else (EDGE, 0.8)
-        parameters += [
-            Parameter(
-                f"diffusion_time_{side}", "s", e.diffusion_time, (1, 1e6), (300, 3e4), 0.25, True
-            ),
-            Parameter(
-                f"rate_constant_{side}",
-                "mol/(m² s)",
-                e.rate_constant,
-                k_bounds,
-                k_usual,
-                0.25,
-                True,
-            ),
-            Parameter(
-                f"capacity_{side}_Ah",
-                "Ah",
-                size,
-                (size / 3, 3 * size),
-                (size, 1.15 * size),
-                0.05,
-                True,
-            ),
-            Parameter(
-                f"stoichiometry_100_{side}", "", full, full_bounds, (full - 0.03, full + 0.03), 0.02
-            ),
-        ]
-    ohms = 1 / one_c  # that lose a volt at 1C
-    resistance = Parameter(
-        "resistance", "Ohm", cell.resistance, (0, 2 * ohms), (0, 0.15 * ohms), 0.015 * ohms
-    )
-    return [*parameters, resistance]
-
-
 def soc_parameter(index: int, soc: float, free: bool, highest: float = 1.0) -> Parameter:
     bounds = max(0.0, soc - 0.1), min(highest, soc + 0.1)
-    return Parameter(f"initial_soc_{index + 1}", "", soc, bounds, (soc, soc), 0.02, fixed=not free)
+    name, meaning = f"initial_soc_{index + 1}", f"Initial SoC of record {index + 1}"
+    return Parameter(name, "", soc, bounds, (soc, soc), 0.02, fixed=not free, meaning=meaning)
 
 
 def _check_value(parameter: Parameter, value: object) -> float:
     if parameter.name.startswith("stoichiometry"):
         allowed, words = lambda v: EDGE <= v <= 1 - EDGE, f"from {EDGE} to {1 - EDGE}"
-    elif parameter.logarithmic:
+    elif parameter.logarithmic and parameter.unit not in ("Ohm", "V"):
         allowed, words = lambda v: 0 < v < np.inf, "above 0"
     else:
         allowed, words = lambda v: 0 <= v < np.inf, "0 or more"
@@ -130,13 +102,15 @@ def constrain(parameters: list[Parameter], fixed: Fixed, bounds: Bounds) -> list
     return list(by_name.values())
 
 
-def cell_with(cell: Cell, values: Array, capacity_Ah: float) -> Cell:
+def cell_with(cell: Cell, values: Mapping[str, float], capacity_Ah: float) -> Cell:
     """``cell`` with these values, and 0 % SoC ``capacity_Ah`` below 100 %."""
-    negative, positive = (
-        replace(
+
+    def fitted(electrode: Electrode, side: str, sign: int) -> Electrode:
+        size, full = values[f"capacity_{side}_Ah"], values[f"stoichiometry_100_{side}"]
+        return replace(
             electrode,
-            diffusion_time=tau,
-            rate_constant=rate,
+            diffusion_time=values[f"diffusion_time_{side}"],
+            rate_constant=values[f"rate_constant_{side}"],
             capacity_Ah=size,
             active_fraction=min(
                 electrode.active_fraction * size / electrode.capacity_Ah,
@@ -145,10 +119,8 @@ def cell_with(cell: Cell, values: Array, capacity_Ah: float) -> Cell:
             stoichiometry_100=full,
             stoichiometry_0=full + sign * capacity_Ah / size,
         )
-        for electrode, sign, (tau, rate, size, full) in zip(
-            cell.electrodes, (-1, 1), values[:8].reshape(2, 4).tolist(), strict=True
-        )
-    )
+
+    negative, positive = fitted(cell.negative, "n", -1), fitted(cell.positive, "p", 1)
     return replace(
-        cell, negative=negative, positive=positive, resistance=float(values[8]), notes=()
+        cell, negative=negative, positive=positive, resistance=values["resistance"], notes=()
     )

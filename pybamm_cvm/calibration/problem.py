@@ -7,6 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration import jacobian
+from pybamm_cvm.calibration.parameter_table import spm_parameters
 from pybamm_cvm.calibration.parameters import Parameter, cell_with
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
@@ -19,9 +20,15 @@ _WINDOW_MARGIN = 0.005
 _WINDOW_STIFFNESS = 10.0  # V per unit of stoichiometry
 
 
+def cell_parameters(cell: Cell) -> list[Parameter]:
+    """In the order of the Jacobian's rows."""
+    table = spm_parameters(cell)
+    return [table[name] for name in jacobian.CELL_ROWS]
+
+
 @dataclass(frozen=True)
 class Problem:
-    """``parameters`` are the cell's nine, and then each record's initial SoC."""
+    """``parameters`` are `cell_parameters`, and then each record's initial SoC."""
 
     cell: Cell
     records: list[Record]
@@ -33,15 +40,24 @@ class Problem:
     keep_window: bool = False  # whether both electrodes must hold that capacity
     relative: bool = False  # whether the error is a share of the measured voltage
 
-    def values(self, point: Array) -> Array:
-        return np.array([p.value(x) for p, x in zip(self.parameters, point, strict=True)])
+    def place(self, name: str) -> int:
+        return [parameter.name for parameter in self.parameters].index(name)
+
+    def soc_place(self, index: int) -> int:
+        return self.place(f"initial_soc_{index + 1}")
+
+    def socs(self, point: Array) -> list[float]:
+        return [float(point[self.soc_place(index)]) for index in range(len(self.records))]
+
+    def values(self, point: Array) -> dict[str, float]:
+        return {p.name: p.value(x) for p, x in zip(self.parameters, point, strict=True)}
 
     def cell_at(self, point: Array) -> Cell:
         return cell_with(self.cell, self.values(point), self.capacity_Ah)
 
     def places(self, index: int) -> list[int]:
         """Where one record's rows stand among all parameters; the error comes last."""
-        return [*range(jacobian.SOC_ROW), jacobian.SOC_ROW + index, len(self.parameters)]
+        return [*range(len(jacobian.CELL_ROWS)), self.soc_place(index), len(self.parameters)]
 
     def rows(
         self, cell: Cell, index: int, soc: float, stride: int = 1
@@ -76,12 +92,12 @@ class Problem:
         for index, record in enumerate(self.records):
             # An odd stride, as an even one can lock on to a periodic current.
             stride = 1 if samples is None else len(record) // samples | 1
-            chunks, rest = self.rows(cell, index, point[jacobian.SOC_ROW + index], stride)
+            chunks, rest = self.rows(cell, index, point[self.soc_place(index)], stride)
             part = sum(jacobian.products(rows, rows) for rows in chunks)
             part = part / len(range(0, len(record), stride)) + jacobian.products(rest, rest)
             total[np.ix_(self.places(index), self.places(index))] += part / len(self.records)
         if self.keep_window:
-            for side, electrode in enumerate(cell.electrodes):
+            for side, electrode in zip("np", cell.electrodes, strict=True):
                 row = _WINDOW_STIFFNESS * self.window_row(cell, side)
                 empty = electrode.stoichiometry_0
                 row[-1] = _WINDOW_STIFFNESS * (
@@ -90,9 +106,9 @@ class Problem:
                 total += np.outer(row, row) * (row[-1] != 0)
         return total
 
-    def window_row(self, cell: Cell, side: int) -> Array:
+    def window_row(self, cell: Cell, side: str) -> Array:
         """The derivatives of an electrode's stoichiometry at 0 % SoC."""
-        electrode, row = cell.electrodes[side], np.zeros(len(self.parameters) + 1)
-        row[4 * side + 2] = electrode._window
-        row[4 * side + 3] = 1
+        electrode, row = cell.electrodes["np".index(side)], np.zeros(len(self.parameters) + 1)
+        row[self.place(f"capacity_{side}_Ah")] = electrode._window
+        row[self.place(f"stoichiometry_100_{side}")] = 1
         return row

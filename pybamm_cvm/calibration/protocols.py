@@ -14,10 +14,9 @@ from pybamm_cvm.calibration.least_squares import estimates_at, fit_cell, with_so
 from pybamm_cvm.calibration.parameters import (
     Bounds,
     Fixed,
-    cell_parameters,
     constrain,
 )
-from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.problem import Problem, cell_parameters
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
@@ -118,7 +117,7 @@ def calibrate(
         else:
             problem, optimum = fit_cell(problem, anchor, starts, seed, workers, progress)
             fitted, estimates = problem.cell_at(optimum.point), estimates_at(problem, optimum)
-            socs = optimum.point[-len(records) :].tolist()
+            socs = problem.socs(optimum.point)
             if not optimum.converged:
                 warnings.append(
                     "The search stopped before it converged. Fix the parameters that "

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.calibration.jacobian import SOC_ROW
 from pybamm_cvm.calibration.parameters import EDGE
 from pybamm_cvm.calibration.problem import Problem
 from pybamm_cvm.cells.cell import Cell
@@ -37,10 +36,11 @@ def _recounted(
 ) -> tuple[Problem, Array]:
     """With 100 % at ``top_Ah`` below the old one. Inferred SoCs keep their states."""
     point, parameters = point.copy(), list(problem.parameters)
-    for side, electrode in enumerate(problem.cell_at(point).electrodes):
-        point[4 * side + 3] += 3600 * electrode.filling * top_Ah
-    for place, inferred in enumerate(problem.inferred, SOC_ROW):
+    for side, electrode in zip("np", problem.cell_at(point).electrodes, strict=True):
+        point[problem.place(f"stoichiometry_100_{side}")] += 3600 * electrode.filling * top_Ah
+    for index, inferred in enumerate(problem.inferred):
         if inferred:
+            place = problem.soc_place(index)
             soc = 1 - ((1 - point[place]) * problem.capacity_Ah - top_Ah) / capacity_Ah
             point[place] = soc = min(soc, 1.0)
             bounds = soc - 0.1, min(soc + 0.1, 1.0)
@@ -54,7 +54,7 @@ def anchored_at_full(problem: Problem, point: Array) -> tuple[Problem, Array]:
     cell = problem.cell_at(point)
     fullest = min(
         (1 - soc) * problem.capacity_Ah + record.charge.min() / 3600
-        for record, soc in zip(problem.records, point[SOC_ROW:], strict=True)
+        for record, soc in zip(problem.records, problem.socs(point), strict=True)
     )
     top = min(_drawn_at(cell, float(problem.cell.open_circuit_voltage(1))), fullest)
     return _recounted(problem, point, max(top, _rest_curve(cell)[0][0]), problem.capacity_Ah)

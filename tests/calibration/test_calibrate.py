@@ -7,7 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.parameters import cell_parameters, cell_with, soc_parameter
+from pybamm_cvm.calibration.parameters import cell_with, soc_parameter
+from pybamm_cvm.calibration.problem import cell_parameters
 from pybamm_cvm.calibration.problem import Problem
 from pybamm_cvm.schemes.modes import get_modes
 
@@ -28,7 +29,7 @@ TIME = 4.0 * np.arange(CURRENT.size)
 
 @pytest.fixture(scope="module")
 def true_cell(cell):
-    return cell_with(cell, np.array(list(TRUTH.values())), cell.capacity_Ah)
+    return cell_with(cell, TRUTH, cell.capacity_Ah)
 
 
 def generated(true_cell, soc=1.0, samples=None, seed=0, memory=0.0, noise=1e-3):

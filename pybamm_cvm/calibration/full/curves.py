@@ -1,0 +1,84 @@
+"""The smooth corrections that a fit may make to an electrode's curves.
+
+Each is a sum of splines whose coefficients have a standard normal prior. The knots crowd where
+the starting potential is steep, so no rule here knows which chemistry it is given.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.ndimage import gaussian_filter1d
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode
+from pybamm_cvm.cells.full_terms import CURVE_POINTS
+
+STEPS = 2048  # of the tables during a fit
+GRID = np.linspace(0, 1, STEPS + 1)
+FROM_TABLE, TO_COARSE = TABLE_STEPS // STEPS, STEPS // (CURVE_POINTS - 1)
+
+_POTENTIAL_KNOTS = 20
+_POTENTIAL_DEVIATION = 0.03  # V, and where it is steep
+_POTENTIAL_SHIFT = 0.01  # what this much of the stoichiometry is worth
+_SHAPE_KNOTS = 7
+_DIFFUSIVITY_DEVIATION = 0.6  # of its logarithm, as are the next three
+_THERMODYNAMIC_POWER = 0.5
+_KINETIC_DEVIATION = 0.4
+_GAP_DEVIATION = 0.6
+_FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
+_OUTSIDE = 0.3  # the density of knots outside the starting window
+_SMOOTH = 0.0
+
+
+class Bases(NamedTuple):
+    """Each has a row for every point of `GRID`, and a column for every coefficient."""
+
+    potential: Array  # added [V]
+    diffusivity: Array  # added to the logarithm, as are the next two
+    kinetics: Array
+    half_gap: Array
+
+
+def falling(potential: Array) -> Array:
+    """The potential without any rise, taken outward from half filling."""
+    middle = len(potential) // 2
+    below = np.maximum.accumulate(potential[middle::-1])
+    return np.concatenate([below[:0:-1], np.minimum.accumulate(potential[middle:])])
+
+
+def _splines(place: Array, count: int, degree: int) -> Array:
+    """Even B-splines over ``place``, which runs from 0 to 1."""
+    knots = np.arange(-degree, count + 1) / (count - degree)
+    return BSpline.design_matrix(np.clip(place, 0, 1), knots, degree).toarray()
+
+
+def window_weights(electrode: Electrode) -> Array:
+    """They take the mean over the SoC window, of a curve on `GRID`."""
+    low, high = sorted((electrode.stoichiometry_0, electrode.stoichiometry_100))
+    inside = (low <= GRID) & (high >= GRID)
+    return inside / inside.sum()
+
+
+def bases_of(electrode: Electrode) -> Bases:
+    slope = -np.gradient(falling(electrode.curves[::FROM_TABLE, 0]), GRID)
+    slope = gaussian_filter1d(slope, 0.01 * STEPS, mode="nearest")
+    mean = window_weights(electrode)
+    near = np.convolve(mean, np.ones(STEPS // 10 + 1), "same") > 0
+    density = np.sqrt(_FLAT + slope) * np.where(near, 1, _OUTSIDE)
+    place = (density.cumsum() - density[0]) / (density.sum() - density[0])
+    potential = _splines(place, _POTENTIAL_KNOTS, 3)
+    steepness = slope @ potential / potential.sum(axis=0)
+    potential = potential * np.hypot(_POTENTIAL_DEVIATION, _POTENTIAL_SHIFT * steepness)
+    shape = _splines(place, _SHAPE_KNOTS, 2)
+    # Lithium moves faster where its chemical potential is steep.
+    inner = np.clip(GRID, 0.02, 0.98)
+    factor = np.log(inner * (1 - inner) * (gaussian_filter1d(slope, 0.02 * STEPS) + 0.03))
+    diffusivity = np.column_stack([_DIFFUSIVITY_DEVIATION * shape, _THERMODYNAMIC_POWER * factor])
+    # The level of each of these three is a parameter of its own.
+    return Bases(
+        potential,
+        diffusivity - mean @ diffusivity,
+        _KINETIC_DEVIATION * (shape - shape[STEPS // 2]),
+        _GAP_DEVIATION * (shape - mean @ shape),
+    )

@@ -1,0 +1,143 @@
+"""The voltage's error on every record, and its derivatives by the unknowns."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._lanes import WIDTH
+from pybamm_cvm.calibration.full.curves import STEPS
+from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
+from pybamm_cvm.calibration.full.sampling import Sample
+from pybamm_cvm.calibration.full.unknowns import Unknowns
+from pybamm_cvm.physics.hysteresis import starting_hysteresis
+from pybamm_cvm.simulation.full_engine import Schedule, drive
+from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
+from pybamm_cvm.simulation.full_step import SURFACE_P, new_state
+
+_FINENESS = 0.5
+_FILLING = ELECTRODE_NUMBERS.index("filling")
+_WARMER = 1e-4  # the nudge of the core's excess over the sensor
+# A curve's column is that of its level, times its basis at the surface.
+_LEVELS = {"kinetics": "rate_constant", "half_gap": "hysteresis"}
+
+
+class Warmth(NamedTuple):
+    """At each step of a record: the sensor's temperature, and its rise from the cell's heat."""
+
+    sensor: Array
+    rise: Array
+
+
+def soc_name(index: int) -> str:
+    return f"initial_soc_{index + 1}"
+
+
+def capacity_name(index: int) -> str:
+    return f"relative_capacity_{index + 1}"
+
+
+def _at(basis: Array, surface: Array) -> Array:
+    return basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The core's temperature is given, so a record's rows depend on no other's."""
+
+    unknowns: Unknowns
+    samples: list[Sample]
+    shells: tuple[Array, float]
+    warmths: dict[int, Warmth] = field(default_factory=dict)  # by record
+    each: Callable[[Callable[[int], Any], Iterable[int]], Iterator[Any]] = map  # or in threads
+
+    @cached_property
+    def _own(self) -> list[list[int]]:
+        """The places of each record's own two parameters."""
+        names = ((soc_name(k), capacity_name(k)) for k in range(len(self.samples)))
+        return [[self.unknowns.places[name] for name in pair] for pair in names]
+
+    @cached_property
+    def _passes(self) -> list[Pass]:
+        own = {place for pair in self._own for place in pair}
+        names = [n for n in self.unknowns.parameters if self.unknowns.places[n] not in own]
+        return plan_lanes(self.unknowns, names)
+
+    def _schedule(self, index: int, share: float) -> Schedule:
+        schedule = self.samples[index].schedule
+        if (warmth := self.warmths.get(index)) is None:
+            return schedule
+        return schedule._replace(kelvin=frozen(warmth.sensor + (1 / share - 1) * warmth.rise))
+
+    def _run(
+        self, index: int, values: Values, model: Packed, schedule: Schedule, rows: int
+    ) -> Array:
+        soc, scale = (np.ravel(values[name(index)])[0] for name in (soc_name, capacity_name))
+        electrodes, lanes = model.electrodes.copy(), model.cell.shape[1:]
+        electrodes[:, _FILLING] /= scale
+        start = at_rest(values, np.full(lanes, soc))
+        out = np.empty((rows, np.count_nonzero(schedule.wanted), *lanes))
+        state = new_state(start, len(model.shells))
+        drive(model._replace(electrodes=electrodes), state, schedule, _FINENESS, out)
+        return out
+
+    def seen(self, point: Array, rows: int = 1, every_step: bool = False) -> list[Array]:
+        """For each record, the first so many of `State.seen`."""
+        values = self.unknowns.values(point)
+        model = pack(values, self.shells)
+
+        def one(index: int) -> Array:
+            schedule = self._schedule(index, values["sensor_share"])
+            if every_step:
+                schedule = schedule._replace(wanted=np.ones_like(schedule.wanted))
+            return self._run(index, values, model, schedule, rows)
+
+        return list(self.each(one, range(len(self.samples))))
+
+    def errors(self, point: Array) -> list[Array]:
+        pairs = zip(self.seen(point), self.samples, strict=True)
+        return [seen[0] - sample.voltage for seen, sample in pairs]
+
+    def _derived_columns(self, index: int, values: Values, seen: Array, columns: Array) -> None:
+        """Those that follow from the lanes' by the chain rule."""
+        places, bases = self.unknowns.places, self.unknowns.bases
+        soc, scale = self._own[index]
+        for side, sign, surface in zip("np", (-1, 1), seen[1:], strict=True):
+            window = values[f"stoichiometry_100_{side}"] - values[f"stoichiometry_0_{side}"]
+            by_soc = window * columns[places[f"stoichiometry_100_{side}"]]
+            by_capacity = columns[places[f"capacity_{side}_Ah"]]
+            columns[soc] += by_soc
+            columns[scale] += by_capacity - by_soc * (1 - values[soc_name(index)])
+            by_capacity += columns[places[f"rate_constant_{side}"]]  # its surface grows too
+            columns[places[f"potential_{side}"]] = sign * _at(bases[f"potential_{side}"], surface)
+            for curve, level in _LEVELS.items():
+                basis = _at(bases[f"{curve}_{side}"], surface)
+                columns[places[f"{curve}_{side}"]] = basis * columns[places[f"{level}_{side}"]]
+
+    def linearised(self, point: Array, use: Callable[[int, Array, Array], Any]) -> list[Any]:
+        """``use(index, error, columns)`` for each record, so that no whole Jacobian is held."""
+        unknowns = self.unknowns
+        values = unknowns.values(point)
+        model, share = pack(values, self.shells), values["sensor_share"]
+        nudged = [unknowns.values(point[:, None] + plan.nudges) for plan in self._passes]
+        models = [pack(each, self.shells, (WIDTH,)) for each in nudged]
+        anchors = [unknowns.places[f"stoichiometry_100_{side}"] for side in "np"]
+
+        def one(index: int) -> Any:
+            sample, schedule = self.samples[index], self._schedule(index, share)
+            columns = np.zeros((unknowns.size, sample.rows.size))
+            for plan, lanes, packed in zip(self._passes, nudged, models, strict=True):
+                seen = self._run(index, lanes, packed, schedule, SURFACE_P + 1)
+                fill_columns(columns, seen, plan, anchors)
+            voltage = seen[0, :, 0]
+            self._derived_columns(index, values, seen[..., 0], columns)
+            if index in self.warmths and not unknowns.parameters["sensor_share"].fixed:
+                warmer = self._schedule(index, share * np.exp(-_WARMER))
+                change = voltage - self._run(index, values, model, warmer, 1)[0]
+                columns[unknowns.places["sensor_share"]] = change / _WARMER
+            return use(index, voltage - sample.voltage, columns)
+
+        return list(self.each(one, range(len(self.samples))))

@@ -1,0 +1,72 @@
+"""The rows of a record that a fit looks at, and the fewest steps that lead to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._compiled import compiled
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.simulation.full_engine import Schedule, schedule_of
+from pybamm_cvm.simulation.initial_soc import first_rest
+
+_BY_TIME = 0.4  # of a record's weight; the rest goes by the charge that moves
+_STEADY = 0.02  # C; samples whose currents lie within this may become one step
+_REST_WEIGHT = 0.2  # of the rested voltage from which an initial SoC is inferred
+
+
+class Sample(NamedTuple):
+    """``rows`` are the record's samples at the wanted steps."""
+
+    schedule: Schedule
+    steps: npt.NDArray[np.intp]  # the record's sample at the end of each step
+    rows: npt.NDArray[np.intp]
+    voltage: Array
+    weights: Array  # which sum to 1, but for a rest that gives the SoC
+
+
+def row_weights(record: Record) -> Array:
+    """Each sample's share of the record, whatever the rate at which it was logged."""
+    real = 1 if record.measured is None else record.measured
+    spans = np.diff(record.time, prepend=record.time[0]) * real
+    moved = np.abs(np.diff(record.charge, prepend=0)) * real
+    # A sample after a hole in the log does not stand for the whole hole.
+    most = 0.01 * spans.sum()
+    short = most / np.maximum(spans, most) if spans.size > 200 else 1
+    spans, moved = spans * short, moved * short
+    return _BY_TIME * spans / spans.sum() + (1 - _BY_TIME) * moved / (moved.sum() or 1)
+
+
+@compiled
+def _step_ends(opening: Array, closing: Array, wanted: Array, spread: float) -> Array:
+    ends, low, high = wanted.copy(), np.inf, -np.inf
+    for k in range(1, ends.size):
+        least, most = min(opening[k], closing[k]), max(opening[k], closing[k])
+        if ends[k - 1] or max(high, most) - min(low, least) > spread:
+            ends[k - 1], low, high = True, least, most
+        low, high = min(low, least), max(high, most)
+    return ends
+
+
+def sample_of(cell: Cell, record: Record, count: int, soc_is_inferred: bool = False) -> Sample:
+    shares = np.cumsum(row_weights(record))
+    picks = np.searchsorted(shares, (np.arange(count) + 0.5) * (shares[-1] / count))
+    weights = np.bincount(picks, minlength=len(record)) / count
+    if soc_is_inferred and (rest := first_rest(cell, record)) is not None:
+        weights[rest] += _REST_WEIGHT  # or the SoC would soak up errors under load
+    whole, wanted = schedule_of(cell, record), weights > 0
+    ends = _step_ends(whole.opening, whole.closing, wanted, _STEADY * cell.capacity_Ah)
+    ends[0], ends[np.flatnonzero(wanted)[-1] + 1 :] = True, False
+    steps = np.flatnonzero(ends)
+    time, merged = record.time[steps], np.diff(steps, prepend=-1) > 1
+    mean = np.append(0.0, np.diff(record.charge[steps]) / np.diff(time))
+    opening, closing = (np.where(merged, mean, at[steps]) for at in (whole.opening, whole.closing))
+    schedule = Schedule(
+        *map(frozen, (time, opening, closing, whole.sampled[steps], whole.kelvin[steps])),
+        is_ambient=False,
+        wanted=wanted[steps],
+    )
+    rows = np.flatnonzero(wanted)
+    return Sample(schedule, steps, rows, measured_voltage(record, "a fit")[rows], weights[rows])
