@@ -26,6 +26,7 @@ _DIFFUSIVITY_DEVIATION = 0.6  # of its logarithm, as are the next three
 _THERMODYNAMIC_POWER = 0.5
 _KINETIC_DEVIATION = 0.4
 _GAP_DEVIATION = 0.6
+_ENTROPIC_DEVIATION = 2e-4  # V/K
 _FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
 _OUTSIDE = 0.3  # the density of knots outside the starting window
 _SMOOTH = 0.0
@@ -38,6 +39,7 @@ class Bases(NamedTuple):
     diffusivity: Array  # added to the logarithm, as are the next two
     kinetics: Array
     half_gap: Array
+    entropic: Array  # added [V/K]
 
 
 def falling(potential: Array) -> Array:
@@ -81,4 +83,5 @@ def bases_of(electrode: Electrode) -> Bases:
         diffusivity - mean @ diffusivity,
         _KINETIC_DEVIATION * (shape - shape[STEPS // 2]),
         _GAP_DEVIATION * (shape - mean @ shape),
+        _ENTROPIC_DEVIATION * shape,
     )

@@ -13,10 +13,9 @@ from pybamm_cvm.calibration.full.curves import STEPS
 from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
-from pybamm_cvm.physics.hysteresis import starting_hysteresis
 from pybamm_cvm.simulation.full_engine import Schedule, drive
 from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
-from pybamm_cvm.simulation.full_step import SURFACE_P, new_state
+from pybamm_cvm.simulation.full_step import CORE, new_state
 
 _FINENESS = 0.5
 _FILLING = ELECTRODE_NUMBERS.index("filling")
@@ -40,7 +39,7 @@ def capacity_name(index: int) -> str:
     return f"relative_capacity_{index + 1}"
 
 
-def _at(basis: Array, surface: Array) -> Array:
+def basis_at(basis: Array, surface: Array) -> Array:
     return basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
 
 
@@ -105,16 +104,18 @@ class Objective:
         """Those that follow from the lanes' by the chain rule."""
         places, bases = self.unknowns.places, self.unknowns.bases
         soc, scale = self._own[index]
-        for side, sign, surface in zip("np", (-1, 1), seen[1:], strict=True):
+        for side, sign, surface in zip("np", (-1, 1), seen[1:CORE], strict=True):
             window = values[f"stoichiometry_100_{side}"] - values[f"stoichiometry_0_{side}"]
             by_soc = window * columns[places[f"stoichiometry_100_{side}"]]
             by_capacity = columns[places[f"capacity_{side}_Ah"]]
             columns[soc] += by_soc
             columns[scale] += by_capacity - by_soc * (1 - values[soc_name(index)])
             by_capacity += columns[places[f"rate_constant_{side}"]]  # its surface grows too
-            columns[places[f"potential_{side}"]] = sign * _at(bases[f"potential_{side}"], surface)
+            columns[places[f"potential_{side}"]] = sign * basis_at(bases[f"potential_{side}"], surface)
+            warmth = sign * (seen[CORE] - values["reference_temperature"])
+            columns[places[f"entropic_{side}"]] = warmth * basis_at(bases[f"entropic_{side}"], surface)
             for curve, level in _LEVELS.items():
-                basis = _at(bases[f"{curve}_{side}"], surface)
+                basis = basis_at(bases[f"{curve}_{side}"], surface)
                 columns[places[f"{curve}_{side}"]] = basis * columns[places[f"{level}_{side}"]]
 
     def linearised(self, point: Array, use: Callable[[int, Array, Array], Any]) -> list[Any]:
@@ -130,7 +131,7 @@ class Objective:
             sample, schedule = self.samples[index], self._schedule(index, share)
             columns = np.zeros((unknowns.size, sample.rows.size))
             for plan, lanes, packed in zip(self._passes, nudged, models, strict=True):
-                seen = self._run(index, lanes, packed, schedule, SURFACE_P + 1)
+                seen = self._run(index, lanes, packed, schedule, CORE + 1)
                 fill_columns(columns, seen, plan, anchors)
             voltage = seen[0, :, 0]
             self._derived_columns(index, values, seen[..., 0], columns)

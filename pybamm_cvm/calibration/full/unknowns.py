@@ -94,6 +94,9 @@ class Unknowns:
             )
             values[f"half_gap_{side}"] = gap[spread] * values[f"hysteresis_{side}"]
             values[f"diffusivity_{side}"] = self._base[f"diffusivity_{side}"][spread] * speed
+            values[f"entropic_{side}"] = self._base[f"entropic_{side}"] + self.correction(
+                f"entropic_{side}", first, TO_COARSE
+            )
         values["heat_capacity"] = np.inf  # a fit is given the core's temperature
         return values
 
