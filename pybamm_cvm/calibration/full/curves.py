@@ -29,7 +29,8 @@ _GAP_DEVIATION = 0.6
 _ENTROPIC_DEVIATION = 2e-4  # V/K
 _FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
 _OUTSIDE = 0.3  # the density of knots outside the starting window
-_SMOOTH = 0.0
+_STEEPEST = 30.0
+_POTENTIAL_REACH = 1e-6
 
 
 class Bases(NamedTuple):
@@ -55,6 +56,12 @@ def _splines(place: Array, count: int, degree: int) -> Array:
     return BSpline.design_matrix(np.clip(place, 0, 1), knots, degree).toarray()
 
 
+def _together(count: int, reach: float) -> Array:
+    """Mixes independent coefficients into ones whose correlation decays over ``reach``."""
+    apart = np.abs(np.subtract.outer(*[np.linspace(0, 1, count)] * 2))
+    return np.linalg.cholesky(np.exp(-apart / reach))
+
+
 def window_weights(electrode: Electrode) -> Array:
     """They take the mean over the SoC window, of a curve on `GRID`."""
     low, high = sorted((electrode.stoichiometry_0, electrode.stoichiometry_100))
@@ -64,6 +71,7 @@ def window_weights(electrode: Electrode) -> Array:
 
 def bases_of(electrode: Electrode) -> Bases:
     slope = -np.gradient(falling(electrode.curves[::FROM_TABLE, 0]), GRID)
+    slope = np.minimum(slope[np.clip(np.arange(STEPS + 1), 8, STEPS - 8)], _STEEPEST)
     slope = gaussian_filter1d(slope, 0.01 * STEPS, mode="nearest")
     mean = window_weights(electrode)
     near = np.convolve(mean, np.ones(STEPS // 10 + 1), "same") > 0
@@ -72,6 +80,7 @@ def bases_of(electrode: Electrode) -> Bases:
     potential = _splines(place, _POTENTIAL_KNOTS, 3)
     steepness = slope @ potential / potential.sum(axis=0)
     potential = potential * np.hypot(_POTENTIAL_DEVIATION, _POTENTIAL_SHIFT * steepness)
+    potential = potential @ _together(_POTENTIAL_KNOTS, _POTENTIAL_REACH)
     shape = _splines(place, _SHAPE_KNOTS, 2)
     # Lithium moves faster where its chemical potential is steep.
     inner = np.clip(GRID, 0.02, 0.98)

@@ -13,6 +13,7 @@ from pybamm_cvm.calibration.full.curves import STEPS
 from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
+from pybamm_cvm.physics.arrhenius import coldness
 from pybamm_cvm.simulation.full_engine import Schedule, drive
 from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
 from pybamm_cvm.simulation.full_step import CORE, new_state
@@ -22,6 +23,13 @@ _FILLING = ELECTRODE_NUMBERS.index("filling")
 _WARMER = 1e-4  # the nudge of the core's excess over the sensor
 # A curve's column is that of its level, times its basis at the surface.
 _LEVELS = {"kinetics": "rate_constant", "half_gap": "hysteresis"}
+# Likewise an activation's, times the coldness, where the voltage has no memory of that level.
+_ACTIVATIONS = {
+    "resistance_activation": ("resistance", 1),
+    "electrolyte_resistance_activation": ("electrolyte_resistance", 1),
+    "kinetic_activation_n": ("rate_constant_n", -1),
+    "kinetic_activation_p": ("rate_constant_p", -1),
+}
 
 
 class Warmth(NamedTuple):
@@ -63,7 +71,7 @@ class Objective:
     def _passes(self) -> list[Pass]:
         own = {place for pair in self._own for place in pair}
         names = [n for n in self.unknowns.parameters if self.unknowns.places[n] not in own]
-        return plan_lanes(self.unknowns, names)
+        return plan_lanes(self.unknowns, [name for name in names if name not in _ACTIVATIONS])
 
     def _schedule(self, index: int, share: float) -> Schedule:
         schedule = self.samples[index].schedule
@@ -104,6 +112,9 @@ class Objective:
         """Those that follow from the lanes' by the chain rule."""
         places, bases = self.unknowns.places, self.unknowns.bases
         soc, scale = self._own[index]
+        cold = coldness(seen[CORE], values["reference_temperature"])  # type: ignore[arg-type]
+        for name, (level, sign) in _ACTIVATIONS.items():
+            columns[places[name]] = sign * cold * columns[places[level]]
         for side, sign, surface in zip("np", (-1, 1), seen[1:CORE], strict=True):
             window = values[f"stoichiometry_100_{side}"] - values[f"stoichiometry_0_{side}"]
             by_soc = window * columns[places[f"stoichiometry_100_{side}"]]

@@ -12,7 +12,9 @@ from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.full_engine import Schedule, schedule_of
 from pybamm_cvm.simulation.initial_soc import first_rest
 
-_BY_TIME = 0.4  # of a record's weight; the rest goes by the charge that moves
+_BY_TIME = 0.4  # of a record's weight
+_BY_CHANGE = 0.15  # to what follows a change of current; the rest goes by the charge that moves
+_CHANGE_SECONDS = 2.0, 20.0, 200.0
 _STEADY = 0.02  # C; samples whose currents lie within this may become one step
 _REST_WEIGHT = 0.2  # of the rested voltage from which an initial SoC is inferred
 
@@ -27,6 +29,15 @@ class Sample(NamedTuple):
     weights: Array  # which sum to 1, but for a rest that gives the SoC
 
 
+@compiled
+def _unsettled(current: Array, decays: Array) -> Array:
+    """How far a first-order lag trails the current."""
+    behind = np.zeros_like(current)
+    for k in range(1, current.size):
+        behind[k] = (behind[k - 1] + current[k] - current[k - 1]) * np.exp(-decays[k]) + 1e-100
+    return behind
+
+
 def row_weights(record: Record) -> Array:
     """Each sample's share of the record, whatever the rate at which it was logged."""
     real = 1 if record.measured is None else record.measured
@@ -36,7 +47,12 @@ def row_weights(record: Record) -> Array:
     most = 0.01 * spans.sum()
     short = most / np.maximum(spans, most) if spans.size > 200 else 1
     spans, moved = spans * short, moved * short
-    return _BY_TIME * spans / spans.sum() + (1 - _BY_TIME) * moved / (moved.sum() or 1)
+    steps = np.diff(record.time, prepend=record.time[0])
+    shares = [(_BY_TIME, spans), (1 - _BY_TIME - _BY_CHANGE, moved)]
+    for seconds in _CHANGE_SECONDS:
+        unsettled = _unsettled(record._closing_current, steps / seconds)
+        shares.append((_BY_CHANGE / len(_CHANGE_SECONDS), unsettled**2 * spans))
+    return sum(share * each / (each.sum() or 1) for share, each in shares)  # type: ignore[return-value]
 
 
 @compiled
