@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from pybamm_cvm.bms.c_export import export_c
     from pybamm_cvm.bms.estimator import SocEstimator
     from pybamm_cvm.bms.linear_model import state_space
+    from pybamm_cvm.calibration.calibrate import calibrate
     from pybamm_cvm.calibration.fit import Fit
-    from pybamm_cvm.calibration.protocols import calibrate
     from pybamm_cvm.cells.cell import Cell
     from pybamm_cvm.conversion.loading import load_cell
     from pybamm_cvm.plugin.control_volume import ControlVolume
@@ -44,7 +44,7 @@ _HOMES = {
     "Record": "records.record",
     "SocEstimator": "bms.estimator",
     "Trace": "simulation.trace",
-    "calibrate": "calibration.protocols",
+    "calibrate": "calibration.calibrate",
     "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
     "export_c": "bms.c_export",

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.simulation.trace import Trace, rms
 
@@ -29,6 +30,15 @@ class Estimate:
         return f"{value} ({self.low:.4g} to {self.high:.4g}), {self.verdict}"
 
 
+class Band(NamedTuple):
+    """A fitted curve and its 95 % interval."""
+
+    along: Array  # SoC, or temperature [K]
+    value: Array
+    low: Array
+    high: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A calibrated cell, with one trace for each record that it was fitted to.
@@ -43,6 +53,7 @@ class Fit:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     objective: dict[str, float]
+    _bands: dict[str, Band] = field(default_factory=dict)  # of a full cell
 
     @property
     def rmse_mV(self) -> float:
@@ -61,9 +72,13 @@ class Fit:
 
         return draw_fit(self)
 
+    def _estimate_lines(self) -> list[str]:
+        width = max(20, *map(len, self.estimates))
+        return [f"{name:{width}} {estimate}" for name, estimate in self.estimates.items()]
+
     def __repr__(self) -> str:
         names = ", ".join(trace.record.name for trace in self.traces)
         part = " over only part of the samples" * any(t.termination for t in self.traces)
         lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV{part}"]
-        lines += [f"{name:20} {estimate}" for name, estimate in self.estimates.items()]
+        lines += self._estimate_lines()
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])

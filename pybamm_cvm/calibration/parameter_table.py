@@ -28,7 +28,7 @@ def _row(
 
 def _activation(name: str, of: str, prior: float, deviation: float, **more: Any) -> Parameter:
     meaning = f"Activation E/R of {of}"
-    return _row(name, meaning, "K", prior, deviation, (-2e3, 14e3), tight=600.0, **more)
+    return _row(name, meaning, "K", prior, deviation, (0, 15e3), tight=600.0, **more)
 
 
 def _electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parameter]:
@@ -40,7 +40,7 @@ def _electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parameter]:
             f"Diffusion time R²/D, {word}",
             "s",
             float(np.clip(e.diffusion_time, 500, 5000)),
-            2.0,
+            1.2,
             (1, 1e6),
             start=e.diffusion_time,
             usual=(300, 3e4),
@@ -111,7 +111,7 @@ def _full_electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parame
     return [
         _activation(f"diffusion_activation_{side}", f"diffusion, {word}", 3e3, 1.5e3, reaches=side),
         _activation(f"kinetic_activation_{side}", f"the kinetics, {word}", 6e3, 2e3),
-        _row(f"hysteresis_{side}", f"Mean half gap, {word}", "V", 4e-3, 1.2, (1e-6, 0.3), **_LOG),
+        _row(f"hysteresis_{side}", f"Mean half gap, {word}", "V", 2.5e-3, 1.2, (1e-6, 0.3), **_LOG),
         _row(
             f"hysteresis_rate_{side}",
             f"Hysteresis rate, {word}",
@@ -128,11 +128,20 @@ def full_parameters(cell: Cell) -> dict[str, Parameter]:
     """Those of the voltage. The thermal ones are fitted to the temperature."""
     table, one_c = spm_parameters(cell), cell.capacity_Ah
     ohms = 1e-5 / one_c, 2 / one_c
+    # A real negative is never full, and one that was would take no charge pulse.
+    negative = table["stoichiometry_100_n"]
     rows = [
+        replace(negative, bounds=(negative.bounds[0], max(0.97, negative.start))),
         replace(table["resistance"], bounds=ohms, logarithmic=True, tight=0.25),
         _activation("resistance_activation", "the series resistance", 1e3, 1e3),
         _row(
-            "electrolyte_resistance", "Electrolyte resistance", "Ohm", 0.02 / one_c, 1.5, ohms, **_LOG
+            "electrolyte_resistance",
+            "Electrolyte resistance",
+            "Ohm",
+            0.02 / one_c,
+            1.5,
+            ohms,
+            **_LOG,
         ),
         _activation("electrolyte_resistance_activation", "that resistance", 2e3, 1.5e3),
         _row("electrolyte_time", "Electrolyte time", "s", 20.0, 1.0, (0.2, 2000), **_LOG),
@@ -161,3 +170,35 @@ def thermal_parameters(cell: Cell) -> dict[str, Parameter]:
         _row("cooling", "Cooling hA", "W/K", heat / 600, 1.5, (heat / 1e6, heat), **_LOG),
     ]
     return {row.name: row for row in rows}
+
+
+def soc_name(index: int) -> str:
+    return f"initial_soc_{index + 1}"
+
+
+def capacity_name(index: int) -> str:
+    return f"relative_capacity_{index + 1}"
+
+
+def soc_parameter(index: int, soc: float, free: bool, highest: float = 1.0) -> Parameter:
+    bounds = max(0.0, soc - 0.1), min(highest, soc + 0.1)
+    more = {"usual": (soc, soc), "tight": 0.02, "fixed": not free, "reaches": "record"}
+    return _row(soc_name(index), "Initial SoC of that record", "", soc, 0.1, bounds, **more)
+
+
+def record_parameters(index: int, soc: float, deviation: float | None) -> dict[str, Parameter]:
+    """One record's own in a full fit. Its SoC is free if that has a ``deviation``."""
+    start = replace(soc_parameter(index, soc, deviation is not None), bounds=(0.0, 1.0))
+    capacity = _row(
+        capacity_name(index),
+        "Capacity in that record, over the cell's",
+        "",
+        1.0,
+        0.03,
+        (0.6, 1.4),
+        tight=0.01,
+        logarithmic=True,
+        fixed=True,
+        reaches="record",
+    )
+    return {start.name: replace(start, deviation=deviation or 0.1), capacity.name: capacity}

@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
@@ -16,8 +15,9 @@ from pybamm_cvm.cells.electrode import Electrode
 Fixed = Mapping[str, float | None] | Iterable[str]
 Bounds = Mapping[str, tuple[float, float]]
 
-# What a number changes: one particle's lithium, the voltage for given surfaces, or all of these.
-Reach = Literal["n", "p", "voltage", "all"]
+# What a number changes: one particle's lithium, the voltage for given surfaces, all of these, or
+# all of these in one record.
+Reach = Literal["n", "p", "voltage", "all", "record"]
 
 EDGE = 0.002  # the closest that a window comes to empty or full
 _DENSEST = 0.8  # active volume fraction; past it an electrode grows thicker instead
@@ -54,15 +54,11 @@ class Parameter:
         return float(np.exp(coordinate)) if self.logarithmic else float(coordinate)
 
 
-def soc_parameter(index: int, soc: float, free: bool, highest: float = 1.0) -> Parameter:
-    bounds = max(0.0, soc - 0.1), min(highest, soc + 0.1)
-    name, meaning = f"initial_soc_{index + 1}", f"Initial SoC of record {index + 1}"
-    return Parameter(name, "", soc, bounds, (soc, soc), 0.02, fixed=not free, meaning=meaning)
-
-
 def _check_value(parameter: Parameter, value: object) -> float:
     if parameter.name.startswith("stoichiometry"):
         allowed, words = lambda v: EDGE <= v <= 1 - EDGE, f"from {EDGE} to {1 - EDGE}"
+    elif parameter.name == "sensor_share":
+        allowed, words = lambda v: 0 < v <= 1, "above 0 and at most 1"
     elif parameter.logarithmic and parameter.unit not in ("Ohm", "V"):
         allowed, words = lambda v: 0 < v < np.inf, "above 0"
     else:
@@ -72,13 +68,17 @@ def _check_value(parameter: Parameter, value: object) -> float:
     return float(value)
 
 
-def constrain(parameters: list[Parameter], fixed: Fixed, bounds: Bounds) -> list[Parameter]:
+def as_mapping(fixed: Fixed) -> dict[str, float | None]:
+    if isinstance(fixed, Mapping):
+        return dict(fixed)
+    return dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
+
+
+def constrain(
+    parameters: list[Parameter], fixed: Fixed, bounds: Bounds, also_known: tuple[str, ...] = ()
+) -> list[Parameter]:
     """Apply the user's choices. A name fixed without a value keeps the starting one."""
-    held = (
-        dict(fixed)
-        if isinstance(fixed, Mapping)
-        else dict.fromkeys([fixed] if isinstance(fixed, str) else fixed)
-    )
+    held = as_mapping(fixed)
     by_name = {parameter.name: parameter for parameter in parameters}
     for name in [*held, *bounds]:
         if name.startswith("stoichiometry_0"):
@@ -86,7 +86,7 @@ def constrain(parameters: list[Parameter], fixed: Fixed, bounds: Bounds) -> list
                 f"{name} follows from that electrode's capacity and stoichiometry_100. "
                 "Fix or bound those two."
             )
-        require_choice("parameter", name, by_name)
+        require_choice("parameter", name, [*by_name, *also_known])
         if name in held and name in bounds:
             raise InputError(f"{name} is both fixed and bounded. Choose one.")
     for name, value in held.items():

@@ -9,15 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import stdtrit
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import compiled
-from pybamm_cvm.calibration import jacobian
 from pybamm_cvm.calibration.fit import Estimate
 from pybamm_cvm.calibration.parameters import Parameter
-from pybamm_cvm.calibration.problem import Problem
-from pybamm_cvm.cells.cell import Cell
 
 _LONGEST_TRANSFORM = 2**17
 
@@ -58,7 +54,7 @@ def noise_of(error: Array) -> Noise:
 
 
 @compiled
-def _remembered(rows: Array, memory: float, state: Array) -> Array:
+def remembered(rows: Array, memory: float, state: Array) -> Array:
     """Each row's sum over its earlier samples, weighted by ``memory`` to the lag."""
     result = np.empty_like(rows)
     for k in range(rows.shape[1]):
@@ -68,54 +64,15 @@ def _remembered(rows: Array, memory: float, state: Array) -> Array:
     return result
 
 
-class Spread(NamedTuple):
-    """The parts of the sandwich, over all of a problem's parameters."""
-
-    curvature: Array  # JᵀWJ
-    scatter: Array  # JᵀW·Σ·WJ
-    independent_samples: float
-    variance: float
-
-    def covariance(self, design: Array, widths: Array) -> Array:
-        """Of coordinates that move the parameters by ``design``, scaled to 95 % intervals.
-
-        The bounds, ``widths`` apart, act as a weak prior that keeps it finite.
-        """
-        design = design * widths
-        prior = self.variance / self.independent_samples * np.eye(widths.size)
-        bread = np.linalg.inv(design.T @ self.curvature @ design + prior)
-        # The fit has absorbed one slow component of the error for each parameter.
-        freedom = max(self.independent_samples - widths.size, 3.0)
-        inflation = max(self.independent_samples, freedom) / freedom
-        meat = inflation * design.T @ self.scatter @ design + prior @ prior
-        return stdtrit(freedom, 0.975) ** 2 * bread @ meat @ bread * np.outer(widths, widths)
+def scatter_of(rows: Array, noise: Noise) -> Array:
+    """The covariance of ``rows @ error``."""
+    earlier = rows @ remembered(rows, noise.memory, np.zeros(len(rows))).T
+    return (noise.white + noise.drifting) * rows @ rows.T + noise.drifting * (earlier + earlier.T)
 
 
-def spread_of(problem: Problem, cell: Cell, socs: list[float]) -> Spread:
-    size = len(problem.parameters) + 1
-    curvature, scatter, samples = np.zeros((size, size)), np.zeros((size, size)), 0.0
-    for index, (record, soc) in enumerate(zip(problem.records, socs, strict=True)):
-        chunks, rest = problem.rows(cell, index, soc)
-        noise = noise_of(np.concatenate([rows[jacobian.ERROR_ROW].copy() for rows in chunks]))
-        same, earlier = np.zeros((2, jacobian.ROWS, jacobian.ROWS))
-        state = np.zeros(jacobian.ROWS)
-        for rows in problem.rows(cell, index, soc)[0]:
-            same += jacobian.products(rows, rows)
-            earlier += jacobian.products(rows, _remembered(rows, noise.memory, state))
-        weight = 1 / (len(problem.records) * len(record))
-        places = np.ix_(problem.places(index), problem.places(index))
-        curvature[places] += weight * same
-        scatter[places] += weight**2 * (
-            (noise.white + noise.drifting) * same + noise.drifting * (earlier + earlier.T)
-        )
-        at_rest = jacobian.products(rest, rest) / len(problem.records)
-        curvature[places] += at_rest
-        scatter[places] += (noise.white + noise.drifting) * at_rest / len(problem.records)
-        samples += noise.independent_samples(len(record))
-    return Spread(curvature[:-1, :-1], scatter[:-1, :-1], samples, max(curvature[-1, -1], 1e-20))
-
-
-def estimate(parameter: Parameter, coordinate: float, half_width: float) -> Estimate:
+def estimate(
+    parameter: Parameter, coordinate: float, half_width: float, by_prior: bool = False
+) -> Estimate:
     value = parameter.value(coordinate)
     if parameter.fixed:
         return Estimate(value, value, value, parameter.unit, "fixed")
@@ -124,6 +81,8 @@ def estimate(parameter: Parameter, coordinate: float, half_width: float) -> Esti
         0.02 * parameter.tight, 1e-3 * (highest - lowest)
     ):
         verdict = "at its bound"
+    elif by_prior:
+        verdict = "set by the prior"
     elif half_width <= parameter.tight and half_width < (highest - lowest) / 2:
         verdict = "determined"
     elif half_width <= 4.4 * parameter.tight and half_width < (highest - lowest) / 2:

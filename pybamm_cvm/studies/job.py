@@ -8,9 +8,9 @@ import pandas as pd
 
 from pybamm_cvm._errors import warn
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration import checks, remarks
+from pybamm_cvm.calibration import checks, doubts
+from pybamm_cvm.calibration.calibrate import calibrate
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.protocols import calibrate
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.initial_soc import check_soc
@@ -47,12 +47,12 @@ def validate(
     """Run a cell on a measured record, and say why the result may mislead."""
     checks.check_record(cell, record)
     trace = simulate(cell, record, initial_soc=initial_soc, **settings)
-    doubts = remarks.trace_warnings(trace) + remarks.soc_warning(cell, record, initial_soc)
-    for doubt in doubts:
+    found = doubts.trace_warnings(trace) + doubts.soc_warning(cell, record, initial_soc)
+    for doubt in found:
         warn(doubt)
     if initial_soc is None:
         trace = replace(trace, notes=(*trace.notes, _cost_of_guessing(trace)))
-    return trace, doubts
+    return trace, found
 
 
 def run_job(
@@ -84,5 +84,5 @@ def run_job(
         worst,
         recommend(worst, tolerance_mV),
         notes=(*notes, *fit.notes, *(note for trace in validation for note in trace.notes)),
-        warnings=(*fit.warnings, *(doubt for _, doubts in runs for doubt in doubts)),
+        warnings=(*fit.warnings, *(doubt for _, found in runs for doubt in found)),
     )

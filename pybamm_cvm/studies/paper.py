@@ -8,9 +8,9 @@ import pandas as pd
 
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress
+from pybamm_cvm.calibration.calibrate import calibrate
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.paper_protocol import NODES, objective
-from pybamm_cvm.calibration.protocols import calibrate
+from pybamm_cvm.calibration.spm.paper_protocol import NODES, objective
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record

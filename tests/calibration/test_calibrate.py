@@ -8,8 +8,7 @@ from scipy.signal import lfilter
 
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.parameters import cell_with, soc_parameter
-from pybamm_cvm.calibration.problem import cell_parameters
-from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
 from pybamm_cvm.schemes.modes import get_modes
 
 TRUTH = {
@@ -256,7 +255,7 @@ def test_the_papers_protocol_gives_the_papers_errors(cell, hppc, udds, scheme, s
 def test_the_swarm_is_seeded_and_leaves_no_trace(tmp_path):
     code = """
 import logging, os, numpy as np
-from pybamm_cvm.calibration.swarm import swarm
+from pybamm_cvm.calibration.spm.swarm import swarm
 np.random.seed(5); expected = np.random.random(); np.random.seed(5)
 found = [swarm(lambda x: np.sum((x - 0.3) ** 2, axis=1), 3, seed) for seed in (1, 1, 2)]
 assert np.allclose(found, 0.3, atol=1e-3)

@@ -18,19 +18,21 @@ STEPS = 2048  # of the tables during a fit
 GRID = np.linspace(0, 1, STEPS + 1)
 FROM_TABLE, TO_COARSE = TABLE_STEPS // STEPS, STEPS // (CURVE_POINTS - 1)
 
-_POTENTIAL_KNOTS = 20
-_POTENTIAL_DEVIATION = 0.03  # V, and where it is steep
-_POTENTIAL_SHIFT = 0.01  # what this much of the stoichiometry is worth
-_SHAPE_KNOTS = 7
-_DIFFUSIVITY_DEVIATION = 0.6  # of its logarithm, as are the next three
+_POTENTIAL_KNOTS = 40
+_POTENTIAL_DEVIATION = 0.02  # V, and where it is steep
+_POTENTIAL_SHIFT = 0.03  # what this much of the stoichiometry is worth,
+_STEEPEST = 30.0  # up to this slope [V]
+_POTENTIAL_REACH = 0.05  # the share of the knots over which a correction holds together
+_LEAST_FALL = 1e-4  # V for the whole electrode
+_SHAPE_KNOTS = 9
+_DIFFUSIVITY_DEVIATION = 0.9  # of its logarithm, as are the next three
 _THERMODYNAMIC_POWER = 0.5
 _KINETIC_DEVIATION = 0.4
 _GAP_DEVIATION = 0.6
-_ENTROPIC_DEVIATION = 2e-4  # V/K
+_ENTROPIC_DEVIATION = 1.5e-4  # V/K
 _FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
 _OUTSIDE = 0.3  # the density of knots outside the starting window
-_STEEPEST = 30.0
-_POTENTIAL_REACH = 1e-6
+_BARRIER = 8  # points at each end, where PyBaMM bends the potential
 
 
 class Bases(NamedTuple):
@@ -44,10 +46,10 @@ class Bases(NamedTuple):
 
 
 def falling(potential: Array) -> Array:
-    """The potential without any rise, taken outward from half filling."""
-    middle = len(potential) // 2
-    below = np.maximum.accumulate(potential[middle::-1])
-    return np.concatenate([below[:0:-1], np.minimum.accumulate(potential[middle:])])
+    """The potential with a fall at every step, taken outward from half filling."""
+    middle, tilt = len(potential) // 2, np.linspace(0, _LEAST_FALL, len(potential))
+    below = np.maximum.accumulate((potential + tilt)[middle::-1])
+    return np.append(below[:0:-1], np.minimum.accumulate((potential + tilt)[middle:])) - tilt
 
 
 def _splines(place: Array, count: int, degree: int) -> Array:
@@ -71,7 +73,7 @@ def window_weights(electrode: Electrode) -> Array:
 
 def bases_of(electrode: Electrode) -> Bases:
     slope = -np.gradient(falling(electrode.curves[::FROM_TABLE, 0]), GRID)
-    slope = np.minimum(slope[np.clip(np.arange(STEPS + 1), 8, STEPS - 8)], _STEEPEST)
+    slope = np.minimum(slope[np.clip(np.arange(STEPS + 1), _BARRIER, STEPS - _BARRIER)], _STEEPEST)
     slope = gaussian_filter1d(slope, 0.01 * STEPS, mode="nearest")
     mean = window_weights(electrode)
     near = np.convolve(mean, np.ones(STEPS // 10 + 1), "same") > 0

@@ -52,20 +52,36 @@ def robust_weights(error_mV: Array, weights: Array) -> Array:
     return weights / np.sqrt(1 + (error_mV / SOFTENS) ** 2)
 
 
+def error_cost(objective: Objective, point: Array) -> float:
+    pairs = zip(objective.errors(point), objective.samples, strict=True)
+    return float(np.mean([robust_cost(1e3 * error, sample.weights) for error, sample in pairs]))
+
+
 def normal_equations(objective: Objective, point: Array) -> tuple[Array, Array]:
     """JᵀWJ and JᵀWe, in mV, over the free unknowns."""
-    free = objective.unknowns.free
-    units = 1e3 * Priors.of(objective.unknowns).deviations[free, None]
+    unknowns, count = objective.unknowns, len(objective.samples)
 
-    def part(index: int, error: Array, columns: Array) -> tuple[Array, Array]:
-        root = np.sqrt(robust_weights(1e3 * error, objective.samples[index].weights))
-        rows = columns[free]
+    def part(index: int, error: Array, places: Array, rows: Array) -> tuple[Array, Array, Array]:
+        root = np.sqrt(robust_weights(1e3 * error, objective.samples[index].weights) / count)
         rows *= root
-        return rows @ rows.T, rows @ (1e3 * error * root)
+        return places, rows @ rows.T, rows @ (1e3 * error * root)
 
-    curvature, slope = map(sum, zip(*objective.linearised(point, part), strict=True))
-    count = len(objective.samples)
-    return curvature * (units * units.T / count), slope * (units[:, 0] / count)
+    curvature, slope = np.zeros((unknowns.size, unknowns.size)), np.zeros(unknowns.size)
+    for places, same, along in objective.linearised(point, part):
+        curvature[np.ix_(places, places)] += same
+        slope[places] += along
+    free, units = unknowns.free, 1e3 * Priors.of(unknowns).deviations
+    return (curvature * np.outer(units, units))[np.ix_(free, free)], (slope * units)[free]
+
+
+def window_room(unknowns: Unknowns, point: Array) -> list[float]:
+    """How far each electrode is from its end at 0 % SoC."""
+    fulls, sizes = (
+        point[[unknowns.places[name.format(side)] for side in "np"]]
+        for name in ("stoichiometry_100_{}", "capacity_{}_Ah")
+    )
+    left = np.array([fulls[0], 1 - fulls[1]])
+    return list(left - unknowns.capacity_Ah / np.exp(sizes) - _WINDOW_MARGIN)
 
 
 class Walls:
@@ -73,10 +89,10 @@ class Walls:
 
     def __init__(self, unknowns: Unknowns, keep_window: bool) -> None:
         self._unknowns, self._keep_window = unknowns, keep_window
-        rows = np.zeros((2, STEPS // _RISE_EVERY + 2, unknowns.size))
+        rows = np.zeros((2, STEPS // _RISE_EVERY + 1, unknowns.size))
         for index, side in enumerate("np"):
             falls = -np.diff(unknowns.bases[f"potential_{side}"][::_RISE_EVERY], axis=0)
-            rows[index, 2:, unknowns.places[f"potential_{side}"]] = _RISE_STIFFNESS * falls
+            rows[index, 1:, unknowns.places[f"potential_{side}"]] = _RISE_STIFFNESS * falls
         self._rows = rows
 
     def at(self, point: Array) -> tuple[Array, Array]:
@@ -84,13 +100,12 @@ class Walls:
         unknowns, rows = self._unknowns, self._rows.copy()
         slacks, places = np.zeros(rows.shape[:2]), unknowns.places
         for index, (side, sign) in enumerate(zip("np", (-1, 1), strict=True)):
-            falls = -np.diff(unknowns.potential(side, point)[::_RISE_EVERY])
-            slacks[index, 2:] = _RISE_STIFFNESS * falls
+            falls = -np.diff(unknowns.potential(side, point, _RISE_EVERY))
+            slacks[index, 1:] = _RISE_STIFFNESS * falls
             if self._keep_window:
                 full, size = places[f"stoichiometry_100_{side}"], places[f"capacity_{side}_Ah"]
-                window = unknowns.start.capacity_Ah / np.exp(point[size])
-                room = 0.5 + sign * (0.5 - point[full]) - window - _WINDOW_MARGIN
-                slacks[index, 0] = _WINDOW_STIFFNESS * room
+                window = unknowns.capacity_Ah / np.exp(point[size])
+                slacks[index, 0] = _WINDOW_STIFFNESS * window_room(unknowns, point)[index]
                 rows[index, 0, [full, size]] = _WINDOW_STIFFNESS * np.array([-sign, window])
         return slacks.ravel(), rows.reshape(slacks.size, -1)
 
@@ -133,8 +148,7 @@ def descend(
     bounds = _BOUND_STIFFNESS * np.eye(means.size)[bounded]
 
     def cost_at(point: Array) -> float:
-        pairs = zip(objective.errors(point), objective.samples, strict=True)
-        error = np.mean([robust_cost(1e3 * error, sample.weights) for error, sample in pairs])
+        error = error_cost(objective, point)
         strayed, inside = (point[free] - means) / deviations, np.minimum(walls.at(point)[0], 0)
         return float(error + firmness**2 * strayed @ strayed + inside @ inside)
 
@@ -145,7 +159,9 @@ def descend(
         curvature, slope = normal_equations(objective, point)
         slope += firmness**2 * (point[free] - means) / deviations
         slacks, rows = walls.at(point)
-        rooms = [(room / deviations)[bounded] for room in (point[free] - lowest, highest - point[free])]
+        rooms = [
+            (room / deviations)[bounded] for room in (point[free] - lowest, highest - point[free])
+        ]
         slacks = np.concatenate([slacks, *(_BOUND_STIFFNESS * np.minimum(r, 1e3) for r in rooms)])
         rows = np.vstack([rows[:, free] * deviations, bounds, -bounds])
         for _ in range(10):
@@ -159,7 +175,7 @@ def descend(
         else:
             return Descent(point, cost, True)
         quality = gain / (foreseen + damping * step @ step)
-        damping *= max(0.2, 1 - (2 * quality - 1) ** 3)
+        damping *= max(0.2, float(1 - (2 * quality - 1) ** 3))
         point, cost = trial, cost - gain
         slow = slow + 1 if gain < tolerance * cost else 0
         if slow == 2:

@@ -20,7 +20,7 @@ from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.full_step import CORE, HEAT, SURFACE_N, SURFACE_P
 
 ENTROPIC = "entropic_n", "entropic_p"
-_FIRMNESS = 0.03  # K RMS that cost as much as one deviation from a prior
+FIRMNESS = 0.25  # K RMS that cost as much as one deviation from a prior
 _OFFSET = 1.0  # K, the deviation of a sensor's offset from an ambient that is known
 _UNKNOWN_AMBIENT = 10.0  # and from the first temperature, where it is not
 
@@ -33,12 +33,11 @@ class Heating(NamedTuple):
     errors: list[Array]  # for each record that has a temperature, as are the next two
     columns: list[Array]
     weights: list[Array]
-    firmness: float
 
 
 def shows_heating(record: Record) -> bool:
     """A temperature that never moves is a set point."""
-    return record.temperature is not None and np.ptp(record.temperature) > 0
+    return record.temperature is not None and bool(np.ptp(record.temperature) > 0)
 
 
 @compiled
@@ -60,7 +59,9 @@ class _Source:
     ) -> None:
         schedule, self.sample, self.record = sample.schedule, sample, record
         current = (schedule.opening + schedule.closing) / 2
-        slopes = np.vstack([-basis_at(bases[0], seen[SURFACE_N]), basis_at(bases[1], seen[SURFACE_P])])
+        slopes = np.vstack(
+            [-basis_at(bases[0], seen[SURFACE_N]), basis_at(bases[1], seen[SURFACE_P])]
+        )
         by_coefficient = heat_of(current, 0.0, seen[CORE], slopes)  # type: ignore[arg-type]
         heat = seen[HEAT]
         if record.hold == "forward":  # the step's current is the earlier sample's
@@ -71,7 +72,7 @@ class _Source:
         self.ambient = np.broadcast_to(known, len(record))[sample.steps]
         self.offset = _UNKNOWN_AMBIENT if record.ambient is None else _OFFSET
 
-    def rise(self, heat_capacity: float, cooling: float, entropic: Array) -> Array:
+    def rise(self, entropic: Array, heat_capacity: float, cooling: float) -> Array:
         heat = self.heats[0] + entropic @ self.heats[1:]
         return _follow(heat[None] / cooling, self.steps * (cooling / heat_capacity))[0]
 
@@ -85,12 +86,18 @@ class _Source:
 
 
 def fit_heating(
-    objective: Objective, point: Array, records: list[Record], parameters: list[Parameter]
+    objective: Objective,
+    point: Array,
+    records: list[Record],
+    parameters: list[Parameter],
+    share: float,
+    held: frozenset[str],
 ) -> Heating:
     """``parameters`` are the heat capacity and the cooling. The rest is linear, and is solved."""
     unknowns = objective.unknowns
     places = np.concatenate([np.arange(unknowns.size)[unknowns.places[n]] for n in ENTROPIC])
-    bases, free = [unknowns.bases[name] for name in ENTROPIC], unknowns.free[places]
+    bases = [unknowns.bases[name] for name in ENTROPIC]
+    free = np.repeat([name not in held for name in ENTROPIC], places.size // 2)
     seens = objective.seen(point, HEAT + 1, every_step=True)
     sources = [
         _Source(*each, bases, point[places])
@@ -101,15 +108,20 @@ def fit_heating(
     loose = np.array([not parameter.fixed for parameter in parameters])
     means, deviations, *bounds = np.array(
         [
-            [p.coordinate(p.start if p.fixed else p.prior), p.deviation, *map(p.coordinate, p.bounds)]
+            [
+                p.coordinate(p.start if p.fixed else p.prior),
+                p.deviation,
+                *map(p.coordinate, p.bounds),
+            ]
             for p in parameters
         ]
     ).T
+    means, bounds = means - np.log(share), np.array(bounds) - np.log(share)
 
     def solved(coordinates: Array) -> tuple[list[Array], Array]:
         parts = [source.linear(*np.exp(coordinates)) for source in measured]
         size = places.size + len(parts)
-        curvature, slope, owns = _FIRMNESS**2 * np.eye(size), np.zeros(size), []
+        curvature, slope, owns = FIRMNESS**2 * np.eye(size), np.zeros(size), []
         for index, ((error, columns), root) in enumerate(zip(parts, roots, strict=True)):
             columns[:-1] *= free[:, None]
             owns.append([*range(places.size), places.size + index])
@@ -123,18 +135,18 @@ def fit_heating(
         coordinates[loose] = moved
         errors, linear = solved(coordinates)
         strayed = np.append((coordinates - means) / deviations, linear)
-        return np.concatenate([*map(np.multiply, errors, roots), _FIRMNESS * strayed])
+        return np.concatenate([*map(np.multiply, errors, roots), FIRMNESS * strayed])
 
     coordinates = means.copy()
-    if loose.any():
-        limits = np.array(bounds)[:, loose]
+    if measured and loose.any():
+        limits = bounds[:, loose]
         start = np.clip(means[loose], *limits)
         coordinates[loose] = least_squares(residuals, start, bounds=limits, ftol=1e-4).x
     errors, linear = solved(coordinates)
     nudged = [solved(coordinates + 1e-5 * unit)[0] for unit in np.eye(2)]
-    entropic, warmths = linear[: places.size], {}
+    entropic, warmths = linear[: places.size] if measured else point[places], {}
     for index, source in enumerate(sources):
-        rise, given = source.rise(*np.exp(coordinates), entropic), source.sample.schedule.kelvin
+        rise, given = source.rise(entropic, *np.exp(coordinates)), source.sample.schedule.kelvin
         warmths[index] = Warmth(given + rise * (source.record.temperature is None), rise)
     return Heating(
         parameters,
@@ -144,5 +156,4 @@ def fit_heating(
         errors,
         [(np.array(moved) - error) / 1e-5 for error, *moved in zip(errors, *nudged, strict=True)],
         [source.sample.weights for source in measured],
-        _FIRMNESS,
     )

@@ -13,6 +13,7 @@ from pybamm_cvm.calibration.full.curves import STEPS
 from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
+from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
 from pybamm_cvm.physics.arrhenius import coldness
 from pybamm_cvm.simulation.full_engine import Schedule, drive
 from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
@@ -39,14 +40,6 @@ class Warmth(NamedTuple):
     rise: Array
 
 
-def soc_name(index: int) -> str:
-    return f"initial_soc_{index + 1}"
-
-
-def capacity_name(index: int) -> str:
-    return f"relative_capacity_{index + 1}"
-
-
 def basis_at(basis: Array, surface: Array) -> Array:
     return basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
 
@@ -69,9 +62,8 @@ class Objective:
 
     @cached_property
     def _passes(self) -> list[Pass]:
-        own = {place for pair in self._own for place in pair}
-        names = [n for n in self.unknowns.parameters if self.unknowns.places[n] not in own]
-        return plan_lanes(self.unknowns, [name for name in names if name not in _ACTIVATIONS])
+        names = [name for name in self.unknowns.parameters if name not in _ACTIVATIONS]
+        return plan_lanes(self.unknowns, names)
 
     def _schedule(self, index: int, share: float) -> Schedule:
         schedule = self.samples[index].schedule
@@ -112,7 +104,7 @@ class Objective:
         """Those that follow from the lanes' by the chain rule."""
         places, bases = self.unknowns.places, self.unknowns.bases
         soc, scale = self._own[index]
-        cold = coldness(seen[CORE], values["reference_temperature"])  # type: ignore[arg-type]
+        cold = coldness(seen[CORE], values["reference_temperature"])
         for name, (level, sign) in _ACTIVATIONS.items():
             columns[places[name]] = sign * cold * columns[places[level]]
         for side, sign, surface in zip("np", (-1, 1), seen[1:CORE], strict=True):
@@ -122,21 +114,30 @@ class Objective:
             columns[soc] += by_soc
             columns[scale] += by_capacity - by_soc * (1 - values[soc_name(index)])
             by_capacity += columns[places[f"rate_constant_{side}"]]  # its surface grows too
-            columns[places[f"potential_{side}"]] = sign * basis_at(bases[f"potential_{side}"], surface)
+            columns[places[f"potential_{side}"]] = sign * basis_at(
+                bases[f"potential_{side}"], surface
+            )
             warmth = sign * (seen[CORE] - values["reference_temperature"])
-            columns[places[f"entropic_{side}"]] = warmth * basis_at(bases[f"entropic_{side}"], surface)
+            columns[places[f"entropic_{side}"]] = warmth * basis_at(
+                bases[f"entropic_{side}"], surface
+            )
             for curve, level in _LEVELS.items():
                 basis = basis_at(bases[f"{curve}_{side}"], surface)
                 columns[places[f"{curve}_{side}"]] = basis * columns[places[f"{level}_{side}"]]
 
-    def linearised(self, point: Array, use: Callable[[int, Array, Array], Any]) -> list[Any]:
-        """``use(index, error, columns)`` for each record, so that no whole Jacobian is held."""
+    def linearised(self, point: Array, use: Callable[[int, Array, Array, Array], Any]) -> list[Any]:
+        """``use(index, error, places, columns)`` for each record, so no whole Jacobian is held.
+
+        The columns are those of the free unknowns that reach the record.
+        """
         unknowns = self.unknowns
         values = unknowns.values(point)
         model, share = pack(values, self.shells), values["sensor_share"]
         nudged = [unknowns.values(point[:, None] + plan.nudges) for plan in self._passes]
         models = [pack(each, self.shells, (WIDTH,)) for each in nudged]
         anchors = [unknowns.places[f"stoichiometry_100_{side}"] for side in "np"]
+
+        shared = unknowns.free & unknowns.vector(lambda p: p.reaches != "record", True)
 
         def one(index: int) -> Any:
             sample, schedule = self.samples[index], self._schedule(index, share)
@@ -150,6 +151,8 @@ class Objective:
                 warmer = self._schedule(index, share * np.exp(-_WARMER))
                 change = voltage - self._run(index, values, model, warmer, 1)[0]
                 columns[unknowns.places["sensor_share"]] = change / _WARMER
-            return use(index, voltage - sample.voltage, columns)
+            own = [place for place in self._own[index] if unknowns.free[place]]
+            places = np.array([*np.flatnonzero(shared), *own])
+            return use(index, voltage - sample.voltage, places, columns[places])
 
         return list(self.each(one, range(len(self.samples))))

@@ -12,11 +12,13 @@ from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.full_engine import Schedule, schedule_of
 from pybamm_cvm.simulation.initial_soc import first_rest
 
-_BY_TIME = 0.4  # of a record's weight
-_BY_CHANGE = 0.15  # to what follows a change of current; the rest goes by the charge that moves
+_BY_TIME = 0.5  # of a record's weight
+_BY_CHANGE = 0.2  # to what follows a change of current; the rest goes by the charge that moves
 _CHANGE_SECONDS = 2.0, 20.0, 200.0
 _STEADY = 0.02  # C; samples whose currents lie within this may become one step
 _REST_WEIGHT = 0.2  # of the rested voltage from which an initial SoC is inferred
+
+Mask = npt.NDArray[np.bool_]
 
 
 class Sample(NamedTuple):
@@ -56,7 +58,7 @@ def row_weights(record: Record) -> Array:
 
 
 @compiled
-def _step_ends(opening: Array, closing: Array, wanted: Array, spread: float) -> Array:
+def _step_ends(opening: Array, closing: Array, wanted: Mask, spread: float) -> Mask:
     ends, low, high = wanted.copy(), np.inf, -np.inf
     for k in range(1, ends.size):
         least, most = min(opening[k], closing[k]), max(opening[k], closing[k])
@@ -66,7 +68,7 @@ def _step_ends(opening: Array, closing: Array, wanted: Array, spread: float) -> 
     return ends
 
 
-def sample_of(cell: Cell, record: Record, count: int, soc_is_inferred: bool = False) -> Sample:
+def sample_of(cell: Cell, count: int, record: Record, soc_is_inferred: bool) -> Sample:
     shares = np.cumsum(row_weights(record))
     picks = np.searchsorted(shares, (np.arange(count) + 0.5) * (shares[-1] / count))
     weights = np.bincount(picks, minlength=len(record)) / count
@@ -79,10 +81,9 @@ def sample_of(cell: Cell, record: Record, count: int, soc_is_inferred: bool = Fa
     time, merged = record.time[steps], np.diff(steps, prepend=-1) > 1
     mean = np.append(0.0, np.diff(record.charge[steps]) / np.diff(time))
     opening, closing = (np.where(merged, mean, at[steps]) for at in (whole.opening, whole.closing))
+    sampled, kelvin = frozen(whole.sampled[steps]), frozen(whole.kelvin[steps])
     schedule = Schedule(
-        *map(frozen, (time, opening, closing, whole.sampled[steps], whole.kelvin[steps])),
-        is_ambient=False,
-        wanted=wanted[steps],
+        frozen(time), frozen(opening), frozen(closing), sampled, kelvin, False, wanted[steps]
     )
     rows = np.flatnonzero(wanted)
     return Sample(schedule, steps, rows, measured_voltage(record, "a fit")[rows], weights[rows])

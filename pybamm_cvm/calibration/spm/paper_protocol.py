@@ -9,15 +9,16 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
 from pybamm_cvm.calibration.parameters import Parameter, constrain
-from pybamm_cvm.calibration.problem import Problem, cell_parameters
-from pybamm_cvm.calibration.search import descend, limits, starting_point
-from pybamm_cvm.calibration.swarm import ITERATIONS, swarm
-from pybamm_cvm.calibration.uncertainty import estimate, spread_of
+from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
+from pybamm_cvm.calibration.spm.search import descend, limits, starting_point
+from pybamm_cvm.calibration.spm.spread import spread_of
+from pybamm_cvm.calibration.spm.swarm import ITERATIONS, swarm
+from pybamm_cvm.calibration.uncertainty import estimate
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import counted_soc, measured_voltage
 from pybamm_cvm.simulation.run import particles, run
-from pybamm_cvm.simulation.trace import Trace, rms
+from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 NODES = 101
 PARAMETERS = [
@@ -42,7 +43,7 @@ def objective(trace: Trace, counted: Array) -> dict[str, float]:
     size = trace.voltage.size
     measured = measured_voltage(trace.record, "the paper's objective")
     terms = {
-        "J_V": 100 * rms(1 - trace.voltage / measured[:size]),
+        "J_V": 100 * rms(where_measured(trace.record, 1 - trace.voltage / measured[:size])),
         "J_SoC_p": 100 * rms(1 - trace.soc_p / counted[:size]),
         "J_SoC_n": 100 * rms(1 - trace.soc_n / counted[:size]),
     }
@@ -77,7 +78,9 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
     logs = logs.copy()
     for side, e in zip("np", problem.cell.electrodes, strict=True):
         held = e.capacity_Ah * abs(e._window)
-        logs[_PLACE[f"active_fraction_{side}"]] = np.log(e.active_fraction * problem.capacity_Ah / held)
+        logs[_PLACE[f"active_fraction_{side}"]] = np.log(
+            e.active_fraction * problem.capacity_Ah / held
+        )
     logs = np.clip(logs, lowest, highest)
     cell, bounds = _cell_at(problem.cell, logs), {}
     for side, e in zip("np", cell.electrodes, strict=True):
@@ -90,7 +93,9 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
     local = replace(problem, cell=cell, parameters=seen, relative=True)
     point = descend(local, starting_point(seen), workers, rough).point
     for side in "np":
-        time, rate = (point[local.place(f"{n}_{side}")] for n in ("diffusion_time", "rate_constant"))
+        time, rate = (
+            point[local.place(f"{n}_{side}")] for n in ("diffusion_time", "rate_constant")
+        )
         logs[_PLACE[f"diffusivity_{side}"]] = 2 * logs[_PLACE[f"radius_{side}"]] - time
         logs[_PLACE[f"rate_constant_{side}"]] = rate
     return logs

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.calibration import jacobian
-from pybamm_cvm.calibration.parameter_table import spm_parameters
+from pybamm_cvm.calibration.parameter_table import soc_name, spm_parameters
 from pybamm_cvm.calibration.parameters import Parameter, cell_with
+from pybamm_cvm.calibration.spm import jacobian
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.schemes.modes import Modes
@@ -44,7 +44,7 @@ class Problem:
         return [parameter.name for parameter in self.parameters].index(name)
 
     def soc_place(self, index: int) -> int:
-        return self.place(f"initial_soc_{index + 1}")
+        return self.place(soc_name(index))
 
     def socs(self, point: Array) -> list[float]:
         return [float(point[self.soc_place(index)]) for index in range(len(self.records))]
@@ -75,11 +75,14 @@ class Problem:
             exact_engine.stoichiometry(e, start, record, self.modes, surface, *particles[side])
             fills[side] = e.stoichiometry_100, start, surface.throughput * e.filling, e._window
         inputs = Circuit.of(cell), particles, fills, record.charge, record.current, measured
+        weight = 1.0 if record.measured is None else record.measured.mean() ** -0.5
 
         def chunk(first: int, most: int) -> Array:
             count = min(most, len(range(first, len(record), stride)))
             rows = np.empty((jacobian.ROWS, count))
             jacobian.error_rows(*inputs, first, stride, rows)
+            if (real := record.measured) is not None:  # rows that were made up count for nothing
+                rows *= real[first::stride][:count] * weight
             return rows / measured[first::stride][:count] if self.relative else rows
 
         chunks = (chunk(first, _CHUNK) for first in range(0, len(record), _CHUNK * stride))

@@ -6,11 +6,13 @@ import numpy as np
 
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Estimate
-from pybamm_cvm.calibration.parameters import Parameter, soc_parameter
-from pybamm_cvm.calibration.problem import Problem, cell_parameters
-from pybamm_cvm.calibration.search import Optimum, best_of_starts, descend, limits
-from pybamm_cvm.calibration.uncertainty import estimate, spread_of
-from pybamm_cvm.calibration.window import anchored_at_full, holds_window, trimmed_at_empty
+from pybamm_cvm.calibration.parameter_table import soc_parameter
+from pybamm_cvm.calibration.parameters import Parameter
+from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
+from pybamm_cvm.calibration.spm.search import Optimum, best_of_starts, descend, limits
+from pybamm_cvm.calibration.spm.spread import spread_of
+from pybamm_cvm.calibration.spm.window import anchored_at_full, holds_window, trimmed_at_empty
+from pybamm_cvm.calibration.uncertainty import estimate
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.simulation.initial_soc import first_rest
 

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.parameters import Parameter
-from pybamm_cvm.calibration.problem import Problem
+from pybamm_cvm.calibration.spm.problem import Problem
 from pybamm_cvm.calibration.workers import Workers
 
 _ROUGH_SAMPLES = 2500

@@ -5,19 +5,28 @@ import numpy as np
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import Record, counted_soc
+from pybamm_cvm.simulation.conditions import (
+    OTHER_KELVIN,
+    celsius,
+    one_temperature_warning,
+    typical_temperature,
+)
+from pybamm_cvm.simulation.full_run import ending_warning
 from pybamm_cvm.simulation.initial_soc import first_rest
 from pybamm_cvm.simulation.trace import Trace
 
-_POOR_FIT_mV = 30.0
+_POOR_FIT_mV = {"spm": 30.0, "full": 60.0}  # the full model is also given the hard records
+_ROOM_TO_GAIN_mV = 15.0
 _CAPACITY_DOUBT = 0.03
 _REST_DOUBT = 0.05  # V
 _HIGH_RATE = 1.5  # C
 _HIGH_RATE_SHARE = 0.25  # of the charge that a record moves
 
 
-def capacity_remarks(stated_Ah: float, traces: tuple[Trace, ...]) -> tuple[list[str], list[str]]:
+def capacity_remarks(
+    stated_Ah: float, fitted: float, traces: tuple[Trace, ...]
+) -> tuple[list[str], list[str]]:
     """Notes and warnings, where the fit's capacity is not the one that it started with."""
-    fitted = traces[0].cell.capacity_Ah
     deepest = max(fitted * (1 - t.initial_soc) + t.record.charge.max() / 3600 for t in traces)
     cure = "Check --capacity, and any --initial-soc."
     if fitted < stated_Ah * (1 - 1e-6):
@@ -41,20 +50,21 @@ def _rate_warning(trace: Trace) -> list[str]:
         np.abs(record.current[1:]) / trace.cell.capacity_Ah,
         np.abs(np.diff(record.charge)),
     )
-    if not moved[rate > _HIGH_RATE].sum() > _HIGH_RATE_SHARE * moved.sum():
+    fast = moved[rate > _HIGH_RATE].sum() > _HIGH_RATE_SHARE * moved.sum()
+    if trace.cell.model == "full" or not fast:
         return []
     return [
         f"{record.name} runs well above 1C (up to {rate.max():.1f}C). There the "
-        "electrolyte and heating matter, and the single particle model has neither: "
-        "consider PyBaMM's SPMe or DFN."
+        "electrolyte and heating matter, and the spm model has neither. The full model "
+        "(--model full) has both, as have PyBaMM's SPMe and DFN."
     ]
 
 
 def _error_warning(trace: Trace) -> list[str]:
-    if trace.rmse_mV is None or trace.rmse_mV <= _POOR_FIT_mV:
+    if trace.rmse_mV is None or trace.rmse_mV <= _POOR_FIT_mV[trace.cell.model]:
         return []
     return [
-        f"The model's match to {trace.record.name} is poor: {trace.rmse_mV:.0f} mV. Check the "
+        f"The model's match to {trace.record.name} is poor: {trace._rmse_text(0)}. Check the "
         "initial SoC, the capacity, the sign of the current and the temperature, and that "
         "the cell has your chemistry."
     ]
@@ -63,7 +73,7 @@ def _error_warning(trace: Trace) -> list[str]:
 def trace_warnings(trace: Trace) -> list[str]:
     """Why a run on a measured record may mislead."""
     gaps = [f"{trace.record.name}: {remark}" for remark in gap_remarks(trace.record)]
-    ended = [trace.termination] if trace.termination else []
+    ended = ending_warning(trace) + one_temperature_warning(trace.cell, trace.record)
     return gaps + ended + _error_warning(trace) + _rate_warning(trace)
 
 
@@ -84,32 +94,22 @@ def soc_warning(cell: Cell, record: Record, given: float | None) -> list[str]:
     ]
 
 
-def scale_notes(
-    start: Cell, traces: tuple[Trace, ...], inferred: tuple[bool, ...], anchored: bool
-) -> list[str]:
-    """What the fit has made of the state of charge."""
-    full, notes = float(traces[0].cell.open_circuit_voltage(1)), []
-    if anchored:
-        notes.append(
-            f"No initial SoC was given, so 100 % is put at a rested {full:.3f} V: the starting "
-            "cell's, or the fullest that the records get."
-        )
-    elif full > start.open_circuit_voltage(1) + 0.02:
-        notes.append(
-            f"The fitted cell rests at {full:.3f} V when full, above the starting cell's "
-            f"{start.open_circuit_voltage(1):.3f} V; its upper cut-off is no lower than that."
-        )
-    return notes + [
+def inferred_notes(traces: tuple[Trace, ...], inferred: tuple[bool, ...]) -> list[str]:
+    return [
         f"{trace.record.name}: on the fitted cell the initial SoC is {trace.initial_soc:.4f}."
         for trace, was_inferred in zip(traces, inferred, strict=True)
         if was_inferred
     ]
 
 
-def window_warning(objective: dict[str, float]) -> list[str]:
-    if (worst := max(objective["J_SoC_n"], objective["J_SoC_p"])) < 1:
-        return []
-    return [
-        f"Within the paper's bounds the two windows cannot hold the same charge (J_SoC is "
-        f"{worst:.0f} %), so this cell's SoC is not consistent. Use the default protocol."
-    ]
+def wants_full_model(traces: tuple[Trace, ...]) -> str | None:
+    """Why an ``spm`` fit should be repeated with the full model, if it should."""
+    if traces[0].cell.model == "full":
+        return None
+    kelvins = [k for trace in traces if (k := typical_temperature(trace.record)) is not None]
+    if kelvins and np.ptp(kelvins) >= OTHER_KELVIN:
+        span = f"{celsius(min(kelvins))} to {celsius(max(kelvins))}"
+        return f"The records run from {span}, and the spm model has one temperature."
+    if (worst := max(trace.rmse_mV or 0 for trace in traces)) > _ROOM_TO_GAIN_mV:
+        return f"The spm model misses by up to {worst:.0f} mV."
+    return None

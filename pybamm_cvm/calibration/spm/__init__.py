@@ -1,0 +1,1 @@
+"""The fits of the spm model: bounded least squares, and the paper's swarm."""
