@@ -26,7 +26,7 @@ def _check_method(cell: Cell, model: str, protocol: str, constrained: bool) -> N
     require_choice("protocol", protocol, ("least-squares", "paper"))
     if protocol == "paper" and (constrained or model == "full"):
         raise InputError(
-            "The paper's protocol has its own model, parameters and bounds. Use the default one "
+            "The paper's protocol has its own parameters, bounds and model. Use the default one "
             f"to {'fit the full model' if model == 'full' else 'fix or bound them'}."
         )
     if model == "spm" and cell.model == "full":

@@ -7,7 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.parameters import cell_with, soc_parameter
+from pybamm_cvm.calibration.parameter_table import soc_parameter
+from pybamm_cvm.calibration.parameters import cell_with
 from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
 from pybamm_cvm.schemes.modes import get_modes
 
