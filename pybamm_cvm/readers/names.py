@@ -14,7 +14,7 @@ _DEGREES = re.compile(
     r"(c|k|f|celsius|kelvin|fahrenheit)\s*[)\]]?$"
 )
 _OTHER_UNIT = re.compile(r"(?i)[(\[/]\s*(m?s|sec|min|h|m?v|m?a|k?ohms?|%)\s*[)\]]?$")
-_AMOUNT_UNIT = re.compile(r"(?:^|[\s_(\[/])([muμ]?a[\s.*·-]?h|c|a[.*·]?s)\s*[)\]]?$")
+_AMOUNT_UNIT = re.compile(r"(?:^|[\s_(\[/])((?:[muμ] ?)?a[\s.*·-]?hr?|c|a[.*·]?s)\s*[)\]]?$")
 
 
 def text(cell: Any) -> str:
@@ -64,7 +64,7 @@ def thermometer(name: str) -> str | None:
     if not (
         re.search(known.THERMOMETER, whole)
         or (unit and re.search("°|º|deg|celsius|kelvin|fahrenheit", unit[0]))
-        or (unit and re.match(r"(aux|t)\b", bare))
+        or (unit and re.match(r"(aux|t|ambient|chamber|surface|skin|air)\b", bare))
         or re.search(known.SHORT_THERMOMETER, bare)
     ):
         return None
@@ -85,7 +85,7 @@ def thermometer(name: str) -> str | None:
 
 def counter_unit(name: str) -> str | None:
     found = _AMOUNT_UNIT.search(name.casefold())
-    return re.sub(r"\W|·", "", found[1]) if found else None
+    return re.sub(r"\W|·|r", "", found[1]) if found else None
 
 
 def counter(name: str) -> str | None:
@@ -95,4 +95,5 @@ def counter(name: str) -> str | None:
     for way, pattern in known.COUNTERS.items():
         if any(re.fullmatch(pattern, stem) for stem in stems):
             return way
-    return None
+    # Whatever else is in Ah may be one, and is used only if it follows the current.
+    return "any" if (counter_unit(name) or "").endswith("ah") else None

@@ -74,7 +74,7 @@ CHARGE_STATE = r"^c$|chg|^cha|充电|充電"
 CODE_PAGES = {"gb18030": ("电压", "电流", "℃"), "big5": ("電壓",), "cp932": ("電圧",)}
 
 # Temperatures. These patterns search a name's words, joined by spaces.
-THERMOMETER = r"temp(?![osl])|\btemps \d|thermoc|\bntc\b|\bpt 100|温度|溫度"
+THERMOMETER = r"temp(?![osl])|\btemps \d|thermoc|\bntc\b|\bpt 1000?\b|^ambient$|温度|溫度"
 SHORT_THERMOMETER = (
     r"^(aux )?t ?(c|s|f|a|amb\w*|air|env|chamber|cell|batt?|surf\w*|core|max|min|avg|mean)?( \d+)?$"
 )
@@ -87,8 +87,8 @@ ELECTRONICS = (
     r"instrument|inverter|motor|\b(ic|chip|die|bms|psu|int)\b|设备|主板"
 )
 SURROUNDINGS = (
-    r"amb|chamber|\b(t?air|t?env\w*|room|oven|bath|outside|t ?[fa])\b|clima|klima|incubat|coolant|"
-    r"fluid|umgebung|kammer|环境|環境|箱"
+    r"amb|chamber|\b(t?air|t?env\w*|ev|room|oven|bath|outside|t ?[fa])\b|clima|klima|incubat|"
+    r"coolant|fluid|umgebung|kammer|环境|環境|箱"
 )
 SET_POINT = r"\b(set|setpoint|sp|target|soll\w*)\b|设定"
 ON_THE_CELL = r"cell|batt|\b(t?bat|t ?s|skin|can|body|case)\b|surf|zell|电池|电芯|表面"
@@ -98,7 +98,7 @@ PLACEHOLDERS_C = (0, -40, -50, -55, 85, 99.9, 100, 127, 150)  # what loggers wri
 
 # Charge counters. These patterns match a whole name, without its unit.
 COULOMBS = {"ah": 3600.0, "mah": 3.6, "uah": 3.6e-3, "μah": 3.6e-3, "c": 1.0, "as": 1.0}
-_AMOUNT = r"(?:capacity|cap|q|ah|mah|amphr|amphours?|容量|电量)"
+_AMOUNT = r"(?:capacity|cap|q|ah|mah|amphrs?|amp(?:ere)?hours?|kapazität|capacité|容量|电量)"
 _SCOPE = r"(?:total|cumulative|cum|accumulated|accu|acc|step|cycle|cyc|net|累计)?"
 
 
@@ -110,5 +110,6 @@ COUNTERS = {
     "in": _counter("(?:charge|charging|charged|chg|cha|ch|in|充电|充電)") + "|qc|charged",
     "out": _counter("(?:discharge|discharging|discharged|dchg|dch|dis|out|放电|放電)")
     + "|qd|discharged?",
-    "any": _counter("(?:counter|throughput)?") + f"|{_SCOPE}charge|qqo|qq0|qchargedischarge",
+    "any": _counter("(?:counter|count|throughput|bal)?")
+    + f"|{_SCOPE}(?:charge|coulombs?)(?:counter|count|throughput)?|qqo|qq0|qchargedischarge",
 }

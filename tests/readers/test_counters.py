@@ -24,6 +24,11 @@ COUNTERS = {
     "rounded": lambda log: {"AhAccu": -log.Ah.round(4)},
     "throughput": lambda log: {"Throughput capacity [Ah]": (log.out + log.into).cumsum()},
     "split": lambda log: {"chgAh": log.into.cumsum(), "disAh": log.out.cumsum()},
+    "an unknown name in Ah": lambda log: {"Ladung (m Ah)": 1e3 * log.Ah},
+    "split, barely named": lambda log: {
+        "Charge (Ah)": log.into.cumsum(),
+        "Discharge (Ah)": log.out.cumsum(),
+    },
     "split, one negative": lambda log: {"Ah in": log.into.cumsum(), "Ah out": -log.out.cumsum()},
     "split by step": lambda log: {
         "Step": log.step,

@@ -68,6 +68,21 @@ SPELLINGS = {
     "days and hours apart": table(
         "Date,Time,Amps,Volts", dated("%d.%m.%Y"), dated("%H:%M:%S"), CURRENT, VOLTAGE
     ),
+    "bare millivolts": table("Time [s],Current [A],Voltage", TIME, CURRENT, 1e3 * VOLTAGE),
+    "minus in brackets": table(HEADER, TIME, [f"({-i})" if i < 0 else i for i in CURRENT], VOLTAGE),
+    "minus behind": table(HEADER, TIME, [f"{-i}-" if i < 0 else i for i in CURRENT], VOLTAGE),
+    "swapped leads": table(HEADER, TIME, CURRENT, -VOLTAGE),
+    "a reference electrode": table(
+        "time/s,I/mA,Ewe/V,Ece/V", TIME, -1e3 * CURRENT, VOLTAGE + 0.11, [0.11] * 12
+    ),
+    "Chinese": table("总时间(s),电流(A),电压(V)", TIME, CURRENT, VOLTAGE).encode("gb18030"),
+    "Gamry": "EXPLAIN\nOCVCURVE\tTABLE\t1\n\tPt\tT\tVf\tVm\n\t#\ts\tV\tV\n\t0\t1\t3.9\t3.9\n"
+    + "CURVE\tTABLE\t12\n"
+    + table("\tT\tVf\tIm\n\ts\tV vs. Ref.\tA", [""] * 12, TIME, VOLTAGE, -CURRENT, delimiter="\t"),
+    "LabVIEW": "LabVIEW Measurement,\nY_Unit_Label,mA,Volts\n***End_of_Header***\n"
+    + table("X_Value,Current,Voltage,Comment", TIME, 1e3 * CURRENT, VOLTAGE),
+    "a maker's name first": "NEWARE export\n" + PLAIN,
+    "utf-16 under a maker's name": ("MATLAB export\n" + PLAIN).encode("utf-16"),
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "carriage returns": PLAIN.replace("\n", "\r"),
@@ -172,6 +187,24 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, flag):
     record = read(content, **options)
     assert (record.time[-1], record.current.max()) == pytest.approx((6600, 2.5))
     assert record.current.min() == pytest.approx(-1.25)
+
+
+def test_a_file_without_a_header_is_read_by_position(read):
+    content = table("", VOLTAGE, TIME, CURRENT)
+    with pytest.raises(cvm.InputError, match="no header, give the columns by position"):
+        read(content)
+    assert_is_the_cell(read(content, time_column=2, current_column="3", voltage_column=1))
+
+
+def test_the_sign_is_not_taken_from_jumps_across_gaps(cycle, plain):
+    log = cycle(*[(1, 200), (0, 80), (-3, 2000)] * 3)
+    assert cvm.Record.from_dataframe(plain(log[log.A >= 0])).current.max() == 1
+
+
+def test_a_formats_sign_outweighs_a_drift_but_not_a_discharge(read):
+    header = "Test Time / s,Current / A,Voltage / V"
+    assert read(table(header, TIME, [0.001] * 12, 3.7 - 1e-6 * TIME)).current.max() < 0
+    assert read(table(header, TIME, [2.0] * 12, 4.2 - 1e-4 * TIME)).current.min() > 0
 
 
 def test_a_current_alone_needs_its_sign(read):

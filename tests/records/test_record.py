@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.records.record import corners
+from pybamm_cvm.records.record import corners, head
 
 
 @pytest.mark.parametrize(
@@ -34,6 +34,31 @@ def test_the_hold_decides_the_charge(hold, charge):
 def test_bad_columns_are_refused(arguments, message):
     with pytest.raises(cvm.InputError, match=message):
         cvm.Record(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"temperature": [25, 26]}, "kelvin.*Add 273.15"),
+        ({"temperature": [298, 298, 298]}, "3 values for 2 samples"),
+        ({"temperature": [298, np.nan]}, "nan at sample 1"),
+        ({"ambient": 25}, "ambient must be in kelvin"),
+        ({"ambient": "warm"}, "plain numbers"),
+        ({"measured": [False, False]}, "True for some"),
+    ],
+)
+def test_bad_temperatures_and_flags_are_refused(keywords, message):
+    with pytest.raises(cvm.InputError, match=message):
+        cvm.Record([0, 1], [0, 0], **keywords)
+
+
+def test_a_records_head_and_figure_keep_every_column():
+    more = {"temperature": [290, 291, 292], "ambient": 288, "measured": [True, False, True]}
+    record = cvm.Record([0, 1, 2], [0, 3, 0], [4, 4, 4], **more)
+    assert head(record, 2).to_dataframe().equals(record.to_dataframe()[:2])
+    current, _, temperature = record.plot().axes
+    assert current.lines[-1].get_label() == "made up"
+    assert temperature.lines[0].get_ydata()[::2] == pytest.approx([16.85, 18.85])
 
 
 def test_a_record_is_frozen_and_leaves_the_users_arrays_alone():

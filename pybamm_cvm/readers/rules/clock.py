@@ -51,6 +51,16 @@ def _past_midnight(time: Array, table: Table) -> Array:
     return time
 
 
+def _numbers(table: Table, unit: str | None) -> Array:
+    cells = table.cells["time"]
+    try:
+        return numbers(cells, table.decimal, unit)
+    except InputError:  # the comma is in doubt, but after 995 comes 1,000 and not 1.000
+        if not stays_behind(numbers(cells, ",", unit)).size:
+            raise
+        return numbers(cells, ".", unit)
+
+
 def _own(table: Table, options: Options) -> Array:
     """What the time column says."""
     column, cells = table.columns["time"], table.cells["time"]
@@ -60,7 +70,7 @@ def _own(table: Table, options: Options) -> Array:
             return calendar.checked(time, None, table)
         return time if "date" in table.columns else _past_midnight(time, table)
     unit = options.unit("time") or column.unit
-    time = numbers(cells, table.decimal, unit)
+    time = _numbers(table, unit)
     if not unit and is_packed(time):
         return _past_midnight(unpacked(time, column.name, table.notes), table)
     restarts = "date" in table.columns and stays_behind(time).size

@@ -100,6 +100,7 @@ def _candidates(
     keys = [key for key in columns if np.nanmax(np.abs(read[key]), initial=-1) >= 0]
     ways = {key: names.counter(columns[key].name) for key in keys}
     ins, outs = ([key for key in keys if ways[key] == way] for way in ("in", "out"))
+    ins = ins or [key for key in keys if names.words(columns[key].name)[0] == "charge"]
     for pair in zip(outs, ins, strict=False):
         idle = np.isfinite(read[pair[0]]) != np.isfinite(read[pair[1]])  # some leave it blank
         (out, new_out), (into, new_in) = (

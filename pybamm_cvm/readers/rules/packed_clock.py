@@ -28,7 +28,9 @@ def is_packed(values: Array) -> bool:
         return False
     if not within.any():  # rows a minute or more apart
         return np.unique(values % 100).size > 20
-    return bool(np.median(read[skips]) <= 2 * np.median(read[within]) and within.sum() > 4)
+    usual = np.median(read[within])
+    evens_out = np.median(read[skips]) <= 2 * usual and np.median(raw[skips]) > 1.5 * usual
+    return bool(evens_out and within.sum() > 4)
 
 
 def _days(dates: Array) -> tuple[Array, str]:

@@ -1,16 +1,18 @@
 """The cell's temperature and the ambient, from whichever sensors work."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
+import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.names import thermometer
+from pybamm_cvm.readers.names import temperature_unit, text, thermometer
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.values import optional_numbers
-from pybamm_cvm.readers.table import Table, count, listed
+from pybamm_cvm.readers.table import Column, Table, count, listed
 from pybamm_cvm.readers.vocabulary import PLACEHOLDERS_C, PLAUSIBLE_C
 
 # For each role, the places that may give it, the best first.
@@ -22,6 +24,14 @@ class _Sensor(NamedTuple):
     name: str
     kelvin: Array  # at every sample
     notes: list[str]
+
+
+class _Source(NamedTuple):
+    table: Table
+    rows: npt.NDArray[np.intp]
+    time: Array
+    options: Options
+    cell: Array | None = None  # its temperature, once that is known
 
 
 def _in_celsius(values: Array, unit: str) -> Array:
@@ -50,22 +60,34 @@ def _readings(
     return known
 
 
-def _sensor(
-    key: str, table: Table, rows: npt.NDArray[np.intp], time: Array, options: Options
-) -> _Sensor | None:
-    column, notes = table.columns[key], []
-    unit = options.unit("temperature") or column.unit
-    values = optional_numbers(table.cells[key], table.decimal, r"(?:°|deg)?\s*[CKF]")[rows]
+def _unit(column: Column, cells: pd.Series, values: Array, notes: list[str]) -> str:
+    """By the header or the cells, unless the ``values`` can only be in another."""
+    stated, first = column.unit, cells.dropna().iloc[0]
+    if isinstance(first, str) and not stated:
+        stated = temperature_unit(re.sub(r"^[^°a-zA-Z]*", " ", text(first)))
+    usual = np.median(values)
+    likely = "k" if 200 < usual < 400 else "c"
+    mistaken = stated in ("c", "k") and stated != likely and -50 < usual < 400 and np.ptp(values)
+    if stated and not mistaken:
+        return stated
+    notes.append(
+        f"{column.name!r} {'cannot be in the unit that it states' if stated else 'has no unit'}; "
+        f"took it as {'K' if likely == 'k' else '°C'} (--temperature-unit changes that)."
+    )
+    return likely
+
+
+def _sensor(key: str, source: _Source) -> _Sensor | None:
+    table, rows, time, options, cell = source
+    column, notes = table.columns[key], list[str]()
+    values = optional_numbers(table.cells[key], table.decimal, r"(?:[°o]|deg)?\s*[CKF]")[rows]
     if not (written := np.isfinite(values)).any():
         return None
-    if unit is None:
-        unit = "k" if 200 < np.median(values[written]) < 400 else "c"
-        notes.append(
-            f"{column.name!r} has no unit; took it as {'K' if unit == 'k' else '°C'} "
-            "(--temperature-unit changes that)."
-        )
+    unit = options.unit("temperature") or _unit(column, table.cells[key], values[written], notes)
     celsius = _in_celsius(values, unit)
     trusted = not key.startswith("sensor") or thermometer(column.name) == "set point"
+    if cell is not None:  # a chamber that reads just 0 °C is believed if the cell is as cold
+        trusted |= abs(cell.min() - 273.15 - np.median(celsius[written])) < _JUMP_K
     known = _readings(celsius, time, unit == "c", trusted)
     if known.sum() < written.sum() / 2:
         return None
@@ -103,13 +125,12 @@ def _mean(role: str, sensors: list[_Sensor], table: Table) -> Array:
     return readings.mean(axis=0)
 
 
-def _kelvin(
-    role: str, table: Table, rows: npt.NDArray[np.intp], time: Array, options: Options
-) -> Array | None:
-    if options.declines(role):
+def _kelvin(role: str, source: _Source) -> Array | None:
+    table = source.table
+    if source.options.declines(role):
         return None
     if role in table.columns:
-        if sensor := _sensor(role, table, rows, time, options):
+        if sensor := _sensor(role, source):
             return _mean(role, [sensor], table)
         raise InputError(
             f"{table.columns[role].name!r} holds no temperatures from {PLAUSIBLE_C[0]} to "
@@ -119,7 +140,7 @@ def _kelvin(
     columns = table.numbered("sensor")
     for place in _PLACES[role]:
         keys = [key for key, column in columns.items() if thermometer(column.name) == place]
-        read = {key: _sensor(key, table, rows, time, options) for key in keys}
+        read = {key: _sensor(key, source) for key in keys}
         if dead := [columns[key].name for key in keys if read[key] is None]:
             table.notes.append(
                 f"Left out {listed(dead)}: empty, stuck or out of range, as an unplugged sensor "
@@ -135,8 +156,8 @@ def temperatures(
     table: Table, rows: npt.NDArray[np.intp], time: Array, options: Options
 ) -> tuple[Array | None, float | Array | None]:
     """The cell's and the ambient [K], at the table's ``rows``."""
-    cell = _kelvin("temperature", table, rows, time, options)
+    cell = _kelvin("temperature", _Source(table, rows, time, options))
     if options.ambient_C is not None:
         return cell, options.ambient_C + 273.15
-    ambient = _kelvin("ambient", table, rows, time, options)
+    ambient = _kelvin("ambient", _Source(table, rows, time, options, cell))
     return cell, float(ambient[0]) if ambient is not None and not np.ptp(ambient) else ambient

@@ -58,6 +58,8 @@ def _parsed(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     texts = _texts(cells[is_text]).str.replace("−", "-")
     if unit:  # the column's own, repeated beside the number
         texts = texts.str.replace(rf"(?i)(?<=\d)\s*{unit}$", "", regex=True)
+    if texts.str.endswith((")", "-")).any():  # as accountants write a minus
+        texts = texts.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
     mark = decimal_mark(texts) or decimal
     if mark is None and (unclear := texts[texts.str.fullmatch(_grouped(","))]).size:
         raise InputError(
