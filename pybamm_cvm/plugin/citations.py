@@ -16,8 +16,10 @@ ZENG = """@article{Zeng2013,
            Diffusion Equations with Applications in Battery Modeling},
   journal = {Journal of The Electrochemical Society},
   volume = {160},
-  pages = {A1565},
-  year = {2013}
+  number = {9},
+  pages = {A1565--A1571},
+  year = {2013},
+  doi = {10.1149/2.102309jes}
 }"""
 XU = """@article{XuHermite2023,
   author = {Xu, Le and Cooper, Julian and Allam, Anirudh and Onori, Simona},
@@ -25,8 +27,10 @@ XU = """@article{XuHermite2023,
            Electrochemical Modeling},
   journal = {Journal of The Electrochemical Society},
   volume = {170},
+  number = {12},
   pages = {120525},
-  year = {2023}
+  year = {2023},
+  doi = {10.1149/1945-7111/ad1293}
 }"""
 
 

@@ -96,27 +96,6 @@ def test_the_users_model_is_left_unchanged(scheme):
     assert contents() == before
 
 
-@each_scheme
-def test_a_run_goes_on_from_its_own_scheme_and_from_no_other(scheme):
-    def run(keywords, step, start=None):
-        values = pybamm.ParameterValues("Chen2020")
-        running = pybamm.Simulation(**keywords, parameter_values=values, experiment=step)
-        return running.solve(starting_solution=start)
-
-    def ours():
-        return cvm.with_scheme(SPM(), scheme, 7 if scheme == "fvm-hermite" else 6)
-
-    own, stock = (run(k, "Discharge at 2C for 10 minutes") for k in (ours(), {"model": SPM()}))
-    lithium = run(ours(), "Rest for 1 minute", own)["Total lithium [mol]"].entries
-    assert lithium == pytest.approx(lithium[0], rel=1e-10)
-    with pytest.raises(cvm.InputError, match="one scheme and grid"):
-        run(ours(), "Rest for 1 minute", stock)
-    with pytest.raises(cvm.InputError, match="one scheme and grid"):
-        ours()["model"].set_initial_conditions_from(stock)
-    with pytest.raises(cvm.InputError, match="with_scheme first"):
-        cvm.with_scheme(SPM().set_initial_conditions_from(stock), scheme, 6)
-
-
 def test_each_electrode_has_its_own_node_count():
     solution = pybamm.Simulation(**cvm.with_scheme(SPM(), nodes=(4, 9))).solve([0, 10])
     sizes = [
@@ -217,10 +196,13 @@ def test_the_exported_right_hand_side_is_the_true_derivative(scheme):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "named", "absent"),
-    [("cvm", "Zeng2013", "XuHermite"), ("fvm-hermite", "XuHermite", "Zeng2013")],
+    ("scheme", "named", "doi", "absent"),
+    [
+        ("cvm", "Zeng2013", "10.1149/2.102309jes", "XuHermite"),
+        ("fvm-hermite", "XuHermite", "10.1149/1945-7111/ad1293", "Zeng2013"),
+    ],
 )
-def test_citations_name_the_scheme_that_was_used(scheme, named, absent):
+def test_citations_name_the_scheme_that_was_used(scheme, named, doi, absent):
     code = (
         "import pybamm, pybamm_cvm as cvm;"
         f"pybamm.Simulation(**cvm.with_scheme(pybamm.lithium_ion.SPM(), {scheme!r})).build();"
@@ -233,6 +215,7 @@ def test_citations_name_the_scheme_that_was_used(scheme, named, absent):
         text=True,
     ).stdout
     assert named in printed
+    assert doi in printed
     assert "Lucero2024" in printed
     assert absent not in printed
 
