@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.plugin.drop_in import with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle, hppc, udds
     from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
+    from pybamm_cvm.plugin.restart import remap
     from pybamm_cvm.plugin.submeshes import (
         ControlVolumeSubMesh,
         HermiteFiniteVolumeSubMesh,
@@ -52,6 +53,7 @@ _HOMES = {
     "load_cell": "conversion.loading",
     "m50t_record": "readers.m50t",
     "read_record": "readers.reader",
+    "remap": "plugin.restart",
     "simulate": "simulation.run",
     "state_space": "bms.linear_model",
     "udds": "plugin.experiments",
@@ -78,6 +80,7 @@ __all__ = [
     "load_cell",
     "m50t_record",
     "read_record",
+    "remap",
     "simulate",
     "state_space",
     "udds",

@@ -8,8 +8,10 @@ from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.plugin import submeshes
 from pybamm_cvm.plugin.contact_resistance import watch_contact_resistance
 from pybamm_cvm.plugin.control_volume import ControlVolume, overshoot_events
-from pybamm_cvm.plugin.guarded_model import guarded_copy
+from pybamm_cvm.plugin.grids import unit_submesh
+from pybamm_cvm.plugin.guarded_model import Guards, guarded_copy
 from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
+from pybamm_cvm.plugin.model_meshes import spheres_of
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.surface_state import add_surface_states
 from pybamm_cvm.plugin.symbols import Symbol
@@ -26,15 +28,12 @@ _OFFERED: dict[str, tuple[Any, Any]] = {
 
 
 def _spheres(geometry: Any, states: list[Symbol]) -> dict[str, Symbol]:
-    """The radial variable of each spherical domain that holds a state."""
-    inhabited = {state.domain[0] for state in states if state.domain}
-    spheres = {}
-    for domain in inhabited & set(geometry):
-        for variable in geometry[domain]:
-            if isinstance(variable, str):
-                variable = getattr(pybamm.standard_spatial_vars, variable, None)
-            if getattr(variable, "coord_sys", None) == "spherical polar":
-                spheres[domain] = variable
+    if not states:
+        raise InputError(
+            "The model has no equations yet. If it was made with build=False, set its "
+            "submodels, call model.build_model(), and then with_scheme."
+        )
+    spheres = spheres_of(geometry, states)
     if not spheres:
         raise InputError(
             "The model has no diffusion in a sphere, so no scheme would have any effect. "
@@ -67,6 +66,7 @@ def with_scheme(
     """Keywords for ``pybamm.Simulation`` that put ``scheme`` in every particle.
 
     They are ``model`` (a copy), ``submesh_types``, ``var_pts`` and ``spatial_methods``.
+    The last three are also the copy's defaults, so it can be given alone.
     ``nodes`` is one count, or a (negative, positive) pair. ``grading`` and
     ``mass_matrix`` are for ``"cvm"``: see `ControlVolumeSubMesh` and `ControlVolume`.
     ``geometry`` shows where the spheres are in a model that has no default one.
@@ -83,6 +83,8 @@ def with_scheme(
         )
     if grading != 1 and scheme != "cvm":
         raise InputError(f"Only 'cvm' can be graded, not '{scheme}'. Leave grading=1.")
+    if geometry is None and isinstance(model, Guards):
+        geometry = model.chosen["geometry"]
     states = [*model.rhs, *model.algebraic]
     spheres = _spheres(geometry or model.default_geometry, states)
     particles = [state for state in states if set(state.domain) & set(spheres)]
@@ -99,7 +101,6 @@ def with_scheme(
     spatial_method = method(mass_matrix=True) if handed_over else method()
 
     submesh_types, var_pts = dict(model.default_submesh_types), dict(model.default_var_pts)
-    unit_submeshes = {}
     for domain, radius in spheres.items():
         count = _nodes_in(domain, nodes)
         check_scheme(scheme, count)
@@ -107,9 +108,14 @@ def with_scheme(
         submesh_types[domain] = generator
         var_pts.pop(radius, None)
         var_pts[radius.name] = count - getattr(submesh, "nodes_without_state", 0)
-        unit_submeshes[domain] = generator({radius: {"min": 0, "max": 1.0}}, var_pts)
+        unit_submesh(generator, radius, var_pts)  # so that a bad grading is refused now
+    keywords = {
+        "submesh_types": submesh_types,
+        "var_pts": var_pts,
+        "spatial_methods": model.default_spatial_methods | dict.fromkeys(spheres, spatial_method),
+    }
 
-    prepared = guarded_copy(model, unit_submeshes, handed_over)
+    prepared = guarded_copy(model, keywords, geometry, handed_over)
     if method is HermiteFiniteVolume:
         add_surface_states(prepared, particles)
     if scheme == "cvm":
@@ -118,9 +124,4 @@ def with_scheme(
         for name in [name for name in prepared.variables if "particle rhs" in name]:
             del prepared.variables[name]
     watch_contact_resistance(prepared)
-    return {
-        "model": prepared,
-        "submesh_types": submesh_types,
-        "var_pts": var_pts,
-        "spatial_methods": model.default_spatial_methods | dict.fromkeys(spheres, spatial_method),
-    }
+    return {"model": prepared} | keywords

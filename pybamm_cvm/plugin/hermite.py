@@ -14,6 +14,10 @@ from pybamm_cvm.schemes.shells import Shells, last_node
 LAST_CELL, LINEAR = "constant", "linear"
 
 
+def last_cell(symbol: Symbol) -> Symbol:
+    return pybamm.BoundaryValue(symbol, "right", LAST_CELL)
+
+
 class HermiteFiniteVolume(ShellMethod):
     """``fvm-hermite``: the surface value comes from three cells and the surface flux.
 

@@ -11,20 +11,19 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.plugin.hermite import LAST_CELL, LINEAR
+from pybamm_cvm.plugin.hermite import LAST_CELL, LINEAR, last_cell
+from pybamm_cvm.plugin.hermite_limits import too_few_nodes
 from pybamm_cvm.plugin.symbols import Symbol, is_pointwise, nodes_of, varies_with_r
 
-_LARGEST_JUMP = 0.25  # of the variable's scale, from the last cell to the surface
 
-
-def _last_cell(symbol: Symbol) -> Symbol:
-    return pybamm.BoundaryValue(symbol, "right", LAST_CELL)
+def surface_name(variable: Symbol) -> str:
+    return f"Hermite surface of {variable.name[0].lower()}{variable.name[1:]}"
 
 
 def _surface_variable(variable: Symbol) -> Symbol:
     outer = [variable.domains[level] for level in ("secondary", "tertiary", "quaternary")]
     return pybamm.Variable(
-        f"Hermite surface of {variable.name[0].lower()}{variable.name[1:]}",
+        surface_name(variable),
         domains=dict(zip(("primary", "secondary", "tertiary"), outer, strict=True)),
         scale=variable.scale,
         reference=variable.reference,
@@ -93,7 +92,7 @@ def _rewriter(
         if not is_surface(node):
             return pybamm.rebuild(node, operands)
         if node.child in coefficients or node.order == LAST_CELL:
-            return _last_cell(rewrite(node.child))
+            return last_cell(rewrite(node.child))
         return pybamm.tree_map(at_surface, node.child, is_leaf=lambda n: not is_pointwise(n))
 
     def rewrite(symbol: Symbol) -> Symbol:
@@ -123,7 +122,7 @@ def add_surface_states(model: Any, variables: list[Symbol]) -> None:
             divided_by |= either_sign
         else:
             # The outer face has the last cell's coefficient: keep the flux that was meant.
-            slope = slope * pybamm.surf(coefficient) / _last_cell(coefficient)
+            slope = slope * pybamm.surf(coefficient) / last_cell(coefficient)
             sides = dict(model.boundary_conditions[variable], right=(slope, "Neumann"))
             model.boundary_conditions[variable] = sides
     rewrite = _rewriter(surfaces, divided_by)
@@ -148,14 +147,6 @@ def add_surface_states(model: Any, variables: list[Symbol]) -> None:
     for variable, surface in surfaces.items():
         start = model.initial_conditions[variable]
         model.algebraic[surface] = surface - pybamm.surf(variable)
-        model.initial_conditions[surface] = _last_cell(start) if start.domain else start
+        model.initial_conditions[surface] = last_cell(start) if start.domain else start
         model.variables[surface.name] = surface
-        if variable.scale != 1:
-            jump = abs(surface - _last_cell(variable)) / variable.scale
-            model.events.append(
-                pybamm.Event(
-                    f"Too few nodes for fvm-hermite in the {variable.domain[0]}: add "
-                    "nodes or use cvm-matched",
-                    _LARGEST_JUMP - pybamm.max(jump),
-                )
-            )
+        model.events += too_few_nodes(model, variable, surface)

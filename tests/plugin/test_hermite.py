@@ -65,3 +65,21 @@ def test_by_hand_in_the_spm():
 def test_by_hand_it_raises_where_the_flux_depends_on_the_surface(kind, name):
     with pytest.raises(cvm.InputError, match="with_scheme"):
         pybamm.Simulation(**by_hand(kind()), parameter_values=pybamm.ParameterValues(name)).build()
+
+
+@pytest.mark.parametrize("nodes", [5, 8, 21])
+def test_a_surface_value_with_no_solution_ends_the_run_by_name(nodes):
+    keywords = cvm.with_scheme(pybamm.sodium_ion.BasicDFN(), "fvm-hermite", nodes)
+    solution = pybamm.Simulation(**keywords).solve([0, 600])
+    assert "Too few nodes for fvm-hermite in the negative particle" in solution.termination
+
+
+def test_the_scheme_that_the_event_advises_runs_sodium_ion():
+    ours, stock = (
+        pybamm.Simulation(**keywords).solve([0, 2000])["Voltage [V]"]([600, 2000])
+        for keywords in (
+            cvm.with_scheme(pybamm.sodium_ion.BasicDFN(), "cvm-matched"),
+            cvm.with_scheme(pybamm.sodium_ion.BasicDFN(), "galerkin", 20),
+        )
+    )
+    assert ours == pytest.approx(stock, abs=5e-3)
