@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.bms.linear_model import state_space
     from pybamm_cvm.calibration.calibrate import calibrate
     from pybamm_cvm.calibration.fit import Fit
+    from pybamm_cvm.campaign.job import fit_campaign
     from pybamm_cvm.cells.cell import Cell
     from pybamm_cvm.conversion.loading import load_cell
     from pybamm_cvm.plugin.control_volume import ControlVolume
@@ -49,6 +50,7 @@ _HOMES = {
     "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
     "export_c": "bms.c_export",
+    "fit_campaign": "campaign.job",
     "hppc": "plugin.experiments",
     "load_cell": "conversion.loading",
     "m50t_record": "readers.m50t",
@@ -76,6 +78,7 @@ __all__ = [
     "compare",
     "drive_cycle",
     "export_c",
+    "fit_campaign",
     "hppc",
     "load_cell",
     "m50t_record",

@@ -8,7 +8,7 @@ from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.calibration import doubts
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.result import fit_full
-from pybamm_cvm.calibration.parameters import Bounds, Fixed
+from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.calibration.request import Request, Socs, one_each, require_count, starting_socs
 from pybamm_cvm.calibration.spm import paper_protocol
 from pybamm_cvm.calibration.spm.result import fit_paper, fit_spm
@@ -34,6 +34,33 @@ def _check_method(cell: Cell, model: str, protocol: str, constrained: bool) -> N
             f"{cell.name} is a full cell, and an spm fit would drop most of it. Fit it with "
             '--model full (model="full" in Python), or start from a parameter set.'
         )
+
+
+def check_settings(
+    cell: Cell,
+    *,
+    model: str = "spm",
+    protocol: str = "least-squares",
+    scheme: str | None = None,
+    nodes: int | None = None,
+    fixed: Fixed = (),
+    bounds: Bounds | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+) -> tuple[str, int]:
+    """What can be checked without the records. Returns the scheme and its nodes."""
+    check_cell(cell)
+    _check_method(cell, model, protocol, bool(fixed or bounds))
+    require_count("starts", starts, 1)
+    require_count("seed", seed, 0)
+    require_count("threads", 1 if threads is None else threads, 1)
+    as_paper = protocol == "paper"
+    scheme = scheme or ("cvm" if as_paper else DEFAULT_SCHEME)
+    if nodes is None:
+        nodes = paper_protocol.NODES if as_paper and scheme != DEFAULT_SCHEME else DEFAULT_NODES
+    check_scheme(scheme, nodes)
+    return scheme, nodes
 
 
 def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool) -> Fit:
@@ -77,16 +104,19 @@ def calibrate(
     paper's swarm, by default with ``cvm`` on 101 nodes. ``progress(stage, share)`` is
     called as the work goes on.
     """
-    check_cell(cell)
-    _check_method(cell, model, protocol, bool(fixed or bounds))
-    require_count("starts", starts, 1)
-    require_count("seed", seed, 0)
-    require_count("threads", 1 if threads is None else threads, 1)
-    as_paper = protocol == "paper"
-    scheme = scheme or ("cvm" if as_paper else DEFAULT_SCHEME)
-    if nodes is None:
-        nodes = paper_protocol.NODES if as_paper and scheme != DEFAULT_SCHEME else DEFAULT_NODES
-    check_scheme(scheme, nodes)
+    fixed, as_paper = as_mapping(fixed), protocol == "paper"
+    scheme, nodes = check_settings(
+        cell,
+        model=model,
+        protocol=protocol,
+        scheme=scheme,
+        nodes=nodes,
+        fixed=fixed,
+        bounds=bounds,
+        starts=starts,
+        seed=seed,
+        threads=threads,
+    )
     records = list(record) if isinstance(record, Sequence) else [record]
     if not records:
         raise InputError("There is no record to fit. Give at least one.")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.simulation.trace import Trace, rms
 
@@ -30,15 +29,6 @@ class Estimate:
         return f"{value} ({self.low:.4g} to {self.high:.4g}), {self.verdict}"
 
 
-class Band(NamedTuple):
-    """A fitted curve and its 95 % interval."""
-
-    along: Array  # SoC, or temperature [K]
-    value: Array
-    low: Array
-    high: Array
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A calibrated cell, with one trace for each record that it was fitted to.
@@ -53,7 +43,7 @@ class Fit:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     objective: dict[str, float]
-    _bands: dict[str, Band] = field(default_factory=dict)  # of a full cell
+    _posterior: Any = None  # of a full fit: its unknowns, their values and their covariance
 
     @property
     def rmse_mV(self) -> float:

@@ -4,6 +4,7 @@ A row named like a field of `FullTerms` or `ElectrodeTerms` (with ``_n`` or ``_p
 field. The priors say what is true of lithium-ion cells at large, near room temperature.
 """
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,12 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
 
 _SIDES: dict[Reach, str] = {"n": "negative", "p": "positive"}
+_NOT_IN_THE_TABLE = {  # what follows from it, and the paper's own
+    "stoichiometry_0": "Stoichiometry at 0 % SoC",
+    "radius": "Particle radius",
+    "active_fraction": "Active volume fraction",
+    "diffusivity": "Diffusivity",
+}
 _LOG = {"logarithmic": True, "tight": 0.25}
 
 
@@ -143,9 +150,11 @@ def full_parameters(cell: Cell) -> dict[str, Parameter]:
             ohms,
             **_LOG,
         ),
-        _activation("electrolyte_resistance_activation", "that resistance", 2e3, 1.5e3),
+        _activation(
+            "electrolyte_resistance_activation", "the electrolyte's resistance", 2e3, 1.5e3
+        ),
         _row("electrolyte_time", "Electrolyte time", "s", 20.0, 1.0, (0.2, 2000), **_LOG),
-        _activation("electrolyte_time_activation", "that time", 1.5e3, 1e3),
+        _activation("electrolyte_time_activation", "the electrolyte's time", 1.5e3, 1e3),
         *_full_electrode_rows(cell.negative, "n", one_c),
         *_full_electrode_rows(cell.positive, "p", one_c),
         _row(
@@ -202,3 +211,13 @@ def record_parameters(index: int, soc: float, deviation: float | None) -> dict[s
         reaches="record",
     )
     return {start.name: replace(start, deviation=deviation or 0.1), capacity.name: capacity}
+
+
+def meaning_of(name: str, cell: Cell) -> str:
+    """Of any estimate, in words."""
+    own = record_parameters(0, 1.0, None)
+    rows = full_parameters(cell) | thermal_parameters(cell) | own
+    if (row := rows.get(re.sub(r"_\d+$", "_1", name))) is not None:
+        return row.meaning
+    stem, side = name.rsplit("_", 1)
+    return f"{_NOT_IN_THE_TABLE[stem]}, {_SIDES[side]}"  # type: ignore[index]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pybamm_cvm as cvm
 from pybamm_cvm._files import Contents, write_files
-from pybamm_cvm.cli.options import DEFAULT_CELL
+from pybamm_cvm.campaign.plan import DEFAULT_CELL
 from pybamm_cvm.cli.output import Outcome
 
 

@@ -8,13 +8,15 @@ import typer
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import cache_folder
-from pybamm_cvm.cli import fitting
 from pybamm_cvm.cli.compare import compare
+from pybamm_cvm.cli.demo import demo
 from pybamm_cvm.cli.estimate import estimate
 from pybamm_cvm.cli.export import export
+from pybamm_cvm.cli.fit import fit
 from pybamm_cvm.cli.inspect import inspect
 from pybamm_cvm.cli.options import with_groups
 from pybamm_cvm.cli.output import printable
+from pybamm_cvm.cli.paper import paper
 from pybamm_cvm.cli.validate import validate
 
 
@@ -35,7 +37,7 @@ def _start(
         help="Show the version and exit.",
     ),
 ) -> None:
-    """From a cycler file to a calibrated, validated single particle model."""
+    """From cycler files to a calibrated, validated single particle model."""
     # PyBaMM's first import would wait on a question.
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
@@ -52,16 +54,7 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    commands = (
-        fitting.demo,
-        inspect,
-        fitting.fit,
-        validate,
-        compare,
-        export,
-        estimate,
-        fitting.paper,
-    )
+    commands = (demo, inspect, fit, validate, compare, export, estimate, paper)
     for command in commands:
         app.command()(with_groups(command))
     return app
@@ -77,7 +70,10 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         application()(arguments, prog_name="pybamm-cvm")
     except InputError as error:
-        print(printable(f"Error: {error}"), file=sys.stderr)
+        print(
+            printable(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())])),
+            file=sys.stderr,
+        )
         sys.exit(2)
     finally:
         gc.freeze()

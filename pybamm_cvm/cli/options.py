@@ -10,8 +10,8 @@ import typer
 from typer import Option
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.campaign.plan import DEFAULT_CELL
 
-DEFAULT_CELL = "Lucero2024"
 DEFAULT_OUT = Path("pybamm-cvm-out")
 DEFAULT_TOLERANCE_mV = 0.5
 
@@ -84,6 +84,10 @@ _GROUPS: dict[str, dict[str, tuple[type, str]]] = {
 }
 
 
+def flag(keyword: str) -> str:
+    return "--" + keyword.lower().replace("_", "-")
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Turn an argument named for a group into its options, and hand those given as a dict."""
     arguments = inspect.signature(command).parameters
@@ -100,9 +104,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[
-                kind | None, Option("--" + name.lower().replace("_", "-"), help=text)
-            ],
+            annotation=Annotated[kind | None, Option(flag(name), help=text)],
         )
         for members in groups.values()
         for name, (kind, text) in members.items()

@@ -49,8 +49,10 @@ class Outcome:
         self.notes: list[str] = []
 
     def wrote(self, paths: Iterable[Any]) -> None:
-        self.values["files"] = [str(path) for path in paths]
-        self.lines += ["", *(f"Wrote {path}" for path in self.values["files"])]
+        self.lines += [""] * ("files" not in self.values)
+        for path in paths:
+            self.values.setdefault("files", []).append(str(path))
+            self.lines.append(f"Wrote {path}")
 
 
 @contextmanager

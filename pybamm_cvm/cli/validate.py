@@ -26,10 +26,10 @@ def validate(
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.studies import job
+        from pybamm_cvm.campaign import validation
 
         settings = o.without_none(scheme=scheme, nodes=nodes, solver=solver)
-        trace, _ = job.validate(model, record, initial_soc, **settings)
+        trace, _ = validation.validate(model, record, initial_soc, **settings)
         outcome.values = trace_values(trace)
         outcome.notes += trace.notes
         outcome.lines.append(f"RMSE {trace._rmse_text(2)} from SoC {trace.initial_soc:.4f}")

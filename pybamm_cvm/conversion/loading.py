@@ -47,8 +47,12 @@ def _read_file(path: Path) -> pybamm.ParameterValues:
     return pybamm.ParameterValues.from_json(document)
 
 
+def is_set(source: PathLike) -> bool:
+    return isinstance(source, str) and source in pybamm.parameter_sets
+
+
 def _find(source: PathLike) -> pybamm.ParameterValues:
-    if isinstance(source, str) and source in pybamm.parameter_sets:
+    if is_set(source):
         return pybamm.ParameterValues(source)
     if (path := Path(source).expanduser()).is_file():
         return _read_file(path)

@@ -1,8 +1,10 @@
 """The control volume method of Zeng et al. 2013."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pybamm_cvm.schemes.shells import Shells, faces_around, last_node
+from pybamm_cvm.schemes.shells import Shells, graded_shells
 
 
 def control_volume(nodes: int, grading: float = 1.0) -> Shells:
@@ -11,9 +13,7 @@ def control_volume(nodes: int, grading: float = 1.0) -> Shells:
     Second order and not monotone; also called vertex-centred finite volumes. The
     spacing shrinks geometrically, to 1/``grading`` of the centre's at the surface.
     """
-    radii = np.concatenate([[0.0], np.cumsum(np.geomspace(grading, 1, nodes - 1))])
-    points = radii / radii[-1]
     blend = (6 * np.eye(nodes) + np.eye(nodes, k=1) + np.eye(nodes, k=-1)) / 8
     # The end volumes have one neighbour, which takes both shares.
     blend[1, 0] = blend[-2, -1] = 1 / 4
-    return Shells(points, faces_around(points), last_node(nodes), blend=blend)
+    return replace(graded_shells(nodes, grading), blend=blend)

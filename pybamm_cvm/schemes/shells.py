@@ -68,3 +68,10 @@ class Shells(FrozenArrays):
             average=3 * self.volumes,
             rest=np.ones(self.points.size),
         )
+
+
+def graded_shells(nodes: int = 64, grading: float = 100.0) -> Shells:
+    """Their spacing shrinks geometrically, to 1/``grading`` of the centre's at the surface."""
+    radii = np.append(0.0, np.cumsum(np.geomspace(grading, 1, nodes - 1)))
+    points = radii / radii[-1]
+    return Shells(points, faces_around(points), last_node(nodes))

@@ -4,14 +4,20 @@ from numbers import Real
 
 import numpy as np
 
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.record import Record, head, measured_voltage
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
+from pybamm_cvm.simulation.full_engine import follow, schedule_of
+from pybamm_cvm.simulation.full_model import ladder
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
 _BEYOND_ENDS = 0.7, 0.2  # V below empty and above full that still count as those
+_HALF_CELL = 1.0  # V, below which no lithium-ion cell works
+_SOCS = np.linspace(0, 1, 2001)
 _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 
@@ -32,6 +38,11 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
         if typical > 1.5 * full:
             series = round(typical / cell.open_circuit_voltage(0.5).item())
             cure = f"It looks like a pack of about {series} in series: give the number as --series."
+        elif typical < _HALF_CELL:
+            cure = (
+                "It looks like a half cell: one electrode against lithium. A fit needs a full "
+                "cell's record; with_scheme runs half cells in PyBaMM."
+            )
         raise InputError(
             f"{record.name}: the voltage is about {typical:.3g} V, but {cell.name} rests "
             f"between {empty:.2f} and {full:.2f} V. {cure}"
@@ -52,16 +63,30 @@ def first_rest(cell: Cell, record: Record) -> int | None:
     return int(start + np.count_nonzero(moved <= 0.01 * 3600 * cell.capacity_Ah) - 1)
 
 
+def _voltage_by_soc(cell: Cell, record: Record, sample: int) -> Array:
+    """At that sample, for each of `_SOCS` there."""
+    if cell.full is None:
+        negative, positive = (electrode.stoichiometry(_SOCS) for electrode in cell.electrodes)
+        load = np.full_like(_SOCS, record.current[sample])
+        return voltages(Circuit.of(cell), load, negative, positive)
+    # Its hysteresis and temperature depend on the way there, so the record is run.
+    schedule = schedule_of(cell, head(record, max(sample + 1, 2)))
+    schedule = schedule._replace(wanted=np.arange(schedule.time.size) == sample)
+    shells, socs = ladder(DEFAULT_SCHEME, DEFAULT_NODES), _SOCS[::50]
+    starts = np.clip(socs + record.charge[sample] / (3600 * cell.capacity_Ah), 0, 1)
+    reached = np.clip(starts - record.charge[sample] / (3600 * cell.capacity_Ah), 0, 1)
+    found = np.array([follow(cell, schedule, shells, soc, 1)[0][0, 0] for soc in starts])
+    offsets = found - cell.open_circuit_voltage(reached)
+    return cell.open_circuit_voltage(_SOCS) + np.interp(_SOCS, socs, offsets)
+
+
 def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     """The SoC, and a sentence that says how it was found."""
     voltage = measured_voltage(record, f"finding the initial SoC without {option('initial_soc')}")
     rest = first_rest(cell, record)
     sample = rest or 0
-    socs = np.linspace(0, 1, 2001)
-    negative, positive = (electrode.stoichiometry(socs) for electrode in cell.electrodes)
-    load = np.full_like(socs, record.current[sample])
-    curve = np.maximum.accumulate(voltages(Circuit.of(cell), load, negative, positive))
-    there = float(np.interp(voltage[sample], curve, socs))
+    curve = np.maximum.accumulate(_voltage_by_soc(cell, record, sample))
+    there = float(np.interp(voltage[sample], curve, _SOCS))
     if not curve[0] - _BEYOND_ENDS[0] < voltage[sample] < curve[-1] + _BEYOND_ENDS[1]:
         raise InputError(
             f"{record.name}: no SoC of {cell.name} gives its {voltage[sample]:.3f} V, only "
@@ -78,6 +103,11 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     source = f"the rested {voltage[sample]:.4f} V at {record.time[sample]:g} s"
     if rest is None:
         source = f"the first {voltage[0]:.4f} V, under load as there is no rest, so it is rough"
+    elif (pause := record.time[rest] - record.time[0]) < _LONG_REST:
+        source += (
+            f". That pause lasts only {pause:.0f} s, so the guess is rough unless the cell had "
+            "already settled"
+        )
     if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
         source += "; that lies outside the cell's window, so it is the nearest end"
     soc = min(max(float(soc), 0.0), 1.0)

@@ -94,6 +94,27 @@ def require_samples(trace: Trace) -> Trace:
     return trace
 
 
+def run_checked(
+    cell: Cell,
+    record: Record,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+    initial_soc: float | None = None,
+    solver: str = "exact",
+) -> tuple[Trace, list[str]]:
+    """`simulate`, which gives its warnings and does not raise them."""
+    require_choice("solver", solver, SOLVERS)
+    check_scheme(scheme, nodes)
+    (soc, notes), simplified = starting_soc(cell, record, initial_soc), []
+    if cell.notes and (solver not in PYBAMM_SOLVERS):
+        notes += cell.notes
+        simplified = [" ".join(cell.notes) + ' solver="diffsol" runs the cell as it was loaded.']
+    trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
+    doubts = one_temperature_warning(cell, record) + ending_warning(trace)
+    said = [*full_notes(trace), *(doubt for doubt in doubts if doubt != trace.termination)]
+    return replace(trace, notes=(*trace.notes, *said)) if said else trace, simplified + doubts
+
+
 def simulate(
     cell: Cell,
     record: Record,
@@ -110,15 +131,7 @@ def simulate(
     ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
     simplifications in ``cell.notes``.
     """
-    require_choice("solver", solver, SOLVERS)
-    check_scheme(scheme, nodes)
-    soc, notes = starting_soc(cell, record, initial_soc)
-    if cell.notes and (solver not in PYBAMM_SOLVERS):
-        notes += cell.notes
-        warn(" ".join(cell.notes) + ' solver="diffsol" runs the cell as it was loaded.')
-    trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
-    doubts = one_temperature_warning(cell, record) + ending_warning(trace)
+    trace, doubts = run_checked(cell, record, scheme, nodes, initial_soc, solver)
     for doubt in doubts:
         warn(doubt)
-    said = [*full_notes(trace), *(doubt for doubt in doubts if doubt != trace.termination)]
-    return replace(trace, notes=(*trace.notes, *said)) if said else trace
+    return trace

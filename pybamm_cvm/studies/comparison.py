@@ -12,9 +12,21 @@ from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import DEFAULT_SCHEME, SCHEMES, check_scheme, get_scheme
+from pybamm_cvm.schemes.catalogue import (
+    DEFAULT_NODES,
+    DEFAULT_SCHEME,
+    SCHEMES,
+    check_scheme,
+    get_scheme,
+    shells_without_blend,
+)
+from pybamm_cvm.schemes.shells import graded_shells
+from pybamm_cvm.simulation.full_engine import follow, schedule_of
+from pybamm_cvm.simulation.full_model import ladder_of
+from pybamm_cvm.simulation.full_run import trace_from
+from pybamm_cvm.simulation.initial_soc import check_types
 from pybamm_cvm.simulation.run import run, simulate
-from pybamm_cvm.simulation.trace import Trace, rms
+from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 from pybamm_cvm.studies.conservation import lithium_drift
 
 _NODES = (4, 5, 6, 8, 11, 21, 41, 101)
@@ -28,10 +40,12 @@ def difference(values: Array, reference: Array) -> Array:
 
 
 def _cases(
-    schemes: Iterable[str] | str | None, nodes: Iterable[int] | int | None
+    cell: Cell, schemes: Iterable[str] | str | None, nodes: Iterable[int] | int | None
 ) -> list[tuple[str, int]]:
     if schemes is None:
         schemes = [name for name in SCHEMES if name != "exact"]
+        if cell.model == "full":
+            schemes = [name for name in schemes if shells_without_blend(name, DEFAULT_NODES)]
     names = [schemes] if isinstance(schemes, str) else list(schemes)
     counts = list(nodes if isinstance(nodes, Iterable) else _NODES if nodes is None else [nodes])
     cases = [
@@ -62,15 +76,25 @@ def _errors(exact: Trace, scheme: str, nodes: int) -> dict[str, object]:
         "rmse_mV": np.nan,
     }
     if measured is not None and np.isfinite(error[0]):
-        row["rmse_mV"] = 1e3 * rms(difference(voltage, measured[: error.size]))
+        row["rmse_mV"] = 1e3 * rms(
+            where_measured(exact.record, difference(voltage, measured[: error.size]))
+        )
     return row
 
 
+def reference_run(cell: Cell, record: Record, soc: float) -> Trace:
+    """The analytical solution. A full cell has none, so it runs on many graded shells."""
+    if cell.model == "spm":
+        return run(cell, record, "exact", 1, soc)
+    rows, _ = follow(cell, schedule_of(cell, record), ladder_of(graded_shells()), soc)
+    return trace_from(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
+
+
 def error_table(
-    exact: Trace, progress: Progress, cases: list[tuple[str, int]] | None = None
+    exact: Trace, progress: Progress = silent, cases: list[tuple[str, int]] | None = None
 ) -> pd.DataFrame:
-    """Each scheme's error against a trace of the analytical solution."""
-    cases, rows = cases or _cases(None, None), []
+    """Each scheme's error against a `reference_run`."""
+    cases, rows = cases or _cases(exact.cell, None, None), []
     for scheme, count in cases:
         rows.append(_errors(exact, scheme, count))
         progress("Comparing schemes", len(rows) / len(cases))
@@ -89,14 +113,19 @@ def compare(
     """A row for each scheme, at each of the node counts that it has.
 
     ``error_mV`` and ``max_error_mV`` are against the analytical solution, and infinite
-    where the scheme runs a particle empty or full before that does. ``rmse_mV`` is
+    where the scheme runs a particle empty or full before that does. For a full cell they are
+    against 64 graded shells, and the schemes are those that our engine runs. ``rmse_mV`` is
     against the measured voltage, if there is one. ``lithium_drift`` is the largest
-    relative error over ten cycles, and ``time_s`` one warm run of the exact engine.
+    relative error over ten cycles, and ``time_s`` one warm run of our engine.
     The table's ``attrs["notes"]`` says what was assumed.
     """
-    cases = _cases(schemes, nodes)
-    exact = simulate(cell, record, "exact", initial_soc=initial_soc)
-    table = error_table(exact, progress, cases)
+    check_types(cell, record)
+    cases = _cases(cell, schemes, nodes)
+    exact = simulate(
+        cell, record, DEFAULT_SCHEME if cell.full else "exact", initial_soc=initial_soc
+    )
+    reference = reference_run(cell, record, exact.initial_soc) if cell.full else exact
+    table = error_table(reference, progress, cases)
     table["lithium_drift"] = [np.abs(lithium_drift(cell, *case, cycles=10)).max() for case in cases]
     table["time_s"] = [
         timeit(partial(run, cell, record, *case, exact.initial_soc), number=1) for case in cases

@@ -5,20 +5,33 @@ from scipy.linalg import lu_factor, lu_solve
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import get_scheme
+from pybamm_cvm.simulation.full_engine import follow, schedule_of
+from pybamm_cvm.simulation.full_model import ladder
 
 _HALF_CYCLE = 1800.0  # s at 1C, from SoC 0.75
 _STEPS = 6
+
+
+def _full_drift(cell: Cell, shells: tuple[Array, float], currents: Array) -> Array:
+    load = Record(np.arange(currents.size + 1) * _HALF_CYCLE / _STEPS, np.append(0, currents))
+    _, state = follow(cell, schedule_of(cell, load), shells, 0.75)
+    counted = [e.stoichiometry(0.75) + e.filling * load.charge[-1] for e in cell.electrodes]
+    return (3 / shells[0][:, 0] @ state.nodes / counted - 1)[:, None]
 
 
 def lithium_drift(cell: Cell, scheme: str, nodes: int, cycles: int = 100) -> Array:
     """Lithium in each particle over what the current left there, minus 1, at each step.
 
     The cycles take half the capacity out and put it back. The states go by implicit
-    Euler steps, which keep lithium if and only if the scheme does.
+    Euler steps, which keep lithium if and only if the scheme does. A full cell's go by our
+    engine, and are read after the last step alone.
     """
-    matrices = get_scheme(scheme, nodes)
     currents = np.tile(np.repeat([cell.capacity_Ah, -cell.capacity_Ah], _STEPS), cycles)
+    if cell.model == "full":
+        return _full_drift(cell, ladder(scheme, nodes), currents)
+    matrices = get_scheme(scheme, nodes)
     step, drift = _HALF_CYCLE / _STEPS, np.empty((2, currents.size))
     for side, electrode in enumerate(cell.electrodes):
         scaled_step = step / electrode.diffusion_time

@@ -1,9 +1,10 @@
 """The fitted curves with their uncertainty, along the SoC and the temperature."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.calibration.fit import Band
 from pybamm_cvm.calibration.full.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
 from pybamm_cvm.calibration.full.intervals import WIDTH_95
 from pybamm_cvm.calibration.full.unknowns import Unknowns
@@ -15,6 +16,15 @@ SOCS = np.linspace(0, 1, 101)
 _KELVINS = ZERO_CELSIUS + np.linspace(-20, 60, 17)
 _NUDGE = 1e-4  # of a standard deviation
 _MEAN_LEAD = 1 / 15  # of a sphere's surface over its mean under a steady flux, in R²/D
+
+
+class Band(NamedTuple):
+    """A fitted curve and its 95 % interval."""
+
+    along: Array  # SoC, or temperature [K]
+    value: Array
+    low: Array
+    high: Array
 
 
 class _Electrode:

@@ -148,8 +148,8 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
         )
 
     traces = list(workers.map(trace_of, range(len(records))))
-    bands = bands_at(search.unknowns, search.point, spread.covariance)
-    plating = bands["charging_potential_n"]
+    posterior = search.unknowns, search.point, spread.covariance
+    plating = bands_at(*posterior)["charging_potential_n"]
     deviation = (plating.high - plating.value)[::10] / intervals.WIDTH_95
     cell = _with_terms(cell, experience=experience_of(traces, deviation))
     traces = [
@@ -157,4 +157,4 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
         for index, trace in enumerate(traces)
     ]
     notes, warnings = _remarks(request, solution, traces)
-    return Fit(cell, tuple(traces), estimates, tuple(notes), tuple(warnings), {}, bands)
+    return Fit(cell, tuple(traces), estimates, tuple(notes), tuple(warnings), {}, posterior)

@@ -1,0 +1,1 @@
+"""The main job: read a campaign, fit, validate and compare."""

@@ -1,0 +1,36 @@
+"""Reproduce the paper."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.output import reporting, table_text
+
+
+def paper(
+    *,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The M50T records; else they are downloaded.")
+    ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Time the whole records, which takes hours.")
+    ] = False,
+    seed: o.Seed = 0,
+    out: o.Out = o.DEFAULT_OUT,
+    as_json: o.Json = False,
+) -> None:
+    """Reproduce the paper of Lucero, Xu and Onori (2024)."""
+    with reporting(as_json) as outcome:
+        from pybamm_cvm.report.paper_report import paper_files
+        from pybamm_cvm.studies.paper import reproduce
+
+        check_targets([out / "paper.html"])
+        results = reproduce(data, seed, full, outcome.progress)
+        tables = {name: table.to_dict("records") for name, table in results.tables.items()}
+        outcome.values = {"fits": results.fits, "tables": tables}
+        outcome.notes += results.notes
+        outcome.lines.append(table_text(results.tables["errors"]))
+        outcome.wrote(write_files(out, paper_files(results)))
