@@ -171,6 +171,18 @@ def test_a_file_with_a_hole_is_refused(sample, here, kind):
         cvm.read_record(path)
 
 
+@pytest.mark.parametrize("kind", ["xls", "uncompressed mat"])
+def test_random_bytes_are_noticed_without_a_checksum(sample, here, log, kind):
+    path = sample("xls")
+    if kind != "xls":
+        savemat(path, columns(log), appendmat=False)
+    with path.open("r+b") as file:
+        file.seek(path.stat().st_size * 9 // 10 if kind != "xls" else 9000)
+        file.write(np.random.default_rng(0).bytes(400))
+    with pytest.raises(cvm.InputError, match="damaged"):
+        cvm.read_record(path)
+
+
 def test_a_parser_says_nothing_of_its_own(sample, capfd):
     path = sample("xls")
     os.truncate(path, 2048)

@@ -127,6 +127,20 @@ def test_a_poor_counter_bridges_the_gap_and_spoils_nothing_else(cycle, plain, sp
     assert (~record.measured).sum() == 1
 
 
+@pytest.mark.parametrize("kind", CUMULATIVE)
+def test_a_recharge_that_was_not_logged_is_no_restart(cycle, check, kind):
+    log = cycle(*[(0, 80), (4, 1800), (0, 80), (-2, 3600)] * 2)
+    check(log, kind, log.A >= 0)
+
+
+def test_a_counter_that_starts_again_in_a_gap_gives_what_it_can_and_says_so(cycle, plain):
+    log = cycle((0, 80), (4, 1800), (0, 80), (2, 1800), (0, 80))
+    by_cycle = {"chgAh": 0.0, "disAh": log.out.groupby(log.step > 2).cumsum()}
+    record = read(plain(log, **by_cycle)[log.step != 3])
+    assert record.charge[-1] / 3600 == pytest.approx(3)
+    assert "starts again within 1 gap" in record.notes[-1]
+
+
 def test_a_log_of_rests_alone_takes_its_direction_from_the_voltage(cycle, plain):
     log = cycle((0, 80), (2, 1800), (0, 80))
     record = read(plain(log, Ah=log.Ah)[log.A == 0])

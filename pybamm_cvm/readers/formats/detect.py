@@ -58,7 +58,9 @@ def _read_archive(path: Path, options: Options) -> Table:
     if "data.ndc" in members:
         _require("NewareNDA", "a Neware .ndax")
         return read_apart(read_ndax, path, options)
-    raise InputError("It is an archive, but not xlsx or .ndax. Unpack it, or export as CSV.")
+    raise InputError(
+        "It is an archive, but not a whole xlsx or .ndax. Unpack it, or export as CSV."
+    )
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -1,6 +1,7 @@
 """Excel's old .xls, through xlrd."""
 
 import datetime
+import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,10 +14,24 @@ from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, damaged
 
 _EPOCHS = datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)
+_LONGEST_RECORD = 8224
 
 
 def _rows(sheet: Any, first: int, width: int | None) -> Iterator[Row]:
     return (sheet.row_slice(row, 0, width) for row in range(first, sheet.nrows))
+
+
+def _check_records(content: bytes) -> None:
+    """The library passes over records that it does not know, and so over lost rows."""
+    from xlrd.compdoc import CompDoc
+
+    stream, place = CompDoc(content).get_named_stream("Workbook") or b"", 0
+    end = len(stream.rstrip(b"\0"))
+    while place < end and place + 4 <= len(stream):
+        kind, length = struct.unpack_from("<HH", stream, place)
+        if not 0 < kind < 0x1100 or length > _LONGEST_RECORD:
+            raise damaged("some of its records are overwritten")
+        place += 4 + length
 
 
 def read_xls(path: Path, options: Options) -> Table:
@@ -39,4 +54,5 @@ def read_xls(path: Path, options: Options) -> Table:
                 "CSV, without a password."
             ) from None
         raise
+    _check_records(path.read_bytes())
     return workbook_table({s.name: partial(_rows, s) for s in book.sheets()}, plain, options)

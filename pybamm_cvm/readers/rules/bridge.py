@@ -154,6 +154,11 @@ def bridged(record: Record, counter: Count, notes: list[str]) -> Record:
     if (at := _to_mend(record, drawn)).size:
         mended = _with_rows(record, at, *_shapes(record, at, drawn[at] / np.diff(record.time)[at]))
         notes.append(_account(record, mended, at, drawn, counter.name))
+        if (blind := np.intersect1d(at[counter.restarted[at]], gaps(record.time))).size:
+            notes.append(
+                f"The counter starts again within {count(blind.size, 'gap')}, the first after "
+                f"{record.time[blind[0]]:g} s; what flowed there before it did is missing."
+            )
     left = np.where(np.isfinite(drawn), counter.drawn - np.diff(record.charge), 0)
     if abs(drift := left.sum() - left[at].sum()) > 0.005 * np.ptp(mended.charge):
         notes.append(

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
-import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import names
+from pybamm_cvm.readers.rules.logged import Log
 from pybamm_cvm.readers.rules.values import optional_numbers
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import COULOMBS
-from pybamm_cvm.records.gaps import at_rest, gaps
 from pybamm_cvm.records.record import Record
 
 Flags = npt.NDArray[np.bool_]
@@ -32,59 +31,21 @@ class Count(NamedTuple):
     guesswork: int = 0  # 1 if the counter has no sign, and 2 if it counts one way only
 
 
-class _Log:
-    """The current that counters are held against."""
-
-    def __init__(self, record: Record, steps: pd.Series | None) -> None:
-        self.record, self.dt = record, np.diff(record.time)
-        self.rest = at_rest(record.current)
-        flow = np.sign(record.current) * ~self.rest
-        loaded = (flow[1:] == flow[:-1]) & ~self.rest[1:]
-        if loaded.any():
-            loaded &= self.dt <= 10 * np.median(self.dt[loaded])
-        self.dense = flow[1:] * loaded  # the direction, where both ends agree and lie close
-        size = np.abs(record.current)
-        self.least = np.minimum(size[1:], size[:-1]) * self.dt
-        self.most = np.maximum(size[1:], size[:-1]) * self.dt
-        self.new_step = np.diff(flow if steps is None else pd.factorize(steps.ffill())[0]) != 0
-
-    def filled(self, values: Array) -> Array:
-        """Blanks follow the current, and what a span gains goes to its gap if it has one."""
-        if (written := np.isfinite(values)).all():
-            return values
-        weight = self.most + 1e-9 * self.dt
-        weight[gaps(self.record.time)] = 1e3 * weight.sum()
-        progress = np.append(0, np.cumsum(weight))
-        return np.interp(progress, progress[written], values[written], np.nan, np.nan)
-
-    def is_coarse(self, *counters: Array) -> bool:
-        moves = np.any([np.abs(np.diff(values)) > 0 for values in counters], axis=0)
-        return bool((~moves[self.dense != 0]).sum() > 0.05 * np.count_nonzero(self.dense))
-
-    def direction(self, size: Array) -> Array:
-        """For a counter with no sign: that of the current, or else of the voltage's fall."""
-        current, voltage = self.record.current * ~self.rest, self.record.voltage
-        way = np.sign(np.where(self.rest[1:], current[:-1], current[1:]))
-        if voltage is not None:
-            fall = -np.diff(voltage)
-            way = np.where(way == 0, np.sign(fall) * (np.abs(fall) > 0.002), way)
-        trickle = self.rest[1:] & self.rest[:-1] & (size <= 2 * self.most)
-        way = np.where(trickle, np.sign(np.diff(self.record.charge)), way)
-        return np.where((current[1:] * current[:-1] < 0) | (way == 0), np.nan, way)
-
-
-def _gains(values: Array, log: _Log) -> tuple[Array, Flags]:
+def _gains(values: Array, log: Log, counts_up: bool = False) -> tuple[Array, Flags]:
     """What a counter adds in each interval, and where it starts again from zero."""
     gain, before, after = np.diff(values), np.abs(values[:-1]), np.abs(values[1:])
     shrinks = (after < before) | (values[1:] * values[:-1] < 0)
-    moving = (log.dense != 0) & ~log.new_step & (gain != 0)
-    ordinary = np.nanmax(np.abs(gain[moving & ~shrinks]), initial=0)
-    if shrinks[moving].sum() <= 0.02 * moving.sum() and log.dense.min() * log.dense.max() < 0:
-        restarted = shrinks & (np.abs(gain) > 0.1 * before)  # it only ever counts up
+    moving = (log.dense != 0) & ~log.new_step & (np.abs(gain) > 0)
+    ordinary = np.percentile(np.abs(gain[moving]), 90) if moving.any() else 0
+    both_ways = log.dense.min() * log.dense.max() < 0
+    if counts_up or (both_ways and shrinks[moving].sum() <= 0.02 * moving.sum()):
+        restarted = shrinks & (np.abs(gain) > 0.1 * before)
     else:
-        ordinary = np.nanpercentile(np.abs(gain[moving]), 90) if moving.any() else 0
         restarted = shrinks & (after < 0.02 * before + 2 * ordinary) & (before > 4 * ordinary)
-    # One that does so at most steps does so at all, even if it is soon past its old value.
+        # A signed one also comes back to zero when the cell is brought back unseen.
+        fall = log.fall * np.sign(gain) * np.sign((gain * log.dense)[moving].sum())
+        restarted &= ~((fall > 0.1) & log.rest[1:] & log.rest[:-1])
+    # One that starts again at most steps does so at all, even if it is soon past its old value.
     telling = log.new_step & (before > 4 * ordinary)
     if restarted[telling].sum() > 0.7 * telling.sum():
         restarted |= log.new_step & (before > 0) & (gain != 0)
@@ -92,7 +53,7 @@ def _gains(values: Array, log: _Log) -> tuple[Array, Flags]:
 
 
 def _candidates(
-    table: Table, rows: npt.NDArray[np.intp], log: _Log
+    table: Table, rows: npt.NDArray[np.intp], log: Log
 ) -> Iterator[tuple[Count, str | None, str | None]]:
     """Each counter, and each pair for charge and discharge: its count, unit and name's sense."""
     columns = table.numbered("counter") | {k: c for k, c in table.columns.items() if k == "counter"}
@@ -104,7 +65,7 @@ def _candidates(
     for pair in zip(outs, ins, strict=False):
         idle = np.isfinite(read[pair[0]]) != np.isfinite(read[pair[1]])  # some leave it blank
         (out, new_out), (into, new_in) = (
-            _gains(log.filled(np.abs(np.where(idle & np.isnan(read[k]), 0, read[k]))), log)
+            _gains(log.filled(np.abs(np.where(idle & np.isnan(read[k]), 0, read[k]))), log, True)
             for k in pair
         )
         name = " less ".join(repr(columns[key].name) for key in pair)
@@ -116,7 +77,7 @@ def _candidates(
         yield count, columns[key].unit, ways[key]
 
 
-def _sums(count: Count, way: int, log: _Log) -> tuple[float, float, float]:
+def _sums(count: Count, way: int, log: Log) -> tuple[float, float, float]:
     """Where the current flows ``way``: the count, and the least and most coulombs it may be."""
     at = np.flatnonzero((log.dense == way) & ~count.restarted & np.isfinite(count.drawn))
     pace = np.abs(count.drawn[at]) / log.most[at]
@@ -130,7 +91,7 @@ def _sums(count: Count, way: int, log: _Log) -> tuple[float, float, float]:
     return count.drawn[at].sum(), least / _SLACK, most * _SLACK
 
 
-def _scales(count: Count, unit: str | None, log: _Log) -> tuple[float | None, float | None]:
+def _scales(count: Count, unit: str | None, log: Log) -> tuple[float | None, float | None]:
     """Coulombs for each unit counted, in discharge and in charge.
 
     One is 0 if the counter stands still, NaN if no unit suits, and None if the log cannot tell.
@@ -150,7 +111,7 @@ def _scales(count: Count, unit: str | None, log: _Log) -> tuple[float | None, fl
     return scale(*sums[0]), scale(*sums[1])
 
 
-def _in_coulombs(count: Count, unit: str | None, sense: str | None, log: _Log) -> Count | None:
+def _in_coulombs(count: Count, unit: str | None, sense: str | None, log: Log) -> Count | None:
     """With discharge positive, or None if the counter does not follow the current."""
     out, into = _scales(count, unit, log)
     if out is None and into is None and unit:  # nothing but rests to hold it against
@@ -164,10 +125,16 @@ def _in_coulombs(count: Count, unit: str | None, sense: str | None, log: _Log) -
     unsigned = np.where(drawn == 0, 0, np.abs(drawn) * way)
     if bool(out) == bool(into):
         return count._replace(drawn=unsigned, guesswork=1)
-    if 0 in (out, into) or sense in ("in", "out"):
+    if 0 in (out, into) or (sense in ("in", "out") and not (drawn * seen < 0).any()):
         return count._replace(drawn=np.where(drawn * seen > 0, drawn, np.nan), guesswork=2)
     # Only one direction was logged, so this may or may not have a sign.
+    drawn = np.where((drawn * seen < 0) & (log.fall * seen >= 0), np.nan, drawn)
     return count._replace(drawn=np.where(way == -seen, unsigned, drawn), guesswork=1)
+
+
+def _doubt(count: Count) -> tuple[int, ...]:
+    blind = int((count.restarted | np.isnan(count.drawn)).sum())
+    return count.guesswork == 2, count.coarse, blind, count.guesswork
 
 
 def counted(
@@ -176,13 +143,13 @@ def counted(
     """By the best of the table's counters, in coulombs with discharge positive."""
     if not any(role.startswith("counter") for role in table.columns):
         return None
-    log = _Log(record, table.cells["step"].iloc[rows] if "step" in table.columns else None)
+    log = Log(record, table.cells["step"].iloc[rows] if "step" in table.columns else None)
     tried = [
         (raw, _in_coulombs(raw._replace(drawn=raw.drawn / parallel), unit, sense, log))
         for raw, unit, sense in _candidates(table, rows, log)
     ]
     if good := [count for _, count in tried if count is not None]:
-        return min(good, key=lambda c: (c.guesswork == 2, c.coarse, c.restarted.sum(), c.guesswork))
+        return min(good, key=_doubt)
     if "counter" in table.columns:
         raise InputError(
             f"{table.columns['counter'].name!r} does not follow the current in Ah, mAh or C. Check "

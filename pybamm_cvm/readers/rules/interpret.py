@@ -11,7 +11,12 @@ from pybamm_cvm.readers.rules import clock, units
 from pybamm_cvm.readers.rules.bridge import bridged
 from pybamm_cvm.readers.rules.counters import counted
 from pybamm_cvm.readers.rules.direction import discharge_positive
-from pybamm_cvm.readers.rules.rows import advancing, readable, separate_repeats
+from pybamm_cvm.readers.rules.rows import (
+    advancing,
+    check_not_overwritten,
+    readable,
+    separate_repeats,
+)
 from pybamm_cvm.readers.rules.temperature import temperatures
 from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.records.gaps import gap_remarks
@@ -51,6 +56,7 @@ def interpret(table: Table, name: str, options: Options) -> Record:
     roles = [role for role in ESSENTIAL if role in table.columns]
     if table.cells[roles].notna().any(axis=1).sum() < 2:
         raise InputError("It has fewer than two rows of data. Export it again.")
+    check_not_overwritten(table)
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
     table.notes.insert(0, f"Read {chosen}.")
     values, rows, data_rows = _samples(table, options)

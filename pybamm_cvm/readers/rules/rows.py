@@ -5,9 +5,18 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.table import Table, count
+from pybamm_cvm.readers.table import Table, count, damaged
 
 _OVERFLOW_A = 1e6  # meters write 9.9e37
+
+
+def check_not_overwritten(table: Table) -> None:
+    """Random bytes, read as numbers, are soon larger than anything that is measured."""
+    for role, column in table.columns.items():
+        if (cells := table.cells[role]).dtype == np.float64:
+            values = cells.to_numpy()
+            if np.unique(values[(values > 1e100) & (values < np.inf)]).size > 2:
+                raise damaged(f"{column.name!r} holds random numbers")
 
 
 def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bool_], int]:
