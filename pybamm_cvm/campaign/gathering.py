@@ -12,7 +12,8 @@ from pybamm_cvm.calibration import checks
 from pybamm_cvm.calibration.calibrate import check_settings
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, Campaign, Entry
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.conversion.loading import is_set, load_cell
+from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class Origin(NamedTuple):
     options: dict[str, Any]  # that a PyBaMM model needs to run ``as_loaded``
     fingerprint: str  # of the cell as loaded
     temperature: float
+    remarks: tuple[str, ...] = ()  # the notes on how the source was read
+    simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` alone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +60,7 @@ class Cell:
         if not 0 <= self.resistance < np.inf:
             raise InputError(f"A series resistance cannot be {self.resistance} Ohm. Mend it.")
 
-    @property
+    @cached_property
     def _is_as_loaded(self) -> bool:
         """Not so after a fit, or after ``dataclasses.replace``."""
         return fingerprint(self) == self._origin.fingerprint

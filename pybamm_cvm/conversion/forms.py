@@ -50,6 +50,9 @@ def read_curve(
     curve = function(np.clip(grid, MARGIN, 1 - MARGIN))
     ends = curve[[0, -1]] + (curve[[0, -1]] - curve[[1, -2]]) * MARGIN / (grid[1] - MARGIN)
     curve[[0, -1]] = ends if tolerance else np.where(ends > 0, ends, curve[[0, -1]])
+    if not tolerance and not (usable := (curve > 0) & (curve < np.inf)).all():
+        probe.notes.append(f"{what} is not positive everywhere; there it keeps the nearest value.")
+        return np.interp(grid, grid[usable], curve[usable])
     fine = function(FINE_GRID)
     off = np.abs(np.interp(FINE_GRID, grid, curve) - fine) / (tolerance or 5 * _SHARE * fine)
     if not off.max() <= 1:

@@ -1,10 +1,7 @@
 """From a set's name, a file or ParameterValues to a Cell."""
 
-import difflib
-import json
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pybamm
@@ -13,6 +10,8 @@ from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.cells.cell import Cell, Origin
 from pybamm_cvm.cells.fields import fingerprint
+from pybamm_cvm.conversion.checks.ranges import refuse_impossible, unusual_numbers
+from pybamm_cvm.conversion.checks.survey import doubts_after, doubts_before
 from pybamm_cvm.conversion.from_pybamm import read_electrode
 from pybamm_cvm.conversion.full_cell import read_full
 from pybamm_cvm.conversion.own_entries import check_version, own_entries
@@ -23,43 +22,11 @@ from pybamm_cvm.conversion.simplify import (
     model_options,
     one_phase,
     uniform_and_steady,
+    with_a_potential,
 )
+from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_windows
-
-_MOST_BYTES = 2**27
-
-
-def _read_file(path: Path) -> pybamm.ParameterValues:
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"It is over {_MOST_BYTES >> 20} MB, so it is no cell. Check the path.")
-    try:
-        document = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise InputError(f"It is not JSON ({error}). Give a cell.json or a BPX file.") from None
-    if not isinstance(document, dict):
-        raise InputError("It holds no parameters. Give a cell.json or a BPX file.")
-    if "Header" in document or "Parameterisation" in document:
-        from pybamm_cvm.conversion.bpx_file import read_bpx
-
-        return read_bpx(document)
-    check_version(document)
-    return pybamm.ParameterValues.from_json(document)
-
-
-def is_set(source: PathLike) -> bool:
-    return isinstance(source, str) and source in pybamm.parameter_sets
-
-
-def _find(source: PathLike) -> pybamm.ParameterValues:
-    if is_set(source):
-        return pybamm.ParameterValues(source)
-    if (path := Path(source).expanduser()).is_file():
-        return _read_file(path)
-    names = sorted(pybamm.parameter_sets)
-    close = difflib.get_close_matches(str(source), names, n=1)
-    advice = f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
-    raise InputError(f"It is neither a file nor a PyBaMM parameter set. {advice}")
 
 
 def _check_kind(values: pybamm.ParameterValues) -> None:
@@ -72,10 +39,8 @@ def _check_kind(values: pybamm.ParameterValues) -> None:
             )
 
 
-def _build(name: str, values: pybamm.ParameterValues) -> Cell:
-    values = values.copy()
-    if "Contact resistance [Ohm]" not in values:
-        values.update({"Contact resistance [Ohm]": 0.0})
+def _reduce(name: str, values: pybamm.ParameterValues) -> Cell:
+    """Its notes are what had to be simplified."""
     as_loaded = dumps(values)
     # From here on only what survived the JSON counts, so a saved cell is the one we ran.
     plain, notes = one_phase(loads(as_loaded))
@@ -95,6 +60,39 @@ def _build(name: str, values: pybamm.ParameterValues) -> Cell:
     return replace(cell, notes=tuple(probe.notes), _origin=origin)
 
 
+def _build(name: str, source: Source) -> Cell:
+    check_version(source.values)
+    _check_kind(source.values)
+    refuse_impossible(source.values)
+    values, mended = with_a_potential(source.values)
+    values.update({"Contact resistance [Ohm]": values.get("Contact resistance [Ohm]", 0.0)})
+    doubts, options = unusual_numbers(values), model_options(values)
+    try:
+        doubts += doubts_before(Probe(values, options))
+        if source.initial_soc is not None:
+            phases = {"particle phases": options.get("particle phases", ("1", "1"))}
+            values.set_initial_state(
+                float(source.initial_soc), options=pybamm.BatteryModelOptions(phases)
+            )
+        cell = _reduce(name, values)
+    except Exception as error:
+        if not doubts:
+            raise
+        raise InputError(f"{' '.join(doubts)} It then fails ({_cause(error)}).") from error
+    remarks = (*source.notes, *mended)
+    doubts += doubts_after(Probe(values, options), cell)
+    origin = cell._origin._replace(remarks=remarks, simplifications=cell.notes)
+    return replace(cell, notes=(*cell.notes, *remarks, *doubts), _origin=origin)
+
+
+def _cause(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
+
+
+def cell_from_bpx(name: str, document: dict[str, Any]) -> Cell:
+    return _build(name, bpx_source(document))
+
+
 def rescale(cell: Cell, capacity_Ah: float) -> Cell:
     """The same cell with more or less electrode area."""
     values, factor = runnable_values(cell), capacity_Ah / cell.capacity_Ah
@@ -107,13 +105,13 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
     )
     if cell.full and (seen := cell.full.experience):
         values.update(own_entries({"full.experience.currents": seen.currents * factor}))
-    return _build(cell.name, values)
+    return _build(cell.name, Source(values, cell._origin.remarks))
 
 
 def load_cell(
     source: PathLike | pybamm.ParameterValues, *, capacity_Ah: float | None = None
 ) -> Cell:
-    """A cell from a PyBaMM set's name, a PyBaMM or BPX .json file, or ParameterValues.
+    """A cell from a PyBaMM set's name, a PyBaMM .json or a BPX file, or ParameterValues.
 
     ``capacity_Ah`` scales the electrode area, so that 0 to 100 % SoC is that charge.
     """
@@ -127,16 +125,12 @@ def load_cell(
         )
     name = "ParameterValues" if given else os.fsencode(source).decode(errors="replace")
     try:
-        values: Any = source if given else _find(source)
-        check_version(values)
-        _check_kind(values)
-        cell = _build(name, values)
+        cell = _build(name, Source(source) if given else find_source(source))
         return cell if capacity_Ah is None else rescale(cell, capacity_Ah)
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set
-        cause = " ".join(str(error).split())[:300]
         raise InputError(
-            f"The cell {name} cannot be used ({type(error).__name__}: {cause}). Mend it "
+            f"The cell {name} cannot be used ({_cause(error)}). Mend it "
             "so that it runs in PyBaMM's SPM with initial_soc."
         ) from error

@@ -84,3 +84,23 @@ def rewritten(value: Any, inputs: list[str], change: Callable[..., Any]) -> Any:
     if isinstance(expression, pybamm.Scalar):
         return float(expression.value)
     return pybamm.ExpressionFunctionParameter(value.name, expression, value.func_name, names)
+
+
+def is_zero(value: Any) -> bool:
+    """For a number or function from `loads`."""
+    symbol = value.child if isinstance(value, pybamm.ExpressionFunctionParameter) else value
+    if isinstance(symbol, pybamm.Interpolant):
+        return not np.any(symbol.y)
+    return bool(pybamm.is_scalar_zero(pybamm.convert_to_symbol(symbol)))
+
+
+def mean_of(values: list[Any]) -> Any:
+    """Of numbers or functions of one input, from `loads`."""
+    sto = pybamm.Parameter("sto")
+    terms = [
+        pybamm.replace(value.child, {pybamm.Parameter(value.func_args[0]): sto})
+        if isinstance(value, pybamm.ExpressionFunctionParameter)
+        else pybamm.convert_to_symbol(value)
+        for value in values
+    ]
+    return pybamm.ExpressionFunctionParameter("mean", sum(terms) / len(terms), "mean", ["sto"])

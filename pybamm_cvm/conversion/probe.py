@@ -1,7 +1,7 @@
 """Ask a parameter set for numbers, through the expressions that PyBaMM's models use."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -12,6 +12,20 @@ from pybamm_cvm.conversion.own_entries import is_full, own_numbers
 
 SIDES = ("Negative", "Positive")
 BRANCHES = ("lithiation", "delithiation")
+
+WINDOW_LIMITS = ("minimum stoichiometry", "maximum stoichiometry")  # which only BPX states
+
+
+class Material(NamedTuple):
+    """One active material of an electrode."""
+
+    side: str
+    prefix: str  # of its parameters' names
+    phase: Any
+
+    @property
+    def label(self) -> str:
+        return f"{self.prefix.replace(':', '')}{self.side}".lower()
 
 
 class Probe:
@@ -51,8 +65,21 @@ class Probe:
     def phase(self, side: str, which: str = "primary") -> Any:
         return self.param.domain_params[side.lower()].phase_params[which]
 
-    def has_branches(self, side: str) -> bool:
-        return all(f"{side} electrode {way} OCP [V]" in self.values for way in BRANCHES)
+    def material(self, side: str, which: str = "primary") -> Material:
+        phase = self.phase(side, which)
+        return Material(side, phase.phase_prefactor, phase)
+
+    def materials(self) -> list[Material]:
+        """Those that have a potential as a curve, which an MSMR set's do not."""
+        options = self.param.options
+        return [
+            self.material(side, which)
+            for side in (SIDES if options["open-circuit potential"] != "MSMR" else ())
+            for which in options.phases[side.lower()]
+        ]
+
+    def has_branches(self, side: str, prefix: str = "") -> bool:
+        return all(f"{prefix}{side} electrode {way} OCP [V]" in self.values for way in BRANCHES)
 
     def potential(self, phase: Any, sto: npt.ArrayLike, branch: str | None = None) -> Array:
         """Of one branch. A full cell's own lies midway between its two."""

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pybamm
 
-from pybamm_cvm._arrays import Array
-from pybamm_cvm.conversion.parameter_json import dumps, interpolant, loads, scaled
-from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.conversion.blend import FILLINGS, blend, material_tables
+from pybamm_cvm.conversion.parameter_json import dumps, interpolant, is_zero, loads, mean_of, scaled
+from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-
-_FILLINGS = np.sin(np.linspace(0, np.pi / 2, 1001)) ** 2  # dense at both ends
 
 
 def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
@@ -28,57 +27,19 @@ def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
     return {"particle phases": phases, "surface form": "algebraic"} if "2" in phases else {}
 
 
-def _tables(
-    side: str, filling: Array, potential: Array, exchange: Array, probe: Probe
-) -> dict[str, Any]:
-    """An electrode's potential and kinetics, from samples in order of rising filling."""
-    exchange = np.interp(_FILLINGS, filling, exchange)
-    density = interpolant("exchange current", _FILLINGS, exchange)
-    c_e_start = float(probe.c_e.value)
-
-    def exchange_current_density(c_e: Any, c_s_surf: Any, c_s_max: Any, T: Any) -> Any:
-        return density(c_s_surf / c_s_max) * (c_e / c_e_start) ** 0.5
-
-    return {
-        f"{side} electrode OCP [V]": interpolant(
-            "potential", _FILLINGS, np.interp(_FILLINGS, filling, potential)
-        ),
-        f"{side} electrode OCP entropic change [V.K-1]": 0.0,
-        f"{side} electrode exchange-current density [A.m-2]": exchange_current_density,
-    }
-
-
-def _blend(probe: Probe, side: str) -> dict[str, Any]:
-    """Two phases as one that holds what both do at each potential."""
-    phases = [probe.phase(side, which) for which in ("primary", "secondary")]
-    sto = np.linspace(1e-3, 1 - 1e-3, 4001)
-    curves = [np.minimum.accumulate(probe.potential(phase, sto)) for phase in phases]
-    potential = np.unique(np.concatenate(curves))[::-1]
-    fillings = [np.interp(-potential, -curve, sto) for curve in curves]
-    capacities = [probe.number(phase.Q_init) for phase in phases]
-    fractions = [probe.number(phase.epsilon_s_av) for phase in phases]
-    radii = [probe.number(phase.R_typ) for phase in phases]
-    exchange = sum(
-        fraction / radius * probe.exchange_current_density(phase, filling)
-        for phase, filling, fraction, radius in zip(phases, fillings, fractions, radii, strict=True)
-    ) * (radii[0] / sum(fractions))
-    c_max = np.average([probe.number(phase.c_max) for phase in phases], weights=fractions)
-    c_start = np.average([probe.number(phase.c_init_av) for phase in phases], weights=fractions)
-    filling = np.average(fillings, axis=0, weights=capacities)
-    primary = {
-        name.removeprefix("Primary: "): value
-        for name, value in probe.values.items()
-        if name.startswith("Primary: ") and side.lower() in name.lower()
-    }
-    return (
-        primary
-        | _tables(side, filling, potential, np.asarray(exchange), probe)
-        | {
-            f"{side} electrode active material volume fraction": sum(fractions),
-            f"Maximum concentration in {side.lower()} electrode [mol.m-3]": float(c_max),
-            f"Initial concentration in {side.lower()} electrode [mol.m-3]": float(c_start),
-        }
-    )
+def with_a_potential(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+    """Sets with hysteresis often give the OCP as 0, or not at all. The branches' mean stands in."""
+    values, notes = loads(dumps(values)), []
+    for start in (
+        f"{p}{side} electrode" for side in SIDES for p in ("", "Primary: ", "Secondary: ")
+    ):
+        branches = [
+            values[name] for way in BRANCHES if (name := f"{start} {way} OCP [V]") in values
+        ]
+        if branches and is_zero(values.get(f"{start} OCP [V]", 0)):
+            values.update({f"{start} OCP [V]": mean_of(branches)})
+            notes.append(f"'{start} OCP [V]' is 0 or absent; it became the mean of its branches.")
+    return values, notes
 
 
 def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
@@ -93,9 +54,10 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     # MSMR's flux follows the potential; in Fick's form that is a factor on D.
     steepness = -probe.curve(lambda u: phase.dxdU(u, probe.T), potential)
     factor = filling * (1 - filling) * FARADAY / (GAS_CONSTANT * probe.temperature * steepness)
-    fickian = np.interp(_FILLINGS, filling, factor * probe.diffusivity(phase, filling))
-    diffusivity = interpolant("diffusivity", _FILLINGS, fickian)
-    return _tables(side, filling, potential, exchange, probe) | {
+    fickian = np.interp(FILLINGS, filling, factor * probe.diffusivity(phase, filling))
+    diffusivity = interpolant("diffusivity", FILLINGS, fickian)
+    curves = (np.interp(FILLINGS, filling, curve) for curve in (potential, exchange))
+    return material_tables(side, probe, *curves) | {
         f"{side} particle diffusivity [m2.s-1]": lambda sto, T: diffusivity(sto),
         f"Initial concentration in {side.lower()} electrode [mol.m-3]": float(
             start * probe.number(phase.c_max)
@@ -114,13 +76,13 @@ def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, l
             del plain[f"Number of reactions in {side.lower()} electrode"]
             notes.append(
                 f"The {side.lower()} MSMR reactions became tables of potential, "
-                "exchange current and Fickian diffusivity."
+                f"exchange current and Fickian diffusivity at {probe.temperature:g} K."
             )
         elif options["particle phases"][index] == "2":
-            plain |= _blend(probe, side)
+            plain |= blend(side, [(probe, m) for m in probe.materials() if m.side == side])
             notes.append(
                 f"The two {side.lower()} phases became one, with their joint capacity and "
-                "equilibrium potential, the first one's R²/D, and no hysteresis."
+                "equilibrium potential, the larger one's R²/D, and no hysteresis."
             )
     kept = {k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))}
     return loads(dumps(pybamm.ParameterValues(kept))), notes
@@ -150,7 +112,13 @@ def uniform_and_steady(probe: Probe) -> list[str]:
 def constant_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
     """Hold the diffusivity in ``probe.values`` at its geometric mean over the window."""
     phase = probe.phase(side)
-    across = probe.diffusivity(phase, np.linspace(*window, 201))
+    across = probe.diffusivity(phase, points := np.linspace(*window, 201))
+    if not (across > 0).all():
+        raise InputError(
+            f"The {side.lower()} diffusivity is not positive at stoichiometry "
+            f"{points[np.argmin(across > 0)]:.3g}. If it is a table, which is extrapolated past "
+            "its ends, extend it."
+        )
     if not across.max() > across.min() * (1 + 1e-9):
         return []
     mean = float(np.exp(np.log(across).mean()))

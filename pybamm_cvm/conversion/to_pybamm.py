@@ -10,13 +10,14 @@ from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.conversion.full_cell import full_options, write_full
 from pybamm_cvm.conversion.own_entries import PREFIX, labels
 from pybamm_cvm.conversion.parameter_json import loads
-from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.pieces.hysteresis import initial_states
+from pybamm_cvm.conversion.probe import SIDES, WINDOW_LIMITS, Probe
 from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
 from pybamm_cvm.conversion.windows import imbalance, window_values
 from pybamm_cvm.physics.constants import FARADAY
 
 # BPX brings these. No model reads them, and they would contradict the new numbers.
-_STALE = ("minimum stoichiometry", "maximum stoichiometry", "surface area per unit volume [m-1]")
+_STALE = (*WINDOW_LIMITS, "surface area per unit volume [m-1]")
 
 
 def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]:
@@ -65,6 +66,8 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
         return plain_parameter_values(cell)
     values = loads(cell._origin.as_loaded)
     values.update(labels(model_options_of(cell), cell.full is not None))
+    if cell.full is not None:  # a BPX file gives them for one SoC only
+        values.update(initial_states(cell))
     return values
 
 

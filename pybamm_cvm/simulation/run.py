@@ -94,6 +94,12 @@ def require_samples(trace: Trace) -> Trace:
     return trace
 
 
+def _cell_notes(cell: Cell, solver: str) -> list[str]:
+    """PyBaMM runs an unchanged cell as it was loaded, and so without the simplifications."""
+    whole = cell.notes and solver in PYBAMM_SOLVERS and cell._is_as_loaded
+    return [note for note in cell.notes if not (whole and note in cell._origin.simplifications)]
+
+
 def run_checked(
     cell: Cell,
     record: Record,
@@ -106,9 +112,10 @@ def run_checked(
     require_choice("solver", solver, SOLVERS)
     check_scheme(scheme, nodes)
     (soc, notes), simplified = starting_soc(cell, record, initial_soc), []
-    if cell.notes and (solver not in PYBAMM_SOLVERS):
-        notes += cell.notes
-        simplified = [" ".join(cell.notes) + ' solver="diffsol" runs the cell as it was loaded.']
+    if holding := _cell_notes(cell, solver):
+        notes += holding
+        cure = ' solver="diffsol" runs the cell without what was simplified.'
+        simplified = [" ".join(holding) + (cure if holding != _cell_notes(cell, "diffsol") else "")]
     trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
     doubts = one_temperature_warning(cell, record) + ending_warning(trace)
     said = [*full_notes(trace), *(doubt for doubt in doubts if doubt != trace.termination)]

@@ -44,12 +44,16 @@ def _initial_state(cell: Cell, sign: int) -> Any:
     return initial_state
 
 
+def initial_states(cell: Cell) -> dict[str, Any]:
+    return {
+        f"Initial hysteresis state in {side.lower()} electrode": _initial_state(cell, sign)
+        for side, sign in zip(SIDES, (-1, 1), strict=True)
+    }
+
+
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
-    values = {}
-    for side, extra, start in zip(SIDES, terms.electrodes, (-1, 1), strict=True):
-        values[f"Initial hysteresis state in {side.lower()} electrode"] = _initial_state(
-            cell, start
-        )
+    values = initial_states(cell)
+    for side, extra in zip(SIDES, terms.electrodes, strict=True):
         for way, sign in zip(BRANCHES, (-1, 1), strict=True):
             values[f"{side} electrode {way} OCP [V]"] = _branch(side, extra, sign)
             values[f"{side} particle {way} hysteresis decay rate"] = float(extra.hysteresis_rate)

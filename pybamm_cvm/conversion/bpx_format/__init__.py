@@ -1,0 +1,1 @@
+"""The Battery Parameter eXchange format, in and out."""
