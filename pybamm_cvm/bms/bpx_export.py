@@ -30,19 +30,21 @@ def _ambients(cell: Cell) -> list[float]:
     return sorted({cell.temperature, *([] if seen is None else map(float, seen.temperatures))})
 
 
-def _errors_mV(cell: Cell, others: list[Cell]) -> list[Array]:
+def _trusted_voltage(cell: Cell, record: Record) -> Array:
+    trace = run(cell, record, DEFAULT_SCHEME, DEFAULT_NODES, _START)
+    return trace.voltage[trace.time < (trace.trusted_until or np.inf)]
+
+
+def _errors_mV(cell: Cell, other: Cell) -> Array:
+    """At each ambient, until a particle of either runs empty or full."""
     current = np.tile(np.repeat(_RATES, np.array(_SECONDS) // 5), _ROUNDS) * cell.capacity_Ah
-    found: list[list[Array]] = [[] for _ in others]
+    errors = []
     for kelvin in _ambients(cell):
         record = Record(5.0 * np.arange(current.size), current, ambient=kelvin)
-        ours, *theirs = (
-            run(each, record, DEFAULT_SCHEME, DEFAULT_NODES, _START).voltage
-            for each in (cell, *others)
-        )
-        for errors, voltage in zip(found, theirs, strict=True):
-            size = min(ours.size, voltage.size)
-            errors.append(1e3 * (voltage[:size] - ours[:size]))
-    return [np.concatenate(errors) for errors in found]
+        ours, theirs = (_trusted_voltage(each, record) for each in (cell, other))
+        size = min(ours.size, theirs.size)
+        errors.append(1e3 * (theirs[:size] - ours[:size]))
+    return np.concatenate(errors)
 
 
 def _worth(errors: Array) -> str:
@@ -51,13 +53,16 @@ def _worth(errors: Array) -> str:
 
 def _changed(cell: Cell) -> list[str]:
     """What the file holds in another form than the cell does."""
-    changed = [
-        f"BPX fixes the exchange current as √(θ(1−θ)), which the {side.lower()} electrode's is not."
+    changed = []
+    sides = " and ".join(
+        f"the {side.lower()}"
         for side, electrode in zip(SIDES, cell.electrodes, strict=True)
         if np.ptp(np.log(shape_ratio(electrode))) > 2e-3
-    ]
+    )
+    if sides:
+        changed.append(f"BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.")
     if cell.full is not None and cell.full.electrolyte_resistance:
-        changed.append("It gives the electrolyte's time the activation energy of its resistance.")
+        changed.append("The electrolyte's time gets the activation energy of its resistance.")
     return changed
 
 
@@ -86,7 +91,8 @@ def _options(cell: Cell) -> dict[str, str]:
 def _beyond_the_model(cell: Cell, parts: dict[str, object]) -> list[str]:
     if cell.full is not None:
         return [
-            "Its electrolyte is a linear stand-in, so the file is for an SPMe alone. What the "
+            "Its electrolyte is a linear stand-in, so the file is for an SPMe alone. Its "
+            "initial hysteresis is that after a charge, at whatever SoC it is started. What the "
             "fit saw, which the estimator uses, is in cell.json only."
         ]
     if "Electrolyte" not in parts:
@@ -106,8 +112,8 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     """The file's text, and what it cannot hold, measured by reading it back."""
     document = json.loads(json.dumps(bpx_document(cell), default=float))
     read = cell_from_bpx(cell.name, deepcopy(document))
-    kept, without = _errors_mV(cell, [read, _standard_only(read)])
-    celsius = " and ".join(f"{kelvin - ZERO_CELSIUS:.0f}" for kelvin in _ambients(cell))
+    kept, without = _errors_mV(cell, read), _errors_mV(cell, _standard_only(read))
+    celsius = ", ".join(f"{kelvin - ZERO_CELSIUS:.0f}" for kelvin in _ambients(cell))
     worth = (
         f"Read back, the file is {_worth(kept)} from the cell, in pulses from 2C of discharge to "
         f"1C of charge at {celsius} °C."

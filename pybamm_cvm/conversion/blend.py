@@ -8,7 +8,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.conversion.forms import slowing
 from pybamm_cvm.conversion.parameter_json import interpolant
-from pybamm_cvm.conversion.probe import Material, Probe
+from pybamm_cvm.conversion.probe import WINDOW_LIMITS, Material, Probe
 
 Part = tuple[Probe, Material]
 FILLINGS = np.sin(np.linspace(0, np.pi / 2, 1001)) ** 2  # dense at both ends
@@ -72,6 +72,15 @@ def _joint_curves(parts: list[Part], warmth: float) -> tuple[Array, Array]:
     return np.interp(FILLINGS, filling, potential), np.interp(FILLINGS, filling, exchange)
 
 
+def _joint_limits(side: str, parts: list[Part]) -> dict[str, float]:
+    limits = {}
+    for name in (f"{side} electrode {limit}" for limit in WINDOW_LIMITS):
+        stated = [probe.values.get(material.prefix + name) for probe, material in parts]
+        if None not in stated:
+            limits[name] = float(np.average(stated, weights=_each(parts, "Q_init")))
+    return limits
+
+
 def blend(side: str, parts: list[Part]) -> dict[str, Any]:
     """PyBaMM's parameters for the one material. Its particle is that of the largest."""
     parts = sorted(parts, key=_rank, reverse=True)
@@ -91,6 +100,7 @@ def blend(side: str, parts: list[Part]) -> dict[str, Any]:
     name = f"concentration in {side.lower()} electrode [mol.m-3]"
     return (
         own
+        | _joint_limits(side, parts)
         | material_tables(side, probe, potential, exchange, entropic, activation)
         | {
             f"{side} electrode active material volume fraction": float(fractions.sum()),

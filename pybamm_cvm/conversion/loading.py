@@ -78,7 +78,8 @@ def _build(name: str, source: Source) -> Cell:
     except Exception as error:
         if not doubts:
             raise
-        raise InputError(f"{' '.join(doubts)} It then fails ({_cause(error)}).") from error
+        outcome = error if isinstance(error, InputError) else f"It then fails ({_cause(error)})."
+        raise InputError(f"{' '.join(doubts)} {outcome}") from error
     remarks = (*source.notes, *mended)
     doubts += doubts_after(Probe(values, options), cell)
     origin = cell._origin._replace(remarks=remarks, simplifications=cell.notes)

@@ -112,12 +112,24 @@ def test_a_blend_of_any_size_keeps_its_capacity_in_any_order(shares, document, l
     assert first.positive.exchange_current == pytest.approx(
         surface * plain.positive.exchange_current, rel=1e-3
     )
-    assert ("became one" in " ".join(first.notes)) == (len(shares) > 1)
+    assert ["became one" in note for note in first.notes] == [True] * (len(shares) > 1)
     for name in ("kinetic_activation", "entropic"):
         kept, given = (getattr(starting_terms(cell).positive, name) for cell in (first, plain))
         assert kept == pytest.approx(given, rel=1e-3, abs=1e-6)
     for order in list(permutations(shares))[1::2]:
         assert apart_mV(first, load(as_blend(document, order))) < 1e-4
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_blends_limits_are_held_against_its_voltages(count, document, load):
+    blend = as_blend(document, [(4e-6, 1 / count)] * count)
+    blend["Parameterisation"][POSITIVE]["Particle"]["Size 1"]["Maximum stoichiometry"] = 0.6
+    assert f"limits are 0.3 to {0.9 - 0.3 / count:.4g}," in load(blend).notes[-1]
+
+
+def test_a_later_bpx_version_is_named(document, load):
+    document["Header"]["BPX"] = "2.0.0"
+    assert "BPX 2.0.0" in load(document).notes[0]
 
 
 @pytest.mark.parametrize("placeholder", [0, "0 * x", {"x": [0, 1], "y": [0, 0]}])

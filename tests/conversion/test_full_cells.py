@@ -6,6 +6,7 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.fields import leaves
 from pybamm_cvm.cells.full_terms import Experience, curve_grid
 from pybamm_cvm.conversion.loading import rescale
@@ -15,6 +16,7 @@ from pybamm_cvm.physics.constants import GAS_CONSTANT
 
 def experienced(cell):
     rng = np.random.default_rng(0)
+    assert {field.type for field in fields(Experience)} <= {float, Array}, "only these are saved"
     seen = {
         field.name: rng.uniform() if field.type is float else np.sort(rng.uniform(size=2))
         for field in fields(Experience)

@@ -21,3 +21,17 @@ def test_version_1_away_from_its_reference_temperature():
     """Ecker2015 at 10 °C with every fitted number changed, as release 0.1 saved and ran it."""
     then = [4.0552274, 3.7686934, 3.8863479, 3.9620166, 4.2668738, 4.0959220]
     assert run("cell-1-cold.json").voltage == pytest.approx(then, abs=1e-6)
+
+
+def test_version_2_of_a_full_cell():
+    """Generated, with every term on. The tolerances leave room for the engine's step only."""
+    heated = run("cell-2-full.json", ambient=273.15)
+    then = [4.09979, 3.68837, 3.91256, 4.03197, 4.38198, 4.12577]
+    assert heated.voltage == pytest.approx(then, abs=3e-4)
+    then = [273.15, 274.642, 274.149, 273.999, 276.439, 273.794]
+    assert heated.temperature == pytest.approx(then, abs=0.03)
+    measured = run("cell-2-full.json", temperature=np.linspace(300, 310, 6))
+    then = [4.10256, 3.91236, 4.00257, 4.04718, 4.22018, 4.12975]
+    assert measured.voltage == pytest.approx(then, abs=3e-4)
+    assert measured.cell.notes == ()
+    assert measured.cell.full.experience.temperatures.tolist() == [268, 315]

@@ -11,6 +11,13 @@ from pybamm_cvm.conversion.bpx_format.user_defined import take_user_defined, use
 from pybamm_cvm.conversion.probe import BRANCHES, WINDOW_LIMITS
 
 
+def _later_version(document: Document) -> list[str]:
+    version = document["Header"]["BPX"]
+    if int(version.split(".")[0]) <= 1:
+        return []
+    return [f"It is of BPX {version}, and is read as version 1, whose fields may mean otherwise."]
+
+
 def _take_initial_soc(document: Document) -> tuple[float | None, list[str]]:
     soc = document["State"]["Initial conditions"].pop("Initial state-of-charge", None)
     if soc is None or soc == 1:
@@ -35,8 +42,8 @@ def _convert(document: Document) -> tuple[pybamm.ParameterValues, list[str]]:
     parameters = {name: value for name, value in values.items() if value is not None}
     for side, changes in blended.items():
         parameters |= changes
-        for part in (*WINDOW_LIMITS, *(f"{way} OCP [V]" for way in BRANCHES)):
-            parameters.pop(f"{side} electrode {part}", None)
+        for way in BRANCHES:
+            parameters.pop(f"{side} electrode {way} OCP [V]", None)
         notes.append(
             f"The {len(large[side])} {side.lower()} materials became one, with their joint "
             "capacity and equilibrium potential, the largest one's R²/D, and no hysteresis."
@@ -49,7 +56,7 @@ def read_bpx(source: Path | Document) -> tuple[pybamm.ParameterValues, list[str]
     document = parse(source)
     document.pop("Validation", None)
     stand_ins.require_a_whole_cell(document)
-    notes = stand_ins.fill_temperatures(document)
+    notes = _later_version(document) + stand_ins.fill_temperatures(document)
     notes += repairs.check_fields(document["Parameterisation"] | document["State"])
     notes += repairs.hold_diffusivities(document)
     dropped = tuple(stand_ins.fill_the_rest(document))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.checks import contradictions, left_out, ranges
+from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import SIDES, Probe
 
 
@@ -26,4 +27,5 @@ def doubts_after(probe: Probe, cell: Cell) -> list[str]:
             window = cell.electrodes[SIDES.index(material.side)].stoichiometry(np.arange(2))
             notes += contradictions.short_tables(probe, material, window)
     notes += ranges.unusual_resistance(cell.resistance, cell.capacity_Ah)
-    return notes + contradictions.against_the_cell(cell, values)
+    plain = loads(cell._origin.plain) if cell._origin.options else values
+    return notes + contradictions.against_the_cell(cell, plain)
