@@ -1,4 +1,6 @@
 import os
+import warnings
+from functools import cache
 from pathlib import Path
 
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
@@ -32,6 +34,19 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the measured records in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def fitted_campaign(data):
+    """The result of a measured campaign, by its folder's name. Each is fitted once."""
+
+    @cache
+    def fitted(name):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they stay in the result
+            return cvm.fit_campaign(data / "campaigns" / name / "campaign.toml", threads=1)
+
+    return fitted
 
 
 @pytest.fixture(scope="session")

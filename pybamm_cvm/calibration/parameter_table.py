@@ -47,7 +47,7 @@ def _electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parameter]:
             f"Diffusion time R²/D, {word}",
             "s",
             float(np.clip(e.diffusion_time, 500, 5000)),
-            1.2,
+            0.6,
             (1, 1e6),
             start=e.diffusion_time,
             usual=(300, 3e4),
@@ -118,7 +118,9 @@ def _full_electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parame
     return [
         _activation(f"diffusion_activation_{side}", f"diffusion, {word}", 3e3, 1.5e3, reaches=side),
         _activation(f"kinetic_activation_{side}", f"the kinetics, {word}", 6e3, 2e3),
-        _row(f"hysteresis_{side}", f"Mean half gap, {word}", "V", 2.5e-3, 1.2, (1e-6, 0.3), **_LOG),
+        _row(
+            f"hysteresis_{side}", f"Mean half gap, {word}", "V", 2.5e-3, 4e-3, (0, 0.3), tight=2e-3
+        ),
         _row(
             f"hysteresis_rate_{side}",
             f"Hysteresis rate, {word}",

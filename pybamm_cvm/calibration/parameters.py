@@ -59,7 +59,7 @@ def _check_value(parameter: Parameter, value: object) -> float:
         allowed, words = lambda v: EDGE <= v <= 1 - EDGE, f"from {EDGE} to {1 - EDGE}"
     elif parameter.name == "sensor_share":
         allowed, words = lambda v: 0 < v <= 1, "above 0 and at most 1"
-    elif parameter.logarithmic and parameter.unit not in ("Ohm", "V"):
+    elif parameter.logarithmic and parameter.unit != "Ohm":
         allowed, words = lambda v: 0 < v < np.inf, "above 0"
     else:
         allowed, words = lambda v: 0 <= v < np.inf, "0 or more"

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode
 from pybamm_cvm.cells.full_terms import CURVE_POINTS
+from pybamm_cvm.physics.tables import MARGIN
 
 STEPS = 2048  # of the tables during a fit
 GRID = np.linspace(0, 1, STEPS + 1)
@@ -23,11 +24,14 @@ _POTENTIAL_DEVIATION = 0.02  # V, and where it is steep
 _POTENTIAL_SHIFT = 0.03  # what this much of the stoichiometry is worth,
 _STEEPEST = 30.0  # up to this slope [V]
 _POTENTIAL_REACH = 0.05  # the share of the knots over which a correction holds together
+_BROAD_KNOTS, _BROAD_DEVIATION = 6, 0.1  # V
 _LEAST_FALL = 1e-4  # V for the whole electrode
 _SHAPE_KNOTS = 9
 _DIFFUSIVITY_DEVIATION = 0.9  # of its logarithm, as are the next three
+_DIFFUSIVITY_REACH = 0.3
 _THERMODYNAMIC_POWER = 0.5
 _KINETIC_DEVIATION = 0.4
+_KINETIC_POWER = 0.5
 _GAP_DEVIATION = 0.6
 _ENTROPIC_DEVIATION = 1.5e-4  # V/K
 _FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
@@ -83,16 +87,22 @@ def bases_of(electrode: Electrode) -> Bases:
     steepness = slope @ potential / potential.sum(axis=0)
     potential = potential * np.hypot(_POTENTIAL_DEVIATION, _POTENTIAL_SHIFT * steepness)
     potential = potential @ _together(_POTENTIAL_KNOTS, _POTENTIAL_REACH)
+    if electrode.filling > 0:  # positives differ far more from each other than graphites do
+        potential = np.hstack([potential, _BROAD_DEVIATION * _splines(place, _BROAD_KNOTS, 2)])
     shape = _splines(place, _SHAPE_KNOTS, 2)
     # Lithium moves faster where its chemical potential is steep.
     inner = np.clip(GRID, 0.02, 0.98)
     factor = np.log(inner * (1 - inner) * (gaussian_filter1d(slope, 0.02 * STEPS) + 0.03))
-    diffusivity = np.column_stack([_DIFFUSIVITY_DEVIATION * shape, _THERMODYNAMIC_POWER * factor])
+    smooth = shape @ _together(_SHAPE_KNOTS, _DIFFUSIVITY_REACH)
+    diffusivity = np.column_stack([_DIFFUSIVITY_DEVIATION * smooth, _THERMODYNAMIC_POWER * factor])
+    # Real electrodes often slow down less at their ends than √(θ(1−θ)) says.
+    ends = np.log(np.maximum(GRID * (1 - GRID), MARGIN)) / 2
+    kinetics = np.column_stack([_KINETIC_DEVIATION * shape, _KINETIC_POWER * ends])
     # The level of each of these three is a parameter of its own.
     return Bases(
         potential,
         diffusivity - mean @ diffusivity,
-        _KINETIC_DEVIATION * (shape - shape[STEPS // 2]),
+        kinetics - kinetics[STEPS // 2],
         _GAP_DEVIATION * (shape - mean @ shape),
         _ENTROPIC_DEVIATION * shape,
     )

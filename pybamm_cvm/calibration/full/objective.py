@@ -14,12 +14,14 @@ from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.parameters import EDGE
 from pybamm_cvm.physics.arrhenius import coldness
 from pybamm_cvm.simulation.full_engine import Schedule, drive
 from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
-from pybamm_cvm.simulation.full_step import CORE, new_state
+from pybamm_cvm.simulation.full_step import CORE, SURFACE_N, VOLTAGE, new_state
 
 _FINENESS = 0.5
+_OVERSHOOT = 10.0  # V of error for each unit of stoichiometry
 _FILLING = ELECTRODE_NUMBERS.index("filling")
 _WARMER = 1e-4  # the nudge of the core's excess over the sensor
 # A curve's column is that of its level, times its basis at the surface.
@@ -42,6 +44,16 @@ class Warmth(NamedTuple):
 
 def basis_at(basis: Array, surface: Array) -> Array:
     return basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
+
+
+def _charge_overshoot(seen: Array, measured: Array) -> None:
+    """Past empty or full the voltage stays bounded, which a fit must not lean on."""
+    surfaces = seen[SURFACE_N:CORE]
+    if surfaces.min() >= EDGE and surfaces.max() <= 1 - EDGE:
+        return
+    past = np.maximum(np.abs(surfaces - 0.5) - (0.5 - EDGE), 0).sum(axis=0)
+    away = np.sign(seen[VOLTAGE].reshape(measured.size, -1)[:, 0] - measured)
+    seen[VOLTAGE] += (_OVERSHOOT * away * past.T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +90,11 @@ class Objective:
         electrodes, lanes = model.electrodes.copy(), model.cell.shape[1:]
         electrodes[:, _FILLING] /= scale
         start = at_rest(values, np.full(lanes, soc))
-        out = np.empty((rows, np.count_nonzero(schedule.wanted), *lanes))
+        out = np.empty((max(rows, CORE), np.count_nonzero(schedule.wanted), *lanes))
         state = new_state(start, len(model.shells))
         drive(model._replace(electrodes=electrodes), state, schedule, _FINENESS, out)
+        if schedule.wanted is self.samples[index].schedule.wanted:
+            _charge_overshoot(out, self.samples[index].voltage)
         return out
 
     def seen(self, point: Array, rows: int = 1, every_step: bool = False) -> list[Array]:
@@ -123,7 +137,9 @@ class Objective:
             )
             for curve, level in _LEVELS.items():
                 basis = basis_at(bases[f"{curve}_{side}"], surface)
-                columns[places[f"{curve}_{side}"]] = basis * columns[places[f"{level}_{side}"]]
+                name = f"{level}_{side}"
+                by_factor = 1 if self.unknowns.parameters[name].logarithmic else values[name]
+                columns[places[f"{curve}_{side}"]] = basis * (by_factor * columns[places[name]])
 
     def linearised(self, point: Array, use: Callable[[int, Array, Array, Array], Any]) -> list[Any]:
         """``use(index, error, places, columns)`` for each record, so no whole Jacobian is held.
