@@ -1,91 +1,79 @@
-"""The filter on the measured drive cycle, and the C code's size on a Cortex-M4F."""
+"""The filter, the limits, the C and the FMU, on cells fitted to whole campaigns."""
 
-import shutil
-import subprocess
-import tempfile
+import argparse
+import warnings
 from pathlib import Path
 
-import common
+import bms_c
+import bms_limits
 import numpy as np
-from common import UDDS_SOC, table
+from common import table
 
 import pybamm_cvm as cvm
 
-TARGET = "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16"
-LINKING = "-ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles"
-LINKING += " -Wl,-e,tick --specs=nano.specs"
-FIRMWARE = """
-#include "spm.h"
-spm_state cell;
-spm_filter filter;
-float tick(float current, float voltage) {
-    spm_init(&cell, voltage);
-    spm_filter_init(&filter, voltage);
-    return spm_step(&cell, current) + spm_filter_step(&filter, current, voltage);
-}
-"""
+# By name: how far down the record the filter wakes, and the current sensor's offset in C.
+TRIALS = {"the trial": (1 / 3, 0.01), "woken two thirds down, offset reversed": (2 / 3, -0.01)}
+SETTLING = 600  # s
 
 
-def filter_errors(cell, udds):
-    truth = UDDS_SOC - udds.charge / (3600 * cell.capacity_Ah)
-
-    def row(name, soc):
-        error = 100 * (soc - truth)[udds.time >= 600]
-        return name, f"{np.sqrt(np.mean(error**2)):.2f}", f"{np.abs(error).max():.2f}"
-
-    def estimate(wrong_by, bias=0.0, **noise):
-        seen = cvm.Record(udds.time, udds.current + bias, udds.voltage)
-        return cvm.SocEstimator(cell, UDDS_SOC + wrong_by, **noise).run(seen)
-
-    rows = [
-        row(f"filter, start {100 * off:+.0f} points off", estimate(off).soc) for off in (-0.2, 0.2)
-    ]
-    for bias in (0.05, -0.05):
-        sensor = f"{1e3 * bias:+.0f} mA bias"
-        rows += [
-            row(f"{sensor}: filter, start +20 off", estimate(0.2, bias).soc),
-            row(
-                f"{sensor}: the same with current_offset=0.05",
-                estimate(0.2, bias, current_offset=0.05).soc,
-            ),
-            row(f"{sensor}: coulomb counting from the true start", estimate(0, bias).counted_soc),
-        ]
-    table(
-        "SoC points from unbiased coulomb counting, UDDS after 600 s",
-        ("Case", "RMS", "Worst"),
-        rows,
-    )
-
-
-def sizes(cell):
-    if shutil.which("arm-none-eabi-gcc") is None:
-        print("\nThe sizes need gcc-arm-none-eabi and libnewlib-arm-none-eabi.")
+def woken(trace, share, offset):
+    """For each wrong guess: the RMS error, the share within two deviations, and their median."""
+    cell, record = trace.cell, trace.record
+    truth = trace.initial_soc - record.charge / (3600 * cell.capacity_Ah)
+    if (depth := truth[0] - truth.min()) < 0.5:
         return
-    with tempfile.TemporaryDirectory() as folder:
-        cvm.export_c(cell, folder)
-        Path(folder, "firmware.c").write_text(FIRMWARE)
-        build = (
-            f"arm-none-eabi-gcc -std=c99 -Os -fstack-usage {TARGET} {LINKING} spm.c firmware.c -lm"
-        )
-        subprocess.run(build.split(), cwd=folder, check=True)
-        report = subprocess.run(
-            ["arm-none-eabi-size", "a.out"], cwd=folder, check=True, capture_output=True
-        )
-        text, data, bss = map(int, report.stdout.splitlines()[1].split()[:3])
-        frames = next(Path(folder).glob("*spm.su")).read_text().splitlines()
-    rows = [
-        ("flash, with libm", text + data),
-        ("RAM: a stepper, a filter, and libm's own", data + bss),
-        (
-            "stack, at most (all of spm.c's frames together)",
-            sum(int(line.split()[1]) for line in frames),
-        ),
-    ]
-    table("Cortex-M4F, -Os, newlib-nano", ("What", "Bytes"), rows)
+    first = np.argmax(truth <= truth[0] - share * depth)
+    seen = bms_limits.part_of(record, slice(first, None), offset * cell.capacity_Ah)
+    if not (scored := seen.time >= seen.time[0] + SETTLING).any():
+        return
+    for wrong_by in (-0.2, 0.2):
+        result = cvm.SocEstimator(cell, np.clip(truth[first] + wrong_by, 0, 1)).run(seen)
+        error, std = (result.soc - truth[first:])[scored], result.std[scored]
+        yield np.sqrt(np.mean(error**2)), np.mean(np.abs(error) < 2 * std), np.median(std)
+
+
+def soc_trials(results):
+    header = "Campaign", "Runs", "Mean RMS", "Worst RMS", "Within 2 deviations [%]", "Deviation"
+    for title, settings in TRIALS.items():
+        rows = []
+        for name, result in results.items():
+            runs = 100 * np.array([run for t in result.validation for run in woken(t, *settings)])
+            if runs.size:
+                rms, within, std = runs.mean(axis=0)
+                worst = runs[:, 0].max()
+                rows.append(
+                    (name, len(runs), f"{rms:.2f}", f"{worst:.2f}", f"{within:.0f}", f"{std:.2f}")
+                )
+        table(f"SoC points: {title}", header, rows)
+
+
+def ageing(results):
+    """Generated: three cycles at C/2 between SoC 0.95 and 0.1, with 2 mV of noise."""
+    rates = np.append(0, np.tile(np.repeat([0.5, 0, -0.5, 0], [612, 60, 612, 60]), 3))
+    noise, rows = np.random.default_rng(0).normal(0, 0.002, rates.size), []
+    for name, result in results.items():
+        cell = result.fit.cell
+        aged = cvm.load_cell(cell.parameter_values(), capacity_Ah=0.85 * cell.capacity_Ah)
+        load = cvm.Record(10 * np.arange(rates.size), rates * aged.capacity_Ah)
+        voltage = cvm.simulate(aged, load, initial_soc=0.95).voltage + noise
+        estimator = cvm.SocEstimator(cell, 0.95)
+        estimator.run(cvm.Record(load.time, load.current, voltage))
+        found = np.array([estimator.capacity_Ah, estimator.capacity_std_Ah]) / aged.capacity_Ah
+        rows.append((name, f"{100 * found[0] - 100:+.1f}", f"{100 * found[1]:.1f}"))
+    table("The capacity of a cell that has lost 15 %", ("Cell", "Error [%]", "Deviation [%]"), rows)
 
 
 if __name__ == "__main__":
-    hppc, udds = common.m50t(common.data_folder(__doc__))
-    fit = cvm.calibrate(cvm.load_cell("Lucero2024"), hppc, 1.0)
-    filter_errors(fit.cell, udds)
-    sizes(fit.cell)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("campaigns", type=Path, help="a folder of folders with a campaign.toml")
+    paths = sorted(parser.parse_args().campaigns.glob("*/campaign.toml"))
+    warnings.simplefilter("ignore", UserWarning)
+    results = {path.parent.name: cvm.fit_campaign(path) for path in paths}
+    soc_trials(results)
+    ageing(results)
+    bms_limits.in_pybamm(results)
+    bms_limits.plating(results)
+    bms_c.sizes(results)
+    if "lg-hg2" in results:
+        bms_limits.pulses(results["lg-hg2"])
+        bms_c.agreement(results["lg-hg2"])

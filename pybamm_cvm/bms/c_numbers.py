@@ -25,7 +25,7 @@ from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation import full_step
 from pybamm_cvm.simulation.full_model import CELL_NUMBERS, ELECTRODE_NUMBERS, Packed, values_of
 
-_TABLE_TOLERANCE, _COARSEST = 5e-5, 5e-3  # V
+_FINEST, _COARSEST = 5e-5, 5e-3  # V
 _COARSENING = 1.3
 # Of 12 bytes, for both electrodes. A full cell has other tables too.
 _MOST_KNOTS = {"spm": 600, "full": 400}
@@ -36,27 +36,35 @@ def _named(module: ModuleType, names: str) -> dict[str, float]:
     return {name: getattr(module, name) for name in names.split()}
 
 
+def _fitting_tables(cell: Cell, tolerance: float) -> list[Array] | None:
+    """Rows of stoichiometry, potential and exchange current, if they fit the flash."""
+    tables: list[Array] = []
+    room = _MOST_KNOTS[cell.model]
+    for electrode in cell.electrodes:
+        knots = electrode.knots(tolerance, cell._thermal_voltage, room + 1)
+        if (room := room - len(knots)) < 0:
+            return None
+        tables.append(knots * [1, 1, electrode.exchange_current])
+    return tables
+
+
 def _tables(cell: Cell) -> tuple[list[Array], float]:
-    """Rows of stoichiometry, potential and exchange current, and their tolerance."""
-    tolerance = _TABLE_TOLERANCE
-    while tolerance <= _COARSEST:
-        tables: list[Array] = [
-            e.knots(tolerance, cell._thermal_voltage) * [1, 1, e.exchange_current]
-            for e in cell.electrodes
-        ]
-        if (excess := sum(map(len, tables)) / _MOST_KNOTS[cell.model]) <= 1:
-            if tolerance > _DOUBTED[cell.model]:
-                warn(
-                    f"The potentials of {cell.name} are so detailed that tables that fit the "
-                    f"flash follow them to {1e3 * tolerance:.2g} mV only.",
-                    stacklevel=6,
-                )
-            return tables, tolerance
-        tolerance *= _COARSENING ** (1 if excess < 4 else 4)
-    raise InputError(
-        f"The potentials of {cell.name} are so rough that no tables that fit the flash follow "
-        f"them within {1e3 * _COARSEST:g} mV. Smooth its open-circuit potentials."
-    )
+    """The finest that fit, and their tolerance."""
+    if _fitting_tables(cell, _COARSEST) is None:
+        raise InputError(
+            f"The potentials of {cell.name} are so rough that no tables that fit the flash follow "
+            f"them within {1e3 * _COARSEST:g} mV. Smooth its open-circuit potentials."
+        )
+    tolerance = _FINEST
+    while (tables := _fitting_tables(cell, tolerance)) is None:
+        tolerance = min(tolerance * _COARSENING, _COARSEST)
+    if tolerance > _DOUBTED[cell.model]:
+        warn(
+            f"The potentials of {cell.name} are so detailed that tables that fit the "
+            f"flash follow them to {1e3 * tolerance:.2g} mV only.",
+            stacklevel=7,
+        )
+    return tables, tolerance
 
 
 def _modes(cell: Cell, scheme: str, nodes: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """State of charge, capacity and limits, from current, voltage and temperature."""
 
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,8 @@ class SocEstimator:
             (float(negative._window), float(positive._window)),
             cell.full is None,
         )
-        values, self._model = packed(cell, shells_for(cell, scheme, nodes))
+        self._scheme = scheme, nodes
+        values, self._model = packed(cell, shells_for(cell, *self._scheme))
         self._state = new_state(at_rest(values, soc), len(self._model.shells))
         self._spare = deepcopy(self._state)
         self._belief = new_belief(self._setup, soc)
@@ -153,6 +155,15 @@ class SocEstimator:
         demand = demand_of(cell, seconds, (min_voltage, max_voltage), plating_margin, ambient)
         model, size = (self._model, self._state, self._spare), self.capacity_Ah / cell.capacity_Ah
         return limits_of(cell, model, demand, self.soc, kelvin, size)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The tables follow from the cell. Unpickled, they would need the code compiled anew."""
+        return {name: value for name, value in vars(self).items() if name != "_model"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._state, self._spare, self._belief = deepcopy((self._state, self._spare, self._belief))
+        self._model = packed(self._cell, shells_for(self._cell, *self._scheme))[1]
 
     def __repr__(self) -> str:
         return f"<SocEstimator of {self._cell.name}: SoC {self.soc:.4f} ± {self.std:.4f}>"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
@@ -20,6 +20,7 @@ _VOLTAGE_REACH = 1.0  # V outside the rested range; past it a voltage is a fault
 _UNFITTED_REST_ERROR, _UNFITTED_LOAD_ERROR = 0.01, 0.04
 # and what is added to a fit's, as it misses the records that it never saw by more than its own.
 _UNSEEN_REST_ERROR, _UNSEEN_LOAD_ERROR = 0.002, 0.02
+_LEAST_FACTOR = 0.8  # one lucky record does not make its temperature a safe one
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,11 @@ def errors_of(cell: Cell, noise: Noise) -> Errors:
     seen = cell.full.experience if cell.full else None
     if seen is None or noise.model_error is not None:
         volts = _UNFITTED_REST_ERROR if noise.model_error is None else noise.model_error
-        return Errors(*(frozen([value] * 2) for value in (volts, _UNFITTED_LOAD_ERROR, 1)))
+        return Errors(*(np.full(2, float(value)) for value in (volts, _UNFITTED_LOAD_ERROR, 1)))
     return Errors(
-        frozen(np.hypot(seen.rest_error, _UNSEEN_REST_ERROR)),
-        frozen(np.hypot(seen.load_error, _UNSEEN_LOAD_ERROR)),
-        frozen(seen.temperature_error),
+        np.hypot(seen.rest_error, _UNSEEN_REST_ERROR),
+        np.hypot(seen.load_error, _UNSEEN_LOAD_ERROR),
+        np.maximum(seen.temperature_error, _LEAST_FACTOR),
     )
 
 

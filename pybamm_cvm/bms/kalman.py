@@ -43,7 +43,7 @@ BAD_VOLTAGE, OUT_OF_RANGE, SPIKE, GAP, MISSING = 1, 2, 4, 8, 16
 GAP_RATIO, GAP_SECONDS = 10.0, 10.0  # a step so many times the last, and this long, may be a gap
 HIDING_SECONDS, HIDDEN_RATE = 150.0, 0.5  # one this long may hide a whole load, of about so many C
 LEAST_GAP, WIDEST_GAP = 0.005, 0.3  # in SoC
-SPIKE_RATE = 10.0  # C: a jump this large is a spike, if the voltage follows by under this share:
+SPIKE_RATE = 5.0  # C: a jump this large is a spike, if the voltage follows by under this share:
 SPIKE_SHARE = 0.1
 LEAST_SHRINKAGE, MOST_SHRINKAGE = 0.7, 2.5
 

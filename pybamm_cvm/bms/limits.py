@@ -1,6 +1,7 @@
 """The most current and power that a cell can hold for a time."""
 
 from dataclasses import dataclass
+from numbers import Real
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -66,6 +67,16 @@ def demand_of(
     plating_margin: float | None,
     ambient: float,
 ) -> Demand:
+    given = {
+        "seconds": seconds,
+        "min_voltage": voltages[0],
+        "max_voltage": voltages[1],
+        "plating_margin": plating_margin,
+    }
+    for name, value in given.items():
+        is_left_out = value is None and name != "seconds"
+        if not is_left_out and (isinstance(value, bool) or not isinstance(value, Real)):
+            raise InputError(f"{name} must be a number, in seconds or volts, not {value!r}.")
     if not 0 <= seconds <= LONGEST_HOLD:
         raise InputError(f"A limit is for a time from 0 to {LONGEST_HOLD:g} s, not {seconds}.")
     low, high = (cut_offs(cell)[end] if v is None else float(v) for end, v in enumerate(voltages))

@@ -71,11 +71,13 @@ class Electrode(FrozenArrays):
         low, high = self.curves[below, 0], self.curves[below + 1, 0]
         return low + (place - below) * (high - low)
 
-    def knots(self, tolerance: float, thermal_voltage: float = 0.0) -> Array:
+    def knots(
+        self, tolerance: float, thermal_voltage: float = 0.0, most: int = TABLE_STEPS
+    ) -> Array:
         """Few rows (stoichiometry, potential, shape) whose joining lines follow `curves`.
 
         The voltage is then right within ``tolerance``. The shape counts in that error
-        only if ``thermal_voltage`` is given.
+        only if ``thermal_voltage`` is given. The search gives up at ``most`` rows.
         """
         margin = int(MARGIN * TABLE_STEPS)
         table = np.column_stack([table_grid(), self.curves])[margin:-margin]
@@ -87,7 +89,7 @@ class Electrode(FrozenArrays):
             return bool(worst.max() <= tolerance)
 
         kept = [0]
-        while kept[-1] < len(table) - 1:
+        while kept[-1] < len(table) - 1 and len(kept) < most:
             end, reach = kept[-1] + 1, 4096
             while reach:
                 trial = min(end + reach, len(table) - 1)

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +20,29 @@ def drive(cell):
     return cvm.Record(
         load.time, current, cvm.simulate(cell, load, "exact", initial_soc=0.7).voltage
     )
+
+
+@pytest.fixture(scope="session")
+def full():
+    """Generated: Chen2020 with every term of the full model on."""
+    start, grid = cvm.load_cell("Chen2020"), curve_grid()
+    negative, positive = (
+        ElectrodeTerms(
+            3000, 5000, 25, np.exp(np.sin(bend * grid)), 0.008 - 0.004 * grid, slope * grid
+        )
+        for bend, slope in ((5, -1e-4), (-7, 2e-4))
+    )
+    terms = FullTerms(
+        298.15, negative, positive, 1000, 0.006, 2000, 25, 1500, Thermal(70, 0.15, 0.6)
+    )
+    return replace(start, resistance=0.01, notes=(), full=terms)
+
+
+@pytest.fixture(scope="session")
+def cold_drive(full):
+    """Generated: an hour of random load at 1 s, from SoC 0.9, as the cell warms from 0 °C."""
+    current = np.append(0, np.repeat(np.random.default_rng(3).uniform(-4, 9, 360), 10))
+    time = np.arange(current.size)
+    kelvin = 273.15 + time / 300
+    trace = cvm.simulate(full, cvm.Record(time, current, temperature=kelvin), initial_soc=0.9)
+    return cvm.Record(time, current, trace.voltage, temperature=kelvin)

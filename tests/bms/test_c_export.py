@@ -2,126 +2,232 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
 
-FLAGS = "-std=c99 -O2 -Wall -Wextra -Wpedantic -Wdouble-promotion -Werror "
-FLAGS += "-fsanitize=address,undefined -fno-sanitize-recover=all"
-# Reads rows of (repeats, current, voltage), and prints what the last repeat gave.
-DRIVER = """
-#include <stdio.h>
-#include <stdlib.h>
-#include "spm.h"
-int main(int count, char **arguments) {
-    spm_state s; spm_filter f; float repeats, current, voltage;
-    if (count != 3) return 1;
-    spm_init(&s, strtof(arguments[1], NULL));
-    spm_filter_init(&f, strtof(arguments[2], NULL));
-    while (scanf("%f %f %f", &repeats, &current, &voltage) == 3) {
-        float model = 0.0f, soc = 0.0f;
-        for (long k = 0; k < (long)repeats; k++) {
-            model = spm_step(&s, current);
-            soc = spm_filter_step(&f, current, voltage);
-        }
-        printf("%.9g %.9g %u %.9g %u\\n",
-               (double)model, (double)s.soc, s.status, (double)soc, f.status);
-    }
-    return 0;
-}
-"""
+HERE = Path(__file__).parent
+WARNINGS = "-std=c99 -Wall -Wextra -Wpedantic -Wdouble-promotion -Wconversion -Wshadow "
+WARNINGS += "-Wfloat-equal -Wmissing-prototypes -Wcast-qual -Wundef -Wvla -Werror"
+SANITIZERS = "-Og -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+COLUMNS = ("voltage", "counted", "status", "soc", "variance", "capacity", "filter_status")
+BAD_INPUT, OUT_OF_RANGE, UNKNOWN_TEMPERATURE, GAP = 1, 2, 8, 16
+# What released_program.c printed with the first release's export of Lucero2024.
+RELEASED_VOLTAGES = [3.949447, 4.176377, 3.866462, 4.158620, 3.794583, 4.142398, 3.590204, 3.942909]
 
 
-def build(folder, main):
-    if shutil.which("cc") is None:
-        pytest.skip("needs a C compiler")
-    subprocess.run(
-        ["cc", *FLAGS.split(), "spm.c", main, "-lm", "-o", "program"], cwd=folder, check=True
+class Export:
+    def __init__(self, cell, folder, flags=SANITIZERS, **settings):
+        if shutil.which("cc") is None:
+            pytest.skip("needs a C compiler")
+        self.cell, self.folder, self.flags = cell, folder, flags
+        cvm.export_c(cell, folder, **settings)
+        self.compile("-c", "spm.c")
+
+    def compile(self, *words):
+        command = ["cc", *WARNINGS.split(), *self.flags.split(), "-I.", *words]
+        subprocess.run(command, cwd=self.folder, check=True)
+
+    def run(self, main, *arguments, **keywords):
+        program = self.folder / Path(main).stem
+        if not program.exists():
+            self.compile(main, "spm.o", "-lm", "-o", program)
+        return subprocess.run(
+            [program, *map(str, arguments)], capture_output=True, text=True, **keywords
+        )
+
+    def drive(self, soc, guess, current, voltage, kelvin=None, dt=1, repeats=1):
+        kelvin = self.cell.temperature if kelvin is None else kelvin
+        rows = np.column_stack(np.broadcast_arrays(repeats, current, voltage, kelvin, dt))
+        text = "\n".join(" ".join(map(str, row)) for row in rows)
+        *lines, limits = self.run(
+            HERE / "driver.c", soc, guess, input=text, check=True
+        ).stdout.splitlines()
+        columns = dict(zip(COLUMNS, np.loadtxt(lines, ndmin=2).T, strict=True))
+        return SimpleNamespace(**columns, limits=np.loadtxt([limits]))
+
+
+@pytest.fixture(scope="module")
+def plain(cell, tmp_path_factory):
+    return Export(cell, tmp_path_factory.mktemp("spm"))
+
+
+@pytest.fixture(scope="module")
+def whole(full, tmp_path_factory):
+    return Export(full, tmp_path_factory.mktemp("full"))
+
+
+@pytest.fixture(params=["plain", "whole"])
+def each(request):
+    return request.getfixturevalue(request.param)
+
+
+def assert_follows_python(export, record, soc, volts, **settings):
+    kelvin = None if record.temperature is None else record.temperature[1:]
+    got = export.drive(
+        soc, soc - 0.2, record.current[1:], record.voltage[1:], kelvin, np.diff(record.time)
     )
-    return folder / "program"
+    assert not got.status.any()
+    expected = cvm.simulate(export.cell, record, **{"nodes": 6} | settings, initial_soc=soc)
+    assert got.voltage == pytest.approx(expected.voltage[1:], abs=volts)
+    estimator = cvm.SocEstimator(export.cell, soc - 0.2, **settings)
+    result, most = estimator.run(record), estimator.limits(10, plating_margin=0.02)
+    assert got.soc == pytest.approx(result.soc[1:], abs=1e-3)
+    assert np.sqrt(got.variance) == pytest.approx(result.std[1:], rel=0.03)
+    assert got.capacity == pytest.approx(result.capacity_Ah[1:], rel=2e-3)
+    limits = [most.discharge_A, most.charge_A, most.discharge_W, most.charge_W, 0]
+    assert got.limits == pytest.approx(limits, rel=5e-3)
+    return got
 
 
-def run_c(cell, folder, soc, guess, current, voltage, repeats=1, **settings):
-    """Columns: voltage, counted SoC, status, the filter's SoC, its status."""
-    cvm.export_c(cell, folder, **settings)
-    (folder / "driver.c").write_text(DRIVER)
-    rows = "\n".join(
-        " ".join(map(str, row))
-        for row in np.column_stack(np.broadcast_arrays(repeats, current, voltage))
-    )
-    command = [build(folder, "driver.c"), str(soc), str(guess)]
-    printed = subprocess.run(command, input=rows, capture_output=True, text=True, check=True).stdout
-    return np.loadtxt(printed.splitlines(), ndmin=2).T
+def test_c_follows_python_on_a_generated_drive(plain, drive):
+    assert not assert_follows_python(plain, drive, 0.7, 1.2e-4).filter_status.any()
 
 
-def assert_follows_python(cell, record, soc, folder, **settings):
-    voltage, _, status, estimate, filter_status = run_c(
-        cell, folder, soc, soc - 0.2, record.current[1:], record.voltage[1:], **settings
-    )
-    assert not status.any()
-    assert not filter_status.any()
-    expected = cvm.simulate(cell, record, **{"nodes": 6} | settings, initial_soc=soc).voltage
-    assert voltage == pytest.approx(expected[1:], abs=1.2e-4)
-    assert estimate == pytest.approx(
-        cvm.SocEstimator(cell, soc - 0.2, **settings).run(record).soc[1:], abs=1e-3
-    )
+def test_c_follows_python_in_the_cold(whole, cold_drive):
+    assert not assert_follows_python(whole, cold_drive, 0.9, 3e-4).filter_status.any()
 
 
-@pytest.mark.parametrize("scheme", ["cvm-matched", "cvm", "fvm-hermite", "galerkin"])
-def test_c_follows_python_on_a_generated_drive(cell, drive, tmp_path, scheme):
-    assert_follows_python(cell, drive, 0.7, tmp_path, scheme=scheme)
+@pytest.mark.parametrize("scheme", ["cvm", "fvm-hermite", "galerkin"])
+def test_c_follows_python_with_other_schemes(cell, drive, tmp_path, scheme):
+    export = Export(cell, tmp_path, "-O0", scheme=scheme)
+    assert_follows_python(export, drive, 0.7, 1.2e-4, scheme=scheme)
+
+
+def test_a_full_cell_takes_a_scheme_without_a_surface_node(full, cold_drive, tmp_path):
+    export = Export(full, tmp_path, "-O0", scheme="fvm-hermite")
+    assert_follows_python(export, cold_drive, 0.9, 3e-4, scheme="fvm-hermite")
 
 
 def test_c_follows_python_on_the_measured_drive_cycle(fitted, udds, tmp_path):
-    assert_follows_python(fitted, udds, 0.7816, tmp_path)
+    assert_follows_python(Export(fitted, tmp_path, "-O0"), udds, 0.7816, 1.2e-4)
 
 
-def test_a_day_of_short_steps_counts_its_charge(cell, tmp_path):
-    steps, current = 8_640_000, cell.capacity_Ah / 100
-    voltage, counted, _, estimate, _ = run_c(
-        cell, tmp_path, 0.9, 0.9, current, np.nan, steps, dt=0.01
+@pytest.mark.filterwarnings("ignore:.*gap")
+def test_c_takes_any_step(each):
+    rng = np.random.default_rng(4)
+    steps = np.exp(rng.uniform(np.log(1e-3), np.log(3600), 200))
+    current = np.append(0, rng.uniform(-5, 5, 200) / np.maximum(steps / 100, 1))
+    time, kelvin = np.append(0, steps.cumsum()), np.full(201, each.cell.temperature - 3)
+    trace = cvm.simulate(each.cell, cvm.Record(time, current, temperature=kelvin), initial_soc=0.6)
+    record = cvm.Record(time, current, trace.voltage, temperature=kelvin)
+    assert (assert_follows_python(each, record, 0.6, 3e-4).filter_status == GAP).any()
+
+
+def test_short_steps_lose_nothing_in_single_precision(full, tmp_path):
+    """Ten minutes at 1 ms, in which each change is at the last digit of a float or below it."""
+    steps, current = 600_000, full.capacity_Ah / 100
+    exact = cvm.simulate(full, cvm.Record([0, 600], [0, current]), nodes=6, initial_soc=0.6)
+    got = Export(full, tmp_path, "-O1").drive(
+        0.6, 0.5, current, exact.voltage[-1], dt=1e-3, repeats=steps
     )
-    assert [counted[0], estimate[0]] == pytest.approx([0.66, 0.66], abs=1e-6)
-    exact = cvm.simulate(cell, cvm.Record([0, 86400], [0, current]), nodes=6, initial_soc=0.9)
-    assert voltage[0] == pytest.approx(exact.voltage[-1], abs=1e-4)
-    assert np.float32(0.9) - np.float32(0.01 / 360000) == np.float32(0.9)  # a plain sum stalls
+    assert got.counted[0] == pytest.approx(0.6 - 1 / 600, abs=1e-6)
+    assert got.voltage[0] == pytest.approx(exact.voltage[-1], abs=2e-4)
+    assert np.float32(0.6) - np.float32(1e-3 / 360000) == np.float32(0.6)  # a plain sum stalls
+    held = np.ones(steps + 1)
+    record = cvm.Record(np.arange(steps + 1) / 1e3, current * held, exact.voltage[-1] * held)
+    result = cvm.SocEstimator(full, 0.5).run(record)
+    assert got.soc[0] == pytest.approx(result.soc[-1], abs=1e-3)
+    assert np.sqrt(got.variance[0]) == pytest.approx(result.std[-1], rel=0.03)
 
 
-def test_bad_input_is_flagged_and_forgotten(cell, tmp_path):
-    clean = run_c(cell, tmp_path, 0.5, 0.5, [1, 2], 3.7)
-    dirty = run_c(
-        cell, tmp_path, 0.5, 0.5, [1, np.nan, np.inf, 1e30, 2, 2, 2], [3.7] * 5 + [np.nan, 0]
+def test_bad_input_is_flagged_and_forgotten(each):
+    clean = each.drive(0.5, 0.5, [1, 2], 3.7)
+    current = [1, np.nan, np.inf, 1e30, 2, 2, 2, 2, 2, 2]
+    voltage, dt = [3.7] * 7 + [np.nan, 0, 3.7], [1, 1, 1, 1, -1, np.nan, 1, 1, 1, 1]
+    dirty = each.drive(0.5, 0.5, current, voltage, [each.cell.temperature] * 9 + [25], dt)
+    for name in COLUMNS:
+        np.testing.assert_array_equal(getattr(dirty, name)[[0, 6]], getattr(clean, name))
+        assert np.isfinite(getattr(dirty, name)).all()
+    assert list(dirty.status) == [0, 1, 1, 1, 1, 1, 0, 0, 0, 1]
+    assert list(dirty.filter_status) == [0, 1, 1, 1, 1, 1, 0, 1, 1, 1]
+
+
+def test_a_spike_is_flagged_and_left_out(each):
+    rested = float(each.cell.open_circuit_voltage(0.45))
+    got = each.drive(0.45, 0.45, [0, 900, 0], rested)
+    assert list(got.filter_status) == [0, BAD_INPUT, 0]
+    assert got.soc == pytest.approx(0.45, abs=1e-3)
+
+
+def test_an_empty_cell_is_flagged(each):
+    got = each.drive(0.05, 0.05, 4.85, np.nan, repeats=600)
+    assert (got.status[0], got.filter_status[0]) == (OUT_OF_RANGE, OUT_OF_RANGE | BAD_INPUT)
+    assert np.isfinite([got.voltage, got.soc]).all()
+    assert got.limits[0] == 0
+
+
+def test_an_spm_cell_says_that_it_has_one_temperature(plain):
+    own, cold = (plain.drive(0.5, 0.5, 2, 3.7, kelvin) for kelvin in (None, 263.15))
+    assert cold.voltage == own.voltage
+    assert cold.status == cold.filter_status == cold.limits[-1] == UNKNOWN_TEMPERATURE
+
+
+def test_no_damage_passes_as_ok(each):
+    assert each.run(HERE / "damage.c").returncode == 0
+
+
+def test_a_power_cycle_loses_nothing_and_its_sleep_is_no_gap(whole, cold_drive):
+    samples = cold_drive.current[1:600], cold_drive.voltage[1:600], cold_drive.temperature[1:600]
+    rows = np.column_stack([*samples, np.ones((599, 2))])
+    cycle, sleep = np.zeros(5), [0, 4.0, 275, 8 * 3600, 1]
+    straight, cycled, woken, unwarned = (
+        whole.drive(0.9, 0.7, *np.vstack(parts).T)
+        for parts in ([rows], [rows[:300], cycle, rows[300:]], [rows, cycle, sleep], [rows, sleep])
     )
-    np.testing.assert_array_equal(dirty[:, [0, 4]], clean)
-    assert list(dirty[2]) == [0, 1, 1, 1, 0, 0, 0]
-    assert list(dirty[4]) == [0, 1, 1, 1, 0, 1, 1]
-    assert np.isfinite(dirty).all()
+    np.testing.assert_array_equal(cycled.soc[301:], straight.soc[300:])
+    assert (woken.filter_status[-1], unwarned.filter_status[-1]) == (0, GAP)
 
 
-def test_an_empty_cell_is_flagged(cell, tmp_path):
-    result = run_c(cell, tmp_path, 0.05, 0.05, 4.85, np.nan, repeats=600)
-    assert (result[2, 0], result[4, 0]) == (2, 3)
-    assert np.isfinite(result).all()
+def test_a_program_for_the_first_release_gets_the_same_voltages(plain):
+    printed = plain.run(HERE / "released_program.c", check=True).stdout
+    assert np.loadtxt(printed.splitlines()) == pytest.approx(RELEASED_VOLTAGES, abs=3e-6)
+
+
+def test_the_self_test_passes_under_the_sanitizers(each):
+    assert each.run("spm_selftest.c").returncode == 0
+    assert re.findall(r"#include (.*)", (each.folder / "spm.c").read_text()) == [
+        '"spm.h"',
+        "<math.h>",
+    ]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize(("name", "dt"), [("Lucero2024", 0.001), ("Prada2013", 1), ("Ai2020", 600)])
+@pytest.mark.parametrize(("name", "dt"), [("Prada2013", 0.001), ("Ai2020", 600)])
 def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
-    cvm.export_c(cvm.load_cell(name), tmp_path, dt)
-    assert subprocess.run(build(tmp_path, "spm_selftest.c")).returncode == 0
+    export = Export(cvm.load_cell(name), tmp_path, "-O0", dt=dt)
+    assert export.run("spm_selftest.c").returncode == 0
     source = (tmp_path / "spm.c").read_text()
-    assert re.findall(r"#include (.*)", source) == ['"spm.h"', "<math.h>"]
-    broken = source.replace("*carry = owed - (next - *sum);", "").replace(
-        "- resistance * current", "+ 0.01f - resistance * current"
-    )
-    (tmp_path / "spm.c").write_text(broken)
-    assert subprocess.run(build(tmp_path, "spm_selftest.c")).returncode & 5 == 5
+    for right, wrong in {
+        "*carry = owed - (next - *sum);": "",
+        "- resistance * current": "+ 0.1f - resistance * current",
+        "fabsf(current) <= HIGHEST_CURRENT": "!(fabsf(current) > HIGHEST_CURRENT)",
+        "return found * fabsf(most);": "return found;",
+        "*f = stored->filter;": "",
+        "return f->model.soc;": "return 0.6f - f->model.soc;",
+    }.items():
+        source = source.replace(right, wrong)
+    (tmp_path / "spm.c").write_text(source)
+    (tmp_path / "spm_selftest").unlink()
+    export.compile("-c", "spm.c")
+    assert export.run("spm_selftest.c").returncode == 63
 
 
 def test_a_cells_name_stays_a_comment(cell, tmp_path):
-    cvm.export_c(replace(cell, name="a */ int x; /* ??/\n#error é\\"), tmp_path)
-    assert subprocess.run(build(tmp_path, "spm_selftest.c")).returncode == 0
+    export = Export(replace(cell, name="a */ int x; /* ??/\n#error é\\"), tmp_path, "-O0")
+    assert export.run("spm_selftest.c").returncode == 0
     header = (tmp_path / "spm.h").read_text(encoding="ascii")
     assert header.index("int x;") < header.index("DISCHARGES") < header.index("*/")
+
+
+def test_tables_are_coarsened_only_so_far(cell, tmp_path):
+    curves = cell.positive.curves.copy()
+    curves[:, 0] += 0.02 * np.sin(np.arange(len(curves)) / 8)
+    rough = replace(cell, positive=replace(cell.positive, curves=curves))
+    with pytest.raises(cvm.InputError, match="so rough"):
+        cvm.export_c(rough, tmp_path)
+    assert not list(tmp_path.iterdir())
