@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import bms_c
@@ -47,20 +48,28 @@ def soc_trials(results):
         table(f"SoC points: {title}", header, rows)
 
 
-def ageing(results):
+def _capacity_found(cell, growth):
     """Generated: three cycles at C/2 between SoC 0.95 and 0.1, with 2 mV of noise."""
+    aged = cvm.load_cell(cell.parameter_values(), capacity_Ah=0.85 * cell.capacity_Ah)
+    aged = replace(aged, resistance=aged.resistance + growth / aged.capacity_Ah)
     rates = np.append(0, np.tile(np.repeat([0.5, 0, -0.5, 0], [612, 60, 612, 60]), 3))
-    noise, rows = np.random.default_rng(0).normal(0, 0.002, rates.size), []
-    for name, result in results.items():
-        cell = result.fit.cell
-        aged = cvm.load_cell(cell.parameter_values(), capacity_Ah=0.85 * cell.capacity_Ah)
-        load = cvm.Record(10 * np.arange(rates.size), rates * aged.capacity_Ah)
-        voltage = cvm.simulate(aged, load, initial_soc=0.95).voltage + noise
-        estimator = cvm.SocEstimator(cell, 0.95)
-        estimator.run(cvm.Record(load.time, load.current, voltage))
-        found = np.array([estimator.capacity_Ah, estimator.capacity_std_Ah]) / aged.capacity_Ah
-        rows.append((name, f"{100 * found[0] - 100:+.1f}", f"{100 * found[1]:.1f}"))
-    table("The capacity of a cell that has lost 15 %", ("Cell", "Error [%]", "Deviation [%]"), rows)
+    load = cvm.Record(10 * np.arange(rates.size), rates * aged.capacity_Ah)
+    noise = np.random.default_rng(0).normal(0, 0.002, rates.size)
+    voltage = cvm.simulate(aged, load, initial_soc=0.95).voltage + noise
+    estimator, percent = cvm.SocEstimator(cell, 0.95), 100 / aged.capacity_Ah
+    estimator.run(cvm.Record(load.time, load.current, voltage))
+    return (
+        f"{percent * estimator.capacity_Ah - 100:+.1f} ± {percent * estimator.capacity_std_Ah:.1f}"
+    )
+
+
+def ageing(results):
+    rows = [
+        (name, *(_capacity_found(result.fit.cell, growth) for growth in (0, 0.03)))
+        for name, result in results.items()
+    ]
+    header = "Cell", "Error [%]", "With 30 mV more loss at 1C"
+    table("The capacity of a cell that has lost 15 %", header, rows)
 
 
 if __name__ == "__main__":

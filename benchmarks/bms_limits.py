@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pybamm
 from common import table
+from scipy.optimize import bisect
 
 import pybamm_cvm as cvm
 
@@ -38,39 +39,46 @@ def last_voltage(cell, soc, kelvin, kind, size, seconds):
         submesh_types=model.default_submesh_types,
         var_pts=model.default_var_pts | {"r_n": 20, "r_p": 20},
     )
-    return simulation.solve()["Voltage [V]"].entries[-1]
+    try:
+        return simulation.solve()["Voltage [V]"].entries[-1]
+    except pybamm.SolverError:  # the cell cannot hold it
+        return -np.sign(size) * np.inf
+
+
+def _misses(cell, soc, kelvin, seconds, kind, sign):
+    """Of the voltage [mV]; and where that is over 5, of the load, from PyBaMM's own limit [%]."""
+    limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
+    size, bound = sign * getattr(limits, kind), (limits.max_voltage, limits.min_voltage)[sign > 0]
+
+    def room(share):
+        return 1e3 * sign * (last_voltage(cell, soc, kelvin, kind, share * size, seconds) - bound)
+
+    if getattr(limits, f"{kind[:-2]}_bound") == "voltage":
+        miss = abs(room(1))
+        yield miss, 100 * (1 / bisect(room, 0.7, 1.3, xtol=2e-3) - 1) if miss > 5 else np.nan
 
 
 def in_pybamm(results):
     rows = []
     for name, result in results.items():
-        cell, misses = result.fit.cell, []
+        cell = result.fit.cell
         coldest = cell.full.experience.temperatures[0]
         states = (0.2, cell.temperature, 10), (0.5, coldest, 30), (0.8, coldest, 2)
-        for (soc, kelvin, seconds), (kind, sign) in product(states, KINDS.items()):
-            limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
-            if getattr(limits, f"{kind[:-2]}_bound") == "voltage":
-                ended = last_voltage(cell, soc, kelvin, kind, sign * getattr(limits, kind), seconds)
-                misses.append(
-                    1e3 * abs(ended - (limits.min_voltage if sign > 0 else limits.max_voltage))
-                )
-        rows.append((name, len(misses), f"{np.median(misses):.1f}", f"{max(misses):.1f}"))
-        print(np.round(misses, 1))
-    header = "Cell", "Limits set by voltage, of 12", "Median [mV]", "Worst [mV]"
+        cases = product(states, KINDS.items())
+        volts, loads = np.transpose([m for a, b in cases for m in _misses(cell, *a, *b)])
+        others = ", ".join(f"{load:+.1f}" for load in loads[volts > 5])
+        rows.append(
+            (name, volts.size, np.sum(volts <= 5), f"{volts[volts <= 5].max():.1f}", others)
+        )
+    header = "Cell", "Limits", "Within 5 mV", "Their worst [mV]", "The others' load [% too high]"
     table("From the bound, at the end of a limit held in stock PyBaMM", header, rows)
 
 
 def plating(results):
-    rows = [
-        (
-            name,
-            *(
-                f"{1e3 * cvm.SocEstimator(r.fit.cell, soc).limits().plating_std:.0f}"
-                for soc in (0.2, 0.5, 0.8)
-            ),
-        )
-        for name, r in results.items()
-    ]
+    rows = []
+    for name, result in results.items():
+        limits = (cvm.SocEstimator(result.fit.cell, soc).limits() for soc in (0.2, 0.5, 0.8))
+        rows.append((name, *(f"{1e3 * each.plating_std:.0f}" for each in limits)))
     table("plating_std [mV]", ("Cell", "SoC 0.2", "0.5", "0.8"), rows)
 
 

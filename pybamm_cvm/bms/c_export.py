@@ -8,17 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, ResultWarning
+from pybamm_cvm._errors import InputError, ResultWarning, warn
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.c_numbers import c_numbers
 from pybamm_cvm.bms.c_text import render
 from pybamm_cvm.bms.estimator import SocEstimator
+from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
+from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.run import run
 
 _TRUE_SOC, _GUESSED_SOC = 0.6, 0.5
+_HOLD = 10.0  # s
+_LIMIT_TOLERANCE = 0.02
+
+
+def _limits_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
+    """The C has no finer shells to try a load on."""
+    cell, model = estimator._cell, (estimator._model, estimator._state)
+    demand = demand_of(cell, _HOLD, (None, None), None, kelvin)
+    return limits_of(cell, model, demand, estimator.soc, kelvin, 1.0)
+
+
+def _check_limits(estimator: SocEstimator, nodes: int) -> None:
+    """In the cold, where a pulse reaches least deep."""
+    kelvin = estimator._setup.design.coldest_fitted
+    coarse, fine = _limits_in_c(estimator, kelvin), estimator.limits(_HOLD, temperature=kelvin)
+    pairs = (coarse.discharge_A, fine.discharge_A), (coarse.charge_A, fine.charge_A)
+    off = max(abs(ours - right) / max(ours, right, 1e-12) for ours, right in pairs)
+    if off > _LIMIT_TOLERANCE:
+        warn(
+            f"With {nodes} nodes the C's current limits for {_HOLD:g} s are {100 * off:.0f} % off "
+            f"at half charge and {celsius(kelvin)}. If you use them, export more nodes (--nodes).",
+            stacklevel=4,
+        )
 
 
 def _self_test(
@@ -45,7 +70,7 @@ def _self_test(
         "true_soc": _TRUE_SOC,
         "guessed_soc": _GUESSED_SOC,
         "expected": np.column_stack([rows, socs]),
-        "limits": vars(knowing.limits()),
+        "limits": vars(_limits_in_c(knowing, cell.temperature)),
     }
 
 
@@ -62,6 +87,7 @@ def c_sources(
     context["digest"] = f"{zlib.crc32(layout.encode()):08X}"
     sources = {name: render(name, context) for name in ("spm.h", "spm.c")}
     if self_test:
+        _check_limits(estimator, nodes)
         answers = _self_test(cell, dt, scheme, nodes, noise)
         sources["spm_selftest.c"] = render("spm_selftest.c", context | answers)
     return sources

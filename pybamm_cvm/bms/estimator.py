@@ -7,7 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import warn
-from pybamm_cvm.bms import kalman, samples
+from pybamm_cvm.bms import kalman, refinement, samples
 from pybamm_cvm.bms.belief import SHRINKAGE, SOC, Setup, new_belief
 from pybamm_cvm.bms.filter_design import Noise, Tuning, design_of, errors_of
 from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
@@ -153,8 +153,10 @@ class SocEstimator:
         if terms and terms.thermal and not (self._is_ambient and temperature is None):
             ambient -= terms.thermal.sensor_share * self._state.lags[RISE]
         demand = demand_of(cell, seconds, (min_voltage, max_voltage), plating_margin, ambient)
-        model, size = (self._model, self._state, self._spare), self.capacity_Ah / cell.capacity_Ah
-        return limits_of(cell, model, demand, self.soc, kelvin, size)
+        model = self._model, self._state
+        if self._scheme[0] == refinement.SCHEME:
+            model = refinement.refined(*model)
+        return limits_of(cell, model, demand, self.soc, kelvin, self.capacity_Ah / cell.capacity_Ah)
 
     def __getstate__(self) -> dict[str, Any]:
         """The tables follow from the cell. Unpickled, they would need the code compiled anew."""

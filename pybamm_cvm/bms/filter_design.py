@@ -17,7 +17,7 @@ COLDEST, HOTTEST = 173.15, 423.15  # K; likewise
 LONGEST_STEP = 1e9  # s
 _VOLTAGE_REACH = 1.0  # V outside the rested range; past it a voltage is a fault too
 # The model's error at rest [V], and as a share of the loss: where no fit says better,
-_UNFITTED_REST_ERROR, _UNFITTED_LOAD_ERROR = 0.01, 0.04
+UNFITTED_REST_ERROR, _UNFITTED_LOAD_ERROR = 0.01, 0.15
 # and what is added to a fit's, as it misses the records that it never saw by more than its own.
 _UNSEEN_REST_ERROR, _UNSEEN_LOAD_ERROR = 0.002, 0.02
 _LEAST_FACTOR = 0.8  # one lucky record does not make its temperature a safe one
@@ -32,27 +32,27 @@ class Noise:
     current_offset: float | None = None
     model_error: float | None = None
     initial_std: float = 0.2
-    capacity_std: float = 0.05
+    capacity_std: float = 0.1
 
 
 class Tuning(NamedTuple):
     """One set for every cell. A rate is in C, and a reach is a change of SoC."""
 
-    rest_reach: float = 0.3  # over which the rested voltage's error is forgotten
+    rest_reach: float = 0.15  # over which the rested voltage's error is forgotten
     load_reach: float = 0.3  # likewise the error of the loss
     bias_seconds: float = 1e5  # and both, by time alone
     trend_seconds: float = 300.0  # the SoC's movement is smoothed over this
     quick_seconds: float = 100.0  # the memory of the error that no state stands for
     quick_rest: float = 1.5  # its size, as a share of each lasting error
     quick_load: float = 0.4
-    curve_error: float = 0.003  # in SoC: how far the fitted curve may lie sideways
+    curve_error: float = 0.004  # in SoC: how far the fitted curve may lie sideways
     probe_spacing: float = 0.3  # standard deviations between the SoCs that give the slope
     least_spacing: float = 0.01  # in SoC: it steps over kinks in a table
-    past_rate: float = 0.3  # standard deviation of the current before waking
+    past_rate: float = 0.5  # standard deviation of the current before waking
     most_lag: float = 0.1  # in SoC, that this leaves at a surface
     branch_variance: float = 0.5  # of the hysteresis on waking
     count_variance: float = 1e-5  # of the SoC, for each capacity moved
-    ageing_variance: float = 4e-6  # of the capacity, likewise
+    ageing_variance: float = 3e-5  # of the capacity, likewise; each cycle repeats the same errors
     offset_seconds: float = 1e6  # in which the sensor's offset may drift by its own size
     strange_kelvin: float = 10.0  # this far outside the known temperatures doubles the error
     outlier: float = 3.0  # standard deviations, past which a voltage counts less
@@ -118,7 +118,7 @@ def _check(noise: Noise) -> None:
 def errors_of(cell: Cell, noise: Noise) -> Errors:
     seen = cell.full.experience if cell.full else None
     if seen is None or noise.model_error is not None:
-        volts = _UNFITTED_REST_ERROR if noise.model_error is None else noise.model_error
+        volts = UNFITTED_REST_ERROR if noise.model_error is None else noise.model_error
         return Errors(*(np.full(2, float(value)) for value in (volts, _UNFITTED_LOAD_ERROR, 1)))
     return Errors(
         np.hypot(seen.rest_error, _UNSEEN_REST_ERROR),

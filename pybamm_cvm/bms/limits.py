@@ -1,5 +1,6 @@
 """The most current and power that a cell can hold for a time."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Real
 from weakref import WeakKeyDictionary
@@ -128,17 +129,18 @@ def _reach_notes(cell: Cell, charge_A: float, discharge_A: float, kelvin: float)
 
 def limits_of(
     cell: Cell,
-    model: tuple[Packed, State, State],
+    model: tuple[Packed, State],
     demand: Demand,
     soc: float,
     kelvin: float,
     size: float,
 ) -> Limits:
-    """``model`` ends with the state and a spare. ``size`` is the cell's over the model's."""
+    """``size`` is the cell's capacity over the model's."""
     amperes = HIGHEST_RATE * cell.capacity_Ah
     watts = amperes * demand.highest_voltage
     loads = (amperes, False), (-amperes, False), (watts, True), (-watts, True)
-    found, bounds = zip(*(largest(*model, demand, *load) for load in loads), strict=True)
+    spare = deepcopy(model[1])
+    found, bounds = zip(*(largest(*model, spare, demand, *load) for load in loads), strict=True)
     discharge_A, charge_A, discharge_W, charge_W = (size * each for each in found)
     margin = None if demand.plating_margin == NO_PLATING_MARGIN else demand.plating_margin
     std, notes = _plating_std(cell, soc), _reach_notes(cell, charge_A, discharge_A, kelvin)

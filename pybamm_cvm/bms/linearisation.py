@@ -4,7 +4,17 @@ import math
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._compiled import inlined
-from pybamm_cvm.bms.belief import BRANCH, LEFT_N, LOAD_BIAS, PAST, REST_BIAS, SOC, Belief, Setup
+from pybamm_cvm.bms.belief import (
+    BRANCH,
+    LEFT_N,
+    LOAD_BIAS,
+    PAST,
+    REST_BIAS,
+    SHRINKAGE,
+    SOC,
+    Belief,
+    Setup,
+)
 from pybamm_cvm.bms.live_cell import diffusion_time
 from pybamm_cvm.physics.tables import held, look_up
 from pybamm_cvm.simulation.full_step import SURFACE_N, SURFACE_P, VOLTAGE, Model, State
@@ -68,7 +78,8 @@ def linearise(
     strange = 1 + beyond / tuning.strange_kelvin
     loss = _rested(setup, model, soc)[0] - state.seen[VOLTAGE]
     rest = _on_curve(errors.rest_error, soc) * factor * strange
-    slopes[SOC], slopes[PAST] = slope, 0.0
+    # A smaller cell runs at a higher rate, and so loses more.
+    slopes[SOC], slopes[SHRINKAGE], slopes[PAST] = slope, -loss / belief.mean[SHRINKAGE], 0.0
     slopes[REST_BIAS] = math.sqrt(rest**2 + (tuning.curve_error * slope) ** 2 + bend)
     slopes[LOAD_BIAS] = _on_curve(errors.load_error, soc) * factor * strange**2 * loss
     for side in range(2):

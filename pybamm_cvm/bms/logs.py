@@ -3,6 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.bms.filter_design import UNFITTED_REST_ERROR
 from pybamm_cvm.bms.kalman import GAP_RATIO, HIDING_SECONDS
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, head, measured_voltage
@@ -53,4 +54,13 @@ def temperature_notes(cell: Cell, record: Record) -> list[str]:
     return [
         f"{record.name} has no cell temperature, so the filter starts from {whose} ambient of "
         f"{celsius(ambient)}. Give --temperature-column or --ambient-c if that is wrong."
+    ]
+
+
+def model_error_notes(cell: Cell, given: float | None) -> list[str]:
+    if given is not None or (cell.full and cell.full.experience):
+        return []
+    return [
+        f"{cell.name} does not say how far it misses, so the deviation holds only if that is "
+        f"about {1e3 * UNFITTED_REST_ERROR:g} mV. Give --model-error, or fit with --model full."
     ]

@@ -25,7 +25,7 @@ def estimate(
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.bms.logs import check_log, first_guess, temperature_notes
+        from pybamm_cvm.bms.logs import check_log, first_guess, model_error_notes, temperature_notes
         from pybamm_cvm.report.series import series_files
 
         check_log(model, record)
@@ -42,6 +42,7 @@ def estimate(
             "capacity_std_Ah": estimator.capacity_std_Ah,
         }
         outcome.notes += notes + temperature_notes(model, record)
+        outcome.notes += model_error_notes(model, noise.get("model_error"))
         outcome.lines += [
             f"Final SoC {estimator.soc:.4f} ± {estimator.std:.4f}; coulomb counting from "
             f"{guess:.4f} gives {result.counted_soc[-1]:.4f}.",

@@ -79,7 +79,7 @@ _GROUPS: dict[str, dict[str, tuple[type, str]]] = {
             float,
             "Of the model's voltage, in V.  [default: what the full fit saw, or else 0.01]",
         ),
-        "capacity_std": (float, "Of the capacity, as a share; 0 holds it fixed.  [default: 0.05]"),
+        "capacity_std": (float, "Of the capacity, as a share; 0 holds it fixed.  [default: 0.1]"),
     },
 }
 
