@@ -3,9 +3,11 @@
 import argparse
 import os
 import platform
+import resource
 import statistics
 import sys
 import time
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
@@ -25,6 +27,19 @@ def data_folder(description):
     folder = parser.parse_args().data
     print(f"{platform.machine()}, {os.cpu_count()} cores, PyBaMM {version('pybamm')}")
     return folder
+
+
+def campaigns_folder(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path, help="it holds lg-hg2/ and m50t/, as in the manual")
+    folder = parser.parse_args().folder
+    print(f"{platform.machine()}, {os.cpu_count()} cores, PyBaMM {version('pybamm')}")
+    warnings.simplefilter("ignore", UserWarning)
+    return folder
+
+
+def peak_MB(who):
+    return round(resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def m50t(folder):

@@ -9,6 +9,22 @@ from scipy.optimize import least_squares
 
 VOLTAGE = "Voltage [V]"
 SOLVERS = {"IDAKLU": pybamm.IDAKLUSolver, "diffsol": pybamm.DiffsolSolver}
+# The bounds of a factor on each parameter that is fitted.
+SPM_FACTORS = {
+    "Negative particle diffusivity [m2.s-1]": (0.01, 100),
+    "Negative electrode active material volume fraction": (0.7, 1.3),
+    "Initial concentration in negative electrode [mol.m-3]": (0.8, 1.06),
+    "Negative electrode exchange-current density [A.m-2]": (1e-3, 100),
+    "Positive particle diffusivity [m2.s-1]": (0.01, 100),
+    "Positive electrode active material volume fraction": (0.7, 1.3),
+    "Initial concentration in positive electrode [mol.m-3]": (0.8, 1.2),
+    "Positive electrode exchange-current density [A.m-2]": (1e-5, 100),
+    "Contact resistance [Ohm]": (1e-3, 3),
+}
+FULL_FACTORS = SPM_FACTORS | {
+    "Electrolyte diffusivity [m2.s-1]": (0.01, 100),
+    "Thermodynamic factor": (0.01, 100),
+}
 
 
 def stops(record):
@@ -18,7 +34,10 @@ def stops(record):
 
 
 def stock_spm(solver):
-    model = pybamm.lithium_ion.SPM({"contact resistance": "true"})
+    return prepared(pybamm.lithium_ion.SPM({"contact resistance": "true"}), solver)
+
+
+def prepared(model, solver):
     model.events = []  # so that it reaches the record's end
     if solver == "diffsol":
         model.convert_to_format = "rust"
@@ -34,8 +53,33 @@ def stock_solve(record, soc, solver, changes=None):
     """A function that solves the record in PyBaMM's SPM with its default particle."""
     values = pybamm.ParameterValues("Lucero2024").set_initial_state(soc)
     values.update(changes or {})
+    return solving(stock_spm(solver), values, record, solver)
+
+
+def stock_spme(trace, scaled=()):
+    """A function that solves a full cell's trace through diffsol, with PyBaMM's default particle.
+
+    It is told the core's temperature, and so is spared the heat. Each of ``scaled`` gets a factor.
+    """
+    options = trace.cell.pybamm_options | {"thermal": "isothermal"}
+    values = trace.cell.parameter_values().set_initial_state(trace.initial_soc, options=options)
+    kelvin = trace.core_temperature
+    values["Ambient temperature [K]"] = (
+        pybamm.Interpolant(trace.time, kelvin, pybamm.t) if np.ptp(kelvin) else kelvin[0]
+    )
+    values.update({name: with_factor(values[name], name) for name in scaled})
+    model = prepared(pybamm.lithium_ion.SPMe(options), "diffsol")
+    return solving(model, values, trace.record, "diffsol")
+
+
+def with_factor(value, name):
+    factor = pybamm.InputParameter(name)
+    return (lambda *arguments: value(*arguments) * factor) if callable(value) else value * factor
+
+
+def solving(model, values, record, solver):
     simulation = pybamm.Simulation(
-        stock_spm(solver),
+        model,
         parameter_values=driven(values, record),
         solver=SOLVERS[solver](output_variables=[VOLTAGE]),
     )
@@ -50,37 +94,28 @@ def stock_solve(record, soc, solver, changes=None):
 
 def scipy_over_pybamm(record):
     """A function that fits our nine parameters from one start, and returns the RMSE."""
-    start, changes = pybamm.ParameterValues("Lucero2024"), {}
-    for side in ("Negative", "Positive"):
-        for name in (
-            f"{side} particle diffusivity [m2.s-1]",
-            f"{side} electrode active material volume fraction",
-            f"Initial concentration in {side.lower()} electrode [mol.m-3]",
-        ):
-            changes[name] = start[name] * pybamm.InputParameter(name)
-        name = f"{side} electrode exchange-current density [A.m-2]"
-        changes[name] = lambda *a, name=name: start[name](*a) * pybamm.InputParameter(name)
-    name = "Contact resistance [Ohm]"
-    changes[name] = start[name] * pybamm.InputParameter(name)
+    start = pybamm.ParameterValues("Lucero2024")
+    changes = {name: with_factor(start[name], name) for name in SPM_FACTORS}
     solve = stock_solve(record, 1.0, "diffsol", changes)
-    lowest = np.log([0.01, 0.7, 0.8, 1e-3, 0.01, 0.7, 0.8, 1e-5, 1e-3])
-    highest = np.log([100, 1.3, 1.06, 100, 100, 1.3, 1.2, 100, 3])
+    return lambda: mV(fitted_factors(solve, record, SPM_FACTORS)[1], 0)
+
+
+def fitted_factors(solve, record, bounds):
+    """The best factors, by name, and the error that they leave."""
 
     def error(logs):
         try:
-            return solve(dict(zip(changes, np.exp(logs), strict=True))) - record.voltage
+            return solve(dict(zip(bounds, np.exp(logs), strict=True))) - record.voltage
         except pybamm.SolverError:
             return np.ones(len(record))
 
     def slopes(logs):
-        here = error(logs)  # a step well above the solver's tolerance
-        return np.transpose([(error(logs + step) - here) / 1e-3 for step in 1e-3 * np.eye(9)])
+        here, steps = error(logs), 1e-3 * np.eye(logs.size)  # well above the solver's tolerance
+        return np.transpose([(error(logs + step) - here) / 1e-3 for step in steps])
 
-    def fit():
-        best = least_squares(error, np.zeros(9), slopes, (lowest, highest), ftol=1e-4, max_nfev=60)
-        return mV(best.fun, 0)
-
-    return fit
+    limits = np.log([*bounds.values()]).T
+    best = least_squares(error, np.zeros(len(bounds)), slopes, limits, ftol=1e-4, max_nfev=60)
+    return dict(zip(bounds, np.exp(best.x), strict=True)), best.fun
 
 
 def pybop_fit(record, solver):

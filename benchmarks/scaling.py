@@ -3,7 +3,6 @@
 import multiprocessing
 import resource
 import subprocess
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import common
 import numpy as np
+from common import peak_MB
 
 import pybamm_cvm as cvm
 
@@ -24,10 +24,6 @@ def write(path, hppc, times):
     voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
     noisy = voltage + 2e-3 * np.random.default_rng(0).standard_normal(voltage.size)
     cvm.Record(load.time, current, noisy).to_dataframe().round(6).to_csv(path, index=False)
-
-
-def peak_MB(who):
-    return round(resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def measure(path, small):

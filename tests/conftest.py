@@ -1,5 +1,6 @@
 import os
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +14,8 @@ import pytest
 from hypothesis import settings
 
 import pybamm_cvm as cvm
+from pybamm_cvm.cells.electrode import table_grid
+from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=30)
 settings.load_profile("seeded")
@@ -70,3 +73,81 @@ def pulses():
     rng = np.random.default_rng(1)
     time = np.cumsum(rng.uniform(0.5, 3.5, 300))
     return cvm.Record(time, np.repeat(rng.uniform(-3, 6, 30), 10))
+
+
+STARTS = ["Chen2020", "Prada2013", "Ai2020", "Chen2020_composite", "Ecker2015", "Lucero2024"]
+
+
+def wavy(rng, grid, size, knots=6):
+    return np.interp(grid, np.linspace(0, 1, knots), rng.normal(0, size, knots))
+
+
+def random_electrode(rng, electrode, capacity_Ah):
+    grid, factor = table_grid(), rng.uniform(1.05, 1.3)
+    potential, shape = electrode.curves.T
+    changed = replace(
+        electrode,
+        diffusion_time=rng.uniform(300, 1500),
+        capacity_Ah=electrode.capacity_Ah * factor,
+        stoichiometry_0=electrode.stoichiometry(1 - 1 / factor),
+        curves=np.c_[potential + wavy(rng, grid, 0.005), shape * np.exp(wavy(rng, grid, 0.3))],
+    )
+    faster = rng.uniform(2, 8) * capacity_Ah / changed.exchange_current
+    return replace(changed, rate_constant=changed.rate_constant * faster), ElectrodeTerms(
+        diffusion_activation=rng.uniform(1000, 3500),
+        kinetic_activation=rng.uniform(3000, 7000),
+        hysteresis_rate=rng.uniform(10, 60),
+        diffusivity=np.exp(wavy(rng, curve_grid(), 0.5)),
+        half_gap=0.008 + wavy(rng, curve_grid(), 0.003),
+        entropic=wavy(rng, curve_grid(), 1.5e-4),
+    )
+
+
+@cache
+def generated_cell(seed):
+    """Every term is on, and far from the starting set's. Each fourth cell never heats."""
+    rng, start = np.random.default_rng(seed), cvm.load_cell(STARTS[seed % len(STARTS)])
+    size = start.capacity_Ah
+    (negative, n), (positive, p) = (random_electrode(rng, e, size) for e in start.electrodes)
+    thermal = Thermal(
+        rng.uniform(12, 25) * size, rng.uniform(0.01, 0.05) * size, rng.uniform(0.5, 1)
+    )
+    terms = FullTerms(
+        reference_temperature=rng.uniform(290, 305),
+        negative=n,
+        positive=p,
+        resistance_activation=rng.uniform(0, 2000),
+        electrolyte_resistance=rng.uniform(0.01, 0.04) / size,
+        electrolyte_resistance_activation=rng.uniform(1000, 3000),
+        electrolyte_time=rng.uniform(8, 50),
+        electrolyte_time_activation=rng.uniform(500, 2500),
+        thermal=None if seed % 4 == 3 else thermal,
+    )
+    return replace(
+        start,
+        negative=negative,
+        positive=positive,
+        resistance=rng.uniform(0.02, 0.06) / size,
+        temperature=rng.uniform(280, 310),
+        notes=(),
+        full=terms,
+    )
+
+
+def generated_record(cell, seed, kelvin, measured):
+    """Pulses from 4C of discharge to 1.5C of charge, which draw about a third of the capacity."""
+    rng, time = np.random.default_rng(seed), np.arange(0, 1000, 2.0)
+    rates = np.r_[0, 4, rng.uniform(-1.5, 4, 6), 0, -1]
+    current = np.repeat(rates, 50) * cell.capacity_Ah
+    given = {"temperature": kelvin + 8 * np.sin(time / 600)} if measured else {"ambient": kelvin}
+    return cvm.Record(time, current, hold="linear", **given)
+
+
+@pytest.fixture(scope="session")
+def full_cell():
+    return generated_cell
+
+
+@pytest.fixture(scope="session")
+def drive():
+    return generated_record

@@ -19,7 +19,7 @@ PRINTS = {
     "choose_nodes.py": r"scheme\ncvm-matched +[56]\ngalerkin",
     "drop_in.py": r"cvm-matched  with 6 nodes:   0\.\d\d mV",
     "fit_a_cell.py": r"(?s)RMSE 0\.\d\d mV.*gives 4\.\d\d Ah",
-    "fit_a_folder.py": r"generated-6\.csv: 0\.0\d mV, 0\.03[45]",
+    "fit_a_folder.py": r"(?s)cell-3 failed: .*lost\.csv.*cell-6: .* 0\.\d mV.*2 of 3 cells",
     "with_pybop.py": r"finds (1\.0\d|0\.9\d) times",
 }
 

@@ -95,6 +95,6 @@ def recommendation_text(recommended: dict[str, Any] | None) -> str:
     if recommended is None:
         return "No scheme is within the tolerance."
     return (
-        "Fewest nodes within {tolerance_mV:g} mV of the exact solution: {scheme} with "
+        "Fewest nodes within {tolerance_mV:g} mV of the converged solution: {scheme} with "
         "{nodes} ({error_mV:.2g} mV)."
     ).format(**recommended)

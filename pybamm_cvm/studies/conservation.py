@@ -32,6 +32,7 @@ def lithium_drift(cell: Cell, scheme: str, nodes: int, cycles: int = 100) -> Arr
     if cell.model == "full":
         return _full_drift(cell, ladder(scheme, nodes), currents)
     matrices = get_scheme(scheme, nodes)
+    outer = np.flatnonzero(matrices.rest)[-1]
     step, drift = _HALF_CYCLE / _STEPS, np.empty((2, currents.size))
     for side, electrode in enumerate(cell.electrodes):
         scaled_step = step / electrode.diffusion_time
@@ -41,10 +42,10 @@ def lithium_drift(cell: Cell, scheme: str, nodes: int, cycles: int = 100) -> Arr
         counted = start + electrode.filling * step * np.cumsum(currents)
         for k, current in enumerate(currents):
             # A uniform part does not diffuse; leaving it out spares its round-off.
-            uneven = state - state[0] * matrices.rest
+            uneven = state - state[outer] * matrices.rest
             inflow = matrices.inflow * electrode.flux_per_ampere * current
-            state = state + lu_solve(
-                factors, matrices.stiffness @ uneven + inflow, check_finite=False
-            )
+            even = electrode.filling * step * current * matrices.rest
+            change = matrices.stiffness @ uneven + inflow - matrices.mass @ even / scaled_step
+            state = state + even + lu_solve(factors, change, check_finite=False)
             drift[side, k] = matrices.average @ state / counted[k] - 1
     return drift

@@ -1,0 +1,96 @@
+"""The full model's speed, beside stock SPMe through diffsol and SciPy over that."""
+
+import os
+import subprocess
+import tempfile
+from dataclasses import replace
+from functools import partial
+
+import common
+import numpy as np
+import peers
+from common import mV, seconds, table
+
+import pybamm_cvm as cvm
+from pybamm_cvm.calibration.full.beginning import unknowns_of
+from pybamm_cvm.calibration.full.descent import Priors
+from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
+
+
+def simulation(result, unit):
+    (trace,) = (trace for trace in result.validation if trace.record.name == "25C_us06.csv")
+    cell, record = trace.cell, trace.record
+    plain = replace(cell, full=None)
+    works = {
+        "S": unit,
+        "ours": partial(cvm.simulate, cell, record, initial_soc=1),
+        "stock SPMe through diffsol": peers.stock_spme(trace),
+        "the floor": partial(
+            voltages, Circuit.of(plain), record.current, trace.surface_n, trace.surface_p
+        ),
+    }
+    t = seconds(works, rounds=7)
+    lines = cvm.simulate(cell, replace(record, hold="linear"), initial_soc=1)
+    apart = mV(works["stock SPMe through diffsol"](), lines.voltage)
+    rows = [(name, 1e3 * t[name], t[name] / t["ours"]) for name in list(works)[1:]]
+    title = f"{record.name}, {len(record)} samples; {apart:.2f} mV apart. S = {t['S']:.3f} s"
+    table(title, ("Run", "Time [ms]", "Over ours"), rows)
+
+
+def refit(start, result, **settings):
+    """A function that repeats a campaign's fit, and returns the mean RMSE."""
+    records, socs = zip(*((t.record, t.initial_soc) for t in result.fit.traces), strict=True)
+
+    def fit():
+        traces = cvm.calibrate(start, records, socs, model="full", **settings).traces
+        return np.mean([trace.rmse_mV for trace in traces])
+
+    return fit
+
+
+def scipy_fit(start, result):
+    """The same for the peer, which begins at our priors and leaves the curves alone."""
+    unknowns, _ = unknowns_of(start, [], (), (), {})
+    cell, record = unknowns.cell_at(Priors.of(unknowns).means), result.fit.traces[0].record
+    solve = peers.stock_spme(cvm.simulate(cell, record, initial_soc=1), peers.FULL_FACTORS)
+    return lambda: mV(peers.fitted_factors(solve, record, peers.FULL_FACTORS)[1], 0)
+
+
+def calibration(hg2, m50t, unit):
+    chen, lucero = cvm.load_cell("Chen2020", capacity_Ah=2.8), cvm.load_cell("Lucero2024")
+    fits = {
+        "LG HG2, ten records": refit(chen, hg2),
+        "the same on one thread": refit(chen, hg2, threads=1),
+        "M50T, HPPC": refit(lucero, m50t),
+        "the same by SciPy over diffsol, 11 numbers": scipy_fit(lucero, m50t),
+    }
+    rows = []
+    for name, fit in fits.items():
+        t = seconds({"S": unit, "fit": fit}, rounds=1 if "SciPy" in name else 5)
+        rows.append((name, t["fit"] / t["S"], fit()))
+    table("Fitting, warm", ("Fit", "Time [S]", "Mean fitted RMSE [mV]"), rows)
+
+
+def processes(folder, unit):
+    def command(*words, cache=None):
+        with tempfile.TemporaryDirectory() as out:
+            environment = os.environ | ({"NUMBA_CACHE_DIR": out} if cache == "empty" else {})
+            arguments = [common.COMMAND, *words, "--out", out]
+            subprocess.run(arguments, check=True, capture_output=True, env=environment)
+
+    works = {
+        "demo, with nothing compiled yet": partial(command, "demo", cache="empty"),
+        "demo": partial(command, "demo"),
+        "fit of the LG HG2, with its report": partial(command, "fit", folder / "campaign.toml"),
+    }
+    t = seconds(works | {"S": unit}, rounds=3)
+    table("Whole processes", ("pybamm-cvm", "Time [S]"), [(n, t[n] / t["S"]) for n in works])
+
+
+if __name__ == "__main__":
+    folder = common.campaigns_folder(__doc__)
+    hg2, m50t = (cvm.fit_campaign(folder / name / "campaign.toml") for name in ("lg-hg2", "m50t"))
+    unit = peers.stock_solve(m50t.fit.traces[0].record, 1.0, "IDAKLU")
+    simulation(hg2, unit)
+    calibration(hg2, m50t, unit)
+    processes(folder / "lg-hg2", unit)

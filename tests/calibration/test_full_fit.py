@@ -1,0 +1,178 @@
+"""The full model's fit, on generated records whose cell is known."""
+
+import pickle
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import pybamm_cvm as cvm
+from pybamm_cvm.calibration.full.beginning import unknowns_of
+from pybamm_cvm.calibration.full.descent import Priors
+from pybamm_cvm.calibration.full.objective import Objective
+from pybamm_cvm.calibration.full.sampling import sample_of
+from pybamm_cvm.cells.full_terms import Thermal
+from pybamm_cvm.simulation.full_model import ladder
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SOCS = np.linspace(0, 1, 501)
+
+
+@cache
+def start():
+    return cvm.load_cell("Chen2020")
+
+
+@cache
+def truth(seed):
+    """A cell whose single numbers are drawn around the priors, and those numbers."""
+    rng = np.random.default_rng(seed)
+    unknowns, _ = unknowns_of(start(), [], (), (), {})
+    priors, places = Priors.of(unknowns), unknowns.places
+    draws = 0.6 * rng.uniform(-1, 1, unknowns.size) * unknowns.vector(lambda _: 1, 0)
+    for side in "np":  # or the electrodes could not hold the capacity
+        draws[places[f"capacity_{side}_Ah"]] = rng.uniform(0.1, 0.3)
+        draws[places[f"stoichiometry_100_{side}"]] *= 0.2
+    draws[places["sensor_share"]] = 0
+    point = priors.means + draws * priors.deviations
+    heat = {"heat_capacity": rng.uniform(50, 110), "cooling": rng.uniform(0.08, 0.2)}
+    cell = unknowns.cell_at(point)
+    cell = replace(cell, full=replace(cell.full, thermal=Thermal(**heat)))
+    return cell, unknowns.numbers(point) | heat
+
+
+def pulse_test(cell, celsius, seed=0, soc=1.0, rounds=9):
+    rng = np.random.default_rng([seed, celsius + 100])
+    one = np.repeat([5, 0, 10, 0, -4, 0], [160, 300, 5, 20, 5, 20])
+    current = np.append(np.zeros(10), np.tile(one, rounds))
+    load = cvm.Record(2.0 * np.arange(current.size), current, ambient=celsius + 273.15)
+    trace = cvm.simulate(cell, load, initial_soc=soc)
+    voltage, kelvin = rng.normal(trace.voltage, 1e-3), rng.normal(trace.temperature, 0.03)
+    return replace(load, voltage=voltage, temperature=kelvin, name=f"pulses at {celsius}")
+
+
+def campaign(seed):
+    return [pulse_test(truth(seed)[0], celsius, seed) for celsius in (5, 25, 45)]
+
+
+def full_fit(records, socs=1.0, **settings):
+    return cvm.calibrate(start(), records, socs, model="full", **{"threads": 1} | settings)
+
+
+def test_the_derivatives_are_those_of_the_error():
+    unknowns, _ = unknowns_of(start(), [0.95], (False,), (), {})
+    record = pulse_test(truth(0)[0], 5, soc=0.95, rounds=7)
+    objective = Objective(
+        unknowns, [sample_of(start(), 300, record, False)], ladder("cvm-matched", 8)
+    )
+    priors, rng = Priors.of(unknowns), np.random.default_rng(0)
+    ((places, columns),) = objective.linearised(priors.means, lambda *each: each[2:])
+    for name, place in unknowns.places.items():
+        nudge = np.zeros(unknowns.size)
+        nudge[place] = 1e-4 * rng.uniform(0.5, 1, unknowns.size)[place] * priors.deviations[place]
+        if unknowns.free[place].all():
+            above, below = (objective.errors(priors.means + s * nudge)[0] for s in (1, -1))
+            wanted = (above - below) / 2
+            error = np.linalg.norm(nudge[places] @ columns - wanted)
+            assert error <= 0.03 * np.linalg.norm(wanted) + 1e-12, name
+
+
+def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():
+    held, determined = [], []
+    for seed in range(12):
+        fit, (_, numbers) = full_fit(campaign(seed)), truth(seed)
+        assert fit.rmse_mV < 1.2
+        for name, estimate in fit.estimates.items():
+            if name in numbers and estimate.verdict.endswith("determined"):
+                held.append(estimate.low <= numbers[name] <= estimate.high)
+                determined += [name] * (estimate.verdict == "determined")
+        for name in ("heat_capacity", "cooling", "diffusion_time_p", "electrolyte_time"):
+            assert fit.estimates[name].value == pytest.approx(numbers[name], rel=0.25), name
+    print(f"{np.mean(held):.1%} of {len(held)} intervals hold; {len(determined)} are determined")
+    assert np.mean(held) > 0.9
+    assert len(determined) > 12 * 5
+
+
+def test_a_fit_predicts_another_load_at_another_temperature(drive):
+    cell, fit = truth(1)[0], full_fit(campaign(1))
+    record = drive(cell, 0, 288.15, False)
+    ours, right = (cvm.simulate(each, record, initial_soc=0.9) for each in (fit.cell, cell))
+    assert 1e3 * np.sqrt(np.mean((ours.voltage - right.voltage) ** 2)) < 3
+    assert ours.temperature == pytest.approx(right.temperature, abs=0.5)
+
+
+def test_one_discharge_gives_a_sane_cell_and_names_what_the_prior_decided(drive):
+    cell, load = truth(2)[0], cvm.Record(10.0 * np.arange(660), np.append(0, np.full(659, 2.5)))
+    fit = full_fit(replace(load, voltage=cvm.simulate(cell, load, initial_soc=1).voltage.round(3)))
+    assert (np.diff(fit.cell.open_circuit_voltage(SOCS)) > 0).all()
+    activations = [e for name, e in fit.estimates.items() if "activation" in name]
+    assert {estimate.verdict for estimate in activations} == {"set by the prior"}
+    assert fit.cell.full.thermal is None
+    cold = cvm.simulate(fit.cell, drive(cell, 0, 273.15, False), initial_soc=0.9)
+    assert 2 < cold.voltage.min() < cold.voltage.max() < 4.7
+    said = " ".join(cold.notes)
+    assert "stays at its ambient of 0 °C" in said
+    assert "0 °C against 25 °C" in said
+    assert "a discharge current of 20.6 A against 2.5 A" in said
+
+
+def test_fixed_and_bounded_parameters_obey():
+    fit = full_fit(
+        campaign(0)[1],
+        fixed={"electrolyte_time": 31.0, "potential_p": None, "heat_capacity": 70.0},
+        bounds={"diffusion_time_p": (100, 400)},
+    )
+    assert fit.cell.full.electrolyte_time == pytest.approx(31)
+    assert fit.cell.full.thermal.heat_capacity == pytest.approx(70)
+    assert fit.estimates["electrolyte_time"].verdict == "fixed"
+    assert fit.cell.positive.diffusion_time <= 400.001
+    assert fit.estimates["diffusion_time_p"].verdict == "at its bound"
+    inside = np.linspace(0.3, 0.8, 50)
+    assert fit.cell.positive.potential(inside) == pytest.approx(start().positive.potential(inside))
+
+
+def test_an_inferred_start_is_found():
+    records = [*campaign(3)[:2], pulse_test(truth(3)[0], 45, soc=0.63, rounds=5)]
+    assert full_fit(records, [1, 1, None]).traces[2].initial_soc == pytest.approx(0.63, abs=0.005)
+
+
+def test_a_record_with_another_capacity_is_named():
+    cell = truth(4)[0]
+    negative, positive = (replace(e, capacity_Ah=0.94 * e.capacity_Ah) for e in cell.electrodes)
+    aged = pulse_test(replace(cell, negative=negative, positive=positive), 30)
+    fit = full_fit([*campaign(4), aged])
+    (note,) = (note for note in fit.notes if "disagrees" in note)
+    assert note.startswith("pulses at 30 disagrees with the other records in capacity")
+    assert fit.estimates["relative_capacity_4"].value == pytest.approx(0.94, abs=0.005)
+    assert not any("disagrees" in said for said in full_fit(campaign(4)).notes)
+
+
+def test_a_record_with_a_wrong_start_is_named():
+    late = pulse_test(truth(5)[0], 30, soc=0.7, rounds=6)
+    fit = full_fit([*campaign(5), late], [1, 1, 1, 0.78])
+    (warning,) = (warning for warning in fit.warnings if "disagrees" in warning)
+    assert "pulses at 30 disagrees with the other records in its start" in warning
+    assert "SoC of 0.70 than from the given 0.78" in warning
+
+
+def test_threads_change_nothing_and_a_fit_pickles():
+    one, two = (full_fit(campaign(0), threads=threads) for threads in (1, 2))
+    assert pickle.loads(pickle.dumps(two)).estimates == one.estimates
+
+
+def test_a_fitted_cell_can_be_fitted_again_but_not_as_an_spm():
+    fit = full_fit(campaign(0))
+    again = cvm.calibrate(fit.cell, campaign(0)[1], 1, model="full")
+    assert again.cell.full.negative.kinetic_activation == pytest.approx(
+        fit.cell.full.negative.kinetic_activation, rel=0.1
+    )
+    with pytest.raises(cvm.InputError, match="an spm fit would drop most of it"):
+        cvm.calibrate(fit.cell, campaign(0), 1)
+
+
+def test_a_clean_fit_gives_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert full_fit(campaign(6)).warnings == ()

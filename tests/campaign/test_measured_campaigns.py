@@ -1,0 +1,93 @@
+"""The five measured campaigns, with one set of defaults."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pybamm_cvm as cvm
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+# The mean validation RMSE of an equivalent circuit [mV]; see benchmarks/campaigns.py.
+CIRCUIT = {
+    "m50t": 7.5,
+    "aboutenergy-nmc": 16.6,
+    "lg-hg2": 28.3,
+    "samsung-30q": 6.9,
+    "a123-26650": 28.4,
+}
+
+
+def mean_mV(traces):
+    assert all(trace.voltage.size == len(trace.record) for trace in traces)
+    return np.mean([trace.rmse_mV for trace in traces])
+
+
+def test_each_beats_the_circuit(fitted_campaign):
+    ratios = [mean_mV(fitted_campaign(name).validation) / mV for name, mV in CIRCUIT.items()]
+    assert max(ratios) < 1
+    assert np.exp(np.mean(np.log(ratios))) <= 0.8
+
+
+@pytest.mark.parametrize("name", ["Lucero2024", "Chen2020"])
+def test_the_m50t_pulse_test_predicts_its_drive_cycle(hppc, udds, name):
+    fit = cvm.calibrate(cvm.load_cell(name, capacity_Ah=4.85), hppc, 1, model="full")
+    assert cvm.simulate(fit.cell, udds, initial_soc=0.7816).rmse_mV < 5
+
+
+def test_the_samsung_cell_is_predicted_from_current_and_ambient_alone(fitted_campaign):
+    result = fitted_campaign("samsung-30q")
+    for record in (trace.record for trace in result.validation):
+        trace = cvm.simulate(result.fit.cell, replace(record, temperature=None), initial_soc=1)
+        kelvin = np.sqrt(np.mean((trace.temperature - record.temperature) ** 2))
+        print(f"{record.name}: {trace.rmse_mV:.1f} mV, {kelvin:.2f} K")
+        assert trace.rmse_mV < 12
+        assert kelvin < 1
+
+
+@pytest.mark.parametrize(("name", "capacity"), [("samsung-30q", 2.97), ("lg-hg2", 2.8)])
+def test_the_seed_and_the_order_do_not_matter(fitted_campaign, name, capacity):
+    result, start = fitted_campaign(name), cvm.load_cell("Chen2020", capacity_Ah=capacity)
+    records = [trace.record for trace in result.fit.traces][::-1]
+    cell = cvm.calibrate(start, records, 1, model="full", seed=7).cell
+    again = [cvm.simulate(cell, trace.record, initial_soc=1) for trace in result.validation]
+    assert mean_mV(again) == pytest.approx(mean_mV(result.validation), rel=0.01)
+
+
+@pytest.mark.parametrize("name", CIRCUIT)
+def test_the_curves_stay_physical(fitted_campaign, name):
+    cell = fitted_campaign(name).fit.cell
+    assert (np.diff(cell.open_circuit_voltage(np.linspace(0, 1, 1001))) > 0).all()
+    for terms in cell.full.electrodes:
+        assert 0 <= terms.half_gap.min() <= terms.half_gap.max() < 0.3
+        assert 1e-3 < terms.diffusivity.min() <= terms.diffusivity.max() < 1e3
+
+
+def test_each_fitted_cell_runs_in_stock_pybamm(fitted_campaign, tmp_path):
+    traces = {}
+    for name in CIRCUIT:
+        result = fitted_campaign(name)
+        first = result.validation[0]
+        rows = np.s_[:700]  # PyBaMM takes minutes over a whole drive cycle
+        record, measured = first.record, first.record.temperature is not None
+        kelvin = first.temperature[rows]
+        load = cvm.Record(
+            record.time[rows] - record.time[0],
+            record.current[rows],
+            hold="linear",
+            **({"temperature": kelvin} if measured else {"ambient": kelvin[0]}),
+        )
+        traces[name] = cvm.simulate(result.fit.cell, load, initial_soc=first.initial_soc)
+        result.fit.cell.save(tmp_path / name / "cell.json")
+        job = {"time": load.time, "current": load.current, "kelvin": kelvin, "measured": measured}
+        np.savez(tmp_path / name / "job.npz", soc=first.initial_soc, **job)
+    script = Path(__file__).parents[1] / "conversion" / "stock_pybamm.py"
+    done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for name, trace in traces.items():
+        voltage, _ = np.load(tmp_path / name / "result.npy")
+        assert 1e3 * np.sqrt(np.mean((voltage - trace.voltage) ** 2)) < 2, name

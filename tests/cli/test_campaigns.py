@@ -1,0 +1,138 @@
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pybamm_cvm as cvm
+
+GOOD = """\
+cell = "Chen2020"
+
+[[fit]]
+file = "warm.csv"
+initial_soc = 0.9
+ambient_C = 35
+
+[[fit]]
+file = "cold.csv"
+initial_soc = 0.9
+ambient_C = 5
+
+[[validate]]
+file = "mild.csv"
+initial_soc = 0.9
+ambient_C = 20
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, full_cell, drive):
+    """Generated records, and a campaign of them."""
+    cell, folder = full_cell(0), tmp_path / "private-name"
+    folder.mkdir()
+    for seed, (name, celsius) in enumerate({"warm": 35, "cold": 5, "mild": 20}.items()):
+        load = drive(cell, seed, celsius + 273.15, False)
+        load = cvm.Record(load.time, load.current / 2, ambient=load.ambient)
+        trace = cvm.simulate(cell, load, initial_soc=0.9)
+        record = replace(load, voltage=trace.voltage, temperature=trace.temperature, ambient=None)
+        record.to_dataframe().to_csv(folder / f"{name}.csv", index=False)
+    (folder / "campaign.toml").write_text(GOOD)
+    return folder
+
+
+def test_a_campaign_gives_a_cell_and_a_report(answer, folder):
+    result = answer("fit", folder / "campaign.toml", "--out", "o")
+    assert result["model"] == "full"
+    assert [each["file"] for each in result["fit"]] == ["warm.csv", "cold.csv"]
+    (held_out,) = result["validation"]
+    assert held_out["rmse_mV"] < min(10, held_out["spm"]["rmse_mV"])
+    stored = ["--cell", "o/cell.json", "--initial-soc", 0.9, "--ambient-c", 20]
+    again = answer("validate", folder / "mild.csv", *stored)
+    assert again["rmse_mV"] == pytest.approx(held_out["rmse_mV"], abs=0.02)
+    page = Path("o/report.html").read_text()
+    assert page.count("<details><summary>") > 3
+    assert result["next_test"] in page
+    assert "private-name" not in page
+
+
+def test_an_spm_fit_gives_the_full_command_which_gives_its_campaign(answer, folder):
+    files = [folder / "warm.csv", folder / "cold.csv", "--cell", "Chen2020"]
+    notes = answer("fit", *files, *["--initial-soc", 0.9] * 2, "--out", "spm")["notes"]
+    _, command = notes[-1].split("Try the full model: pybamm-cvm ")
+    result = answer(*shlex.split(command), "--out", "full")
+    assert result["model"] == "full"
+    assert "private-name" not in Path("full/report.html").read_text()
+    repeated = cvm.fit_campaign("full/campaign.toml")
+    assert [t.rmse_mV for t in repeated.fit.traces] == [each["rmse_mV"] for each in result["fit"]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ambient_C = 5", "ambiant_C = 5", "number 2, the key 'ambiant_C' is unknown. Did you"),
+        ('cell = "Chen2020"', "capacity = 5", "Did you mean 'capacity_Ah'?"),
+        ("cold.csv", "absent.csv", "absent.csv"),
+        ("[[fit]]", "[[validate]]", "There is nothing to fit"),
+        ("ambient_C = 5", "ambient_C = 278.15", "kelvin"),
+        ("ambient_C = 5", 'ambient_C = "cold"', "cold"),
+        ("[[validate]]", "[validate]", "two brackets"),
+        ('"Chen2020"', "Chen2020", "is not TOML"),
+    ],
+)
+def test_a_fault_gets_one_message(command, folder, old, new, message):
+    (folder / "campaign.toml").write_text(GOOD.replace(old, new))
+    code, printed, errors = command("fit", folder / "campaign.toml", "--out", "o")
+    assert (code, printed, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+    assert not Path("o").exists()
+
+
+def test_all_faults_come_together_before_the_fit(folder):
+    (folder / "warm.csv").unlink()
+    (folder / "mild.csv").write_text("nothing of use\n")
+    (folder / "campaign.toml").write_text(GOOD.replace("ambient_C = 5", "ambient = 5"))
+    stages = []
+    with pytest.raises(cvm.InputError, match=r"(?s)3 things.*ambient_C.*warm\.csv.*mild\.csv"):
+        cvm.fit_campaign(folder / "campaign.toml", progress=lambda stage, _: stages.append(stage))
+    assert set(stages) == {"Reading"}
+
+
+def save(path, cell, soc, current):
+    load = cvm.Record(10.0 * np.arange(len(current)), current)
+    voltage = cvm.simulate(cell, load, initial_soc=soc).voltage
+    replace(load, voltage=voltage).to_dataframe().to_csv(path, index=False)
+
+
+def test_a_validation_that_fails_keeps_the_fit(answer, cell, export):
+    # It rests nearly full after 40 minutes at 1C, so no start can be inferred.
+    rows = [f"{10 * k},{4.85 * (k < 240)},{3.9 if k < 240 else 4.1}" for k in range(360)]
+    Path("odd.csv").write_text("\n".join(["Time [s],Current [A],Voltage [V]", *rows]))
+    result = answer("fit", export, "--validate", "odd.csv", "--out", "o")
+    assert result["validation"][0]["rmse_mV"] is None
+    assert any("odd.csv could not be validated" in warning for warning in result["warnings"])
+    assert cvm.load_cell("o/cell.json").resistance == pytest.approx(cell.resistance, rel=0.05)
+
+
+def test_an_error_over_part_of_a_record_says_so_once(command, answer, cell):
+    save("long.csv", cell, 0.9, np.append(0, np.full(200, 4.85)))
+    code, printed, errors = command("validate", "long.csv", "--initial-soc", 0.4)
+    (line,) = (line for line in printed.splitlines() if "RMSE" in line)
+    assert (code, "of 201 samples" in line) == (0, True)
+    assert (printed + errors).count("surface ran") == 1
+    result = answer("validate", "long.csv", "--initial-soc", 0.4)
+    assert result["samples_reached"] < result["samples"] == 201
+
+
+def test_a_guess_from_a_short_pause_is_called_rough(cell):
+    load = cvm.Record(np.arange(2400), np.repeat([4.85, 0, 4.85], [1200, 10, 1190]))
+    voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
+    late = cvm.Record(load.time[1200:1500], load.current[1200:1500], voltage[1200:1500])
+    assert "rough" in " ".join(cvm.simulate(cell, late).notes)
+
+
+def test_a_half_cell_is_called_one(cell):
+    graphite = cvm.Record(60 * np.arange(100), np.full(100, 1e-3), np.geomspace(1.2, 0.02, 100))
+    with pytest.raises(cvm.InputError, match="half cell"):
+        cvm.calibrate(cell, graphite)
