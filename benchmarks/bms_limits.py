@@ -10,7 +10,7 @@ from scipy.optimize import bisect
 
 import pybamm_cvm as cvm
 
-KINDS = {"discharge_A": 1, "charge_A": -1, "discharge_W": 1, "charge_W": -1}
+LOADS = {"A": "Current", "W": "Power"}
 PULSE_CURRENTS = np.array([3.0, 6, 12, 18])  # that the LG HG2's test asks for, each for 10 s
 PULSE_FLOOR = 2.8  # V
 
@@ -21,41 +21,55 @@ def part_of(record, rows, offset=0.0):
     return cvm.Record(*columns, temperature=kelvin, ambient=record.ambient)
 
 
-def last_voltage(cell, soc, kelvin, kind, size, seconds):
-    values = cell.parameter_values()
+def holding(cell, soc, kelvin, unit, seconds):
+    """Stock PyBaMM's last voltage as a function of the load, on 300 volumes crowded outwards."""
+    values, name = cell.parameter_values(), LOADS[unit]
     for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
         held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
         values[f"Initial concentration in {side} electrode [mol.m-3]"] = held
     values.update({"Lower voltage cut-off [V]": 0.5, "Upper voltage cut-off [V]": 6})
     values.update(dict.fromkeys(["Ambient temperature [K]", "Initial temperature [K]"], kelvin))
-    step = (pybamm.step.current if kind.endswith("A") else pybamm.step.power)(
-        size, duration=seconds
-    )
-    model = pybamm.lithium_ion.SPMe(cell.pybamm_options)
+    values.update({f"{name} function [{unit}]": "[input]"})
+    model = pybamm.lithium_ion.SPMe(cell.pybamm_options | {"operating mode": name.lower()})
+    mesh = pybamm.MeshGenerator(pybamm.Exponential1DSubMesh, {"side": "right", "stretch": 6})
+    particles = "negative particle", "positive particle"
     simulation = pybamm.Simulation(
         model,
         parameter_values=values,
-        experiment=pybamm.Experiment([step]),
-        submesh_types=model.default_submesh_types,
-        var_pts=model.default_var_pts | {"r_n": 20, "r_p": 20},
+        submesh_types=model.default_submesh_types | dict.fromkeys(particles, mesh),
+        spatial_methods=model.default_spatial_methods
+        | {p: pybamm.FiniteVolume() for p in particles},
+        var_pts=model.default_var_pts | {"r_n": 300, "r_p": 300},
+        solver=pybamm.IDAKLUSolver(rtol=1e-6, options={"silence_sundials_errors": True}),
     )
-    try:
-        return simulation.solve()["Voltage [V]"].entries[-1]
-    except pybamm.SolverError:  # the cell cannot hold it
-        return -np.sign(size) * np.inf
+
+    def last_voltage(load):
+        try:
+            solution = simulation.solve([0, seconds], inputs={f"{name} function [{unit}]": load})
+        except pybamm.SolverError:  # the cell cannot hold it
+            return 0.0 if load > 0 else 6.0
+        return solution["Voltage [V]"].entries[-1]
+
+    return last_voltage
 
 
-def _misses(cell, soc, kelvin, seconds, kind, sign):
-    """Of the voltage [mV]; and where that is over 5, of the load, from PyBaMM's own limit [%]."""
+def _misses(cell, soc, kelvin, seconds, unit):
+    """Each way: of the voltage [mV]; of the load, where that is over 5 [%]; whether it warned."""
     limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
-    size, bound = sign * getattr(limits, kind), (limits.max_voltage, limits.min_voltage)[sign > 0]
+    last_voltage = holding(cell, soc, kelvin, unit, seconds)
 
-    def room(share):
-        return 1e3 * sign * (last_voltage(cell, soc, kelvin, kind, share * size, seconds) - bound)
+    def room(share, load, bound):
+        return 1e3 * (last_voltage(share * load) - bound)
 
-    if getattr(limits, f"{kind[:-2]}_bound") == "voltage":
-        miss = abs(room(1))
-        yield miss, 100 * (1 / bisect(room, 0.7, 1.3, xtol=2e-3) - 1) if miss > 5 else np.nan
+    for way, sign, bound in (
+        ("discharge", 1, limits.min_voltage),
+        ("charge", -1, limits.max_voltage),
+    ):
+        if getattr(limits, f"{way}_bound") == "voltage":
+            case = sign * getattr(limits, f"{way}_{unit}"), bound
+            miss = abs(room(1, *case))
+            share = bisect(room, 0.7, 1.3, case, xtol=1e-3) if miss > 5 else np.nan
+            yield miss, 100 * (1 / share - 1), any(f"at the {way} limit" in n for n in limits.notes)
 
 
 def in_pybamm(results):
@@ -64,13 +78,11 @@ def in_pybamm(results):
         cell = result.fit.cell
         coldest = cell.full.experience.temperatures[0]
         states = (0.2, cell.temperature, 10), (0.5, coldest, 30), (0.8, coldest, 2)
-        cases = product(states, KINDS.items())
-        volts, loads = np.transpose([m for a, b in cases for m in _misses(cell, *a, *b)])
-        others = ", ".join(f"{load:+.1f}" for load in loads[volts > 5])
-        rows.append(
-            (name, volts.size, np.sum(volts <= 5), f"{volts[volts <= 5].max():.1f}", others)
-        )
-    header = "Cell", "Limits", "Within 5 mV", "Their worst [mV]", "The others' load [% too high]"
+        misses = [m for state, unit in product(states, LOADS) for m in _misses(cell, *state, unit)]
+        near = [volts for volts, _, _ in misses if volts <= 5]
+        others = [f"{load:+.1f}{'*' * warned}" for volts, load, warned in misses if volts > 5]
+        rows.append((name, len(misses), len(near), f"{max(near):.1f}", ", ".join(others)))
+    header = "Cell", "Limits", "Within 5 mV", "Their worst [mV]", "Others [% too high; * noted]"
     table("From the bound, at the end of a limit held in stock PyBaMM", header, rows)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms.filter_design import HIGHEST_RATE, known_temperatures
-from pybamm_cvm.bms.limit_search import BOUNDS, Demand, largest
+from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.full_model import Packed
@@ -17,6 +17,7 @@ from pybamm_cvm.simulation.full_step import State
 
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
+_CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # the voltage moves so far in the last so much of a limit
 _CUT_OFFS: WeakKeyDictionary[Cell, tuple[float, float]] = WeakKeyDictionary()
 
 
@@ -127,6 +128,21 @@ def _reach_notes(cell: Cell, charge_A: float, discharge_A: float, kelvin: float)
     ]
 
 
+def _cliff_notes(model: tuple[Packed, State, State], demand: Demand, *found: float) -> list[str]:
+    """``found`` are the model's discharge and charge currents, or 0 if no voltage set them."""
+    tighter = demand._replace(
+        lowest_voltage=demand.lowest_voltage + _CLIFF_VOLTS,
+        highest_voltage=demand.highest_voltage - _CLIFF_VOLTS,
+    )
+    return [
+        f"An electrode's surface runs almost empty or full at the {way} limit, so a little more "
+        "current would take the voltage far past its bound. Keep a margin."
+        for way, current in zip(("discharge", "charge"), found, strict=True)
+        if current
+        and largest(*model, tighter, current, False)[0] > (1 - _CLIFF_SHARE) * abs(current)
+    ]
+
+
 def limits_of(
     cell: Cell,
     model: tuple[Packed, State],
@@ -139,11 +155,13 @@ def limits_of(
     amperes = HIGHEST_RATE * cell.capacity_Ah
     watts = amperes * demand.highest_voltage
     loads = (amperes, False), (-amperes, False), (watts, True), (-watts, True)
-    spare = deepcopy(model[1])
-    found, bounds = zip(*(largest(*model, spare, demand, *load) for load in loads), strict=True)
+    trial = *model, deepcopy(model[1])
+    found, bounds = zip(*(largest(*trial, demand, *load) for load in loads), strict=True)
     discharge_A, charge_A, discharge_W, charge_W = (size * each for each in found)
     margin = None if demand.plating_margin == NO_PLATING_MARGIN else demand.plating_margin
     std, notes = _plating_std(cell, soc), _reach_notes(cell, charge_A, discharge_A, kelvin)
+    by_voltage = [found[way] * (bounds[way] == VOLTAGE_BOUND) for way in (0, 1)]
+    notes += _cliff_notes(trial, demand, by_voltage[0], -by_voltage[1])
     return Limits(
         seconds=demand.seconds,
         discharge_A=discharge_A,

@@ -87,6 +87,15 @@ def test_limits_fall_with_time_and_cold_and_leave_the_estimator_alone(full):
     assert estimator.step(2, 3.68, 1) == twin.step(2, 3.68, 1)
 
 
+@pytest.mark.parametrize(("soc", "seconds", "is_steep"), [(0.5, 3600, True), (0.8, 2, False)])
+def test_a_limit_on_a_cliff_says_so(cell, soc, seconds, is_steep):
+    limits = cvm.SocEstimator(cell, soc).limits(seconds, min_voltage=2.3)
+    less = pybamm.step.current(0.98 * limits.discharge_A, duration=seconds)
+    ended = in_pybamm(cell, soc, cell.temperature, [less])["Voltage [V]"].entries[-1]
+    assert (ended > 2.4) == is_steep
+    assert any("discharge limit, so a little more" in note for note in limits.notes) == is_steep
+
+
 def test_a_cell_beyond_its_bound_may_take_nothing(cell):
     limits = cvm.SocEstimator(cell, 0.95).limits(10, max_voltage=4.0)
     assert (limits.charge_A, limits.charge_W) == (0, 0)
