@@ -80,9 +80,10 @@ if __name__ == "__main__":
     results = {path.parent.name: cvm.fit_campaign(path) for path in paths}
     soc_trials(results)
     ageing(results)
-    bms_limits.in_pybamm(results)
-    bms_limits.plating(results)
     bms_c.sizes(results)
+    bms_c.limits(results)
     if "lg-hg2" in results:
         bms_limits.pulses(results["lg-hg2"])
         bms_c.agreement(results["lg-hg2"])
+        bms_limits.plating(results["lg-hg2"])
+    bms_limits.in_pybamm(results)

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,31 @@ def sizes(results):
     table("Bytes on a Cortex-M4F, -Os, newlib-nano", ("Cell", "Flash", "A filter", "Stack"), rows)
 
 
+def build(cell, folder, **settings):
+    cvm.export_c(cell, folder, **settings)
+    output(["cc", "-O2", "-I.", "spm.c", DRIVER, "-lm"], folder)
+
+
+def _limits_apart(cell, nodes):
+    """The worst share, for 10 s from rest with the driver's plating margin."""
+    temperatures = cell.temperature, cell.full.experience.temperatures[0]
+    with tempfile.TemporaryDirectory() as folder:
+        build(cell, folder, nodes=nodes)
+        for soc, kelvin in product((0.2, 0.5, 0.8), temperatures):
+            text = output(["./a.out", str(soc), str(soc)], folder, input=f"1 0 nan {kelvin} 0")
+            most = cvm.SocEstimator(cell, soc).limits(10, plating_margin=0.02, temperature=kelvin)
+            python = most.discharge_A, most.charge_A, most.discharge_W, most.charge_W
+            yield np.abs(np.loadtxt(text.splitlines()[-1:])[:4] / python - 1).max()
+
+
+def limits(results):
+    rows = [
+        (name, *(f"{100 * max(_limits_apart(result.fit.cell, n)):.1f}" for n in (6, 10)))
+        for name, result in results.items()
+    ]
+    table("The C's limits from Python's, at worst [%]", ("Cell", "6 nodes", "10 nodes"), rows)
+
+
 def from_c(folder, trace):
     """The model's voltage, and the filter's SoC from 20 points off."""
     record = trace.record
@@ -100,8 +126,7 @@ def from_fmu(folder, trace):
 def agreement(result):
     cell, rows = result.fit.cell, []
     with tempfile.TemporaryDirectory() as folder:
-        cvm.export_c(cell, folder)
-        output(["cc", "-O2", "-I.", "spm.c", DRIVER, "-lm"], folder)
+        build(cell, folder)
         cell.save(Path(folder, "cell.json"))
         output([COMMAND, "export", "--format", "fmu", "--cell", "cell.json", "--out", "."], folder)
         for trace in result.validation:

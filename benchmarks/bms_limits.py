@@ -11,6 +11,7 @@ from scipy.optimize import bisect
 import pybamm_cvm as cvm
 
 LOADS = {"A": "Current", "W": "Power"}
+STARTING_SETS = "Chen2020", "Ecker2015", "Mohtat2020"
 PULSE_CURRENTS = np.array([3.0, 6, 12, 18])  # that the LG HG2's test asks for, each for 10 s
 PULSE_FLOOR = 2.8  # V
 
@@ -86,12 +87,27 @@ def in_pybamm(results):
     table("From the bound, at the end of a limit held in stock PyBaMM", header, rows)
 
 
-def plating(results):
+def _negative_potential(cell, soc):
+    """On reaching ``soc`` after five minutes at 1C: the margin that makes that the limit."""
+    estimator = cvm.SocEstimator(cell, soc - 1 / 12)
+
+    def room(margin):
+        limits = estimator.limits(300, plating_margin=margin, max_voltage=5)
+        return limits.charge_A - cell.capacity_Ah
+
+    std = cvm.SocEstimator(cell, soc).limits().plating_std
+    return f"{1e3 * bisect(room, -0.3, 0.4, xtol=1e-4):.0f} ± {1e3 * std:.0f}"
+
+
+def plating(result):
+    records, socs = zip(*((t.record, t.initial_soc) for t in result.fit.traces), strict=True)
     rows = []
-    for name, result in results.items():
-        limits = (cvm.SocEstimator(result.fit.cell, soc).limits() for soc in (0.2, 0.5, 0.8))
-        rows.append((name, *(f"{1e3 * each.plating_std:.0f}" for each in limits)))
-    table("plating_std [mV]", ("Cell", "SoC 0.2", "0.5", "0.8"), rows)
+    for start in STARTING_SETS:
+        cell = cvm.load_cell(start, capacity_Ah=result.fit.cell.capacity_Ah)
+        cell = cvm.calibrate(cell, records, socs, model="full").cell
+        rows.append((start, *(_negative_potential(cell, soc) for soc in (0.2, 0.5, 0.8))))
+    header = "Fitted from", "SoC 0.2", "0.5", "0.8"
+    table("The LG HG2's negative potential ± plating_std [mV]", header, rows)
 
 
 def _foretold(trace):

@@ -28,7 +28,7 @@ class Limits:
     A ``bound`` says what set that current: ``"voltage"``, ``"plating"``, ``"electrode"`` (a
     particle's surface would run empty or full) or ``"sensor range"`` (200C).
     ``plating_std`` [V] is how far the fit determines the negative's potential under a 1C charge
-    at this SoC, or None if no fit says.
+    at this SoC, given the set that it started from, or None if no fit says.
     """
 
     seconds: float
@@ -110,7 +110,8 @@ def _plating_note(std: float | None) -> str:
         )
     return (
         f"The fit determines the negative's potential under a 1C charge to ±{1e3 * std:.0f} mV "
-        "here (one standard deviation). Allow for that in plating_margin."
+        "here (one standard deviation), if the set that it started from has your cell's "
+        "negative. Allow for both in plating_margin."
     )
 
 

@@ -69,6 +69,12 @@ def state_space(
     ``galerkin`` and ``exact``, the mean and then the higher modes).
     """
     require_cell(cell)
+    if cell.full:
+        warn(
+            f"A state space is linear, so it holds only the particles of {cell.name}, each with "
+            "one diffusivity at one temperature. A voltage from it lacks the electrolyte, the "
+            "hysteresis and the heat; the C and the FMU have them all."
+        )
     matrices = get_scheme(scheme, nodes)
     matrix, inflow = matrices.explicit()
     a = block_diag(*(matrix / e.diffusion_time for e in cell.electrodes))

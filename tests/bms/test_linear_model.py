@@ -55,3 +55,8 @@ def test_the_matlab_file_alone_gives_the_voltage(cell, drive):
 def test_a_step_must_be_positive(cell):
     with pytest.raises(cvm.InputError, match="dt"):
         cvm.state_space(cell, dt=0)
+
+
+def test_it_says_what_it_leaves_out_of_a_full_cell(full):
+    with pytest.warns(UserWarning, match="lacks the electrolyte"):
+        cvm.state_space(full)
