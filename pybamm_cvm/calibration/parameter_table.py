@@ -40,14 +40,16 @@ def _activation(name: str, of: str, prior: float, deviation: float, **more: Any)
 
 def _electrode_rows(e: Electrode, side: Reach, one_c: float) -> list[Parameter]:
     word, size, full = _SIDES[side], e.capacity_Ah, e.stoichiometry_100
+    # Left free, a slow negative explains any slow relaxation, and then empties at high rates.
+    slowest, deviation = (1500, 0.35) if side == "n" else (5000, 0.6)
     k_at_1c = e.rate_constant * one_c / e.exchange_current
     return [
         _row(
             f"diffusion_time_{side}",
             f"Diffusion time R²/D, {word}",
             "s",
-            float(np.clip(e.diffusion_time, 500, 5000)),
-            0.6,
+            float(np.clip(e.diffusion_time, 500, slowest)),
+            deviation,
             (1, 1e6),
             start=e.diffusion_time,
             usual=(300, 3e4),

@@ -175,9 +175,11 @@ def descend(
         else:
             return Descent(point, cost, True)
         quality = gain / (foreseen + damping * step @ step)
+        # A good step that the damping cut short says nothing about how much is left to gain.
+        held_back = quality > 0.9 and damping > firmness**2
         damping *= max(0.2, float(1 - (2 * quality - 1) ** 3))
         point, cost = trial, cost - gain
-        slow = slow + 1 if gain < tolerance * cost else 0
+        slow = slow + 1 if gain < tolerance * cost and not held_back else 0
         if slow == 2:
             return Descent(point, cost, True)
     return Descent(point, cost, False)

@@ -14,7 +14,7 @@ from pybamm_cvm.calibration.full.curves import falling
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
 
-_BEYOND = 0.1  # V
+_BEYOND = 0.03  # V
 
 
 def _levelled(electrode: Electrode, surfaces: Array, allowed: Array) -> Electrode:
