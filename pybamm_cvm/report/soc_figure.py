@@ -4,6 +4,13 @@ from typing import Any
 
 from pybamm_cvm.report.trace_figure import envelope, hours_of, new_figure
 
+_ADRIFT = 0.5  # in SoC: a count so far outside 0 to 1 would flatten all else
+
+
+def _draw_deviation(axes: Any, result: Any) -> None:
+    axes.plot(*envelope(hours_of(result), 100 * result.std), "C1", lw=1)
+    axes.set(ylabel="Deviation\n[points]", ylim=(0, None))
+
 
 def _draw_difference(axes: Any, result: Any) -> None:
     hours, difference = hours_of(result), 100 * (result.soc - result.counted_soc)
@@ -30,7 +37,11 @@ def draw_soc(result: Any, figure: Any = None) -> Any:
     top.set_ylabel("SoC [%]")
     top.margins(y=0.25)
     top.legend(frameon=False, ncols=2, loc="upper right")
-    _draw_difference(middle, result)
+    if abs(result.counted_soc - 0.5).max() > 0.5 + _ADRIFT:
+        top.set_ylim(-5, 125)
+        _draw_deviation(middle, result)
+    else:
+        _draw_difference(middle, result)
     bottom.plot(*envelope(hours, result.capacity_Ah), "C0", lw=1)
     bottom.ticklabel_format(axis="y", useOffset=False)
     bottom.set(xlabel="Time [h]", ylabel="Capacity\n[Ah]")

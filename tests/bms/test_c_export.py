@@ -108,6 +108,12 @@ def test_c_follows_python_on_the_measured_drive_cycle(fitted, udds, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*gap")
+def test_c_follows_python_on_a_measured_drive_below_freezing(fitted_campaign, tmp_path):
+    [trace] = [t for t in fitted_campaign("lg-hg2").validation if "m10C_us06" in t.record.name]
+    export = Export(trace.cell, tmp_path, "-O1")
+    assert_follows_python(export, trace.record, trace.initial_soc, 1e-3)
+
+
 def test_c_takes_any_step(each):
     rng = np.random.default_rng(4)
     steps = np.exp(rng.uniform(np.log(1e-3), np.log(3600), 200))

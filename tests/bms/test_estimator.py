@@ -82,3 +82,32 @@ def test_it_follows_coulomb_counting_on_the_measured_drive_cycle(fitted, udds, w
     error = points_off(cvm.SocEstimator(fitted, 0.7816 + wrong_by).run(udds), udds, 0.7816, fitted)
     assert np.sqrt(np.mean(error**2)) < 1
     assert np.abs(error).max() < 2
+
+
+def woken(trace, wrong_by):
+    """A third of the way down, with a sensor C/100 off: errors and deviations after 600 s."""
+    cell, record = trace.cell, trace.record
+    truth = trace.initial_soc - record.charge / (3600 * cell.capacity_Ah)
+    rows = slice(np.argmax(truth <= truth[0] - (truth[0] - truth.min()) / 3), None)
+    time, current = record.time[rows], record.current[rows] + cell.capacity_Ah / 100
+    kelvin = None if record.temperature is None else record.temperature[rows]
+    seen = cvm.Record(
+        time, current, record.voltage[rows], temperature=kelvin, ambient=record.ambient
+    )
+    result = cvm.SocEstimator(cell, min(truth[rows][0] + wrong_by, 1)).run(seen)
+    scored = time >= time[0] + 600
+    return (result.soc - truth[rows])[scored], result.std[scored]
+
+
+@pytest.mark.filterwarnings("ignore:.*an electrode is empty")  # the LFP model, for three samples
+@pytest.mark.parametrize(("name", "bar"), [("m50t", 0.006), ("lg-hg2", 0.02), ("a123-26650", 0.06)])
+def test_woken_in_a_measured_drive_it_is_right_and_knows_how_right(fitted_campaign, name, bar):
+    deep = [
+        trace
+        for trace in fitted_campaign(name).validation
+        if trace.record.charge.max() >= 1800 * trace.cell.capacity_Ah
+    ]
+    runs = [woken(trace, wrong_by) for trace in deep for wrong_by in (-0.2, 0.2)]
+    assert np.mean([np.sqrt(np.mean(error**2)) for error, _ in runs]) < bar
+    assert np.mean([np.mean(np.abs(error) < 2 * std) for error, std in runs]) > 0.85
+    assert np.mean([np.median(std) for _, std in runs]) < 2 * bar

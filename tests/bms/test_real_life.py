@@ -152,6 +152,8 @@ def test_a_long_log_is_not_refused_for_its_drift_or_its_gaps(full):
         check_log(full, log)
     late = rows(drifting, slice(1, None))
     estimator = cvm.SocEstimator(full, first_guess(full, late, None)[0])
-    assert estimator.run(late).soc[-1] == pytest.approx(truth[-1], abs=0.005)
+    result = estimator.run(late)
+    assert result.soc[-1] == pytest.approx(truth[-1], abs=0.005)
+    assert result.plot().axes[0].get_ylim()[0] > -20 > 100 * result.counted_soc.min()
     with pytest.raises(cvm.InputError, match="--capacity"):
         check_log(full, cvm.Record(record.time, 3 * record.current, record.voltage))
