@@ -54,7 +54,7 @@ class Tuning(NamedTuple):
     count_variance: float = 1e-5  # of the SoC, for each capacity moved
     ageing_variance: float = 3e-5  # of the capacity, likewise; each cycle repeats the same errors
     offset_seconds: float = 1e6  # in which the sensor's offset may drift by its own size
-    strange_kelvin: float = 10.0  # this far outside the known temperatures doubles the error
+    strange_kelvin: float = 5.0  # this far outside the known temperatures doubles the error
     outlier: float = 3.0  # standard deviations, past which a voltage counts less
     miss_seconds: float = 60.0  # over which the misses are averaged
     miss_limit: float = 3.0  # standard deviations, past which that mean reopens the SoC
