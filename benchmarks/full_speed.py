@@ -20,21 +20,26 @@ from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
 def simulation(result, unit):
     (trace,) = (trace for trace in result.validation if trace.record.name == "25C_us06.csv")
     cell, record = trace.cell, trace.record
-    plain = replace(cell, full=None)
-    works = {
-        "S": unit,
-        "ours": partial(cvm.simulate, cell, record, initial_soc=1),
-        "stock SPMe through diffsol": peers.stock_spme(trace),
-        "the floor": partial(
-            voltages, Circuit.of(plain), record.current, trace.surface_n, trace.surface_p
+    # PyBaMM draws lines between the samples, so that is what it is measured against.
+    lines = cvm.simulate(cell, replace(record, hold="linear"), initial_soc=1)
+    stock = {
+        "stock SPMe, 12 points in each particle": peers.stock_spme(lines, 12),
+        "the same with its default 6": peers.stock_spme(lines, 6),
+        "and with no heat, as it is handed our core's temperature": peers.stock_spme(
+            lines, 6, heats=False
         ),
     }
-    t = seconds(works, rounds=7)
-    lines = cvm.simulate(cell, replace(record, hold="linear"), initial_soc=1)
-    apart = mV(works["stock SPMe through diffsol"](), lines.voltage)
-    rows = [(name, 1e3 * t[name], t[name] / t["ours"]) for name in list(works)[1:]]
-    title = f"{record.name}, {len(record)} samples; {apart:.2f} mV apart. S = {t['S']:.3f} s"
-    table(title, ("Run", "Time [ms]", "Over ours"), rows)
+    plain = Circuit.of(replace(cell, full=None)), record.current, trace.surface_n, trace.surface_p
+    works = {
+        "simulate": partial(cvm.simulate, cell, record, initial_soc=1),
+        **stock,
+        "the floor: the spm voltage of known surfaces": partial(voltages, *plain),
+    }
+    t = seconds(works | {"S": unit}, rounds=9)
+    apart = {name: mV(solve(), lines.voltage) for name, solve in stock.items()}
+    rows = [(n, 1e3 * t[n], t[n] / t["simulate"], apart.get(n, "")) for n in works]
+    title = f"{record.name}, {len(record)} samples. S = {t['S']:.3f} s"
+    table(title, ("Run", "Time [ms]", "Over ours", "From ours [mV]"), rows)
 
 
 def refit(start, result, **settings):
@@ -52,7 +57,9 @@ def scipy_fit(start, result):
     """The same for the peer, which begins at our priors and leaves the curves alone."""
     unknowns, _ = unknowns_of(start, [], (), (), {})
     cell, record = unknowns.cell_at(Priors.of(unknowns).means), result.fit.traces[0].record
-    solve = peers.stock_spme(cvm.simulate(cell, record, initial_soc=1), peers.FULL_FACTORS)
+    solve = peers.stock_spme(
+        cvm.simulate(cell, record, initial_soc=1), 6, False, peers.FULL_FACTORS
+    )
     return lambda: mV(peers.fitted_factors(solve, record, peers.FULL_FACTORS)[1], 0)
 
 

@@ -1,13 +1,17 @@
 """The peers, each given its best chance."""
 
 import importlib.util
+import runpy
+from numbers import Real
+from pathlib import Path
 
 import numpy as np
 import pybamm
 from common import mV
 from scipy.optimize import least_squares
 
-VOLTAGE = "Voltage [V]"
+VOLTAGE, ISOTHERMAL = "Voltage [V]", {"thermal": "isothermal"}
+RECIPE = str(Path(__file__).parents[1] / "tests" / "conversion" / "stock_pybamm.py")
 SOLVERS = {"IDAKLU": pybamm.IDAKLUSolver, "diffsol": pybamm.DiffsolSolver}
 # The bounds of a factor on each parameter that is fitted.
 SPM_FACTORS = {
@@ -56,32 +60,48 @@ def stock_solve(record, soc, solver, changes=None):
     return solving(stock_spm(solver), values, record, solver)
 
 
-def stock_spme(trace, scaled=()):
+def stock_spme(trace, points, heats=True, scaled=()):
     """A function that solves a full cell's trace through diffsol, with PyBaMM's default particle.
 
-    It is told the core's temperature, and so is spared the heat. Each of ``scaled`` gets a factor.
+    Unless it ``heats``, it is handed the core's temperature. Each of ``scaled`` gets a factor.
     """
-    options = trace.cell.pybamm_options | {"thermal": "isothermal"}
+    options, record = trace.cell.pybamm_options, trace.record
     values = trace.cell.parameter_values().set_initial_state(trace.initial_soc, options=options)
-    kelvin = trace.core_temperature
-    values["Ambient temperature [K]"] = (
-        pybamm.Interpolant(trace.time, kelvin, pybamm.t) if np.ptp(kelvin) else kelvin[0]
-    )
-    values.update({name: with_factor(values[name], name) for name in scaled})
-    model = prepared(pybamm.lithium_ion.SPMe(options), "diffsol")
-    return solving(model, values, trace.record, "diffsol")
+    if scaled:  # diffsol misses an input inside a function that only its output calls
+        values["Contact resistance [Ohm]"] = trace.cell.resistance
+        values.update(with_factors(values, scaled))
+    if heats:
+        follow_sensor = runpy.run_path(RECIPE)["follow_sensor"]
+        model = follow_sensor(options, values, record.time, record.temperature)
+    else:
+        model, kelvin = pybamm.lithium_ion.SPMe(options | ISOTHERMAL), trace.core_temperature
+        values["Ambient temperature [K]"] = (
+            pybamm.Interpolant(record.time, kelvin, pybamm.t) if np.ptp(kelvin) else kelvin[0]
+        )
+    grid = model.default_var_pts | {"r_n": points, "r_p": points}
+    return solving(prepared(model, "diffsol"), values, record, "diffsol", var_pts=grid)
 
 
-def with_factor(value, name):
-    factor = pybamm.InputParameter(name)
-    return (lambda *arguments: value(*arguments) * factor) if callable(value) else value * factor
+def with_factors(values, names):
+    """The changes that multiply each of these parameters by an input of its name."""
+
+    def scaled(name):
+        def function(*arguments):
+            inputs = {str(place): argument for place, argument in enumerate(arguments)}
+            return pybamm.FunctionParameter(f"Unscaled {name}", inputs) * factor
+
+        factor = pybamm.InputParameter(name)
+        return values[name] * factor if isinstance(values[name], Real) else function
+
+    return {n: scaled(n) for n in names} | {f"Unscaled {n}": values[n] for n in names}
 
 
-def solving(model, values, record, solver):
+def solving(model, values, record, solver, **settings):
     simulation = pybamm.Simulation(
         model,
         parameter_values=driven(values, record),
         solver=SOLVERS[solver](output_variables=[VOLTAGE]),
+        **settings,
     )
     at = stops(record)
 
@@ -94,8 +114,7 @@ def solving(model, values, record, solver):
 
 def scipy_over_pybamm(record):
     """A function that fits our nine parameters from one start, and returns the RMSE."""
-    start = pybamm.ParameterValues("Lucero2024")
-    changes = {name: with_factor(start[name], name) for name in SPM_FACTORS}
+    changes = with_factors(pybamm.ParameterValues("Lucero2024"), SPM_FACTORS)
     solve = stock_solve(record, 1.0, "diffsol", changes)
     return lambda: mV(fitted_factors(solve, record, SPM_FACTORS)[1], 0)
 
@@ -113,6 +132,7 @@ def fitted_factors(solve, record, bounds):
         here, steps = error(logs), 1e-3 * np.eye(logs.size)  # well above the solver's tolerance
         return np.transpose([(error(logs + step) - here) / 1e-3 for step in steps])
 
+    solve(dict.fromkeys(bounds, 1.0))  # a start that fails must not pass for a poor fit
     limits = np.log([*bounds.values()]).T
     best = least_squares(error, np.zeros(len(bounds)), slopes, limits, ftol=1e-4, max_nfev=60)
     return dict(zip(bounds, np.exp(best.x), strict=True)), best.fun

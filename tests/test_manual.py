@@ -47,6 +47,8 @@ def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
     trace = cvm.simulate(cell, cvm.Record(5.0 * np.arange(current.size), current), initial_soc=0.95)
     for name in ("hppc.csv", "drive.csv"):
         cvm.Record(trace.time, current, trace.voltage).to_dataframe().to_csv(tmp_path / name)
+    if campaign := re.search(r"(?s)```toml\n(.*?)```", page.read_text()):
+        (tmp_path / "campaign.toml").write_text(campaign[1])
     shutil.copy(ROOT / "tests" / "fixtures" / "cell.json", tmp_path)
     command = [sys.executable, "-W", "error::UserWarning", "-c", python_in(page)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

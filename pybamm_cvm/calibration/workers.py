@@ -6,7 +6,34 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Self
 
+from threadpoolctl import threadpool_limits
+
 _SAMPLES_IN_HAND = 4_000_000
+
+
+class _OneBlasThread:
+    """A fit's matrices are small, and BLAS's waiting threads made it up to ten times slower.
+
+    The limit is the whole process's, so the first fit sets it and the last one lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._fits = threading.Lock(), 0
+
+    def take(self) -> None:
+        with self._lock:
+            if self._fits == 0:
+                self._limit = threadpool_limits(1, "blas")
+            self._fits += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._fits -= 1
+            if self._fits == 0:
+                self._limit.restore_original_limits()
+
+
+_BLAS = _OneBlasThread()
 
 
 class Workers:
@@ -19,11 +46,15 @@ class Workers:
         self._left = threading.Event()
 
     def __enter__(self) -> Self:
+        _BLAS.take()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._left.set()
-        self._pool.shutdown(cancel_futures=True)
+        try:
+            self._pool.shutdown(cancel_futures=True)
+        finally:
+            _BLAS.release()
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         return self._pool.map(function, tasks)

@@ -71,8 +71,10 @@ def fit_campaign(
 
     Every file is read and checked first, and one `InputError` lists all their faults. The result
     has the ``fit``, the ``validation`` traces, ``notes`` and ``warnings``; nothing is written.
-    Other keywords are those of `calibrate`, such as ``model`` and ``seed``, and override the file.
+    Other keywords override the file: ``cell``, ``capacity_Ah``, and those of `calibrate`.
     """
-    campaign = read_campaign(path)
+    campaign = read_campaign(path).overridden(
+        settings.pop("cell", None), settings.pop("capacity_Ah", None)
+    )
     campaign.settings.update(settings, threads=threads)
     return run_job(gather(campaign, progress), progress, **campaign.settings)

@@ -20,7 +20,7 @@ def _is_campaign(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 
 
-def _from_file(paths: list[Path], for_records: bool, cell: str | None) -> Campaign:
+def _from_file(paths: list[Path], for_records: bool) -> Campaign:
     if len(paths) > 1 or for_records:
         raise InputError(
             "A campaign names its own records, their initial SoCs and how to read them. Give "
@@ -28,10 +28,7 @@ def _from_file(paths: list[Path], for_records: bool, cell: str | None) -> Campai
         )
     from pybamm_cvm.campaign.toml_file import read_campaign
 
-    campaign = read_campaign(paths[0])
-    if cell is not None and Path(cell).expanduser().is_file():
-        cell = str(Path(cell).expanduser().absolute())  # it counts from here, not from the file
-    return replace(campaign, cell=cell or campaign.cell)
+    return read_campaign(paths[0])
 
 
 def _from_flags(
@@ -90,11 +87,10 @@ def fit(
     with reporting(as_json) as outcome:
         paths, repeat = [*files, *(validate or [])], {}
         if has_file := any(map(_is_campaign, paths)):
-            campaign = _from_file(paths, bool(initial_soc or reading), cell)
+            campaign = _from_file(paths, bool(initial_soc or reading)).overridden(cell, capacity)
         else:
             campaign = _from_flags(files, validate or [], initial_soc or [], reading)
-            campaign = replace(campaign, cell=cell)
-        campaign = replace(campaign, **o.without_none(capacity_Ah=capacity))
+            campaign = replace(campaign, cell=cell, capacity_Ah=capacity)
         settings = campaign.settings
         settings |= o.without_none(model=model, scheme=scheme, nodes=nodes, seed=seed)
         settings["protocol"] = protocol

@@ -1,8 +1,7 @@
 """How rates and resistances follow the temperature."""
 
-import math
-
 from pybamm_cvm._compiled import inlined
+from pybamm_cvm._lanes import leader
 
 
 @inlined
@@ -11,6 +10,17 @@ def coldness(kelvin: float, reference: float) -> float:
 
 
 @inlined
+def _exp(x: float) -> float:
+    """Within 1e-8 for |x| < 12. A step needs a dozen, and calls to the C library cannot overlap."""
+    y = x * (1 / 64)
+    square = y * y
+    low = (1 + y) + square * (1 / 2 + y * (1 / 6))
+    high = (1 / 24 + y * (1 / 120)) + square * (1 / 720 + y * (1 / 5040))
+    return (low + square * square * high) ** 64
+
+
+@inlined
 def slowing(activation: float, cold: float) -> float:
     """The factor on a time or a resistance, for E/R [K] and a `coldness`."""
-    return math.exp(activation * cold)
+    exponent = activation * cold
+    return _exp(leader(exponent)) * (1 + (exponent - leader(exponent)))

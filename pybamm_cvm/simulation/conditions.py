@@ -24,8 +24,8 @@ def typical_temperature(record: Record) -> float | None:
 
 
 def one_temperature_warning(cell: Cell, record: Record) -> list[str]:
-    kelvin = typical_temperature(record)
-    if cell.full is not None or kelvin is None or abs(kelvin - cell.temperature) < OTHER_KELVIN:
+    kelvin = typical_temperature(record) if cell.full is None else None
+    if kelvin is None or abs(kelvin - cell.temperature) < OTHER_KELVIN:
         return []
     return [
         f"{record.name} was measured at {celsius(kelvin)}, but an spm cell has one "
@@ -40,7 +40,7 @@ def _outside(trace: Trace) -> list[str]:
     found, rate = [], _BEYOND_RATE * trace.cell.capacity_Ah
     for end, sign in enumerate((-1, 1)):
         kelvin, amperes, soc = (
-            sign * float(np.max(sign * values))
+            float(values.max() if end else values.min())
             for values in (trace.temperature, trace.current, trace.soc_n)
         )
         if sign * (kelvin - seen.temperatures[end]) > OTHER_KELVIN:

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.full.beginning import unknowns_of
@@ -176,3 +177,15 @@ def test_a_clean_fit_gives_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         assert full_fit(campaign(6)).warnings == ()
+
+
+def test_blas_has_one_thread_during_a_fit_and_its_own_again_after():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    records, during = campaign(0), set()
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        full_fit(records[1], progress=lambda *_: during.update(counts()))
+        assert (during, counts()) == ({1}, before)
+    assert 2 in before

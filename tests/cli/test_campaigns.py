@@ -89,6 +89,12 @@ def test_a_fault_gets_one_message(command, folder, old, new, message):
     assert not Path("o").exists()
 
 
+def test_keywords_override_the_file(folder):
+    result = cvm.fit_campaign(folder / "campaign.toml", cell="Mohtat2020", capacity_Ah=5.2)
+    assert result.fit.cell.name == "fitted Mohtat2020"
+    assert result.fit.cell.capacity_Ah == pytest.approx(5.2)
+
+
 def test_all_faults_come_together_before_the_fit(folder):
     (folder / "warm.csv").unlink()
     (folder / "mild.csv").write_text("nothing of use\n")
