@@ -12,6 +12,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
+os.environ.setdefault(
+    "OPENBLAS_NUM_THREADS", "1"
+)  # our fits do that by themselves; so may the peers
 
 import numpy as np
 

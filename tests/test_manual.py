@@ -44,8 +44,9 @@ def python_in(page):
 )
 def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
     current = np.append(np.zeros(5), np.tile(np.repeat([4.0, 0], [80, 120]), 8))
-    trace = cvm.simulate(cell, cvm.Record(5.0 * np.arange(current.size), current), initial_soc=0.95)
-    for name in ("hppc.csv", "drive.csv"):
+    for name, soc in (("hppc.csv", 1), ("drive.csv", 0.8)):
+        load = cvm.Record(5.0 * np.arange(current.size), current)
+        trace = cvm.simulate(cell, load, initial_soc=soc)
         cvm.Record(trace.time, current, trace.voltage).to_dataframe().to_csv(tmp_path / name)
     if campaign := re.search(r"(?s)```toml\n(.*?)```", page.read_text()):
         (tmp_path / "campaign.toml").write_text(campaign[1])
