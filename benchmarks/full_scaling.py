@@ -19,15 +19,10 @@ import pybamm_cvm as cvm
 
 
 def finer(frame, times):
-    """Generated: each interval is cut in so many, under the same current."""
-    places, rows = np.arange(times * (len(frame) - 1) + 1) / times, np.arange(len(frame))
-    columns = {
-        name: values.to_numpy()[np.ceil(places).astype(int)]
-        if "Current" in name
-        else np.interp(places, rows, values)
-        for name, values in frame.items()
-    }
-    return pd.DataFrame(columns).round(5)
+    """Generated: each interval is cut in so many, with the values of its end."""
+    places, clock = np.arange(times * (len(frame) - 1) + 1) / times, frame.columns[0]
+    seconds = np.interp(places, np.arange(len(frame)), frame[clock]).round(5)
+    return frame.iloc[np.ceil(places).astype(int)].assign(**{clock: seconds})
 
 
 def write(source, folder, rows, records):

@@ -1,4 +1,4 @@
-"""Fit with PyBOP on one of our schemes. PyBOP is no dependency of ours: install it first."""
+"""Fit with PyBOP on one of our schemes. It is no dependency of ours: install 26.3 or later."""
 
 import numpy as np
 import pybamm
