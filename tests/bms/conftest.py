@@ -24,7 +24,7 @@ def drive(cell):
 
 @pytest.fixture(scope="session")
 def full():
-    """Generated: Chen2020 with every term of the full model on."""
+    """Generated: Chen2020 with an electrolyte, hysteresis, heat and varying diffusivities."""
     start, grid = cvm.load_cell("Chen2020"), curve_grid()
     negative, positive = (
         ElectrodeTerms(
@@ -33,7 +33,15 @@ def full():
         for bend, slope in ((5, -1e-4), (-7, 2e-4))
     )
     terms = FullTerms(
-        298.15, negative, positive, 1000, 0.006, 2000, 25, 1500, Thermal(70, 0.15, 0.6)
+        298.15,
+        negative,
+        positive,
+        resistance_activation=1000,
+        electrolyte_resistance=0.006,
+        electrolyte_resistance_activation=2000,
+        electrolyte_time=25,
+        electrolyte_time_activation=1500,
+        thermal=Thermal(70, 0.15, 0.6),
     )
     return replace(start, resistance=0.01, notes=(), full=terms)
 

@@ -10,6 +10,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.fields import leaves
 from pybamm_cvm.cells.full_terms import Experience, curve_grid
 from pybamm_cvm.conversion.loading import rescale
+from pybamm_cvm.conversion.own_entries import FORMAT_VERSION
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.physics.constants import GAS_CONSTANT
 
@@ -61,9 +62,12 @@ def test_a_rescaled_full_cell_is_the_same_at_the_same_c_rate(full_cell, drive):
 
 def test_a_later_format_is_refused(cell, tmp_path):
     cell.save(path := tmp_path / "cell.json")
-    later = {"pybamm-cvm format version": 3, "Something new": {"that PyBaMM": "cannot read"}}
+    later = {
+        "pybamm-cvm format version": FORMAT_VERSION + 1,
+        "Something new": {"that PyBaMM": "cannot read"},
+    }
     path.write_text(json.dumps(json.loads(path.read_text()) | later))
-    with pytest.raises(cvm.InputError, match=r"format version 3.*Upgrade"):
+    with pytest.raises(cvm.InputError, match=rf"format version {FORMAT_VERSION + 1}.*Upgrade"):
         cvm.load_cell(path)
 
 

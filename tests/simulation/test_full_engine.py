@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.simulation.full_engine import follow, schedule_of
 from pybamm_cvm.simulation.full_model import ladder
 from pybamm_cvm.simulation.losses import losses_of
@@ -93,4 +95,14 @@ def test_the_losses_add_up_to_what_is_lost(full_cell, drive):
     losses = losses_of(trace)
     lost = cell.open_circuit_voltage(trace.soc_n) - trace.voltage
     assert sum(losses.values()) == pytest.approx(lost, abs=1e-9)
-    assert (losses["Kinetics"] * trace.current >= -1e-12).all()
+    kelvin, kinetics = trace.core_temperature, 0
+    cold, surfaces = (
+        1 / kelvin - 1 / cell.full.reference_temperature,
+        (trace.surface_n, trace.surface_p),
+    )
+    for e, extra, surface in zip(cell.electrodes, cell.full.electrodes, surfaces, strict=True):
+        shape = np.interp(surface, table_grid(), e.curves[:, 1])
+        exchange = e.exchange_current * shape * np.exp(-extra.kinetic_activation * cold)
+        kinetics += 2 * GAS_CONSTANT / FARADAY * kelvin * np.arcsinh(trace.current / (2 * exchange))
+    # The kinetics are found as what is left, so they take in any loss that has no entry.
+    assert losses["Kinetics"] == pytest.approx(kinetics, abs=1e-6), "losses_of lacks a term"
