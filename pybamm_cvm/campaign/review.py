@@ -18,16 +18,14 @@ from pybamm_cvm.simulation.trace import Trace
 from pybamm_cvm.studies.comparison import error_table, recommend, reference_run
 
 # A full cell's runs are slower, and the recommendation is always one of these.
-_FULL_CASES = [(DEFAULT_SCHEME, nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12)]
+_FULL_CASES = [(DEFAULT_SCHEME, nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 14)]
 
 
 @dataclass(frozen=True, eq=False)
 class Review:
     comparison: pd.DataFrame  # each scheme's worst over the records
     recommended: dict[str, Any] | None
-    spm: tuple[
-        Trace, ...
-    ]  # for a full fit, the spm model's on the fitted and then the other records
+    spm: tuple[Trace, ...]  # in a full fit: on the fitted records, and then on the others
     next_tests: list[NextTest]
     notes: tuple[str, ...]
 
@@ -59,4 +57,10 @@ def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: P
         except InputError as error:
             notes = (f"The spm model could not be fitted for comparison. {error}",)
     tests = next_tests(fit) if is_full else []
+    if is_full and (least := worst["error_mV"].min()) > tolerance_mV:
+        # A cold record that ends on the knee often does this, and it is no fault of the fit.
+        notes += (
+            f"On the hardest record even 14 nodes leave a numerical error of {least:.2g} mV.",
+        )
+        return Review(worst, None, spm, tests, notes)
     return Review(worst, recommend(worst, tolerance_mV), spm, tests, notes)

@@ -68,7 +68,7 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
             {"": bands["open_circuit_voltage"]}, "Voltage [V]", around("open_circuit_voltage")
         ),
         "Hysteresis: half the gap between those branches": by_soc(
-            {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", log_axis
+            {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", lambda axes: axes.set_ylim(0)
         ),
         "Potential of the negative. Below 0 V lithium can plate": by_soc(
             negative, "Potential [V]", lambda axes: axes.set_ylim(lowest, 0.7 + lowest + 0.1)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.calibration.full.next_test import next_tests
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -65,6 +66,15 @@ def test_the_curves_stay_physical(fitted_campaign, name):
     for terms in cell.full.electrodes:
         assert 0 <= terms.half_gap.min() <= terms.half_gap.max() < 0.3
         assert 1e-3 < terms.diffusivity.min() <= terms.diffusivity.max() < 1e3
+
+
+def test_the_next_test_is_not_one_that_was_done(fitted_campaign):
+    def tests(name):
+        return [each.test for each in next_tests(fitted_campaign(name).fit)]
+
+    assert not any("pulse" in test or "1C and 0" in test for test in tests("lg-hg2"))
+    assert "A pulse test at 25 °C" not in tests("m50t")
+    assert tests("m50t")[0].endswith(" 0 °C")
 
 
 def test_each_fitted_cell_runs_in_stock_pybamm(fitted_campaign, tmp_path):

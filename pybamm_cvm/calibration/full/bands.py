@@ -119,7 +119,7 @@ def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, B
         "potential_n": band(SOCS, u_n),
         "potential_p": band(SOCS, u_p),
         "charging_potential_n": band(SOCS, _charging_potential(unknowns, n)),
-        "half_gap": band(SOCS, n.half_gap() + p.half_gap(), True),
+        "half_gap": band(SOCS, n.half_gap() + p.half_gap()),
         "diffusion_time_n": band(SOCS, n.diffusion_time(), True),
         "diffusion_time_p": band(SOCS, p.diffusion_time(), True),
     } | {name: band(_KELVINS, values, True) for name, values in resistances.items()}

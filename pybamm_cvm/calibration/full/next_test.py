@@ -28,6 +28,7 @@ _TESTS: list[tuple[str, float, float, list[Any]]] = [
     *((f"A pulse test at {celsius} °C", celsius, 1, _PULSES) for celsius in (0, 25, 45)),
     ("A discharge and a charge at C/20, at 25 °C", 25, 1, [(0.05, 70000), (-0.05, 70000)]),
     ("A discharge at C/5 and 0 °C", 0, 1, [(0.2, 18000)]),
+    ("A discharge at 1C and 0 °C", 0, 1, [(1, 3600)]),
     ("A discharge at 2C and 25 °C", 25, 1, [(2, 1800)]),
     ("A charge at C/2 and 25 °C", 25, 0.02, [(-0.5, 7000)]),
 ]
@@ -41,14 +42,37 @@ class NextTest(NamedTuple):
     after_mV: float
 
 
+def _load(capacity_Ah: float, celsius: float, steps: list[Any]) -> tuple[Record, int]:
+    """And the samples in each step."""
+    rates, seconds = np.array([(0, 10), *steps]).T
+    parts = max(4, _ROWS // len(steps))
+    time = np.cumsum(np.repeat(seconds / parts, parts))
+    currents = np.repeat(rates * capacity_Ah, parts)
+    return Record(time, currents, ambient=celsius + ZERO_CELSIUS), parts
+
+
+def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
+    """Two tests are alike if they lie within 1 in each: temperature, rate, rests and direction."""
+    moved, rates = np.diff(record.charge), np.abs(record.current[1:]) / capacity_Ah
+    rate = np.average(rates, weights=np.abs(moved))
+    resting = np.average(rates < 0.02, weights=np.diff(record.time))
+    return np.array(
+        [kelvin / 7.5, np.log2(rate), 2 * resting, 1.5 * moved.sum() / abs(moved).sum()]
+    )
+
+
+def _was_done(fit: Fit, celsius: float, steps: list[Any]) -> bool:
+    size = fit.cell.capacity_Ah
+    wanted = _character(_load(size, celsius, steps)[0], celsius + ZERO_CELSIUS, size)
+    done = (_character(trace.record, trace.temperature[0], size) for trace in fit.traces)
+    return any(np.abs(each - wanted).max() < 1 for each in done)
+
+
 def _information(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Array:
     """JᵀWJ over all unknowns, in mV², of a test that stops at the cell's limits."""
     unknowns, point, _ = fit._posterior
     cell, scheme, nodes = fit.cell, fit.traces[0].scheme, fit.traces[0].nodes
-    rates, seconds = np.array([(0, 10), *steps]).T
-    parts = max(4, _ROWS // len(steps))
-    time = np.cumsum(np.repeat(seconds / parts, parts))
-    load = Record(time, np.repeat(rates * cell.capacity_Ah, parts), ambient=celsius + ZERO_CELSIUS)
+    load, parts = _load(cell.capacity_Ah, celsius, steps)
     voltage = run(cell, load, scheme, nodes, soc).voltage
     empty, full = cell.open_circuit_voltage([0, 1])
     stopped = np.append((voltage < empty) | (voltage > full + 0.15), True)
@@ -64,11 +88,12 @@ def _information(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Arra
 
 
 def next_tests(fit: Fit) -> list[NextTest]:
-    """The most telling comes first."""
+    """The most telling comes first. One that was done already is left out, unless all were."""
     covariance = fit._posterior[2]
     drive = np.mean([_information(fit, each, 0.95, _DRIVE) for each in _DRIVE_CELSIUS], axis=0)
     noise, found = max(fit.rmse_mV, 1.0) ** 2 / _INDEPENDENT_SAMPLES, []
-    for name, *test in _TESTS:
+    new = [test for test in _TESTS if not _was_done(fit, test[1], test[3])]
+    for name, *test in new or _TESTS:
         gain = np.eye(len(covariance)) + covariance @ _information(fit, *test) / noise  # type: ignore[arg-type]
         before, after = covariance, np.linalg.solve(gain, covariance)
         found.append(NextTest(name, *(float(np.sum(c * drive)) ** 0.5 for c in (before, after))))
