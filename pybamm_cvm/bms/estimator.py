@@ -10,7 +10,7 @@ from pybamm_cvm._errors import warn
 from pybamm_cvm.bms import kalman, refinement, samples
 from pybamm_cvm.bms.belief import SHRINKAGE, SOC, Setup, new_belief
 from pybamm_cvm.bms.filter_design import Noise, Tuning, design_of, errors_of
-from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
+from pybamm_cvm.bms.limits import Limits, cut_off_doubts, demand_of, limits_of
 from pybamm_cvm.bms.linear_model import require_cell
 from pybamm_cvm.bms.live_cell import shells_for
 from pybamm_cvm.bms.soc_trace import SocTrace
@@ -103,6 +103,7 @@ class SocEstimator:
         )
         self._kelvin, self._is_ambient = float(kelvin[-1]), is_ambient
         doubts = samples.temperature_doubts(cell, design, kelvin)
+        doubts += samples.range_doubts(results[0])
         for doubt in doubts + samples.event_doubts(design, results[3], record):
             warn(doubt, stacklevel=4)
         return results
@@ -153,6 +154,8 @@ class SocEstimator:
         if terms and terms.thermal and not (self._is_ambient and temperature is None):
             ambient -= terms.thermal.sensor_share * self._state.lags[RISE]
         demand = demand_of(cell, seconds, (min_voltage, max_voltage), plating_margin, ambient)
+        for doubt in cut_off_doubts(cell) if max_voltage is None else []:
+            warn(doubt)
         model = self._model, self._state
         if self._scheme[0] == refinement.SCHEME:
             model = refinement.refined(*model)

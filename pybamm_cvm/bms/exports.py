@@ -19,12 +19,17 @@ def _c(
     **noise: Any,
 ) -> Export:
     from pybamm_cvm.bms.c_export import c_sources
+    from pybamm_cvm.bms.limits import cut_offs
 
     note = (
         f"The code has {scheme} with {nodes} nodes (--nodes); spm_step moves by {dt:g} s (--dt), "
         "and spm_advance by any time; a positive current discharges."
     )
-    return c_sources(cell, dt, scheme, nodes, **noise), [note], {}
+    bounds = (
+        "Without an spm_bounds of your own, its limits keep the cell within {:g} to {:g} V. Those "
+        "are the parameter set's cut-offs: check them against your data sheet."
+    ).format(*cut_offs(cell))
+    return c_sources(cell, dt, scheme, nodes, **noise), [note, bounds], {}
 
 
 def _fmu(

@@ -11,6 +11,7 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms.filter_design import HIGHEST_RATE, known_temperatures
 from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.windows import stated_cut_off
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.full_model import Packed
 from pybamm_cvm.simulation.full_step import State
@@ -18,6 +19,7 @@ from pybamm_cvm.simulation.full_step import State
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
 _CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # the voltage moves so far in the last so much of a limit
+_OTHER_CHEMISTRY = 0.25  # V
 _CUT_OFFS: WeakKeyDictionary[Cell, tuple[float, float]] = WeakKeyDictionary()
 
 
@@ -57,9 +59,20 @@ class Limits:
 def cut_offs(cell: Cell) -> tuple[float, float]:
     if cell not in _CUT_OFFS:
         values = cell.parameter_values()
-        low, high = (float(values[f"{end} voltage cut-off [V]"]) for end in ("Lower", "Upper"))
-        _CUT_OFFS[cell] = low, high
+        _CUT_OFFS[cell] = float(values["Lower voltage cut-off [V]"]), stated_cut_off(values)
     return _CUT_OFFS[cell]
+
+
+def cut_off_doubts(cell: Cell) -> list[str]:
+    """A fit keeps the cut-offs of its starting set, which may be of another chemistry."""
+    upper, full = cut_offs(cell)[1], float(cell.open_circuit_voltage(1))
+    if upper - full < _OTHER_CHEMISTRY:
+        return []
+    return [
+        f"{cell.name} is full at {full:.2f} V, but its parameter set's upper cut-off is "
+        f"{upper:g} V, so a charge limit within that could overcharge it. Give your data sheet's "
+        "as max_voltage, or in spm_bounds in C."
+    ]
 
 
 def demand_of(
@@ -123,7 +136,7 @@ def _reach_notes(cell: Cell, charge_A: float, discharge_A: float, kelvin: float)
         return notes
     ways = ("charge", charge_A, -seen.currents[0]), ("discharge", discharge_A, seen.currents[1])
     return notes + [
-        f"The {way} limit is above the {max(most, 0):.3g} A that the cell was fitted on."
+        f"The {way} limit is above the {max(0, most):.3g} A that the cell was fitted on."
         for way, limit, most in ways
         if limit > most
     ]

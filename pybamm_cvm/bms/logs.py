@@ -51,9 +51,10 @@ def temperature_notes(cell: Cell, record: Record) -> list[str]:
         return []
     whose = "the cell's own" if record.ambient is None else "its"
     ambient = cell.temperature if record.ambient is None else float(np.median(record.ambient))
+    cure = " Give --temperature-column or --ambient-c if that is wrong." * (record.ambient is None)
     return [
         f"{record.name} has no cell temperature, so the filter starts from {whose} ambient of "
-        f"{celsius(ambient)}. Give --temperature-column or --ambient-c if that is wrong."
+        f"{celsius(ambient)}.{cure}"
     ]
 
 

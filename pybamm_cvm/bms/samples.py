@@ -16,6 +16,8 @@ from pybamm_cvm.simulation.full_engine import schedule_of
 _OFTEN_MISSING = 0.1  # of a record's time
 _UNCHANGED = "The estimator is unchanged"
 
+_PAST_THE_END = 0.1
+
 
 def check_kelvin(kelvin: object) -> float:
     if not (isinstance(kelvin, Real) and COLDEST <= float(kelvin) <= HOTTEST):
@@ -98,4 +100,13 @@ def event_doubts(design: Design, events: Array, record: Record | None) -> list[s
         f"{record.name}, at {record.time[where.argmax()]:g} s ({where.sum()} of {where.size} "
         f"samples): {words[bit]}"
         for bit, where in found.items()
+    ]
+
+
+def range_doubts(socs: Array) -> list[str]:
+    if socs.min() >= -_PAST_THE_END and socs.max() <= 1 + _PAST_THE_END:
+        return []
+    return [
+        f"The estimated SoC leaves 0 to 1 by more than {_PAST_THE_END:g}, so neither it nor its "
+        "deviation is to be trusted. Check the capacity, the chemistry and the current's sign."
     ]

@@ -68,7 +68,9 @@ def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool
     if not as_paper:
         said, doubted = doubts.capacity_remarks(cell.capacity_Ah, fit.cell.capacity_Ah, fit.traces)
         notes += doubts.inferred_notes(fit.traces, request.inferred) + said
-        warnings += doubted
+        warnings += doubts.chemistry_warning(cell, request.records) + doubted
+        if fit.cell.model == "full":
+            warnings += doubts.window_warnings(cell, fit.cell, fit.traces)
     for trace, soc, inferred in zip(fit.traces, request.socs, request.inferred, strict=True):
         warnings += doubts.trace_warnings(trace)
         warnings += doubts.soc_warning(cell, trace.record, None if inferred else soc)

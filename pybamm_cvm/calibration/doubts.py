@@ -4,7 +4,7 @@ import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.gaps import gap_remarks
-from pybamm_cvm.records.record import Record, counted_soc
+from pybamm_cvm.records.record import Record, counted_soc, measured_voltage
 from pybamm_cvm.simulation.conditions import (
     OTHER_KELVIN,
     celsius,
@@ -18,6 +18,8 @@ from pybamm_cvm.simulation.trace import Trace
 _POOR_FIT_mV = {"spm": 30.0, "full": 60.0}  # the full model is also given the hard records
 _ROOM_TO_GAIN_mV = 15.0
 _CAPACITY_DOUBT = 0.03
+_UNUSABLE_DOUBT = 0.015  # of the capacity
+_HIGHEST_LFP, _TELLING_SPAN = 3.7, 0.35  # V, and capacities moved
 _REST_DOUBT = 0.05  # V
 _HIGH_RATE = 1.5  # C
 _HIGH_RATE_SHARE = 0.25  # of the charge that a record moves
@@ -44,6 +46,36 @@ def capacity_remarks(
     return [], []
 
 
+def window_warnings(start: Cell, fitted: Cell, traces: tuple[Trace, ...]) -> list[str]:
+    """Where 0 or 100 % SoC is not where the cell is empty or full."""
+    found, socs, empty = [], np.linspace(0, 1, 1001), float(start.open_circuit_voltage(0))
+    rested = np.maximum.accumulate(fitted.open_circuit_voltage(socs))
+    if (unusable := float(np.interp(empty, rested, socs))) > _UNUSABLE_DOUBT:
+        found.append(
+            f"The fitted cell is down to {empty:.2f} V at an SoC of {unusable:.3f}, and its 0 % "
+            f"lies at {rested[0]:.2f} V. If {fitted.capacity_Ah:.4g} Ah is the nominal capacity, "
+            f"give the measured one: about {(1 - unusable) * fitted.capacity_Ah:.3g} Ah."
+        )
+    if (fullest := max(trace.soc_n.max() for trace in traces)) > 1 + _CAPACITY_DOUBT:
+        found.append(
+            f"The records reach an SoC of {fullest:.2f}, as 100 % lies at {rested[-1]:.2f} V. Give "
+            "their initial SoCs, counted from a full charge, and check the capacity."
+        )
+    return found
+
+
+def chemistry_warning(start: Cell, records: list[Record]) -> list[str]:
+    """A full fit can bend one chemistry into another, and then only its ends are wrong."""
+    highest = max(np.percentile(measured_voltage(record, "a fit"), 99) for record in records)
+    span = max(np.ptp(record.charge) for record in records) / (3600 * start.capacity_Ah)
+    if not (highest < _HIGHEST_LFP < start.open_circuit_voltage(0.8) and span > _TELLING_SPAN):
+        return []
+    return [
+        f"The records stay below {_HIGHEST_LFP} V, but {start.name} is full at "
+        f"{start.open_circuit_voltage(1):.1f} V. If your cell is LFP, start from Prada2013."
+    ]
+
+
 def _rate_warning(trace: Trace) -> list[str]:
     record = trace.record
     rate, moved = (
@@ -66,7 +98,7 @@ def _error_warning(trace: Trace) -> list[str]:
     return [
         f"The model's match to {trace.record.name} is poor: {trace._rmse_text(0)}. Check the "
         "initial SoC, the capacity, the sign of the current and the temperature, and that "
-        "the cell has your chemistry."
+        "the cell has your chemistry. If those hold, fit a record with a load like this one."
     ]
 
 
@@ -90,7 +122,7 @@ def soc_warning(cell: Cell, record: Record, given: float | None) -> list[str]:
     return [
         f"{record.name} rests at {record.voltage[rest]:.3f} V, but from the initial SoC of "
         f"{given:g} {cell.name} would rest at {low:.2f} to {high:.2f} V. Check that "
-        "--initial-soc is given in the order of the files."
+        "--initial-soc is given in the order of the files, and that the cell has your chemistry."
     ]
 
 

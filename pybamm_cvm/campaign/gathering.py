@@ -51,8 +51,6 @@ def _cell(campaign: Campaign) -> Cell:
 def _case(campaign: Campaign, entry: Entry, cell: Cell | None, is_fitted: bool) -> Case:
     record = read_record(campaign.path_of(entry.file), **entry.reading)
     record = replace(record, name=entry.file.encode(errors="replace").decode())
-    if entry.initial_soc is not None:
-        check_soc(entry.initial_soc)
     if cell is not None:
         checks.check_record(cell, record)
         if is_fitted:
@@ -89,7 +87,10 @@ def gather(campaign: Campaign, progress: Progress) -> Gathered:
     known = None if any(fault.startswith("At the top") for fault in faults) else cell
     for index, entry in enumerate(entries):
         progress("Reading", index / len(entries))
-        with _noting(faults, entry.file.removeprefix("./").removeprefix("~")):
+        subject = entry.file.removeprefix("./").removeprefix("~")
+        with _noting(faults, subject):
+            check_soc(1 if entry.initial_soc is None else entry.initial_soc)
+        with _noting(faults, subject):
             cases.append(_case(campaign, entry, known, index < len(campaign.fit)))
     if len(faults := list(dict.fromkeys(faults))) > 1:
         raise InputError("\n- ".join([f"There are {len(faults)} things to mend:", *faults]))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import warn
+from pybamm_cvm._errors import option, warn
 from pybamm_cvm.calibration import checks, doubts
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
@@ -18,8 +18,9 @@ def _cost_of_guessing(trace: Trace) -> str:
     socs = np.linspace(ends[0], ends[1], 50)
     slope = np.median(np.gradient(trace.cell.open_circuit_voltage(socs), socs))
     return (
-        f"{trace.record.name}: the RMSE includes the error of that guess, which is often a few "
-        f"points, at about {10 * slope:.0f} mV a point. Give --initial-soc if you know it."
+        f"{trace.record.name}: the RMSE includes the error of the guessed initial SoC, which is "
+        f"often a few points, at about {10 * slope:.0f} mV a point. Give "
+        f"{option('initial_soc')} if you know it."
     )
 
 

@@ -16,10 +16,12 @@ def campaign_file(campaign: Campaign, out: Path, comment: str) -> dict[str, Any]
     """By a name that no other campaign has, since the user may have written that one."""
     from pybamm_cvm.campaign.toml_file import campaign_toml
 
-    text = campaign_toml(campaign, out, comment)
+    def text(path: Path) -> bytes:
+        return campaign_toml(campaign, out, comment.replace("campaign.toml", path.name))
+
     paths = (out / f"campaign{f'-{number}' if number > 1 else ''}.toml" for number in count(1))
-    free = next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == text))
-    return {free.name: text}
+    free = next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == text(p)))
+    return {free.name: text(free)}
 
 
 def _tell_errors(outcome: Outcome, result: Any, review: Any) -> None:
@@ -54,6 +56,8 @@ def _tell(outcome: Outcome, result: Any, review: Any) -> None:
         "recommended": review.recommended,
         "model": fit.cell.model,
     }
+    size, (empty, full) = fit.cell.capacity_Ah, fit.cell.open_circuit_voltage([0, 1])
+    outcome.lines.append(f"The cell holds {size:.4g} Ah from {empty:.3f} to {full:.3f} V at rest.")
     outcome.lines += ["", "Estimates, with 95 % intervals:"]
     outcome.lines += [f"  {line}" for line in fit._estimate_lines()]
     outcome.lines += ["", recommendation_text(review.recommended)]

@@ -13,7 +13,7 @@ from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
 from pybamm_cvm.conversion.probe import SIDES, WINDOW_LIMITS, Probe
 from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
-from pybamm_cvm.conversion.windows import imbalance, window_values
+from pybamm_cvm.conversion.windows import UPPER, imbalance, stated_cut_off, window_values
 from pybamm_cvm.physics.constants import FARADAY
 
 # BPX brings these. No model reads them, and they would contradict the new numbers.
@@ -44,6 +44,7 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
         for name, value in origin.values.items()
         if not (name.endswith(_STALE) or name.startswith(PREFIX))
     }
+    entries[UPPER] = stated_cut_off(origin.values)
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
     geometry = Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, full=False)))

@@ -6,13 +6,14 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.conversion.own_entries import own_entries
+from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe
 
 Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 %
 VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
 _ENDS = [[f"{side.lower()} stoichiometry at {end}% SOC" for end in (0, 100)] for side in SIDES]
 _BALANCE = "positive over negative capacity"
+UPPER, _STATED, _RAISED = "Upper voltage cut-off [V]", "stated cut-off [V]", "raised cut-off [V]"
 _WARMTHS = (-50.0, 40.0)  # K from the reference temperature, at which a full cell may rest
 
 
@@ -36,16 +37,17 @@ def window_values(cell: Cell, probe: Probe) -> dict[str, Any]:
     voltages = rested_voltages(probe, windows)
     highest = max(rested_voltages(probe, windows, w)[1] for w in (_WARMTHS if probe.full else [0]))
     ends = dict(zip(np.ravel(_ENDS).tolist(), np.ravel(windows), strict=True))
-    return (
-        dict(zip(VOLTAGES, voltages, strict=True))
-        # PyBaMM cannot start a cell that rests above its cut-off.
-        | {
-            "Upper voltage cut-off [V]": max(
-                probe.values["Upper voltage cut-off [V]"], highest + 1e-3
-            )
-        }
-        | own_entries(ends | {_BALANCE: cell.positive.capacity_Ah / cell.negative.capacity_Ah})
-    )
+    own = ends | {_BALANCE: cell.positive.capacity_Ah / cell.negative.capacity_Ah}
+    # PyBaMM cannot start a cell that rests above its cut-off.
+    if (upper := max(probe.values[UPPER], highest + 1e-3)) > probe.values[UPPER]:
+        own |= {_STATED: probe.values[UPPER], _RAISED: upper}
+    return dict(zip(VOLTAGES, voltages, strict=True)) | {UPPER: upper} | own_entries(own)
+
+
+def stated_cut_off(values: pybamm.ParameterValues) -> float:
+    """The upper one, as it was before `window_values` raised it; unless someone has set another."""
+    is_raised = values.get(PREFIX + _RAISED) == values[UPPER]
+    return float(values[PREFIX + _STATED if is_raised else UPPER])
 
 
 def _stored(probe: Probe) -> Windows | None:

@@ -38,7 +38,7 @@ def _figure(
         finish(axes)
         if len(bands) > 1:
             axes.legend(frameon=False, fontsize=9)
-        figure.subplots_adjust(left=0.16, right=0.96, bottom=0.15, top=0.97)
+        figure.subplots_adjust(left=0.19, right=0.96, bottom=0.15, top=0.97)
 
     return png(draw, SMALL)
 

@@ -106,8 +106,8 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
         source = f"the first {voltage[0]:.4f} V, under load as there is no rest, so it is rough"
     elif (pause := record.time[rest] - record.time[0]) < _LONG_REST:
         source += (
-            f". That pause lasts only {pause:.0f} s, so the guess is rough unless the cell had "
-            "already settled"
+            f". That pause lasts only {f'{pause:.0f} s' if rest else 'one sample'}, so the guess "
+            "is rough unless the cell had already settled"
         )
     if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
         source += "; that lies outside the cell's window, so it is the nearest end"

@@ -1,6 +1,7 @@
 """The limits against stock PyBaMM, with its own particles."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pybamm
@@ -118,3 +119,16 @@ def test_a_cell_beyond_its_bound_may_take_nothing(cell):
 def test_bad_bounds_are_refused(cell, keywords, message):
     with pytest.raises(cvm.InputError, match=message):
         cvm.SocEstimator(cell).limits(**keywords)
+
+
+def test_a_cut_off_that_was_raised_for_pybamm_is_no_default_limit(tmp_path):
+    cell = cvm.load_cell("Chen2020")
+    fuller = replace(cell.positive, curves=cell.positive.curves + np.array([0.04, 0]))
+    replace(cell, positive=fuller).save(tmp_path / "cell.json")
+    stored = cvm.load_cell(tmp_path / "cell.json")
+    values = stored.parameter_values()
+    assert values["Upper voltage cut-off [V]"] > 4.24
+    for each in (stored, replace(stored, resistance=0.01)):
+        assert cvm.SocEstimator(each).limits().max_voltage == 4.2
+    values["Upper voltage cut-off [V]"] = 4.3
+    assert cvm.SocEstimator(cvm.load_cell(values)).limits().max_voltage == 4.3

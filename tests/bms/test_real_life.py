@@ -157,3 +157,10 @@ def test_a_long_log_is_not_refused_for_its_drift_or_its_gaps(full):
     assert result.plot().axes[0].get_ylim()[0] > -20 > 100 * result.counted_soc.min()
     with pytest.raises(cvm.InputError, match="--capacity"):
         check_log(full, cvm.Record(record.time, 3 * record.current, record.voltage))
+
+
+def test_an_estimate_far_outside_the_window_is_doubted(cell):
+    negative, positive = (replace(e, stoichiometry_0=e.stoichiometry(0.5)) for e in cell.electrodes)
+    upper_half = replace(cell, negative=negative, positive=positive)
+    with pytest.warns(UserWarning, match="leaves 0 to 1"):
+        cvm.SocEstimator(upper_half, 0.1).step(upper_half.capacity_Ah, None, 1800)

@@ -1,6 +1,7 @@
 """The full model's fit, on generated records whose cell is known."""
 
 import pickle
+import re
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -189,3 +190,34 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_again_after():
         full_fit(records[1], progress=lambda *_: during.update(counts()))
         assert (during, counts()) == ({1}, before)
     assert 2 in before
+
+
+def discharge(cell, soc=1.0, depth=0.99):
+    time = np.linspace(0, 5 * 3600 * depth, 600)
+    load = cvm.Record(time, np.append(0, np.full(599, cell.capacity_Ah / 5)))
+    return replace(load, voltage=cvm.simulate(cell, load, initial_soc=soc).voltage)
+
+
+def test_a_nominal_capacity_and_an_assumed_temperature_are_named():
+    nominal = cvm.load_cell("Chen2020", capacity_Ah=1.05 * start().capacity_Ah)
+    fit = cvm.calibrate(nominal, discharge(start()), 1, model="full")
+    (named,) = re.findall(r"(?:about|holds) ([\d.]+) Ah", " ".join(fit.warnings))
+    assert float(named) == pytest.approx(start().capacity_Ah, rel=0.015)
+    assert "so the fit took 25 °C" in " ".join(fit.notes)
+
+
+def test_lfp_records_are_recognised_and_their_limits_doubted():
+    lfp = cvm.load_cell("Prada2013", capacity_Ah=start().capacity_Ah)
+    fit = full_fit(discharge(lfp, depth=0.9))
+    assert any("start from Prada2013" in warning for warning in fit.warnings)
+    with pytest.warns(UserWarning, match="could overcharge it"):
+        cvm.SocEstimator(fit.cell).limits()
+
+
+def test_an_soc_above_one_is_named():
+    current = np.repeat([0, -1.0, 1.0], [5, 300, 1000])
+    load = cvm.Record(10.0 * np.arange(current.size), current)
+    voltage = cvm.simulate(start(), load, initial_soc=0.7).voltage
+    assert "reach an SoC of 1.06" in " ".join(
+        full_fit(replace(load, voltage=voltage), 0.9).warnings
+    )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pybamm_cvm._errors import option
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.experience import experience_of
 from pybamm_cvm.calibration.fit import Estimate, Fit
@@ -21,6 +22,7 @@ from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import Thermal
 from pybamm_cvm.records.record import measured_voltage
+from pybamm_cvm.simulation.conditions import celsius, typical_temperature
 from pybamm_cvm.simulation.full_model import ladder, terms_of
 from pybamm_cvm.simulation.full_step import CORE
 from pybamm_cvm.simulation.run import run
@@ -89,7 +91,12 @@ def _remarks(
     if (anchor := anchor_of(request.socs, request.inferred)) is not None:
         notes.append(
             f"No initial SoC was given, so {traces[anchor].record.name} keeps the one that the "
-            "starting cell gives it, and the others count from there."
+            f"starting cell gives it{', and the others count from there' * (len(traces) > 1)}."
+        )
+    if unplaced := [r.name for r in request.records if typical_temperature(r) is None]:
+        notes.append(
+            f"No temperature is known for {', '.join(unplaced)}, so the fit took "
+            f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
         )
     if solution.heating is None:
         notes.append(
