@@ -18,7 +18,7 @@ from pybamm_cvm.simulation.trace import Trace
 _POOR_FIT_mV = {"spm": 30.0, "full": 60.0}  # the full model is also given the hard records
 _ROOM_TO_GAIN_mV = 15.0
 _CAPACITY_DOUBT = 0.03
-_UNUSABLE_DOUBT = 0.015  # of the capacity
+_UNUSABLE_DOUBT, _NEAR_EMPTY = 0.015, 0.1  # of the capacity
 _HIGHEST_LFP, _TELLING_SPAN = 3.7, 0.35  # V, and capacities moved
 _REST_DOUBT = 0.05  # V
 _HIGH_RATE = 1.5  # C
@@ -50,7 +50,9 @@ def window_warnings(start: Cell, fitted: Cell, traces: tuple[Trace, ...]) -> lis
     """Where 0 or 100 % SoC is not where the cell is empty or full."""
     found, socs, empty = [], np.linspace(0, 1, 1001), float(start.open_circuit_voltage(0))
     rested = np.maximum.accumulate(fitted.open_circuit_voltage(socs))
-    if (unusable := float(np.interp(empty, rested, socs))) > _UNUSABLE_DOUBT:
+    unusable = float(np.interp(empty, rested, socs))
+    is_shown = min(trace.soc_n.min() for trace in traces) < unusable + _NEAR_EMPTY
+    if is_shown and unusable > _UNUSABLE_DOUBT:
         found.append(
             f"The fitted cell is down to {empty:.2f} V at an SoC of {unusable:.3f}, and its 0 % "
             f"lies at {rested[0]:.2f} V. If {fitted.capacity_Ah:.4g} Ah is the nominal capacity, "
