@@ -72,7 +72,7 @@ def comparison_png(table: pd.DataFrame, recommended: dict[str, Any] | None) -> b
             axes.axhline(recommended["tolerance_mV"], color="0.4", ls=":", label="tolerance")
             point = recommended["nodes"], recommended["error_mV"]
             axes.plot(*point, "ko", ms=13, mfc="none", label="recommended")
-        axes.set_ylabel("RMS error against the converged solution [mV]")
+        axes.set_ylabel("Numerical error, RMS [mV]")
         figure.subplots_adjust(right=0.77)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
