@@ -23,7 +23,7 @@ _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 def check_soc(soc: object) -> float:
     if not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
-        given = f"{float(soc):g}" if isinstance(soc, Real) else repr(soc)
+        given = str(soc) if isinstance(soc, Real) else repr(soc)
         raise InputError(f"A state of charge runs from 0 to 1, not {given}. Write 80 % as 0.8.")
     return float(soc)
 
