@@ -12,9 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
-os.environ.setdefault(
-    "OPENBLAS_NUM_THREADS", "1"
-)  # our fits do that by themselves; so may the peers
+# Our fits limit BLAS by themselves; this gives the peers the same.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 

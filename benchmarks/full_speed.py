@@ -60,7 +60,7 @@ def scipy_fit(start, result):
     solve = peers.stock_spme(
         cvm.simulate(cell, record, initial_soc=1), 6, False, peers.FULL_FACTORS
     )
-    return lambda: mV(peers.fitted_factors(solve, record, peers.FULL_FACTORS)[1], 0)
+    return partial(peers.fitted_rmse, solve, record, peers.FULL_FACTORS)
 
 
 def calibration(hg2, m50t, unit):
@@ -79,14 +79,14 @@ def calibration(hg2, m50t, unit):
 
 
 def processes(folder, unit):
-    def command(*words, cache=None):
+    def command(*words, cold=False):
         with tempfile.TemporaryDirectory() as out:
-            environment = os.environ | ({"NUMBA_CACHE_DIR": out} if cache == "empty" else {})
+            environment = os.environ | ({"NUMBA_CACHE_DIR": out} if cold else {})
             arguments = [common.COMMAND, *words, "--out", out]
             subprocess.run(arguments, check=True, capture_output=True, env=environment)
 
     works = {
-        "demo, with nothing compiled yet": partial(command, "demo", cache="empty"),
+        "demo, with nothing compiled yet": partial(command, "demo", cold=True),
         "demo": partial(command, "demo"),
         "fit of the LG HG2, with its report": partial(command, "fit", folder / "campaign.toml"),
     }

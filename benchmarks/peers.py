@@ -116,11 +116,11 @@ def scipy_over_pybamm(record):
     """A function that fits our nine parameters from one start, and returns the RMSE."""
     changes = with_factors(pybamm.ParameterValues("Lucero2024"), SPM_FACTORS)
     solve = stock_solve(record, 1.0, "diffsol", changes)
-    return lambda: mV(fitted_factors(solve, record, SPM_FACTORS)[1], 0)
+    return lambda: fitted_rmse(solve, record, SPM_FACTORS)
 
 
-def fitted_factors(solve, record, bounds):
-    """The best factors, by name, and the error that they leave."""
+def fitted_rmse(solve, record, bounds):
+    """In mV, with the best factors."""
 
     def error(logs):
         try:
@@ -135,7 +135,7 @@ def fitted_factors(solve, record, bounds):
     solve(dict.fromkeys(bounds, 1.0))  # a start that fails must not pass for a poor fit
     limits = np.log([*bounds.values()]).T
     best = least_squares(error, np.zeros(len(bounds)), slopes, limits, ftol=1e-4, max_nfev=60)
-    return dict(zip(bounds, np.exp(best.x), strict=True)), best.fun
+    return mV(best.fun, 0)
 
 
 def pybop_fit(record, solver):

@@ -61,11 +61,15 @@ def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
     )
 
 
-def _was_done(fit: Fit, celsius: float, steps: list[Any]) -> bool:
+def _not_done(fit: Fit) -> list[tuple[str, float, float, list[Any]]]:
     size = fit.cell.capacity_Ah
-    wanted = _character(_load(size, celsius, steps)[0], celsius + ZERO_CELSIUS, size)
-    done = (_character(trace.record, trace.temperature[0], size) for trace in fit.traces)
-    return any(np.abs(each - wanted).max() < 1 for each in done)
+    done = [_character(trace.record, trace.temperature[0], size) for trace in fit.traces]
+
+    def was_done(celsius: float, steps: list[Any]) -> bool:
+        wanted = _character(_load(size, celsius, steps)[0], celsius + ZERO_CELSIUS, size)
+        return any(np.abs(each - wanted).max() < 1 for each in done)
+
+    return [test for test in _TESTS if not was_done(test[1], test[3])]
 
 
 def _information(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Array:
@@ -92,8 +96,7 @@ def next_tests(fit: Fit) -> list[NextTest]:
     covariance = fit._posterior[2]
     drive = np.mean([_information(fit, each, 0.95, _DRIVE) for each in _DRIVE_CELSIUS], axis=0)
     noise, found = max(fit.rmse_mV, 1.0) ** 2 / _INDEPENDENT_SAMPLES, []
-    new = [test for test in _TESTS if not _was_done(fit, test[1], test[3])]
-    for name, *test in new or _TESTS:
+    for name, *test in _not_done(fit) or _TESTS:
         gain = np.eye(len(covariance)) + covariance @ _information(fit, *test) / noise  # type: ignore[arg-type]
         before, after = covariance, np.linalg.solve(gain, covariance)
         found.append(NextTest(name, *(float(np.sum(c * drive)) ** 0.5 for c in (before, after))))

@@ -22,7 +22,7 @@ from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import Thermal
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.simulation.conditions import celsius, typical_temperature
+from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.full_model import ladder, terms_of
 from pybamm_cvm.simulation.full_step import CORE
 from pybamm_cvm.simulation.run import run
@@ -93,7 +93,7 @@ def _remarks(
             f"No initial SoC was given, so {traces[anchor].record.name} keeps the one that the "
             f"starting cell gives it{', and the others count from there' * (len(traces) > 1)}."
         )
-    if unplaced := [r.name for r in request.records if typical_temperature(r) is None]:
+    if unplaced := [r.name for r in request.records if r.temperature is None and r.ambient is None]:
         notes.append(
             f"No temperature is known for {', '.join(unplaced)}, so the fit took "
             f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
