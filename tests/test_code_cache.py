@@ -11,7 +11,7 @@ import pytest
 import pybamm_cvm
 
 LOOP = """\
-from pybamm_cvm._compiled import compiled
+from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.piece import gain
 
 @compiled
@@ -19,7 +19,7 @@ def loop(x):
     return gain(x)
 """
 PIECE = """\
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 
 @inlined
 def gain(x):
@@ -35,6 +35,7 @@ def run(tmp_path):
     package.mkdir()
     for file in Path(pybamm_cvm.__file__).parent.glob("_*.py"):
         shutil.copy(file, package)
+    shutil.copytree(Path(pybamm_cvm.__file__).parent / "_numba", package / "_numba")
     (package / "loop.py").write_text(LOOP)
     (package / "piece.py").write_text(PIECE)
 

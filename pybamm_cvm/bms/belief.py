@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.bms.filter_design import Design, Errors, Tuning
 
 # Belief.mean

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.bms.belief import (
     BRANCH,
     LOAD_BIAS,
@@ -17,12 +17,12 @@ from pybamm_cvm.bms.belief import (
     Setup,
 )
 from pybamm_cvm.bms.linearisation import linearise
-from pybamm_cvm.physics.relaxation import lagged
-from pybamm_cvm.simulation.full_step import (
+from pybamm_cvm.engine.full_kernel import (
     VOLTAGE,
     Model,
     State,
 )
+from pybamm_cvm.physics.relaxation import lagged
 
 # No sample may shrink a variance more than this, which keeps it positive in single precision.
 MOST_SHRINKING = 100.0
@@ -74,7 +74,7 @@ def correct(
         work.links,
     )
     quick = linearise(setup, model, state, belief, slopes, kelvin)
-    miss = voltage - state.seen[VOLTAGE] - slopes[PAST] * mean[PAST]
+    miss = voltage - state.outputs[VOLTAGE] - slopes[PAST] * mean[PAST]
     sensor = setup.design.voltage_variance
     is_missing = _watch(setup, belief, slopes, miss, quick + sensor, dt)
     surprise = miss - slopes[REST_BIAS] * mean[REST_BIAS] - slopes[LOAD_BIAS] * mean[LOAD_BIAS]

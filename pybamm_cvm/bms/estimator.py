@@ -11,15 +11,19 @@ from pybamm_cvm.bms import kalman, refinement, samples
 from pybamm_cvm.bms.belief import SHRINKAGE, SOC, Setup, new_belief
 from pybamm_cvm.bms.filter_design import Noise, Tuning, design_of, errors_of
 from pybamm_cvm.bms.limits import Limits, cut_off_doubts, demand_of, limits_of
-from pybamm_cvm.bms.linear_model import require_cell
 from pybamm_cvm.bms.live_cell import shells_for
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.full_kernel import RISE, new_state
+from pybamm_cvm.engine.packing import at_rest, packed
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
-from pybamm_cvm.simulation.full_model import at_rest, packed
-from pybamm_cvm.simulation.full_step import RISE, new_state
-from pybamm_cvm.simulation.initial_soc import check_soc, check_types, check_voltage_range
+from pybamm_cvm.simulation.initial_soc import (
+    check_soc,
+    check_types,
+    check_voltage_range,
+    require_cell,
+)
 
 
 class SocEstimator:

@@ -81,7 +81,7 @@ class Design(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """As in `Experience`."""
+    """As in `FittedRange`."""
 
     rest_error: Array
     load_error: Array

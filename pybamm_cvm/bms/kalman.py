@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled, inlined
+from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.bms.belief import (
     BRANCH,
     LAST_STEP,
@@ -21,8 +21,7 @@ from pybamm_cvm.bms.belief import (
 from pybamm_cvm.bms.correction import Workspace, correct
 from pybamm_cvm.bms.live_cell import advance, copy_shifted, is_exhausted, look
 from pybamm_cvm.bms.prediction import predict
-from pybamm_cvm.simulation.full_model import Packed
-from pybamm_cvm.simulation.full_step import (
+from pybamm_cvm.engine.full_kernel import (
     CORE,
     CURRENT,
     HYSTERESIS_N,
@@ -34,6 +33,7 @@ from pybamm_cvm.simulation.full_step import (
     open_model,
     open_state,
 )
+from pybamm_cvm.engine.packing import Packed
 
 # Columns of the samples: a `Load`'s numbers, the voltage, and 1 if the step is taken on trust.
 DT, OPENING, CLOSING, SAMPLED, OPENING_KELVIN, CLOSING_KELVIN, MEASURED, TRUSTED = range(8)
@@ -74,8 +74,8 @@ def _is_spike(
     if not (last > 0 and abs(current) - abs(before) > SPIKE_RATE * model.cell.capacity_Ah):
         return False
     copy_shifted(state, spare, 0.0, 0.0)
-    look(model, spare, current, state.seen[CORE])
-    return abs(voltage - last) < SPIKE_SHARE * abs(spare.seen[VOLTAGE] - state.seen[VOLTAGE])
+    look(model, spare, current, state.outputs[CORE])
+    return abs(voltage - last) < SPIKE_SHARE * abs(spare.outputs[VOLTAGE] - state.outputs[VOLTAGE])
 
 
 @inlined

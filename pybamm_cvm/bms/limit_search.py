@@ -3,13 +3,9 @@
 import math
 from typing import NamedTuple
 
-from pybamm_cvm._compiled import compiled, inlined
+from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.bms.live_cell import advance, copy_shifted, look
-from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-from pybamm_cvm.physics.kinetics import kinetic_ratio, overpotential
-from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.simulation.full_model import Packed
-from pybamm_cvm.simulation.full_step import (
+from pybamm_cvm.engine.full_kernel import (
     CORE,
     CURRENT,
     EXCHANGE_N,
@@ -24,6 +20,10 @@ from pybamm_cvm.simulation.full_step import (
     open_model,
     open_state,
 )
+from pybamm_cvm.engine.packing import Packed
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
+from pybamm_cvm.physics.kinetics import kinetic_ratio, overpotential
+from pybamm_cvm.physics.tables import MARGIN
 
 BOUNDS = ("sensor range", "voltage", "plating", "electrode")
 NO_BOUND, VOLTAGE_BOUND, PLATING_BOUND, ELECTRODE_BOUND = range(len(BOUNDS))
@@ -45,19 +45,19 @@ class Demand(NamedTuple):
 @inlined
 def _negative_potential(state: State, current: float) -> float:
     """Against lithium, averaged through the electrode."""
-    exchange, thermal = state.seen[EXCHANGE_N], GAS_CONSTANT / FARADAY * state.seen[CORE]
+    exchange, thermal = state.outputs[EXCHANGE_N], GAS_CONSTANT / FARADAY * state.outputs[CORE]
     twice = overpotential(current, kinetic_ratio(current, exchange, exchange), thermal)
-    return state.seen[POTENTIAL_N] + twice / 2
+    return state.outputs[POTENTIAL_N] + twice / 2
 
 
 @inlined
 def _broken(state: State, demand: Demand, current: float) -> int:
-    negative, positive = state.seen[SURFACE_N], state.seen[SURFACE_P]
+    negative, positive = state.outputs[SURFACE_N], state.outputs[SURFACE_P]
     if current > 0:
-        if not state.seen[VOLTAGE] >= demand.lowest_voltage:
+        if not state.outputs[VOLTAGE] >= demand.lowest_voltage:
             return VOLTAGE_BOUND
         return ELECTRODE_BOUND if min(negative, 1 - positive) < MARGIN else NO_BOUND
-    if not state.seen[VOLTAGE] <= demand.highest_voltage:
+    if not state.outputs[VOLTAGE] <= demand.highest_voltage:
         return VOLTAGE_BOUND
     if _negative_potential(state, current) < demand.plating_margin:
         return PLATING_BOUND
@@ -68,10 +68,10 @@ def _broken(state: State, demand: Demand, current: float) -> int:
 def _current_for(model: Model, state: State, demand: Demand, watts: float, guess: float) -> float:
     """The current that gives ``watts`` now, by secants. The state is left seen under it."""
     floor = demand.lowest_voltage if watts > 0 else demand.lowest_voltage / 2
-    core, current, moved, missed_before = state.seen[CORE], guess, 0.0, 0.0
+    core, current, moved, missed_before = state.outputs[CORE], guess, 0.0, 0.0
     for k in range(POWER_PASSES):
         look(model, state, current, core)
-        missed = watts / max(state.seen[VOLTAGE], floor) - current
+        missed = watts / max(state.outputs[VOLTAGE], floor) - current
         if k == POWER_PASSES - 1 or abs(missed) < 1e-5 * abs(current):
             break
         stretch = 1.0
@@ -87,7 +87,7 @@ def _try(model: Model, state: State, demand: Demand, load: float, is_power: bool
     """Hold a current or a power, and give the first bound that it breaks."""
     ambient = demand.ambient
     look(model, state, state.lags[CURRENT], ambient + state.lags[RISE])
-    current = load / max(state.seen[VOLTAGE], demand.lowest_voltage) if is_power else load
+    current = load / max(state.outputs[VOLTAGE], demand.lowest_voltage) if is_power else load
     time, trend = 0.0, 0.0
     for stage in range(STAGES + 1):
         # Stages crowd at the start, where the surfaces move fastest, and at the knee in the end.

@@ -12,9 +12,9 @@ from pybamm_cvm.bms.filter_design import HIGHEST_RATE, known_temperatures
 from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.windows import stated_cut_off
+from pybamm_cvm.engine.full_kernel import State
+from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.simulation.conditions import celsius
-from pybamm_cvm.simulation.full_model import Packed
-from pybamm_cvm.simulation.full_step import State
 
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V

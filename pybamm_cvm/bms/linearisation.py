@@ -3,7 +3,7 @@
 import math
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.bms.belief import (
     BRANCH,
     LEFT_N,
@@ -16,8 +16,8 @@ from pybamm_cvm.bms.belief import (
     Setup,
 )
 from pybamm_cvm.bms.live_cell import diffusion_time
+from pybamm_cvm.engine.full_kernel import SURFACE_N, SURFACE_P, VOLTAGE, Model, State
 from pybamm_cvm.physics.tables import held, look_up
-from pybamm_cvm.simulation.full_step import SURFACE_N, SURFACE_P, VOLTAGE, Model, State
 
 PROBES = 2  # on either side of the estimate
 SETTLED_LAG = 1 / (15 * 3600)  # of a surface, in SoC, for each C and each second of R²/D
@@ -76,7 +76,7 @@ def linearise(
     factor = _on_curve(errors.temperature_error, warmth)
     beyond = max(design.coldest_known - kelvin, kelvin - design.hottest_known, 0.0)
     strange = 1 + beyond / tuning.strange_kelvin
-    loss = _rested(setup, model, soc)[0] - state.seen[VOLTAGE]
+    loss = _rested(setup, model, soc)[0] - state.outputs[VOLTAGE]
     rest = _on_curve(errors.rest_error, soc) * factor * strange
     # A smaller cell runs at a higher rate, and so loses more.
     slopes[SOC], slopes[SHRINKAGE], slopes[PAST] = slope, -loss / belief.mean[SHRINKAGE], 0.0
@@ -87,8 +87,8 @@ def linearise(
         lag = min(tuning.past_rate * SETTLED_LAG * time, tuning.most_lag)
         slopes[PAST] -= (slope - slope_n if side else slope_n) * lag * belief.memory[LEFT_N + side]
     slopes[BRANCH] = (
-        look_up(model.extras[0], held(state.seen[SURFACE_N]))[0]
-        + look_up(model.extras[1], held(state.seen[SURFACE_P]))[0]
+        look_up(model.extras[0], held(state.outputs[SURFACE_N]))[0]
+        + look_up(model.extras[1], held(state.outputs[SURFACE_P]))[0]
     )
     return (tuning.quick_rest * slopes[REST_BIAS]) ** 2 + (
         tuning.quick_load * slopes[LOAD_BIAS]

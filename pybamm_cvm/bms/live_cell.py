@@ -3,17 +3,10 @@
 from functools import lru_cache
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled, inlined
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.physics.arrhenius import coldness, slowing
-from pybamm_cvm.physics.diffusion import transport
-from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.schemes.catalogue import shells_without_blend
-from pybamm_cvm.schemes.matched import shells_with_modes
-from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation.full_model import ladder, ladder_of
-from pybamm_cvm.simulation.full_step import (
+from pybamm_cvm.engine.full_kernel import (
     CORE,
     SURFACE_N,
     SURFACE_P,
@@ -23,6 +16,13 @@ from pybamm_cvm.simulation.full_step import (
     observe,
     step,
 )
+from pybamm_cvm.engine.packing import ladder, ladder_of
+from pybamm_cvm.physics.arrhenius import arrhenius_factor, inverse_temperature_difference
+from pybamm_cvm.physics.diffusion import transport
+from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.schemes.catalogue import shells_without_blend
+from pybamm_cvm.schemes.matched import shells_with_modes
+from pybamm_cvm.schemes.modes import get_modes
 
 _FAINTEST_MODE = 1e-9
 
@@ -68,19 +68,21 @@ def copy_shifted(source: State, target: State, negative: float, positive: float)
         target.nodes[k, 1] = source.nodes[k, 1] + positive
     for k in range(source.lags.size):
         target.lags[k] = source.lags[k]
-    for k in range(source.seen.size):
-        target.seen[k] = source.seen[k]
+    for k in range(source.outputs.size):
+        target.outputs[k] = source.outputs[k]
 
 
 @inlined
 def is_exhausted(state: State) -> bool:
-    return max(abs(state.seen[SURFACE_N] - 0.5), abs(state.seen[SURFACE_P] - 0.5)) > 0.5 - MARGIN
+    return (
+        max(abs(state.outputs[SURFACE_N] - 0.5), abs(state.outputs[SURFACE_P] - 0.5)) > 0.5 - MARGIN
+    )
 
 
 @inlined
 def diffusion_time(model: Model, state: State, side: int, stoichiometry: float) -> float:
     """R²/D at that stoichiometry, and at the core's temperature."""
     electrode = model.positive if side else model.negative
-    cold = coldness(state.seen[CORE], model.cell.reference_temperature)
-    time = electrode.diffusion_time * slowing(electrode.diffusion_activation, cold)
+    cold = inverse_temperature_difference(state.outputs[CORE], model.cell.reference_temperature)
+    time = electrode.diffusion_time * arrhenius_factor(electrode.diffusion_activation, cold)
     return time / transport(model.transport[side], stoichiometry)[1]

@@ -2,7 +2,7 @@
 
 import math
 
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.bms.belief import (
     BRANCH,
     LEFT_N,
@@ -17,8 +17,8 @@ from pybamm_cvm.bms.belief import (
     Setup,
 )
 from pybamm_cvm.bms.live_cell import diffusion_time
+from pybamm_cvm.engine.full_kernel import Model, State
 from pybamm_cvm.physics.relaxation import lagged, mean_decay
-from pybamm_cvm.simulation.full_step import Model, State
 
 SLOWEST_MODE = 20.19  # of a sphere, in D/R²
 

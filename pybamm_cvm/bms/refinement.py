@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.engine.full_kernel import State, new_state
+from pybamm_cvm.engine.packing import Packed, ladder
 from pybamm_cvm.schemes.matched import EARLIEST_TIME
-from pybamm_cvm.simulation.full_model import Packed, ladder
-from pybamm_cvm.simulation.full_step import State, new_state
 
 SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
 
@@ -49,5 +49,5 @@ def refined(model: Packed, state: State) -> tuple[Packed, State]:
     volumes = 1 / model.shells[:, 0], 1 / shells[:, 0]
     for side, table in enumerate(model.transport):
         fine.nodes[:, side] = _particle(state.nodes[:, side], table, *volumes)
-    fine.lags[:], fine.seen[:] = state.lags, state.seen
+    fine.lags[:], fine.outputs[:] = state.lags, state.outputs
     return model._replace(shells=shells), fine

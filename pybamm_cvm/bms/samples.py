@@ -9,9 +9,9 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_design import COLDEST, HOTTEST, LONGEST_STEP, Design
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
-from pybamm_cvm.simulation.full_engine import schedule_of
 
 _OFTEN_MISSING = 0.1  # of a record's time
 _UNCHANGED = "The estimator is unchanged"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.full_terms import Experience
+from pybamm_cvm.cells.full_terms import FittedRange
 from pybamm_cvm.simulation.trace import Trace
 
 _SOC_POINTS, _TEMPERATURE_POINTS = 11, 4
@@ -54,7 +54,7 @@ def _span(arrays: Sequence[Array]) -> Array:
     return np.array([min(each.min() for each in arrays), max(each.max() for each in arrays)])
 
 
-def experience_of(traces: Sequence[Trace], negative_error: Array) -> Experience:
+def experience_of(traces: Sequence[Trace], negative_error: Array) -> FittedRange:
     """From the traces of the fitted records, each of which counts alike."""
     temperatures = _span([trace.temperature for trace in traces])
     soc, kelvin, loss, error = np.hstack([_samples(trace) for trace in traces])
@@ -72,7 +72,7 @@ def experience_of(traces: Sequence[Trace], negative_error: Array) -> Experience:
         factor = _rescaled(factor, by_kelvin * factor / (by_kelvin @ factor)[:, None], misfit)
         factor /= np.mean(by_kelvin @ factor)
     unseen = _UNSEEN_WEIGHT / (_UNSEEN_WEIGHT + by_soc.mean(axis=0))
-    return Experience(
+    return FittedRange(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
         socs=_span([trace.soc_n for trace in traces]),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled
+from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.calibration.fit import Estimate
 from pybamm_cvm.calibration.parameters import Parameter
 

@@ -14,7 +14,7 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.cells.fields import fingerprint
-from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.cells.full_terms import FittedRange, FullTerms
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class Cell:
     notes: tuple[str, ...]
     _origin: Origin
     full: FullTerms | None = None
+    min_voltage: float | None = None  # the data sheet's limits [V], if they were given
+    max_voltage: float | None = None
 
     def __post_init__(self) -> None:
         if self.full is None and self.temperature != self._origin.temperature:
@@ -69,6 +71,16 @@ class Cell:
     def model(self) -> str:
         """``"spm"`` or ``"full"``."""
         return "spm" if self.full is None else "full"
+
+    @cached_property
+    def _terms(self) -> FullTerms:
+        """The full model's terms. An ``spm`` cell is a full cell with every term off."""
+        return self.full or FullTerms(self.temperature)
+
+    @property
+    def _fitted_range(self) -> FittedRange | None:
+        """None unless the cell comes from a fit of the full model."""
+        return self._terms.experience
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:

@@ -43,7 +43,7 @@ class Thermal:
 
 
 @dataclass(frozen=True, eq=False)
-class Experience(FrozenArrays):
+class FittedRange(FrozenArrays):
     """What the fit saw: the ranges of its records, and how far the model missed them.
 
     The voltage's RMS error is hypot(rest_error, load_error·loss)·temperature_error, where the
@@ -73,7 +73,7 @@ class FullTerms:
     electrolyte_time: float = 20.0  # of its first mode [s]
     electrolyte_time_activation: float = 0.0
     thermal: Thermal | None = None  # None where no record showed it: the cell then never heats
-    experience: Experience | None = None
+    experience: FittedRange | None = None
 
     @property
     def electrodes(self) -> tuple[ElectrodeTerms, ElectrodeTerms]:

@@ -30,7 +30,7 @@ def export(
 ) -> None:
     """Write files for a BMS or another tool."""
     with reporting(as_json) as outcome:
-        from pybamm_cvm.bms.exports import export_files
+        from pybamm_cvm.export.exports import export_files
 
         inputs = Inputs(outcome)
         settings = o.without_none(dt=dt, scheme=scheme, nodes=nodes) | noise

@@ -1,11 +1,11 @@
 """How rates and resistances follow the temperature."""
 
-from pybamm_cvm._compiled import inlined
-from pybamm_cvm._lanes import leader
+from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.lanes import leader
 
 
 @inlined
-def coldness(kelvin: float, reference: float) -> float:
+def inverse_temperature_difference(kelvin: float, reference: float) -> float:
     return 1 / kelvin - 1 / reference
 
 
@@ -20,7 +20,7 @@ def _exp(x: float) -> float:
 
 
 @inlined
-def slowing(activation: float, cold: float) -> float:
-    """The factor on a time or a resistance, for E/R [K] and a `coldness`."""
+def arrhenius_factor(activation: float, cold: float) -> float:
+    """The factor on a time or a resistance, for E/R [K] and a `inverse_temperature_difference`."""
     exponent = activation * cold
     return _exp(leader(exponent)) * (1 + (exponent - leader(exponent)))

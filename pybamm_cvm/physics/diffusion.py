@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
-from pybamm_cvm._lanes import leader
+from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.lanes import leader
 
 # With this a, a half space's surface is exact one step after a jump in the current, however
 # long the step. That is where a stiff method errs most: ROS2, which has a = 0.41, by 6 %.

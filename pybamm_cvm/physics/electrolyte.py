@@ -3,7 +3,7 @@
 Each of two modes holds a charge z, with dz/dt = I − z/τ, and costs its share of R_e·z/τ.
 """
 
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.physics.relaxation import mean_decay
 
 # The three layers fix how the second mode stands to the first. These are Chen2020's.

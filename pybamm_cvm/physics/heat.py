@@ -1,6 +1,6 @@
 """The heat that the cell makes, and the rise of its core over the ambient."""
 
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.physics.relaxation import lagged
 
 

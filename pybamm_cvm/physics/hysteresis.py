@@ -4,7 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.physics.relaxation import lagged
 
 # The positive's state at the start of a record, against the SoC; the negative's is the

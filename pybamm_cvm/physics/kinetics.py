@@ -2,7 +2,7 @@
 
 import math
 
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 
 
 @inlined

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
-from pybamm_cvm._lanes import leader
+from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.lanes import leader
 
 MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
 

@@ -1,6 +1,6 @@
-"""The terminal voltage. Its twin in C is ``voltage_of`` in bms/templates."""
+"""The terminal voltage. Its twin in C is ``voltage_of`` in export/templates."""
 
-from pybamm_cvm._compiled import inlined
+from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.physics.kinetics import overpotential
 
 

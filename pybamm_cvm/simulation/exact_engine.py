@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled
+from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.modes import Modes, Readout

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled, inlined
+from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.physics.kinetics import kinetic_ratio
 from pybamm_cvm.physics.tables import look_up

@@ -5,10 +5,10 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.replay import follow, schedule_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.simulation.full_engine import follow, schedule_of
-from pybamm_cvm.simulation.full_model import ladder
 from pybamm_cvm.simulation.trace import Trace, early_end
 
 PYBAMM_SOLVERS = ("idaklu", "diffsol")

@@ -5,13 +5,13 @@ from numbers import Real
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, option, warn
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.replay import follow, schedule_of
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
-from pybamm_cvm.simulation.full_engine import follow, schedule_of
-from pybamm_cvm.simulation.full_model import ladder
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
@@ -118,6 +118,13 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
 def check_cell(cell: object) -> None:
     if not isinstance(cell, Cell):
         raise InputError(f"Expected a Cell, not a {type(cell).__name__}. Get one from load_cell.")
+
+
+def require_cell(cell: Cell) -> None:
+    """Check the type, and warn of what was simplified when the cell was loaded."""
+    check_cell(cell)
+    if cell.notes:
+        warn(" ".join(cell.notes), stacklevel=4)
 
 
 def check_types(cell: object, record: object) -> None:

@@ -8,7 +8,7 @@ jumps at the start of the step, and (1 − exp(−x))/x when it ramps.
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled, inlined
+from pybamm_cvm._numba.compile import compiled, inlined
 
 DEAD = 36.0  # after this many time constants a mode is below round-off
 _BLOCK = 128  # steps whose decays are computed together

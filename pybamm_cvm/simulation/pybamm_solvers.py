@@ -10,9 +10,9 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.to_pybamm import runnable_values
+from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import Record, corners
-from pybamm_cvm.simulation.trace import given_temperature
 
 _CORE = "Volume-averaged cell temperature [K]"
 _STOPS_A_CALL = 100  # IDAKLU does not hear Ctrl-C during a call

@@ -8,6 +8,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
 
@@ -19,14 +20,6 @@ def rms(values: Array) -> float:
 def where_measured(record: Record, values: Array) -> Array:
     """``values`` at a record's first samples, without those that were made up."""
     return values if record.measured is None else values[record.measured[: values.size]]
-
-
-def given_temperature(cell: Cell, record: Record) -> Array:
-    """The cell's own if it was measured, or else its ambient."""
-    if record.temperature is not None:
-        return record.temperature
-    ambient = cell.temperature if record.ambient is None else record.ambient
-    return frozen(np.broadcast_to(ambient, len(record)))
 
 
 def early_end(reason: str | None, record: Record, size: int) -> str | None:

@@ -11,6 +11,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.packing import ladder_of
+from pybamm_cvm.engine.replay import follow, schedule_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
@@ -21,8 +23,6 @@ from pybamm_cvm.schemes.catalogue import (
     shells_without_blend,
 )
 from pybamm_cvm.schemes.shells import graded_shells
-from pybamm_cvm.simulation.full_engine import follow, schedule_of
-from pybamm_cvm.simulation.full_model import ladder_of
 from pybamm_cvm.simulation.full_run import trace_from
 from pybamm_cvm.simulation.initial_soc import check_types
 from pybamm_cvm.simulation.run import run, simulate

@@ -5,10 +5,10 @@ from scipy.linalg import lu_factor, lu_solve
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.replay import follow, schedule_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import get_scheme
-from pybamm_cvm.simulation.full_engine import follow, schedule_of
-from pybamm_cvm.simulation.full_model import ladder
 
 _HALF_CYCLE = 1800.0  # s at 1C, from SoC 0.75
 _STEPS = 6

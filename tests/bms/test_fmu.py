@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.bms.exports import export_files
+from pybamm_cvm.export.exports import export_files
 
 fmpy = pytest.importorskip("fmpy")
 NAME = '<a b="c">&amp;\x01é */'

@@ -7,7 +7,7 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.bms.logs import check_log, first_guess
-from pybamm_cvm.cells.full_terms import Experience
+from pybamm_cvm.cells.full_terms import FittedRange
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*A spike")
 
@@ -67,7 +67,7 @@ def test_it_takes_its_model_error_from_the_fit(full):
         ([263, 313], [-5, 5], [0, 1]),
         ([0.04, 0.04, 0.004, 0.004], [0.03] * 4, [4, 1, 1]),
     )
-    seen = Experience(*map(np.array, (*ranges, *errors, [0.01, 0.03])))
+    seen = FittedRange(*map(np.array, (*ranges, *errors, [0.01, 0.03])))
     known = replace(full, full=replace(full.full, experience=seen))
     assert std(0.3, 298) > 2 * std(0.7, 298)
     assert std(0.7, 263) > 1.3 * std(0.7, 298)

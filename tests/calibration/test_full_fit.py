@@ -16,7 +16,7 @@ from pybamm_cvm.calibration.full.descent import Priors
 from pybamm_cvm.calibration.full.objective import Objective
 from pybamm_cvm.calibration.full.sampling import sample_of
 from pybamm_cvm.cells.full_terms import Thermal
-from pybamm_cvm.simulation.full_model import ladder
+from pybamm_cvm.engine.packing import ladder
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOCS = np.linspace(0, 1, 501)

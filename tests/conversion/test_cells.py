@@ -9,7 +9,7 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.bms.bpx_export import bpx_json
+from pybamm_cvm.export.bpx_export import bpx_json
 
 PLAIN = ["Ai2020", "Chen2020", "Marquis2019", "Mohtat2020", "OKane2022", "Prada2013"]
 SIMPLIFIED = {

@@ -8,7 +8,7 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.fields import leaves
-from pybamm_cvm.cells.full_terms import Experience, curve_grid
+from pybamm_cvm.cells.full_terms import FittedRange, curve_grid
 from pybamm_cvm.conversion.loading import rescale
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION
 from pybamm_cvm.conversion.starting_terms import starting_terms
@@ -17,12 +17,12 @@ from pybamm_cvm.physics.constants import GAS_CONSTANT
 
 def experienced(cell):
     rng = np.random.default_rng(0)
-    assert {field.type for field in fields(Experience)} <= {float, Array}, "only these are saved"
+    assert {field.type for field in fields(FittedRange)} <= {float, Array}, "only these are saved"
     seen = {
         field.name: rng.uniform() if field.type is float else np.sort(rng.uniform(size=2))
-        for field in fields(Experience)
+        for field in fields(FittedRange)
     }
-    return replace(cell, full=replace(cell.full, experience=Experience(**seen)))
+    return replace(cell, full=replace(cell.full, experience=FittedRange(**seen)))
 
 
 @pytest.mark.parametrize("seed", range(4))

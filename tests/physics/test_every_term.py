@@ -12,8 +12,8 @@ from pybamm_cvm.calibration.parameter_table import full_parameters, thermal_para
 from pybamm_cvm.cells.fields import leaves, with_leaves
 from pybamm_cvm.cells.full_terms import FullTerms, Thermal
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
+from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS
 from pybamm_cvm.report.curve_figures import _RESISTANCES
-from pybamm_cvm.simulation.full_model import CELL_NUMBERS, ELECTRODE_NUMBERS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 DEFAULTS = leaves(FullTerms(0.0, thermal=Thermal(np.inf, 0.0)))

@@ -6,9 +6,9 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.replay import follow, schedule_of
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-from pybamm_cvm.simulation.full_engine import follow, schedule_of
-from pybamm_cvm.simulation.full_model import ladder
 from pybamm_cvm.simulation.losses import losses_of
 from pybamm_cvm.studies.conservation import lithium_drift
 

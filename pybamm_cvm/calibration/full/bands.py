@@ -8,7 +8,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.full.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
 from pybamm_cvm.calibration.full.intervals import WIDTH_95
 from pybamm_cvm.calibration.full.unknowns import Unknowns
-from pybamm_cvm.physics.arrhenius import coldness
+from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 
@@ -75,7 +75,7 @@ class _Electrode:
 def _resistances(unknowns: Unknowns, points: Array, sides: list[_Electrode]) -> dict[str, Array]:
     """For a small current at half charge."""
     numbers, kelvin = unknowns.numbers(points), _KELVINS[:, None]
-    cold = coldness(kelvin, unknowns.start.values["reference_temperature"])  # type: ignore[arg-type]
+    cold = inverse_temperature_difference(kelvin, unknowns.start.values["reference_temperature"])  # type: ignore[arg-type]
     kinetic = sum(
         np.exp(e.number("kinetic_activation") * cold) / e.exchange(e.mean)[SOCS.size // 2]
         for e in sides

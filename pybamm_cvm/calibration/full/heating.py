@@ -10,14 +10,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled
+from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.calibration.full.objective import Objective, Warmth, basis_at
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.parameters import Parameter
+from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, SURFACE_P
 from pybamm_cvm.physics.heat import heat_of
 from pybamm_cvm.physics.relaxation import lagged
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.simulation.full_step import CORE, HEAT, SURFACE_N, SURFACE_P
 
 ENTROPIC = "entropic_n", "entropic_p"
 FIRMNESS = 0.25  # K RMS that cost as much as one deviation from a prior

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._lanes import WIDTH
+from pybamm_cvm._numba.lanes import WIDTH
 from pybamm_cvm.calibration.full.unknowns import Unknowns
 
 NUDGE = 1e-6  # of a prior's deviation

@@ -14,9 +14,9 @@ from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.objective import Objective
 from pybamm_cvm.calibration.full.sampling import sample_of
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.engine.packing import ladder
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, head
-from pybamm_cvm.simulation.full_model import ladder
 from pybamm_cvm.simulation.run import run
 
 _ROWS = 400

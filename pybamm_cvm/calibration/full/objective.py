@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
-from pybamm_cvm._lanes import WIDTH
+from pybamm_cvm._numba.lanes import WIDTH
 from pybamm_cvm.calibration.full.curves import STEPS
 from pybamm_cvm.calibration.full.lane_plan import Pass, fill_columns, plan_lanes
 from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
 from pybamm_cvm.calibration.parameters import EDGE
-from pybamm_cvm.physics.arrhenius import coldness
-from pybamm_cvm.simulation.full_engine import Schedule, drive
-from pybamm_cvm.simulation.full_model import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
-from pybamm_cvm.simulation.full_step import CORE, SURFACE_N, VOLTAGE, new_state
+from pybamm_cvm.engine.full_kernel import CORE, SURFACE_N, VOLTAGE, new_state
+from pybamm_cvm.engine.packing import ELECTRODE_NUMBERS, Packed, Values, at_rest, pack
+from pybamm_cvm.engine.replay import Schedule, drive
+from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 
 _FINENESS = 0.5
 _OVERSHOOT = 10.0  # V of error for each unit of stoichiometry
@@ -26,7 +26,7 @@ _FILLING = ELECTRODE_NUMBERS.index("filling")
 _WARMER = 1e-4  # the nudge of the core's excess over the sensor
 # A curve's column is that of its level, times its basis at the surface.
 _LEVELS = {"kinetics": "rate_constant", "half_gap": "hysteresis"}
-# Likewise an activation's, times the coldness, where the voltage has no memory of that level.
+# Likewise an activation's, times 1/T − 1/T_ref, where the voltage has no memory of that level.
 _ACTIVATIONS = {
     "resistance_activation": ("resistance", 1),
     "electrolyte_resistance_activation": ("electrolyte_resistance", 1),
@@ -98,7 +98,7 @@ class Objective:
         return out
 
     def seen(self, point: Array, rows: int = 1, every_step: bool = False) -> list[Array]:
-        """For each record, the first so many of `State.seen`."""
+        """For each record, the first so many of `State.outputs`."""
         values = self.unknowns.values(point)
         model = pack(values, self.shells)
 
@@ -118,7 +118,7 @@ class Objective:
         """Those that follow from the lanes' by the chain rule."""
         places, bases = self.unknowns.places, self.unknowns.bases
         soc, scale = self._own[index]
-        cold = coldness(seen[CORE], values["reference_temperature"])
+        cold = inverse_temperature_difference(seen[CORE], values["reference_temperature"])
         for name, (level, sign) in _ACTIVATIONS.items():
             columns[places[name]] = sign * cold * columns[places[level]]
         for side, sign, surface in zip("np", (-1, 1), seen[1:CORE], strict=True):

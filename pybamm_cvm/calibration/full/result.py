@@ -21,10 +21,10 @@ from pybamm_cvm.calibration.request import Request
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import Thermal
+from pybamm_cvm.engine.full_kernel import CORE
+from pybamm_cvm.engine.packing import ladder
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
-from pybamm_cvm.simulation.full_model import ladder, terms_of
-from pybamm_cvm.simulation.full_step import CORE
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
@@ -32,7 +32,7 @@ _ROWS = 1500  # of each record
 
 
 def _with_terms(cell: Cell, **terms: object) -> Cell:
-    return replace(cell, full=replace(terms_of(cell), **terms))  # type: ignore[arg-type]
+    return replace(cell, full=replace(cell._terms, **terms))  # type: ignore[arg-type]
 
 
 def _thermal_estimates(

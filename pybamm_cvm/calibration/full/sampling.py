@@ -6,10 +6,10 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
-from pybamm_cvm._compiled import compiled
+from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.replay import Schedule, schedule_of
 from pybamm_cvm.records.record import Record, measured_voltage
-from pybamm_cvm.simulation.full_engine import Schedule, schedule_of
 from pybamm_cvm.simulation.initial_soc import first_rest
 
 _BY_TIME = 0.5  # of a record's weight

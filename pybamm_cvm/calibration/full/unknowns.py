@@ -19,7 +19,7 @@ from pybamm_cvm.calibration.full.curves import (
 from pybamm_cvm.calibration.parameters import Parameter, cell_with
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.simulation.full_model import Values, terms_of, terms_with, values_of
+from pybamm_cvm.engine.packing import Values, terms_with, values_of
 
 CURVES = tuple(f"{curve}_{side}" for side in "np" for curve in Bases._fields)
 
@@ -134,5 +134,5 @@ class Unknowns:
             potential, shape = self.start.curves[side]
             curves = np.column_stack([falling(potential + rise), shape * np.exp(growth)])
             electrodes.append(replace(electrode, curves=curves))
-        terms = terms_with(terms_of(self.start.cell), values)
+        terms = terms_with(self.start.cell._terms, values)
         return replace(cell, negative=electrodes[0], positive=electrodes[1], full=terms)

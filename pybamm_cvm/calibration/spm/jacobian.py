@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import compiled, inlined
+from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.physics.kinetics import kinetic_slope
 from pybamm_cvm.physics.tables import MARGIN, look_up
 from pybamm_cvm.simulation.exact_voltage import Circuit, voltage_at

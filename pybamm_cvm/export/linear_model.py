@@ -13,16 +13,9 @@ from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import require_positive, warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, get_scheme
-from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
+from pybamm_cvm.simulation.initial_soc import check_soc, require_cell
 
 TABLE_TOLERANCE = 1e-5  # V
-
-
-def require_cell(cell: Cell) -> None:
-    """Also says what the linear model has had to simplify."""
-    check_cell(cell)
-    if cell.notes:
-        warn(" ".join(cell.notes), stacklevel=4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._compiled import inlined
-from pybamm_cvm._lanes import leader, named, view
-from pybamm_cvm.physics.arrhenius import coldness, slowing
+from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.lanes import leader, named, view
+from pybamm_cvm.engine.packing import CellNumbers, ElectrodeNumbers, Packed
+from pybamm_cvm.physics.arrhenius import arrhenius_factor, inverse_temperature_difference
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.diffusion import SCRATCH_COLUMNS, Drive, diffuse, transport
 from pybamm_cvm.physics.electrolyte import SECOND_SPEED, electrolyte_loss, salt_after
@@ -20,11 +21,10 @@ from pybamm_cvm.physics.hysteresis import hysteresis_after
 from pybamm_cvm.physics.kinetics import kinetic_ratio
 from pybamm_cvm.physics.tables import held, look_up
 from pybamm_cvm.physics.voltage import terminal_voltage
-from pybamm_cvm.simulation.full_model import CellNumbers, ElectrodeNumbers, Packed
 
 # State.lags
 HYSTERESIS_N, HYSTERESIS_P, FIRST_SALT, SECOND_SALT, RISE, CURRENT, LAGS = range(7)
-# State.seen
+# State.outputs
 (
     VOLTAGE,
     SURFACE_N,
@@ -37,7 +37,7 @@ HYSTERESIS_N, HYSTERESIS_P, FIRST_SALT, SECOND_SALT, RISE, CURRENT, LAGS = range
     RESISTANCE,
     ELECTROLYTE,
     HYSTERESIS,
-    SEEN,
+    OUTPUTS,
 ) = range(12)
 
 # A step is split so that no part moves more SoC than this,
@@ -64,7 +64,7 @@ class Model(NamedTuple):
 class State(NamedTuple):
     nodes: Array  # stoichiometry by shell and electrode
     lags: Array
-    seen: Array  # what follows from the two above, at the end of the last step
+    outputs: Array  # what follows from the two above, at the end of the last step
     scratch: Array
 
 
@@ -86,7 +86,9 @@ def new_state(start: Array, shells: int) -> State:
     nodes, lags = np.empty((shells, 2, *lanes)), np.zeros((LAGS, *lanes))
     nodes[:] = start[:2]
     lags[HYSTERESIS_N], lags[HYSTERESIS_P] = -start[2], start[2]
-    return State(nodes, lags, np.zeros((SEEN, *lanes)), np.empty((shells, SCRATCH_COLUMNS, *lanes)))
+    return State(
+        nodes, lags, np.zeros((OUTPUTS, *lanes)), np.empty((shells, SCRATCH_COLUMNS, *lanes))
+    )
 
 
 @inlined
@@ -108,7 +110,7 @@ def open_model(packed: Packed) -> Model:
 @inlined
 def open_state(state: State) -> State:
     return State(
-        view(state.nodes, 2), view(state.lags, 1), view(state.seen, 1), view(state.scratch, 2)
+        view(state.nodes, 2), view(state.lags, 1), view(state.outputs, 1), view(state.scratch, 2)
     )
 
 
@@ -122,7 +124,7 @@ def _surface(
     value = 0 * nodes[last, side]
     for k in range(last - 2, last + 1):
         value += model.shells[k, 2] * nodes[k, side] if k >= 0 else 0.0
-    time = electrode.diffusion_time * slowing(electrode.diffusion_activation, cold)
+    time = electrode.diffusion_time * arrhenius_factor(electrode.diffusion_activation, cold)
     flux = electrode.filling * current * time / 3
     return value + model.feedthrough * flux / transport(model.transport[side], nodes[last, side])[1]
 
@@ -135,15 +137,20 @@ def _electrode(
     inside = held(surface)
     potential, shape, _, _ = look_up(curves, inside)
     half_gap, entropic, _, _ = look_up(extras, inside)
-    exchange = electrode.exchange_current * shape * slowing(electrode.kinetic_activation, -cold)
+    exchange = (
+        electrode.exchange_current * shape * arrhenius_factor(electrode.kinetic_activation, -cold)
+    )
     return potential + warmth * entropic, half_gap, entropic, exchange
 
 
 @inlined
 def observe(model: Model, state: State, current: float, kelvin: float) -> None:
-    """Fill ``state.seen``, for a core at ``kelvin``."""
-    cell, lags, seen = model.cell, state.lags, state.seen
-    cold, warmth = coldness(kelvin, cell.reference_temperature), kelvin - cell.reference_temperature
+    """Fill ``state.outputs``, for a core at ``kelvin``."""
+    cell, lags, outputs = model.cell, state.lags, state.outputs
+    cold, warmth = (
+        inverse_temperature_difference(kelvin, cell.reference_temperature),
+        kelvin - cell.reference_temperature,
+    )
     surface_n = _surface(model, model.negative, 0, state.nodes, current, cold)
     surface_p = _surface(model, model.positive, 1, state.nodes, current, cold)
     u_n, gap_n, entropic_n, i_n = _electrode(
@@ -153,12 +160,14 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
         model.positive, model.curves_p, model.extras[1], surface_p, warmth, cold
     )
     shift_n, shift_p = lags[HYSTERESIS_N] * gap_n, lags[HYSTERESIS_P] * gap_p
-    resistance = cell.resistance * slowing(cell.resistance_activation, cold)
+    resistance = cell.resistance * arrhenius_factor(cell.resistance_activation, cold)
     salt_activation = cell.electrolyte_resistance_activation - cell.electrolyte_time_activation
     electrolyte = electrolyte_loss(
         lags[FIRST_SALT],
         lags[SECOND_SALT],
-        cell.electrolyte_resistance / cell.electrolyte_time * slowing(salt_activation, cold),
+        cell.electrolyte_resistance
+        / cell.electrolyte_time
+        * arrhenius_factor(salt_activation, cold),
     )
     voltage = terminal_voltage(
         u_n + shift_n,
@@ -169,17 +178,21 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
         resistance,
         electrolyte,
     )
-    seen[VOLTAGE], seen[SURFACE_N], seen[SURFACE_P] = voltage, surface_n, surface_p
-    seen[CORE] = kelvin
-    seen[HEAT] = heat_of(current, u_p - u_n - voltage, kelvin, entropic_p - entropic_n)
-    seen[POTENTIAL_N], seen[POTENTIAL_P], seen[EXCHANGE_N] = u_n + shift_n, u_p + shift_p, i_n
-    seen[RESISTANCE], seen[ELECTROLYTE] = resistance, electrolyte
-    seen[HYSTERESIS] = shift_p - shift_n
+    outputs[VOLTAGE], outputs[SURFACE_N], outputs[SURFACE_P] = voltage, surface_n, surface_p
+    outputs[CORE] = kelvin
+    outputs[HEAT] = heat_of(current, u_p - u_n - voltage, kelvin, entropic_p - entropic_n)
+    outputs[POTENTIAL_N], outputs[POTENTIAL_P], outputs[EXCHANGE_N] = (
+        u_n + shift_n,
+        u_p + shift_p,
+        i_n,
+    )
+    outputs[RESISTANCE], outputs[ELECTROLYTE] = resistance, electrolyte
+    outputs[HYSTERESIS] = shift_p - shift_n
 
 
 @inlined
 def _drive(electrode: Any, dt: float, opening: float, charge: float, cold: float) -> Drive:
-    time = dt / electrode.diffusion_time * slowing(electrode.diffusion_activation, -cold)
+    time = dt / electrode.diffusion_time * arrhenius_factor(electrode.diffusion_activation, -cold)
     return Drive(time, electrode.filling * (opening * dt), electrode.filling * charge)
 
 
@@ -189,7 +202,10 @@ def _advance(
 ) -> None:
     """All but the temperature, which stays at ``kelvin``."""
     cell, lags = model.cell, state.lags
-    cold, charge = coldness(kelvin, cell.reference_temperature), (opening + closing) * (dt / 2)
+    cold, charge = (
+        inverse_temperature_difference(kelvin, cell.reference_temperature),
+        (opening + closing) * (dt / 2),
+    )
     negative = _drive(model.negative, dt, opening, charge, cold)
     positive = _drive(model.positive, dt, opening, charge, cold)
     diffuse(state.nodes, model.transport, model.shells, negative, positive, state.scratch)
@@ -201,7 +217,7 @@ def _advance(
         lags[place] = hysteresis_after(
             lags[place], electrode.hysteresis_rate, filling * charge, abs(filling) * moved
         )
-    rate = slowing(cell.electrolyte_time_activation, -cold) / cell.electrolyte_time
+    rate = arrhenius_factor(cell.electrolyte_time_activation, -cold) / cell.electrolyte_time
     lags[FIRST_SALT] = salt_after(lags[FIRST_SALT], opening, closing, dt, rate)
     lags[SECOND_SALT] = salt_after(lags[SECOND_SALT], opening, closing, dt, SECOND_SPEED * rate)
 
@@ -225,7 +241,7 @@ def step(model: Model, state: State, load: Load, fineness: float) -> None:
 
     The heat is taken at both ends of each part, so it is observed once more after a jump.
     """
-    cell, lags, seen = model.cell, state.lags, state.seen
+    cell, lags, outputs = model.cell, state.lags, state.outputs
     # The share of the rise that the given temperature does not hold.
     exposed = 1.0 if load.is_ambient else 1 - cell.sensor_share
     heats = cell.heat_capacity < math.inf and exposed > 0
@@ -240,7 +256,7 @@ def step(model: Model, state: State, load: Load, fineness: float) -> None:
     for part in range(first, last + 1):
         current = load.sampled if part == last else load.opening + (part + 1) * ramp
         kelvin = load.closing_kelvin - max(parts - 1 - part, 0) * drift
-        rise, heat, moving = lags[RISE], seen[HEAT], 0 <= part < parts
+        rise, heat, moving = lags[RISE], outputs[HEAT], 0 <= part < parts
         if moving and heats:
             outpaced = drift * load.is_ambient * cell.heat_capacity / dt
             lags[RISE] = rise_after(rise, heat - outpaced, dt, cell.heat_capacity, cell.cooling)
@@ -251,6 +267,6 @@ def step(model: Model, state: State, load: Load, fineness: float) -> None:
         if heats or part == last:
             observe(model, state, current, kelvin + exposed * lags[RISE])
         if moving and heats:
-            late = (seen[HEAT] - heat) * 0.5
+            late = (outputs[HEAT] - heat) * 0.5
             lags[RISE] += late * dt / (cell.heat_capacity + cell.cooling * (dt / 2))
     lags[CURRENT] = load.sampled

@@ -18,8 +18,8 @@ def _c(
     dt: float = 1.0,
     **noise: Any,
 ) -> Export:
-    from pybamm_cvm.bms.c_export import c_sources
     from pybamm_cvm.bms.limits import cut_offs
+    from pybamm_cvm.export.c_export import c_sources
 
     note = (
         f"The code has {scheme} with {nodes} nodes (--nodes); spm_step moves by {dt:g} s (--dt), "
@@ -35,7 +35,7 @@ def _c(
 def _fmu(
     cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float = 1.0, **unused: Any
 ) -> Export:
-    from pybamm_cvm.bms.fmu import fmu_file
+    from pybamm_cvm.export.fmu import fmu_file
 
     note = (
         f"The unit has {scheme} with {nodes} nodes (--nodes). Its temperature is in K, and a "
@@ -51,14 +51,14 @@ def _state_space(
     dt: float | None = None,
     **unused: Any,
 ) -> Export:
-    from pybamm_cvm.bms.linear_model import matlab_file, state_space
+    from pybamm_cvm.export.linear_model import matlab_file, state_space
 
     model = state_space(cell, scheme, nodes, dt)
     return {"state_space.mat": matlab_file(cell, model)}, [repr(model).strip("<>")], unused
 
 
 def _bpx(cell: Cell, **unused: Any) -> Export:
-    from pybamm_cvm.bms.bpx_export import bpx_files
+    from pybamm_cvm.export.bpx_export import bpx_files
 
     return *bpx_files(cell), unused
 

@@ -25,7 +25,7 @@ from numba.core.serialize import dumps
 from pybamm_cvm._files import cache_folder, write_files
 
 _IMPORT = re.compile(rb"^from (pybamm_cvm[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 _KEPT_FOR = 90 * 86400  # s
 
 

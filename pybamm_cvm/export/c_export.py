@@ -10,11 +10,11 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError, ResultWarning, warn
 from pybamm_cvm._files import PathLike, write_files
-from pybamm_cvm.bms.c_numbers import c_numbers
-from pybamm_cvm.bms.c_text import render
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.export.c_numbers import c_numbers
+from pybamm_cvm.export.c_text import render
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.conditions import celsius

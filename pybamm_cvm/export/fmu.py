@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pybamm_cvm._errors import warn
-from pybamm_cvm.bms.c_export import c_sources
-from pybamm_cvm.bms.c_text import render
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.export.c_export import c_sources
+from pybamm_cvm.export.c_text import render
 
 _PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}
 _WITHOUT_BINARY = "so the FMU holds its sources only, which the tool that imports it must compile."

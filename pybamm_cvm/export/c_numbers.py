@@ -18,12 +18,12 @@ from pybamm_cvm.bms import (
 )
 from pybamm_cvm.bms.belief import Setup
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine import full_kernel
+from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, Packed, values_of
 from pybamm_cvm.physics import diffusion, electrolyte, hysteresis
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation import full_step
-from pybamm_cvm.simulation.full_model import CELL_NUMBERS, ELECTRODE_NUMBERS, Packed, values_of
 
 _FINEST, _COARSEST = 5e-5, 5e-3  # V
 _COARSENING = 1.3
@@ -84,7 +84,7 @@ def _modes(cell: Cell, scheme: str, nodes: int) -> dict[str, Any]:
 def _shells(model: Packed) -> dict[str, Any]:
     volumes = 1 / model.shells[:, 0]
     numbers = _named(diffusion, "POLE_REAL POLE_IMAGINARY SKEW")
-    numbers |= _named(full_step, "PART_SOC PART_JUMP PART_SECONDS MOST_PARTS_AT_REST MOST_PARTS")
+    numbers |= _named(full_kernel, "PART_SOC PART_JUMP PART_SECONDS MOST_PARTS_AT_REST MOST_PARTS")
     return {
         "mode_count": len(volumes) - 1,
         "shells": np.column_stack([model.shells, volumes.cumsum() - volumes]),

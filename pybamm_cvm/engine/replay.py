@@ -6,12 +6,10 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
-from pybamm_cvm._compiled import compiled
-from pybamm_cvm._lanes import view
+from pybamm_cvm._numba.compile import compiled
+from pybamm_cvm._numba.lanes import view
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.records.record import Record
-from pybamm_cvm.simulation.full_model import Packed, at_rest, packed
-from pybamm_cvm.simulation.full_step import (
+from pybamm_cvm.engine.full_kernel import (
     CORE,
     Load,
     State,
@@ -20,7 +18,8 @@ from pybamm_cvm.simulation.full_step import (
     open_state,
     step,
 )
-from pybamm_cvm.simulation.trace import given_temperature
+from pybamm_cvm.engine.packing import Packed, at_rest, packed
+from pybamm_cvm.records.record import Record
 
 
 class Schedule(NamedTuple):
@@ -35,6 +34,14 @@ class Schedule(NamedTuple):
     wanted: npt.NDArray[np.bool_]  # whether the sample is written out
 
 
+def given_temperature(cell: Cell, record: Record) -> Array:
+    """The cell's own if it was measured, or else its ambient."""
+    if record.temperature is not None:
+        return record.temperature
+    ambient = cell.temperature if record.ambient is None else record.ambient
+    return frozen(np.broadcast_to(ambient, len(record)))
+
+
 def schedule_of(cell: Cell, record: Record) -> Schedule:
     opening = closing = record._closing_current
     if record.hold == "linear":
@@ -47,7 +54,7 @@ def schedule_of(cell: Cell, record: Record) -> Schedule:
 
 @compiled
 def drive(packed: Packed, state: State, schedule: Schedule, fineness: float, out: Array) -> None:
-    """``out`` receives a row for each of the first so many of `State.seen`."""
+    """``out`` receives a row for each of the first so many of `State.outputs`."""
     model, now, rows, column = open_model(packed), open_state(state), view(out, 2), 0
     time, opening, closing, sampled, kelvin, is_ambient, wanted = schedule
     for k in range(time.size):
@@ -58,7 +65,7 @@ def drive(packed: Packed, state: State, schedule: Schedule, fineness: float, out
         step(model, now, load, fineness)
         if wanted[k]:
             for row in range(rows.shape[0]):
-                rows[row, column] = now.seen[row]
+                rows[row, column] = now.outputs[row]
             column += 1
 
 

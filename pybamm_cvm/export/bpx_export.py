@@ -10,11 +10,11 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._files import Contents
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.conversion.bpx_format.writing import bpx_document, shape_ratio
 from pybamm_cvm.conversion.loading import cell_from_bpx
 from pybamm_cvm.conversion.probe import SIDES
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import imbalance
+from pybamm_cvm.export.bpx_writing import bpx_document, shape_ratio
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME

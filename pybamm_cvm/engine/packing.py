@@ -49,13 +49,8 @@ class Packed(NamedTuple):
     feedthrough: float
 
 
-def terms_of(cell: Cell) -> FullTerms:
-    """With every term off for an ``spm`` cell."""
-    return cell.full or FullTerms(cell.temperature)
-
-
 def values_of(cell: Cell) -> Values:
-    terms = terms_of(cell)
+    terms = cell._terms
     values = {name: getattr(terms, name) for name in _floats(FullTerms)}
     values |= {"capacity_Ah": cell.capacity_Ah, "resistance": cell.resistance}
     values |= vars(terms.thermal) if terms.thermal else _NO_HEAT

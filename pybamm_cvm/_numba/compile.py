@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
-from pybamm_cvm._code_cache import CodeCache
+from pybamm_cvm._numba.cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""Compiling with numba: the settings, the cache on disk, and the lanes."""

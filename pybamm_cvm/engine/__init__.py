@@ -1,0 +1,1 @@
+"""The compiled models, and how they are stepped."""

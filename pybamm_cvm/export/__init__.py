@@ -1,0 +1,1 @@
+"""What leaves this package: C code, an FMU, BPX and a state space."""
