@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 if TYPE_CHECKING:
     import pybamm
 
+_HIGHEST_VOLTAGE = 10.0  # V; anything above is a pack's voltage, or is in mV
+
 
 class Origin(NamedTuple):
     """The parameter set behind a cell, as PyBaMM's JSON, which pickles."""
@@ -29,6 +32,8 @@ class Origin(NamedTuple):
     options: dict[str, Any]  # that a PyBaMM model needs to run ``as_loaded``
     fingerprint: str  # of the cell as loaded
     temperature: float
+    cut_offs: tuple[float, float] = (0.0, _HIGHEST_VOLTAGE)  # the set's [V]
+    limits: tuple[float | None, ...] = (None, None)  # min_voltage and max_voltage, as loaded
     remarks: tuple[str, ...] = ()  # the notes on how the source was read
     simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` alone
 
@@ -61,6 +66,33 @@ class Cell:
             )
         if not 0 <= self.resistance < np.inf:
             raise InputError(f"A series resistance cannot be {self.resistance} Ohm. Mend it.")
+        self._check_voltage_limits()
+
+    def _check_voltage_limits(self) -> None:
+        limits = {"min_voltage": self.min_voltage, "max_voltage": self.max_voltage}
+        given = {name: limit for name, limit in limits.items() if limit is not None}
+        for name, limit in given.items():
+            is_number = isinstance(limit, Real) and not isinstance(limit, bool)
+            if not (is_number and 0 < limit < _HIGHEST_VOLTAGE):
+                raise InputError(
+                    f"{name} cannot be {limit!r}. Give a number, in volts and for one cell."
+                )
+        lower, upper = self._cut_offs
+        if given and not lower < upper:
+            low, high = (
+                name if name in given else f"the parameter set's {end} cut-off"
+                for name, end in zip(limits, ("lower", "upper"), strict=True)
+            )
+            raise InputError(
+                f"The voltage limits are in the wrong order: {low} is {lower:g} V and {high} is "
+                f"{upper:g} V. Give both min_voltage and max_voltage, as the data sheet has them."
+            )
+
+    @property
+    def _cut_offs(self) -> tuple[float, float]:
+        """The lower and upper voltage limits [V]: the data sheet's, or else the set's."""
+        lower, upper = self._origin.cut_offs
+        return float(self.min_voltage or lower), float(self.max_voltage or upper)
 
     @cached_property
     def _is_as_loaded(self) -> bool:

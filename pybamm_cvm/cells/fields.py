@@ -40,7 +40,9 @@ def with_leaves(part: Part, values: dict[str, Any]) -> Part:
 
 
 def fingerprint(part: Any) -> str:
+    """A hash of the numbers that a cell's voltage depends on."""
     digest = hashlib.sha256()
     for path, value in leaves(part).items():
-        digest.update(path.encode() + np.asarray(value, dtype=float).tobytes())
+        if path not in ("min_voltage", "max_voltage"):
+            digest.update(path.encode() + np.asarray(value, dtype=float).tobytes())
     return digest.hexdigest()

@@ -26,7 +26,7 @@ from pybamm_cvm.conversion.simplify import (
 )
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
-from pybamm_cvm.conversion.windows import read_windows
+from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 
 
 def _check_kind(values: pybamm.ParameterValues) -> None:
@@ -52,8 +52,12 @@ def _reduce(name: str, values: pybamm.ParameterValues) -> Cell:
             probe.notes += constant_diffusivity(probe, side, window)
         electrodes.append(read_electrode(probe, side, window))
     (negative, positive), temperature = electrodes, probe.temperature
-    origin = Origin(dumps(plain), as_loaded, model_options(values), "", temperature)
-    cell = Cell(name, negative, positive, probe.resistance(probe.T), temperature, (), origin)
+    cut_offs, limits = read_cut_offs(probe)
+    origin = Origin(
+        dumps(plain), as_loaded, model_options(values), "", temperature, cut_offs, limits
+    )
+    resistance = probe.resistance(probe.T)
+    cell = Cell(name, negative, positive, resistance, temperature, (), origin, None, *limits)
     if probe.full:
         cell = read_full(cell, probe)
     origin = origin._replace(fingerprint=fingerprint(cell), temperature=cell.temperature)

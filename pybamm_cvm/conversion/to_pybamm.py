@@ -13,7 +13,7 @@ from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
 from pybamm_cvm.conversion.probe import SIDES, WINDOW_LIMITS, Probe
 from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
-from pybamm_cvm.conversion.windows import UPPER, imbalance, stated_cut_off, window_values
+from pybamm_cvm.conversion.windows import LOWER, imbalance, window_values, with_cut_offs
 from pybamm_cvm.physics.constants import FARADAY
 
 # BPX brings these. No model reads them, and they would contradict the new numbers.
@@ -44,7 +44,7 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
         for name, value in origin.values.items()
         if not (name.endswith(_STALE) or name.startswith(PREFIX))
     }
-    entries[UPPER] = stated_cut_off(origin.values)
+    entries[LOWER] = cell._cut_offs[0]
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
     geometry = Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, full=False)))
@@ -69,6 +69,8 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
     values.update(labels(model_options_of(cell), cell.full is not None))
     if cell.full is not None:  # a BPX file gives them for one SoC only
         values.update(initial_states(cell))
+    if (cell.min_voltage, cell.max_voltage) != cell._origin.limits:
+        values = with_cut_offs(values, cell, Probe(loads(cell._origin.plain)))
     return values
 
 

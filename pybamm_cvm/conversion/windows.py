@@ -13,7 +13,11 @@ Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 1
 VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
 _ENDS = [[f"{side.lower()} stoichiometry at {end}% SOC" for end in (0, 100)] for side in SIDES]
 _BALANCE = "positive over negative capacity"
-UPPER, _STATED, _RAISED = "Upper voltage cut-off [V]", "stated cut-off [V]", "raised cut-off [V]"
+LOWER, UPPER = CUT_OFFS = "Lower voltage cut-off [V]", "Upper voltage cut-off [V]"
+_STATED, _RAISED = "stated cut-off [V]", "raised cut-off [V]"
+# Where a data sheet's limit is the cut-off, the one that it replaced is kept under these names.
+_REPLACED = ("lower cut-off of the set [V]", "upper cut-off of the set [V]")
+_DERATED = 0.05  # V; a max_voltage so far below the full cell is meant to stop a charge early
 _WARMTHS = (-50.0, 40.0)  # K from the reference temperature, at which a full cell may rest
 
 
@@ -35,13 +39,43 @@ def window_values(cell: Cell, probe: Probe) -> dict[str, Any]:
     """For a probe that holds the cell's potentials already."""
     windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
     voltages = rested_voltages(probe, windows)
-    highest = max(rested_voltages(probe, windows, w)[1] for w in (_WARMTHS if probe.full else [0]))
     ends = dict(zip(np.ravel(_ENDS).tolist(), np.ravel(windows), strict=True))
     own = ends | {_BALANCE: cell.positive.capacity_Ah / cell.negative.capacity_Ah}
-    # PyBaMM cannot start a cell that rests above its cut-off.
-    if (upper := max(probe.values[UPPER], highest + 1e-3)) > probe.values[UPPER]:
-        own |= {_STATED: probe.values[UPPER], _RAISED: upper}
-    return dict(zip(VOLTAGES, voltages, strict=True)) | {UPPER: upper} | own_entries(own)
+    return dict(zip(VOLTAGES, voltages, strict=True)) | own_entries(own) | _upper(cell, probe)
+
+
+def _upper(cell: Cell, probe: Probe) -> dict[str, Any]:
+    """The upper cut-off, and our entries on both. PyBaMM cannot start a cell above it."""
+    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
+    highest = max(rested_voltages(probe, windows, w)[1] for w in (_WARMTHS if probe.full else [0]))
+    limits, upper = (cell.min_voltage, cell.max_voltage), cell._cut_offs[1]
+    own = {
+        n: v for n, v, limit in zip(_REPLACED, cell._origin.cut_offs, limits, strict=True) if limit
+    }
+    derated = cell.max_voltage is not None and upper < cell.open_circuit_voltage(1) - _DERATED
+    published = cell._is_as_loaded and _BALANCE not in probe.own  # these rest right on the cut-off
+    if not derated and highest > upper + (1e-5 if published else -1e-3):
+        own |= {_STATED: upper, _RAISED: highest + 1e-3}
+    return {UPPER: own.get(_RAISED, upper)} | own_entries(own)
+
+
+def with_cut_offs(
+    values: pybamm.ParameterValues, cell: Cell, probe: Probe
+) -> pybamm.ParameterValues:
+    """A copy of ``values`` whose cut-offs are the cell's voltage limits."""
+    stale = [PREFIX + name for name in (_STATED, _RAISED, *_REPLACED)]
+    kept = {name: value for name, value in values.items() if name not in stale}
+    return pybamm.ParameterValues(kept | {LOWER: cell._cut_offs[0]} | _upper(cell, probe))
+
+
+def read_cut_offs(probe: Probe) -> tuple[tuple[float, float], tuple[float | None, ...]]:
+    """The set's two cut-offs, and the data sheet's two limits, which may be None."""
+    names = (n if n in probe.values else v for n, v in zip(CUT_OFFS, VOLTAGES, strict=True))
+    stated = dict(zip(_REPLACED, probe.numbers(names).tolist(), strict=True))
+    if _RAISED in probe.own:
+        stated[_REPLACED[1]] = stated_cut_off(probe.values)
+    lower, upper = (probe.own.get(name, volts) for name, volts in stated.items())
+    return (lower, upper), tuple(v if name in probe.own else None for name, v in stated.items())
 
 
 def stated_cut_off(values: pybamm.ParameterValues) -> float:
