@@ -1,11 +1,25 @@
-"""How the package says that something is wrong."""
+"""Errors, warnings, and the checks of arguments that every folder shares."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
 
 
 class InputError(ValueError):
-    """A file, cell or argument cannot be used. The message names the cause and cure."""
+    """A file, cell or argument cannot be used. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> try:
+    ...     cvm.load_cell("Chen2020", capacity_Ah=-5)
+    ... except cvm.InputError as error:
+    ...     print(error)
+    The capacity must be a positive number, not -5.
+    """
 
     __module__ = "pybamm_cvm"
 
@@ -15,8 +29,24 @@ class ResultWarning(UserWarning):
 
 
 def warn(message: str, stacklevel: int = 3) -> None:
-    """Warn at the line that called the public function."""
-    warnings.warn(message, ResultWarning, stacklevel=stacklevel)
+    """Issue a `ResultWarning` at the line that called the public function."""
+    warnings.warn(_reword.get()(message), ResultWarning, stacklevel=stacklevel)
+
+
+@contextmanager
+def rewording(reword: Callable[[str], str]) -> Iterator[None]:
+    """Pass the text of each `warn` and `InputError` in the block through ``reword``.
+
+    A campaign uses this to name its keys in messages that were written for flags.
+    """
+    token = _reword.set(reword)
+    try:
+        yield
+    except InputError as error:
+        error.args = (reword(str(error)),)
+        raise
+    finally:
+        _reword.reset(token)
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:
@@ -25,10 +55,17 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def require_positive(what: str, value: float) -> None:
-    if not 0 < value < float("inf"):
-        raise InputError(f"{what} must be a positive number, not {value}.")
+    # Python's and NumPy's True would both pass for the number 1.
+    if isinstance(value, str) or type(value).__name__ == "bool" or not 0 < value < float("inf"):
+        shown = repr(value) if isinstance(value, str) else value
+        raise InputError(f"{what} must be a positive number, not {shown}.")
+
+
+def flag(keyword: str) -> str:
+    """Return the command line's flag for a Python keyword."""
+    return "--" + keyword.lower().replace("_", "-")
 
 
 def option(keyword: str) -> str:
-    """An option as both kinds of user spell it, for messages."""
-    return f"--{keyword.replace('_', '-').lower()} ({keyword}= in Python)"
+    """Name an option in a message, as both a flag and a Python keyword."""
+    return f"{flag(keyword)} ({keyword}= in Python)"

@@ -1,7 +1,14 @@
-"""Writing files whole or not at all."""
+"""Find the files that users name, and write files whole or not at all."""
 
+# os.path's tests answer False for a closed folder or too long a name, where pathlib's raise.
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH207
+
+import difflib
+import glob
 import os
-from collections.abc import Iterable, Mapping
+import tempfile
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from pybamm_cvm._errors import InputError
@@ -16,15 +23,88 @@ def cache_folder() -> Path:
     return user_cache_path("pybamm-cvm")
 
 
-def check_targets(targets: Iterable[Path], inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse to write over an input, or where no file can be."""
-    sources = [Path(source) for source in inputs if os.path.isfile(source)]  # noqa: PTH113
-    for target in targets:
-        if target.is_dir() or any(folder.is_file() for folder in target.parents):
+def expand_home(path: PathLike) -> Path:
+    """Replace a leading ``~`` by the home folder, but leave a name such as ``~run1.csv``."""
+    return Path(os.path.expanduser(path))  # Path.expanduser raises for such a name
+
+
+def locate(name: PathLike, folder: Path = Path()) -> Path:
+    """Return the path of an input file, as a user typed it, counted from ``folder``.
+
+    A backslash separates folders on every system, unless a file has one in its name.
+    """
+    spellings = expand_home(name), Path(name), expand_home(os.fspath(name).replace("\\", "/"))
+    paths = [folder / spelling for spelling in spellings]
+    path = next(filter(os.path.isfile, paths), paths[0])
+    return path.absolute() if str(path).startswith("~") else path  # or it is expanded again
+
+
+def require_file(name: PathLike, folder: Path = Path()) -> Path:
+    """Return the path from `locate`, or raise an error that says why nothing is there."""
+    path, name = locate(name, folder), os.fspath(name)
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{name}: There is no such file. {_path_advice(name, path)}") from None
+    except OSError as error:  # on Windows, also for a pattern or a tab
+        raise InputError(f"{name}: {error.strerror}. {_path_advice(name, path)}") from None
+    return path
+
+
+def _path_advice(name: str, path: Path) -> str:
+    if any(character in name for character in "\b\t\n\f\r"):
+        return (
+            "Between double quotes, a backslash and the next letter stand for a tab or a line "
+            "break. Write / for each backslash."
+        )
+    if "*" in name or "?" in name:
+        return "A pattern with * or ? is not expanded. Name each file."
+    if os.path.isfile(name):
+        return f"Paths count from the campaign's folder, so this one is {path}. Check the path."
+    neighbours = {other.lower(): other for other in glob.glob("*", root_dir=path.parent)}
+    close = difflib.get_close_matches(path.name.lower(), neighbours, n=1, cutoff=0.8)
+    return f"Did you mean {neighbours[close[0]]}?" if close else "Check the path."
+
+
+@contextmanager
+def _writing_in(folder: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another folder."
+        ) from error
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written in. The check leaves nothing behind."""
+    with _writing_in(folder):
+        path = folder.absolute()
+        nearest = next(filter(os.path.lexists, (path, *path.parents)), path)
+        if not nearest.is_dir():
             raise InputError(
-                f"Cannot write {target}: something is in the way. Choose another folder."
+                f"Cannot write in {folder}: the file {nearest.name} is in the way. Choose "
+                "another folder."
             )
-        if target.exists() and any(target.samefile(source) for source in sources):
+        # Only a trial shows a read-only disk, a network share's rights or a name too long.
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as trial:
+            missing = [part for part in path.relative_to(nearest).parts if part != ".."]
+            Path(trial, *missing).mkdir(parents=True, exist_ok=True)
+
+
+def is_among(path: Path, others: Iterable[PathLike]) -> bool:
+    """Tell whether one of ``others`` is the same file as ``path``, under any name."""
+    return os.path.exists(path) and any(map(path.samefile, filter(os.path.isfile, others)))
+
+
+def check_targets(targets: Iterable[Path], inputs: Collection[PathLike] = ()) -> None:
+    """Refuse to write over an input, or where no file can be."""
+    for target in targets:
+        if os.path.isdir(target) or any(map(os.path.isfile, target.parents)):
+            raise InputError(
+                f"Cannot write {target}: a folder or file is in the way. Choose another folder."
+            )
+        if is_among(target, inputs):
             raise InputError(
                 f"{target} is an input and would be overwritten. Choose another --out."
             )
@@ -37,14 +117,14 @@ def _write(path: Path, content: str | bytes | Iterable[str]) -> None:
 
 
 def write_files(
-    folder: PathLike, contents: Contents, inputs: Iterable[PathLike] = ()
+    folder: PathLike, contents: Contents, inputs: Collection[PathLike] = ()
 ) -> list[Path]:
-    """Write every file beside its place, and only then move them all in."""
-    targets = [Path(folder, name) for name in contents]
+    """Write all the files under temporary names, in their order, and only then rename them."""
+    targets = [expand_home(folder) / name for name in contents]
     drafts = [path.with_name(f".{os.urandom(6).hex()}.part") for path in targets]
-    try:
-        check_targets(targets, inputs)
-        Path(folder).mkdir(parents=True, exist_ok=True)
+    check_targets(targets, inputs)
+    with _writing_in(folder):
+        expand_home(folder).mkdir(parents=True, exist_ok=True)
         try:
             for draft, content in zip(drafts, contents.values(), strict=True):
                 _write(draft, content)
@@ -53,8 +133,4 @@ def write_files(
         finally:
             for draft in drafts:
                 draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {folder}: {error.strerror}. Choose another folder."
-        ) from error
     return targets

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 from numbers import Integral
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.schemes import finite_volume
@@ -15,7 +15,10 @@ from pybamm_cvm.schemes.scheme import Scheme
 from pybamm_cvm.schemes.series import exact
 from pybamm_cvm.schemes.shells import Shells
 
-DEFAULT_SCHEME = "cvm-matched"
+SchemeName = Literal[
+    "cvm", "cvm-matched", "fvm-hermite", "fvm-linear", "fvm-quadratic", "galerkin", "fdm", "exact"
+]
+DEFAULT_SCHEME: Final = "cvm-matched"
 DEFAULT_NODES = 8
 BMS_NODES = 6
 
@@ -41,7 +44,8 @@ SCHEMES = {
 def check_scheme(name: str, nodes: int) -> None:
     require_choice("scheme", name, SCHEMES)
     entry = SCHEMES[name]
-    if not isinstance(nodes, Integral) or not (entry.fewest_nodes <= nodes <= entry.most_nodes):
+    is_whole = isinstance(nodes, Integral) and not isinstance(nodes, bool)
+    if not is_whole or not entry.fewest_nodes <= nodes <= entry.most_nodes:
         other = ", or use the scheme 'cvm'" if name in ("cvm-matched", "galerkin") else ""
         raise InputError(
             f"The scheme '{name}' takes {entry.fewest_nodes} to {entry.most_nodes} "
