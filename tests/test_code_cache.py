@@ -39,9 +39,9 @@ def run(tmp_path):
     (package / "loop.py").write_text(LOOP)
     (package / "piece.py").write_text(PIECE)
 
-    def run():
+    def run(before=""):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", CALL]
+        command = [sys.executable, "-B", "-c", before + CALL]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     return run
@@ -63,3 +63,53 @@ def test_a_damaged_cache_is_mended(run, tmp_path):
 def test_a_cache_that_cannot_be_written(run, tmp_path):
     (tmp_path / "cache").write_text("a file, where the folder should be")
     assert run() == ["2.0", "0"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from pybamm_cvm.inner import gain",
+        "from .inner import gain",
+        "if True:\n    import pybamm_cvm.inner as inner\ngain = inner.gain",
+    ],
+)
+def test_a_change_behind_a_subpackage_is_seen(run, tmp_path, line):
+    inner = tmp_path / "pybamm_cvm" / "inner"
+    inner.mkdir()
+    (inner / "__init__.py").write_text("from .deep import gain\n")
+    (inner / "deep.py").write_text(PIECE)
+    (inner.parent / "loop.py").write_text(LOOP.replace("from pybamm_cvm.piece import gain", line))
+    assert run() == ["2.0", "0"]
+    (inner / "deep.py").write_text(PIECE.replace("2", "3"))
+    assert run() == ["3.0", "0"]
+
+
+def test_there_is_no_cache_if_numbas_private_names_move(run, tmp_path):
+    moved = "import numba; numba.njit(lambda: 1)(); del numba.core.caching.NullCache; "
+    assert run(moved) == ["2.0", "0"]
+    assert not (tmp_path / "cache").exists()
+
+
+WITHOUT_COMPILING = """\
+import sys, numpy as np, pybamm_cvm as cvm
+cell = cvm.load_cell(sys.argv[1])
+load = cvm.Record(np.arange(30.0), np.repeat([0.0, 3.0, -2.0], 10))
+voltage = cvm.simulate(cell, load, initial_soc=0.5).voltage
+print(voltage[-1])
+try:
+    cvm.calibrate(cell, cvm.Record(load.time, load.current, voltage), 0.5, model="full")
+except cvm.InputError as error:
+    print(error)
+"""
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_without_compiling_a_full_cell_runs_and_a_fit_names_the_setting():
+    path = Path(__file__).parent / "fixtures" / "cell-2-full.json"
+    command = [sys.executable, "-W", "ignore", "-c", WITHOUT_COMPILING, path]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    voltage, said = subprocess.check_output(command, env=environment, text=True).splitlines()
+    load = pybamm_cvm.Record(range(30), [0] * 10 + [3] * 10 + [-2] * 10)
+    compiled = pybamm_cvm.simulate(pybamm_cvm.load_cell(path), load, initial_soc=0.5)
+    assert float(voltage) == pytest.approx(compiled.voltage[-1], abs=1e-9)
+    assert "NUMBA_DISABLE_JIT" in said

@@ -6,7 +6,10 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
-from pybamm_cvm._numba.cache import CodeCache
+try:
+    from pybamm_cvm._numba.cache import CodeCache
+except ImportError:  # it builds on numba's private names, which a release may move
+    CodeCache = None  # type: ignore[assignment, misc]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,10 +24,11 @@ _SETTINGS = {
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the code in the user's cache."""
     dispatcher = numba.njit(nogil=True, **_SETTINGS)(function)
-    dispatcher._cache = CodeCache(function)
+    if CodeCache is not None:
+        dispatcher._cache = CodeCache(function)
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
-    """For the pieces of a compiled loop. Called from Python, they run as Python."""
+    """Compile into each compiled loop that calls it. Called from Python, it runs as Python."""
     return register_jitable(forceinline=True, **_SETTINGS)(function)

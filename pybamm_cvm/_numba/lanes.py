@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import (
@@ -24,6 +24,8 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+
+from pybamm_cvm._errors import InputError
 
 WIDTH = 16
 
@@ -185,3 +187,20 @@ def named(typing: Any, names: Any, array: Any) -> Any:
         return context.make_tuple(builder, kind, [builder.load(p, align=8) for p in places])
 
     return kind(names, array), emit
+
+
+def _view_in_python(array: Any, dimensions: int) -> Any:
+    if array.ndim != dimensions:
+        raise InputError(
+            "A fit of the full model needs compiled code, which NUMBA_DISABLE_JIT has switched "
+            "off. Unset that environment variable."
+        )
+    return array
+
+
+def _named_in_python(names: Any, array: Any) -> Any:
+    return names(*array[: len(names._fields)])
+
+
+if config.DISABLE_JIT:  # an intrinsic cannot be called from Python
+    view, named = _view_in_python, _named_in_python
