@@ -1,9 +1,13 @@
 """What every format yields, and every rule reads."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+import numpy.typing as npt
+
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 
 
@@ -25,6 +29,17 @@ class Table:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     charges_by: str | None = None  # the format, if it makes a charging current positive
+
+    def values(self, role: str) -> Array:
+        """Return a column that already holds numbers."""
+        return self.cells[role].to_numpy()
+
+    def select(self, rows: npt.NDArray[np.intp] | slice, **replaced: Array) -> "Table":
+        """Return these rows, with new values for some roles. The notes are shared."""
+        cells = self.cells.drop(columns=list(replaced))
+        if isinstance(rows, slice) or not np.array_equal(rows, np.arange(len(cells))):
+            cells = cells.iloc[rows]
+        return replace(self, cells=cells.assign(**replaced))
 
     def numbered(self, role: str) -> dict[str, Column]:
         return {key: column for key, column in self.columns.items() if key.startswith(role + " ")}

@@ -136,6 +136,26 @@ def _with_rows(record: Record, at: Places, share: Array, level: Array) -> Record
     )
 
 
+def with_pauses(record: Record, pauses: dict[float, float], notes: list[str]) -> Record:
+    """Turn the current off while the cycler stood still between two files.
+
+    ``pauses`` gives each pause's length by the time of the sample after it [s].
+    """
+    at = np.searchsorted(record.time, list(pauses)) - 1
+    open_ = np.diff(record.charge)[at] != 0
+    if record.measured is not None:  # a counter has bridged the others
+        open_ &= record.measured[at]
+    if not open_.any():
+        return record
+    at, lengths = at[open_], np.array(list(pauses.values()))[open_]
+    notes.append(
+        f"Took the cell to rest in {count(at.size, 'pause')} between files, the first after "
+        f"{record.time[at[0]]:g} s. No error counts the rows made up for that."
+    )
+    share = lengths / np.diff(record.time)[at]
+    return _with_rows(record, at, share.clip(_EDGE, 1 - _EDGE), np.zeros(at.size))
+
+
 def _account(record: Record, mended: Record, at: Places, drawn: Array, counter: str) -> str:
     dt = np.diff(record.time)[at]
     moved = np.abs(drawn - np.diff(record.charge))[at].sum() / 3600

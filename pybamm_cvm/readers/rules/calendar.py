@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.readers.rules.values import clock_seconds, optional_numbers
+from pybamm_cvm.readers.rules.values import clock_seconds, is_duration, optional_numbers
 from pybamm_cvm.readers.table import Column, Table
 from pybamm_cvm.readers.vocabulary import UNITS
 
@@ -41,6 +41,17 @@ def dates(table: Table, rows: np.ndarray | slice = slice(None)) -> Array | None:
         return None
     # Days in one column, and the time of day in the other.
     return clock_seconds(pd.Series(days.astype("string") + " " + times.astype("string")))
+
+
+def time_is_dates(table: Table) -> bool:
+    """Tell whether the time column itself holds dates."""
+    cells = table.cells["time"]
+    return cells.dtype.kind == "M" or (clock_seconds(cells) is not None and not is_duration(cells))
+
+
+def any_dates(table: Table) -> Array | None:
+    """Return the dates [s], from the time column or the date column."""
+    return clock_seconds(table.cells["time"]) if time_is_dates(table) else dates(table)
 
 
 def _sampled(time: Array, table: Table) -> tuple[Array, Array] | None:

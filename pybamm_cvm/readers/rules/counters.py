@@ -45,6 +45,7 @@ def _gains(values: Array, log: Log, counts_up: bool = False) -> tuple[Array, Fla
         # A signed one also comes back to zero when the cell is brought back unseen.
         fall = log.fall * np.sign(gain) * np.sign((gain * log.dense)[moving].sum())
         restarted &= ~((fall > 0.1) & log.rest[1:] & log.rest[:-1])
+    restarted |= log.new_file & shrinks & (after <= 2 * ordinary)
     # One that starts again at most steps does so at all, even if it is soon past its old value.
     telling = log.new_step & (before > 4 * ordinary)
     if restarted[telling].sum() > 0.7 * telling.sum():
@@ -52,12 +53,10 @@ def _gains(values: Array, log: Log, counts_up: bool = False) -> tuple[Array, Fla
     return np.where(restarted, values[1:], gain), restarted
 
 
-def _candidates(
-    table: Table, rows: npt.NDArray[np.intp], log: Log
-) -> Iterator[tuple[Count, str | None, str | None]]:
+def _candidates(table: Table, log: Log) -> Iterator[tuple[Count, str | None, str | None]]:
     """Each counter, and each pair for charge and discharge: its count, unit and name's sense."""
     columns = table.numbered("counter") | {k: c for k, c in table.columns.items() if k == "counter"}
-    read = {k: optional_numbers(table.cells[k], table.decimal, "[mu]?Ah")[rows] for k in columns}
+    read = {k: optional_numbers(table.cells[k], table.decimal, "[mu]?Ah") for k in columns}
     keys = [key for key in columns if np.nanmax(np.abs(read[key]), initial=-1) >= 0]
     ways = {key: names.counter(columns[key].name) for key in keys}
     ins, outs = ([key for key in keys if ways[key] == way] for way in ("in", "out"))
@@ -137,16 +136,14 @@ def _doubt(count: Count) -> tuple[int, ...]:
     return count.guesswork == 2, count.coarse, blind, count.guesswork
 
 
-def counted(
-    record: Record, table: Table, rows: npt.NDArray[np.intp], parallel: int
-) -> Count | None:
+def counted(record: Record, table: Table, parallel: int) -> Count | None:
     """By the best of the table's counters, in coulombs with discharge positive."""
     if not any(role.startswith("counter") for role in table.columns):
         return None
-    log = Log(record, table.cells["step"].iloc[rows] if "step" in table.columns else None)
+    log = Log(record, table.cells.get("step"), table.cells.get("file"))
     tried = [
         (raw, _in_coulombs(raw._replace(drawn=raw.drawn / parallel), unit, sense, log))
-        for raw, unit, sense in _candidates(table, rows, log)
+        for raw, unit, sense in _candidates(table, log)
     ]
     if good := [count for _, count in tried if count is not None]:
         return min(good, key=_doubt)

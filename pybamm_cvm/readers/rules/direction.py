@@ -61,6 +61,14 @@ def _from_voltage(at_jumps: Array, over_runs: Array, unsigned: bool, has_custom:
     return int(np.sign(_vote(at_jumps) + _vote(over_runs)))
 
 
+def clear_sign(table: Table) -> int:
+    """Return 1 if the voltage shows clearly that a positive current discharges, -1 or else 0."""
+    if "voltage" not in table.columns or len(table.cells) < 2:
+        return 0
+    answers = _answers(*(table.values(role) for role in ("time", "current", "voltage")))
+    return _from_voltage(*answers, unsigned=False, has_custom=True)
+
+
 def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
     name = table.columns["state"].name
     table.notes.append(f"The current has one sign only; took its direction from {name!r}.")

@@ -1,16 +1,20 @@
-"""The order in which the rules run."""
+"""Run the rules in order, to turn the table of a file, or those of several, into a Record."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import numpy.typing as npt
 
-from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.columns import ESSENTIAL
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules import clock, units
-from pybamm_cvm.readers.rules.bridge import bridged
+from pybamm_cvm.readers.rules import clock, joining, units
+from pybamm_cvm.readers.rules.bridge import bridged, with_pauses
 from pybamm_cvm.readers.rules.counters import counted
-from pybamm_cvm.readers.rules.direction import discharge_positive
+from pybamm_cvm.readers.rules.direction import clear_sign, discharge_positive
 from pybamm_cvm.readers.rules.rows import (
     advancing,
     check_not_overwritten,
@@ -23,8 +27,26 @@ from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import Record, labelled
 
 
-def _samples(table: Table, options: Options) -> tuple[dict[str, Array], npt.NDArray[np.intp], int]:
-    """Time, current and voltage; the table's row for each sample; how many rows are data."""
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Begin the message of an InputError with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+
+
+def _samples(table: Table, options: Options) -> tuple[Table, npt.NDArray[np.intp], int]:
+    """Keep the rows that are samples, with time, current and voltage in SI units.
+
+    Also returns the positions of those rows in ``table``, and the number of data rows.
+    """
+    roles = [role for role in ESSENTIAL if role in table.columns]
+    if table.cells[roles].notna().any(axis=1).sum() < 2:
+        raise InputError("It has fewer than two rows of data. Export it again.")
+    check_not_overwritten(table)
+    chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
+    table.notes.insert(0, f"Read {chosen}.")
     values = {"time": clock.seconds(table, options)}
     values["current"] = units.in_si("current", table, options)
     if "voltage" in table.columns:
@@ -35,42 +57,84 @@ def _samples(table: Table, options: Options) -> tuple[dict[str, Array], npt.NDAr
     values = {role: column[rows] for role, column in values.items()}
     if "voltage" in values and units.leads_swapped(values["voltage"], table):
         values["voltage"] = -values["voltage"]
-    states = table.cells["state"].iloc[rows] if "state" in table.columns else None
-    values["current"] = discharge_positive(values, states, table, options)
-    time, kept = separate_repeats(values, table)
-    return {role: v[kept] for role, v in values.items()} | {"time": time}, rows[kept], data_rows
+    return table.select(rows, **values), rows, data_rows
 
 
-def _measured(table: Table, rows: npt.NDArray[np.intp]) -> npt.NDArray[np.bool_] | None:
-    """Rows that we made up stay so in a record that was saved and is read again."""
+def _measured(table: Table) -> npt.NDArray[np.bool_] | None:
+    """Read which rows are measured, from a record that was saved with its made-up rows."""
     if "measured" not in table.columns:
         return None
-    words = table.cells["measured"].iloc[rows].astype("string").str.casefold()
+    words = table.cells["measured"].astype("string").str.casefold()
     if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
         return None
     table.notes.append(f"No error counts the {count((~flags).sum())} marked as not measured.")
     return flags
 
 
-def interpret(table: Table, name: str, options: Options) -> Record:
-    roles = [role for role in ESSENTIAL if role in table.columns]
-    if table.cells[roles].notna().any(axis=1).sum() < 2:
-        raise InputError("It has fewer than two rows of data. Export it again.")
-    check_not_overwritten(table)
-    chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
-    table.notes.insert(0, f"Read {chosen}.")
-    values, rows, data_rows = _samples(table, options)
-    values = units.mean_cell(values, table, options)
-    cell, ambient = temperatures(table, rows, values["time"], options)
+def _record(table: Table, options: Options) -> Record:
+    """Make a record from a table of samples."""
+    values = {role: table.values(role) for role in ESSENTIAL if role in table.columns}
+    values["current"] = discharge_positive(values, table.cells.get("state"), table, options)
+    time, kept = separate_repeats(values, table)
+    values = units.mean_cell({role: v[kept] for role, v in values.items()}, table, options)
+    table = table.select(kept)
+    cell, ambient = temperatures(table, time, options)
     record = Record(
-        values["time"],
+        time,
         values["current"],
         values.get("voltage"),
         options.hold,
         temperature=cell,
         ambient=ambient,
-        measured=_measured(table, rows),
+        measured=_measured(table),
     )
-    if counter := counted(record, table, rows, options.parallel):
+    if counter := counted(record, table, options.parallel):
         record = bridged(record, counter, table.notes)
+    return record
+
+
+def interpret(table: Table, name: str, options: Options) -> Record:
+    """Make the record of one file."""
+    with naming(name):
+        samples, _, data_rows = _samples(table, options)
+        record = _record(samples, options)
     return labelled(record, name, (*table.notes, *gap_remarks(record)), data_rows)
+
+
+def _merged_notes(notes: dict[str, list[str]]) -> list[str]:
+    """Give a note that all files share once, and the others under their file's name."""
+    shared = [note for note in next(iter(notes.values())) if all(note in n for n in notes.values())]
+    own = [f"{name}: {note}" for name in notes for note in notes[name] if note not in shared]
+    return shared + own
+
+
+def interpret_together(tables: dict[str, Table], name: str, options: Options) -> Record:
+    """Make one record from the files, by name, that a cycler split a test into.
+
+    Files with the same columns are judged as one, so that the current's sign, a sensor or a
+    counter that one file leaves unclear is settled by the others.
+    """
+    parts, data_rows = [], 0
+    for file, table in tables.items():
+        with naming(file):
+            samples, rows, size = _samples(table, options)
+        few = rows[np.linspace(0, rows.size - 1, 20).astype(int)]
+        parts.append(joining.Part(file, samples, table.select(few)))
+        data_rows += size
+    first_note = parts[0].table.notes[0]
+    notes = _merged_notes({part.name: part.table.notes for part in parts})
+    notes = [first_note, *(note for note in notes if note != first_note)]
+    parts = joining.arrange(parts, notes)
+    signs_differ = {1, -1} <= {clear_sign(part.table) for part in parts}
+    records, group_notes = [], {}
+    for _, alike in groupby(parts, lambda p: p.name if signs_differ else p.table.columns):
+        group = list(alike)
+        label = ", ".join(part.name for part in group)
+        table = joining.concatenate_tables([part.table for part in group])
+        with naming(label):
+            records.append(replace(_record(table, options), name=label))
+        group_notes[label] = table.notes
+    notes += _merged_notes(group_notes)
+    record = joining.concatenate_records(records, notes)
+    record = with_pauses(record, {part.time[0]: part.pause for part in parts if part.pause}, notes)
+    return labelled(record, name, (*notes, *gap_remarks(record)), data_rows)

@@ -9,7 +9,7 @@ from pybamm_cvm.records.record import Record
 
 
 class Log:
-    def __init__(self, record: Record, steps: pd.Series | None) -> None:
+    def __init__(self, record: Record, steps: pd.Series | None, files: pd.Series | None) -> None:
         self.record, self.dt = record, np.diff(record.time)
         self.rest = at_rest(record.current)
         self.fall = 0 * self.dt if record.voltage is None else -np.diff(record.voltage)
@@ -23,6 +23,7 @@ class Log:
         self.least = np.minimum(size[1:], size[:-1]) * self.dt
         self.most = np.maximum(size[1:], size[:-1]) * self.dt
         self.new_step = np.diff(flow if steps is None else pd.factorize(steps.ffill())[0]) != 0
+        self.new_file = np.diff(0 * flow if files is None else files) != 0
 
     def filled(self, values: Array) -> Array:
         """Blanks follow the current, and what a span gains goes to its gap if it has one."""

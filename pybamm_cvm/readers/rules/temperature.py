@@ -28,7 +28,6 @@ class _Sensor(NamedTuple):
 
 class _Source(NamedTuple):
     table: Table
-    rows: npt.NDArray[np.intp]
     time: Array
     options: Options
     cell: Array | None = None  # its temperature, once that is known
@@ -78,9 +77,9 @@ def _unit(column: Column, cells: pd.Series, values: Array, notes: list[str]) -> 
 
 
 def _sensor(key: str, source: _Source) -> _Sensor | None:
-    table, rows, time, options, cell = source
+    table, time, options, cell = source
     column, notes = table.columns[key], list[str]()
-    values = optional_numbers(table.cells[key], table.decimal, r"(?:[°o]|deg)?\s*[CKF]")[rows]
+    values = optional_numbers(table.cells[key], table.decimal, r"(?:[°o]|deg)?\s*[CKF]")
     if not (written := np.isfinite(values)).any():
         return None
     unit = options.unit("temperature") or _unit(column, table.cells[key], values[written], notes)
@@ -153,11 +152,11 @@ def _kelvin(role: str, source: _Source) -> Array | None:
 
 
 def temperatures(
-    table: Table, rows: npt.NDArray[np.intp], time: Array, options: Options
+    table: Table, time: Array, options: Options
 ) -> tuple[Array | None, float | Array | None]:
-    """The cell's and the ambient [K], at the table's ``rows``."""
-    cell = _kelvin("temperature", _Source(table, rows, time, options))
+    """The cell's and the ambient [K]."""
+    cell = _kelvin("temperature", _Source(table, time, options))
     if options.ambient_C is not None:
         return cell, options.ambient_C + 273.15
-    ambient = _kelvin("ambient", _Source(table, rows, time, options, cell))
+    ambient = _kelvin("ambient", _Source(table, time, options, cell))
     return cell, float(ambient[0]) if ambient is not None and not np.ptp(ambient) else ambient

@@ -110,6 +110,11 @@ def _dates(texts: pd.Series) -> Array:
     return midnights + 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
 
 
+def is_duration(cells: pd.Series) -> bool:
+    """Tell whether the cells are durations or times of day, as opposed to dates."""
+    return cells.dtype.kind == "m" or _texts(cells.dropna()[:200]).str.match(_DURATION).mean() > 0.5
+
+
 def clock_seconds(cells: pd.Series) -> Array | None:
     """Seconds from durations such as 1d 02:03:04.5 or from dates; None for the rest."""
     if cells.dtype.kind == "m":
