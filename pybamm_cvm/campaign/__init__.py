@@ -1,1 +1,1 @@
-"""The main job: read a campaign, fit, validate and compare."""
+"""The main job: read a campaign, fit its records, validate the cell and review the result."""

@@ -9,25 +9,28 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.plan import Campaign, Entry
+from pybamm_cvm.campaign.toml_file import name_keys
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, corners
 
 _START = "Chen2020"
 _CAPACITY_Ah = 4.88  # of the generated cell, between the same voltages
 _VOLTAGE_NOISE, _TEMPERATURE_NOISE = 1e-3, 0.03
-_SECONDS = 2.0  # between samples
+_SAMPLE_PERIOD = 2.0  # s
+_AMBIENTS_C = 25, 5, 45
 _AMBIENT = "Ambient temperature [K]"
-_SEEN = "Voltage [V]", "Volume-averaged cell temperature [C]"
+_OUTPUTS = "Voltage [V]", "Volume-averaged cell temperature [C]"
 NOTE = (
     "The data is generated, not measured: PyBaMM's DFN with the Chen2020 set, less lithium, "
-    "diffusion that slows in the cold, a contact resistance, its own heat, and 1 mV of noise."
+    "diffusion that slows in the cold, a contact resistance, self-heating, and 1 mV of noise."
 )
 COMMENT = """\
 # A template for your own campaign. Its records are generated, not measured.
 # Run it with: pybamm-cvm fit campaign.toml
 # cell is a PyBaMM set of roughly your chemistry, a BPX file or a cell.json.
 # Each [[fit]] is fitted, and each [[validate]] is only predicted. Paths count from this file.
-# Leave initial_soc out to have it inferred from the first rest."""
+# Leave initial_soc out to have it inferred from the first rest.
+# Keys under [defaults] hold for every record. min_voltage and max_voltage go beside capacity_Ah."""
 
 
 def _true_values() -> pybamm.ParameterValues:
@@ -48,9 +51,9 @@ def _true_values() -> pybamm.ParameterValues:
     return values
 
 
-def _answers(current: Array, celsius: tuple[int, ...], rng: np.random.Generator) -> list[str]:
-    """The DFN's answer from full at each ambient, as CSV."""
-    load, values = Record(_SECONDS * np.arange(current.size), current), _true_values()
+def _generated_csvs(current: Array, rng: np.random.Generator) -> list[str]:
+    """Run the DFN from full at each ambient temperature, and return each run as CSV text."""
+    load, values = Record(_SAMPLE_PERIOD * np.arange(current.size), current), _true_values()
     stops, levels = corners(load, ramp_share=1e-3)
     values["Current function [A]"] = pybamm.Interpolant(stops, levels, pybamm.t)
     values["Upper voltage cut-off [V]"] = 4.4
@@ -63,12 +66,12 @@ def _answers(current: Array, celsius: tuple[int, ...], rng: np.random.Generator)
         solver=pybamm.IDAKLUSolver(rtol=1e-5),
     )
     texts = []
-    for each in celsius:
+    for celsius in _AMBIENTS_C:
         solution = simulation.solve(
-            stops, t_interp=load.time, inputs={_AMBIENT: each + ZERO_CELSIUS}
+            stops, t_interp=load.time, inputs={_AMBIENT: celsius + ZERO_CELSIUS}
         )
-        time = load.time[load.time <= solution.t[-1]]  # it ends at the cut-off, as a test does
-        voltage, temperature = (solution[name](time) for name in _SEEN)
+        time = load.time[load.time <= solution.t[-1]]  # a real test also ends at the cut-off
+        voltage, temperature = (solution[name](time) for name in _OUTPUTS)
         columns = {
             "Time [s]": time,
             "Current [A]": current[: time.size],
@@ -80,7 +83,7 @@ def _answers(current: Array, celsius: tuple[int, ...], rng: np.random.Generator)
 
 
 def generated_campaign(folder: Path, progress: Progress) -> tuple[Campaign, dict[str, str]]:
-    """Pulse tests to fit and drive cycles to predict; and their files, for ``folder``."""
+    """Return a campaign in ``folder``, and its files: pulse tests to fit, drives to predict."""
     rng = np.random.default_rng(0)
     one_round = np.repeat([4.8, 0, 7.2, 0, -3.0, 0], [180, 450, 5, 20, 5, 20])
     pulses = np.concatenate([np.zeros(30), np.tile(one_round, 9), np.full(400, 2.4)])
@@ -88,10 +91,10 @@ def generated_campaign(folder: Path, progress: Progress) -> tuple[Campaign, dict
     drive = np.concatenate([np.zeros(10), np.full(100, 4.0), drive.round(2)])
     files: dict[str, str] = {}
     entries = []
-    for name, current, celsius in (("pulses", pulses, (25, 5, 45)), ("drive", drive, (25, 5, 45))):
+    for name, current in (("pulses", pulses), ("drive", drive)):
         progress("Generating data", len(files) / 6)
-        for each, text in zip(celsius, _answers(current, celsius, rng), strict=True):
-            files[file := f"generated-{each}C-{name}.csv"] = text
-            entries.append(Entry(file, 1, {"ambient_C": each}))
-    campaign = Campaign(tuple(entries[:3]), tuple(entries[3:]), _START, _CAPACITY_Ah, {}, folder)
-    return campaign, files
+        for celsius, text in zip(_AMBIENTS_C, _generated_csvs(current, rng), strict=True):
+            files[file := f"generated-{celsius}C-{name}.csv"] = text
+            entries.append(Entry((file,), 1, {"ambient_C": celsius}))
+    fit, validate = tuple(entries[:3]), tuple(entries[3:])
+    return Campaign(fit, validate, _START, _CAPACITY_Ah, folder=folder, reword=name_keys), files

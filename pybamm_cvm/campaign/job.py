@@ -1,80 +1,199 @@
-"""Fit a campaign's records, and predict those that it holds out."""
+"""Fit a campaign's records, and validate the fitted cell on the records that it holds out."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._errors import InputError, option, rewording, warn
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.calibration import checks, doubts
 from pybamm_cvm.calibration.calibrate import calibrate
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.campaign.gathering import Gathered, gather
+from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.campaign.loading import LoadedCampaign, load_campaign, with_voltage_limits
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.campaign.validation import validate
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.schemes.catalogue import SchemeName
+from pybamm_cvm.simulation.run import run_checked
 from pybamm_cvm.simulation.trace import Trace
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CampaignResult:
-    """The fit, and a trace for each validation record, in the campaign's order.
+    """The result of `fit_campaign`, whose docstring has an example.
 
-    A validation record that could not be run has no trace, and is named in ``warnings``.
+    Attributes
+    ----------
+    fit : Fit
+        The fitted cell, its estimates, and a trace for each fitted record.
+    validation : tuple of Trace
+        A trace for each validation record, in the campaign's order. A record that could not be
+        run has no trace, and is named in ``warnings``.
+    notes : tuple of str
+        What was repaired in the files, and what was assumed.
+    warnings : tuple of str
+        Why the result may mislead.
     """
 
     fit: Fit
     validation: tuple[Trace, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    _failures: dict[int, tuple[str, str]]  # by place among those records, its name and the cause
+    _failures: dict[int, tuple[str, str]]  # name and cause, by index among the validation records
+
+    @property
+    def _traces_by_role(self) -> dict[str, tuple[Trace, ...]]:
+        return {"fit": self.fit.traces, "validation": self.validation}
 
     def __repr__(self) -> str:
-        roles = {"Fit": self.fit.traces, "Validation": self.validation}
         lines = [f"Campaign: {self.fit.cell.name}, {self.fit.cell.model} model"] + [
-            f"{role:10} {trace._rmse_text():>9}  {trace.record.name}"
-            for role, traces in roles.items()
+            f"{role.capitalize():10} {trace._rmse_text():>9}  {trace.record.name}"
+            for role, traces in self._traces_by_role.items()
             for trace in traces
         ]
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])
 
 
-def mean_error_text(traces: tuple[Trace, ...]) -> str:
+def mean_error_text(traces: Sequence[Trace]) -> str:
+    """Format the traces' mean RMSE, and say how many of them ended early."""
     short = sum(trace.termination is not None for trace in traces)
     mean = np.mean([trace.rmse_mV or 0.0 for trace in traces])
-    return f"{mean:.1f} mV" + f" with {short} of {len(traces)} runs cut short" * bool(short)
+    return f"{mean:.1f} mV" + (f" with {short} of {len(traces)} runs cut short" if short else "")
 
 
-def run_job(gathered: Gathered, progress: Progress, **settings: Any) -> CampaignResult:
-    records, socs = zip(*gathered.fit, strict=True)
-    fit = calibrate(gathered.cell, records, socs, progress=progress, **settings)
-    used = {"scheme": fit.traces[0].scheme, "nodes": fit.traces[0].nodes}
-    traces, warnings, failures = [], list(fit.warnings), {}
-    for index, (record, soc) in enumerate(gathered.validate):
-        progress("Validating", index / len(gathered.validate))
-        try:
-            trace, doubts = validate(fit.cell, record, soc, **used)
-            traces.append(trace)
-        except InputError as error:  # it must not cost the finished fit
-            failures[index] = record.name, str(error)
-            doubts = [f"{record.name} could not be validated, but the fit stands. {error}"]
-            warn(doubts[0])
-        warnings += doubts
-    notes = (*gathered.notes, *fit.notes, *(note for trace in traces for note in trace.notes))
+def _inferred_soc_note(trace: Trace) -> str:
+    ends = np.clip([trace.soc_n.min() - 0.005, trace.soc_n.max() + 0.005], 0, 1)
+    socs = np.linspace(ends[0], ends[1], 50)
+    slope = np.median(np.gradient(trace.cell.open_circuit_voltage(socs), socs))
+    return (
+        f"{trace.record.name}: the RMSE includes the error of the guessed initial SoC. A guess is "
+        f"often a few percentage points off, and each point costs about {10 * slope:.0f} mV. Give "
+        f"{option('initial_soc')} if you know it."
+    )
+
+
+def validate(
+    cell: Cell, record: Record, initial_soc: float | None, **settings: Any
+) -> tuple[Trace, list[str]]:
+    """Run a cell on a measured record. Returns the trace and the warnings that were issued."""
+    checks.check_record(cell, record)
+    trace, warnings = run_checked(cell, record, initial_soc=initial_soc, **settings)
+    warnings += doubts.trace_warnings(trace) + doubts.soc_warning(cell, record, initial_soc)
+    for warning in (warnings := list(dict.fromkeys(warnings))):
+        warn(warning)
+    notes = [note for note in trace.notes if not any(note in warning for warning in warnings)]
+    if initial_soc is None:
+        notes.append(_inferred_soc_note(trace))
+    return replace(trace, notes=tuple(notes)), warnings
+
+
+def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
+    campaign, settings = loaded.campaign, loaded.campaign.settings
+    socs = [entry.initial_soc for entry in campaign.fit]
+    try:
+        fit = calibrate(
+            loaded.cell, loaded.records[: len(socs)], socs, progress=progress, **settings
+        )
+    except InputError as error:
+        # Only the fit knows its parameters, and its messages do not say where a name was given.
+        for key, given_in in (("fixed", "--fix"), ("bounds", "--bound")):
+            names = as_mapping(settings.get(key) or ())
+            if any(f"{name}" in str(error).partition("Use one of")[0] for name in names):
+                raise InputError(f"In {given_in}: {error}") from None
+        raise
+    cell, reword = with_voltage_limits(fit.cell, campaign), campaign.reword
+    return replace(
+        fit,
+        cell=cell,
+        traces=tuple(replace(t, cell=cell, notes=(*map(reword, t.notes),)) for t in fit.traces),
+        notes=tuple(map(reword, fit.notes)),
+        warnings=tuple(map(reword, fit.warnings)),
+    )
+
+
+def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
+    """Fit and validate a campaign that has been loaded."""
+    campaign, reword = loaded.campaign, loaded.campaign.reword
+    with rewording(reword):
+        fit = _fit(loaded, progress)
+        numerics = {"scheme": fit.traces[0].scheme, "nodes": fit.traces[0].nodes}
+        traces, warnings, failures = [], list(fit.warnings), {}
+        for index, entry in enumerate(campaign.validate):
+            progress("Validating", index / len(campaign.validate))
+            record = loaded.records[len(campaign.fit) + index]
+            try:
+                trace, found = validate(fit.cell, record, entry.initial_soc, **numerics)
+                traces.append(replace(trace, notes=tuple(map(reword, trace.notes))))
+            except InputError as error:  # one record must not cost the user the finished fit
+                failures[index] = record.name, reword(str(error))
+                found = [f"{record.name} could not be validated, but the fit is kept. {error}"]
+                warn(found[0])
+            warnings += map(reword, found)
+    notes = (*map(reword, loaded.notes), *fit.notes, *(n for trace in traces for n in trace.notes))
     return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures)
 
 
 def fit_campaign(
-    path: PathLike, *, threads: int | None = None, progress: Progress = silent, **settings: Any
+    path: PathLike,
+    *,
+    cell: PathLike | None = None,
+    capacity_Ah: float | None = None,
+    min_voltage: float | None = None,
+    max_voltage: float | None = None,
+    model: Literal["spm", "full"] | None = None,
+    protocol: Literal["least-squares", "paper"] | None = None,
+    scheme: SchemeName | None = None,
+    nodes: int | None = None,
+    fixed: Fixed | None = None,
+    bounds: Bounds | None = None,
+    starts: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
 ) -> CampaignResult:
     """Fit the ``[[fit]]`` records of a TOML file, and predict its ``[[validate]]`` records.
 
-    Every file is read and checked first, and one `InputError` lists all their faults. The result
-    has the ``fit``, the ``validation`` traces, ``notes`` and ``warnings``; nothing is written.
-    Other keywords override the file: ``cell``, ``capacity_Ah``, and those of `calibrate`.
+    Every file is read and checked first, and one `InputError` lists all the faults. Nothing is
+    written. A keyword that is not None overrides the file's key of the same name.
+
+    Parameters
+    ----------
+    path : str or path
+        The campaign's TOML file.
+    cell : str or path, optional
+        The starting cell: the name of a PyBaMM parameter set, a cell.json or a BPX file.
+    capacity_Ah : float, optional
+        The charge between 0 and 100 % SoC [Ah].
+    min_voltage, max_voltage : float, optional
+        The data sheet's limits [V], which are stored with the fitted cell.
+    model, protocol, scheme, nodes, fixed, bounds, starts, seed, threads, progress : optional
+        As in `calibrate`, except that a campaign's default model is ``"full"``.
+
+    Returns
+    -------
+    CampaignResult
+        The ``fit``, the ``validation`` traces, ``notes`` and ``warnings``.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> import pathlib, tempfile
+    >>> current = ([0.0] * 20 + [4.0] * 40) * 6
+    >>> load = cvm.Record(range(0, 3600, 10), current)
+    >>> trace = cvm.simulate(cvm.load_cell("Lucero2024"), load, initial_soc=0.9)
+    >>> generated = cvm.Record(load.time, current, trace.voltage).to_dataframe()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     generated.to_csv(f"{folder}/pulses.csv", index=False)
+    ...     path = pathlib.Path(folder, "campaign.toml")
+    ...     _ = path.write_text('[[fit]]\\nfile = "pulses.csv"\\ninitial_soc = 0.9')
+    ...     result = cvm.fit_campaign(path, model="spm", min_voltage=2.5)
+    >>> round(result.fit.rmse_mV), result.fit.cell.min_voltage
+    (0, 2.5)
     """
-    campaign = read_campaign(path).overridden(
-        settings.pop("cell", None), settings.pop("capacity_Ah", None)
-    )
-    campaign.settings.update(settings, threads=threads)
-    return run_job(gather(campaign, progress), progress, **campaign.settings)
+    keywords = {k: value for k, value in locals().items() if k not in ("path", "progress")}
+    campaign = read_campaign(path).overridden(**keywords)
+    return run_campaign(load_campaign(campaign, progress), progress)

@@ -1,4 +1,4 @@
-"""What a finished fit is set against: the spm model, other node counts, and further tests."""
+"""Compare a finished fit with other node counts and the spm model, and rank further tests."""
 
 import warnings
 from dataclasses import dataclass
@@ -23,17 +23,29 @@ _FULL_CASES = [(DEFAULT_SCHEME, nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 1
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    comparison: pd.DataFrame  # each scheme's worst over the records
+    """What the report shows beside a campaign's result."""
+
+    comparison: pd.DataFrame  # each scheme's largest numerical error over the records
     recommended: dict[str, Any] | None
-    spm: tuple[Trace, ...]  # in a full fit: on the fitted records, and then on the others
-    next_tests: list[NextTest]
-    notes: tuple[str, ...]
+    spm: tuple[Trace, ...] = ()  # the spm model on the fitted records, and then on the others
+    next_tests: tuple[NextTest, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def _largest_errors(
+    result: CampaignResult, cases: list[tuple[str, int]] | None, progress: Progress
+) -> pd.DataFrame:
+    traces, tables = (*result.fit.traces, *result.validation), []
+    for done, trace in enumerate(traces):
+        progress("Comparing schemes", done / len(traces))
+        reference = reference_run(trace.cell, trace.record, trace.initial_soc)
+        tables.append(error_table(reference, cases=cases))
+    return pd.concat(tables).groupby(["scheme", "nodes"], as_index=False, sort=False).max()
 
 
 def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tuple[Trace, ...]:
     records, socs = zip(*((t.record, t.initial_soc) for t in result.fit.traces), strict=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they would be about a cell that nobody gets
+    with warnings.catch_warnings(action="ignore"):  # the user does not get this cell
         fit = calibrate(start, records, socs, progress=lambda _, x: progress("The spm model", x))
     return fit.traces + tuple(
         run(fit.cell, trace.record, DEFAULT_SCHEME, DEFAULT_NODES, trace.initial_soc)
@@ -41,26 +53,32 @@ def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tupl
     )
 
 
-def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
-    fit, is_full = result.fit, result.fit.cell.model == "full"
-    traces, tables = (*fit.traces, *result.validation), []
-    for done, trace in enumerate(traces):
-        progress("Comparing schemes", done / len(traces))
-        reference = reference_run(trace.cell, trace.record, trace.initial_soc)
-        tables.append(error_table(reference, cases=_FULL_CASES if is_full else None))
-    worst = pd.concat(tables).groupby(["scheme", "nodes"], as_index=False, sort=False).max()
+def _review_spm(_: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
+    errors = _largest_errors(result, None, progress)
+    return Review(errors, recommend(errors, tolerance_mV))
+
+
+def _review_full(
+    start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress
+) -> Review:
+    errors, notes = _largest_errors(result, _FULL_CASES, progress), []
     spm: tuple[Trace, ...] = ()
-    notes: tuple[str, ...] = ()
-    if is_full and start.model == "spm":
+    if start.model != result.fit.cell.model:  # a full cell cannot start an spm fit
         try:
             spm = _spm_traces(start, result, progress)
         except InputError as error:
-            notes = (f"The spm model could not be fitted for comparison. {error}",)
-    tests = next_tests(fit) if is_full else []
-    if is_full and (least := worst["error_mV"].min()) > tolerance_mV:
-        # A cold record that ends on the knee often does this, and it is no fault of the fit.
-        notes += (
-            f"On the hardest record even 14 nodes leave a numerical error of {least:.2g} mV.",
+            notes.append(f"The spm model could not be fitted for comparison. {error}")
+    # A cold record that ends on the knee often misses the tolerance. The fit is not at fault, so
+    # that gets a note, where `recommend` would warn.
+    if (least := errors["error_mV"].min()) > tolerance_mV:
+        notes.append(
+            f"On the hardest record even 14 nodes leave a numerical error of {least:.2g} mV."
         )
-        return Review(worst, None, spm, tests, notes)
-    return Review(worst, recommend(worst, tolerance_mV), spm, tests, notes)
+    recommended = None if least > tolerance_mV else recommend(errors, tolerance_mV)
+    return Review(errors, recommended, spm, tuple(next_tests(result.fit)), tuple(notes))
+
+
+def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
+    """Review the fit that began from the cell ``start``."""
+    method = {"spm": _review_spm, "full": _review_full}[result.fit.cell.model]
+    return method(start, result, tolerance_mV, progress)

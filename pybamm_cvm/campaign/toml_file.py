@@ -1,140 +1,256 @@
-"""A campaign as a TOML file."""
+"""Read and write a campaign's TOML file.
+
+To add a key, give it a row in a table below, and a field of the same name in `plan`.
+"""
 
 import difflib
 import os
+import re
+import sys
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
-from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import PathLike
-from pybamm_cvm.campaign.plan import Campaign, Entry
+from pybamm_cvm._errors import InputError, flag
+from pybamm_cvm._files import PathLike, locate, require_file
+from pybamm_cvm.campaign.plan import CELL_FIELDS, ROLES, Campaign, Entry
+from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.options import Options
 
 _MOST_BYTES = 2**24
-_ROLES = ("fit", "validate")
-_TEXT, _NUMBER, _WHOLE = ((str,), "text"), ((int, float), "a number"), ((int,), "a whole number")
-_SETTINGS = {
+_START = "start"  # in a table of fixed values, where Python has None
+
+Table = dict[str, Any]
+
+
+class Kind(NamedTuple):
+    """The values that a key accepts."""
+
+    words: str
+    accepts: Callable[[Any], bool]
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
+
+
+def _is_text(value: Any) -> bool:
+    return type(value) is str and "\0" not in value
+
+
+def _is_files(value: Any) -> bool:
+    names = value if type(value) is list else [value]
+    return bool(names) and all(_is_text(name) and name.strip() for name in names)
+
+
+def _is_fixed(value: Any) -> bool:
+    if type(value) is dict:
+        return all(each == _START or _is_number(each) for each in value.values())
+    return type(value) is list and all(map(_is_text, value))
+
+
+def _is_bounds(value: Any) -> bool:
+    return type(value) is dict and all(
+        type(ends) is list and len(ends) == 2 and all(map(_is_number, ends))
+        for ends in value.values()
+    )
+
+
+_TEXT = Kind("text in quotes", _is_text)
+_WHOLE = Kind("a whole number", lambda value: type(value) is int)
+_POSITIVE = Kind("a number above 0", lambda value: _is_number(value) and value > 0)
+
+_TOP_KEYS = {  # the CELL_FIELDS of a Campaign, and then its settings
+    "cell": _TEXT,
+    "capacity_Ah": _POSITIVE,
+    "min_voltage": _POSITIVE,
+    "max_voltage": _POSITIVE,
     "model": _TEXT,
     "scheme": _TEXT,
     "nodes": _WHOLE,
     "seed": _WHOLE,
-    "fixed": ((dict, list), "a list of names, or a table of names and values"),
-    "bounds": ((dict,), "a table of names and [low, high]"),
+    "fixed": Kind(
+        f'a list of names, or a table that gives each name a number or "{_START}"', _is_fixed
+    ),
+    "bounds": Kind("a table that gives each name two numbers, as [low, high]", _is_bounds),
 }
-_OF_CAMPAIGN = {"cell": _TEXT, "capacity_Ah": _NUMBER} | _SETTINGS
-_READING = [field.name for field in fields(Options)]
-_OF_RECORD = {"file": _TEXT, "initial_soc": _NUMBER}
-_KEEP = "start"  # in a table of fixed values, where Python has None
+_ENTRY_KEYS = {  # the fields of an Entry
+    "file": Kind("a path in quotes, or a list of the paths of one test", _is_files),
+    "initial_soc": Kind(
+        'a number from 0 to 1 (write 80 % as 0.8), or "auto"',
+        lambda value: value == "auto" or (_is_number(value) and 0 <= value <= 1),
+    ),
+}
+_READING_KEYS = [field.name for field in fields(Options)]  # the reader checks these
+_RECORD_KEYS = [*_ENTRY_KEYS, *_READING_KEYS]
+_PLACES = {  # where each key belongs
+    **dict.fromkeys(_TOP_KEYS, "at the top of the file, above the first line in brackets"),
+    **dict.fromkeys(_RECORD_KEYS, "under [defaults], or under a [[fit]] or [[validate]]"),
+    "file": "under a [[fit]] or [[validate]]",
+}
+
+_KEY_OF_FLAG = {flag(key): key for key in _PLACES}
+_KEY_OF_FLAG |= {"--capacity": "capacity_Ah", "--fix": "fixed", "--bound": "bounds"}
+_PYTHON_SPELLING = re.compile(r" \(\w+=\S* in (?:Python|load_cell)\)|, or \w+=\S* in Python")
+_FLAG = re.compile(r"(?<![^\s(])(--[a-z-]+)(?![\w-]|\.\w)(?: (full|spm|none|\d+)\b( (?=--))?)?")
 
 
-def _document(path: Path) -> dict[str, Any]:
+def name_keys(message: str) -> str:
+    """Replace the flags and Python keywords in a message by the campaign's keys."""
+
+    def key_for(found: re.Match[str]) -> str:
+        name, value, has_next = found.groups()
+        if name not in _KEY_OF_FLAG:
+            return "[[validate]]" if found[0] == "--validate" else found[0]
+        if value is None:
+            return f"'{_KEY_OF_FLAG[name]}'"
+        value = value if value.isdigit() else f'"{value}"'
+        return f"{_KEY_OF_FLAG[name]} = {value}" + (", " if has_next else "")
+
+    return _FLAG.sub(key_for, _PYTHON_SPELLING.sub("", message))
+
+
+def _parse(path: Path) -> Table:
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(f"{path} is too large to be a campaign. Check the path.")
-        return tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+        text = path.read_bytes().decode("utf-8-sig")
     except OSError as error:
         raise InputError(f"Cannot read the campaign {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
-        raise InputError(f"The campaign {path} is not UTF-8 text. Save it as that.") from None
-    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"The campaign {path} is not UTF-8 text. Save it as UTF-8.") from None
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:120] if number else ""
         raise InputError(
-            f"The campaign {path} is not TOML: {error}. Text needs quotes, a path needs / for "
-            "\\, and each record begins with [[fit]] or [[validate]]."
+            f"The campaign {path} is not TOML: {error}{f' in `{line}`' if line else ''}. Write "
+            'text in straight quotes ("), numbers with a decimal point and no unit, and / for '
+            "each backslash in a path. Begin each record with [[fit]] or [[validate]], and give "
+            "a key only once in it."
         ) from None
 
 
-def _unknown(key: str, known: Collection[str], elsewhere: Collection[str], where: str) -> str:
-    if key in elsewhere:
-        return f"the key '{key}' belongs {where}."
-    by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(key.lower(), by_lower, n=1, cutoff=0.55)
-    advice = (
-        f"Did you mean '{by_lower[close[0]]}'?" if close else f"The keys are {', '.join(known)}."
-    )
-    return f"the key '{key}' is unknown. {advice}"
+def _fault(key: str, value: Any, known: Collection[str]) -> str | None:
+    """Say what is wrong with one key of a table, if anything is."""
+    if key not in known and key in _PLACES:
+        return f"the key '{key}' belongs {_PLACES[key]}."
+    if key not in known:
+        by_lower = {name.lower(): name for name in known}
+        if close := difflib.get_close_matches(key.lower(), by_lower, n=1, cutoff=0.55):
+            return f"the key '{key}' is unknown. Did you mean '{by_lower[close[0]]}'?"
+        return f"the key '{key}' is unknown. The keys are {', '.join(known)}."
+    if (kind := (_TOP_KEYS | _ENTRY_KEYS).get(key)) and not kind.accepts(value):
+        return f"the key '{key}' must be {kind.words}, not {_as_toml(value):.200}."
+    if key in _READING_KEYS:
+        try:
+            Options(**{key: value})
+        except (InputError, OverflowError) as error:
+            return f"the key '{key}' is wrong: {error}"
+    return None
 
 
-def _typed(table: dict[str, Any], kinds: dict[str, Any], faults: list[str]) -> dict[str, Any]:
-    """Those of the keys of ``kinds`` that have a value of their kind."""
-    kept = {}
-    for key in (key for key in kinds if key in table):
-        if type(table[key]) in kinds[key][0]:
-            kept[key] = table[key]
-        else:
-            faults.append(f"{key} must be {kinds[key][1]}, not {table[key]!r}.")
-    return kept
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_as_toml, value)) + "]"
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
 
 
-def _entry(table: dict[str, Any], place: str, faults: list[str]) -> list[Entry]:
-    known = [*_OF_RECORD, *_READING]
-    where = "at the top, above the first record"
-    own = [_unknown(key, known, _OF_CAMPAIGN, where) for key in table if key not in known]
-    if table.get("initial_soc") == "auto":
-        del table["initial_soc"]
-    typed = _typed(table, _OF_RECORD, own)
-    if "file" not in table and not own:
-        own.append('it names no file. Add file = "...".')
-    faults += [f"In {place}, {fault}" for fault in own]
-    reading = {key: table[key] for key in _READING if key in table}
-    return [Entry(reading=reading, **typed)] if "file" in typed else []
+def _checked(table: Table, known: Collection[str], place: str, faults: list[str]) -> Table:
+    """Return the sound keys of a table, and add a fault for each of the others."""
+    found = {key: _fault(key, value, known) for key, value in table.items()}
+    if len(_ambient_keys(table)) == 2 and not found["ambient_column"]:
+        found["ambient_column"] = (
+            "'ambient_C' and 'ambient_column' both give the ambient. Keep one."
+        )
+    faults += [f"{place}, {fault}" for fault in found.values() if fault]
+    return {key: value for key, value in table.items() if not found[key]}
 
 
-def _entries(document: dict[str, Any], role: str, faults: list[str]) -> tuple[Entry, ...]:
-    tables = document.get(role, [])
+def _ambient_keys(table: Table) -> list[str]:
+    return [key for key in ("ambient_C", "ambient_column") if table.get(key, "none") != "none"]
+
+
+def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> tuple[Entry, ...]:
+    tables, entries = document.get(role, []), []
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         faults.append(f'Write each record as [[{role}]], with two brackets, over file = "...".')
         return ()
-    places = (f"[[{role}]] number {number}" for number in range(1, len(tables) + 1))
-    return tuple(e for pair in zip(tables, places, strict=True) for e in _entry(*pair, faults))
+    for number, table in enumerate(tables, 1):
+        place = f"In [[{role}]] number {number}"
+        own = _checked(table, _RECORD_KEYS, place, faults)
+        if "file" not in own:
+            if own == table:  # or else the faulty key may be meant for the file
+                faults.append(f"{place}, the key 'file' is missing. Add file = \"...\".")
+            continue
+        # A record's own ambient replaces the default one, be either a number or a column.
+        replaced = _ambient_keys(defaults) if _ambient_keys(own) else []
+        keys = {key: value for key, value in defaults.items() if key not in replaced} | own
+        reading = {key: keys.pop(key) for key in _READING_KEYS if key in keys}
+        file = keys.pop("file")
+        keys = {key: value for key, value in keys.items() if value != "auto"}
+        entries.append(
+            Entry(tuple(file) if type(file) is list else (file,), reading=reading, **keys)
+        )
+    return tuple(entries)
 
 
 def read_campaign(path: PathLike) -> Campaign:
-    """Its ``faults`` are not raised here."""
+    """Read a campaign's file. Faulty keys go into ``faults``, and are not raised here."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A campaign is the path of a TOML file, not a {type(path).__name__}.")
-    file = Path(path).expanduser()
-    document, known = _document(file), [*_OF_CAMPAIGN, *_ROLES]
-    where, of_record = "in each [[fit]] or [[validate]]", [*_OF_RECORD, *_READING]
-    faults = [_unknown(key, known, of_record, where) for key in document if key not in known]
-    typed = _typed(document, _OF_CAMPAIGN, faults)
-    faults = [f"At the top, {fault}" for fault in faults]
-    fit, validate = (_entries(document, role, faults) for role in _ROLES)
+    file, faults = require_file(path), list[str]()
+    document = _checked(_parse(file), [*_TOP_KEYS, "defaults", *ROLES], "At the top", faults)
+    if not isinstance(defaults := document.get("defaults", {}), dict):
+        faults.append("Write [defaults] once, with one bracket, over the keys for every record.")
+        defaults = {}
+    defaults = _checked(defaults, _RECORD_KEYS[1:], "In [defaults]", faults)
+    entries = {role: _entries(document, role, defaults, faults) for role in ROLES}
     if not document.get("fit"):
         faults.append('There is nothing to fit. Add a record: [[fit]], and under it file = "...".')
-    settings = {"model": "full"} | {key: typed[key] for key in _SETTINGS if key in typed}
-    if isinstance(fixed := typed.get("fixed"), dict):
-        settings["fixed"] = {name: None if v == _KEEP else v for name, v in fixed.items()}
+    top = {"model": "full"} | {key: document[key] for key in _TOP_KEYS if key in document}
+    if isinstance(fixed := top.get("fixed"), dict):
+        top["fixed"] = {name: None if value == _START else value for name, value in fixed.items()}
     elif fixed is not None:
-        settings["fixed"] = dict.fromkeys(map(str, fixed))
-    cell, capacity = typed.get("cell"), typed.get("capacity_Ah")
-    return Campaign(fit, validate, cell, capacity, settings, file.parent, tuple(faults))
+        top["fixed"] = dict.fromkeys(fixed)
+    given: Table = entries | {key: top.pop(key, None) for key in CELL_FIELDS}
+    return Campaign(**given, settings=top, folder=file.parent, faults=(*faults,), reword=name_keys)
 
 
-def _seen_from(folder: Path, path: Path) -> str:
+def _relative(path: Path, folder: Path) -> str:
+    """Spell ``path`` as a campaign in ``folder`` must."""
+    path = path.parent.resolve() / path.name
     try:
-        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+        text = Path(os.path.relpath(path, folder.resolve())).as_posix()
     except ValueError:  # on another drive
-        return path.resolve().as_posix()
+        return path.as_posix()
+    return f"./{text}" if text.startswith("~") or is_set(text) else text
 
 
 def campaign_toml(campaign: Campaign, folder: Path, comment: str) -> bytes:
-    """As a file in ``folder``."""
-    top = {"cell": campaign.cell, "capacity_Ah": campaign.capacity_Ah}
-    if campaign.cell is not None and campaign.path_of(campaign.cell).is_file():
-        top["cell"] = _seen_from(folder, campaign.path_of(campaign.cell))
-    top |= {key: campaign.settings.get(key) for key in _SETTINGS}
-    if fixed := campaign.settings.get("fixed"):
-        top["fixed"] = {name: _KEEP if value is None else value for name, value in fixed.items()}  # type: ignore[assignment]
-    tables: list[tuple[str, dict[str, Any]]] = [(comment, top)]
-    for role in _ROLES:
+    """Return the text of a campaign's file that is to lie in ``folder``."""
+    top = {key: getattr(campaign, key, campaign.settings.get(key)) for key in _TOP_KEYS}
+    if campaign.cell and not is_set(campaign.cell):
+        path = locate(campaign.cell, campaign.folder)
+        top["cell"] = _relative(path, folder) if path.is_file() else campaign.cell
+    top["fixed"] = {k: _START if v is None else v for k, v in (top["fixed"] or {}).items()}
+    first, *others = (entry.reading for entry in campaign.entries)
+    defaults = {k: v for k, v in first.items() if others and all(o.get(k) == v for o in others)}
+    tables = [(comment, top), *([("[defaults]", defaults)] if defaults else [])]
+    for role in ROLES:
         for entry in getattr(campaign, role):
-            own = {"file": _seen_from(folder, campaign.path_of(entry.file))}
-            tables.append((f"[[{role}]]", own | {"initial_soc": entry.initial_soc} | entry.reading))
+            files = [_relative(locate(file, campaign.folder), folder) for file in entry.files]
+            own = {key: getattr(entry, key, None) for key in _ENTRY_KEYS}
+            own["file"] = files if files[1:] else files[0]
+            own |= {key: value for key, value in entry.reading.items() if key not in defaults}
+            tables.append((f"[[{role}]]", own))
     parts = (
         f"{head}\n{tomli_w.dumps({k: v for k, v in table.items() if v not in (None, {})})}"
         for head, table in tables

@@ -1,4 +1,4 @@
-"""Compare the schemes on a record."""
+"""The ``compare`` command: compare the schemes on a record."""
 
 from typing import Annotated, Any
 
@@ -25,19 +25,14 @@ def compare(
     as_json: o.Json = False,
     reading: dict[str, Any],
 ) -> None:
-    """Error, lithium drift and time by scheme and node count."""
+    """Compare the schemes' error, lithium drift and run time."""
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
         from pybamm_cvm.studies.comparison import recommend
 
         table = cvm.compare(
-            model,
-            record,
-            initial_soc,
-            schemes=scheme or None,
-            nodes=nodes or None,
-            progress=outcome.progress,
+            model, record, initial_soc, schemes=scheme, nodes=nodes, progress=outcome.progress
         )
         recommended = recommend(table, tolerance_mv)
         outcome.values = {"rows": table.to_dict("records"), "recommended": recommended}
@@ -47,10 +42,5 @@ def compare(
             from pybamm_cvm.report.figures import comparison_png
             from pybamm_cvm.report.series import csv
 
-            inputs.write(
-                out,
-                {
-                    "comparison.csv": csv(table),
-                    "comparison.png": comparison_png(table, recommended),
-                },
-            )
+            figure = comparison_png(table, recommended)
+            inputs.write(out, {"comparison.csv": csv(table), "comparison.png": figure})

@@ -1,109 +1,277 @@
-"""Fit a campaign, or the files that the command line names."""
+"""The ``fit`` command: fit a campaign, or the files that the command line names."""
 
 import shlex
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, flag, require_positive
+from pybamm_cvm._files import check_targets, write_files
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.job import campaign_file, run_and_report
-from pybamm_cvm.cli.output import reporting
-
-_COMMENT = "# To repeat the fit: pybamm-cvm fit campaign.toml"
+from pybamm_cvm.cli.output import Outcome, recommendation_text, reporting, trace_values
 
 
-def _is_campaign(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
+def _parse_fixed(texts: list[str]) -> dict[str, float | None]:
+    try:
+        pairs = [text.partition("=") for text in texts]
+        return {name.strip(): float(value) if equals else None for name, equals, value in pairs}
+    except ValueError:
+        raise InputError(f"Cannot read --fix in {texts}. Write NAME or NAME=NUMBER.") from None
 
 
-def _from_file(paths: list[Path], for_records: bool) -> Campaign:
-    if len(paths) > 1 or for_records:
+def _parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
+    try:
+        pairs = [text.split("=") for text in texts]
+        return {name.strip(): tuple(map(float, ends.split(":"))) for name, ends in pairs}
+    except ValueError:
+        raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
+
+
+def _for_each_file(name: str, texts: list[str], paths: list[Path], notes: list[str]) -> list[Any]:
+    """Return a flag's value for each file, with None where the value is to be found."""
+    kind = o.READING[name][0] if name in o.READING else float
+    if name == "initial_soc":  # which two files seldom share
+        if left := ", ".join(map(str, paths[len(texts) :])):
+            notes.append(
+                f"--initial-soc was given for {len(texts)} of {len(paths)} files, so the initial "
+                f"SoC of {left} is inferred. Give the flag once for each file, in their order."
+            )
+        texts = texts + ["auto"] * (len(paths) - len(texts))
+    elif len(set(texts)) == 1 or len(paths) == 1:
+        if len(texts) < len(paths):
+            notes.append(f"{flag(name)} {texts[0]} holds for all {len(paths)} files.")
+        texts = texts[-1:] * len(paths)
+    if len(texts) != len(paths):
         raise InputError(
-            "A campaign names its own records, their initial SoCs and how to read them. Give "
-            "one campaign, and put those in it."
+            f"{flag(name)} is given {len(texts)} times for {len(paths)} files. Give it once for "
+            "each file, the fitted files first, and write auto for a file that needs no value."
+        )
+    try:
+        return [None if text == "auto" else kind(text) for text in texts]
+    except ValueError:
+        number = "a whole number" if kind is int else "a number"
+        raise InputError(f"Cannot read {flag(name)} in {texts}. Write {number} or auto.") from None
+
+
+def _from_flags(
+    paths: list[Path], fitted: int, by_file: dict[str, list[str]], notes: list[str]
+) -> Campaign:
+    values = {name: _for_each_file(name, texts, paths, notes) for name, texts in by_file.items()}
+    entries = []
+    for index, path in enumerate(paths):
+        own = o.without_none(**{name: each[index] for name, each in values.items()})
+        entries.append(Entry((str(path),), own.pop("initial_soc", None), own))
+    return Campaign(tuple(entries[:fitted]), tuple(entries[fitted:]))
+
+
+def _from_file(paths: list[Path], by_file: dict[str, list[str]]) -> Campaign:
+    if len(paths) > 1:
+        raise InputError(
+            "A campaign lists its own records. Give one campaign and no other file, and add each "
+            "record to it as a [[fit]] or [[validate]]."
+        )
+    if by_file:
+        raise InputError(
+            f"A campaign's records take no flags. Put {', '.join(map(repr, by_file))} in the "
+            "campaign, under [defaults] or under a record."
         )
     from pybamm_cvm.campaign.toml_file import read_campaign
 
     return read_campaign(paths[0])
 
 
-def _from_flags(
-    files: list[Path], validate: list[Path], socs: list[str], reading: dict[str, Any]
-) -> Campaign:
-    paths = [*files, *validate]
-    pairs = zip(paths, o.soc_for_each(socs, len(paths)), strict=True)
-    entries = tuple(Entry(str(path), soc, reading) for path, soc in pairs)
-    return Campaign(entries[: len(files)], entries[len(files) :])
+def campaign_file(campaign: Campaign, out: Path, comment: str) -> dict[str, Any]:
+    """Return a campaign's file by its name, which is never the name of another campaign."""
+    from pybamm_cvm.campaign.toml_file import campaign_toml
+
+    def text(path: Path) -> bytes:
+        return campaign_toml(campaign, out, comment.replace("campaign.toml", path.name))
+
+    paths = (out / f"campaign{f'-{number}' if number > 1 else ''}.toml" for number in count(1))
+    free = next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == text(p)))
+    return {free.name: text(free)}
 
 
-def _full_command(files: list[Path], flags: dict[str, Any]) -> str:
+def _print_errors(outcome: Outcome, result: Any, review: Any) -> None:
+    from pybamm_cvm.campaign.job import mean_error_text
+
+    spm_traces = iter(review.spm)
+    for role, traces in result._traces_by_role.items():
+        outcome.values[role] = []
+        for trace in traces:
+            values = {"file": trace.record.name} | trace_values(trace)
+            line = f"{role.capitalize():10} {trace._rmse_text(2):>10}  {trace.record.name}"
+            if (spm := next(spm_traces, None)) is not None and spm.voltage.size:
+                values["spm"] = trace_values(spm)
+                line += f"  (spm model: {spm._rmse_text()})"
+            outcome.values[role].append(values)
+            outcome.lines.append(line)
+    for index, (name, cause) in result._failures.items():
+        blank = dict.fromkeys(outcome.values["fit"][0])
+        outcome.values["validation"].insert(index, blank | {"file": name, "termination": cause})
+        outcome.lines.append(f"Validation {'failed':>10}  {name}")
+    if len(result.validation) > 1:
+        outcome.lines.append(f"The mean validation error is {mean_error_text(result.validation)}.")
+
+
+def _print_cell(outcome: Outcome, fit: Any, review: Any) -> None:
+    size, (empty, full) = fit.cell.capacity_Ah, fit.cell.open_circuit_voltage([0, 1])
+    outcome.values |= {
+        "estimates": {name: asdict(estimate) for name, estimate in fit.estimates.items()},
+        "capacity_Ah": size,
+        "recommended": review.recommended,
+        "model": fit.cell.model,
+    }
+    outcome.lines.append(f"The cell holds {size:.4g} Ah from {empty:.3f} to {full:.3f} V at rest.")
+    outcome.lines += ["", "Estimates, with 95 % intervals:"]
+    outcome.lines += [f"  {line}" for line in fit._estimate_lines()]
+    outcome.lines += ["", recommendation_text(review.recommended)]
+    if review.next_tests:
+        outcome.values["next_test"] = review.next_tests[0].test
+        outcome.lines.append(f"{review.next_tests[0].test} would be the most useful further test.")
+    if fit.objective:
+        outcome.values["objective"] = fit.objective
+        outcome.lines.append(
+            "The paper's objective J is {J:.4f} %. The swarm alone, before the local search, "
+            "reached {J_swarm:.4f} %.".format(**fit.objective)
+        )
+
+
+def run_and_report(
+    campaign: Campaign,
+    out: Path,
+    tolerance_mV: float,
+    outcome: Outcome,
+    *,
+    more_inputs: Sequence[Path] = (),
+    more_files: dict[str, Any] | None = None,
+) -> Any:
+    """Run a campaign, print its result, write its files, and return the result."""
+    require_positive("The tolerance", tolerance_mV)
+    from pybamm_cvm.campaign.job import run_campaign
+    from pybamm_cvm.campaign.loading import load_campaign
+    from pybamm_cvm.campaign.review import review
+    from pybamm_cvm.conversion.cell_file import cell_json
+    from pybamm_cvm.report import campaign_report
+
+    inputs = [*campaign.paths, *more_inputs]
+    check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
+    loaded = load_campaign(campaign, outcome.progress)
+    result = run_campaign(loaded, outcome.progress)
+    cell = {"cell.json": cell_json(result.fit.cell)}
+    try:
+        reviewed = review(loaded.cell, result, tolerance_mV, outcome.progress)
+        notes = (*outcome.notes, *result.notes, *map(campaign.reword, reviewed.notes))
+        result = replace(result, notes=notes)
+        files = campaign_report.report_files(campaign, result, reviewed, outcome.progress)
+        earlier = campaign_report.read_report(out)
+        written = write_files(out, {**cell, **files, **(more_files or {})}, inputs)
+    except Exception as error:
+        write_files(out, cell, inputs)
+        error.add_note(f"The fit had finished, and its cell is in {out / 'cell.json'}.")
+        raise
+    outcome.notes += result.notes
+    outcome.notes += campaign_report.remove_earlier_csvs(out, earlier, [*written, *inputs])
+    _print_errors(outcome, result, reviewed)
+    _print_cell(outcome, result.fit, reviewed)
+    outcome.wrote(written)
+    return result
+
+
+def _full_model_command(files: list[Path], flags: dict[str, Any]) -> str:
     words = ["pybamm-cvm", "fit", *map(str, files), "--model", "full"]
-    for name, given in flags.items():
+    for name, given in o.without_none(**flags).items():
         for value in given if isinstance(given, list) else [given]:
-            words += [o.flag(name), str(value)] * (value is not None)
+            words += [flag(name), str(value)]
     return shlex.join(words)
 
 
 def fit(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="A campaign.toml, or cycler exports to fit together."),
+        Argument(metavar="FILE...", help="A campaign.toml, or cycler files to fit together."),
     ],
     *,
     validate: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="A record to predict, not to fit. May be repeated."),
+        Option(metavar="FILE", help="A file to predict, not to fit. May be repeated."),
     ] = None,
     model: Annotated[
         str | None, Option(help="full or spm.  [default: full for a campaign, else spm]")
     ] = None,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
+    min_voltage: Annotated[
+        float | None, Option(metavar="V", help="The data sheet's lower limit, kept with the cell.")
+    ] = None,
+    max_voltage: Annotated[
+        float | None, Option(metavar="V", help="The data sheet's upper limit, kept with the cell.")
+    ] = None,
     initial_soc: Annotated[
         list[str] | None,
-        Option(metavar="X", help="Once for each file, fitted files first; auto infers it."),
+        Option(metavar="X", help="The SoC at a file's start, 0 to 1. Give it once for each file."),
     ] = None,
     fix: Annotated[
-        list[str] | None, Option(metavar="NAME[=VALUE]", help="Hold a parameter. May be repeated.")
+        list[str] | None,
+        Option(metavar="NAME[=VALUE]", help="Hold a parameter fixed. May be repeated."),
     ] = None,
     bound: Annotated[
         list[str] | None,
-        Option(metavar="NAME=LOW:HIGH", help="Bound a parameter. May be repeated."),
+        Option(metavar="NAME=LOW:HIGH", help="Keep a parameter in a range. May be repeated."),
     ] = None,
-    protocol: Annotated[str, Option(help="least-squares, or paper.")] = "least-squares",
+    protocol: Annotated[
+        str, Option(help="least-squares, or paper for the paper's particle swarm.")
+    ] = "least-squares",
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
     tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
-    seed: Annotated[int | None, Option(help="Of an spm fit's search.  [default: 0]")] = None,
+    seed: Annotated[int | None, Option(help="The random seed of an spm fit.  [default: 0]")] = None,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
-    reading: dict[str, Any],
+    reading_by_file: dict[str, list[str]],
 ) -> None:
-    """Calibrate, validate, and write cell.json and report.html."""
+    """Fit a cell, validate it, and write cell.json and report.html.
+
+    Give each flag from --hold to --parallel once for all files, or once for each file. The order
+    is the fitted files first, and then those of --validate. Write auto for a file whose value,
+    or whose initial SoC, should be found from the file.
+    """
     with reporting(as_json) as outcome:
-        paths, repeat = [*files, *(validate or [])], {}
-        if has_file := any(map(_is_campaign, paths)):
-            campaign = _from_file(paths, bool(initial_soc or reading)).overridden(cell, capacity)
+        paths = [*files, *(validate or [])]
+        by_file = o.without_none(initial_soc=initial_soc) | reading_by_file
+        # Notepad adds .txt to the name.
+        has_file = any(path.name.lower().endswith((".toml", ".toml.txt")) for path in paths)
+        if has_file:
+            campaign = _from_file(paths, by_file)
         else:
-            campaign = _from_flags(files, validate or [], initial_soc or [], reading)
-            campaign = replace(campaign, cell=cell, capacity_Ah=capacity)
-        settings = campaign.settings
-        settings |= o.without_none(model=model, scheme=scheme, nodes=nodes, seed=seed)
-        settings["protocol"] = protocol
-        settings["fixed"] = settings.get("fixed", {}) | o.parse_fixed(fix or [])
-        settings["bounds"] = settings.get("bounds", {}) | o.parse_bounds(bound or [])
-        if model == "full" and not has_file:
-            repeat = campaign_file(campaign, out, _COMMENT)
+            campaign = _from_flags(paths, len(files), by_file, outcome.notes)
+        limits = {"min_voltage": min_voltage, "max_voltage": max_voltage}
+        campaign = campaign.overridden(
+            cell,
+            capacity_Ah=capacity,
+            model=model,
+            scheme=scheme,
+            nodes=nodes,
+            seed=seed,
+            protocol=protocol,
+            fixed=campaign.settings.get("fixed", {}) | _parse_fixed(fix or []),
+            bounds=campaign.settings.get("bounds", {}) | _parse_bounds(bound or []),
+            **limits,
+        )
+        comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
+        repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
         result = run_and_report(
             campaign, out, tolerance_mv, outcome, more_inputs=paths, more_files=repeat
         )
         from pybamm_cvm.calibration.doubts import wants_full_model
 
         if reason := wants_full_model((*result.fit.traces, *result.validation)):
-            flags = {"validate": validate, "cell": cell, "capacity": capacity}
-            command = _full_command(files, flags | {"initial_soc": initial_soc} | reading)
-            outcome.notes.append(f"{reason} Try the full model: {command}")
+            flags = {"validate": validate, "cell": cell, "capacity": capacity} | limits | by_file
+            is_key = has_file and model is None
+            cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
+            outcome.notes.append(f"{reason} Try the full model: {cure}")

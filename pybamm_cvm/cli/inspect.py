@@ -1,8 +1,9 @@
-"""The ``inspect`` command."""
+"""The ``inspect`` command: show how a file is read."""
 
 from typing import Any
 
 import pybamm_cvm as cvm
+from pybamm_cvm._files import require_file
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import reporting
 
@@ -12,7 +13,7 @@ def inspect(file: o.File, *, as_json: o.Json = False, reading: dict[str, Any]) -
     with reporting(as_json) as outcome:
         from pybamm_cvm.records.record import summary
 
-        record = cvm.read_record(file, **reading)
+        record = cvm.read_record(require_file(file), **reading)
         outcome.values = summary(record)
         outcome.notes += record.notes
         outcome.lines += [

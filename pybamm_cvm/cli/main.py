@@ -14,7 +14,7 @@ from pybamm_cvm.cli.estimate import estimate
 from pybamm_cvm.cli.export import export
 from pybamm_cvm.cli.fit import fit
 from pybamm_cvm.cli.inspect import inspect
-from pybamm_cvm.cli.options import with_groups
+from pybamm_cvm.cli.options import as_command
 from pybamm_cvm.cli.output import printable
 from pybamm_cvm.cli.paper import paper
 from pybamm_cvm.cli.validate import validate
@@ -30,23 +30,19 @@ def _print_version(wanted: bool) -> None:
 
 def _start(
     version: bool = typer.Option(
-        False,
-        "--version",
-        callback=_print_version,
-        is_eager=True,
-        help="Show the version and exit.",
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
     ),
 ) -> None:
     """From cycler files to a calibrated, validated single particle model."""
-    # PyBaMM's first import would wait on a question.
+    # PyBaMM's first import would otherwise wait for an answer about telemetry.
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
-    # The matrices are small, and idle BLAS threads would spin on the cores that fit.
+    # The matrices are small, and idle BLAS threads would take the cores from the fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def application() -> typer.Typer:
-    # Plain help, as importing rich would double the time that it takes.
+    # The help is plain text, because importing rich would double the time of --help.
     app = typer.Typer(
         callback=_start,
         add_completion=False,
@@ -54,9 +50,8 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    commands = (demo, inspect, fit, validate, compare, export, estimate, paper)
-    for command in commands:
-        app.command()(with_groups(command))
+    for command in (demo, inspect, fit, validate, compare, export, estimate, paper):
+        app.command()(as_command(command))
     return app
 
 
@@ -64,16 +59,14 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that has no µ or ²
             stream.reconfigure(errors="backslashreplace")
-    # Imports make millions of lasting objects. Sweeping them, during the run and at its
-    # end, would take a sixth of a fit's time.
+    # Imports make millions of lasting objects. Garbage collection over them, during the run
+    # and at its end, would take a sixth of a fit's time.
     gc.set_threshold(100_000)
     try:
         application()(arguments, prog_name="pybamm-cvm")
     except InputError as error:
-        print(
-            printable(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())])),
-            file=sys.stderr,
-        )
+        message = " ".join([f"Error: {error}", *getattr(error, "__notes__", ())])
+        print(printable(message), file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()

@@ -1,4 +1,4 @@
-"""The options that commands share."""
+"""The options that several commands share."""
 
 import functools
 import inspect
@@ -9,95 +9,100 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import flag
+from pybamm_cvm._files import check_writable, expand_home
 from pybamm_cvm.campaign.plan import DEFAULT_CELL
 
 DEFAULT_OUT = Path("pybamm-cvm-out")
 DEFAULT_TOLERANCE_mV = 0.5
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A cycler's export.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A file exported by a cycler.")]
 CellName = Annotated[
     str | None,
     Option(
         "--cell",
         metavar="NAME|FILE",
-        help=f"A PyBaMM set, cell.json or a BPX file.  [default: {DEFAULT_CELL}]",
+        help=f"A PyBaMM parameter set, a cell.json or a BPX file.  [default: {DEFAULT_CELL}]",
     ),
 ]
 Capacity = Annotated[float | None, Option(metavar="AH", help="Scale the cell to this capacity.")]
 Scheme = Annotated[
     str | None,
     Option(
-        help="cvm-matched (the default), cvm, fvm-hermite, fvm-linear, fvm-quadratic, "
-        "galerkin, fdm or exact."
+        help="How diffusion in the particles is discretised: cvm-matched (the default), cvm, "
+        "fvm-hermite, fvm-linear, fvm-quadratic, galerkin, fdm or exact."
     ),
 ]
 Nodes = Annotated[int | None, Option(help="Nodes in each particle.  [default: 8, and 6 for a BMS]")]
 InitialSoc = Annotated[
-    float | None, Option(metavar="X", help="From 0 to 1; else inferred from the first rest.")
+    float | None,
+    Option(metavar="X", help="The SoC at the start, 0 to 1.  [default: from the first rest]"),
 ]
 Tolerance = Annotated[
-    float, Option("--tolerance-mv", metavar="X", help="The RMS error allowed to the numerics.")
+    float, Option(metavar="MV", help="The RMS numerical error that the recommended nodes may have.")
 ]
-Seed = Annotated[int, Option(help="Of the search.")]
-Out = Annotated[Path, Option(metavar="DIR", help="Where the files go.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the output files.")]
 OptionalOut = Annotated[
-    Path | None, Option(metavar="DIR", help="Also write the result as files, here.")
+    Path | None, Option(metavar="DIR", help="Also write the result to files in this folder.")
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
+Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 
-_GROUPS: dict[str, dict[str, tuple[type, str]]] = {
-    "reading": {
-        "hold": (str, "The current between samples: backward (the default), forward or linear."),
-        "time_column": (str, "The column's name, or its position from 1."),
-        "current_column": (str, "Likewise."),
-        "voltage_column": (str, "Likewise."),
-        "state_column": (str, "The column that says charge or discharge."),
-        "time_unit": (str, "ms, s, min, h or d."),
-        "current_unit": (str, "A, mA, uA or nA."),
-        "voltage_unit": (str, "V or mV."),
-        "positive": (str, "What a positive current in the file does: charge or discharge."),
-        "decimal": (str, "The decimal mark: . or ,"),
-        "sheet": (str, "The sheet, MATLAB struct or cycle, or Arbin test."),
-        "temperature_column": (str, "The cell's temperature, or none."),
-        "temperature_unit": (str, "C, K or F."),
-        "ambient_column": (str, "The temperature around the cell, or none."),
-        "ambient_C": (float, "The temperature around the cell, in °C."),
-        "counter_column": (str, "The charge counter that bridges gaps, or none."),
-        "series": (int, "Cells in series, if the file is a pack's."),
-        "parallel": (int, "Cells in parallel, likewise."),
-    },
-    "noise": {
-        "initial_std": (float, "Of the starting SoC.  [default: 0.2]"),
-        "voltage_noise": (float, "Of a voltage sample, in V.  [default: 0.002]"),
-        "current_noise": (float, "Of a current sample, in A.  [default: C/500]"),
-        "current_offset": (
-            float,
-            "Of the current sensor's offset, in A.  [default: C/100, and C/1000 for an spm cell]",
-        ),
-        "model_error": (
-            float,
-            "Of the model's voltage, in V.  [default: what the full fit saw, or else 0.01]",
-        ),
-        "capacity_std": (float, "Of the capacity, as a share; 0 holds it fixed.  [default: 0.1]"),
-    },
+_COLUMN = "column, by its name or its position from 1."
+READING: dict[str, tuple[Any, str]] = {  # the keywords of read_record
+    "hold": (str, "The current between samples: backward (the default), forward or linear."),
+    "time_column": (str, f"The time {_COLUMN}"),
+    "current_column": (str, f"The current {_COLUMN}"),
+    "voltage_column": (str, f"The voltage {_COLUMN}"),
+    "state_column": (str, "The column that says charge or discharge."),
+    "time_unit": (str, "ms, s, min, h or d."),
+    "current_unit": (str, "A, mA, uA or nA."),
+    "voltage_unit": (str, "V or mV."),
+    "positive": (str, "What a positive current in the file does: charge or discharge."),
+    "decimal": (str, "The decimal mark: . or ,"),
+    "sheet": (str, "The sheet, MATLAB struct or cycle, or Arbin test to read."),
+    "temperature_column": (str, "The column of the cell's temperature, or none to ignore it."),
+    "temperature_unit": (str, "C, K or F."),
+    "ambient_column": (str, "The column of the ambient temperature, or none to ignore it."),
+    "ambient_C": (float, "The ambient temperature, in °C."),
+    "counter_column": (str, "The column of the charge counter, or none to ignore it."),
+    "series": (int, "The number of cells in series, if the file is from a pack."),
+    "parallel": (int, "The number of cells in parallel, if the file is from a pack."),
+}
+_NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
+    name: (float, f"Standard deviation of {what}  [default: {default}]")
+    for name, what, default in (
+        ("initial_std", "the initial SoC.", "0.2"),
+        ("voltage_noise", "a voltage sample, in V.", "0.002"),
+        ("current_noise", "a current sample, in A.", "C/500"),
+        ("current_offset", "the current sensor's offset, in A.", "C/100; C/1000 for an spm cell"),
+        ("model_error", "the model's voltage, in V.", "as found by a full fit, or else 0.01"),
+        ("capacity_std", "the capacity, as a share of it; 0 holds the capacity fixed.", "0.1"),
+    )
+}
+_GROUPS = {
+    "reading": READING,
+    "reading_by_file": {name: (list[str], text) for name, (_, text) in READING.items()},
+    "noise": _NOISE,
 }
 
 
-def flag(keyword: str) -> str:
-    return "--" + keyword.lower().replace("_", "-")
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a function as a command, with what all commands have in common.
 
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn an argument named for a group into its options, and hand those given as a dict."""
-    arguments = inspect.signature(command).parameters
+    An argument with the name of a group in `_GROUPS` becomes that group's flags, and receives a
+    dict of those that were given. An ``out`` folder is checked before the command starts.
+    """
+    arguments = inspect.signature(function).parameters
     groups = {name: _GROUPS[name] for name in arguments if name in _GROUPS}
 
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
+    @functools.wraps(function)
+    def command(**values: Any) -> None:
         for group, members in groups.items():
             values[group] = without_none(**{name: values.pop(name) for name in members})
-        command(**values)
+        if values.get("out") is not None:
+            values["out"] = expand_home(values["out"])
+            check_writable(values["out"])
+        function(**values)
 
     flat = [argument for name, argument in arguments.items() if name not in groups] + [
         inspect.Parameter(
@@ -109,40 +114,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         for members in groups.values()
         for name, (kind, text) in members.items()
     ]
-    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {argument.name: argument.annotation for argument in flat}
-    return gathered
+    command.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    command.__annotations__ = {argument.name: argument.annotation for argument in flat}
+    return command
 
 
 def without_none(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-def parse_fixed(texts: list[str]) -> dict[str, float | None]:
-    try:
-        pairs = [text.partition("=") for text in texts]
-        return {name.strip(): float(value) if equals else None for name, equals, value in pairs}
-    except ValueError:
-        raise InputError(f"Cannot read --fix in {texts}. Write NAME or NAME=NUMBER.") from None
-
-
-def parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
-    try:
-        pairs = [text.split("=") for text in texts]
-        return {name.strip(): tuple(map(float, ends.split(":"))) for name, ends in pairs}
-    except ValueError:
-        raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
-
-
-def soc_for_each(given: list[str], files: int) -> list[float | None]:
-    """In the files' order; those left over are inferred."""
-    if len(given) > files:
-        raise InputError(
-            f"--initial-soc is given {len(given)} times for {files} files. Give it at most "
-            "once for each, the fitted files first."
-        )
-    try:
-        socs = [None if text == "auto" else float(text) for text in given]
-    except ValueError:
-        raise InputError(f"Cannot read --initial-soc in {given}. Write a number or auto.") from None
-    return socs + [None] * (files - len(given))

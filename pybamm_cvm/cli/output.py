@@ -1,4 +1,4 @@
-"""Printing: results on standard output, and all else on standard error."""
+"""Print results on standard output, and progress and warnings on standard error."""
 
 import json
 import math
@@ -12,15 +12,15 @@ from pybamm_cvm._progress import Progress, silent
 
 
 def printable(text: str) -> str:
-    """A file's name or contents must not steer the terminal."""
+    """Escape control characters, so that a file's name or contents cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_for_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None  # JSON has no infinity
     return value
@@ -40,7 +40,7 @@ def _progress_bar() -> Iterator[Progress]:
 
 
 class Outcome:
-    """What a command has to say, gathered while it works."""
+    """What a command will print: ``values`` as JSON or ``lines`` as text, and its ``notes``."""
 
     def __init__(self, progress: Progress) -> None:
         self.progress = progress
@@ -57,6 +57,7 @@ class Outcome:
 
 @contextmanager
 def reporting(as_json: bool) -> Iterator[Outcome]:
+    """Yield an `Outcome` for a command to fill, and print it when the command has finished."""
     with (
         warnings.catch_warnings(record=True) as caught,
         _progress_bar() as progress,
@@ -64,16 +65,16 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
     ):
         outcome = Outcome(progress)
         yield outcome
-    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
+    warned = list(dict.fromkeys(str(warning.message) for warning in caught))
     notes = list(dict.fromkeys(outcome.notes))
     if as_json:
-        print(json.dumps(_plain(outcome.values | {"notes": notes, "warnings": doubts}), indent=2))
+        values = outcome.values | {"notes": notes, "warnings": warned}
+        print(json.dumps(_for_json(values), indent=2))
     else:
-        print(
-            printable("\n".join([*(f"Note: {note}" for note in notes), *outcome.lines])), flush=True
-        )
-    for doubt in doubts:
-        print(printable(f"Warning: {doubt}"), file=sys.stderr)
+        lines = [*(f"Note: {note}" for note in notes), *outcome.lines]
+        print(printable("\n".join(lines)), flush=True)
+    for warning in warned:
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
 
 
 def trace_values(trace: Any) -> dict[str, Any]:
@@ -96,5 +97,5 @@ def recommendation_text(recommended: dict[str, Any] | None) -> str:
         return "No scheme is within the tolerance."
     return (
         "Fewest nodes within {tolerance_mV:g} mV of the converged solution: {scheme} with "
-        "{nodes} ({error_mV:.2g} mV)."
+        "{nodes} nodes ({error_mV:.2g} mV)."
     ).format(**recommended)

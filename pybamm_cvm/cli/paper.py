@@ -1,4 +1,4 @@
-"""Reproduce the paper."""
+"""The ``paper`` command: reproduce the paper's tables and figures."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,12 +13,13 @@ from pybamm_cvm.cli.output import reporting, table_text
 def paper(
     *,
     data: Annotated[
-        Path | None, Option(metavar="DIR", help="The M50T records; else they are downloaded.")
+        Path | None,
+        Option(metavar="DIR", help="The folder of the M50T records.  [default: download them]"),
     ] = None,
     full: Annotated[
         bool, Option("--full", help="Time the whole records, which takes hours.")
     ] = False,
-    seed: o.Seed = 0,
+    seed: Annotated[int, Option(help="The random seed of the particle swarm.")] = 0,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
 ) -> None:

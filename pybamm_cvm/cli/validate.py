@@ -1,4 +1,4 @@
-"""Run a cell on a measured record."""
+"""The ``validate`` command: run a cell on a measured record."""
 
 from typing import Annotated, Any
 
@@ -17,19 +17,21 @@ def validate(
     initial_soc: o.InitialSoc = None,
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
-    solver: Annotated[str, Option(help="exact, cvodes, idas, idaklu or diffsol.")] = "exact",
+    solver: Annotated[
+        str, Option(help="exact (built in), cvodes or idas (CasADi), idaklu or diffsol (PyBaMM).")
+    ] = "exact",
     out: o.OptionalOut = None,
     as_json: o.Json = False,
     reading: dict[str, Any],
 ) -> None:
-    """Run a cell on a record, and give its voltage error."""
+    """Run a cell on a measured file, and show the voltage error."""
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.campaign import validation
+        from pybamm_cvm.campaign import job
 
         settings = o.without_none(scheme=scheme, nodes=nodes, solver=solver)
-        trace, _ = validation.validate(model, record, initial_soc, **settings)
+        trace, _ = job.validate(model, record, initial_soc, **settings)
         outcome.values = trace_values(trace)
         outcome.notes += trace.notes
         outcome.lines.append(f"RMSE {trace._rmse_text(2)} from SoC {trace.initial_soc:.4f}")

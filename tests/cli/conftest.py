@@ -1,5 +1,10 @@
+import io
 import json
 import os
+import shutil
+from contextlib import redirect_stdout
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,6 +14,24 @@ import pybamm_cvm as cvm
 from pybamm_cvm.cli.main import main
 
 HOSTILE = "=a<script>alert(1)<x>$_{.csv"
+CAMPAIGN = """\
+cell = "Chen2020"
+
+[[fit]]
+file = "warm.csv"
+initial_soc = 0.9
+ambient_C = 35
+
+[[fit]]
+file = "cold.csv"
+initial_soc = 0.9
+ambient_C = 5
+
+[[validate]]
+file = "mild.csv"
+initial_soc = 0.9
+ambient_C = 20
+"""
 
 
 @pytest.fixture
@@ -48,3 +71,35 @@ def export(tmp_path_factory, cell):
     }
     pd.DataFrame(columns).to_csv(path, index=False)
     return path
+
+
+@pytest.fixture(scope="session")
+def generated_folder(tmp_path_factory, full_cell, drive):
+    cell, folder = full_cell(0), tmp_path_factory.mktemp("private-name")
+    for seed, (name, celsius) in enumerate({"warm": 35, "cold": 5, "mild": 20}.items()):
+        load = drive(cell, seed, celsius + 273.15, False)
+        load = cvm.Record(load.time, load.current / 2, ambient=load.ambient)
+        trace = cvm.simulate(cell, load, initial_soc=0.9)
+        record = replace(load, voltage=trace.voltage, temperature=trace.temperature, ambient=None)
+        record.to_dataframe().to_csv(folder / f"{name}.csv", index=False)
+    (folder / "campaign.toml").write_text(CAMPAIGN)
+    return folder
+
+
+@pytest.fixture
+def folder(tmp_path, generated_folder):
+    """Generated records at three temperatures, and a campaign of them, to edit."""
+    return shutil.copytree(generated_folder, tmp_path / "private-name")
+
+
+@pytest.fixture(scope="session")
+def full_fit(tmp_path_factory, generated_folder):
+    """The JSON of ``fit`` on that campaign."""
+    words = ["fit", generated_folder / "campaign.toml", "--out", tmp_path_factory.mktemp("out")]
+    with (
+        mock.patch.dict(os.environ),
+        redirect_stdout(io.StringIO()) as printed,
+        pytest.raises(SystemExit, match="0"),
+    ):
+        main([*map(str, words), "--json"])
+    return json.loads(printed.getvalue())

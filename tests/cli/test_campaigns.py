@@ -7,51 +7,22 @@ import pytest
 
 import pybamm_cvm as cvm
 
-GOOD = """\
-cell = "Chen2020"
 
-[[fit]]
-file = "warm.csv"
-initial_soc = 0.9
-ambient_C = 35
-
-[[fit]]
-file = "cold.csv"
-initial_soc = 0.9
-ambient_C = 5
-
-[[validate]]
-file = "mild.csv"
-initial_soc = 0.9
-ambient_C = 20
-"""
+def edit(folder, old, new):
+    path = folder / "campaign.toml"
+    path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.fixture
-def folder(tmp_path, full_cell, drive):
-    """Generated records, and a campaign of them."""
-    cell, folder = full_cell(0), tmp_path / "private-name"
-    folder.mkdir()
-    for seed, (name, celsius) in enumerate({"warm": 35, "cold": 5, "mild": 20}.items()):
-        load = drive(cell, seed, celsius + 273.15, False)
-        load = cvm.Record(load.time, load.current / 2, ambient=load.ambient)
-        trace = cvm.simulate(cell, load, initial_soc=0.9)
-        record = replace(load, voltage=trace.voltage, temperature=trace.temperature, ambient=None)
-        record.to_dataframe().to_csv(folder / f"{name}.csv", index=False)
-    (folder / "campaign.toml").write_text(GOOD)
-    return folder
-
-
-def test_a_campaign_gives_a_cell_and_a_report(answer, folder):
-    result = answer("fit", folder / "campaign.toml", "--out", "o")
+def test_a_campaign_gives_a_cell_and_a_report(answer, folder, full_fit):
+    result, out = full_fit, Path(full_fit["files"][0]).parent
     assert result["model"] == "full"
     assert [each["file"] for each in result["fit"]] == ["warm.csv", "cold.csv"]
     (held_out,) = result["validation"]
     assert held_out["rmse_mV"] < min(10, held_out["spm"]["rmse_mV"])
-    stored = ["--cell", "o/cell.json", "--initial-soc", 0.9, "--ambient-c", 20]
+    stored = ["--cell", out / "cell.json", "--initial-soc", 0.9, "--ambient-c", 20]
     again = answer("validate", folder / "mild.csv", *stored)
     assert again["rmse_mV"] == pytest.approx(held_out["rmse_mV"], abs=0.02)
-    page = Path("o/report.html").read_text()
+    page = (out / "report.html").read_text()
     assert page.count("<details><summary>") > 3
     assert result["next_test"] in page
     assert "private-name" not in page
@@ -82,7 +53,7 @@ def test_an_spm_fit_gives_the_full_command_which_gives_its_campaign(answer, fold
     ],
 )
 def test_a_fault_gets_one_message(command, folder, old, new, message):
-    (folder / "campaign.toml").write_text(GOOD.replace(old, new))
+    edit(folder, old, new)
     code, printed, errors = command("fit", folder / "campaign.toml", "--out", "o")
     assert (code, printed, errors.count("\n")) == (2, "", 1)
     assert message in errors
@@ -98,7 +69,7 @@ def test_keywords_override_the_file(folder):
 def test_all_faults_come_together_before_the_fit(folder):
     (folder / "warm.csv").unlink()
     (folder / "mild.csv").write_text("nothing of use\n")
-    (folder / "campaign.toml").write_text(GOOD.replace("ambient_C = 5", "ambient = 5"))
+    edit(folder, "ambient_C = 5", "ambient = 5")
     stages = []
     with pytest.raises(cvm.InputError, match=r"(?s)3 things.*ambient_C.*warm\.csv.*mild\.csv"):
         cvm.fit_campaign(folder / "campaign.toml", progress=lambda stage, _: stages.append(stage))

@@ -1,0 +1,155 @@
+"""Load and check the cell and the records that a campaign names, before the fit starts."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pybamm_cvm._errors import InputError, rewording
+from pybamm_cvm._files import locate, require_file
+from pybamm_cvm._progress import Progress
+from pybamm_cvm.calibration import checks
+from pybamm_cvm.calibration.calibrate import check_settings
+from pybamm_cvm.campaign.plan import DEFAULT_CELL, DEFAULT_CELL_NOTE, Campaign, Entry
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.conversion.sources import is_set
+from pybamm_cvm.readers.reader import read_record
+from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedCampaign:
+    """A campaign with its starting cell, and a record for each of its entries."""
+
+    campaign: Campaign
+    cell: Cell
+    records: list[Record]
+    notes: tuple[str, ...]
+
+
+@contextmanager
+def _collecting(faults: list[str], entry: Entry | None = None) -> Iterator[None]:
+    """Add an `InputError` to ``faults``, with the entry's name if the message lacks one."""
+    try:
+        yield
+    except InputError as error:
+        if entry is None or any(Path(file).name in str(error) for file in entry.printable_files):
+            faults.append(str(error))
+        else:
+            faults.append(f"{entry.name}: {error}")
+
+
+def _load_cell(campaign: Campaign) -> Cell:
+    name = campaign.cell or DEFAULT_CELL
+    is_path = not re.fullmatch(r"[\w -]{1,80}", name) or (campaign.folder / name).is_file()
+    try:
+        source = require_file(name, campaign.folder) if is_path and not is_set(name) else name
+    except InputError as error:
+        raise InputError(f"The cell {error}") from None
+    return replace(load_cell(source, capacity_Ah=campaign.capacity_Ah), name=name)
+
+
+def with_voltage_limits(cell: Cell, campaign: Campaign) -> Cell:
+    """Return the cell with those of the data sheet's limits that the campaign gives."""
+    low, high = campaign.min_voltage, campaign.max_voltage
+    return replace(
+        cell,
+        min_voltage=cell.min_voltage if low is None else low,
+        max_voltage=cell.max_voltage if high is None else high,
+    )
+
+
+def _check_voltage_limits(campaign: Campaign, records: list[Record]) -> None:
+    """Refuse limits that most of the measured voltages lie beyond."""
+    usual = np.median([np.median(measured_voltage(record, "a fit")) for record in records])
+    for name, limit, sign in (("min", campaign.min_voltage, 1), ("max", campaign.max_voltage, -1)):
+        if limit is not None and sign * (limit - usual) > 0:
+            raise InputError(
+                f"--{name}-voltage ({name}_voltage= in Python) is {limit:g} V, but the records "
+                f"are typically at {usual:.2f} V. Give the data sheet's limit for one cell."
+            )
+
+
+def _load_record(campaign: Campaign, entry: Entry) -> Record:
+    paths = [require_file(file, campaign.folder) for file in entry.files]
+    record = read_record(paths, **entry.reading)
+    notes = [campaign.reword(note) for note in record.notes]
+    for path, name in zip(paths, entry.printable_files, strict=True):
+        notes = [note.replace(str(path), name) for note in notes]
+    return replace(record, name=entry.name, notes=tuple(notes))
+
+
+def _reader_notes(records: list[Record]) -> Iterator[str]:
+    """Yield the reader's notes, with one line for a note that three or more records share."""
+    names_by_note = defaultdict(list)
+    for record in records:
+        for note in record.notes[1:]:  # the first says only which columns were read
+            names_by_note[note].append(record.name)
+    for note, names in names_by_note.items():
+        if len(names) == len(records) > 2:
+            names = [f"All {len(records)} records"]
+        yield from (f"{name}: {note}" for name in ([", ".join(names)] if names[2:] else names))
+
+
+def _identities(campaign: Campaign, entry: Entry, record: Record) -> list[Hashable]:
+    """Return values that two listings of one test share: its samples, or a file and its part."""
+    samples = np.concatenate([measured_voltage(record, "a fit"), np.abs(record.current)])
+    part = [entry.reading.get(key) for key in ("sheet", "voltage_column", "current_column")]
+    files = [(locate(file, campaign.folder).resolve(), *part) for file in entry.files]
+    return [hashlib.sha256(samples.tobytes()).digest(), *files]
+
+
+def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[str]:
+    """Yield a note for each record that repeats an earlier one, even as a copy or in part."""
+    first_index: dict[Hashable, int] = {}
+    for index, (entry, record) in enumerate(zip(campaign.entries, records, strict=True)):
+        first = min(first_index.setdefault(k, index) for k in _identities(campaign, entry, record))
+        if first == index:
+            continue
+        alias = "" if records[first].name == record.name else f" (as {records[first].name})"
+        if first < len(campaign.fit) <= index:
+            yield f"{record.name} is also fitted{alias}, so its error is not that of a prediction."
+        else:
+            where = "the fit" if index < len(campaign.fit) else "the mean validation error"
+            yield (
+                f"{record.name} is listed more than once{alias}, so it counts twice or more in "
+                f"{where}. Remove the repeat if that was not meant."
+            )
+
+
+def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
+    """Load everything that a campaign names, or raise one error that lists every fault."""
+    faults, cell, records = list(campaign.faults), None, []
+    with rewording(campaign.reword):
+        with _collecting(faults):
+            cell = _load_cell(campaign)
+            check_settings(cell, **campaign.settings)
+        if cell is not None:
+            with _collecting(faults):
+                with_voltage_limits(cell, campaign)
+        # A mistyped key may be the cell's, and then every record would be blamed for the mismatch.
+        is_cell_in_doubt = any(fault.startswith("At the top") for fault in faults)
+        for index, entry in enumerate(campaign.entries):
+            progress("Reading", index / len(campaign.entries))
+            with _collecting(faults, entry):
+                records.append(record := _load_record(campaign, entry))
+                check_soc(1 if entry.initial_soc is None else entry.initial_soc)
+                if cell is not None and not is_cell_in_doubt:
+                    checks.check_record(cell, record)
+                    if index < len(campaign.fit):
+                        checks.check_informative(cell, record)
+                        starting_soc(cell, record, entry.initial_soc)
+        if len(faults := list(dict.fromkeys(faults))) > 1:
+            raise InputError("\n- ".join([f"There are {len(faults)} things to mend:", *faults]))
+        if faults or cell is None:
+            raise InputError(faults[0])
+        _check_voltage_limits(campaign, records)
+    notes = [*_reader_notes(records), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
+    return LoadedCampaign(campaign, cell, records, (*notes, *_repeat_notes(campaign, records)))

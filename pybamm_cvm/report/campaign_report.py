@@ -1,0 +1,203 @@
+"""The report of a campaign, and the CSV file of each of its traces."""
+
+import hashlib
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from pybamm_cvm._files import Contents, is_among
+from pybamm_cvm._progress import Progress
+from pybamm_cvm.calibration.full.heating import shows_heating
+from pybamm_cvm.calibration.parameter_table import meaning_of
+from pybamm_cvm.campaign.job import CampaignResult, mean_error_text
+from pybamm_cvm.campaign.plan import Campaign, joined_name
+from pybamm_cvm.campaign.review import Review
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.report.campaign_figures import Row, errors_png, losses_png, temperatures_png
+from pybamm_cvm.report.curve_figures import curve_pngs
+from pybamm_cvm.report.figures import comparison_png, png
+from pybamm_cvm.report.page import render
+from pybamm_cvm.report.series import series_csv
+from pybamm_cvm.simulation.run import run
+from pybamm_cvm.simulation.trace import Trace, rms
+
+_REPORT = "report.html"
+_CSV_NAME = re.compile(r"(fit|validation)-\d+-[A-Za-z0-9-]+\.csv")
+_CSV_HEADER = b"Time [s],Current [A],Measured voltage [V],Model voltage [V],Negative SoC,"
+_CHECKSUM = "<!-- sha256 "
+_MOST_TEMPERATURE_PANELS = 6
+
+
+def _ending(name: str, parts: int) -> str:
+    """Return the last ``parts`` of a path, or its stem for none."""
+    path = PurePath(name.replace("\\", "/"))
+    folders = [folder for folder in path.parts[:-1] if folder not in ("..", path.anchor)]
+    return path.stem if parts == 0 else "/".join([*folders, path.name][-parts:])
+
+
+class ShortNames:
+    """Short names for files, so that a page shows no path of the user's machine.
+
+    A short name is the file's stem, with only as much more as tells it from the other files.
+    """
+
+    def __init__(self, names: Collection[str]) -> None:
+        self._short = {}
+        for name in names:
+            others = set(names) - {name}
+            parts = next(
+                (n for n in range(4) if all(_ending(name, n) != _ending(o, n) for o in others)), 1
+            )
+            self._short[name] = _ending(name, parts)
+        paths = sorted((name for name in names if _ending(name, 1) != name), key=len)
+        self._paths = re.compile("|".join(map(re.escape, reversed(paths))) or "(?!)")
+
+    def of(self, files: Iterable[str]) -> str:
+        return joined_name([self._short[file] for file in files])
+
+    def within(self, text: str) -> str:
+        """Shorten every path in a message."""
+        return self._paths.sub(lambda found: self._short[found[0]], text)
+
+
+def _csv_name(role: str, number: int, record_name: str) -> str:
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", _ending(record_name, 0))[:60].strip("-")
+    return f"{role}-{number}-{stem or 'record'}.csv"
+
+
+def file_names(campaign: Campaign) -> list[str]:
+    """Return the names that `report_files` will give, if every record can be run."""
+    roles = {"fit": campaign.fit, "validation": campaign.validate}
+    return [_REPORT] + [
+        _csv_name(role, number, entry.files[0])
+        for role, entries in roles.items()
+        for number, entry in enumerate(entries, 1)
+    ]
+
+
+def _start_celsius(trace: Trace) -> float | None:
+    given = trace.record.temperature if trace.record.ambient is None else trace.record.ambient
+    return None if given is None else float(np.ravel(given)[0]) - ZERO_CELSIUS
+
+
+def _run_from_ambient(trace: Trace) -> Trace:
+    """Repeat a run without the measured cell temperature, so that the model predicts it."""
+    ambient = trace.temperature[0] if trace.record.ambient is None else trace.record.ambient
+    record = replace(trace.record, temperature=None, ambient=ambient)
+    return run(trace.cell, record, trace.scheme, trace.nodes, trace.initial_soc)
+
+
+def _temperature_section(rows: list[Row]) -> dict[str, Any] | None:
+    """Draw the records that warm the most, with the validation records first."""
+    shown = [row for row in rows if shows_heating(row.trace.record)]
+    if not shown or rows[0].trace.cell._terms.thermal is None:
+        return None
+    shown.sort(key=lambda row: (row.role == "fit", -np.ptp(row.trace.temperature)))
+    pairs = [(row, _run_from_ambient(row.trace)) for row in shown[:_MOST_TEMPERATURE_PANELS]]
+    errors = [rms(trace.temperature - row.trace.temperature) for row, trace in pairs]
+    return {"figure": temperatures_png(pairs), "low": min(errors), "high": max(errors)}
+
+
+def _full_sections(result: CampaignResult, rows: list[Row]) -> dict[str, Any]:
+    example = rows[len(result.fit.traces) % len(rows)]  # the first validation record, if any
+    return {
+        "curves": curve_pngs(result.fit),
+        "losses": {"name": example.name, "figure": losses_png(example)},
+        "heating": _temperature_section(rows),
+    }
+
+
+_MODEL_SECTIONS = {"spm": lambda result, rows: {}, "full": _full_sections}
+
+
+def _hashed_csv(trace: Trace, checksums: list[str]) -> Iterator[str]:
+    digest = hashlib.sha256()
+    for piece in series_csv(trace):
+        digest.update(piece.encode())
+        yield piece
+    checksums.append(digest.hexdigest())
+
+
+def _with_checksums(page: str, checksums: list[str]) -> Iterator[str]:
+    """End the page with its CSVs' checksums. The CSVs stream, so they must be written first."""
+    yield page
+    yield f"\n{_CHECKSUM}{' '.join(checksums)} -->\n"
+
+
+def report_files(
+    campaign: Campaign, result: CampaignResult, review: Review, progress: Progress
+) -> Contents:
+    """Return a CSV file for each trace, and then the report."""
+    cell, source = result.fit.cell, result.fit.cell.name.removeprefix("fitted ")
+    files_of = {entry.name: entry.printable_files for entry in campaign.entries}
+    names = ShortNames({source}.union(*(entry.printable_files for entry in campaign.entries)))
+    files: dict[str, Any] = {}
+    records, spm_traces, checksums = [], iter(review.spm), list[str]()
+    for role, traces in result._traces_by_role.items():
+        for number, trace in enumerate(traces, 1):
+            progress("Writing the report", len(files) / len(campaign.entries))
+            spm, parts = next(spm_traces, None), files_of[trace.record.name]
+            spm = spm if spm is not None and spm.voltage.size else None
+            row = Row(role, names.of(parts), trace, spm, _start_celsius(trace))
+            files[file := _csv_name(role, number, parts[0])] = _hashed_csv(trace, checksums)
+            records.append((row, file, png(trace.plot)))
+    rows = [row for row, _, _ in records]
+    full = _MODEL_SECTIONS[cell.model](result, rows)
+    spm_validation = review.spm[len(result.fit.traces) :]
+    page = render(
+        "report.html.j2",
+        result=result,
+        review=review,
+        cell=cell,
+        source=names.of([source]),
+        names=names,
+        records=records,
+        failed=[names.of(files_of[name]) for name, _ in result._failures.values()],
+        read_notes={f"{r.trace.record.name}: {n}" for r in rows for n in r.trace.record.notes},
+        validate_option=campaign.reword("--validate"),
+        mean=mean_error_text(result.validation) if result.validation else None,
+        spm_mean=mean_error_text(spm_validation) if spm_validation else None,
+        overview=errors_png(rows) if len(rows) > 2 or full else None,
+        full=full,
+        meaning=lambda name: meaning_of(name, cell),
+        errors=review.comparison.pivot(index="scheme", columns="nodes", values="error_mV"),
+        comparison=comparison_png(review.comparison, review.recommended),
+    )
+    return files | {_REPORT: _with_checksums(page, checksums)}
+
+
+def read_report(folder: Path) -> str:
+    """Return the report that an earlier fit left in ``folder``, or no text."""
+    with suppress(OSError):
+        return (folder / _REPORT).read_text("utf-8", errors="replace")
+    return ""
+
+
+def _is_as_reported(path: Path, report: str) -> bool:
+    if f"<code>{path.name}</code>" not in report:
+        return False
+    with path.open("rb") as file:
+        if _CHECKSUM not in report:  # a report of release 0.1.0
+            return file.readline().startswith(_CSV_HEADER)
+        return hashlib.file_digest(file, "sha256").hexdigest() in report
+
+
+def remove_earlier_csvs(folder: Path, earlier_report: str, keep: Collection[Path]) -> list[str]:
+    """Remove the CSVs that an earlier report lists, unless they have changed. Returns notes."""
+    found = (path for path in folder.glob("*.csv") if _CSV_NAME.fullmatch(path.name))
+    others = sorted(path for path in found if not is_among(path, keep))
+    removed, left = list[str](), list[str]()
+    for path in others:
+        with suppress(OSError):  # such as a file that a spreadsheet has open
+            if _is_as_reported(path, earlier_report):
+                path.unlink()
+        (left if path.exists() else removed).append(path.name)
+    notes = [f"Removed the earlier fit's {', '.join(removed)}."] if removed else []
+    if left:
+        notes.append(f"These files in {folder} are not from this fit: {', '.join(left)}.")
+    return notes
