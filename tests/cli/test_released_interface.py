@@ -1,11 +1,13 @@
-"""Every name, argument, flag and JSON key of a release still works.
+"""Every name, argument, result attribute, flag and JSON key of each release still works.
 
-``released-0.1.0.json`` is what the functions here gave on that release. Never write it anew.
+Each ``released-*.json`` is what the functions here gave on that release. Never write one again.
+Its ``keywords`` are those that a function's ``**name`` took.
 """
 
 import dataclasses
 import inspect
 import json
+import typing
 from pathlib import Path
 
 import pytest
@@ -14,24 +16,23 @@ import typer
 import pybamm_cvm as cvm
 from pybamm_cvm.cli.main import application
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "released-0.1.0.json"
-RUNS = {
-    "inspect": ["FILE"],
-    "fit": ["FILE", "--validate", "FILE"],
-    "validate": ["FILE", "--out", "o"],
-    "compare": ["FILE", "--out", "o"],
-    "estimate": ["FILE"],
-    "export": ["--format", "c"],
+RELEASES = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted((Path(__file__).parents[1] / "fixtures").glob("released-*.json"))
 }
-
-
-@pytest.fixture(scope="module")
-def released():
-    return json.loads(FIXTURE.read_text())
+RUNS = {
+    "inspect": ["inspect", "FILE"],
+    "fit": ["fit", "FILE", "--validate", "FILE"],
+    "validate": ["validate", "FILE", "--out", "o"],
+    "compare": ["compare", "FILE", "--out", "o"],
+    "estimate": ["estimate", "FILE"],
+    "export": ["export", "--format", "c"],
+}
+each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
 def arguments_of(function):
-    """In order, as ``name=default``; a star marks one that can only be named."""
+    """List the arguments in order, as ``name=default``. A star marks a keyword-only one."""
 
     def text(p):
         default = "<function>" if inspect.isfunction(p.default) else repr(p.default)
@@ -42,6 +43,21 @@ def arguments_of(function):
     return [text(p) for p in parameters if not p.name.startswith("_")]
 
 
+def takes_keyword(function, keyword):
+    """A bare ``**name`` takes any keyword, and ``**name: Unpack[Keys]`` those of ``Keys``."""
+    for p in inspect.signature(function).parameters.values():
+        if p.kind is p.VAR_KEYWORD:
+            kind = p.annotation
+            if isinstance(kind, str):
+                kind = eval(kind, inspect.unwrap(function).__globals__)
+            if typing.get_origin(kind) is not typing.Unpack:
+                return True
+            return keyword in typing.get_args(kind)[0].__annotations__
+        if p.name == keyword:
+            return p.kind is not p.POSITIONAL_ONLY
+    return False
+
+
 def members_of(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("pybamm_cvm")]
     names = {name for base in own for name in vars(base)}
@@ -50,13 +66,23 @@ def members_of(kind):
     return sorted(name for name in names if not name.startswith("_"))
 
 
-def kinds_of_results(cell, record):
-    fit = cvm.calibrate(cell, record, 0.9, starts=1)
+@pytest.fixture(scope="module")
+def kinds(cell, export, tmp_path_factory):
+    """The public classes, and the classes of the results that public functions give."""
+    campaign = tmp_path_factory.mktemp("released") / "campaign.toml"
+    campaign.write_text(f"model = 'spm'\n[[fit]]\nfile = '{export}'\ninitial_soc = 0.9")
+    result = cvm.fit_campaign(campaign, starts=1)
+    full = cvm.load_cell(Path(__file__).parents[1] / "fixtures" / "cell-2-full.json").full
     results = {
+        "CampaignResult": result,
         "Electrode": cell.negative,
-        "Estimate": fit.estimates["resistance"],
+        "ElectrodeTerms": full.negative,
+        "Estimate": result.fit.estimates["resistance"],
+        "FullTerms": full,
+        "Limits": cvm.SocEstimator(cell).limits(),
         "StateSpace": cvm.state_space(cell),
-        "SocTrace": cvm.SocEstimator(cell).run(record),
+        "SocTrace": cvm.SocEstimator(cell).run(cvm.read_record(export)),
+        "Thermal": full.thermal,
     }
     classes = {n: k for n in cvm.__all__ if inspect.isclass(k := getattr(cvm, n))}
     return classes | {name: type(result) for name, result in results.items()}
@@ -83,33 +109,51 @@ def flags():
 
 
 def keys_of(value, path=""):
+    """Return the path of every key at every depth of a JSON value."""
     if isinstance(value, list):
         return {key for each in value for key in keys_of(each, path)}
     if not isinstance(value, dict):
-        return {path}
-    return {key for name, each in value.items() for key in keys_of(each, f"{path}/{name}")}
+        return set()
+    inner = (keys_of(each, f"{path}/{name}") | {f"{path}/{name}"} for name, each in value.items())
+    return set().union(*inner)
 
 
-def answered_keys(answer, export, name):
-    result = answer(name, *(export if word == "FILE" else word for word in RUNS[name]))
-    return keys_of(result) | {f"/{key}" for key in result}
-
-
-def test_names_and_arguments(released, cell, export):
-    kinds = kinds_of_results(cell, cvm.read_record(export))
+@each_release
+def test_names_and_attributes(released, kinds):
+    assert set(released.get("names", ())) <= set(cvm.__all__)
     for name, members in released["members"].items():
         assert set(members) <= set(members_of(kinds[name])), name
+
+
+@each_release
+def test_arguments(released, kinds):
     callables = callables_of(kinds)
     for name, then in released["arguments"].items():
         now = arguments_of(callables[name])
-        if name == "SocEstimator":  # None takes a full fit's own, and is 0.01 for an spm cell
+        if "*model_error=0.01" in then:  # None takes a full fit's own, and is 0.01 for an spm cell
             now[now.index("*model_error=None")] = "*model_error=0.01"
+        then, now = ([each for each in both if not each.startswith("**")] for both in (then, now))
         positional = [argument for argument in then if not argument.startswith("*")]
         assert now[: len(positional)] == positional, name
         assert set(then) <= set(now), name
         assert all("=" in argument for argument in set(now) - set(then)), name
+    for name, keywords in released.get("keywords", {}).items():
+        assert [k for k in keywords if not takes_keyword(callables[name], k)] == [], name
 
 
+def test_the_check_of_keywords_sees_a_lost_one():
+    class Keys(typing.TypedDict, total=False):
+        seed: int
+
+    def unpacked(**settings: typing.Unpack[Keys]): ...
+    def spelled_out(*, seed=0): ...
+
+    for function in (unpacked, spelled_out):
+        assert takes_keyword(function, "seed")
+        assert not takes_keyword(function, "starts")
+
+
+@each_release
 def test_flags(released):
     now = flags()
     for name, then in released["flags"].items():
@@ -117,5 +161,11 @@ def test_flags(released):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_json_keys(released, answer, export, name):
-    assert set(released["keys"][name]) <= answered_keys(answer, export, name)
+def test_json_keys(answer, export, name):
+    now = keys_of(answer(*(export if word == "FILE" else word for word in RUNS[name])))
+    for released in RELEASES.values():
+        assert set(released["keys"][name]) <= now
+
+
+def test_json_keys_of_a_full_campaign(full_fit):
+    assert set(RELEASES["released-f873fd7"]["keys"]["full campaign"]) <= keys_of(full_fit)
