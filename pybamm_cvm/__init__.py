@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from pybamm_cvm.campaign.job import fit_campaign
     from pybamm_cvm.cells.cell import Cell
     from pybamm_cvm.conversion.loading import load_cell
-    from pybamm_cvm.export.c_export import export_c
-    from pybamm_cvm.export.linear_model import state_space
+    from pybamm_cvm.export.c.sources import export_c
+    from pybamm_cvm.export.state_space import state_space
     from pybamm_cvm.plugin.control_volume import ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle, hppc, udds
@@ -49,7 +49,7 @@ _HOMES = {
     "calibrate": "calibration.calibrate",
     "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
-    "export_c": "export.c_export",
+    "export_c": "export.c.sources",
     "fit_campaign": "campaign.job",
     "hppc": "plugin.experiments",
     "load_cell": "conversion.loading",
@@ -57,7 +57,7 @@ _HOMES = {
     "read_record": "readers.reader",
     "remap": "plugin.restart",
     "simulate": "simulation.run",
-    "state_space": "export.linear_model",
+    "state_space": "export.state_space",
     "udds": "plugin.experiments",
     "with_scheme": "plugin.drop_in",
 }

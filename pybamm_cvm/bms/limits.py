@@ -3,7 +3,6 @@
 from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Real
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms.filter_design import HIGHEST_RATE, known_temperatures
 from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.conversion.windows import stated_cut_off
 from pybamm_cvm.engine.full_kernel import State
 from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.simulation.conditions import celsius
@@ -20,7 +18,6 @@ LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
 _CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # the voltage moves so far in the last so much of a limit
 _OTHER_CHEMISTRY = 0.25  # V
-_CUT_OFFS: WeakKeyDictionary[Cell, tuple[float, float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,17 +53,10 @@ class Limits:
         return "\n  ".join([head, *self.notes])
 
 
-def cut_offs(cell: Cell) -> tuple[float, float]:
-    if cell not in _CUT_OFFS:
-        values = cell.parameter_values()
-        _CUT_OFFS[cell] = float(values["Lower voltage cut-off [V]"]), stated_cut_off(values)
-    return _CUT_OFFS[cell]
-
-
 def cut_off_doubts(cell: Cell) -> list[str]:
     """A fit keeps the cut-offs of its starting set, which may be of another chemistry."""
-    upper, full = cut_offs(cell)[1], float(cell.open_circuit_voltage(1))
-    if upper - full < _OTHER_CHEMISTRY:
+    upper, full = cell._cut_offs[1], float(cell.open_circuit_voltage(1))
+    if cell.max_voltage is not None or upper - full < _OTHER_CHEMISTRY:
         return []
     return [
         f"{cell.name} is full at {full:.2f} V, but its parameter set's upper cut-off is "
@@ -94,7 +84,7 @@ def demand_of(
             raise InputError(f"{name} must be a number, in seconds or volts, not {value!r}.")
     if not 0 <= seconds <= LONGEST_HOLD:
         raise InputError(f"A limit is for a time from 0 to {LONGEST_HOLD:g} s, not {seconds}.")
-    low, high = (cut_offs(cell)[end] if v is None else float(v) for end, v in enumerate(voltages))
+    low, high = (cell._cut_offs[end] if v is None else float(v) for end, v in enumerate(voltages))
     if not 0 < low < high < 10:
         raise InputError(
             f"The voltage limits cannot be {low:g} and {high:g}. Give min_voltage below "

@@ -22,6 +22,13 @@ def export(
             metavar="S", help="The step.  [default: 1 for c and fmu; continuous for state-space]"
         ),
     ] = None,
+    prefix: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Begins the C's file and symbol names, and names the FMU.  [default: spm]",
+        ),
+    ] = None,
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
     out: o.Out = o.DEFAULT_OUT,
@@ -30,10 +37,10 @@ def export(
 ) -> None:
     """Write files for a BMS or another tool."""
     with reporting(as_json) as outcome:
-        from pybamm_cvm.export.exports import export_files
+        from pybamm_cvm.export.formats import export_files
 
         inputs = Inputs(outcome)
-        settings = o.without_none(dt=dt, scheme=scheme, nodes=nodes) | noise
+        settings = o.without_none(dt=dt, prefix=prefix, scheme=scheme, nodes=nodes) | noise
         files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
         outcome.notes += notes
         inputs.write(out, files)

@@ -15,6 +15,7 @@ from pybamm_cvm.conversion.probe import SIDES
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import imbalance
 from pybamm_cvm.export.bpx_writing import bpx_document, shape_ratio
+from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
@@ -72,14 +73,20 @@ def _standard_only(read: Cell) -> Cell:
     return replace(read, resistance=0.0, full=terms)
 
 
-def _how_to_run(cell: Cell, without: Array) -> str:
+def _how_to_run(cell: Cell, parts: dict[str, object], without: Array) -> str:
     extra = "" if cell.full is None else ", the thermodynamic factor"
     model = "SPM" if cell.full is None else "SPMe"
+    in_pybamm = f"PyBaMM's {model} reads them, but needs"
+    if "Electrolyte" not in parts:
+        in_pybamm = (
+            "The cell has no electrolyte, and PyBaMM's create_from_bpx cannot open a file without "
+            "one. Give PyBaMM pybamm_cvm.load_cell(FILE).parameter_values() instead, with"
+        )
     return (
         f"BPX has no field for the series resistance ({1e3 * cell.resistance:.4g} mOhm){extra} "
-        "or the voltages at 0 and 100 % SoC, so they stand under 'User-defined'. PyBaMM's "
-        f"{model} reads them, but needs the options {json.dumps(_options(cell))}. A tool "
-        f"that skips them is {_worth(without)} off."
+        "or the voltages at 0 and 100 % SoC, so they stand under 'User-defined'. "
+        f"{in_pybamm} the options {json.dumps(_options(cell))}. A tool "
+        f"that skips 'User-defined' is {_worth(without)} off."
     )
 
 
@@ -110,6 +117,7 @@ def _beyond_the_model(cell: Cell, parts: dict[str, object]) -> list[str]:
 
 def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     """The file's text, and what it cannot hold, measured by reading it back."""
+    require_exportable(cell)
     document = json.loads(json.dumps(bpx_document(cell), default=float))
     read = cell_from_bpx(cell.name, deepcopy(document))
     kept, without = _errors_mV(cell, read), _errors_mV(cell, _standard_only(read))
@@ -119,7 +127,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
         f"1C of charge at {celsius} °C."
     )
     notes = [
-        _how_to_run(cell, without),
+        _how_to_run(cell, document["Parameterisation"], without),
         " ".join([*_changed(cell), worth]),
         *_beyond_the_model(cell, document["Parameterisation"]),
         *imbalance(cell),
@@ -129,6 +137,6 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     return json.dumps(document, indent=1) + "\n", notes
 
 
-def bpx_files(cell: Cell) -> tuple[Contents, list[str]]:
+def files_and_notes(cell: Cell) -> tuple[Contents, list[str]]:
     text, notes = bpx_json(cell)
     return {"cell.bpx.json": text}, notes

@@ -8,6 +8,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode, table_grid
 from pybamm_cvm.cells.fields import leaves
@@ -108,6 +109,11 @@ def _add_transport(parts: Document, probe: Probe, terms: FullTerms) -> None:
     """All or nothing: a KeyError says that the set is for the SPM alone."""
     layers, electrolyte = Layers.of(probe), _electrolyte(probe, terms)
     factor = probe.number(probe.param.thermodynamic_factor(probe.c_e, probe.T))
+    if layers.porosity.min() <= 0:
+        raise InputError(
+            "BPX needs pores for the electrolyte, but the active material fills a whole "
+            "electrode. Give each electrode an active_fraction below 1."
+        )
     added: Document = {}
     for layer, thickness, porosity, efficiency in zip(LAYERS, *layers, strict=True):
         added[layer] = {

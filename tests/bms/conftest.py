@@ -1,10 +1,20 @@
+import shutil
+import subprocess
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
+
+HERE = Path(__file__).parent
+WARNINGS = "-std=c99 -Wall -Wextra -Wpedantic -Wdouble-promotion -Wconversion -Wshadow "
+WARNINGS += "-Wfloat-equal -Wmissing-prototypes -Wcast-qual -Wundef -Wvla -Werror"
+SANITIZERS = "-Og -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+COLUMNS = ("voltage", "counted", "status", "soc", "variance", "capacity", "filter_status")
 
 
 @pytest.fixture(scope="session")
@@ -54,3 +64,51 @@ def cold_drive(full):
     kelvin = 273.15 + time / 300
     trace = cvm.simulate(full, cvm.Record(time, current, temperature=kelvin), initial_soc=0.9)
     return cvm.Record(time, current, trace.voltage, temperature=kelvin)
+
+
+class Export:
+    """A cell's C code, compiled with every warning as an error."""
+
+    def __init__(self, cell, folder, flags=SANITIZERS, **settings):
+        if shutil.which("cc") is None:
+            pytest.skip("needs a C compiler")
+        self.cell, self.folder, self.flags = cell, folder, flags
+        cvm.export_c(cell, folder, **settings)
+        self.compile("-c", "spm.c")
+
+    def compile(self, *words):
+        command = ["cc", *WARNINGS.split(), *self.flags.split(), "-I.", *words]
+        subprocess.run(command, cwd=self.folder, check=True)
+
+    def run(self, main, *arguments, **keywords):
+        program = self.folder / Path(main).stem
+        if not program.exists():
+            self.compile(main, "spm.o", "-lm", "-o", program)
+        return subprocess.run(
+            [program, *map(str, arguments)], capture_output=True, **{"text": True} | keywords
+        )
+
+    def drive(self, soc, guess, current, voltage, kelvin=None, dt=1, repeats=1):
+        kelvin = self.cell.temperature if kelvin is None else kelvin
+        rows = np.column_stack(np.broadcast_arrays(repeats, current, voltage, kelvin, dt))
+        text = "\n".join(" ".join(map(str, row)) for row in rows)
+        *lines, limits = self.run(
+            HERE / "driver.c", soc, guess, input=text, check=True
+        ).stdout.splitlines()
+        columns = dict(zip(COLUMNS, np.loadtxt(lines, ndmin=2).T, strict=True))
+        return SimpleNamespace(**columns, limits=np.loadtxt([limits]))
+
+
+@pytest.fixture(scope="session")
+def build():
+    return Export
+
+
+@pytest.fixture(scope="session")
+def plain(cell, tmp_path_factory):
+    return Export(cell, tmp_path_factory.mktemp("spm"))
+
+
+@pytest.fixture(scope="session")
+def whole(full, tmp_path_factory):
+    return Export(full, tmp_path_factory.mktemp("full"))

@@ -1,9 +1,6 @@
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,54 +8,9 @@ import pytest
 import pybamm_cvm as cvm
 
 HERE = Path(__file__).parent
-WARNINGS = "-std=c99 -Wall -Wextra -Wpedantic -Wdouble-promotion -Wconversion -Wshadow "
-WARNINGS += "-Wfloat-equal -Wmissing-prototypes -Wcast-qual -Wundef -Wvla -Werror"
-SANITIZERS = "-Og -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-COLUMNS = ("voltage", "counted", "status", "soc", "variance", "capacity", "filter_status")
-BAD_INPUT, OUT_OF_RANGE, UNKNOWN_TEMPERATURE, GAP = 1, 2, 8, 16
+BAD_INPUT, OUT_OF_RANGE, UNKNOWN_TEMPERATURE, GAP, MISFIT = 1, 2, 8, 16, 32
 # What released_program.c printed with the first release's export of Lucero2024.
 RELEASED_VOLTAGES = [3.949447, 4.176377, 3.866462, 4.158620, 3.794583, 4.142398, 3.590204, 3.942909]
-
-
-class Export:
-    def __init__(self, cell, folder, flags=SANITIZERS, **settings):
-        if shutil.which("cc") is None:
-            pytest.skip("needs a C compiler")
-        self.cell, self.folder, self.flags = cell, folder, flags
-        cvm.export_c(cell, folder, **settings)
-        self.compile("-c", "spm.c")
-
-    def compile(self, *words):
-        command = ["cc", *WARNINGS.split(), *self.flags.split(), "-I.", *words]
-        subprocess.run(command, cwd=self.folder, check=True)
-
-    def run(self, main, *arguments, **keywords):
-        program = self.folder / Path(main).stem
-        if not program.exists():
-            self.compile(main, "spm.o", "-lm", "-o", program)
-        return subprocess.run(
-            [program, *map(str, arguments)], capture_output=True, text=True, **keywords
-        )
-
-    def drive(self, soc, guess, current, voltage, kelvin=None, dt=1, repeats=1):
-        kelvin = self.cell.temperature if kelvin is None else kelvin
-        rows = np.column_stack(np.broadcast_arrays(repeats, current, voltage, kelvin, dt))
-        text = "\n".join(" ".join(map(str, row)) for row in rows)
-        *lines, limits = self.run(
-            HERE / "driver.c", soc, guess, input=text, check=True
-        ).stdout.splitlines()
-        columns = dict(zip(COLUMNS, np.loadtxt(lines, ndmin=2).T, strict=True))
-        return SimpleNamespace(**columns, limits=np.loadtxt([limits]))
-
-
-@pytest.fixture(scope="module")
-def plain(cell, tmp_path_factory):
-    return Export(cell, tmp_path_factory.mktemp("spm"))
-
-
-@pytest.fixture(scope="module")
-def whole(full, tmp_path_factory):
-    return Export(full, tmp_path_factory.mktemp("full"))
 
 
 @pytest.fixture(params=["plain", "whole"])
@@ -92,32 +44,32 @@ def test_c_follows_python_in_the_cold(whole, cold_drive):
     assert not assert_follows_python(whole, cold_drive, 0.9, 3e-4).filter_status.any()
 
 
-def test_c_has_every_term(full_cell, cold_drive, tmp_path):
+def test_c_has_every_term(build, full_cell, cold_drive, tmp_path):
     cell = full_cell(0)
     voltage = cvm.simulate(cell, cold_drive, initial_soc=0.9).voltage
     record = replace(cold_drive, voltage=voltage)
-    assert_follows_python(Export(cell, tmp_path, "-O0"), record, 0.9, 1e-3)
+    assert_follows_python(build(cell, tmp_path, "-O0"), record, 0.9, 1e-3)
 
 
 @pytest.mark.parametrize("scheme", ["cvm", "fvm-hermite", "galerkin"])
-def test_c_follows_python_with_other_schemes(cell, drive, tmp_path, scheme):
-    export = Export(cell, tmp_path, "-O0", scheme=scheme)
+def test_c_follows_python_with_other_schemes(build, cell, drive, tmp_path, scheme):
+    export = build(cell, tmp_path, "-O0", scheme=scheme)
     assert_follows_python(export, drive, 0.7, 1.2e-4, scheme=scheme)
 
 
-def test_a_full_cell_takes_a_scheme_without_a_surface_node(full, cold_drive, tmp_path):
-    export = Export(full, tmp_path, "-O0", scheme="fvm-hermite")
+def test_a_full_cell_takes_a_scheme_without_a_surface_node(build, full, cold_drive, tmp_path):
+    export = build(full, tmp_path, "-O0", scheme="fvm-hermite")
     assert_follows_python(export, cold_drive, 0.9, 3e-4, scheme="fvm-hermite")
 
 
-def test_c_follows_python_on_the_measured_drive_cycle(fitted, udds, tmp_path):
-    assert_follows_python(Export(fitted, tmp_path, "-O0"), udds, 0.7816, 1.2e-4)
+def test_c_follows_python_on_the_measured_drive_cycle(build, fitted, udds, tmp_path):
+    assert_follows_python(build(fitted, tmp_path, "-O0"), udds, 0.7816, 1.2e-4)
 
 
 @pytest.mark.filterwarnings("ignore:.*gap")
-def test_c_follows_python_on_a_measured_drive_below_freezing(fitted_campaign, tmp_path):
+def test_c_follows_python_on_a_measured_drive_below_freezing(build, fitted_campaign, tmp_path):
     [trace] = [t for t in fitted_campaign("lg-hg2").validation if "m10C_us06" in t.record.name]
-    export = Export(trace.cell, tmp_path, "-O1")
+    export = build(trace.cell, tmp_path, "-O1")
     assert_follows_python(export, trace.record, trace.initial_soc, 1e-3)
 
 
@@ -131,11 +83,11 @@ def test_c_takes_any_step(each):
     assert (assert_follows_python(each, record, 0.6, 3e-4).filter_status == GAP).any()
 
 
-def test_short_steps_lose_nothing_in_single_precision(full, tmp_path):
+def test_short_steps_lose_nothing_in_single_precision(build, full, tmp_path):
     """Ten minutes at 1 ms, in which each change is at the last digit of a float or below it."""
     steps, current = 600_000, full.capacity_Ah / 100
     exact = cvm.simulate(full, cvm.Record([0, 600], [0, current]), nodes=6, initial_soc=0.6)
-    got = Export(full, tmp_path, "-O1").drive(
+    got = build(full, tmp_path, "-O1").drive(
         0.6, 0.5, current, exact.voltage[-1], dt=1e-3, repeats=steps
     )
     assert got.counted[0] == pytest.approx(0.6 - 1 / 600, abs=1e-6)
@@ -153,7 +105,7 @@ def test_bad_input_is_flagged_and_forgotten(each):
     current = [1, np.nan, np.inf, 1e30, 2, 2, 2, 2, 2, 2]
     voltage, dt = [3.7] * 7 + [np.nan, 0, 3.7], [1, 1, 1, 1, -1, np.nan, 1, 1, 1, 1]
     dirty = each.drive(0.5, 0.5, current, voltage, [each.cell.temperature] * 9 + [25], dt)
-    for name in COLUMNS:
+    for name in vars(clean).keys() - {"limits"}:
         np.testing.assert_array_equal(getattr(dirty, name)[[0, 6]], getattr(clean, name))
         assert np.isfinite(getattr(dirty, name)).all()
     assert list(dirty.status) == [0, 1, 1, 1, 1, 1, 0, 0, 0, 1]
@@ -165,6 +117,26 @@ def test_a_spike_is_flagged_and_left_out(each):
     got = each.drive(0.45, 0.45, [0, 900, 0], rested)
     assert list(got.filter_status) == [0, BAD_INPUT, 0]
     assert got.soc == pytest.approx(0.45, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*keeps missing")
+@pytest.mark.parametrize(("before", "after"), [(0.8, 0.4), (0.4, 0.8)])
+def test_a_lost_soc_is_flagged_and_found_again(each, before, after):
+    """Generated: after half an hour's light load, the filter is moved to a cell at another SoC."""
+    load = cvm.Record(np.arange(1801), np.full(1801, 0.5))
+    first, second = (cvm.simulate(each.cell, load, initial_soc=soc) for soc in (before, after))
+    voltage = np.append(first.voltage, second.voltage[1:])
+    got = each.drive(before, before, 0.5, voltage[1:])
+    flagged = np.flatnonzero(got.filter_status == MISFIT)
+    assert 1800 < flagged.min() < 1860  # not at the first sample, which may be an outlier
+    assert flagged.max() < 2400
+    error = np.abs(got.soc[1800:] - second.soc_n[1:])[600:]
+    assert (error < np.minimum(2 * np.sqrt(got.variance[2400:]), 0.03)).all()
+    kelvin = np.full(voltage.size, each.cell.temperature)
+    record = cvm.Record(np.arange(voltage.size), 0 * voltage + 0.5, voltage, temperature=kelvin)
+    python = cvm.SocEstimator(each.cell, before).run(record)
+    assert got.soc == pytest.approx(python.soc[1:], abs=2e-3)
+    assert np.sqrt(got.variance) == pytest.approx(python.std[1:], rel=0.03)
 
 
 def test_an_empty_cell_is_flagged(each):
@@ -201,6 +173,10 @@ def test_a_program_for_the_first_release_gets_the_same_voltages(plain):
     assert np.loadtxt(printed.splitlines()) == pytest.approx(RELEASED_VOLTAGES, abs=3e-6)
 
 
+def test_a_program_that_uses_the_whole_released_header_works(each):
+    assert each.run(HERE / "released_whole_header.c").returncode == 0
+
+
 def test_the_self_test_passes_under_the_sanitizers(each):
     assert each.run("spm_selftest.c").returncode == 0
     assert re.findall(r"#include (.*)", (each.folder / "spm.c").read_text()) == [
@@ -211,8 +187,8 @@ def test_the_self_test_passes_under_the_sanitizers(each):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(("name", "dt"), [("Prada2013", 0.001), ("Ai2020", 600)])
-def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
-    export = Export(cvm.load_cell(name), tmp_path, "-O0", dt=dt)
+def test_the_self_test_passes_and_can_fail(build, tmp_path, name, dt):
+    export = build(cvm.load_cell(name), tmp_path, "-O0", dt=dt)
     assert export.run("spm_selftest.c").returncode == 0
     source = (tmp_path / "spm.c").read_text()
     for right, wrong in {
@@ -220,7 +196,7 @@ def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
         "- resistance * current": "+ 0.1f - resistance * current",
         "fabsf(current) <= HIGHEST_CURRENT": "!(fabsf(current) > HIGHEST_CURRENT)",
         "return found * fabsf(most);": "return found;",
-        "*f = stored->filter;": "",
+        "*f = *found;": "",
         "return f->model.soc;": "return 0.6f - f->model.soc;",
     }.items():
         source = source.replace(right, wrong)
@@ -230,8 +206,8 @@ def test_the_self_test_passes_and_can_fail(tmp_path, name, dt):
     assert export.run("spm_selftest.c").returncode == 63
 
 
-def test_a_cells_name_stays_a_comment(cell, tmp_path):
-    export = Export(replace(cell, name="a */ int x; /* ??/\n#error é\\"), tmp_path, "-O0")
+def test_a_cells_name_stays_a_comment(build, cell, tmp_path):
+    export = build(replace(cell, name="a */ int x; /* ??/\n#error é\\"), tmp_path, "-O0")
     assert export.run("spm_selftest.c").returncode == 0
     header = (tmp_path / "spm.h").read_text(encoding="ascii")
     assert header.index("int x;") < header.index("DISCHARGES") < header.index("*/")

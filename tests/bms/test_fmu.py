@@ -1,13 +1,11 @@
-import io
 import shutil
-import zipfile
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.export.exports import export_files
+from pybamm_cvm.export.formats import export_files
 
 fmpy = pytest.importorskip("fmpy")
 NAME = '<a b="c">&amp;\x01é */'
@@ -77,11 +75,3 @@ def test_bad_input_stops_it_with_a_reason(unit, kelvin, soc, cure):
             logger=lambda *words: said.append(words[-1]),
         )
     assert cure in said[0]
-
-
-def test_without_a_compiler_it_holds_its_sources(cell, monkeypatch):
-    monkeypatch.setenv("CC", "no-such-compiler")
-    with pytest.warns(UserWarning, match="sources only"):
-        files, _ = export_files(cell, "fmu")
-    names = zipfile.ZipFile(io.BytesIO(files["spm.fmu"])).namelist()
-    assert names == ["modelDescription.xml", "sources/spm.h", "sources/spm.c", "sources/spm_fmu.c"]

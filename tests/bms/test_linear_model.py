@@ -6,7 +6,7 @@ from scipy import signal
 from scipy.io import loadmat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.export.linear_model import matlab_file
+from pybamm_cvm.export.state_space import matlab_file
 from pybamm_cvm.schemes.catalogue import SCHEMES
 
 

@@ -1,7 +1,6 @@
 """The model, the filter and the limits as C99 for a microcontroller."""
 
 import warnings
-import zlib
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,10 @@ from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.export.c_numbers import c_numbers
-from pybamm_cvm.export.c_text import render
+from pybamm_cvm.export.c.numbers import c_numbers
+from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, check_prefix, render, with_prefix
+from pybamm_cvm.export.c.stored_state import export_id
+from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.conditions import celsius
@@ -74,23 +75,52 @@ def _self_test(
     }
 
 
-def c_sources(
-    cell: Cell, dt: float, scheme: str, nodes: int, self_test: bool = True, **noise: Any
-) -> dict[str, str]:
+def c_context(estimator: SocEstimator, dt: float) -> dict[str, Any]:
+    """Return all that the header's and the source's templates need."""
     if not (isinstance(dt, Real) and 1e-4 <= dt <= 3600):
         raise InputError(f"The step dt must be from 0.0001 to 3600 s, not {dt}.")
-    estimator = SocEstimator(cell, scheme=scheme, nodes=nodes, **noise)
+    cell, (scheme, nodes) = estimator._cell, estimator._scheme
     context = c_numbers(cell, estimator._setup, estimator._model, scheme, nodes)
     context |= {"cell": cell, "scheme": scheme, "nodes": nodes, "dt": dt}
-    # A stored state passes only in code with the same numbers and layout.
-    layout = render("spm.h", context | {"dt": 1}) + render("spm.c", context | {"digest": ""})
-    context["digest"] = f"{zlib.crc32(layout.encode()):08X}"
-    sources = {name: render(name, context) for name in ("spm.h", "spm.c")}
-    if self_test:
-        _check_limits(estimator, nodes)
-        answers = _self_test(cell, dt, scheme, nodes, noise)
-        sources["spm_selftest.c"] = render("spm_selftest.c", context | answers)
-    return sources
+    return context | {
+        "export_id": export_id(context),
+        "earlier_export_id": export_id(context, cell.name, cell.notes),
+    }
+
+
+def header_and_source(
+    context: dict[str, Any], prefix: str, more_source: str = ""
+) -> dict[str, str]:
+    """Return both files by name. The prefix is checked against ``more_source`` too."""
+    default = {name: render(name, context, DEFAULT_PREFIX) for name in ("spm.h", "spm.c")}
+    check_prefix(prefix, "".join(default.values()) + more_source)
+    return {with_prefix(name, prefix): render(name, context, prefix) for name in default}
+
+
+def files_and_notes(
+    cell: Cell,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = BMS_NODES,
+    dt: float = 1.0,
+    prefix: str = DEFAULT_PREFIX,
+    **noise: Any,
+) -> tuple[dict[str, str], list[str]]:
+    """Return the header, the source and the self-test by name, and notes for the user."""
+    require_exportable(cell)
+    estimator = SocEstimator(cell, scheme=scheme, nodes=nodes, **noise)
+    context = c_context(estimator, dt)
+    files = header_and_source(context, prefix)
+    _check_limits(estimator, nodes)
+    answers = _self_test(cell, dt, scheme, nodes, noise)
+    files[f"{prefix}_selftest.c"] = render("selftest.c", context | answers, prefix)
+    lowest, highest = cell._cut_offs
+    check = " Those are the parameter set's cut-offs: check them against your data sheet."
+    return files, [
+        f"The code has {scheme} with {nodes} nodes (--nodes). {prefix}_step advances by {dt:g} s "
+        f"(--dt), and {prefix}_advance by any time. A positive current discharges.",
+        f"Unless you pass your own {prefix}_bounds, the power limits keep the cell within "
+        f"{lowest:g} to {highest:g} V.{check * (None in (cell.min_voltage, cell.max_voltage))}",
+    ]
 
 
 def export_c(
@@ -100,11 +130,12 @@ def export_c(
     *,
     scheme: str = DEFAULT_SCHEME,
     nodes: int = BMS_NODES,
+    prefix: str = DEFAULT_PREFIX,
     **noise: float | None,
 ) -> list[Path]:
-    """Write ``spm.h``, ``spm.c`` and ``spm_selftest.c``.
+    """Write ``spm.h``, ``spm.c`` and ``spm_selftest.c``, or the same under another ``prefix``.
 
     ``dt`` [s] is the step of ``spm_step`` and ``spm_filter_step``; the other calls take any.
     ``noise`` takes the standard deviations that `SocEstimator` does.
     """
-    return write_files(folder, c_sources(cell, dt, scheme, nodes, True, **noise))
+    return write_files(folder, files_and_notes(cell, scheme, nodes, dt, prefix, **noise)[0])

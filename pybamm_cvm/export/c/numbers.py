@@ -27,6 +27,7 @@ from pybamm_cvm.schemes.modes import get_modes
 
 _FINEST, _COARSEST = 5e-5, 5e-3  # V
 _COARSENING = 1.3
+_ROUND_OFF = 1e-6
 # Of 12 bytes, for both electrodes. A full cell has other tables too.
 _MOST_KNOTS = {"spm": 600, "full": 400}
 _DOUBTED = {"spm": 1e-4, "full": 5e-4}  # V; a full cell's C is good to a millivolt in all
@@ -62,7 +63,7 @@ def _tables(cell: Cell) -> tuple[list[Array], float]:
         warn(
             f"The potentials of {cell.name} are so detailed that tables that fit the "
             f"flash follow them to {1e3 * tolerance:.2g} mV only.",
-            stacklevel=7,
+            stacklevel=8,
         )
     return tables, tolerance
 
@@ -89,6 +90,7 @@ def _shells(model: Packed) -> dict[str, Any]:
         "mode_count": len(volumes) - 1,
         "shells": np.column_stack([model.shells, volumes.cumsum() - volumes]),
         "transport": model.transport,
+        "has_surface_node": not model.feedthrough and model.shells[-1, 2] == 1,
         "shell_numbers": {name: float(value) for name, value in numbers.items()}
         | {"FEEDTHROUGH": model.feedthrough},
     }
@@ -119,16 +121,25 @@ def _cell(cell: Cell, setup: Setup) -> dict[str, Any]:
     }
 
 
+def _drift_per_coulomb(cell: Cell) -> float:
+    """Return how fast the positive's stoichiometry leaves the value that the SoC implies.
+
+    It is 0 where both electrodes' windows hold the same charge, as in any parameter set.
+    """
+    drift = cell.positive.filling + cell.positive._window / (3600 * cell.capacity_Ah)
+    return drift if abs(drift) > _ROUND_OFF * cell.positive.filling else 0.0
+
+
 def c_numbers(cell: Cell, setup: Setup, model: Packed, scheme: str, nodes: int) -> dict[str, Any]:
     """By the names that the templates use."""
     return {
         **_cell(cell, setup),
         **(_shells(model) if cell.full else _modes(cell, scheme, nodes)),
-        "design": setup.design,
+        "drift_per_coulomb": _drift_per_coulomb(cell),
         "errors": setup.errors._asdict(),
         "start_socs": hysteresis.START_SOCS,
         "start_states": hysteresis.START_STATES,
-        "cut_offs": limits.cut_offs(cell),
+        "cut_offs": cell._cut_offs,
         "no_plating_margin": limits.NO_PLATING_MARGIN,
         "model_numbers": {"VOLTS_PER_KELVIN": GAS_CONSTANT / FARADAY}
         | _named(electrolyte, "SECOND_SHARE SECOND_SPEED")

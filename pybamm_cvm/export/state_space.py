@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,11 @@ from scipy.linalg import block_diag, expm
 
 from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import require_positive, warn
+from pybamm_cvm._files import Contents
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.electrode import table_grid
+from pybamm_cvm.cells.full_terms import curve_grid
+from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, get_scheme
 from pybamm_cvm.simulation.initial_soc import check_soc, require_cell
 
@@ -53,6 +57,32 @@ class StateSpace(FrozenArrays):
         )
 
 
+def _at_ambient(cell: Cell) -> Cell:
+    """Fold the full model's terms into the cell's constants, at the cell's own temperature.
+
+    Each diffusivity becomes its geometric mean from 0 to 100 % SoC.
+    """
+    terms, electrodes = cell._terms, []
+    inverse_difference = 1 / cell.temperature - 1 / terms.reference_temperature
+    for electrode, extra in zip(cell.electrodes, terms.electrodes, strict=True):
+        window = electrode.stoichiometry(np.linspace(0, 1, 201))
+        mean_log = np.log(np.interp(window, curve_grid(), extra.diffusivity)).mean()
+        entropic = np.interp(table_grid(), curve_grid(), extra.entropic)
+        shift = (cell.temperature - terms.reference_temperature) * entropic
+        slower = np.exp(extra.diffusion_activation * inverse_difference - mean_log)
+        faster = np.exp(-extra.kinetic_activation * inverse_difference)
+        electrodes.append(
+            replace(
+                electrode,
+                diffusion_time=electrode.diffusion_time * slower,
+                rate_constant=electrode.rate_constant * faster,
+                curves=electrode.curves + np.outer(shift, [1, 0]),
+            )
+        )
+    resistance = cell.resistance * np.exp(terms.resistance_activation * inverse_difference)
+    return replace(cell, negative=electrodes[0], positive=electrodes[1], resistance=resistance)
+
+
 def state_space(
     cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
 ) -> StateSpace:
@@ -62,13 +92,14 @@ def state_space(
     ``galerkin`` and ``exact``, the mean and then the higher modes).
     """
     require_cell(cell)
+    require_exportable(cell)
     if cell.full:
         warn(
             f"A state space is linear, so it holds only the particles of {cell.name}, each with "
-            "one diffusivity at one temperature. A voltage from it lacks the electrolyte, the "
-            "hysteresis and the heat; the C and the FMU have them all."
+            f"its mean diffusivity at {cell.temperature:g} K. A voltage from it lacks the "
+            "electrolyte, the hysteresis and the heat; the C and the FMU have them all."
         )
-    matrices = get_scheme(scheme, nodes)
+    cell, matrices = _at_ambient(cell), get_scheme(scheme, nodes)
     matrix, inflow = matrices.explicit()
     a = block_diag(*(matrix / e.diffusion_time for e in cell.electrodes))
     b = np.concatenate([inflow * e.filling / 3 for e in cell.electrodes])[:, None]
@@ -92,6 +123,7 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
     """The system, with all that turns its outputs into a voltage."""
     from scipy.io import savemat
 
+    cell = _at_ambient(cell)
     contents: dict[str, Any] = {
         "A": model.A,
         "B": model.B,
@@ -114,3 +146,10 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
     file = io.BytesIO()
     savemat(file, contents, oned_as="column")
     return file.getvalue()
+
+
+def files_and_notes(
+    cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
+) -> tuple[Contents, list[str]]:
+    model = state_space(cell, scheme, nodes, dt)
+    return {"state_space.mat": matlab_file(cell, model)}, [repr(model).strip("<>")]

@@ -1,0 +1,32 @@
+"""The table of export formats.
+
+To add a format, write a file or folder beside this one, and give it a row in `FORMATS`. Its
+``files_and_notes(cell, **options)`` returns the files' contents by name, and notes for the user.
+"""
+
+from dataclasses import fields
+from importlib import import_module
+from typing import Any
+
+from pybamm_cvm._errors import require_choice
+from pybamm_cvm._files import Contents
+from pybamm_cvm.bms.filter_design import Noise
+from pybamm_cvm.cells.cell import Cell
+
+# Each format's module, which is imported only when it is asked for, and the options that it takes.
+FORMATS = {
+    "c": ("c.sources", ["scheme", "nodes", "dt", "prefix", *(f.name for f in fields(Noise))]),
+    "state-space": ("state_space", ["scheme", "nodes", "dt"]),
+    "bpx": ("bpx_export", []),
+    "fmu": ("fmu.unit", ["scheme", "nodes", "dt", "prefix"]),
+}
+
+
+def export_files(cell: Cell, kind: str, **options: Any) -> tuple[Contents, list[str]]:
+    """Return the files of one format by name, and notes for the user."""
+    require_choice("format", kind, FORMATS)
+    module, accepted = FORMATS[kind]
+    used = {name: options.pop(name) for name in accepted if name in options}
+    files, notes = import_module(f"{__package__}.{module}").files_and_notes(cell, **used)
+    unused = [f"--{name.replace('_', '-')} has no effect on --format {kind}." for name in options]
+    return files, notes + unused
