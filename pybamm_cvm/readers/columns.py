@@ -1,12 +1,14 @@
 """Which of a table's columns plays which role."""
 
 import re
+from collections.abc import Sequence
 
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import names as naming
+from pybamm_cvm.readers import vocabulary as known
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Column, listed
-from pybamm_cvm.readers.vocabulary import NAMES
+from pybamm_cvm.readers.vocabulary import NAMES, QUALIFIERS, UNITS
 
 ESSENTIAL = ("time", "current", "voltage")
 
@@ -23,12 +25,17 @@ def _places(wanted: str, names: list[str]) -> list[int]:
     return exact or alike or ([place] if place is not None and place < len(names) else [])
 
 
+def _is_qualified(role: str, name: str) -> bool:
+    stem, unit = naming.unqualified(role, name)
+    return stem in NAMES[role] and stem not in ("test", "e", "t") and bool(len(stem) > 1 or unit)
+
+
 def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
     """The columns that suit ``role`` best: several only if they suit it equally."""
     if (wanted := options.column(role)) is not None:
         places = _places(wanted, names)
-        return [Column(n, names[n], naming.split_unit(role, names[n])[1]) for n in places]
-    ranked: dict[tuple[int, bool, bool], list[Column]] = {}
+        return [Column(n, names[n], naming.named_unit(role, names[n])) for n in places]
+    ranked: dict[tuple[bool, int, bool, bool], list[Column]] = {}
     for place, name in enumerate(names):
         stem, unit = naming.split_unit(role, name)
         if stem in NAMES[role] and (unit or stem not in ("test", "e")):
@@ -36,9 +43,15 @@ def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
             rank = NAMES[role].index(stem), unit is None, name == "T"
         elif stem.startswith(role) and stem[len(role) :].isdigit() and role in ESSENTIAL[1:]:
             rank = len(NAMES[role]), unit is None, False  # a logger's channel
+        elif role in QUALIFIERS and _is_qualified(role, name):
+            rank = len(NAMES[role]) + 1, unit is None, False
         else:
             continue
-        ranked.setdefault(rank, []).append(Column(place, name, unit))
+        # The log of a pack may also have the voltage of one of its cells.
+        of_a_cell = options.series > 1 and not re.search(known.PACK_VOLTAGE, stem)
+        ranked.setdefault((role == "voltage" and of_a_cell, *rank), []).append(
+            Column(place, name, unit)
+        )
     return ranked[min(ranked)] if ranked else []
 
 
@@ -47,6 +60,15 @@ def essential_roles(names: list[str], options: Options) -> set[str]:
     if "time" not in found and options.time_column is None and _candidates("date", names, options):
         found.add("time")
     return found
+
+
+def key_columns(names: list[str]) -> dict[str, Column]:
+    """Find the columns that can match the rows of two sheets: record number, time and date."""
+    keys = {role: c for role in ("time", "date") for c in _candidates(role, names, Options())[:1]}
+    for place, name in enumerate(names):
+        if "".join(naming.words(name)) in known.RECORD_NUMBERS:
+            keys.setdefault("index", Column(place, name, None))
+    return keys
 
 
 def _missing(role: str, names: list[str], options: Options) -> InputError:
@@ -89,16 +111,68 @@ def _single(names: list[str], options: Options) -> dict[str, Column]:
     return columns
 
 
-def _chosen(names: list[str], options: Options) -> dict[str, Column]:
-    """The sensors and the counter that the user named."""
+def _with_label(role: str, column: Column, label: str, options: Options) -> Column:
+    """Give a column the unit that the file states apart from its name, and check the unit."""
+    units, stated = UNITS[role], "".join(naming.words(label))
+    if label.upper() in ("N/A", "#N/A") or label == "NA" or ":" in label:  # none, or a clock
+        stated = ""
+    if role not in ESSENTIAL or options.unit(role):
+        return column._replace(unit=column.unit if column.unit in units else None)
+    cure = f"Correct it in the file, or give the right one with {option(role + '_unit')}."
+    is_date = role == "time" and re.search("date|yy|dd|hh", stated)
+    for unit in filter(None, (column.unit, None if is_date else stated)):
+        if unit not in units:
+            shown = label if unit == stated else unit
+            raise InputError(f"The unit {shown!r} of {column.name!r} is no unit of {role}. {cure}")
+    if column.unit and stated in units and units[stated] != units[column.unit]:
+        raise InputError(f"The file gives {column.name!r} a second unit, {label!r}. {cure}")
+    return column._replace(unit=column.unit or (stated if stated in units else None))
+
+
+def is_unit_column(names: list[str], place: int) -> bool:
+    return bool(re.fullmatch(r"units?(\.\d+)?", _label(names, place).casefold()))
+
+
+def _label(labels: Sequence[str], place: int) -> str:
+    return labels[place] if place < len(labels) else ""
+
+
+def sensor_columns(names: list[str], options: Options, labels: Sequence[str]) -> dict[str, Column]:
+    """Find the temperature sensors, and those that the user chose."""
     columns = {}
-    for role in ("temperature", "ambient", "counter"):
-        if (wanted := options.column(role)) is None:
-            continue
-        if not (places := _places(wanted, names)):
-            raise _missing(role, names, options)
-        unit = naming.counter_unit if role == "counter" else naming.temperature_unit
-        columns[role] = Column(places[0], names[places[0]], unit(names[places[0]]))
+    chosen = {
+        place: role
+        for role in ("temperature", "ambient")
+        if (wanted := options.column(role)) is not None
+        for place in _places(wanted, names)[:1]
+    }
+    has_set_points = any(re.fullmatch(known.NEWARE_SENSOR, name) for name in names)
+    for place, name in enumerate(names):
+        label = _label(labels, place).strip("()[]")
+        site = naming.thermometer(name)
+        if label and not (site and naming.thermometer(f"Temperature [{label}]")):
+            site = naming.thermometer(f"{name} [{label}]")
+            name = f"{name} [{label}]" if site else name
+        if has_set_points and re.fullmatch(known.NEWARE_SET_POINT, name):
+            site = "set point"
+        if site or place in chosen:
+            unit = naming.temperature_unit(name) or naming.temperature_unit(label)
+            columns[chosen.get(place, f"sensor {place}")] = Column(place, name, unit, site)
+    return columns
+
+
+def _counter_columns(
+    names: list[str], options: Options, labels: Sequence[str]
+) -> dict[str, Column]:
+    """Find the charge counters, or the one that the user chose."""
+    columns = {}
+    wanted = options.column("counter")
+    for place in _places(wanted, names)[:1] if wanted else range(len(names)):
+        name, label = names[place], _label(labels, place)
+        way = naming.counter(name) or (naming.counter(f"{name} [{label}]") if label else None)
+        if wanted or (way and not options.declines("counter")):
+            unit = naming.counter_unit(name) or naming.counter_unit(label)
+            columns["counter" if wanted else f"counter {place}"] = Column(place, name, unit, way)
     return columns
 
 
@@ -114,18 +188,27 @@ def _check_distinct(columns: dict[str, Column], options: Options) -> None:
             )
 
 
-def choose(names: list[str], options: Options) -> dict[str, Column]:
-    columns = _single(names, options) | _chosen(names, options)
+def choose(names: list[str], options: Options, labels: Sequence[str] = ()) -> dict[str, Column]:
+    """Give the columns their roles. ``labels`` are units that stand apart from the names."""
+    columns = {
+        role: _with_label(role, column, _label(labels, column.place), options)
+        for role, column in _single(names, options).items()
+    }
+    for role in ESSENTIAL:
+        if role in columns and is_unit_column(names, place := columns[role].place + 1):
+            columns[f"{role} unit"] = Column(place, names[place], None)
+    others = sensor_columns(names, options, labels) | _counter_columns(names, options, labels)
+    for role in ("temperature", "ambient", "counter"):
+        if role in others:
+            columns[role] = others.pop(role)
+        elif (wanted := options.column(role)) is not None:
+            if not (places := _places(wanted, names)):
+                raise _missing(role, names, options)
+            columns[role] = Column(places[0], names[places[0]], None)  # it has another role too
     _check_distinct(columns, options)
-    taken = {column.place for column in columns.values()}
-    find_counters = options.counter_column is None
-    for place, name in enumerate(names):
-        if place in taken:
-            continue
-        if naming.thermometer(name):
-            columns[f"sensor {place}"] = Column(place, name, naming.temperature_unit(name))
-        elif find_counters and naming.counter(name):
-            columns[f"counter {place}"] = Column(place, name, naming.counter_unit(name))
+    for role, column in others.items():
+        if column.place not in {taken.place for taken in columns.values()}:
+            columns[role] = column
     if not any(role.startswith("counter") for role in columns):
         columns.pop("step", None)  # it only shows where a counter starts again
     return columns

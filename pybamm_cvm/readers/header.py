@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.columns import ESSENTIAL, choose, essential_roles, position
-from pybamm_cvm.readers.names import counter_unit, temperature_unit, text, words
+from pybamm_cvm.readers.columns import ESSENTIAL, choose, essential_roles, is_unit_column, position
+from pybamm_cvm.readers.names import text, words
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Column
 from pybamm_cvm.readers.vocabulary import UNITS
@@ -26,36 +26,24 @@ def _cell(row: Row, place: int) -> str:
     return text(row[place]) if place < len(row) else ""
 
 
-def _with_unit_row(columns: dict[str, Column], row: Row) -> dict[str, Column] | None:
-    """``columns`` with the units that ``row`` gives, or None if it is no row of units."""
-    labelled, found = dict(columns), False
-    for role, column in columns.items():
-        cell = _cell(row, column.place)
-        unit = "".join(words(cell))
-        if role.startswith(("sensor", "temperature", "ambient")):
-            labelled[role] = column._replace(unit=column.unit or temperature_unit(cell))
-        elif role.startswith("counter"):
-            labelled[role] = column._replace(unit=column.unit or counter_unit(cell))
-        if role not in ESSENTIAL or not unit:
-            continue
-        if re.search(r"\d", unit):
-            return None
-        if unit in UNITS[role] and cell.upper() not in ("N/A", "#N/A") and cell != "NA":
-            labelled[role], found = column._replace(unit=column.unit or unit), True
-        elif found or cell[0] in "[(":
-            raise InputError(
-                f"The unit {cell!r} under {column.name!r} is not one of "
-                f"{', '.join(UNITS[role])}. Correct it in the file."
-            )
-    return labelled if found else None
+def unit_row(names: list[str], row: Row, options: Options) -> list[str] | None:
+    """Return the cells of ``row`` if they are the units of the columns, or else None."""
+    columns = choose(names, options)
+    units = {role: _cell(row, columns[role].place) for role in ESSENTIAL if role in columns}
+    stated = {role: "".join(words(cell)) for role, cell in units.items() if cell != "NA"}
+    if any(_VALUE.match(cell) for cell in units.values()):
+        return None
+    is_known = any(unit in UNITS[role] and "/" not in units[role] for role, unit in stated.items())
+    in_brackets = any(unit and units[role][0] in "[(" for role, unit in stated.items())
+    return [text(cell) for cell in row] if is_known or in_brackets else None
 
 
-def _with_unit_columns(names: list[str], row: Row) -> list[str]:
-    """Maccor gives an auxiliary channel's unit in the next column."""
+def _unit_columns(names: list[str], row: Row) -> list[str]:
+    """Return the units of auxiliary channels, which Maccor gives in the next column."""
     return [
-        f"{name} [{_cell(row, n + 1)}]"
-        if name.casefold().startswith("aux") and _cell(names, n + 1).casefold() == "units"
-        else name
+        _cell(row, n + 1)
+        if name.casefold().startswith("aux") and is_unit_column(names, n + 1)
+        else ""
         for n, name in enumerate(names)
     ]
 
@@ -107,14 +95,11 @@ def _above_values(rows: list[Row], first: int, options: Options) -> Header:
     places, width = _positions(options), max(map(len, rows[first : first + 20]))
     above = [row for row in rows[:first] if any(map(text, row))][-2:]
     above = [row for row in above if all(_cell(row, place) for place in places[1:])]
-    units = (
-        above.pop()
-        if above and "".join(words(_cell(above[-1], places[1]))) in UNITS["current"]
-        else []
-    )
+    units = []
+    if above and "".join(words(_cell(above[-1], places[1]))) in UNITS["current"]:
+        units = [text(cell) for cell in above.pop()]
     names = [(_cell(above[-1], n) if above else "") or f"column {n + 1}" for n in range(width)]
-    columns = choose(names, options)
-    return Header(names, _with_unit_row(columns, units) or columns, first)
+    return Header(names, choose(names, options, units), first)
 
 
 def find_header(rows: Iterable[Row], options: Options) -> Header:
@@ -125,12 +110,10 @@ def find_header(rows: Iterable[Row], options: Options) -> Header:
         return _above_values(rows, line, options)
     below = next((n for n in range(line + 1, len(rows)) if any(map(text, rows[n]))), None)
     names = [text(cell) for cell in rows[line]]
-    if below is None:
-        return Header(names, choose(names, options), line + 1)
-    columns = choose(_with_unit_columns(names, rows[below]), options)
-    if labelled := _with_unit_row(columns, rows[below]):
-        return Header(names, labelled, below + 1)
+    if below is not None and (units := unit_row(names, rows[below], options)):
+        return Header(names, choose(names, options, units), below + 1)
+    units = _unit_columns(names, [] if below is None else rows[below])
     for row in rows[:line]:
         if _cell(row, 0) == "Y_Unit_Label":  # LabVIEW's units stand above the names
-            columns = _with_unit_row(columns, ["", *row[1:]]) or columns
-    return Header(names, columns, line + 1)
+            units = unit_row(names, ["", *row[1:]], options) or units
+    return Header(names, choose(names, options, units), line + 1)

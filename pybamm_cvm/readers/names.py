@@ -14,7 +14,10 @@ _DEGREES = re.compile(
     r"(c|k|f|celsius|kelvin|fahrenheit)\s*[)\]]?$"
 )
 _OTHER_UNIT = re.compile(r"(?i)[(\[/]\s*(m?s|sec|min|h|m?v|m?a|k?ohms?|%)\s*[)\]]?$")
-_AMOUNT_UNIT = re.compile(r"(?:^|[\s_(\[/])((?:[muμ] ?)?a[\s.*·-]?hr?|c|a[.*·]?s)\s*[)\]]?$")
+_DEGREES_WITHIN = re.compile(r"(?:[°º]\s*|deg[\s_.]*|[(\[](?=.[)\]]))([ckf])(?![a-z])|_([kf])_")
+_AMOUNT_UNIT = re.compile(
+    r"(?:^|[\s_.(\[/])((?:[muμ] ?)?a(?:mps?)?[\s._*·-]?h(?:rs?|ours?)?|c|a[.*·]?s)[\s)\]_.]*$"
+)
 
 
 def text(cell: Any) -> str:
@@ -34,13 +37,40 @@ def split_unit(role: str, name: str) -> tuple[str, str | None]:
     if len(parts) > 1 and parts[-1] in UNITS[role]:
         return "".join(word for word in parts[:-1] if word != "in"), parts[-1]
     stem = "".join(parts)
-    if stem in ("amps", "volts", "seconds"):
-        return stem, stem
+    if stem in UNITS[role] and (word := re.search("amps$|volts$|^(milli)?seconds$", stem)):
+        return word[0].removeprefix("milli"), stem
     if stem == "xvalue" and role == "time":
         return stem, "s"
     if match := re.fullmatch(r"(current|voltage|time)(\w+)", stem):  # as in CurrentMA
         return (match[1], match[2]) if match[2] in UNITS[role] else (stem, None)
     return stem, None
+
+
+def named_unit(role: str, name: str) -> str | None:
+    """Return the unit in the name of a column that the user chose, even if it is not ``role``'s."""
+    parts, known_units = words(name), UNITS[role]
+    bracket = " ".join(words("".join(re.findall(r"[(\[][^)\]]*[)\]]", name)[-1:])))
+    places = [n for n, part in enumerate(parts) if n and part in known_units]
+    places = [n for n in places if len(parts[n]) > 1 or parts[n] in bracket.split()]
+    if places and re.fullmatch(known.PER_AMOUNT, "".join(parts[places[-1] + 1 :][:1])):
+        return "/".join(parts[places[-1] :])
+    if (scaled := re.fullmatch(r"x?[\d ]+(\D+)", bracket)) and scaled[1] in known_units:
+        return bracket
+    if unit := split_unit(role, name)[1] or (parts[places[-1]] if places else None):
+        return unit
+    is_foreign = re.fullmatch(known.FOREIGN_UNIT, bracket)
+    return bracket if is_foreign or any(bracket in units for units in UNITS.values()) else None
+
+
+def unqualified(role: str, name: str) -> tuple[str, str | None]:
+    """Split a name such as hv_current into a stem and a unit, without its harmless words."""
+    parts = _spaced(re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)).split()
+    unit = split_unit(role, name)[1]
+    if unit:
+        parts = " ".join(parts).removesuffix(unit).removesuffix(" ".join(unit)).split()
+    if re.search(r"(12|24|48) ?v|high cell|cell \d", " ".join(parts)):
+        return "", None
+    return "".join(part for part in parts if not re.fullmatch(known.QUALIFIERS[role], part)), unit
 
 
 def _spaced(name: str) -> str:
@@ -51,8 +81,9 @@ def _spaced(name: str) -> str:
 
 def temperature_unit(name: str) -> str | None:
     """c, k or f."""
-    found = _DEGREES.search(re.sub(r"(?<=[a-z])(?=[CKF]$)", " ", name).casefold())
-    return found[1][0] if found else None
+    name = re.sub(r"(?<=[a-z])(?=[CKF]$)", " ", name).casefold().rstrip("_.")
+    found = _DEGREES.search(name) or _DEGREES_WITHIN.search(name)
+    return found[found.lastindex or 1][0] if found else None
 
 
 def thermometer(name: str) -> str | None:
@@ -72,20 +103,22 @@ def thermometer(name: str) -> str | None:
         return None
     for place, pattern in (
         ("set point", known.SET_POINT),
+        ("chamber", known.CHAMBER),
+        ("room", known.ROOM),
         ("ambient", known.SURROUNDINGS),
         ("electronics", known.ELECTRONICS),
+        ("electronics", rf"^(?!.*(cell|batt)).*{known.INSIDE_A_DEVICE}"),
         ("statistic", known.STATISTIC),
         ("cell", known.ON_THE_CELL),
     ):
         if re.search(pattern, bare if re.search(known.SHORT_THERMOMETER, bare) else whole):
-            on_cell = place == "electronics" and re.search(r"cell|batt", whole)
-            return "cell" if on_cell else place
+            return place
     return "unnamed"
 
 
 def counter_unit(name: str) -> str | None:
     found = _AMOUNT_UNIT.search(name.casefold())
-    return re.sub(r"\W|·|r", "", found[1]) if found else None
+    return re.sub(r"[\W_]|mps?|(ou)?rs?", "", found[1]) if found else None
 
 
 def counter(name: str) -> str | None:

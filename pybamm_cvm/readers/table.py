@@ -15,6 +15,7 @@ class Column(NamedTuple):
     place: int
     name: str
     unit: str | None
+    kind: str | None = None  # where a sensor is, or what a counter counts
 
 
 @dataclass

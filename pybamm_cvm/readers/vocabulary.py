@@ -36,30 +36,60 @@ NAMES = {
     "both_electrodes": ("eweece",),
     "other_electrode": ("ece",),
     "measured": ("measured",),  # as Record.to_dataframe writes it
+    "frequency": (
+        "frequency", "freq", "actfreq", "setfreq", "acfreq", "acfrequency", "eisfreq",
+        "eisfrequency", "appliedfrequency", "frequenz", "频率",
+    ),
 }  # fmt: skip
+RECORD_NUMBERS = (
+    "datapoint", "recordid", "recordindex", "recordnumber", "record", "rec", "index",
+    "数据序号", "记录序号",
+)  # fmt: skip
+
+# Words that may stand beside a name above, as in hv_current, and leave its meaning alone.
+_OF_THE_BATTERY = (
+    r"hvb?|high|bms|bmu|pack|batt?|battery|cell|main|total|sum|dc|r?ess|traction|vehicle|ev|"
+    r"module|string|stack|act|actual|meas|measured|terminal|ch|chan|channel|can|data|\d+"
+)
+QUALIFIERS = {
+    "time": r"collect|collection|sample|record|log|data|gps|utc|local|can|bms|vehicle|pc",
+    "current": _OF_THE_BATTERY,
+    "voltage": _OF_THE_BATTERY,
+}
+PACK_VOLTAGE = r"pack|total|sum|hv|stack|string|batt|总"
 
 _SECONDS = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3,
     "millisecond": 1e-3, "milliseconds": 1e-3, "min": 60.0, "mins": 60.0,
     "minute": 60.0, "minutes": 60.0, "h": 3600.0, "hr": 3600.0, "hrs": 3600.0,
     "hour": 3600.0, "hours": 3600.0, "d": 86400.0, "day": 86400.0, "days": 86400.0,
-    "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "秒": 1.0, "分钟": 60.0, "小时": 3600.0,
+    "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "msec": 1e-3, "msecs": 1e-3, "millis": 1e-3,
+    "usec": 1e-6, "microsecond": 1e-6, "microseconds": 1e-6, "nanosecond": 1e-9,
+    "nanoseconds": 1e-9, "秒": 1.0, "毫秒": 1e-3, "分钟": 60.0, "小时": 3600.0,
 }  # fmt: skip
-_VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "millivolt": 1e-3, "millivolts": 1e-3}
+_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6, "k": 1e3}
+
+
+def _prefixed(*units: str) -> dict[str, float]:
+    return {prefix + unit: size for unit in units for prefix, size in _PREFIXES.items()}
+
+
+_VOLTS = _prefixed("v", "volt", "volts", "vdc")
 UNITS = {
     "time": _SECONDS,
     "date": _SECONDS,
-    "current": {
-        "a": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "amperes": 1.0, "ma": 1e-3,
-        "milliampere": 1e-3, "milliamps": 1e-3, "ua": 1e-6, "μa": 1e-6, "na": 1e-9,
-    },
+    "current": _prefixed("a", "amp", "amps", "ampere", "amperes") | {"na": 1e-9},
     "voltage": _VOLTS,
     "both_electrodes": _VOLTS,
     "other_electrode": _VOLTS,
     "state": {},
     "step": {},
     "measured": {},
+    "frequency": {"hz": 1.0, "khz": 1e3},
 }  # fmt: skip
+# The units of other quantities, and units with a factor or a divisor, as in 0.1 A or mA/cm².
+FOREIGN_UNIT = r"[mk]?w ?h?r?|[mu]?a ?hr?|m?ohms?|m?ω|c|c rate|°[cf]|k?hz"
+PER_AMOUNT = r"[cm]?m\^?2|[mk]?g"
 
 # Maccor writes seconds or minutes under this name, so it is never taken for seconds.
 TIME_OF_UNKNOWN_UNIT = "TestTime"
@@ -69,6 +99,8 @@ CHARGE_POSITIVE_NAMES = ("Current / A", "current_ampere")
 
 DISCHARGE_STATE = r"^d$|dch|disch|放电|放電"
 CHARGE_STATE = r"^c$|chg|^cha|充电|充電"
+IMPEDANCE_STATE = r"(?<![a-z])([pg]?eis|acim|fra)(?![a-z])|imped|阻抗"
+SUMMARY_SHEET = r"^(cycle|step|statis|summary|global|info|test$|unit$|log$)|循环|工步"
 
 # A word that tells a Chinese code page from the others.
 CODE_PAGES = {"gb18030": ("电压", "电流", "℃"), "big5": ("電壓",), "cp932": ("電圧",)}
@@ -76,7 +108,8 @@ CODE_PAGES = {"gb18030": ("电压", "电流", "℃"), "big5": ("電壓",), "cp93
 # Temperatures. These patterns search a name's words, joined by spaces.
 THERMOMETER = r"temp(?![osl])|\btemps \d|thermoc|\bntc\b|\bpt 1000?\b|^ambient$|温度|溫度"
 SHORT_THERMOMETER = (
-    r"^(aux )?t ?(c|s|f|a|amb\w*|air|env|chamber|cell|batt?|surf\w*|core|max|min|avg|mean)?( \d+)?$"
+    r"^(aux )?t ?(c|s|f|a|set|sp|soll|room|oven|amb\w*|air|env|chamber|cell|batt?|surf\w*|core|"
+    r"max|min|avg|mean)?( \d+)?$"
 )
 NOT_A_READING = (
     r"\b(d ?t|delta|diff\w*|rate|rise|grad\w*|slope|limit|lim|alarm|flag|status|index|id|count|"
@@ -84,21 +117,31 @@ NOT_A_READING = (
 )
 ELECTRONICS = (
     r"cpu|mcu|circuit|board|pcb|fet\b|shunt|sink|junction|\bcjc?\b|tester|cycler|charger|device|"
-    r"instrument|inverter|motor|\b(ic|chip|die|bms|psu|int)\b|设备|主板"
+    r"instrument|inverter|motor|engine|heater|relay|contactor|bus ?bar|cable|connector|dew ?point|"
+    r"wet ?bulb|\b(ic|chip|die|psu|fuse|fan|obc|dc ?dc|cabin)\b|设备|主板"
 )
-SURROUNDINGS = (
-    r"amb|chamber|\b(t?air|t?env\w*|ev|room|oven|bath|outside|t ?[fa])\b|clima|klima|incubat|"
-    r"coolant|fluid|umgebung|kammer|环境|環境|箱"
+CHAMBER = (
+    r"chamber|\b(t?oven|bath|water|oil|tec|fridge|freezer)\b|clima|klima|incubat|coolant|fluid|"
+    r"cabinet|thermostat|peltier|plate\b|fixture|kammer|箱"
 )
-SET_POINT = r"\b(set|setpoint|sp|target|soll\w*)\b|设定"
+ROOM = r"\b(t?room|lab|laboratory|outside|outdoor)\b|raum|室温"
+SURROUNDINGS = r"amb|\b(t?air|t?env\w*|ev|inlet|outlet|t ?[fa])\b|umgebung|环境|環境"
+SET_POINT = (
+    r"\b(t?set|setp\w*|sett\w*|tempset\w*|t?sp|sv|target|t?soll\w*|cmd|command\w*|demand|nominal|"
+    r"desired|request\w*|program\w*|consigne)\b|设定|設定|目标"
+)
+INSIDE_A_DEVICE = r"\b(bms|int)\b"  # unless the name also has "cell" or "battery"
+# NewareNDA names a sensor T1, and the chamber's set point t1.
+NEWARE_SENSOR, NEWARE_SET_POINT = r"T-?\d+|Charge_Capacity\(mAh\)", r"t-?\d+"
 ON_THE_CELL = r"cell|batt|\b(t?bat|t ?s|skin|can|body|case)\b|surf|zell|电池|电芯|表面"
 STATISTIC = r"\bt?(max\w*|min\w*|avg|ave|average|mean)\b|最"
+AROUND_THE_CELL = ("chamber", "ambient", "set point", "room")  # the best ambient first
 PLAUSIBLE_C = (-80, 150)
 PLACEHOLDERS_C = (0, -40, -50, -55, 85, 99.9, 100, 127, 150)  # what loggers write for no sensor
 
 # Charge counters. These patterns match a whole name, without its unit.
 COULOMBS = {"ah": 3600.0, "mah": 3.6, "uah": 3.6e-3, "μah": 3.6e-3, "c": 1.0, "as": 1.0}
-_AMOUNT = r"(?:capacity|cap|q|ah|mah|amphrs?|amp(?:ere)?hours?|kapazität|capacité|容量|电量)"
+_AMOUNT = r"(?:capacity|cap|q|m?ah|m?amphrs?|m?amp(?:ere)?hours?|kapazität|capacité|容量|电量)"
 _SCOPE = r"(?:total|cumulative|cum|accumulated|accu|acc|step|cycle|cyc|net|累计)?"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Record, measured_voltage
 
 Places = npt.NDArray[np.intp]
 
@@ -58,6 +58,14 @@ def _relaxation(record: Record, voltage: Array, rest: npt.NDArray[np.bool_], at:
     return np.where(seen, onward, np.where(rest[last], 0, 10 * np.sign(record.current[last])))
 
 
+def beyond_relaxation(record: Record, at: Places, most: float = 10) -> Array:
+    """Return the voltage's rise in the intervals ``at``, less what relaxation may explain [V]."""
+    voltage = measured_voltage(record, "relaxation")
+    own = _relaxation(record, voltage, at_rest(record.current), at).clip(-most, most)
+    moved = voltage[at + 1] - voltage[at]
+    return moved - np.clip(moved, np.minimum(own, 0), np.maximum(own, 0))
+
+
 def _gaps_at_rest(record: Record) -> tuple[Places, Array]:
     """Those across which the voltage moves as no rest would move it, and by how much."""
     found, voltage = _open_gaps(record, _LONGER), record.voltage
@@ -66,9 +74,8 @@ def _gaps_at_rest(record: Record) -> tuple[Places, Array]:
     rest = at_rest(record.current)
     held = np.abs(np.diff(record.charge))[found] / np.diff(record.time)[found]
     found = found[rest[found + 1] & (held <= 1e-3 * np.abs(record.current).max())]
-    moved, own = voltage[found + 1] - voltage[found], _relaxation(record, voltage, rest, found)
-    odd = np.abs(moved - np.clip(moved, np.minimum(own, 0), np.maximum(own, 0))) > _MOVED_V
-    return found[odd], moved[odd]
+    found = found[np.abs(beyond_relaxation(record, found)) > _MOVED_V]
+    return found, voltage[found + 1] - voltage[found]
 
 
 def _where(record: Record, found: Places) -> str:

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pybamm_cvm.readers.formats import detect
+
 
 @pytest.fixture(scope="session")
 def cycle():
@@ -38,3 +40,9 @@ def plain():
         return pd.DataFrame(columns | more)
 
     return plain
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Read binary formats without a subprocess, which is quicker and shares patched limits."""
+    monkeypatch.setattr(detect, "read_apart", lambda read, *arguments: read(*arguments))

@@ -23,12 +23,6 @@ from pybamm_cvm.readers.formats import apart, arbin, detect, hdf5, neware
 from pybamm_cvm.readers.options import Options
 
 
-@pytest.fixture
-def here(monkeypatch):
-    """Read in this process, which is quicker and shares our limits."""
-    monkeypatch.setattr(detect, "read_apart", lambda read, *arguments: read(*arguments))
-
-
 @pytest.fixture(scope="module")
 def log(cycle):
     whole = cycle((0, 80), (4, 400), (0, 80), (2, 1800), (0, 80), (-2, 200), (0, 80))
@@ -106,7 +100,7 @@ def write_mat(path, variables):
 
 
 WRITERS = {
-    "parquet": lambda path, named: pd.DataFrame(named).to_parquet(path, engine="fastparquet"),
+    "parquet": lambda path, named: pd.DataFrame(named).to_parquet(path),
     "xls": write_xls,
     "xlsx": write_xlsx,
     "mat": lambda path, named: write_mat(path, {"meas": named}),
@@ -154,7 +148,7 @@ def test_real_binary_files_match_their_truth(data):
 
 @pytest.mark.parametrize("kind", [*WRITERS, *REAL])
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.9])
-def test_a_file_that_is_cut_off_is_refused(sample, here, kind, share):
+def test_a_file_that_is_cut_off_is_refused(sample, in_this_process, kind, share):
     path = sample(kind)
     os.truncate(path, int(share * path.stat().st_size) // 512 * 512 or 60)
     with pytest.raises(cvm.InputError, match="cut off or damaged"):
@@ -162,7 +156,7 @@ def test_a_file_that_is_cut_off_is_refused(sample, here, kind, share):
 
 
 @pytest.mark.parametrize("kind", ["xls", "xlsx", "mat", "mat73", *REAL])
-def test_a_file_with_a_hole_is_refused(sample, here, kind):
+def test_a_file_with_a_hole_is_refused(sample, in_this_process, kind):
     path = sample(kind)
     with path.open("r+b") as file:
         file.seek(path.stat().st_size // 3)
@@ -172,7 +166,7 @@ def test_a_file_with_a_hole_is_refused(sample, here, kind):
 
 
 @pytest.mark.parametrize("kind", ["xls", "uncompressed mat"])
-def test_random_bytes_are_noticed_without_a_checksum(sample, here, log, kind):
+def test_random_bytes_are_noticed_without_a_checksum(sample, in_this_process, log, kind):
     path = sample("xls")
     if kind != "xls":
         savemat(path, columns(log), appendmat=False)
@@ -197,7 +191,7 @@ def test_an_old_nda_without_records_is_refused(tmp_path):
         neware.read_nda(tmp_path / "a.nda", Options())
 
 
-def test_an_old_nda_is_read_until_it_is_cut(tmp_path, here, log):
+def test_an_old_nda_is_read_until_it_is_cut(tmp_path, in_this_process, log):
     log = log[log.step < 3]
     since = log.t - log.t.groupby(log.step).transform("first") + 4
     content = b"NEWARE20200101\x1d".ljust(2400, b"\0")
@@ -266,7 +260,7 @@ def test_an_mpr_file_is_told_how_to_export(tmp_path):
 
 
 @pytest.mark.parametrize("kind", [*WRITERS, *REAL])
-def test_the_limit_on_rows_holds_for_every_format(sample, here, monkeypatch, kind):
+def test_the_limit_on_rows_holds_for_every_format(sample, in_this_process, monkeypatch, kind):
     monkeypatch.setattr(limits, "MOST_ROWS", 100)
     with pytest.raises(cvm.InputError, match="more than 100 rows"):
         cvm.read_record(sample(kind))
@@ -298,7 +292,9 @@ def small_hdf5(path):
         small_hdf5,
     ],
 )
-def test_a_small_file_that_unpacks_past_the_limit_is_refused_unopened(tmp_path, here, write):
+def test_a_small_file_that_unpacks_past_the_limit_is_refused_unopened(
+    tmp_path, in_this_process, write
+):
     write(tmp_path / "small")
     with pytest.raises(cvm.InputError, match="unpacks to over 4 GB"):
         cvm.read_record(tmp_path / "small")
@@ -317,7 +313,7 @@ def test_hdf5_links_to_other_files_are_not_followed(tmp_path, log):
     "write",
     [write_xls, write_xlsx, lambda *given: write_xlsx(*given, datetime.datetime(1904, 1, 1))],
 )
-def test_time_cells_run_evenly_for_months(tmp_path, here, write, shown):
+def test_time_cells_run_evenly_for_months(tmp_path, in_this_process, write, shown):
     days = np.arange(0, 400, 0.75)
     named = {"Total Time": days, "Current(A)": 0 * days + 1e-3, "Voltage(V)": 3 + days / 400}
     write(tmp_path / "book", named, shown)
@@ -335,7 +331,7 @@ def cycles(log, dated):
 
 
 @pytest.mark.parametrize("write", [write_mat, write_mat73])
-def test_cycles_are_joined_by_their_dates_or_chosen(tmp_path, here, log, write):
+def test_cycles_are_joined_by_their_dates_or_chosen(tmp_path, in_this_process, log, write):
     write(tmp_path / "a.mat", {"B1": {"cycle": cycles(log, dated=True)}})
     record = cvm.read_record(tmp_path / "a.mat")
     assert_is(record, log.assign(t=log.t - 4))

@@ -90,3 +90,65 @@ def test_a_pause_that_only_the_dates_count_is_named(log):
 def test_dates_that_agree_draw_no_note(log, form):
     record = read(log, **{"Time [s]": log.t, "Date": log.date.dt.strftime(form)})
     assert "Date" not in " ".join(record.notes)
+
+
+def across(day, zone, every=20):
+    """A log over five hours from a local midnight, with its dates in that zone."""
+    t = np.arange(0, 5 * 3600, every)
+    dates = pd.Timestamp(day, tz=zone) + pd.to_timedelta(t, unit="s")
+    return pd.DataFrame({"t": t + 4, "A": 1.0 * (t > 600), "V": 4 - t / 1e5, "date": dates})
+
+
+LOCAL_CLOCKS = {
+    "text": lambda date: {"Timestamp": date.dt.strftime("%Y-%m-%d %H:%M:%S")},
+    "text with a zone's name": lambda date: {"Date": date.dt.strftime("%Y-%m-%d %H:%M:%S %Z")},
+    "dates": lambda date: {"Date": date.dt.tz_localize(None)},
+    "dates with a zone": lambda date: {"Date": date},
+    "text with an offset": lambda date: {"Time": date.map(pd.Timestamp.isoformat)},
+    "day and time": lambda date: {"Date": date.dt.date, "Time": date.dt.strftime("%H:%M:%S")},
+    "beside step time": lambda date: {"Time": date.index % 4, "Date": date.dt.tz_localize(None)},
+    "a spreadsheet's days": lambda date: {
+        "DateTime": (date.dt.tz_localize(None) - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    },
+}
+
+
+@pytest.mark.parametrize("clock", LOCAL_CLOCKS)
+@pytest.mark.parametrize(
+    ("day", "zone"),
+    [
+        ("2025-10-26", "Europe/Berlin"),
+        ("2025-03-30", "Europe/London"),
+        ("2024-11-03", "America/New_York"),
+        ("2024-10-06", "Australia/Sydney"),
+    ],
+)
+def test_summer_time_moves_no_sample(day, zone, clock):
+    log = across(day, zone)
+    record = read(log, **LOCAL_CLOCKS[clock](log.date))
+    assert_keeps_time(record, log)
+    assert ("summer time" in " ".join(record.notes)) == (clock[-6:] not in ("a zone", "offset"))
+
+
+@pytest.mark.parametrize("form", ["%H:%M:%S", "%m%d%H%M%S"])
+def test_a_clock_without_a_year_is_mended_in_autumn_and_named_in_spring(form):
+    autumn, spring = (across(day, "Europe/Berlin") for day in ("2025-10-26", "2025-03-30"))
+    assert_keeps_time(read(autumn, time=autumn.date.dt.strftime(form)), autumn)
+    assert "skips an hour" in " ".join(read(spring, time=spring.date.dt.strftime(form)).notes)
+
+
+def test_an_hours_pause_on_another_night_is_kept():
+    log = across("2025-06-11", "UTC").query("not 7204 <= t < 10804")
+    assert_keeps_time(read(log, Date=log.date.dt.tz_localize(None)), log)
+
+
+def test_a_clock_that_is_put_back_by_day_is_refused_with_the_cause():
+    log = across("2025-10-26 09:20", "UTC")
+    dates = log.date.dt.tz_localize(None) - pd.to_timedelta(1 * (log.t > 9000), unit="h")
+    with pytest.raises(cvm.InputError, match="summer time"):
+        read(log, Date=dates)
+
+
+def test_a_column_of_days_takes_its_hours_from_the_time(log):
+    days = log.date.dt.normalize()
+    assert_keeps_time(read(log, Date=days, Time=log.date - days), log)

@@ -216,3 +216,72 @@ def test_no_error_counts_a_row_that_was_made_up(cycle, plain, cell):
     error_mV = 1e3 * (trace.voltage - record.voltage)
     assert abs(error_mV[~record.measured]).max() > 5 * trace.rmse_mV
     assert trace.rmse_mV == pytest.approx(np.sqrt(np.mean(error_mV[record.measured] ** 2)))
+
+
+@pytest.mark.parametrize("counter_sign", [1, -1])
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("rest_before", [0, 12, 60])
+def test_relaxation_does_not_turn_a_counters_sign(cycle, plain, counter_sign, way, rest_before):
+    pulse = (0, 80), (10 * way, 24)
+    log = cycle(*pulse, (0, 100), *pulse, (0, 64), (way, 100), (0, 900), *pulse, (0, 60))
+    log["V"] -= way * np.where(log.t > 308, 0.06 * np.exp(-(log.t - 308) / 100), 0)
+    keep = (log.t <= 312 + rest_before) | (log.t > 1372)
+    record = read(plain(log, Ah=counter_sign * log.Ah)[keep])
+    assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1])
+
+
+@pytest.mark.parametrize("counter_sign", [1, -1])
+@pytest.mark.parametrize("charge_pulse", [(), ((-2, 12), (0, 40))])
+def test_a_signed_counter_may_go_back_in_a_gap(cycle, plain, counter_sign, charge_pulse):
+    log = cycle((0, 40), *charge_pulse, (2, 1800), (0, 40), (-1.5, 1200), (2, 400))
+    record = read(plain(log, Ah=counter_sign * log.Ah)[log.A != -1.5])
+    assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1], abs=0.003)
+
+
+def test_a_direction_that_the_voltage_gave_is_said(cycle, plain):
+    log = cycle((0, 80), (4, 1800), (0, 80), (-2, 1800), (0, 80))
+    record = read(plain(log, **COUNTERS["throughput"](log))[log.A >= 0])
+    assert "the voltage gave the direction" in " ".join(record.notes)
+
+
+@pytest.mark.parametrize("kind", [k for k in COUNTERS if "signed" in k or "split" in k])
+def test_a_counter_gives_an_unsigned_current_its_direction(cycle, plain, kind):
+    log = cycle(*PULSES, (2, 400), (-2, 400), (-1, 200), (0, 80))
+    record = read(plain(log.assign(A=-log.A.abs()), **COUNTERS[kind](log)))
+    assert record.current == pytest.approx(log.A.to_numpy())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_named_counters_give_the_sign_where_the_voltage_is_flat(cycle, plain, sign):
+    log = cycle((0.2, 800)).assign(V=3.3)
+    record = read(plain(log.assign(A=sign * log.A), **COUNTERS["split"](log)))
+    assert record.current == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("kind", ["signed", "split", "by step"])
+@pytest.mark.parametrize(("amperes", "digits"), [(1.77e-4, 4), (0.0124, 3), (0.26, 1)])
+def test_a_counter_restores_a_rounded_current(cycle, plain, kind, amperes, digits):
+    log = cycle((0, 3600), (amperes, 72000), (0, 3600), (-0.7 * amperes, 72000), every=60)
+    log["V"] = 3.9 - log.Ah / amperes / 40 - 0.01 * log.A / amperes
+    frame = plain(log, **COUNTERS[kind](log)).round({"Current [A]": digits}).round(digits + 1)
+    record = read(frame)
+    assert record.current == pytest.approx(log.A.to_numpy(), rel=0.01)
+    assert "rounded" in " ".join(record.notes)
+
+
+def test_a_current_of_one_digit_is_named_without_a_counter(cycle, plain):
+    log = cycle((0, 80), (1.77e-4, 800), (0, 80))
+    frame = plain(log.assign(V=log.V - 100 * log.A))
+    assert "only one digit" in read(frame.round(4)).notes[-1]
+    assert "digit" not in " ".join(read(frame.round(6)).notes)
+
+
+@pytest.mark.parametrize("dense_s", [0, 60])
+@pytest.mark.parametrize("kind", ["signed", "split", "by step"])
+def test_a_rounded_counter_mends_constant_voltage_logged_each_minute(cycle, plain, kind, dense_s):
+    steps = (-15, 5400), (-15, 1200, 300), (0, 600), (30, 2820), (0, 600)
+    log = cycle((0, 60), *steps * 5, every=1)
+    log["V"] = 3.3 - 0.025 * log.Ah - 0.002 * log.A
+    early = log.groupby("step").cumcount() < dense_s * (log.A.abs() % 15 == 0)
+    record = read(plain(log, **COUNTERS[kind](log)).round(2)[early | (log.t % 60 == 0)])
+    assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1], abs=0.05)

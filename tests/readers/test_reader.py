@@ -311,3 +311,35 @@ def test_real_exports_match_their_truth(data):
         }
         assert found == pytest.approx({key: truth[key] for key in found}, rel=1e-5), file
         assert all(repr(name) in record.notes[0] for name in truth["columns"].values()), file
+
+
+@pytest.mark.parametrize("volts", [-3.8, 0, 0.01, np.nan])
+@pytest.mark.parametrize("sign", ["frequency", "held frequency", "state"])
+def test_the_rows_of_an_impedance_sweep_are_left_out(cycle, plain, volts, sign):
+    log = cycle((0, 80), (4, 400), (0, 400), (-2, 200))
+    swept = log.t.between(600, 760)
+    hertz = (10 ** (4 - (log.t - 600) / 30)).where(swept)
+    more = {
+        "frequency": {"freq/Hz": hertz.fillna(0)},
+        "held frequency": {"Frequency_Hz": hertz.ffill()},
+        "state": {"Status": np.where(swept, "EIS", "Run")},
+    }[sign]
+    record = cvm.Record.from_dataframe(plain(log.assign(V=log.V.mask(swept, volts)), **more))
+    assert record.voltage == pytest.approx(log.V[~swept].to_numpy())
+    assert record.rows == len(log)
+    assert "impedance sweep" in " ".join(record.notes)
+
+
+def test_a_motors_frequency_is_no_sweep(cycle, plain):
+    log = cycle((0, 80), (4, 400))
+    hertz = np.random.default_rng(0).uniform(1, 300, len(log))
+    assert len(cvm.Record.from_dataframe(plain(log, Frequency=hertz))) == len(log)
+
+
+def test_a_voltage_below_zero_is_kept_only_if_the_cell_got_there(cycle, plain):
+    log = cycle((0, 80), (4, 800))
+    stray = log.t.between(200, 300)
+    record = cvm.Record.from_dataframe(plain(log.assign(V=log.V.mask(stray, -3.8))))
+    assert record.voltage == pytest.approx(log.V[~stray].to_numpy())
+    assert "below zero" in " ".join(record.notes)
+    assert len(cvm.Record.from_dataframe(plain(log.assign(V=log.V - log.t / 150)))) == len(log)

@@ -118,3 +118,28 @@ def test_the_options_overrule_the_file(log, plain):
 def test_a_bad_option_is_named(log, plain, options, message):
     with pytest.raises(cvm.InputError, match=message):
         read(plain(log, X=5000.0), **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["t1", "Tset", "Temp SV", "SetTemp", "Room temp", "Cold plate temp", "Peltier T (°C)"]
+)
+def test_a_set_point_or_a_fixture_gives_the_ambient_and_not_the_cell(log, plain, name):
+    record = read(plain(log, T1=log.C, **{name: 20 + 10 * (log.t > 500)}))
+    assert record.temperature == pytest.approx(log.C.to_numpy() + 273.15)
+    assert record.ambient == pytest.approx(293.15 + 10 * (log.t.to_numpy() > 500))
+
+
+def test_newares_unused_set_point_is_no_ambient(log, plain):
+    assert read(plain(log, T1=log.C, t1=0.0)).ambient is None
+
+
+@pytest.mark.parametrize("name", ["Battery heater temp", "Busbar temperature", "T2"])
+def test_what_is_not_on_the_cell_stays_out_of_the_mean(log, plain, name):
+    record = read(plain(log, T1=log.C, **{name: 20 + 10 * (log.t > 500)}))
+    assert record.temperature == pytest.approx(log.C.to_numpy() + 273.15)
+
+
+@pytest.mark.parametrize("name", ["Chamber temp", "Temp setpoint"])
+def test_the_chamber_is_not_averaged_with_the_room(log, plain, name):
+    record = read(plain(log, **{"Room temp": 21.0, name: 45.0}))
+    assert record.ambient == pytest.approx(318.15)

@@ -8,7 +8,8 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.formats.apart import read_apart
 from pybamm_cvm.readers.formats.arbin import read_res
 from pybamm_cvm.readers.formats.hdf5 import read_hdf5
-from pybamm_cvm.readers.formats.matlab import read_matlab
+from pybamm_cvm.readers.formats.matlab import holds_objects, read_matlab
+from pybamm_cvm.readers.formats.matlab_objects import read_matlab_objects
 from pybamm_cvm.readers.formats.neware import read_nda, read_ndax
 from pybamm_cvm.readers.formats.parquet import read_parquet
 from pybamm_cvm.readers.formats.text import read_text
@@ -27,7 +28,7 @@ _BINARY = (
         "access_parser",
         read_res,
     ),
-    ((b"PAR1",), "a Parquet", "fastparquet", read_parquet),
+    ((b"PAR1",), "a Parquet", "pyarrow", read_parquet),
     ((b"\xd0\xcf\x11\xe0",), "an old Excel", "xlrd", read_xls),
     ((b"MATLAB 7.3", b"\x89HDF"), "a MATLAB 7.3 or HDF5", "h5py", read_hdf5),
 )
@@ -63,6 +64,19 @@ def _read_archive(path: Path, options: Options) -> Table:
     )
 
 
+def _read_mat(path: Path, options: Options) -> Table:
+    """Read with SciPy, and with mat-io if the file has objects that SciPy passes over."""
+    if not holds_objects(path):
+        return read_matlab(path, options)
+    if find_spec("matio") is not None:
+        return read_apart(read_matlab_objects, path, options)
+    try:
+        return read_matlab(path, options)  # the samples may be plain vectors beside the objects
+    except InputError:
+        _require("matio", "a MATLAB table's")
+        raise
+
+
 def _first_bytes(path: Path) -> bytes:
     if not path.is_file():
         raise InputError(
@@ -80,6 +94,8 @@ def _first_bytes(path: Path) -> bytes:
 
 def read_table(path: Path, options: Options) -> Table:
     start = _first_bytes(path)
+    if start[512:516] == b"\x89HDF":  # MATLAB 7.3, whatever the text before it says
+        start = start[512:]
     for mark, message in _REFUSED.items():
         if start.startswith(mark):
             raise InputError(message)
@@ -91,5 +107,5 @@ def read_table(path: Path, options: Options) -> Table:
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, options)
     if start.startswith(b"MATLAB 5") or path.suffix.lower() == ".mat":
-        return read_matlab(path, options)
+        return _read_mat(path, options)
     return read_text(path, options)

@@ -1,19 +1,42 @@
 """Tables that come with named columns, as data frames do."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.columns import ESSENTIAL, choose
+from pybamm_cvm.readers.header import unit_row
 from pybamm_cvm.readers.limits import check_rows
 from pybamm_cvm.readers.names import text
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, listed
 
 
+def stated_unit(metadata: Mapping[Any, Any]) -> str:
+    """Return the unit in a column's metadata, as Parquet and HDF5 keep it."""
+
+    def decoded(value: Any) -> str:
+        return text(value.decode(errors="replace") if isinstance(value, bytes) else value)
+
+    keys = [key for key in metadata if decoded(key).casefold() in ("unit", "units")]
+    return decoded(metadata[keys[0]]) if keys else ""
+
+
+def with_unit(values: Any, unit: str) -> pd.Series:
+    """Attach a unit to a vector, for `vector_table` to find."""
+    series = pd.Series(values)
+    series.attrs = {"unit": unit}
+    return series
+
+
 def vector_table(names: list[str], vectors: list[Any], options: Options) -> Table:
-    columns = choose([text(name) for name in names], options)
+    names, first = [text(name) for name in names], [next(iter(v), None) for v in vectors]
+    units = [stated_unit(getattr(vector, "attrs", {})) for vector in vectors]
+    if in_first_row := unit_row(names, [v if isinstance(v, str) else "" for v in first], options):
+        units, vectors = in_first_row, [pd.Series(vector).iloc[1:] for vector in vectors]
+    columns = choose(names, options, units)
     lengths = {role: len(vectors[column.place]) for role, column in columns.items()}
     odd = [role for role in columns if lengths[role] != lengths["time"]]
     if any(role in ESSENTIAL or options.column(role) for role in odd):
@@ -34,6 +57,8 @@ def frame_table(frame: Any, options: Options) -> Table:
         raise InputError(f"Expected a pandas or Polars frame, not {type(frame).__name__}.")
     if not isinstance(frame, pd.DataFrame):
         frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
+    if frame.index.name is None and frame.index.dtype.kind in "mM":
+        frame = frame.rename_axis("Time")
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
     names = [str(name) for name in frame.columns]

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pybamm_cvm.readers.formats.frame import stated_unit, with_unit
+from pybamm_cvm.readers.formats.matlab_objects import read_matlab_objects
 from pybamm_cvm.readers.formats.variables import variables_table
 from pybamm_cvm.readers.limits import check_unpacked
 from pybamm_cvm.readers.options import Options
@@ -55,11 +57,28 @@ class _Loader:
             return [self.load(self._file[reference]) for reference in values.ravel()]
         if values.dtype.names and "real" not in values.dtype.names:
             return {name: values[name] for name in values.dtype.names}
-        return values.squeeze()[()]
+        values = values.squeeze()[()]
+        unit = stated_unit(attributes)
+        return with_unit(values, unit) if unit and np.ndim(values) == 1 else values
+
+
+def _is_self_contained(file: Any) -> bool:
+    """Check the unpacked size, and tell whether mat-io would stay within this file."""
+    from h5py import Dataset, HardLink
+
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    if not all(isinstance(link, HardLink) for link in links.values()):
+        return False
+    arrays = [node for name in links if isinstance(node := file[name], Dataset)]
+    check_unpacked(sum(array.nbytes for array in arrays))
+    return not any(array.external or array.is_virtual for array in arrays)
 
 
 def read_hdf5(path: Path, options: Options) -> Table:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        return variables_table(_Loader(file).load(file), options)
+        if "#subsystem#" not in file or not _is_self_contained(file):
+            return variables_table(_Loader(file).load(file), options)
+    return read_matlab_objects(path, options)

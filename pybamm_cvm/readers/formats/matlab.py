@@ -30,8 +30,15 @@ def _unpacked_size(path: Path) -> int:
     return total
 
 
+def holds_objects(path: Path) -> bool:
+    """Tell whether the header points to MATLAB's store of tables, dates and other objects."""
+    check_unpacked(_unpacked_size(path))
+    with path.open("rb") as file:
+        header = file.read(_HEADER)
+    return header.startswith(b"MATLAB 5") and bool(header[116:124].strip(b"\0 "))
+
+
 def read_matlab(path: Path, options: Options) -> Table:
     from scipy.io import loadmat
 
-    check_unpacked(_unpacked_size(path))
     return variables_table(loadmat(path, simplify_cells=True, appendmat=False), options)

@@ -4,15 +4,19 @@ import datetime
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import limits
+from pybamm_cvm.readers.columns import key_columns, position
+from pybamm_cvm.readers.formats.sensor_sheets import SensorSheet, join_sensors, sensor_sheets
 from pybamm_cvm.readers.header import Header, Row, find_header, header_score
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.vocabulary import SUMMARY_SHEET
 
 # Rows of a sheet, given the first (from 0) and how many columns are wanted, if not all.
 Sheet = Callable[[int, int | None], Iterator[Row]]
@@ -38,37 +42,55 @@ def _cells(sheet: Sheet, header: Header, plain: Callable[[Any], Any]) -> pd.Data
     return cells
 
 
-def _headers(
-    sheets: dict[str, Sheet], plain: Callable[[Any], Any], options: Options
-) -> dict[str, Header]:
-    """Of the sheets that name the most of time, current and voltage."""
-    chosen = options.part(list(sheets), "sheet")
-    tops = {
-        name: [list(map(plain, row)) for row in itertools.islice(sheet(0, None), _HEADER_WITHIN)]
-        for name, sheet in sheets.items()
-        if chosen in (None, name)
+def _stem(sheet: str) -> str:
+    """A long test spills over into sheets such as Channel_1_1 and Channel_1_2."""
+    return re.sub(r"_\d+$", "", sheet)
+
+
+def _without_sensors_on(elsewhere: list[SensorSheet], options: Options) -> Options:
+    """Drop the choice of a sensor that is named on another sheet than the samples."""
+    named = {
+        f"{role}_column": None
+        for sheet in elsewhere
+        for role in ("temperature", "ambient")
+        if role in sheet.header.columns
     }
-    scores = {
-        name: max((header_score(row, options) for row in top), default=0)
-        for name, top in tops.items()
-    }
-    best = [name for name in tops if scores[name] == max(scores.values())]
-    return {name: find_header(tops[name], options) for name in best}
+    return replace(options, **named)  # type: ignore[arg-type]
 
 
 def workbook_table(
     sheets: dict[str, Sheet], plain: Callable[[Any], Any], options: Options
 ) -> Table:
     """``plain`` turns a cell into a number, a text or None."""
-    headers = _headers(sheets, plain, options)
-    found = {name: _cells(sheets[name], header, plain) for name, header in headers.items()}
+    tops: dict[str, list[Row]] = {
+        name: [list(map(plain, row)) for row in itertools.islice(sheet(0, None), _HEADER_WITHIN)]
+        for name, sheet in sheets.items()
+    }
+    scores = {
+        name: max((header_score(row, options) for row in top), default=0)
+        for name, top in tops.items()
+    }
+    chosen = options.part(list(sheets), "sheet")
+    best = [name for name in tops if scores[name] == max(scores.values())]
+    others = {name: top for name, top in tops.items() if name not in (*best, chosen)}
+    by_name = {
+        f"{role}_column": None
+        for role in ("temperature", "ambient")
+        if position(options.column(role))
+    }
+    elsewhere = sensor_sheets(others, replace(options, **by_name))  # type: ignore[arg-type]
+    own = _without_sensors_on(elsewhere, options)
+    headers = {name: find_header(tops[name], own) for name in ([chosen] if chosen else best)}
+    keys = {
+        name: key_columns(header.names) if elsewhere else {} for name, header in headers.items()
+    }
+    found = {
+        name: _cells(sheets[name], header._replace(columns=keys[name] | header.columns), plain)
+        for name, header in headers.items()
+    }
     main = max(found, key=lambda name: len(found[name]))
-    # A long test spills over into sheets such as Channel_1_1 and Channel_1_2.
-    stem = re.sub(r"_\d+$", "", main)
     parts = [
-        name
-        for name in found
-        if re.sub(r"_\d+$", "", name) == stem and headers[name].names == headers[main].names
+        n for n in found if _stem(n) == _stem(main) and headers[n].names == headers[main].names
     ]
     if any(len(found[name]) > len(found[main]) / 5 for name in found if name not in parts):
         raise InputError(
@@ -76,7 +98,20 @@ def workbook_table(
         )
     notes = []
     if len(sheets) > 1:
-        notes.append(f"Read only the sheet {' and then '.join(map(repr, parts))}.")
+        notes.append(f"Read the samples from the sheet {' and then '.join(map(repr, parts))}.")
     cells = pd.concat([found[name] for name in parts], ignore_index=len(parts) > 1)
     limits.check_rows(len(cells))
-    return Table(headers[main].columns, cells, options.decimal, notes)
+    table = Table(headers[main].columns, cells, options.decimal, notes)
+    # With a sheet of samples for each cell, the numbers in the names tell whose a sensor is.
+    has_rivals = chosen and any(n != main and not re.search(SUMMARY_SHEET, n.lower()) for n in best)
+    for names, header in elsewhere:
+        if has_rivals and re.findall(r"\d+", names[0]) != (re.findall(r"\d+", main) or None):
+            notes.append(f"Left out the sheet {names[0]!r}, which may be another cell's.")
+            continue
+        readings = pd.concat([_cells(sheets[name], header, plain) for name in names])
+        sensors = Table(header.columns, readings)
+        join_sensors(table, keys[main] | headers[main].columns, sensors, names[0])
+    for role in ("temperature", "ambient"):
+        if options.column(role) and role not in table.columns:
+            raise InputError(f"The column {options.column(role)!r} cannot be used. {notes[-1]}")
+    return table

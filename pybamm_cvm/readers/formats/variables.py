@@ -14,7 +14,7 @@ from pybamm_cvm.readers.limits import check_rows
 from pybamm_cvm.readers.names import thermometer
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, count, listed
-from pybamm_cvm.readers.vocabulary import UNITS
+from pybamm_cvm.readers.vocabulary import AROUND_THE_CELL, UNITS
 
 Vectors = list[tuple[str, Any]]
 
@@ -36,7 +36,14 @@ def _fields(struct: Any) -> dict[str, Any]:
 
 
 def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return isinstance(value, list | pd.Series) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    )
+
+
+def _is_reading(value: Any) -> bool:
+    is_time = isinstance(value, pd.Timestamp | pd.Timedelta) or value is pd.NaT
+    return is_time or (np.isscalar(value) and not np.iscomplexobj(value))
 
 
 def _start(value: Any) -> datetime.datetime | None:
@@ -56,9 +63,9 @@ def _vectors(struct: Any) -> Iterator[tuple[str, Any]]:
         if _is_struct(value):
             yield from _vectors(value)
         elif _is_sequence(value):
-            if len(value) and np.isscalar(value[0]) and not np.iscomplexobj(value[0]):
+            if len(value) and _is_reading(value[0]):
                 yield from [] if _start(value) else [(name, value)]
-        elif isinstance(value, int | float | np.number) and thermometer(name) == "ambient":
+        elif isinstance(value, int | float | np.number) and thermometer(name) in AROUND_THE_CELL:
             yield name, value
 
 
@@ -102,18 +109,22 @@ def _joined(parts: list[_Part], options: Options) -> Table | None:
     if parts[0].array is None or any(part.array != parts[0].array for part in parts):
         return None
     tables = [_table(part.vectors, options) for part in parts]
-    first, end = tables[0], -np.inf
+    for table in tables:
+        if (time := table.cells["time"]).dtype.kind == "m":
+            table.cells["time"] = time.dt.total_seconds()
+            table.columns["time"] = table.columns["time"]._replace(unit="s")
+    first, end = tables[0], None
     check_rows(sum(len(table.cells) for table in tables))
     unit = UNITS["time"][options.unit("time") or first.columns["time"].unit or "s"]
     dated = all(part.start for part in parts) and first.cells["time"].dtype.kind in "fiu"
     restarts = dated and tables[1].cells["time"].iloc[0] < first.cells["time"].iloc[-1]
     for part, table in zip(parts, tables, strict=True):
-        if table.cells["time"].dtype.kind not in "fiu":
+        if table.cells["time"].dtype.kind not in "fiuM":
             return None
         if restarts and part.start and parts[0].start:
             since = (part.start - parts[0].start).total_seconds() / unit
             table.cells["time"] = table.cells["time"].astype(float) + since
-        if table.cells["time"].iloc[0] < end:
+        if end is not None and table.cells["time"].iloc[0] < end:
             return None
         end = table.cells["time"].iloc[-1]
     # A role's number is its place, which may differ from cycle to cycle.
@@ -139,8 +150,8 @@ def _matrix(variables: dict[str, Any], options: Options) -> Table:
     }
     if not matrices:
         raise InputError(
-            "It holds no vectors. Save time, current and voltage as three; a table or timetable "
-            "is hidden from other programs, so save table2struct(t, 'ToScalar', true)."
+            "It holds no vectors or tables. Save time, current and voltage as three vectors, a "
+            "struct, a table or a timetable."
         )
     chosen = options.part(list(matrices), "matrix")
     if position(options.column("time")) is None or (chosen is None and len(matrices) > 1):

@@ -4,12 +4,15 @@ Measured rows stay as they are. A mended interval runs at a made-up current for 
 length, and then at the current of the row that ends it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.readers.rules.counters import Count
-from pybamm_cvm.readers.table import count
+from pybamm_cvm.readers.rules.values import resolution
+from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.records.gaps import at_rest, gaps, gaps_under_load
 from pybamm_cvm.records.record import Record
 
@@ -21,11 +24,69 @@ _EDGE = 1e-3  # the least share of an interval
 _DENSE_S = 2.0  # up to here, the two differ mostly by the instant at which each was read
 
 
-def _grain(record: Record, drawn: Array, is_gap: npt.NDArray[np.bool_]) -> float:
+def unrounded(record: Record, counter: Count, notes: list[str]) -> Record:
+    """Take the current of each steady step from the counter, if the file has rounded it off."""
+    current, dt = record.current, np.diff(record.time)
+    if counter.coarse or counter.rounding < 0.005 * np.abs(current).max():
+        return record
+    steady = (np.diff(current) == 0) & (current[1:] != 0) & ~counter.restarted
+    runs = np.append(0, np.cumsum(~steady))
+    steady &= np.isfinite(counter.drawn)
+    steady[gaps(record.time)] = False
+    excess, seconds = (
+        np.bincount(runs[1:][steady], values[steady], runs[-1] + 1)
+        for values in (counter.drawn - current[1:] * dt, dt)
+    )
+    size = np.abs(excess)
+    shown = (size > 2 * counter.tick) & (size <= 0.505 * counter.rounding * seconds + counter.tick)
+    if size[shown].sum() <= 0.005 * np.abs(np.diff(record.charge)).sum():
+        return record
+    change = np.divide(excess, seconds, out=np.zeros(size.size), where=shown)[runs]
+    notes.append(
+        f"The current is rounded to {counter.rounding:.3g} A; took its finer digits from the "
+        f"counter {counter.name}, which changes it by up to {np.abs(change).max():.2g} A "
+        "(--counter-column none turns that off)."
+    )
+    return replace(record, current=current + change)
+
+
+def note_rounding(table: Table) -> None:
+    """Point out a small current that has lost its digits, when no counter can restore them."""
+    peak = np.abs(table.values("current")).max()
+    if not 0 < peak < 0.1 or "voltage" not in table.columns:
+        return
+    # A file that writes all its numbers to the same decimal has cut the current there.
+    size = resolution(table.values("current"))
+    if peak < 10 * size and 0 < size <= 1.01 * resolution(table.values("voltage")):
+        table.notes.append(
+            f"The current has only one digit, as it is rounded to {size:g} A, so the charge may be "
+            f"{50 * size / peak:.0f} % off or more. Export it with more digits or with a counter."
+        )
+
+
+def _over_ramps(record: Record, missed: Array, grain: float) -> Array:
+    """Share out what a rounded counter shows over a whole ramp of the current, but in no interval.
+
+    The rounding errors of successive intervals cancel, so their sum is as good as a single one.
+    """
+    dt, change = np.diff(record.time), np.diff(record.current)
+    unresolved = (np.abs(missed) <= grain) & (dt > _DENSE_S) & (change != 0)
+    unresolved &= np.abs(change) < 0.5 * np.abs(record.current[:-1])
+    way = np.sign(change) * unresolved
+    runs = np.append(0, np.cumsum(np.diff(way) != 0))
+    room = np.abs(change) * dt * unresolved
+    total, whole = (np.bincount(runs, v)[runs] for v in (np.where(unresolved, missed, 0), room))
+    shown = (np.abs(total) > grain / 2) & (np.abs(total) <= whole) & (np.bincount(runs)[runs] > 2)
+    return np.divide(total * room, whole, out=np.zeros(dt.size), where=shown)
+
+
+def _grain(record: Record, drawn: Array, tick: float, is_gap: npt.NDArray[np.bool_]) -> float:
     """What the counter cannot resolve [C], by its rounding or its rate."""
     rest, held, dt = at_rest(record.current), np.diff(record.charge), np.diff(record.time)
     loaded = ~rest[1:] & ~rest[:-1] & ~is_gap & np.isfinite(drawn)
     if (still := loaded & (drawn == 0)).sum() > 0.05 * loaded.sum():
+        if tick:
+            return 1.01 * tick
         return 1.5 * np.abs(drawn[1:][still[:-1] & loaded[1:]]).max(initial=0)
     steady = np.abs(np.diff(record.current)) < 0.01 * np.abs(record.current[1:])
     steady &= ~is_gap & np.isfinite(drawn) & (dt <= 10 * np.median(dt))
@@ -48,7 +109,7 @@ def _believed(record: Record, counter: Count, notes: list[str]) -> Array:
         known &= is_gap | (dt > 5 * np.median(dt))
     falls = np.sign(drawn) if record.voltage is None else -np.diff(record.voltage)
     witnessed = (dt > 5 * np.median(dt)) & (falls * drawn > 0)
-    grain = _grain(record, np.where(counter.restarted, np.nan, drawn), is_gap)
+    grain = _grain(record, np.where(counter.restarted, np.nan, drawn), counter.tick, is_gap)
     leaps = known & (np.abs(drawn) > 2 * peak * dt + grain) & ~witnessed
     if (large := leaps & (np.abs(drawn) > 0.01 * np.ptp(record.charge))).any():
         first = np.argmax(large)
@@ -61,7 +122,10 @@ def _believed(record: Record, counter: Count, notes: list[str]) -> Array:
     slack = np.where(is_gap, 0.002 * np.abs(between), 0.05 * np.abs(between) + 0.005 * peak * dt)
     slack += np.abs(between) / dt * _DENSE_S / 2
     drawn = np.where(np.abs(drawn - between) <= slack, between, drawn)
-    drawn = np.where(np.abs(drawn - held) > grain, drawn, held)
+    missed = np.where(known, counter.drawn - held, np.nan)
+    is_rounded = counter.tick > max(grain / 4, 1e-4 * float(np.ptp(record.charge)))
+    ramps = _over_ramps(record, missed, grain) if is_rounded else 0
+    drawn = np.where(np.abs(drawn - held) > grain, drawn, held + ramps)
     return np.where(known & ~leaps & np.isfinite(counter.drawn), drawn, np.nan)
 
 
@@ -174,6 +238,14 @@ def bridged(record: Record, counter: Count, notes: list[str]) -> Record:
     if (at := _to_mend(record, drawn)).size:
         mended = _with_rows(record, at, *_shapes(record, at, drawn[at] / np.diff(record.time)[at]))
         notes.append(_account(record, mended, at, drawn, counter.name))
+        rest = at_rest(record.current)
+        if (
+            counter.guesswork == 1
+            and np.intersect1d(at[rest[at] & rest[at + 1]], gaps(record.time)).size
+        ):
+            notes.append(
+                "The counter shows no sign, so the voltage gave the direction in the gaps."
+            )
         if (blind := np.intersect1d(at[counter.restarted[at]], gaps(record.time))).size:
             notes.append(
                 f"The counter starts again within {count(blind.size, 'gap')}, the first after "

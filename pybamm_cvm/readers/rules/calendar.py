@@ -22,25 +22,38 @@ def epoch_unit(values: Array, column: Column) -> str | None:
         if start < low and high < 4 * start:
             return unit
     days = (low > 3e4 and high < 6e4) or (low > 7.2e5 and high < 7.6e5)
-    dated = "date" in column.name.casefold() and 0 < np.median(np.diff(values)) < 0.04
+    dated = "date" in column.name.casefold() and 0 < np.median(np.diff(values)) < 0.05
     return "d" if days and dated else None
 
 
+def _counted_dates(values: Array, column: Column) -> Array | None:
+    """Convert Unix times, or the days of a spreadsheet or of MATLAB, to seconds since 1970."""
+    if not (unit := column.unit or epoch_unit(values, column)):
+        return None
+    start = 0 if unit != "d" else 719529 if np.nanmax(values) > 7e5 else 25569
+    return (values - start) * UNITS["time"][unit]
+
+
 def dates(table: Table, rows: np.ndarray | slice = slice(None)) -> Array | None:
-    """In seconds, from any origin."""
+    """Return the date column in seconds since 1970."""
     if "date" not in table.columns:
         return None
     column = table.columns["date"]
     days, times = table.cells["date"].iloc[rows], table.cells["time"].iloc[rows]
-    if (moments := clock_seconds(days)) is not None:
+    if (moments := clock_seconds(days)) is None:
+        if (
+            moments := _counted_dates(optional_numbers(days, table.decimal, None), column)
+        ) is not None:
+            return moments
+        if clock_seconds(times) is None:
+            return None
+        if times.dtype.kind != "m":  # days in one column, and the time of day in the other
+            return clock_seconds(pd.Series(days.astype("string") + " " + times.astype("string")))
+        moments = clock_seconds(days.astype("string") + " 00:00")
+    if moments is None or np.nan_to_num(moments % 86400).any():
         return moments
-    values = optional_numbers(days, table.decimal, None)
-    if unit := column.unit or epoch_unit(values, column):
-        return (values - np.nanmin(values, initial=np.inf)) * UNITS["time"][unit]
-    if clock_seconds(times) is None:
-        return None
-    # Days in one column, and the time of day in the other.
-    return clock_seconds(pd.Series(days.astype("string") + " " + times.astype("string")))
+    of_day = clock_seconds(times)
+    return moments + of_day if of_day is not None and np.nanmax(of_day) < 86400 else moments
 
 
 def time_is_dates(table: Table) -> bool:
@@ -51,6 +64,8 @@ def time_is_dates(table: Table) -> bool:
 
 def any_dates(table: Table) -> Array | None:
     """Return the dates [s], from the time column or the date column."""
+    if "date" not in table.columns and table.cells["time"].dtype.kind in "fiu":
+        return _counted_dates(table.values("time"), table.columns["time"]._replace(unit=None))
     return clock_seconds(table.cells["time"]) if time_is_dates(table) else dates(table)
 
 

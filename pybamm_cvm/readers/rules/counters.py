@@ -3,7 +3,7 @@
 A counter is judged by how it follows the current, as its name seldom tells its kind or sign.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,12 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import names
 from pybamm_cvm.readers.rules.logged import Log
-from pybamm_cvm.readers.rules.values import optional_numbers
+from pybamm_cvm.readers.rules.values import (
+    in_cell_units,
+    optional_numbers,
+    resolution,
+    split_cell_units,
+)
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import COULOMBS
 from pybamm_cvm.records.record import Record
@@ -28,6 +33,8 @@ class Count(NamedTuple):
     drawn: Array  # in each interval; NaN where the counter does not tell
     restarted: Flags  # there, ``drawn`` is only what has flowed since
     coarse: bool  # it is written less often than the rows, so only long intervals count
+    tick: float  # what it is rounded to, or 0
+    rounding: float = 0.0  # what the current is rounded to [A]
     guesswork: int = 0  # 1 if the counter has no sign, and 2 if it counts one way only
 
 
@@ -38,13 +45,16 @@ def _gains(values: Array, log: Log, counts_up: bool = False) -> tuple[Array, Fla
     moving = (log.dense != 0) & ~log.new_step & (np.abs(gain) > 0)
     ordinary = np.percentile(np.abs(gain[moving]), 90) if moving.any() else 0
     both_ways = log.dense.min() * log.dense.max() < 0
-    if counts_up or (both_ways and shrinks[moving].sum() <= 0.02 * moving.sum()):
+    # A signed counter runs back towards zero for a while, and a restart takes one interval.
+    turns = ((shrinks & moving)[1:] & (shrinks & moving)[:-1]).any()
+    if counts_up or (both_ways and not turns and shrinks[moving].sum() <= 0.02 * moving.sum()):
         restarted = shrinks & (np.abs(gain) > 0.1 * before)
     else:
         restarted = shrinks & (after < 0.02 * before + 2 * ordinary) & (before > 4 * ordinary)
         # A signed one also comes back to zero when the cell is brought back unseen.
-        fall = log.fall * np.sign(gain) * np.sign((gain * log.dense)[moving].sum())
-        restarted &= ~((fall > 0.1) & log.rest[1:] & log.rest[:-1])
+        if (rested := restarted & log.rest[1:] & log.rest[:-1]).any():
+            way = np.sign(gain) * np.sign((gain * log.dense)[moving].sum())
+            restarted &= ~(rested & ((log.fall * way > 0.1) | (log.unexplained_fall * way > 0.02)))
     restarted |= log.new_file & shrinks & (after <= 2 * ordinary)
     # One that starts again at most steps does so at all, even if it is soon past its old value.
     telling = log.new_step & (before > 4 * ordinary)
@@ -53,27 +63,53 @@ def _gains(values: Array, log: Log, counts_up: bool = False) -> tuple[Array, Fla
     return np.where(restarted, values[1:], gain), restarted
 
 
+def counter_values(table: Table) -> dict[str, tuple[Array, str | None]]:
+    """Read each counter that holds numbers, with its unit."""
+    counters = {}
+    for key, column in table.columns.items():
+        if key.startswith("counter"):
+            cells, sizes = split_cell_units(table, key, COULOMBS)
+            values, unit = optional_numbers(cells, table.decimal, None), column.unit
+            if sizes is not None:
+                values, unit = in_cell_units(values, sizes, COULOMBS.get(unit or "")) / 3600, "ah"
+            if np.isfinite(values).any():
+                counters[key] = values, unit
+    return counters
+
+
+def counter_pairs(table: Table, keys: Iterable[str]) -> list[tuple[str, str]]:
+    """Pair each counter of discharge with one of charge."""
+    ins, outs = ([key for key in keys if table.columns[key].kind == way] for way in ("in", "out"))
+    ins = ins or [key for key in keys if names.words(table.columns[key].name)[:1] == ("charge",)]
+    return list(zip(outs, ins, strict=False))
+
+
 def _candidates(table: Table, log: Log) -> Iterator[tuple[Count, str | None, str | None]]:
     """Each counter, and each pair for charge and discharge: its count, unit and name's sense."""
-    columns = table.numbered("counter") | {k: c for k, c in table.columns.items() if k == "counter"}
-    read = {k: optional_numbers(table.cells[k], table.decimal, "[mu]?Ah") for k in columns}
-    keys = [key for key in columns if np.nanmax(np.abs(read[key]), initial=-1) >= 0]
-    ways = {key: names.counter(columns[key].name) for key in keys}
-    ins, outs = ([key for key in keys if ways[key] == way] for way in ("in", "out"))
-    ins = ins or [key for key in keys if names.words(columns[key].name)[0] == "charge"]
-    for pair in zip(outs, ins, strict=False):
+    columns, counters = table.columns, counter_values(table)
+    read = {key: values for key, (values, _) in counters.items()}
+    for pair in counter_pairs(table, read):
         idle = np.isfinite(read[pair[0]]) != np.isfinite(read[pair[1]])  # some leave it blank
         (out, new_out), (into, new_in) = (
             _gains(log.filled(np.abs(np.where(idle & np.isnan(read[k]), 0, read[k]))), log, True)
             for k in pair
         )
         name = " less ".join(repr(columns[key].name) for key in pair)
-        coarse = log.is_coarse(*(read[key] for key in pair))
-        yield Count(name, out - into, new_out | new_in, coarse), columns[pair[0]].unit, "pair"
-    for key in keys:
-        drawn, restarted = _gains(log.filled(read[key]), log)
-        count = Count(repr(columns[key].name), drawn, restarted, log.is_coarse(read[key]))
-        yield count, columns[key].unit, ways[key]
+        both = [read[key] for key in pair]
+        count = Count(
+            name,
+            out - into,
+            new_out | new_in,
+            log.is_coarse(*both),
+            resolution(np.concatenate(both)),
+        )
+        yield count, counters[pair[0]][1], "pair"
+    for key, (values, unit) in counters.items():
+        drawn, restarted = _gains(log.filled(values), log)
+        count = Count(
+            repr(columns[key].name), drawn, restarted, log.is_coarse(values), resolution(values)
+        )
+        yield count, unit, columns[key].kind
 
 
 def _sums(count: Count, way: int, log: Log) -> tuple[float, float, float]:
@@ -86,7 +122,11 @@ def _sums(count: Count, way: int, log: Log) -> tuple[float, float, float]:
     # A counter that often stands still may be a tick out in each run.
     runs = 1 + np.count_nonzero(np.diff(at) > 1)
     blur = 0 if count.drawn[at].all() else min(0.5, runs / np.count_nonzero(count.drawn[at]))
-    least, most = log.least[at].sum() * (1 - blur), log.most[at].sum() * (1 + blur)
+    rounded = log.rounding / 2 * log.dt[at].sum()
+    least, most = (
+        log.least[at].sum() * (1 - blur) - rounded,
+        log.most[at].sum() * (1 + blur) + rounded,
+    )
     return count.drawn[at].sum(), least / _SLACK, most * _SLACK
 
 
@@ -117,7 +157,19 @@ def _in_coulombs(count: Count, unit: str | None, sense: str | None, log: Log) ->
         scale = COULOMBS[unit]
     elif np.isnan([out or 0, into or 0]).any() or not (scale := out or -(into or 0)):
         return None
-    drawn = count.drawn * scale
+    drawn, tick = count.drawn * scale, count.tick * abs(scale)
+    # A counter that stands still only while less than a tick flows is rounded, not stale.
+    still = (log.dense != 0) & (drawn == 0)
+    runs = np.cumsum(~still)[still]
+    is_rounded = (
+        np.bincount(runs, log.least[still] - log.rounding / 2 * log.dt[still]).max(initial=0)
+        <= 1.1 * tick
+    )
+    count = count._replace(
+        tick=tick * is_rounded,
+        coarse=count.coarse and not (is_rounded and still.any()),
+        rounding=log.rounding,
+    )
     if sense == "pair" or (out and into and out == -into):
         return count._replace(drawn=drawn) if scale > 0 or sense != "pair" else None
     way, seen = log.direction(np.abs(drawn)), 1 if out else -1
@@ -127,22 +179,41 @@ def _in_coulombs(count: Count, unit: str | None, sense: str | None, log: Log) ->
     if 0 in (out, into) or (sense in ("in", "out") and not (drawn * seen < 0).any()):
         return count._replace(drawn=np.where(drawn * seen > 0, drawn, np.nan), guesswork=2)
     # Only one direction was logged, so this may or may not have a sign.
-    drawn = np.where((drawn * seen < 0) & (log.fall * seen >= 0), np.nan, drawn)
-    return count._replace(drawn=np.where(way == -seen, unsigned, drawn), guesswork=1)
+    back = drawn * seen < 0
+    rested = log.rest[1:] & log.rest[:-1]
+    # A step back is a restart if the counter has others, or if the rested voltage denies it.
+    denied = log.fall * seen >= 0 if count.restarted.any() else rested & (log.fall * seen > 0.02)
+    drawn = np.where(back & denied, np.nan, drawn)
+    if scale * seen < 0 or (drawn * seen < -2 * tick).any():  # only a signed counter falls
+        return count._replace(drawn=drawn)
+    turned = (way == -seen) & (~rested | (log.unexplained_fall * seen < -0.005))
+    return count._replace(drawn=np.where(turned, unsigned, drawn), guesswork=1)
 
 
 def _doubt(count: Count) -> tuple[int, ...]:
     blind = int((count.restarted | np.isnan(count.drawn)).sum())
-    return count.guesswork == 2, count.coarse, blind, count.guesswork
+    return (
+        count.guesswork == 2,
+        count.coarse,
+        count.tick > 0.01 * np.nanmax(np.abs(count.drawn), initial=0),
+        blind,
+        count.guesswork,
+    )
 
 
 def counted(record: Record, table: Table, parallel: int) -> Count | None:
     """By the best of the table's counters, in coulombs with discharge positive."""
     if not any(role.startswith("counter") for role in table.columns):
         return None
-    log = Log(record, table.cells.get("step"), table.cells.get("file"))
+    rounding = resolution(table.values("current")) / parallel
+    log = Log(record, table.cells.get("step"), table.cells.get("file"), rounding)
     tried = [
-        (raw, _in_coulombs(raw._replace(drawn=raw.drawn / parallel), unit, sense, log))
+        (
+            raw,
+            _in_coulombs(
+                raw._replace(drawn=raw.drawn / parallel, tick=raw.tick / parallel), unit, sense, log
+            ),
+        )
         for raw, unit, sense in _candidates(table, log)
     ]
     if good := [count for _, count in tried if count is not None]:

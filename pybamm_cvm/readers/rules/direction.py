@@ -6,6 +6,7 @@ import pandas as pd
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.rules.evidence import named_directions, runs_both_ways, signed_directions
 from pybamm_cvm.readers.table import Table, count
 from pybamm_cvm.readers.vocabulary import CHARGE_POSITIVE_NAMES, CHARGE_STATE, DISCHARGE_STATE
 from pybamm_cvm.records.gaps import gaps
@@ -61,6 +62,14 @@ def _from_voltage(at_jumps: Array, over_runs: Array, unsigned: bool, has_custom:
     return int(np.sign(_vote(at_jumps) + _vote(over_runs)))
 
 
+def _at_clear_jumps(values: dict[str, Array], current: Array) -> int:
+    """Return the sign by the voltage's jumps at steps of the current, if those are clear."""
+    if "voltage" not in values:
+        return 0
+    at_jumps = _answers(values["time"], current, values["voltage"])[0]
+    return _vote(at_jumps[np.abs(at_jumps) > 5e-3])
+
+
 def clear_sign(table: Table) -> int:
     """Return 1 if the voltage shows clearly that a positive current discharges, -1 or else 0."""
     if "voltage" not in table.columns or len(table.cells) < 2:
@@ -69,9 +78,8 @@ def clear_sign(table: Table) -> int:
     return _from_voltage(*answers, unsigned=False, has_custom=True)
 
 
-def _signed_by_state(current: Array, stated: Array, table: Table) -> Array:
-    name = table.columns["state"].name
-    table.notes.append(f"The current has one sign only; took its direction from {name!r}.")
+def _signed_by_state(current: Array, stated: Array, source: str, table: Table) -> Array:
+    table.notes.append(f"The current has one sign only; took its direction from {source}.")
     unstated = (stated == 0) & (np.abs(current) > 0.01 * np.abs(current).max())
     if unstated.any():
         table.notes.append(
@@ -99,7 +107,14 @@ def discharge_positive(
     agreement = stated * current
     both_stated = (agreement > 0.01 * peak).any() and (agreement < -0.01 * peak).any()
     if unsigned and agreement.any() and (both_stated or options.positive is None):
-        return _signed_by_state(current, stated, table)
+        return _signed_by_state(current, stated, repr(table.columns["state"].name), table)
+    named = named_directions(time, current, table)
+    if unsigned and not agreement.any() and options.positive is None:
+        loaded = np.abs(current) > 0.02 * peak
+        if named and runs_both_ways(named[0] * loaded):
+            current, unsigned = _signed_by_state(current, *named, table), False
+        elif signed := signed_directions(time, current, table):
+            current, unsigned = _signed_by_state(current, *signed, table), False
     custom = table.charges_by
     if table.columns["current"].name in CHARGE_POSITIVE_NAMES:
         custom = "the Battery Data Format"
@@ -109,6 +124,8 @@ def discharge_positive(
             source += ", though the voltage answers as if it were the other way"
     elif sign := _vote(agreement):
         source = f"by the column {table.columns['state'].name!r}"
+    elif named and not _at_clear_jumps(values, current) and (sign := _vote(named[0] * current)):
+        source = f"by the counters {named[1]}"
     elif voltage is not None and (
         sign := _from_voltage(*_answers(time, current, voltage), unsigned, bool(custom))
     ):

@@ -12,12 +12,13 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.columns import ESSENTIAL
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import clock, joining, units
-from pybamm_cvm.readers.rules.bridge import bridged, with_pauses
+from pybamm_cvm.readers.rules.bridge import bridged, note_rounding, unrounded, with_pauses
 from pybamm_cvm.readers.rules.counters import counted
 from pybamm_cvm.readers.rules.direction import clear_sign, discharge_positive
 from pybamm_cvm.readers.rules.rows import (
     advancing,
     check_not_overwritten,
+    outside_impedance_sweeps,
     readable,
     separate_repeats,
 )
@@ -47,17 +48,19 @@ def _samples(table: Table, options: Options) -> tuple[Table, npt.NDArray[np.intp
     check_not_overwritten(table)
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
     table.notes.insert(0, f"Read {chosen}.")
+    direct = outside_impedance_sweeps(table)
+    swept, table = len(table.cells) - direct.size, table.select(direct)
     values = {"time": clock.seconds(table, options)}
-    values["current"] = units.in_si("current", table, options)
+    values["current"], is_sure = units.amperes(values["time"], table, options)
     if "voltage" in table.columns:
-        values["voltage"] = units.cell_voltage(table, options)
+        values["voltage"] = units.cell_voltage(table, options, is_sure)
     whole, data_rows = readable(values, table)
     rows = np.flatnonzero(whole)
     rows = rows[advancing(values["time"][rows], table.cells.index.to_numpy()[rows], table)]
     values = {role: column[rows] for role, column in values.items()}
     if "voltage" in values and units.leads_swapped(values["voltage"], table):
         values["voltage"] = -values["voltage"]
-    return table.select(rows, **values), rows, data_rows
+    return table.select(rows, **values), direct[rows], data_rows + swept
 
 
 def _measured(table: Table) -> npt.NDArray[np.bool_] | None:
@@ -89,7 +92,9 @@ def _record(table: Table, options: Options) -> Record:
         measured=_measured(table),
     )
     if counter := counted(record, table, options.parallel):
-        record = bridged(record, counter, table.notes)
+        record = bridged(unrounded(record, counter, table.notes), counter, table.notes)
+    else:
+        note_rounding(table)
     return record
 
 

@@ -1,15 +1,19 @@
 """What the logged current and voltage say of each interval, for counters to be held against."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.records.gaps import at_rest, gaps
+from pybamm_cvm.records.gaps import at_rest, beyond_relaxation, gaps
 from pybamm_cvm.records.record import Record
 
 
 class Log:
-    def __init__(self, record: Record, steps: pd.Series | None, files: pd.Series | None) -> None:
+    def __init__(
+        self, record: Record, steps: pd.Series | None, files: pd.Series | None, rounding: float
+    ) -> None:
         self.record, self.dt = record, np.diff(record.time)
         self.rest = at_rest(record.current)
         self.fall = 0 * self.dt if record.voltage is None else -np.diff(record.voltage)
@@ -22,8 +26,16 @@ class Log:
         # The charge, if the current stays between its values at the two ends.
         self.least = np.minimum(size[1:], size[:-1]) * self.dt
         self.most = np.maximum(size[1:], size[:-1]) * self.dt
+        self.rounding = rounding  # of the current [A]
         self.new_step = np.diff(flow if steps is None else pd.factorize(steps.ffill())[0]) != 0
         self.new_file = np.diff(0 * flow if files is None else files) != 0
+
+    @cached_property
+    def unexplained_fall(self) -> Array:
+        """The fall of the voltage in each interval, less what relaxation may explain [V]."""
+        if self.record.voltage is None:
+            return self.fall
+        return -beyond_relaxation(self.record, np.arange(self.dt.size), most=0.2)
 
     def filled(self, values: Array) -> Array:
         """Blanks follow the current, and what a span gains goes to its gap if it has one."""

@@ -1,11 +1,16 @@
 """Which rows are samples."""
 
+import re
+
 import numpy as np
 import numpy.typing as npt
+import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.rules.values import optional_numbers
 from pybamm_cvm.readers.table import Table, count, damaged
+from pybamm_cvm.readers.vocabulary import IMPEDANCE_STATE
 
 _OVERFLOW_A = 1e6  # meters write 9.9e37
 
@@ -19,9 +24,39 @@ def check_not_overwritten(table: Table) -> None:
                 raise damaged(f"{column.name!r} holds random numbers")
 
 
+def _in_sweep(hertz: Array) -> npt.NDArray[np.bool_]:
+    """Find the rows in which a frequency steps through more than a decade, mostly one way."""
+    runs = np.cumsum(np.append(True, np.diff(hertz) != 0))
+    swept = (hertz > 0) & (np.bincount(runs)[runs] <= 20)  # some repeat the last one for ever
+    steps = np.diff(np.log10(hertz[swept]))
+    steps = steps[steps != 0]
+    is_sweep = steps.size > 1 and max((steps > 0.02).mean(), (steps < -0.02).mean()) > 0.7
+    return swept & (is_sweep and hertz[swept].max() > 10 * hertz[swept].min())
+
+
+def outside_impedance_sweeps(table: Table) -> npt.NDArray[np.intp]:
+    """Return the positions of the rows that hold direct current, not an impedance measurement."""
+    swept = np.zeros(len(table.cells), bool)
+    if "frequency" in table.columns:
+        swept |= _in_sweep(optional_numbers(table.cells["frequency"], table.decimal, None))
+    if "state" in table.columns:
+        codes, states = pd.factorize(table.cells["state"])
+        named = [bool(re.search(IMPEDANCE_STATE, str(state).casefold())) for state in states]
+        swept |= np.array([*named, False])[codes]
+    if swept.any() and (~swept).sum() < 2:
+        raise InputError("It holds only an impedance sweep. Export the test's direct current rows.")
+    if swept.any():
+        row = table.cells.index[np.argmax(swept)]
+        table.notes.append(
+            f"Left out {count(swept.sum())} of an impedance sweep, the first at row {row}."
+        )
+    return np.flatnonzero(~swept)
+
+
 def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bool_], int]:
     """Which rows have every value, and how many rows are data at all."""
     known = {role: np.isfinite(column) for role, column in values.items()}
+    below = np.zeros(len(table.cells), bool)
     known["current"] &= np.abs(values["current"]) < _OVERFLOW_A
     if "voltage" in values and known["voltage"].any():
         # Totals, and the 9999 that a logger writes for a lost reading, are no voltages.
@@ -29,9 +64,18 @@ def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.boo
         known["voltage"] &= size < 5 * np.median(size[known["voltage"]]) + 5
         if (size[known["voltage"] & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1:
             known["voltage"] &= size > 0.01  # nor is the zero of a loose wire
+            # A cell that is driven into reversal would pass through the voltages between.
+            below = known["voltage"] & (values["voltage"] < 0)
+            if 0 < below.sum() < known["voltage"].sum() / 2:
+                row = table.cells.index[np.argmax(below)]
+                table.notes.append(
+                    f"Left out {count(below.sum())} with a voltage far below zero, as impedance "
+                    f"measurements log it, the first at row {row}."
+                )
+                known = {role: flags & ~below for role, flags in known.items()}
     whole = np.logical_and.reduce(list(known.values()))
     data = np.logical_or.reduce(list(known.values()))
-    written = table.cells[list(values)].notna().any(axis=1).to_numpy()
+    written = table.cells[list(values)].notna().any(axis=1).to_numpy() & ~below
     if (broken := data & ~whole).any():
         first = np.argmax(broken)
         role = next(role for role in known if not known[role][first])
@@ -53,7 +97,7 @@ def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.boo
         table.notes.append(f"Left out {count(prose.sum())} of text, the first at row {row}.")
     if whole.sum() < 2:
         raise InputError("The named columns hold no numbers. Check the header and delimiter.")
-    return whole, int(data.sum())
+    return whole, int((data | below).sum())
 
 
 def stays_behind(time: Array) -> npt.NDArray[np.intp]:
@@ -70,11 +114,14 @@ def advancing(time: Array, rows: npt.NDArray[np.intp], table: Table) -> npt.NDAr
         order = order[::-1]
     if (restarts := stays_behind(time[order])).size:
         here, before = order[restarts[0]], order[restarts[0] - 1]
+        is_an_hour = 3000 < time[before] - time[here] <= 3600 and time[here] > 60
         raise InputError(
             f"The time in {table.columns['time'].name!r} falls from {time[before]:g} to "
             f"{time[here]:g} s at row {rows[here]} and stays behind. If that is step "
             f"time, name the test time with {option('time_column')}; if the file holds "
             "several tests or is not in time order, split or sort it."
+            + " If the clock was put back, as summer time ends, correct the times."
+            * bool(is_an_hour)
         )
     behind = time[order] < np.maximum.accumulate(time[order])
     if behind.any():

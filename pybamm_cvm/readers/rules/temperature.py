@@ -13,10 +13,10 @@ from pybamm_cvm.readers.names import temperature_unit, text, thermometer
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.values import optional_numbers
 from pybamm_cvm.readers.table import Column, Table, count, listed
-from pybamm_cvm.readers.vocabulary import PLACEHOLDERS_C, PLAUSIBLE_C
+from pybamm_cvm.readers.vocabulary import AROUND_THE_CELL, PLACEHOLDERS_C, PLAUSIBLE_C
 
 # For each role, the places that may give it, the best first.
-_PLACES = {"temperature": ("cell", "unnamed", "statistic"), "ambient": ("ambient", "set point")}
+_PLACES = {"temperature": ("cell", "unnamed", "statistic"), "ambient": AROUND_THE_CELL}
 _JUMP_K = 5  # more than a cell changes between two rows and back
 
 
@@ -84,9 +84,11 @@ def _sensor(key: str, source: _Source) -> _Sensor | None:
         return None
     unit = options.unit("temperature") or _unit(column, table.cells[key], values[written], notes)
     celsius = _in_celsius(values, unit)
-    trusted = not key.startswith("sensor") or thermometer(column.name) == "set point"
+    trusted = not key.startswith("sensor") or (
+        cell is None and thermometer(column.name) == "set point"
+    )
     if cell is not None:  # a chamber that reads just 0 °C is believed if the cell is as cold
-        trusted |= abs(cell.min() - 273.15 - np.median(celsius[written])) < _JUMP_K
+        trusted |= np.abs(cell - 273.15 - np.median(celsius[written])).min() < _JUMP_K
     known = _readings(celsius, time, unit == "c", trusted)
     if known.sum() < written.sum() / 2:
         return None
@@ -105,10 +107,22 @@ def _on_the_cell(sensors: list[_Sensor], table: Table) -> list[_Sensor]:
     """Of sensors with like names, one that stays still while another warms is not on the cell."""
     swings = np.array([np.ptp(sensor.kelvin) for sensor in sensors])
     still = (swings < swings.max() / 4) if swings.max() > 2 else (swings < 1e-6 * swings.max())
-    if still.any():
+    # Nor is a set point, which keeps to a few whole degrees while a sensor passes through many.
+    levels = [np.unique(sensor.kelvin) - 273.15 for sensor in sensors] if sensors[1:] else []
+    for place, own in enumerate(levels):
+        is_whole = np.allclose(own, own.round(), rtol=0, atol=1e-4)
+        still[place] |= (
+            is_whole
+            and np.diff(own).max(initial=0) >= _JUMP_K
+            and 10 * own.size < max(map(len, levels))
+        )
+    if still.any() and not still.all():
         names = listed(sensor.name for sensor, out in zip(sensors, still, strict=True) if out)
-        table.notes.append(f"Left out {names}: the other sensors move, so it is not on the cell.")
-    return [sensor for sensor, out in zip(sensors, still, strict=True) if not out]
+        table.notes.append(
+            f"Left out {names}: the other sensors move while it does not, so it is not on the cell."
+        )
+        return [sensor for sensor, out in zip(sensors, still, strict=True) if not out]
+    return sensors
 
 
 def _mean(role: str, sensors: list[_Sensor], table: Table) -> Array:
@@ -138,7 +152,7 @@ def _kelvin(role: str, source: _Source) -> Array | None:
         )
     columns = table.numbered("sensor")
     for place in _PLACES[role]:
-        keys = [key for key, column in columns.items() if thermometer(column.name) == place]
+        keys = [key for key, column in columns.items() if column.kind == place]
         read = {key: _sensor(key, source) for key in keys}
         if dead := [columns[key].name for key in keys if read[key] is None]:
             table.notes.append(

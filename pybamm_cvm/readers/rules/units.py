@@ -6,7 +6,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.names import split_unit
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules.values import numbers
+from pybamm_cvm.readers.rules.evidence import counted_scale
+from pybamm_cvm.readers.rules.values import in_cell_units, numbers, split_cell_units
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import UNITS
 
@@ -15,43 +16,72 @@ _SI = {"current": ("A", 150), "voltage": ("V", 100)}
 _CELL_mV = (1500, 5500)  # no pack has so many volts
 
 
-def _is_millivolts(values: Array, table: Table, options: Options) -> bool:
-    if not _CELL_mV[0] < np.nanmedian(np.abs(values)) / options.series < _CELL_mV[1]:
-        return False
-    if options.unit("current") or table.columns["current"].unit:
-        return True
-    # A logger that counts whole millivolts may well count whole milliamperes.
-    return bool(np.nansum(numbers(table.cells["current"], table.decimal, None) % 1))
+def _is_cell_in_mV(values: Array, options: Options) -> bool:
+    some = np.abs(values[:: 1 + values.size // 1000])
+    return bool(_CELL_mV[0] < np.nanmedian(some) / options.series < _CELL_mV[1])
 
 
-def in_si(role: str, table: Table, options: Options) -> Array:
-    column, (si, largest) = table.columns[role], _SI[role]
+def _stated(role: str, table: Table, options: Options) -> tuple[Array, bool]:
+    """Read a column, in SI units if the file or the user states its unit; also tell whether."""
+    column, si = table.columns[role], _SI[role][0]
     unit = options.unit(role) or column.unit
-    values = numbers(table.cells[role], table.decimal, unit)
-    if unit is not None:
-        if UNITS[role][unit] != 1:
-            spelled = unit[:-1] + si if len(unit) == 2 else unit
-            table.notes.append(f"Converted {column.name!r} from {spelled} to {si}.")
-        return values * UNITS[role][unit]
-    cells = options.series if role == "voltage" else options.parallel
-    if (peak := np.nanmax(np.abs(values), initial=0)) > largest * cells:
-        if role == "current" or not _is_millivolts(values, table, options):
-            pack = "--series" if role == "voltage" else "--parallel"
-            raise InputError(
-                f"The {role} column {column.name!r} has no unit and reaches {peak:g}, which may "
-                f"be m{si}. Give the unit with {option(role + '_unit')}, or a pack's cells "
-                f"with {pack}."
-            )
-        si, values = "mV", values * 1e-3
-    table.notes.append(
-        f"{column.name!r} has no unit; took it as {si} (--{role}-unit changes that)."
-    )
+    cells, sizes = split_cell_units(table, role, UNITS[role])
+    values = numbers(cells, table.decimal, None)
+    if sizes is not None:
+        table.notes.append(f"Read {column.name!r} by the unit in each cell.")
+        return in_cell_units(values, sizes, UNITS[role].get(unit or "")), True
+    if unit is None:
+        return values, False
+    if UNITS[role][unit] != 1:
+        spelled = unit[:-1] + si if len(unit) == 2 else unit
+        table.notes.append(f"Converted {column.name!r} from {spelled} to {si}.")
+    return values * UNITS[role][unit], True
+
+
+def _taken_as_si(role: str, values: Array, table: Table, options: Options) -> Array:
+    """Take a column without a unit to be in SI units, unless its values are too large."""
+    name, (si, largest) = table.columns[role].name, _SI[role]
+    pack = "series" if role == "voltage" else "parallel"
+    if (peak := np.nanmax(np.abs(values), initial=0)) > largest * getattr(options, pack):
+        raise InputError(
+            f"The {role} column {name!r} has no unit and reaches {peak:g}, which may be m{si}. "
+            f"Give the unit with {option(role + '_unit')}, or a pack's cells with --{pack}."
+        )
+    table.notes.append(f"{name!r} has no unit; took it as {si} (--{role}-unit changes that).")
     return values
 
 
-def cell_voltage(table: Table, options: Options) -> Array:
+def amperes(time: Array, table: Table, options: Options) -> tuple[Array, bool]:
+    """Return the current [A], and whether its unit is sure. A counter may show the unit."""
+    current, is_stated = _stated("current", table, options)
+    if is_stated:
+        return current, True
+    if found := counted_scale(time, current, table):
+        for unit in ("A", "mA", "uA"):
+            if 0.5 < found[0] / (size := UNITS["current"][unit.lower()]) < 2:
+                name = table.columns["current"].name
+                table.notes.append(f"{name!r} has no unit; {found[1]!r} shows that it is {unit}.")
+                return current * size, True
+    current = _taken_as_si("current", current, table, options)
+    return current, bool(np.nansum(current % 1))  # whole numbers may be mA
+
+
+def _volts(table: Table, options: Options, current_is_sure: bool) -> Array:
+    voltage, is_stated = _stated("voltage", table, options)
+    # A logger that counts whole millivolts may well count whole milliamperes.
+    if options.unit("voltage") or not (current_is_sure and _is_cell_in_mV(voltage, options)):
+        return voltage if is_stated else _taken_as_si("voltage", voltage, table, options)
+    name, cause = (
+        table.columns["voltage"].name,
+        "is too large for V" if is_stated else "has no unit",
+    )
+    table.notes.append(f"{name!r} {cause}; took it as mV (--voltage-unit changes that).")
+    return voltage * 1e-3
+
+
+def cell_voltage(table: Table, options: Options, current_is_sure: bool) -> Array:
     """The voltage column, unless it holds one electrode's potential against a reference."""
-    voltage, name = in_si("voltage", table, options), table.columns["voltage"].name
+    voltage, name = _volts(table, options, current_is_sure), table.columns["voltage"].name
     role = next((r for r in ("both_electrodes", "other_electrode") if r in table.columns), None)
     if role is None or options.column("voltage") or split_unit("voltage", name)[0] != "ewe":
         return voltage

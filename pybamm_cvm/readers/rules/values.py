@@ -1,17 +1,18 @@
 """Cells to numbers: decimal marks, clock times and dates. What cannot be read is NaN."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.table import Table
 
 _CLOCK = r"(\d+):(\d+):(\d+(?:[.,]\d*)?)"
 _DURATION = rf"^(?:(\d+)\s*(?:days?,?|d|[.-])\s*)?{_CLOCK}$"
-_DATE = r"^(.*?\d.*?)[\sT,]+(\d+):(\d+)(?::(\d+(?:[.,]\d*)?))?\s*([AaPp][Mm])?$"
+_DATE = r"^(.*?\d.*?)[\sT,]+(\d+):(\d+)(?::(\d+(?:[.,]\d*)?))?\s*([AaPp][Mm])?(?: [A-Z]{3,5})?$"
 
 
 def _grouped(mark: str) -> str:
@@ -42,6 +43,49 @@ def numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
 
 
+def split_cell_units(
+    table: Table, role: str, units: Mapping[str, float]
+) -> tuple[pd.Series, Array | None]:
+    """Return a column's bare numbers, and the size of each one's unit if the rows state it.
+
+    The unit may stand in the cell, as in "250 mA", or in the next column. It is NaN if missing.
+    """
+    cells, ending = table.cells[role], r"(?<=[\d.])\s*([^\W\d]+)$"
+    if f"{role} unit" in table.columns:
+        stated = _texts(table.cells[f"{role} unit"]).str.casefold().map(units)
+        if stated.notna().any():
+            return cells, stated.to_numpy(float, na_value=np.nan)
+    if cells.dtype.kind != "O":
+        return cells, None
+    written = cells.dropna()
+    sample = _texts(written.iloc[:: 1 + len(written) // 200]).str.extract(ending)[0]
+    if not sample.str.casefold().isin(list(units)).any():
+        return cells, None
+    texts = _texts(cells)
+    sizes = texts.str.extract(ending)[0].str.casefold().map(units).to_numpy(float, na_value=np.nan)
+    bare = texts.str.replace(ending, "", regex=True).astype(object)
+    return cells.astype(object).mask(np.isfinite(sizes), bare), sizes
+
+
+def in_cell_units(values: Array, sizes: Array, default: float | None) -> Array:
+    """Scale each number by its own unit, or else by the column's. Only a zero needs neither."""
+    return np.where(values == 0, 0.0, values * np.where(np.isnan(sizes), default or np.nan, sizes))
+
+
+def resolution(values: Array) -> float:
+    """Return the power of ten that the values are rounded to, or 0 past six digits."""
+    values = np.abs(values[np.isfinite(values)])
+    if not (peak := values.max(initial=0)):
+        return 0.0
+    for size in 10.0 ** (np.floor(np.log10(peak * 1.000001)) - np.arange(6)):
+        for some in (values[:: 1 + values.size // 100], values):  # a few values settle most sizes
+            if (np.abs(some / size - np.round(some / size)) > 2e-7 * peak / size).any():
+                break
+        else:
+            return float(size)
+    return 0.0
+
+
 def optional_numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
     """Of a column that a record can do without, and so must not stop it."""
     if cells.dtype.kind not in "fiuO":
@@ -53,7 +97,7 @@ def optional_numbers(cells: pd.Series, decimal: str | None, unit: str | None) ->
 
 
 def _parsed(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
-    is_text = cells.map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
+    is_text = cells.astype(object).map(lambda cell: isinstance(cell, str)).to_numpy(dtype=bool)
     values = pd.to_numeric(cells.astype(object).mask(is_text), errors="coerce")
     texts = _texts(cells[is_text]).str.replace("−", "-")
     if unit:  # the column's own, repeated beside the number
@@ -86,7 +130,16 @@ def _durations(texts: pd.Series) -> Array:
 
 
 def _elapsed(moments: pd.Series) -> Array:
-    return (moments - moments.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
+    """Return the seconds since 1970."""
+    since = pd.to_datetime(moments, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s")
+    return since.dt.total_seconds().to_numpy(float, na_value=np.nan)
+
+
+def has_time_zone(cells: pd.Series) -> bool:
+    """Tell whether dates state their zone, so that summer time does not move them."""
+    return bool(
+        _texts(cells.dropna().iloc[:5]).str.contains(r":.*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$").any()
+    )
 
 
 def _dates(texts: pd.Series) -> Array:
@@ -112,7 +165,8 @@ def _dates(texts: pd.Series) -> Array:
 
 def is_duration(cells: pd.Series) -> bool:
     """Tell whether the cells are durations or times of day, as opposed to dates."""
-    return cells.dtype.kind == "m" or _texts(cells.dropna()[:200]).str.match(_DURATION).mean() > 0.5
+    has_date = _texts(cells.dropna().iloc[:200]).str.contains(r"\d[-/.年 ]+\w+[-/.月, ]+\d.*:")
+    return cells.dtype.kind == "m" or has_date.mean() <= 0.5
 
 
 def clock_seconds(cells: pd.Series) -> Array | None:
@@ -125,6 +179,11 @@ def clock_seconds(cells: pd.Series) -> Array | None:
         return None
     texts = _texts(cells)
     sample = texts.dropna().iloc[:200]
+    if not sample.empty and sample.str.match(r"P(?:\d+D|T\d)").mean() > 0.5:  # as in ISO 8601
+        number = r"(?:([\d.]+){})?".format
+        parts = texts.str.extract(f"^P{number('D')}T?{number('H')}{number('M')}{number('S')}$")
+        seconds = np.nan_to_num(_parts(parts)) @ np.array([86400, 3600, 60, 1])
+        return np.where(parts.notna().any(axis=1), seconds, np.nan)
     if sample.empty or sample.str.contains(":").mean() <= 0.5:
         return None
     if sample.str.match(_DURATION).mean() > 0.5:
