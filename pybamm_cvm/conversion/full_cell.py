@@ -35,7 +35,6 @@ def _read(cell: Cell, probe: Probe) -> dict[str, Any]:
 
 def write_full(cell: Cell, terms: FullTerms, geometry: Probe) -> pybamm.ParameterValues:
     entries = dict(geometry.values.items()) | labels(full_options(terms), full=True)
-    entries["Reference temperature [K]"] = terms.reference_temperature
     for piece in _pieces():
         entries |= piece.write(cell, terms, geometry)
     values = loads(dumps(pybamm.ParameterValues(entries)))

@@ -14,7 +14,7 @@ from pybamm_cvm.conversion.checks.ranges import refuse_impossible, unusual_numbe
 from pybamm_cvm.conversion.checks.survey import doubts_after, doubts_before
 from pybamm_cvm.conversion.from_pybamm import read_electrode
 from pybamm_cvm.conversion.full_cell import read_full
-from pybamm_cvm.conversion.own_entries import check_version, own_entries
+from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries
 from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.simplify import (
@@ -65,7 +65,7 @@ def _reduce(name: str, values: pybamm.ParameterValues) -> Cell:
 
 
 def _build(name: str, source: Source) -> Cell:
-    check_version(source.values)
+    check_own_entries(source.values)
     _check_kind(source.values)
     refuse_impossible(source.values)
     values, mended = with_a_potential(source.values)

@@ -20,9 +20,9 @@ def interpolant(name: str, x: Any, y: Any) -> Callable[[Any], Any]:
 
 def _storable(name: str, value: Any) -> Any:
     """``value`` in a form that still runs after ``to_json``."""
-    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], tuple):
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], tuple | list):
         x, y = value[1]  # PyBaMM's (name, (x, y)) table
-        return interpolant(value[0], np.ravel(x), y)
+        return interpolant(value[0], np.ravel(x), np.ravel(y))
     if not inspect.isfunction(value):
         return value
     # to_json would take an argument with a default for one more input.

@@ -1,5 +1,6 @@
 """Ask a parameter set for numbers, through the expressions that PyBaMM's models use."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -8,12 +9,13 @@ import numpy.typing as npt
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.conversion.own_entries import is_full, own_numbers
+from pybamm_cvm.conversion.own_entries import REFERENCE, is_full, own_numbers
 
 SIDES = ("Negative", "Positive")
 BRANCHES = ("lithiation", "delithiation")
 
 WINDOW_LIMITS = ("minimum stoichiometry", "maximum stoichiometry")  # which only BPX states
+_POINTS_AT_ONCE = 8200  # PyBaMM keeps an array for each term of a formula while it evaluates one
 
 
 class Material(NamedTuple):
@@ -42,7 +44,9 @@ class Probe:
         self.param = pybamm.LithiumIonParameters(pybamm.BatteryModelOptions(options or {}))
         zero = pybamm.Scalar(0)
         self.ambient = self.number(self.param.T_amb(zero, zero, zero))
-        self.temperature = self.number(self.param.T_ref) if self.full else self.ambient
+        self.temperature = self.ambient
+        if self.full:
+            self.temperature = self.own.get(REFERENCE) or self.number(self.param.T_ref)
         self.c_e = pybamm.Scalar(self.number(self.param.c_e_init))
 
     @property
@@ -57,10 +61,13 @@ class Probe:
 
     def curve(self, build: Any, points: npt.ArrayLike) -> Array:
         """``build(x)`` at ``points``, with x a state as it is in a model."""
-        column = np.reshape(points, (-1, 1)).astype(float)
-        symbol = self.values.process_symbol(build(pybamm.StateVector(slice(0, len(column)))))
+        count = np.size(points)
+        length = min(count, _POINTS_AT_ONCE)
+        columns = np.resize(points, (math.ceil(count / length), length, 1)).astype(float)
+        symbol = self.values.process_symbol(build(pybamm.StateVector(slice(0, length))))
         with np.errstate(all="ignore"):
-            return np.broadcast_to(symbol.evaluate(y=column), column.shape)[:, 0].astype(float)
+            parts = [np.broadcast_to(symbol.evaluate(y=y), y.shape) for y in columns]
+        return np.ravel(parts)[:count].astype(float)
 
     def phase(self, side: str, which: str = "primary") -> Any:
         return self.param.domain_params[side.lower()].phase_params[which]

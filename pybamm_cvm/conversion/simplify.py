@@ -11,11 +11,18 @@ from pybamm_cvm.conversion.parameter_json import dumps, interpolant, is_zero, lo
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
+_MOST_REACTIONS = 50  # of MSMR, whose published sets have up to 6
+
 
 def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
     """What a PyBaMM model must be told to run this set."""
     if "Number of reactions in negative electrode" in values:
         counts = [values[f"Number of reactions in {side.lower()} electrode"] for side in SIDES]
+        if not all(count in range(1, _MOST_REACTIONS + 1) for count in counts):
+            raise InputError(
+                f"An electrode's 'Number of reactions' must be a whole number from 1 to "
+                f"{_MOST_REACTIONS}. Correct it."
+            )
         named = ("open-circuit potential", "particle", "intercalation kinetics")
         return dict.fromkeys(named, "MSMR") | {
             "number of MSMR reactions": tuple(str(int(count)) for count in counts),

@@ -1,7 +1,9 @@
-"""Find the parameters that a set's name or a file stands for."""
+"""Find the parameters that a set's name or a file stands for, and read the file as plain data."""
 
 import difflib
 import json
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +12,15 @@ import pybamm
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.conversion.own_entries import check_version
+from pybamm_cvm.conversion.safe_json import check_formulas
 
-_MOST_BYTES = 2**27
+# Far more than a cell needs, and little enough to read in seconds.
+_MOST_MB = {"JSON": 32, "YAML": 4}
+_MOST_SECTIONS = 300_000  # dictionaries and lists in a file
+_MOST_ENTRIES, _LONGEST_NAME = 2000, 300  # of one dictionary
+_DEEPEST_BPX = 16
+_YAML_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_CURE = "Give a cell.json or a BPX file."
 
 
 class Source(NamedTuple):
@@ -20,36 +29,89 @@ class Source(NamedTuple):
     initial_soc: float | None = None  # where the values are still to be started
 
 
-def bpx_source(file: Path | dict[str, Any]) -> Source:
+def bpx_source(document: dict[str, Any]) -> Source:
     from pybamm_cvm.conversion.bpx_format.reading import read_bpx
 
-    values, notes, soc = read_bpx(file)
+    values, notes, soc = read_bpx(document)
     return Source(values, tuple(notes), soc)
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON readers keep the last of two entries of one name, so the order would decide."""
+def _dictionary(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    """Refuse a name that is given twice with two values, as the order would decide between them."""
     entries: dict[str, Any] = {}
     for name, value in pairs:
+        if not isinstance(name, str) or len(name) > _LONGEST_NAME or len(pairs) > _MOST_ENTRIES:
+            raise InputError(f"The file has names or sections that no cell has. {_CURE}")
         if entries.setdefault(name, value) is not value and entries[name] != value:
-            raise InputError(f"It gives '{name}' twice, with different values. Keep one.")
+            raise InputError(f"The file gives '{name}' twice, with different values. Keep one.")
     return entries
 
 
-def _read_file(path: Path) -> Source:
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"It is over {_MOST_BYTES >> 20} MB, so it is no cell. Check the path.")
-    if path.suffix in (".yaml", ".yml"):
-        return bpx_source(path)
+def _parse_json(text: bytes) -> Any:
+    if text.count(b"[") + text.count(b"{") > _MOST_SECTIONS:
+        raise InputError(f"The file has more sections and lists than any cell needs. {_CURE}")
+    return json.loads(text, object_pairs_hook=_dictionary)
+
+
+def _yaml_scalar(text: str) -> Any:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    return _YAML_WORDS.get(text.lower(), text)
+
+
+def _parse_yaml(text: bytes) -> Any:
+    """Build the document from the parser's events, so that no tag or alias is ever followed."""
+    import yaml
+
+    stack: list[tuple[bool, list[Any]]] = [(False, [])]  # is it a mapping, and its items so far
     try:
-        document = json.loads(path.read_bytes(), object_pairs_hook=_once_each)
-    except (json.JSONDecodeError, UnicodeError) as error:
-        raise InputError(f"It is not JSON ({error}). Give a cell.json or a BPX file.") from None
+        for event in yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+            if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None):
+                raise InputError(
+                    f"Line {event.start_mark.line + 1} has a YAML alias (*name) or tag (!name), "
+                    "which a cell file may not use. Write the value out."
+                )
+            is_mapping, items = stack[-1]
+            if isinstance(event, yaml.ScalarEvent):
+                is_text = event.style or (is_mapping and len(items) % 2 == 0)
+                items.append(event.value if is_text else _yaml_scalar(event.value))
+            elif isinstance(event, yaml.CollectionStartEvent):
+                stack.append((isinstance(event, yaml.MappingStartEvent), []))
+                if len(stack) > _DEEPEST_BPX:
+                    raise RecursionError
+            elif isinstance(event, yaml.CollectionEndEvent):
+                stack.pop()
+                pairs = zip(items[::2], items[1::2], strict=False)
+                stack[-1][1].append(_dictionary(list(pairs)) if is_mapping else items)
+    except yaml.YAMLError as error:
+        raise ValueError(" ".join(str(error).split())) from None
+    return stack[0][1][0] if len(stack[0][1]) == 1 else None
+
+
+def _read_file(path: Path) -> Source:
+    kind = "YAML" if path.suffix.lower() in (".yaml", ".yml") else "JSON"
+    with path.open("rb") as file:
+        text = file.read((_MOST_MB[kind] << 20) + 1)
+    if len(text) > _MOST_MB[kind] << 20:
+        raise InputError(f"The file is over {_MOST_MB[kind]} MB, which no cell needs. {_CURE}")
+    try:
+        document = _parse_yaml(text) if kind == "YAML" else _parse_json(text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        fault = (
+            "is nested too deeply"
+            if isinstance(error, RecursionError)
+            else f"is not {kind} ({error})"
+        )
+        raise InputError(f"The file {fault}. {_CURE}") from None
     if not isinstance(document, dict):
-        raise InputError("It holds no parameters. Give a cell.json or a BPX file.")
-    if "Header" in document or "Parameterisation" in document:
+        raise InputError(f"The file holds no parameters. {_CURE}")
+    if kind == "YAML" or "Header" in document or "Parameterisation" in document:
         return bpx_source(document)
     check_version(document)
+    check_formulas(document)
     return Source(pybamm.ParameterValues.from_json(document))
 
 

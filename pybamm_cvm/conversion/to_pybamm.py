@@ -7,13 +7,14 @@ import pybamm
 from pybamm_cvm._errors import warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.conversion.added_options import for_added_options
 from pybamm_cvm.conversion.full_cell import full_options, write_full
 from pybamm_cvm.conversion.own_entries import PREFIX, labels
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
 from pybamm_cvm.conversion.probe import SIDES, WINDOW_LIMITS, Probe
 from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
-from pybamm_cvm.conversion.windows import LOWER, imbalance, window_values, with_cut_offs
+from pybamm_cvm.conversion.windows import LOWER, LOWERED, imbalance, window_values, with_cut_offs
 from pybamm_cvm.physics.constants import FARADAY
 
 # BPX brings these. No model reads them, and they would contradict the new numbers.
@@ -69,7 +70,7 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
     values.update(labels(model_options_of(cell), cell.full is not None))
     if cell.full is not None:  # a BPX file gives them for one SoC only
         values.update(initial_states(cell))
-    if (cell.min_voltage, cell.max_voltage) != cell._origin.limits:
+    if (cell.min_voltage, cell.max_voltage) != cell._origin.limits or PREFIX + LOWERED in values:
         values = with_cut_offs(values, cell, Probe(loads(cell._origin.plain)))
     return values
 
@@ -77,4 +78,4 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     for doubt in imbalance(cell):
         warn(doubt, stacklevel=4)
-    return runnable_values(cell)
+    return for_added_options(runnable_values(cell), cell)

@@ -1,5 +1,6 @@
 """Where 0 and 100 % SoC lie in each electrode."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _ENDS = [[f"{side.lower()} stoichiometry at {end}% SOC" for end in (0, 100)] for
 _BALANCE = "positive over negative capacity"
 LOWER, UPPER = CUT_OFFS = "Lower voltage cut-off [V]", "Upper voltage cut-off [V]"
 _STATED, _RAISED = "stated cut-off [V]", "raised cut-off [V]"
+_STATED_LOWER, LOWERED = "stated lower cut-off [V]", "lowered cut-off [V]"
 # Where a data sheet's limit is the cut-off, the one that it replaced is kept under these names.
 _REPLACED = ("lower cut-off of the set [V]", "upper cut-off of the set [V]")
 _DERATED = 0.05  # V; a max_voltage so far below the full cell is meant to stop a charge early
@@ -44,10 +46,26 @@ def window_values(cell: Cell, probe: Probe) -> dict[str, Any]:
     return dict(zip(VOLTAGES, voltages, strict=True)) | own_entries(own) | _upper(cell, probe)
 
 
+def _rest_range(cell: Cell, probe: Probe) -> tuple[float, float]:
+    """The lowest voltage of the empty cell and the highest of the full one, at any temperature."""
+    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
+    warmths = _WARMTHS if probe.full else (0, probe.ambient - probe.number(probe.param.T_ref))
+    empty, full = zip(*(rested_voltages(probe, windows, w) for w in warmths), strict=True)
+    return min(empty), max(full)
+
+
+def lowered_cut_off(cell: Cell, values: pybamm.ParameterValues) -> dict[str, float]:
+    """The entries that let PyBaMM start the empty cell, if it rests below the set's cut-off."""
+    if cell.min_voltage is not None or PREFIX + _BALANCE not in values:
+        return {}
+    stated, lowest = cell._cut_offs[0], _rest_range(cell, Probe(values))[0] - 1e-3
+    own = own_entries({_STATED_LOWER: stated, LOWERED: lowest})
+    return {LOWER: lowest} | own if lowest < stated else {}
+
+
 def _upper(cell: Cell, probe: Probe) -> dict[str, Any]:
     """The upper cut-off, and our entries on both. PyBaMM cannot start a cell above it."""
-    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
-    highest = max(rested_voltages(probe, windows, w)[1] for w in (_WARMTHS if probe.full else [0]))
+    highest = _rest_range(cell, probe)[1]
     limits, upper = (cell.min_voltage, cell.max_voltage), cell._cut_offs[1]
     own = {
         n: v for n, v, limit in zip(_REPLACED, cell._origin.cut_offs, limits, strict=True) if limit
@@ -63,7 +81,7 @@ def with_cut_offs(
     values: pybamm.ParameterValues, cell: Cell, probe: Probe
 ) -> pybamm.ParameterValues:
     """A copy of ``values`` whose cut-offs are the cell's voltage limits."""
-    stale = [PREFIX + name for name in (_STATED, _RAISED, *_REPLACED)]
+    stale = [PREFIX + name for name in (_STATED, _RAISED, _STATED_LOWER, LOWERED, *_REPLACED)]
     kept = {name: value for name, value in values.items() if name not in stale}
     return pybamm.ParameterValues(kept | {LOWER: cell._cut_offs[0]} | _upper(cell, probe))
 
@@ -72,6 +90,8 @@ def read_cut_offs(probe: Probe) -> tuple[tuple[float, float], tuple[float | None
     """The set's two cut-offs, and the data sheet's two limits, which may be None."""
     names = (n if n in probe.values else v for n, v in zip(CUT_OFFS, VOLTAGES, strict=True))
     stated = dict(zip(_REPLACED, probe.numbers(names).tolist(), strict=True))
+    if probe.own.get(LOWERED) == stated[_REPLACED[0]]:
+        stated[_REPLACED[0]] = probe.own[_STATED_LOWER]
     if _RAISED in probe.own:
         stated[_REPLACED[1]] = stated_cut_off(probe.values)
     lower, upper = (probe.own.get(name, volts) for name, volts in stated.items())
@@ -101,13 +121,30 @@ def _stored(probe: Probe) -> Windows | None:
 
 def read_windows(probe: Probe) -> Windows:
     """As PyBaMM's ``initial_soc`` has them."""
-    if windows := _stored(probe):
-        return windows
+    return _stored(probe) or _solve_windows(probe)
+
+
+def _solve_windows(probe: Probe) -> Windows:
     options = {"open-circuit potential": "one-state hysteresis"} if probe.full else None
     x_0, x_100, y_100, y_0 = pybamm.lithium_ion.get_min_max_stoichiometries(
         probe.values, param=probe.param, options=pybamm.BatteryModelOptions(options)
     )
     return [(float(x_0), float(x_100)), (float(y_0), float(y_100))]
+
+
+def unreachable_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]:
+    """A warning if PyBaMM's search for 0 and 100 % SoC fails on the curves that we wrote."""
+    if PREFIX + _BALANCE not in values or imbalance(cell):
+        return []
+    ours = [electrode.stoichiometry([0, 1]) for electrode in cell.electrodes]
+    with suppress(ValueError, pybamm.SolverError):
+        if np.allclose(_solve_windows(Probe(values)), ours, rtol=0, atol=1e-3):
+            return []
+    return [
+        "PyBaMM's initial_soc does not find this cell's 0 and 100 % SoC, as the open-circuit "
+        "voltage is flat or falls somewhere. In PyBaMM, set each electrode's initial "
+        "concentration to electrode.stoichiometry(soc) * electrode.max_concentration instead."
+    ]
 
 
 def imbalance(cell: Cell) -> list[str]:

@@ -21,7 +21,7 @@ def experienced(cell):
     seen = {
         field.name: rng.uniform() if field.type is float else np.sort(rng.uniform(size=2))
         for field in fields(FittedRange)
-    }
+    } | {"temperatures": np.array([270.0, 310.0])}
     return replace(cell, full=replace(cell.full, experience=FittedRange(**seen)))
 
 

@@ -1,7 +1,5 @@
 """From a BPX file to PyBaMM's parameters, with what the user should know of that."""
 
-from pathlib import Path
-
 import pybamm
 
 from pybamm_cvm._errors import InputError
@@ -39,7 +37,7 @@ def _convert(document: Document) -> tuple[pybamm.ParameterValues, list[str]]:
     if entries:
         document["Parameterisation"]["User-defined"] = entries
         values = as_parameter_values(document)
-    parameters = {name: value for name, value in values.items() if value is not None}
+    parameters = dict(values.items())
     for side, changes in blended.items():
         parameters |= changes
         for way in BRANCHES:
@@ -51,10 +49,9 @@ def _convert(document: Document) -> tuple[pybamm.ParameterValues, list[str]]:
     return pybamm.ParameterValues(parameters), notes
 
 
-def read_bpx(source: Path | Document) -> tuple[pybamm.ParameterValues, list[str], float | None]:
+def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[str], float | None]:
     """The parameters, notes, and the SoC at which they are still to be started, if any."""
     document = parse(source)
-    document.pop("Validation", None)
     stand_ins.require_a_whole_cell(document)
     notes = _later_version(document) + stand_ins.fill_temperatures(document)
     notes += repairs.check_fields(document["Parameterisation"] | document["State"])

@@ -18,7 +18,6 @@ _KNOWN = re.compile(
 def take_user_defined(document: Document) -> tuple[Document, list[str]]:
     """Remove the section. Returns the entries that can be parameters, and the others' names."""
     section = document["Parameterisation"].pop("User-defined", {})
-    section.pop("description", None)
     groups = [
         name
         for name, value in section.items()

@@ -32,14 +32,20 @@ def _branch(side: str, extra: ElectrodeTerms, sign: int) -> Any:
 
 
 def _initial_state(cell: Cell, sign: int) -> Any:
-    """It follows the initial concentration, and so PyBaMM's ``initial_soc``."""
+    """The initial state as a function that follows the initial concentration, and so the SoC.
+
+    To start at a voltage, PyBaMM asks for the state at one point, before it knows the SoC. There
+    the answer is 0, which is right at most SoCs. A model asks at all points of its mesh.
+    """
     socs, states = (-1, *START_SOCS, 2), (START_STATES[0], *START_STATES, START_STATES[-1])
     state = interpolant("state", cell.negative.stoichiometry(socs), sign * np.array(states))
 
     def initial_state(x: Any) -> Any:
         name, zero = "concentration in negative electrode [mol.m-3]", pybamm.Scalar(0)
         start = pybamm.FunctionParameter(f"Initial {name}", {"r": zero, "x": zero})
-        return state(start / pybamm.Parameter(f"Maximum {name}"))
+        on_a_mesh = pybamm.min(x) < pybamm.max(x)
+        # The outer max makes a scalar of the table's one value, which PyBaMM passes to float().
+        return on_a_mesh * pybamm.max(state(start / pybamm.Parameter(f"Maximum {name}")))
 
     return initial_state
 
@@ -79,12 +85,12 @@ def _rate(probe: Probe, side: str) -> float:
 
 
 def _check_start(cell: Cell, probe: Probe, side: str) -> None:
-    name, zero = f"Initial hysteresis state in {side.lower()} electrode", pybamm.Scalar(0)
+    name = f"Initial hysteresis state in {side.lower()} electrode"
+    if name not in probe.values:
+        return
     soc = cell.negative.soc(np.array(probe.number(probe.phase("Negative").sto_init_av)))
     ours = starting_hysteresis(soc) * (1 if side == "Positive" else -1)
-    given = (
-        probe.number(pybamm.FunctionParameter(name, {"x": zero})) if name in probe.values else ours
-    )
+    given = probe.curve(lambda x: pybamm.FunctionParameter(name, {"x": x}), [0, 1e-9])[0]
     if abs(given - ours) > 0.05:
         probe.notes.append(
             f"'{name}' is left out: here it follows the SoC at which a record starts."

@@ -3,10 +3,13 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.cells.full_terms import FullTerms, curve_grid
 from pybamm_cvm.conversion.forms import read_curve
+from pybamm_cvm.conversion.own_entries import REFERENCE, own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, table
 
@@ -18,9 +21,12 @@ def options(terms: FullTerms) -> dict[str, str]:
 
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
-    values = {}
+    # PyBaMM's reference temperature stays the set's, as the set's SEI growth is given at it.
+    shift = probe.number(probe.param.T_ref) - terms.reference_temperature
+    values = own_entries({REFERENCE: terms.reference_temperature} if shift else {})
     for side, electrode, extra in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
         bare = electrode.curves[:, 0] - barrier(table_grid())
+        bare += shift * np.interp(table_grid(), curve_grid(), extra.entropic)
         values[f"{side} electrode OCP [V]"] = table("potential", bare, POTENTIAL_TOLERANCE)
         values[f"{side} electrode OCP entropic change [V.K-1]"] = table("dU/dT", extra.entropic)
     return values
