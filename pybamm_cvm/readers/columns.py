@@ -112,21 +112,27 @@ def _single(names: list[str], options: Options) -> dict[str, Column]:
 
 
 def _with_label(role: str, column: Column, label: str, options: Options) -> Column:
-    """Give a column the unit that the file states apart from its name, and check the unit."""
+    """Give a column the unit that the file states apart from its name."""
     units, stated = UNITS[role], "".join(naming.words(label))
-    if label.upper() in ("N/A", "#N/A") or label == "NA" or ":" in label:  # none, or a clock
-        stated = ""
-    if role not in ESSENTIAL or options.unit(role):
-        return column._replace(unit=column.unit if column.unit in units else None)
-    cure = f"Correct it in the file, or give the right one with {option(role + '_unit')}."
-    is_date = role == "time" and re.search("date|yy|dd|hh", stated)
-    for unit in filter(None, (column.unit, None if is_date else stated)):
-        if unit not in units:
-            shown = label if unit == stated else unit
-            raise InputError(f"The unit {shown!r} of {column.name!r} is no unit of {role}. {cure}")
-    if column.unit and stated in units and units[stated] != units[column.unit]:
-        raise InputError(f"The file gives {column.name!r} a second unit, {label!r}. {cure}")
-    return column._replace(unit=column.unit or (stated if stated in units else None))
+    if role not in ESSENTIAL or not stated or label.upper() in ("N/A", "#N/A") or label == "NA":
+        return column
+    sizes = {units[unit] for unit in (column.unit, stated) if unit in units}
+    if len(sizes) > 1 and not options.unit(role):
+        raise InputError(
+            f"The file gives {column.name!r} a second unit, {label!r}. Correct the file, or give "
+            f"the right unit with {option(role + '_unit')}."
+        )
+    return column._replace(unit=column.unit or (None if ":" in label else stated))
+
+
+def unit_of(role: str, column: Column, options: Options) -> str | None:
+    """Return the unit of a time, current or voltage, as the user or else the file states it."""
+    if (unit := options.unit(role) or column.unit) is None or unit in UNITS[role]:
+        return unit
+    raise InputError(
+        f"The unit {unit!r} of {column.name!r} is no unit of {role}. Correct the file, or give the "
+        f"right unit with {option(role + '_unit')}."
+    )
 
 
 def is_unit_column(names: list[str], place: int) -> bool:

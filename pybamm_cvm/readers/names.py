@@ -32,6 +32,7 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\s()\[\]{}<>/_.,:;~#%\"'\u200b\ufeff-]+", name))
 
 
+@lru_cache(maxsize=4096)
 def split_unit(role: str, name: str) -> tuple[str, str | None]:
     parts = words(name)
     if len(parts) > 1 and parts[-1] in UNITS[role]:
@@ -62,6 +63,7 @@ def named_unit(role: str, name: str) -> str | None:
     return bracket if is_foreign or any(bracket in units for units in UNITS.values()) else None
 
 
+@lru_cache(maxsize=4096)
 def unqualified(role: str, name: str) -> tuple[str, str | None]:
     """Split a name such as hv_current into a stem and a unit, without its harmless words."""
     parts = _spaced(re.sub(r"(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)).split()
@@ -86,6 +88,7 @@ def temperature_unit(name: str) -> str | None:
     return found[found.lastindex or 1][0] if found else None
 
 
+@lru_cache(maxsize=1024)
 def thermometer(name: str) -> str | None:
     """Where a temperature is taken, or None if ``name`` is not of a temperature."""
     unit = _DEGREES.search(name.casefold())
@@ -121,6 +124,7 @@ def counter_unit(name: str) -> str | None:
     return re.sub(r"[\W_]|mps?|(ou)?rs?", "", found[1]) if found else None
 
 
+@lru_cache(maxsize=1024)
 def counter(name: str) -> str | None:
     """What a charge counter counts ("in", "out" or "any"), or None if it is none."""
     name = name.casefold()

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
+import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+
+TEXT = "string[python]"  # the strings of pyarrow have a poorer kind of regular expression
 
 
 class Column(NamedTuple):
@@ -35,12 +38,19 @@ class Table:
         """Return a column that already holds numbers."""
         return self.cells[role].to_numpy()
 
-    def select(self, rows: npt.NDArray[np.intp] | slice, **replaced: Array) -> "Table":
+    def select(self, rows: npt.NDArray[np.intp], **replaced: Array) -> "Table":
         """Return these rows, with new values for some roles. The notes are shared."""
-        cells = self.cells.drop(columns=list(replaced))
-        if isinstance(rows, slice) or not np.array_equal(rows, np.arange(len(cells))):
+        cells = self.cells
+        if replaced:
+            columns = {role: replaced.get(role, cells[role]) for role in cells}
+            cells = pd.DataFrame(columns, cells.index, copy=False)
+        if not np.array_equal(rows, np.arange(len(cells))):
             cells = cells.iloc[rows]
-        return replace(self, cells=cells.assign(**replaced))
+        return replace(self, cells=cells)
+
+    def is_written(self, roles: Iterable[str]) -> npt.NDArray[np.bool_]:
+        """Tell which rows hold anything for these roles."""
+        return np.logical_or.reduce([pd.notna(self.cells[role].array) for role in roles])
 
     def numbered(self, role: str) -> dict[str, Column]:
         return {key: column for key, column in self.columns.items() if key.startswith(role + " ")}

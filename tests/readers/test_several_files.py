@@ -101,6 +101,12 @@ def test_samples_that_two_files_share_count_once(read, plain, log, shared_from):
     assert_is(read(plain(log[log.t <= 500]), plain(log[log.t > shared_from])), log)
 
 
+def test_both_sides_of_a_step_change_between_files_are_kept(read, plain, log):
+    early, late = split(log, 880)
+    record = read(plain(early), plain(late.assign(t=late.t - 4)))
+    assert record.current == pytest.approx(log.A.to_numpy())
+
+
 def test_a_file_within_another_is_left_out(read, plain, log):
     record = read(plain(log), plain(log[50:90]))
     assert_is(record, log)

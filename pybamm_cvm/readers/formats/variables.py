@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.columns import choose, essential_roles, position
+from pybamm_cvm.readers.columns import choose, essential_roles, position, unit_of
 from pybamm_cvm.readers.formats.frame import vector_table
 from pybamm_cvm.readers.limits import check_rows
 from pybamm_cvm.readers.names import thermometer
@@ -115,7 +115,7 @@ def _joined(parts: list[_Part], options: Options) -> Table | None:
             table.columns["time"] = table.columns["time"]._replace(unit="s")
     first, end = tables[0], None
     check_rows(sum(len(table.cells) for table in tables))
-    unit = UNITS["time"][options.unit("time") or first.columns["time"].unit or "s"]
+    unit = UNITS["time"][unit_of("time", first.columns["time"], options) or "s"]
     dated = all(part.start for part in parts) and first.cells["time"].dtype.kind in "fiu"
     restarts = dated and tables[1].cells["time"].iloc[0] < first.cells["time"].iloc[-1]
     for part, table in zip(parts, tables, strict=True):

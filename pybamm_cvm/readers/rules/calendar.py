@@ -5,7 +5,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.readers.rules.values import clock_seconds, is_duration, optional_numbers
-from pybamm_cvm.readers.table import Column, Table
+from pybamm_cvm.readers.table import TEXT, Column, Table
 from pybamm_cvm.readers.vocabulary import UNITS
 
 _SAMPLES = 60
@@ -48,8 +48,8 @@ def dates(table: Table, rows: np.ndarray | slice = slice(None)) -> Array | None:
         if clock_seconds(times) is None:
             return None
         if times.dtype.kind != "m":  # days in one column, and the time of day in the other
-            return clock_seconds(pd.Series(days.astype("string") + " " + times.astype("string")))
-        moments = clock_seconds(days.astype("string") + " 00:00")
+            return clock_seconds(pd.Series(days.astype(TEXT) + " " + times.astype(TEXT)))
+        moments = clock_seconds(days.astype(TEXT) + " 00:00")
     if moments is None or np.nan_to_num(moments % 86400).any():
         return moments
     of_day = clock_seconds(times)

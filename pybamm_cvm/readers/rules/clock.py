@@ -5,6 +5,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import calendar
 from pybamm_cvm.readers.rules.evidence import counted_scale
@@ -31,7 +32,7 @@ def _unit_by_counter(time: Array, typical: float, table: Table, options: Options
     current = optional_numbers(table.cells["current"], table.decimal, None)
     if (found := counted_scale(time, current, table)) is None:
         return None
-    stated = options.unit("current") or table.columns["current"].unit
+    stated = unit_of("current", table.columns["current"], options)
     suits = {
         unit
         for unit in ("ms", "s", "min", "h")
@@ -121,7 +122,7 @@ def _own(table: Table, options: Options) -> Array:
     column, cells = table.columns["time"], table.cells["time"]
     if (time := clock_seconds(cells)) is not None:
         return _clock_times(time, table)
-    unit = options.unit("time") or column.unit
+    unit = unit_of("time", column, options)
     cells, sizes = split_cell_units(table, "time", UNITS["time"])
     time = _numbers(cells, table.decimal)
     if sizes is not None:

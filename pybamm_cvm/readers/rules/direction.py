@@ -7,7 +7,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.evidence import named_directions, runs_both_ways, signed_directions
-from pybamm_cvm.readers.table import Table, count
+from pybamm_cvm.readers.table import TEXT, Table, count
 from pybamm_cvm.readers.vocabulary import CHARGE_POSITIVE_NAMES, CHARGE_STATE, DISCHARGE_STATE
 from pybamm_cvm.records.gaps import gaps
 
@@ -15,7 +15,7 @@ from pybamm_cvm.records.gaps import gaps
 def _stated(states: pd.Series) -> Array:
     """1 for a discharge, -1 for a charge, and 0 for any other state."""
     codes, labels = pd.factorize(states)
-    words = pd.Series([str(label).strip().lower() for label in labels], dtype="string")
+    words = pd.Series([str(label).strip().lower() for label in labels], dtype=TEXT)
     discharge = words.str.contains(DISCHARGE_STATE).to_numpy(dtype=bool)
     charge = words.str.contains(CHARGE_STATE).to_numpy(dtype=bool)
     return np.append(np.where(discharge, 1.0, -1.0 * charge), 0.0)[codes]

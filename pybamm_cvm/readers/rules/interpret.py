@@ -23,7 +23,7 @@ from pybamm_cvm.readers.rules.rows import (
     separate_repeats,
 )
 from pybamm_cvm.readers.rules.temperature import temperatures
-from pybamm_cvm.readers.table import Table, count
+from pybamm_cvm.readers.table import TEXT, Table, count
 from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import Record, labelled
 
@@ -43,7 +43,7 @@ def _samples(table: Table, options: Options) -> tuple[Table, npt.NDArray[np.intp
     Also returns the positions of those rows in ``table``, and the number of data rows.
     """
     roles = [role for role in ESSENTIAL if role in table.columns]
-    if table.cells[roles].notna().any(axis=1).sum() < 2:
+    if table.is_written(roles).sum() < 2:
         raise InputError("It has fewer than two rows of data. Export it again.")
     check_not_overwritten(table)
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
@@ -67,7 +67,7 @@ def _measured(table: Table) -> npt.NDArray[np.bool_] | None:
     """Read which rows are measured, from a record that was saved with its made-up rows."""
     if "measured" not in table.columns:
         return None
-    words = table.cells["measured"].astype("string").str.casefold()
+    words = table.cells["measured"].astype(TEXT).str.casefold()
     if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
         return None
     table.notes.append(f"No error counts the {count((~flags).sum())} marked as not measured.")

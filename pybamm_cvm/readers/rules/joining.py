@@ -173,15 +173,17 @@ def arrange(parts: list[Part], notes: list[str]) -> list[Part]:
                 "that none is missing."
             )
         placed.append(later)
-    end = -np.inf
+    end, last_current = -np.inf, 0.0
     for part in placed:
         time = part.time + part.shift
         # Both files may hold the last instant, on either side of a step change.
-        fresh = time > end + 1e-3
+        if abs(time[0] - end) < 1e-6 and part.table.values("current")[0] != last_current:
+            time[0] = min(end + 2e-6, (end + time[1]) / 2)
+        fresh = time > end + 1e-6
         if not fresh.all():
             notes.append(f"Dropped {count((~fresh).sum())} of {part.name} that the last file has.")
         part.table.cells = part.table.cells.assign(time=time)[fresh]
-        end = time[-1]
+        end, last_current = time[-1], part.table.values("current")[-1]
     return placed
 
 

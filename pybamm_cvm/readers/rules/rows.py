@@ -75,7 +75,7 @@ def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.boo
                 known = {role: flags & ~below for role, flags in known.items()}
     whole = np.logical_and.reduce(list(known.values()))
     data = np.logical_or.reduce(list(known.values()))
-    written = table.cells[list(values)].notna().any(axis=1).to_numpy() & ~below
+    written = table.is_written(values) & ~below
     if (broken := data & ~whole).any():
         first = np.argmax(broken)
         role = next(role for role in known if not known[role][first])
@@ -133,16 +133,14 @@ def advancing(time: Array, rows: npt.NDArray[np.intp], table: Table) -> npt.NDAr
     return order
 
 
-def separate_repeats(
-    values: dict[str, Array], table: Table
-) -> tuple[Array, npt.NDArray[np.intp] | slice]:
+def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, npt.NDArray[np.intp]]:
     """A time of its own for each row that is kept, and which those are.
 
     Cyclers log both sides of a step change at one time.
     """
     time = values["time"]
     if not (np.diff(time) == 0).any():
-        return time, slice(None)
+        return time, np.arange(time.size)
     ticks, first, sizes = np.unique(time, return_index=True, return_counts=True)
     if ticks.size > 1 and (usual := int(np.median(sizes))) > 1:
         tick = np.diff(ticks).min()
@@ -154,7 +152,7 @@ def separate_repeats(
         # The log may have started late within its first tick, and ended early in its last.
         whole[[0, -1]] = np.maximum(sizes[[0, -1]], usual)
         place[: sizes[0]] += whole[0] - sizes[0]
-        return time + tick * place / np.repeat(whole, sizes), slice(None)
+        return time + tick * place / np.repeat(whole, sizes), np.arange(time.size)
     differs = np.append(True, np.any([np.diff(v) != 0 for v in values.values()], axis=0))
     distinct = np.flatnonzero(differs)
     time = time[distinct]

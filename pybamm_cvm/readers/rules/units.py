@@ -4,6 +4,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.names import split_unit
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.evidence import counted_scale
@@ -24,7 +25,7 @@ def _is_cell_in_mV(values: Array, options: Options) -> bool:
 def _stated(role: str, table: Table, options: Options) -> tuple[Array, bool]:
     """Read a column, in SI units if the file or the user states its unit; also tell whether."""
     column, si = table.columns[role], _SI[role][0]
-    unit = options.unit(role) or column.unit
+    unit = unit_of(role, column, options)
     cells, sizes = split_cell_units(table, role, UNITS[role])
     values = numbers(cells, table.decimal, None)
     if sizes is not None:

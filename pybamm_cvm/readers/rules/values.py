@@ -8,7 +8,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.table import TEXT, Table
 
 _CLOCK = r"(\d+):(\d+):(\d+(?:[.,]\d*)?)"
 _DURATION = rf"^(?:(\d+)\s*(?:days?,?|d|[.-])\s*)?{_CLOCK}$"
@@ -31,7 +31,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def _texts(cells: pd.Series) -> pd.Series:
-    return cells.astype("string").str.normalize("NFKC").str.strip().str.strip("'\"=\u200b\x1a")
+    return cells.astype(TEXT).str.normalize("NFKC").str.strip().str.strip("'\"=\u200b\x1a")
 
 
 def numbers(cells: pd.Series, decimal: str | None, unit: str | None) -> Array:
