@@ -41,11 +41,11 @@ class Table:
     def select(self, rows: npt.NDArray[np.intp], **replaced: Array) -> "Table":
         """Return these rows, with new values for some roles. The notes are shared."""
         cells = self.cells
+        if not np.array_equal(rows, np.arange(len(cells))):
+            cells = cells.iloc[rows]
         if replaced:
             columns = {role: replaced.get(role, cells[role]) for role in cells}
             cells = pd.DataFrame(columns, cells.index, copy=False)
-        if not np.array_equal(rows, np.arange(len(cells))):
-            cells = cells.iloc[rows]
         return replace(self, cells=cells)
 
     def is_written(self, roles: Iterable[str]) -> npt.NDArray[np.bool_]:
