@@ -1,1 +1,1 @@
-"""What PyBaMM sees: submeshes, spatial methods, parameter sets, experiments."""
+"""The PyBaMM plugin: submeshes, spatial methods, parameter sets and experiments."""

@@ -1,6 +1,4 @@
-"""What ``pybamm.print_citations()`` names once a scheme or set has been used."""
-
-import pybamm
+"""The papers that ``pybamm.print_citations()`` lists once a scheme or set has been used."""
 
 LUCERO = """@inproceedings{Lucero2024,
   author = {Lucero, Joseph N. E. and Xu, Le and Onori, Simona},
@@ -32,8 +30,3 @@ XU = """@article{XuHermite2023,
   year = {2023},
   doi = {10.1149/1945-7111/ad1293}
 }"""
-
-
-def cite(papers: tuple[str, ...], reason: str) -> None:
-    for paper in papers:
-        pybamm.citations.register(paper, reason=reason)

@@ -11,7 +11,10 @@ _PARAMETER = "Contact resistance [Ohm]"
 
 
 class _WatchfulProcessor(pybamm.SymbolProcessor):
-    """A model's symbol processor is the one place that PyBaMM shows it the parameters."""
+    """A symbol processor that warns when it is given a set with a contact resistance.
+
+    The symbol processor is the only part of a model to which PyBaMM shows the parameters.
+    """
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
@@ -25,12 +28,13 @@ class _WatchfulProcessor(pybamm.SymbolProcessor):
             )
 
     def copy(self) -> Self:
-        twin = type(self)()
-        twin.__dict__ = dict(vars(super().copy()))
-        return twin
+        processor = type(self)()
+        processor.__dict__ = dict(vars(super().copy()))
+        return processor
 
 
 def watch_contact_resistance(model: Any) -> None:
+    """Make a battery model without the option warn if its set has a contact resistance."""
     if isinstance(model, pybamm.BaseBatteryModel) and (
         model.options["contact resistance"] != "true"
     ):

@@ -1,4 +1,4 @@
-"""Control volumes in PyBaMM."""
+"""The spatial method of the control volume schemes in PyBaMM."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _DIFFUSION = (pybamm.Divergence, pybamm.Laplacian)
 
 
 def _is_scaled_diffusion(symbol: Symbol) -> bool:
-    """Whether ``symbol`` is divergences alone, times factors that do not vary with r."""
+    """Tell whether ``symbol`` is a sum of divergences, times factors that do not vary with r."""
     if isinstance(symbol, pybamm.Negate | pybamm.Addition | pybamm.Subtraction):
         return all(map(_is_scaled_diffusion, symbol.children))
     if isinstance(symbol, pybamm.Multiplication | pybamm.Division):
@@ -28,7 +28,10 @@ def _is_scaled_diffusion(symbol: Symbol) -> bool:
 
 
 def overshoot_events(model: Any) -> list[Any]:
-    """Name the way that ``cvm`` fails in MSMR, where a full node has no potential."""
+    """Return events that end an MSMR run where ``cvm`` fills an inner node.
+
+    A full node has no potential, so the solver would otherwise fail without naming the cause.
+    """
     events = []
     for name in model.variables:
         particle = name.removesuffix(" differential stoichiometry [V-1]")
@@ -42,24 +45,44 @@ def overshoot_events(model: Any) -> list[Any]:
 
 
 class ControlVolume(ShellMethod):
-    """Control volumes with a node on the surface: ``cvm`` and ``cvm-matched``.
+    """PyBaMM spatial method for ``cvm`` and ``cvm-matched``: control volumes with a surface node.
 
-    Use it with a `ControlVolumeSubMesh` or a `MatchedControlVolumeSubMesh`. The inverse
-    of the mass matrix is folded into the divergence, which is right with every model,
-    solver and export. ``mass_matrix=True`` hands the solver the matrix itself, which
-    stays sparse at large node counts but holds for plain diffusion only.
+    Use the method with a `ControlVolumeSubMesh` or a `MatchedControlVolumeSubMesh`.
+
+    Parameters
+    ----------
+    options : dict, optional
+        As in `pybamm.SpatialMethod`, which also documents the methods.
+    mass_matrix : bool
+        By default the inverse of the mass matrix is folded into the divergence, which is right
+        with every model, solver and export. True hands the solver the matrix itself. That stays
+        sparse at large node counts, but is right only for plain diffusion.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> import pybamm
+    >>> model = pybamm.lithium_ion.SPM()
+    >>> particle = "positive particle"
+    >>> simulation = pybamm.Simulation(
+    ...     model,
+    ...     spatial_methods=model.default_spatial_methods | {particle: cvm.ControlVolume()},
+    ...     submesh_types=model.default_submesh_types | {particle: cvm.ControlVolumeSubMesh},
+    ... )
+    >>> print(simulation.solve([0, 600])["Voltage [V]"].entries[-1].round(2))
+    3.71
     """
 
     submeshes = (ControlVolumeSubMesh, MatchedControlVolumeSubMesh)
 
     def __init__(self, options: dict[str, Any] | None = None, *, mass_matrix: bool = False) -> None:
         super().__init__(options)
-        self.options.setdefault("mass matrix", mass_matrix)  # options are what is saved
+        self.options.setdefault("mass matrix", mass_matrix)  # PyBaMM saves only the options
         if self.options["mass matrix"]:
             warn(
                 "With mass_matrix=True use IDAKLUSolver, DiffsolSolver or CasadiSolver. "
                 "ScipySolver, export_casadi_objects and the DiffSL export ignore a mass "
-                "matrix and give wrong numbers; for them leave it False."
+                "matrix and give wrong numbers; with those, leave mass_matrix=False."
             )
 
     def _divergence(self, shells: Shells) -> Array:
@@ -73,7 +96,7 @@ class ControlVolume(ShellMethod):
 
     def mass_matrix(self, symbol: Symbol, boundary_conditions: Conditions) -> Symbol:
         shells = self._submesh(symbol).shells
-        # A variable without conditions does not diffuse.
+        # A variable without boundary conditions does not diffuse.
         if self.options["mass matrix"] and symbol in boundary_conditions:
             return self._matrix(shells.mass, symbol)
         return super().mass_matrix(symbol, boundary_conditions)

@@ -1,4 +1,4 @@
-"""One line that puts a scheme into any PyBaMM model."""
+"""`with_scheme`, which puts a scheme into the particles of any PyBaMM model."""
 
 from typing import Any
 
@@ -8,14 +8,17 @@ from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.plugin import submeshes
 from pybamm_cvm.plugin.contact_resistance import watch_contact_resistance
 from pybamm_cvm.plugin.control_volume import ControlVolume, overshoot_events
-from pybamm_cvm.plugin.grids import unit_submesh
+from pybamm_cvm.plugin.grids import spheres_of, unit_submesh
 from pybamm_cvm.plugin.guarded_model import Guards, guarded_copy
-from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
-from pybamm_cvm.plugin.model_meshes import spheres_of
+from pybamm_cvm.plugin.hermite import HermiteFiniteVolume, add_surface_states
 from pybamm_cvm.plugin.shell_method import ShellMethod
-from pybamm_cvm.plugin.surface_state import add_surface_states
 from pybamm_cvm.plugin.symbols import Symbol
-from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SCHEMES, check_scheme
+from pybamm_cvm.schemes.catalogue import (
+    DEFAULT_NODES,
+    DEFAULT_SCHEME,
+    SCHEMES,
+    check_scheme,
+)
 
 _OFFERED: dict[str, tuple[Any, Any]] = {
     "cvm": (ControlVolume, submeshes.ControlVolumeSubMesh),
@@ -55,25 +58,49 @@ def _nodes_in(domain: str, nodes: int | tuple[int, int]) -> int:
 
 
 def with_scheme(
-    model: Any,
+    model: pybamm.BaseModel,
     scheme: str = DEFAULT_SCHEME,
     nodes: int | tuple[int, int] = DEFAULT_NODES,
     *,
     grading: float = 1.0,
     mass_matrix: bool = False,
-    geometry: Any = None,
+    geometry: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Keywords for ``pybamm.Simulation`` that put ``scheme`` in every particle.
+    """Return keywords for ``pybamm.Simulation`` that put a scheme in every particle of a model.
 
-    They are ``model`` (a copy), ``submesh_types``, ``var_pts`` and ``spatial_methods``.
-    The last three are also the copy's defaults, so it can be given alone.
-    ``nodes`` is one count, or a (negative, positive) pair. ``grading`` and
-    ``mass_matrix`` are for ``"cvm"``: see `ControlVolumeSubMesh` and `ControlVolume`.
-    ``geometry`` shows where the spheres are in a model that has no default one.
+    Parameters
+    ----------
+    model : pybamm.BaseModel
+        A model that is not yet discretised. It is not changed.
+    scheme : str
+        Any scheme but ``"fdm"`` and ``"exact"``.
+    nodes : int or (int, int)
+        The nodes in each particle, or a (negative, positive) pair.
+    grading : float
+        For ``"cvm"``: the spacing of the nodes at the centre over that at the surface.
+    mass_matrix : bool
+        For ``"cvm"``: hand the solver the sparse mass matrix. See `ControlVolume`.
+    geometry : dict, optional
+        The geometry of a model that has no default geometry.
+
+    Returns
+    -------
+    dict
+        ``model`` (a copy), ``submesh_types``, ``var_pts`` and ``spatial_methods``. The last three
+        are also the copy's defaults, so the copy keeps its scheme when it is passed alone.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> import pybamm
+    >>> keywords = cvm.with_scheme(pybamm.lithium_ion.SPM(), "cvm-matched", nodes=6)
+    >>> solution = pybamm.Simulation(**keywords).solve([0, 600])
+    >>> print(solution["Voltage [V]"].entries[-1].round(2))
+    3.71
     """
     if isinstance(scheme, str) and scheme in SCHEMES and scheme not in _OFFERED:
         raise InputError(
-            f"'{scheme}' is a yardstick for simulate's own solvers and is not offered "
+            f"'{scheme}' is only a reference for comparisons in simulate, and is not offered "
             f"to PyBaMM. Use one of: {', '.join(_OFFERED)}."
         )
     require_choice("scheme", scheme, _OFFERED)
@@ -95,10 +122,10 @@ def with_scheme(
         )
     method, submesh = _OFFERED[scheme]
     if mass_matrix and method is not ControlVolume:
-        raise InputError(f"'{scheme}' has no mass matrix to hand over. Leave mass_matrix=False.")
+        raise InputError(f"'{scheme}' has no mass matrix. Leave mass_matrix=False.")
     # The matched scheme's mass matrix is the identity.
-    handed_over = mass_matrix and scheme == "cvm"
-    spatial_method = method(mass_matrix=True) if handed_over else method()
+    uses_mass_matrix = mass_matrix and scheme == "cvm"
+    spatial_method = method(mass_matrix=True) if uses_mass_matrix else method()
 
     submesh_types, var_pts = dict(model.default_submesh_types), dict(model.default_var_pts)
     for domain, radius in spheres.items():
@@ -115,12 +142,12 @@ def with_scheme(
         "spatial_methods": model.default_spatial_methods | dict.fromkeys(spheres, spatial_method),
     }
 
-    prepared = guarded_copy(model, keywords, geometry, handed_over)
+    prepared = guarded_copy(model, keywords, geometry, uses_mass_matrix)
     if method is HermiteFiniteVolume:
         add_surface_states(prepared, particles)
     if scheme == "cvm":
         prepared.events += overshoot_events(prepared)
-    if handed_over:  # these would hold M dc/dt under the name of dc/dt
+    if uses_mass_matrix:  # these outputs would hold M dc/dt, but are named for dc/dt
         for name in [name for name in prepared.variables if "particle rhs" in name]:
             del prepared.variables[name]
     watch_contact_resistance(prepared)

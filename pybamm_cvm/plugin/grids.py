@@ -1,4 +1,4 @@
-"""Where a particle's values stand, and how they move to another grid with their lithium."""
+"""Find the grids of a model's particles, and move values between grids with their lithium."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +11,10 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.plugin import submeshes
+from pybamm_cvm.plugin.symbols import Symbol
 from pybamm_cvm.schemes.shells import shell_volumes
 
+SPHERICAL = "spherical polar"
 _GALERKIN = pybamm.SymmetricPolynomialGalerkin1DSubMesh
 _RECOGNISED = (
     _GALERKIN,
@@ -21,12 +23,16 @@ _RECOGNISED = (
     submeshes.MatchedControlVolumeSubMesh,
 )
 _BISECTIONS = 80
-_SURFACE_SHARE = 1e-6  # so that the surface can give way once all else is at a bound
+_SURFACE_SHARE = 1e-6  # lets the surface value move once every other value is at a bound
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """On the unit sphere. ``weights`` give the mean, and ``profile`` the values anywhere."""
+    """A particle's grid on the unit sphere.
+
+    ``weights`` turn the values at ``points`` into their mean, and ``profile`` returns the matrix
+    that interpolates the values to any radii.
+    """
 
     points: Array
     weights: Array
@@ -34,7 +40,7 @@ class Grid:
 
     @classmethod
     def of(cls, submesh: Any) -> Self | None:
-        """None for a kind of submesh whose mean we cannot take."""
+        """Return the grid of a submesh, or None for a kind of submesh whose mean is not known."""
         radius = submesh.edges[-1]
         points, faces = submesh.nodes / radius, submesh.edges / radius
         if isinstance(submesh, _GALERKIN):
@@ -65,7 +71,7 @@ def _piecewise(points: Array, places: Array) -> Array:
 
 
 def unit_submesh(kind: Any, radius: Any, var_pts: dict[Any, int]) -> Any:
-    """What an entry of ``submesh_types`` makes of the unit sphere."""
+    """Build an entry of ``submesh_types`` on the unit sphere."""
     if isinstance(kind, pybamm.SubMesh):
         return kind
     counts = {getattr(key, "name", key): count for key, count in var_pts.items()}
@@ -73,14 +79,14 @@ def unit_submesh(kind: Any, radius: Any, var_pts: dict[Any, int]) -> Any:
 
 
 def grid_with_radii(radii: Array, likely: Grid) -> Grid | None:
-    """The grid that has its values at ``radii``, which repeat for each particle."""
+    """Return the known grid whose points are ``radii``, which repeat for each particle."""
     falls = np.flatnonzero(np.diff(radii) <= 0)
     radii = radii[: falls[0] + 1] if falls.size else radii
     radius, candidates = pybamm.standard_spatial_vars.r_n, [likely]
     for kind in _RECOGNISED:
         try:
             grid = Grid.of(unit_submesh(kind, radius, {radius: radii.size}))
-        except (InputError, pybamm.GeometryError):  # it has no grid of that size
+        except (InputError, pybamm.GeometryError):  # this kind has no grid of that size
             continue
         candidates += [grid] if grid else []
     for grid in candidates:
@@ -92,10 +98,10 @@ def grid_with_radii(radii: Array, likely: Grid) -> Grid | None:
 
 
 def move(values: Array, old: Grid, new: Grid) -> Array:
-    """Each row of ``values`` on the ``new`` grid, with its mean, and no new extreme.
+    """Move each row of ``values`` to the ``new`` grid, with the same mean and no new extreme.
 
-    The profile is read at the new points. What that gains or loses is made up in the
-    shape 1 - r², which spares the surface and so the voltage.
+    The profile is interpolated to the new points. The lithium that this gains or loses is put
+    right by a correction of the shape 1 - r², which leaves the surface, and so the voltage, alone.
     """
     if old.is_same(new):
         return values
@@ -115,3 +121,45 @@ def move(values: Array, old: Grid, new: Grid) -> Array:
         too_much = (shifted(middle) @ new.weights > mean)[:, None]
         above, below = np.where(too_much, middle, above), np.where(too_much, below, middle)
     return shifted(above)
+
+
+def spheres_of(geometry: Any, states: list[Symbol]) -> dict[str, Symbol]:
+    """Return the radial variable of each spherical domain that holds a state."""
+    spheres = {}
+    for domain in {state.domain[0] for state in states if state.domain} & set(geometry):
+        for variable in geometry[domain]:
+            if isinstance(variable, str):
+                variable = getattr(pybamm.standard_spatial_vars, variable, None)
+            if getattr(variable, "coord_sys", None) == SPHERICAL:
+                spheres[domain] = variable
+    return spheres
+
+
+def built_submeshes(model: Any) -> dict[str, Any]:
+    """Return a built model's submeshes by domain. A model saved without its mesh has none."""
+    discretisation = model.symbol_processor.discretisation
+    if discretisation is not None and discretisation.mesh is not None:
+        return {domain: discretisation.mesh[domain] for domain in discretisation.mesh.base_domains}
+    return {
+        symbol.domain[0]: symbol.mesh
+        for symbol in model.get_processed_variables_dict().values()
+        if len(symbol.domain) == 1 and symbol.mesh is not None
+    }
+
+
+def planned_spheres(model: Any) -> dict[str, Any]:
+    """Return the submesh of each particle, from the defaults of a model that is not yet built."""
+    states, geometry = list(model.initial_conditions), model.default_geometry
+    kinds, counts = model.default_submesh_types, model.default_var_pts
+    try:
+        if any(state.domain and state.domain[0] not in geometry for state in states):
+            raise pybamm.GeometryError("its default geometry lacks a domain")
+        return {
+            domain: unit_submesh(kinds[domain], radius, counts)
+            for domain, radius in spheres_of(geometry, states).items()
+        }
+    except (KeyError, pybamm.GeometryError) as error:
+        raise InputError(
+            f"The model's mesh cannot be known before it is built ({error}). Call "
+            "simulation.build(), and use simulation.built_model."
+        ) from error

@@ -1,4 +1,4 @@
-"""A copy of a model that keeps its scheme wherever PyBaMM takes it."""
+"""A copy of a PyBaMM model that keeps its scheme through builds, restarts and exports."""
 
 import copy
 import json
@@ -9,24 +9,28 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.plugin.final_state import States
-from pybamm_cvm.plugin.model_meshes import built_submeshes, planned_spheres
-from pybamm_cvm.plugin.restart import require_same_grids, require_same_layers, states_on
+from pybamm_cvm.plugin.grids import built_submeshes, planned_spheres
+from pybamm_cvm.plugin.restart import (
+    States,
+    require_same_grids,
+    require_same_other_meshes,
+    states_on,
+)
 
 
-def _fresh(setting: Any) -> Any:
-    """PyBaMM writes into the geometry and the spatial methods that it is given."""
+def _copied(setting: Any) -> Any:
+    """Copy a setting, because PyBaMM writes into the geometry and spatial methods it is given."""
     if isinstance(setting, dict):
-        return {key: _fresh(value) for key, value in setting.items()}
+        return {key: _copied(value) for key, value in setting.items()}
     return copy.copy(setting) if isinstance(setting, pybamm.SpatialMethod) else setting
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     return value.name if isinstance(value, pybamm.EventType) else np.asarray(value).tolist()
 
 
 class Guards:
-    """Mixed into the model's own class."""
+    """The overrides that are mixed into the class of a model from `with_scheme`."""
 
     chosen: dict[str, Any]  # the keywords from with_scheme, with the user's later edits
     hands_over_mass_matrix: bool
@@ -35,21 +39,21 @@ class Guards:
 
     @property
     def default_submesh_types(self) -> dict[str, Any]:
-        return _fresh(self.chosen["submesh_types"])
+        return _copied(self.chosen["submesh_types"])
 
     @property
     def default_var_pts(self) -> dict[Any, int]:
-        return _fresh(self.chosen["var_pts"])
+        return _copied(self.chosen["var_pts"])
 
     @property
     def default_spatial_methods(self) -> dict[str, Any]:
-        return _fresh(self.chosen["spatial_methods"])
+        return _copied(self.chosen["spatial_methods"])
 
     @property
     def default_geometry(self) -> Any:
         if self.chosen["geometry"] is None:
             return super().default_geometry  # type: ignore[misc]
-        return pybamm.Geometry(_fresh(self.chosen["geometry"]))
+        return pybamm.Geometry(_copied(self.chosen["geometry"]))
 
     def set_initial_conditions_from(
         self,
@@ -59,7 +63,7 @@ class Guards:
         return_type: str = "model",
         mesh: Any = None,
     ) -> Any:
-        """PyBaMM would copy the nodes' values whenever there are equally many."""
+        """Remap the earlier run. PyBaMM would copy the values of any grid with as many nodes."""
         if self.is_discretised:
             submeshes = built_submeshes(self)
         elif mesh:
@@ -74,15 +78,15 @@ class Guards:
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        # The first that a model sees of its mesh.
+        # This is the first moment at which a model can know its mesh.
         if name == "is_discretised" and value and self.started_from is not None:
             require_same_grids(self.started_from, built_submeshes(self))
-            require_same_layers(self.started_from, built_submeshes(self))
+            require_same_other_meshes(self.started_from, built_submeshes(self))
 
     def to_config(self, *arguments: Any, **keywords: Any) -> dict[str, Any]:
-        """Plain JSON, as a stock model's is. PyBaMM leaves enums in a subclass's."""
+        """Return plain JSON, as a stock model does. For a subclass, PyBaMM leaves enums in."""
         config = super().to_config(*arguments, **keywords)  # type: ignore[misc]
-        return json.loads(json.dumps(config, default=_plain))
+        return json.loads(json.dumps(config, default=_for_json))
 
     def export_casadi_objects(self, *arguments: Any, **keywords: Any) -> Any:
         if self.hands_over_mass_matrix:
@@ -98,7 +102,7 @@ class Guards:
 
 @cache
 def _with_guards(kind: type) -> type:
-    # Under the plain class's name, so that a saved model loads as that class.
+    # The subclass takes the original class's name, so that a saved model loads as the original.
     names = {"__module__": kind.__module__, "__qualname__": kind.__qualname__}
     return kind if issubclass(kind, Guards) else type(kind.__name__, (Guards, kind), names)
 
@@ -110,9 +114,9 @@ def _blank(kind: type) -> Any:
 def guarded_copy(
     model: Any, keywords: dict[str, Any], geometry: Any, hands_over_mass_matrix: bool
 ) -> Any:
-    """``keywords`` become the copy's defaults, and edits inside them reach it."""
-    twin = _blank(type(model))
-    twin.__dict__ = vars(model.new_copy())
-    twin.chosen = keywords | {"geometry": _fresh(geometry)}
-    twin.hands_over_mass_matrix = hands_over_mass_matrix
-    return twin
+    """Return a copy whose defaults are ``keywords``. Later edits to those reach the copy."""
+    guarded = _blank(type(model))
+    guarded.__dict__ = vars(model.new_copy())
+    guarded.chosen = keywords | {"geometry": _copied(geometry)}
+    guarded.hands_over_mass_matrix = hands_over_mass_matrix
+    return guarded

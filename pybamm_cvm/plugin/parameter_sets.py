@@ -1,4 +1,4 @@
-"""The paper's LG M50T cell, on top of Chen2020. docs/m50t.md gives each reading."""
+"""The paper's LG M50T parameter sets, based on Chen2020. docs/m50t.md explains the values."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ import pybamm
 
 from pybamm_cvm.plugin.citations import LUCERO
 
-_AREA = 0.103675  # m²; the printed 0.11267 would hold 5.29 Ah
+_AREA = 0.103675  # m²; with the printed 0.11267 the cell would hold 5.29 Ah
 _ELECTRODES = {  # maximum concentration, stoichiometry at 100 % SoC, active fraction
     "Negative": (29583.0, 0.9343, 0.75776),
     "Positive": (51765.0, 0.2711, 0.76569),
@@ -15,7 +15,7 @@ _ELECTRODES = {  # maximum concentration, stoichiometry at 100 % SoC, active fra
 
 
 def _exchange_current(rate_constant: float) -> Callable[..., Any]:
-    # A closure, as ParameterValues.to_json takes every argument for an input.
+    # This is a closure because ParameterValues.to_json treats every argument as an input.
     def exchange_current_density(c_e: Any, c_s_surf: Any, c_s_max: Any, T: Any) -> Any:
         roots = c_e**0.5 * c_s_surf**0.5 * (c_s_max - c_s_surf) ** 0.5
         return pybamm.constants.F * rate_constant * roots / c_s_max
@@ -24,7 +24,7 @@ def _exchange_current(rate_constant: float) -> Callable[..., Any]:
 
 
 def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
-    """``fitted`` gives each electrode's radius, diffusivity and rate constant."""
+    """Build the set. ``fitted`` gives each electrode's radius, diffusivity and rate constant."""
     values = dict(pybamm.parameter_sets["Chen2020"])
     values |= {
         "Electrode width [m]": _AREA / values["Electrode height [m]"],
@@ -52,7 +52,7 @@ def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
 def lucero2024() -> dict[str, Any]:
     """The LG M50T as Lucero, Xu and Onori (2024) calibrated it with control volumes.
 
-    Its 29 mOhm count only in a model with the option {"contact resistance": "true"}.
+    The 29 mOhm resistance acts only in a model with the option {"contact resistance": "true"}.
     """
     return _m50t(negative=(2.87e-6, 8.19e-15, 3.06e-6), positive=(6.31e-6, 2.13e-15, 3.39e-3))
 
@@ -60,6 +60,6 @@ def lucero2024() -> dict[str, Any]:
 def lucero2024_fvm() -> dict[str, Any]:
     """The LG M50T as Lucero, Xu and Onori (2024) calibrated it with finite volumes.
 
-    Its 29 mOhm count only in a model with the option {"contact resistance": "true"}.
+    The 29 mOhm resistance acts only in a model with the option {"contact resistance": "true"}.
     """
     return _m50t(negative=(10.70e-6, 1.7e-13, 6.95e-6), positive=(12e-6, 8.19e-15, 2.11e-3))

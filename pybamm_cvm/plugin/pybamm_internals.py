@@ -10,5 +10,5 @@ __all__ = ["Basis", "set_symbol_processor", "symbol_from_json"]
 
 
 def set_symbol_processor(model: Any, processor: pybamm.SymbolProcessor) -> None:
-    """The property can be read but not set."""
+    """Set a model's symbol processor, for which PyBaMM has no public setter."""
     model._symbol_processor = processor

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.plugin.citations import cite
 from pybamm_cvm.plugin.submeshes import LinearSubMesh, QuadraticSubMesh, ShellSubMesh, interpolation
 from pybamm_cvm.plugin.symbols import Conditions, Symbol, is_flux, map_operands, varies_with_r
 from pybamm_cvm.schemes.shells import Shells, last_node
@@ -19,11 +18,11 @@ _FACE_POINTS = 5
 
 
 class ShellMethod(pybamm.SpatialMethod):
-    """Values stand at the nodes and fluxes at the faces, from r = 0 to the surface.
+    """A spatial method with values at the nodes and fluxes at the faces of spherical shells.
 
-    A coefficient on the outer face is exactly its own surface value. PyBaMM's particle
-    divides the surface flux by the one and multiplies it by the other, so any
-    difference between them would make or destroy lithium.
+    A coefficient on the outer face exactly equals that coefficient's surface value. PyBaMM's
+    particle divides the surface flux by the surface value and multiplies it by the face's value,
+    so any difference between the two would make or destroy lithium.
     """
 
     submeshes: ClassVar[tuple[type[ShellSubMesh], ...]] = (LinearSubMesh, QuadraticSubMesh)
@@ -39,46 +38,46 @@ class ShellMethod(pybamm.SpatialMethod):
             )
         return submesh
 
-    def _particles(self, symbol: Symbol) -> int:
+    def _particle_count(self, symbol: Symbol) -> int:
         others = [d for level, d in symbol.domains.items() if d and level != "primary"]
         return int(np.prod([self.mesh[domain].npts for domain in others]))
 
     def _matrix(self, block: npt.ArrayLike, symbol: Symbol) -> Symbol:
-        """``block`` once for each particle of ``symbol``."""
+        """Return the block-diagonal matrix with ``block`` once for each particle of ``symbol``."""
         block = sparse.csr_matrix(np.atleast_2d(block))
-        return pybamm.Matrix(sparse.block_diag([block] * self._particles(symbol), "csr"))
+        return pybamm.Matrix(sparse.block_diag([block] * self._particle_count(symbol), "csr"))
 
     def _apply(self, block: Array, symbol: Symbol, values: Symbol, power: int = 0) -> Symbol:
-        """A unit-sphere ``block`` on ``values``, times the radius to the ``power``."""
+        """Apply a ``block`` of the unit sphere to ``values``, and scale by radius^power."""
         scale = self._submesh(symbol).radius ** power if power else 1.0
         if values.evaluates_to_number():
-            values = values * pybamm.Vector(np.ones(self._particles(symbol) * block.shape[-1]))
+            values = values * pybamm.Vector(np.ones(self._particle_count(symbol) * block.shape[-1]))
         if isinstance(scale, pybamm.Symbol):
             return (scale * (self._matrix(block, symbol) @ values)).without_domains()
         return (self._matrix(scale * block, symbol) @ values).without_domains()
 
     def _coefficient_surface(self, shells: Shells) -> Array:
-        """The row that takes the operands of a coefficient to the surface."""
+        """Return the row that takes the operands of a coefficient to the surface."""
         if shells.feedthrough:
             raise TypeError("A surface value that uses the flux needs HermiteFiniteVolume")
         return shells.surface
 
     def _divergence(self, shells: Shells) -> Array:
-        """With the inverse of the mass matrix folded in."""
+        """Return the divergence matrix, with the inverse of the mass matrix folded in."""
         return np.linalg.solve(shells.mass, shells.divergence)
 
     def _dirichlet(self, shells: Shells) -> tuple[Array, float]:
-        """The outer gradient, as a row on the values and a weight on the given one."""
+        """Return the outer gradient, as weights on the nodes and a weight on the boundary value."""
         weight = 1 / (1 - shells.points[-1])
         return -weight * last_node(shells.points.size), weight
 
     def spatial_variable(self, symbol: Symbol) -> Symbol:
         submesh = self._submesh(symbol)
         shells = submesh.shells
-        # Not quite 0 at a centre node, where PyBaMM evaluates a size distribution's log.
+        # A centre node is not quite at 0, because PyBaMM takes a size distribution's log there.
         points = np.maximum(shells.points, 1e-30)
         unit = shells.faces if symbol.evaluates_on_edges("primary") else points
-        return submesh.radius * pybamm.Vector(np.tile(unit, self._particles(symbol)))
+        return submesh.radius * pybamm.Vector(np.tile(unit, self._particle_count(symbol)))
 
     def gradient(
         self, symbol: Symbol, discretised_symbol: Symbol, boundary_conditions: Conditions
@@ -92,7 +91,7 @@ class ShellMethod(pybamm.SpatialMethod):
             matrix[-1], weight = self._dirichlet(shells)
             given = self._apply(weight * outer, symbol, value, power=-1)
         elif kind is None or is_flux(kind):
-            # For output only: a flux condition replaces this face in the divergence.
+            # This face is for output only. In the divergence, the flux condition replaces it.
             matrix[-1] = interpolation(shells.faces[:-1], 1, 1.0) @ matrix[:-1]
             given = pybamm.Scalar(0)
         else:
@@ -105,7 +104,8 @@ class ShellMethod(pybamm.SpatialMethod):
         self, symbol: Symbol, discretised_symbol: Symbol, boundary_conditions: Conditions
     ) -> Symbol:
         submesh = self._submesh(symbol)
-        cite(submesh.papers, f"the scheme '{submesh.scheme}'")
+        for paper in submesh.papers:
+            pybamm.citations.register(paper, reason=f"the scheme '{submesh.scheme}'")
         matrix, given = self._divergence(submesh.shells), pybamm.Scalar(0)
         for sides in boundary_conditions.values():
             value, kind = sides.get("right", (None, None))
@@ -171,7 +171,7 @@ class ShellMethod(pybamm.SpatialMethod):
             operands[side] = self._on_faces((left, right)[side], operands[side], bin_op)
         result = pybamm.simplify_if_constant(bin_op.create_copy(operands))
         if isinstance(bin_op, pybamm.Inner):
-            # PyBaMM places it on the nodes. These shares keep the scheme's own
+            # PyBaMM places an inner product on the nodes. These shares keep the scheme's
             # dissipation, Σ G (Δc)², which is the heat of mixing.
             shells = self._submesh(bin_op).shells
             reach = np.abs(shells.faces - shells.points[:, None])
@@ -179,10 +179,10 @@ class ShellMethod(pybamm.SpatialMethod):
         return result
 
     def _on_faces(self, coefficient: Symbol, discretised: Symbol, product: Symbol) -> Symbol:
-        """A coefficient's mean over the values between two nodes.
+        """Return a coefficient at each face, as its mean over the values between the two nodes.
 
-        For D(c) that gives the exact steady flux, where D at the midpoint can be
-        wrong many times over.
+        For D(c) the mean gives the exact steady flux. D at the midpoint can be wrong many
+        times over.
         """
         shells = self._submesh(product).shells
         identity = np.eye(shells.points.size)

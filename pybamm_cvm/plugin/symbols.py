@@ -1,4 +1,4 @@
-"""Questions about PyBaMM's expression trees, and one way to rewrite them."""
+"""Helpers that inspect and rewrite PyBaMM's expression trees."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -8,9 +8,13 @@ import pybamm
 Symbol: TypeAlias = pybamm.Symbol
 Conditions: TypeAlias = dict[Symbol, dict[str, tuple[Symbol, Any]]]
 
+_FUNCTIONS = pybamm.BinaryOperator | pybamm.Function | pybamm.FunctionParameter | pybamm.Conditional
+_UNARY = pybamm.Negate | pybamm.AbsoluteValue | pybamm.Sign | pybamm.NotConstant
+_REDUCTIONS = pybamm.MatrixMultiplication | pybamm.Min | pybamm.Max
+
 
 def is_flux(kind: Any) -> bool:
-    """Whether a boundary condition's kind is ``("Flux", symbol)``."""
+    """Tell whether a boundary condition's kind is ``("Flux", symbol)``."""
     return isinstance(kind, tuple) and kind[0] == "Flux"
 
 
@@ -19,24 +23,12 @@ def nodes_of(symbol: Symbol, kind: Any) -> Iterator[Symbol]:
 
 
 def is_pointwise(symbol: Symbol) -> bool:
-    """Whether each entry of ``symbol`` depends on that entry of its operands alone."""
-    if isinstance(symbol, pybamm.MatrixMultiplication | pybamm.Min | pybamm.Max):
-        return False
-    return isinstance(
-        symbol,
-        pybamm.BinaryOperator
-        | pybamm.Function
-        | pybamm.FunctionParameter
-        | pybamm.Conditional
-        | pybamm.Negate
-        | pybamm.AbsoluteValue
-        | pybamm.Sign
-        | pybamm.NotConstant,
-    )
+    """Tell whether each entry of ``symbol`` depends on that entry of its operands alone."""
+    return isinstance(symbol, _FUNCTIONS | _UNARY) and not isinstance(symbol, _REDUCTIONS)
 
 
 def operands_of(symbol: Symbol) -> Iterator[Symbol]:
-    """What is left of ``symbol`` below its pointwise operations."""
+    """Yield the nodes that are reached from ``symbol`` through pointwise operations alone."""
     seen, waiting = set(), [symbol]
     while waiting:
         if (node := waiting.pop()) not in seen:
@@ -48,7 +40,7 @@ def operands_of(symbol: Symbol) -> Iterator[Symbol]:
 
 
 def varies_with_r(symbol: Symbol, particle: Symbol) -> bool:
-    """Whether ``symbol`` can differ from node to node in the domain of ``particle``."""
+    """Tell whether ``symbol`` can differ from node to node in the domain of ``particle``."""
     return any(
         part.domain == particle.domain
         and not isinstance(part, pybamm.PrimaryBroadcast | pybamm.FullBroadcast)
@@ -57,7 +49,7 @@ def varies_with_r(symbol: Symbol, particle: Symbol) -> bool:
 
 
 def map_operands(matrix: Symbol, discretised: Symbol) -> Symbol:
-    """f(matrix @ c) for a discretised f(c), which is not ``matrix @ f(c)``."""
+    """Turn a discretised f(c) into f(matrix @ c), which differs from ``matrix @ f(c)``."""
 
     def visit(node: Symbol, operands: tuple[Symbol, ...]) -> Symbol:
         if is_pointwise(node):

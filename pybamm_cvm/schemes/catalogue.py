@@ -1,4 +1,4 @@
-"""The schemes by name."""
+"""The table of the schemes, by name."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -24,6 +24,8 @@ BMS_NODES = 6
 
 
 class Entry(NamedTuple):
+    """The function that builds a scheme from a node count, and the counts that it takes."""
+
     build: Callable[[int], Shells | Scheme]
     fewest_nodes: int = 3
     most_nodes: int = 1001  # the matrices are dense
@@ -61,7 +63,7 @@ def get_scheme(name: str, nodes: int) -> Scheme:
 
 
 def shells_without_blend(name: str, nodes: int) -> Shells | None:
-    """The scheme's shells, if each holds its own lithium alone."""
+    """Return a scheme's shells, or None unless it is made of shells and has no mass matrix."""
     check_scheme(name, nodes)
     built = SCHEMES[name].build(int(nodes))
     return built if isinstance(built, Shells) and built.blend is None else None

@@ -8,10 +8,10 @@ from pybamm_cvm.schemes.shells import Shells, graded_shells
 
 
 def control_volume(nodes: int, grading: float = 1.0) -> Shells:
-    """Nodes from the centre to the surface, with a tridiagonal mass matrix.
+    """Build control volumes from the centre to the surface, with a tridiagonal mass matrix.
 
-    Second order and not monotone; also called vertex-centred finite volumes. The
-    spacing shrinks geometrically, to 1/``grading`` of the centre's at the surface.
+    The scheme is of second order and is not monotone. It is also called vertex-centred finite
+    volumes. ``grading`` is as in `graded_shells`.
     """
     blend = (6 * np.eye(nodes) + np.eye(nodes, k=1) + np.eye(nodes, k=-1)) / 8
     # The end volumes have one neighbour, which takes both shares.

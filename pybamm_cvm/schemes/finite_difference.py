@@ -1,4 +1,4 @@
-"""Finite differences, as the yardstick that does not conserve lithium."""
+"""Finite differences, as a reference scheme that does not conserve lithium."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from pybamm_cvm.schemes.shells import faces_around, last_node, shell_volumes
 
 
 def finite_difference(nodes: int) -> Scheme:
-    """Central differences of c'' + 2c'/r, with a ghost node outside. Second order."""
+    """Build central differences of c'' + 2c'/r, with a ghost node outside. Second order."""
     points, step = np.linspace(0, 1, nodes, retstep=True)
     curvature = step / points[1:]
     stiffness = (
@@ -16,7 +16,7 @@ def finite_difference(nodes: int) -> Scheme:
         + np.diag(np.append(0.0, 1 + curvature[:-1]), 1)
     )
     stiffness[0, :2] = -6, 6  # 3c'' at the centre
-    stiffness[-1, -2] = 2  # the ghost is this node plus 2·step·q
+    stiffness[-1, -2] = 2  # the ghost node is this node plus 2·step·q
     return Scheme(
         mass=np.eye(nodes),
         stiffness=stiffness / step**2,

@@ -1,4 +1,4 @@
-"""Control volumes sized so that their surface answers as the exact sphere's does."""
+"""Control volumes sized so that their surface response matches that of the exact sphere."""
 
 from functools import cache
 
@@ -18,7 +18,7 @@ EARLIEST_TIME = {
 
 
 def _fit_modes(count: int, earliest: float) -> tuple[Array, Array]:
-    """Rates and steady offsets of ``count`` modes that follow the exact step response."""
+    """Fit the rates and steady offsets of ``count`` modes to the exact step response."""
     from scipy.optimize import least_squares
 
     times = np.geomspace(earliest, 1, 200)
@@ -28,7 +28,7 @@ def _fit_modes(count: int, earliest: float) -> tuple[Array, Array]:
         rates, offsets = np.exp(logs).reshape(2, count)
         return (-np.expm1(-np.outer(times, rates)) @ offsets - target) / scale
 
-    def slopes(logs: Array, scale: Array) -> Array:
+    def jacobian(logs: Array, scale: Array) -> Array:
         rates, offsets = np.exp(logs).reshape(2, count)
         age = np.outer(times, rates)
         columns = [age * np.exp(-age) * offsets, -np.expm1(-age) * offsets]
@@ -36,10 +36,10 @@ def _fit_modes(count: int, earliest: float) -> tuple[Array, Array]:
 
     rates = np.geomspace(20, 1 / earliest, count)
     logs = np.log(np.append(rates, STEADY_OFFSET * rates**-0.5 / np.sum(rates**-0.5)))
-    # The relative error converges from anywhere, and starts the absolute one well.
+    # A fit of the relative error converges from anywhere, and starts that of the absolute error.
     for scale in (target, np.ones_like(target)):
         logs = least_squares(
-            error, logs, slopes, method="lm", x_scale=1.0, args=(scale,),
+            error, logs, jacobian, method="lm", x_scale=1.0, args=(scale,),
             xtol=1e-14, ftol=1e-14, gtol=1e-15,
         ).x  # fmt: skip
     rates, offsets = np.exp(logs).reshape(2, count)
@@ -48,16 +48,16 @@ def _fit_modes(count: int, earliest: float) -> tuple[Array, Array]:
 
 @cache
 def matched(nodes: int) -> Shells:
-    """A surface node, exact conservation, monotone, and no mass matrix.
+    """Build the matched shells. They have a surface node and no mass matrix, and are monotone.
 
-    Also known as a spectrally matched grid, or a Cauer ladder. The surface value
-    converges geometrically; the inner nodes give only a coarse profile.
+    The scheme conserves lithium exactly. It is also known as a spectrally matched grid, or a Cauer
+    ladder. The surface value converges geometrically; the inner nodes give only a coarse profile.
     """
     return shells_with_modes(*_fit_modes(nodes - 1, EARLIEST_TIME[nodes]))
 
 
 def shells_with_modes(rates: Array, offsets: Array) -> Shells:
-    """The shells whose surface has these rates and positive steady offsets."""
+    """Build the shells whose surface response has these rates and positive steady offsets."""
     nodes = rates.size + 1
     ladder, basis = tridiagonalise(np.append(0.0, rates), np.append(3.0, rates * offsets), nodes)
     # The mean is the ladder's null vector, whose entries are the roots of the volumes.

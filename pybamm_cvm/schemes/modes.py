@@ -33,12 +33,13 @@ class Modes(FrozenArrays):
 
 @lru_cache(maxsize=128, typed=True)
 def get_modes(name: str, nodes: int) -> Modes:
+    """Diagonalise a scheme into its modes."""
     scheme = get_scheme(name, nodes)
     matrix, inflow = scheme.explicit()
     eigenvalues, vectors = np.linalg.eig(-matrix)
     if eigenvalues.imag.any():
         raise ArithmeticError(f"'{name}' with {nodes} nodes has oscillating modes")
-    eigenvalues, vectors = eigenvalues.real, vectors.real  # complex in type from NumPy 2.5
+    eigenvalues, vectors = eigenvalues.real, vectors.real  # NumPy 2.5 returns a complex type
     order = np.argsort(eigenvalues)
     rates, vectors = eigenvalues[order][1:], vectors[:, order]
     excitation = np.linalg.solve(vectors, inflow)
@@ -49,6 +50,6 @@ def get_modes(name: str, nodes: int) -> Modes:
         return Readout(float(weights[0] / 3), weights[1:] / rates, feedthrough)
 
     surface = readout(scheme.surface, scheme.feedthrough)
-    if conserves:  # exactly, so that the eigenvectors' round-off cannot build up
+    if conserves:  # set it exactly, so that the eigenvectors' round-off cannot build up
         surface = replace(surface, throughput=1.0)
     return Modes(rates, surface, readout(scheme.average, 0.0), conserves)

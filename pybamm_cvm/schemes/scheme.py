@@ -1,4 +1,4 @@
-"""What a scheme is.
+"""The matrices that define a scheme.
 
 The sphere has radius 1, time is in units of R²/D, volumes leave out the 4π, and q is
 the inward flux at the surface. States run from the centre outward.
@@ -13,7 +13,7 @@ from pybamm_cvm._arrays import Array, FrozenArrays
 
 @dataclass(frozen=True, eq=False)
 class Scheme(FrozenArrays):
-    """``mass dc/dt = stiffness c + inflow q``, and how to read the state ``c``.
+    """The equation ``mass dc/dt = stiffness c + inflow q``, and the outputs of its state ``c``.
 
     The surface value is ``surface c + feedthrough q`` and the mean is ``average c``.
     ``rest`` is the state of a particle that is uniformly at 1.
@@ -33,12 +33,12 @@ class Scheme(FrozenArrays):
 
     @property
     def conserves(self) -> bool:
-        """Whether the mean moves by 3q and by nothing else."""
+        """Whether the scheme conserves lithium: its mean moves at the rate 3q and no other."""
         weights = np.linalg.solve(self.mass.T, self.average)
         leak, turnover = weights @ self.stiffness, np.abs(weights) @ np.abs(self.stiffness)
         kept = np.abs(leak).max() <= 1e-11 * turnover.max()
         return bool(kept and abs(weights @ self.inflow - 3) < 1e-11)
 
     def explicit(self) -> tuple[Array, Array]:
-        """``A`` and ``b`` of ``dc/dt = A c + b q``."""
+        """Return ``A`` and ``b`` of ``dc/dt = A c + b q``."""
         return (np.linalg.solve(self.mass, self.stiffness), np.linalg.solve(self.mass, self.inflow))

@@ -15,7 +15,7 @@ _POINTS_PER_OCTAVE = 6
 
 
 def series_rates(terms: int) -> Array:
-    """β² for the first ``terms`` positive roots of tan β = β."""
+    """Return β² for the first ``terms`` positive roots of tan β = β."""
     multiples = np.pi * np.arange(1, terms + 1)
     roots = multiples + np.pi / 2
     for _ in range(13):  # each pass gains a factor of at least 20
@@ -25,7 +25,7 @@ def series_rates(terms: int) -> Array:
 
 @cache
 def _condensed_series() -> tuple[Array, Array]:
-    """Rates and steady offsets of 89 modes that answer as the whole series does.
+    """Return the rates and steady offsets of 89 modes that respond as the whole series does.
 
     The terms are smooth in log rate, so a short Gauss rule sums each octave of them.
     """
@@ -44,13 +44,13 @@ def _condensed_series() -> tuple[Array, Array]:
 
 
 def step_response(times: Array) -> Array:
-    """Surface minus mean after a unit flux starts at time 0."""
+    """Return the surface value minus the mean, after a unit flux starts at time 0."""
     rates, offsets = _condensed_series()
     return -np.expm1(-np.outer(times, rates)) @ offsets
 
 
 def exact(nodes: int) -> Scheme:
-    """The series, with the mean as its first state. It has no nodes to count."""
+    """Build the series as a scheme, with the mean as its first state. ``nodes`` is not used."""
     rates, offsets = _condensed_series()
     identity = np.eye(rates.size + 1)
     return Scheme(

@@ -231,7 +231,7 @@ def test_citations_name_the_scheme_that_was_used(scheme, named, doi, absent):
     ],
 )
 @pytest.mark.parametrize("radius", [5e-6, "[input]"])
-def test_a_method_and_a_submesh_that_do_not_belong_together(key, other, radius):
+def test_a_mismatched_method_and_submesh_are_refused(key, other, radius):
     keywords, values = cvm.with_scheme(SPM()), pybamm.ParameterValues("Chen2020")
     keywords[key]["positive particle"], values[RADIUS] = other, radius
     with pytest.raises(
@@ -240,7 +240,7 @@ def test_a_method_and_a_submesh_that_do_not_belong_together(key, other, radius):
         pybamm.Simulation(**keywords, parameter_values=values).build()
 
 
-def test_a_point_count_that_the_submesh_does_not_have():
+def test_an_unsupported_point_count_is_refused():
     keywords = cvm.with_scheme(SPM())
     keywords["var_pts"]["r_p"] = 20
     with pytest.raises(cvm.InputError, match="3 to 14"):
@@ -257,7 +257,7 @@ def test_a_point_count_that_the_submesh_does_not_have():
         ({"particle": "uniform profile"}, {}, "no diffusion"),
     ],
 )
-def test_what_cannot_work_is_refused(options, keywords, message):
+def test_with_scheme_refuses_unusable_arguments(options, keywords, message):
     with pytest.raises(cvm.InputError, match=message):
         cvm.with_scheme(SPM(options), **keywords)
 
@@ -292,7 +292,7 @@ def test_an_ignored_contact_resistance_gives_a_warning(experiment):
         solve("Chen2020", {})
 
 
-def test_pybamms_private_names_are_still_what_we_take_them_for():
+def test_pybamms_private_names_still_behave_as_we_expect():
     changed = "PyBaMM changed a private name: update plugin/pybamm_internals.py"
     assert pybamm_internals.Basis._fields == ("nodes", "matrix", "bounds"), changed
     model, processor = pybamm.BaseModel(), pybamm.SymbolProcessor()

@@ -42,7 +42,7 @@ def assert_hermite_in_every_step(keywords, mode="legacy"):
     ("kind", "options"),
     [(SPM, {}), (DFN, {}), (DFN, {"SEI": "reaction limited"}), (SPM, {"SEI": "reaction limited"})],
 )
-def test_with_scheme(kind, options, mode):
+def test_with_scheme_prepares_a_model_for_hermite(kind, options, mode):
     assert_hermite_in_every_step(cvm.with_scheme(kind(options), "fvm-hermite", 6), mode)
 
 
@@ -57,12 +57,12 @@ def by_hand(model):
     }
 
 
-def test_by_hand_in_the_spm():
+def test_hermite_set_by_hand_works_in_the_spm():
     assert_hermite_in_every_step(by_hand(SPM()))
 
 
 @pytest.mark.parametrize(("kind", "name"), [(DFN, "Chen2020"), (SPM, "Ecker2015")])
-def test_by_hand_it_raises_where_the_flux_depends_on_the_surface(kind, name):
+def test_hermite_set_by_hand_raises_where_the_flux_depends_on_the_surface(kind, name):
     with pytest.raises(cvm.InputError, match="with_scheme"):
         pybamm.Simulation(**by_hand(kind()), parameter_values=pybamm.ParameterValues(name)).build()
 
@@ -74,7 +74,7 @@ def test_a_surface_value_with_no_solution_ends_the_run_by_name(nodes):
     assert "Too few nodes for fvm-hermite in the negative particle" in solution.termination
 
 
-def test_the_scheme_that_the_event_advises_runs_sodium_ion():
+def test_cvm_matched_runs_the_sodium_ion_cell_that_hermite_cannot():
     ours, stock = (
         pybamm.Simulation(**keywords).solve([0, 2000])["Voltage [V]"]([600, 2000])
         for keywords in (

@@ -60,7 +60,7 @@ def test_the_config_is_json_and_holds_the_scheme(scheme, tmp_path):
     assert voltage(restored) == pytest.approx(voltage(**keywords), abs=1e-7)
 
 
-def test_a_model_that_is_not_yet_built():
+def test_a_model_made_with_build_false_is_refused_until_it_is_built():
     model = SPM(build=False)
     with pytest.raises(cvm.InputError, match=r"build_model\(\)"):
         cvm.with_scheme(model)

@@ -73,7 +73,7 @@ def test_the_error_falls_toward_stock_pybamm(scheme, condition):
 
 @pytest.mark.parametrize("varying", ["with c", "with r"])
 @pytest.mark.parametrize("scheme", ["cvm", "cvm-matched", "fvm-hermite", "fvm-quadratic"])
-def test_the_flux_that_a_neumann_condition_means_is_the_flux_that_enters(scheme, varying):
+def test_a_neumann_condition_lets_in_the_intended_flux(scheme, varying):
     model = own_model("Neumann")
     (c,) = model.rhs
     diffusivity, slope = 1 + r / 2, 0.25

@@ -86,7 +86,7 @@ def test_our_solution_starts_an_experiment_in_a_stock_model(matched):
 
 
 @pytest.mark.filterwarnings("ignore:The default particle discretisation")
-def test_a_stock_model_with_its_own_mesh_is_given_built(matched):
+def test_remap_takes_a_built_stock_model_with_a_custom_mesh(matched):
     rest = simulation(SPM(), var_pts=SPM().default_var_pts | {"r_n": 9, "r_p": 4})
     rest.build()
     rest.built_model.set_initial_conditions_from(cvm.remap(matched, rest.built_model))
@@ -107,19 +107,19 @@ def test_on_one_grid_nothing_is_moved(matched, mode):
     assert after[PROFILE].entries[:, 0] == pytest.approx(matched[PROFILE].entries[:, -1], rel=1e-12)
 
 
-def test_a_solution_that_holds_only_some_outputs():
+def test_a_solution_with_only_some_outputs_can_be_continued():
     solver = pybamm.IDAKLUSolver(output_variables=LITHIUM)
     before = discharged(ours("cvm"), solver=solver)
     assert_same_lithium(before, rested(ours(), before))
 
 
-def test_a_pickled_solution(matched):
+def test_a_pickled_solution_can_be_continued(matched):
     assert_same_lithium(matched, stepped(ours("cvm"), pickle.loads(pickle.dumps(matched))))
 
 
 @pytest.mark.parametrize("mesh", [True, False])
 @pytest.mark.parametrize("make", [SPM, lambda: ours("cvm")], ids=["stock", "cvm"])
-def test_the_solution_of_a_model_from_a_file(make, mesh, tmp_path):
+def test_the_solution_of_a_loaded_model_can_be_continued(make, mesh, tmp_path):
     saved = simulation(make(), 10.0)
     saved.build()
     saved.save_model(str(tmp_path / "model"), mesh=mesh)
@@ -145,7 +145,7 @@ def test_a_dictionary_of_uniform_particles_suits_every_grid(stock):
     ("profile", "message"),
     [(np.linspace(2e4, 3e4, 6), "series in time"), (np.nan, "not a number")],
 )
-def test_a_profile_that_would_be_misread(stock, profile, message):
+def test_a_profile_that_would_be_misread_is_refused(stock, profile, message):
     with pytest.raises(cvm.InputError, match=message):
         ours().set_initial_conditions_from(states_of(stock, *RADII) | {PROFILE: profile})
 
@@ -158,7 +158,7 @@ def test_a_state_is_not_carried_onto_a_mesh_that_was_chosen_later(stock):
         pybamm.Simulation(**keywords).build()
 
 
-def test_what_is_not_a_particles_radius_is_not_remapped():
+def test_different_meshes_outside_the_particles_are_refused():
     before = discharged(DFN(), var_pts=DFN().default_var_pts | {"x_n": 5})
     with pytest.raises(cvm.InputError, match="different meshes in the negative electrode"):
         stepped(ours(kind=DFN), before)
@@ -177,7 +177,7 @@ def test_a_potential_is_not_remapped():
         cvm.remap(before, msmr("cvm"))
 
 
-def test_what_is_no_run_or_no_model(stock):
+def test_a_wrong_solution_or_model_is_refused(stock):
     with pytest.raises(cvm.InputError, match="not from a list"):
         cvm.remap([1.0], SPM())
     with pytest.raises(cvm.InputError, match="Pass the model"):

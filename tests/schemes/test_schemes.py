@@ -86,7 +86,7 @@ def test_the_six_node_ladder_is_the_independently_designed_one():
 
 
 @pytest.mark.parametrize("name", [name for name in SCHEMES if name != "exact"])
-def test_modes_answer_as_the_matrices_do(name):
+def test_the_modes_respond_as_the_matrices_do(name):
     modes, times = get_modes(name, 9), np.geomspace(1e-4, 1, 9)
     surface = modes.surface
     modal = -np.expm1(-np.outer(times, modes.rates)) @ surface.gains
@@ -104,6 +104,6 @@ def test_modes_answer_as_the_matrices_do(name):
         ("cmv", 6, "cvm-matched"),
     ],
 )
-def test_what_does_not_exist_is_refused(name, nodes, message):
+def test_an_unknown_scheme_or_node_count_is_refused(name, nodes, message):
     with pytest.raises(InputError, match=message):
         get_scheme(name, nodes)
