@@ -1,4 +1,4 @@
-"""The array type of the package."""
+"""The package's array type, and read-only arrays."""
 
 from typing import Any
 
@@ -9,14 +9,14 @@ Array = npt.NDArray[np.floating[Any]]
 
 
 def frozen(values: npt.ArrayLike) -> Array:
-    """Contiguous doubles that cannot be written, so caches may share them."""
+    """Return contiguous doubles that are read-only, so that caches may share them."""
     array = np.ascontiguousarray(values, dtype=np.float64)
     array.setflags(write=False)
     return array
 
 
 class FrozenArrays:
-    """Base of frozen dataclasses: their arrays are read-only, after pickling too."""
+    """A base for frozen dataclasses that makes their arrays read-only, also after unpickling."""
 
     def __post_init__(self) -> None:
         self.__setstate__(vars(self))

@@ -1,4 +1,4 @@
-"""How long work tells its caller how far it is."""
+"""The callback through which long work reports its progress."""
 
 from collections.abc import Callable
 
@@ -7,4 +7,4 @@ Progress = Callable[[str, float], None]
 
 
 def silent(stage: str, share: float) -> None:
-    """The progress report of a caller who wants none."""
+    """Ignore a progress report."""

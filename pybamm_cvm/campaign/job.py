@@ -102,7 +102,7 @@ def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
         # Only the fit knows its parameters, and its messages do not say where a name was given.
         for key, given_in in (("fixed", "--fix"), ("bounds", "--bound")):
             names = as_mapping(settings.get(key) or ())
-            if any(f"{name}" in str(error).partition("Use one of")[0] for name in names):
+            if any(str(name) in str(error).partition("Use one of")[0] for name in names):
                 raise InputError(f"In {given_in}: {error}") from None
         raise
     cell, reword = with_voltage_limits(fit.cell, campaign), campaign.reword

@@ -190,7 +190,7 @@ def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> 
             if own == table:  # or else the faulty key may be meant for the file
                 faults.append(f"{place}, the key 'file' is missing. Add file = \"...\".")
             continue
-        # A record's own ambient replaces the default one, be either a number or a column.
+        # A record's own ambient replaces the default one, whether each is a number or a column.
         replaced = _ambient_keys(defaults) if _ambient_keys(own) else []
         keys = {key: value for key, value in defaults.items() if key not in replaced} | own
         reading = {key: keys.pop(key) for key in _READING_KEYS if key in keys}

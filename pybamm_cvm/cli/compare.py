@@ -31,9 +31,8 @@ def compare(
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
         from pybamm_cvm.studies.comparison import recommend
 
-        table = cvm.compare(
-            model, record, initial_soc, schemes=scheme, nodes=nodes, progress=outcome.progress
-        )
+        chosen = o.without_none(schemes=scheme, nodes=nodes)
+        table = cvm.compare(model, record, initial_soc, progress=outcome.progress, **chosen)
         recommended = recommend(table, tolerance_mv)
         outcome.values = {"rows": table.to_dict("records"), "recommended": recommended}
         outcome.notes += table.attrs["notes"]

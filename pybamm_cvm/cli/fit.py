@@ -237,9 +237,9 @@ def fit(
 ) -> None:
     """Fit a cell, validate it, and write cell.json and report.html.
 
-    Give each flag from --hold to --parallel once for all files, or once for each file. The order
-    is the fitted files first, and then those of --validate. Write auto for a file whose value,
-    or whose initial SoC, should be found from the file.
+    Give each flag from --hold to --parallel once for all files, or once for each file: the
+    fitted files first, and then those of --validate. --initial-soc follows the same order. Write
+    auto for a value that should be found from the file.
     """
     with reporting(as_json) as outcome:
         paths = [*files, *(validate or [])]
@@ -251,18 +251,11 @@ def fit(
         else:
             campaign = _from_flags(paths, len(files), by_file, outcome.notes)
         limits = {"min_voltage": min_voltage, "max_voltage": max_voltage}
-        campaign = campaign.overridden(
-            cell,
-            capacity_Ah=capacity,
-            model=model,
-            scheme=scheme,
-            nodes=nodes,
-            seed=seed,
-            protocol=protocol,
-            fixed=campaign.settings.get("fixed", {}) | _parse_fixed(fix or []),
-            bounds=campaign.settings.get("bounds", {}) | _parse_bounds(bound or []),
-            **limits,
-        )
+        fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
+        bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
+        settings = o.without_none(model=model, scheme=scheme, nodes=nodes, seed=seed)
+        settings |= {"protocol": protocol, "fixed": fixed, "bounds": bounds}
+        campaign = campaign.overridden(cell, capacity_Ah=capacity, **limits, **settings)
         comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
         repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
         result = run_and_report(

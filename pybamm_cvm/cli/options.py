@@ -109,7 +109,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[kind | None, Option(flag(name), help=text)],
+            annotation=Annotated[kind | None, Option(flag(name), metavar="X", help=text)],
         )
         for members in groups.values()
         for name, (kind, text) in members.items()

@@ -1,1 +1,1 @@
-"""Figures and the HTML page, from finished results."""
+"""The figures, pages and CSV files, made from finished results."""

@@ -1,5 +1,6 @@
-"""The figures that set a campaign's records side by side."""
+"""The figures that compare a campaign's records: errors, losses and temperatures."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,10 +13,9 @@ from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.losses import losses_of
 from pybamm_cvm.simulation.trace import Trace
 
-SMALL = 4.6, 3.3  # inches, for two figures side by side
 _ROLE_COLOURS = {"fit": "C0", "validation": "C1"}
 _BINS = 80
-_MOST_NAMED = 40  # records in a figure that names each
+_MOST_BARS = 40
 
 
 class Row(NamedTuple):
@@ -25,16 +25,10 @@ class Row(NamedTuple):
     name: str
     trace: Trace
     spm: Trace | None
-    celsius: float | None  # at its start, if the record says
+    celsius: float | None  # the temperature at the record's start, if the record has one
 
 
-def _by_temperature(rows: Sequence[Row]) -> list[Row]:
-    worst = sorted(rows, key=lambda row: -(row.trace.rmse_mV or 0))[:_MOST_NAMED]
-    kept = [row for row in rows if any(row is other for other in worst)]
-    return sorted(kept, key=lambda row: -5 * round((row.celsius or 0) / 5))
-
-
-def _name_rows(axes: Any, rows: Sequence[Row]) -> None:
+def _label_bars(axes: Any, rows: Sequence[Row]) -> None:
     labels = [
         (row.name if len(row.name) < 23 else f"…{row.name[-21:]}")
         + ("" if row.celsius is None else f", {round(row.celsius)} °C")
@@ -46,12 +40,10 @@ def _name_rows(axes: Any, rows: Sequence[Row]) -> None:
     axes.set_axisbelow(True)
 
 
-def _tall(rows: Sequence[Row]) -> tuple[float, float]:
-    return 6.0, 1.3 + 0.22 * len(rows)
-
-
 def errors_png(rows: Sequence[Row]) -> bytes:
-    rows = _by_temperature(rows)
+    """Draw a bar for each of the records with the largest errors, from warm to cold."""
+    worst = sorted(rows, key=lambda row: -(row.trace.rmse_mV or 0))[:_MOST_BARS]
+    rows = sorted((r for r in rows if r in worst), key=lambda row: -round((row.celsius or 0) / 5))
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -68,15 +60,15 @@ def errors_png(rows: Sequence[Row]) -> bytes:
             ]
             if spm:
                 axes.plot(*zip(*spm, strict=True), "o", ms=5, mec="0.3", mfc=fill, label=label)
-        _name_rows(axes, rows)
+        _label_bars(axes, rows)
         axes.set(xlabel="RMS error [mV]", xlim=(0, None))
         figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
 
-    return png(draw, _tall(rows), fitted=True)
+    return png(draw, (6.0, 1.3 + 0.22 * len(rows)), auto_margins=True)
 
 
 def losses_png(row: Row) -> bytes:
-    """Means over even stretches of time, so that a drive cycle can be read."""
+    """Stack the voltage losses. They are means over equal times, to keep a drive cycle legible."""
     hours, losses = hours_of(row.trace), losses_of(row.trace)
     edges = np.linspace(0, hours[-1], _BINS + 1)
     areas = [np.cumsum(1e3 * loss * np.diff(hours, prepend=0)) for loss in losses.values()]
@@ -90,14 +82,15 @@ def losses_png(row: Row) -> bytes:
         axes.set(xlabel="Time [h]", ylabel="Voltage lost [mV]", xlim=edges[[0, -1]])
         figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
 
-    return png(draw, (6.0, 3.8), fitted=True)
+    return png(draw, (6.0, 3.8), auto_margins=True)
 
 
 def temperatures_png(pairs: Sequence[tuple[Row, Trace]]) -> bytes:
-    """Each record with the trace that was given only its ambient."""
+    """Draw each record's measured temperature, and that predicted from the ambient alone."""
+    panel_rows = math.ceil(len(pairs) / 2)
 
     def draw(figure: Figure) -> None:
-        grid = figure.subplots(-(-len(pairs) // 2), min(len(pairs), 2), squeeze=False)
+        grid = figure.subplots(panel_rows, min(len(pairs), 2), squeeze=False)
         for axes, (row, predicted) in zip(grid.flat, pairs, strict=False):
             lines = (
                 (row.trace.temperature, "0.2", "measured"),
@@ -116,4 +109,4 @@ def temperatures_png(pairs: Sequence[tuple[Row, Trace]]) -> bytes:
         handles = grid[0, 0].get_legend_handles_labels()
         figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False, fontsize=9)
 
-    return png(draw, (6.0, 1.0 + 1.9 * -(-len(pairs) // 2)), fitted=True)
+    return png(draw, (6.0, 1.0 + 1.9 * panel_rows), auto_margins=True)

@@ -1,18 +1,17 @@
-"""A full fit's curves, with their 95 % bands."""
+"""The figures of a full fit's curves, with their 95 % bands."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.bands import Band, bands_at
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.report.campaign_figures import SMALL
 from pybamm_cvm.report.figures import log_axis, png
 
+_SIZE = 4.6, 3.3  # inches, for two figures side by side
 _RESISTANCES = {
     "whole_resistance": "all three",
     "resistance": "series",
@@ -22,9 +21,9 @@ _RESISTANCES = {
 
 
 def _figure(
-    bands: dict[str, Band], labels: tuple[str, str], seen: Array, finish: Callable[[Any], Any]
+    bands: dict[str, Band], labels: tuple[str, str], fitted: Array, finish: Callable[[Any], Any]
 ) -> bytes:
-    """What lies outside ``seen`` is shaded."""
+    """Draw curves with their bands, and shade what lies outside the ``fitted`` range."""
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -32,7 +31,7 @@ def _figure(
             axes.fill_between(band.along, band.low, band.high, color=f"C{index}", alpha=0.2, lw=0)
             axes.plot(band.along, band.value, f"C{index}", lw=1.3, label=label)
         ends = band.along[[0, -1]]
-        for span in ((ends[0], max(seen[0], ends[0])), (min(seen[1], ends[1]), ends[1])):
+        for span in ((ends[0], max(fitted[0], ends[0])), (min(fitted[1], ends[1]), ends[1])):
             axes.axvspan(*span, color="0.93", zorder=0, lw=0)
         axes.set(xlabel=labels[0], ylabel=labels[1], xlim=ends)
         finish(axes)
@@ -40,47 +39,46 @@ def _figure(
             axes.legend(frameon=False, fontsize=9)
         figure.subplots_adjust(left=0.19, right=0.96, bottom=0.15, top=0.97)
 
-    return png(draw, SMALL)
+    return png(draw, _SIZE)
 
 
 def _scaled(band: Band, factor: float, shift: float = 0.0) -> Band:
     return Band(band.along + shift, *(factor * values for values in band[1:]))
 
 
+def _y_limits(low: float, high: float | None = None) -> Callable[[Any], Any]:
+    return lambda axes: axes.set_ylim(low, high)
+
+
 def curve_pngs(fit: Fit) -> dict[str, bytes]:
-    """By caption."""
-    bands, seen = bands_at(*fit._posterior), fit.cell.full.experience  # type: ignore[union-attr]
-    assert seen is not None
+    """Return the figures by their captions."""
+    bands, fitted = bands_at(*fit._posterior), fit.cell._fitted_range
+    assert fitted is not None
 
-    def by_soc(shown: dict[str, Band], label: str, finish: Any = lambda axes: None) -> bytes:
-        return _figure(shown, ("SoC", label), seen.socs, finish)
+    def by_soc(shown: dict[str, Band], label: str, finish: Callable[[Any], Any]) -> bytes:
+        return _figure(shown, ("SoC", label), fitted.socs, finish)
 
-    def around(name: str, top: float = np.inf) -> Any:
-        values = bands[name].value
-        return lambda axes: axes.set_ylim(values.min() - 0.1, min(values.max(), top) + 0.1)
+    def voltage(band: Band, label: str) -> bytes:
+        return by_soc({"": band}, label, _y_limits(band.value.min() - 0.1, band.value.max() + 0.1))
 
     negative = {"at rest": bands["potential_n"], "charging at 1C": bands["charging_potential_n"]}
     times = {"negative": bands["diffusion_time_n"], "positive": bands["diffusion_time_p"]}
     ohms = {text: _scaled(bands[name], 1e3, -ZERO_CELSIUS) for name, text in _RESISTANCES.items()}
     lowest = min(bands["charging_potential_n"].value.min(), 0) - 0.1
+    celsius = fitted.temperatures - ZERO_CELSIUS
     return {
-        "Open-circuit voltage, midway between its branches": by_soc(
-            {"": bands["open_circuit_voltage"]}, "Voltage [V]", around("open_circuit_voltage")
+        "Open-circuit voltage, midway between charge and discharge": voltage(
+            bands["open_circuit_voltage"], "Voltage [V]"
         ),
-        "Hysteresis: half the gap between those branches": by_soc(
-            {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", lambda axes: axes.set_ylim(0)
+        "Hysteresis: half the gap between charge and discharge": by_soc(
+            {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", _y_limits(0)
         ),
-        "Potential of the negative. Below 0 V lithium can plate": by_soc(
-            negative, "Potential [V]", lambda axes: axes.set_ylim(lowest, 0.7 + lowest + 0.1)
+        "Potential of the negative electrode. Below 0 V lithium can plate": by_soc(
+            negative, "Potential [V]", _y_limits(lowest, lowest + 0.8)
         ),
-        "Potential of the positive": by_soc(
-            {"": bands["potential_p"]}, "Potential [V]", around("potential_p")
-        ),
-        "D(θ), as the time R²/D": by_soc(times, "Diffusion time [s]", log_axis),
+        "Potential of the positive electrode": voltage(bands["potential_p"], "Potential [V]"),
+        "Diffusion time R²/D of each electrode": by_soc(times, "Diffusion time [s]", log_axis),
         "Resistance to a small current at half charge": _figure(
-            ohms,
-            ("Temperature [°C]", "Resistance [mΩ]"),
-            seen.temperatures - ZERO_CELSIUS,
-            log_axis,
+            ohms, ("Temperature [°C]", "Resistance [mΩ]"), celsius, log_axis
         ),
     }

@@ -1,4 +1,4 @@
-"""Figures, drawn without pyplot so that no window or global state is touched."""
+"""What the figures share, and the figure that compares the schemes."""
 
 import io
 from collections.abc import Callable
@@ -15,26 +15,26 @@ _MARKERS = "osD^vPXh"
 
 
 def style(scheme: str) -> dict[str, Any]:
-    """A scheme has one colour and one marker in every figure."""
+    """Return the colour and marker that a scheme has in every figure."""
     index = list(SCHEMES).index(scheme)
-    return {
-        "color": f"C{index % 10}",
-        "marker": _MARKERS[index % 8],
-        "ms": 4,
-        "lw": 1.1,
-        "label": scheme,
-    }
+    colour, marker = f"C{index % 10}", _MARKERS[index % 8]
+    return {"color": colour, "marker": marker, "ms": 4, "lw": 1.1, "label": scheme}
 
 
 def png(
-    draw: Callable[[Figure], Any], size: tuple[float, float] = (7.5, 4.6), fitted: bool = False
+    draw: Callable[[Figure], Any],
+    size: tuple[float, float] = (7.5, 4.6),
+    auto_margins: bool = False,
 ) -> bytes:
-    """``fitted`` measures the margins, which draws the figure twice."""
-    figure, file = Figure(figsize=size, layout="constrained" if fitted else None), io.BytesIO()
-    if not fitted:
+    """Draw a figure as a PNG, without pyplot, so that no window or global state is touched.
+
+    ``size`` is in inches. ``auto_margins`` fits the margins to the labels, at twice the time.
+    """
+    figure = Figure(figsize=size, layout="constrained" if auto_margins else None)
+    if not auto_margins:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)
-    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(file := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
     return file.getvalue()
 
 

@@ -1,6 +1,6 @@
 """Self-contained HTML pages."""
 
-import base64
+from base64 import b64encode
 from importlib.metadata import version
 from typing import Any
 
@@ -14,6 +14,7 @@ def _number(value: Any) -> Any:
 
 
 def render(template: str, **context: Any) -> str:
+    """Fill one of the templates. Every value is escaped, so a user's text stays text."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -21,8 +22,6 @@ def render(template: str, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["image"] = lambda png: (
-        "data:image/png;base64," + base64.b64encode(png).decode()
-    )
+    environment.filters["image"] = lambda png: f"data:image/png;base64,{b64encode(png).decode()}"
     environment.filters["number"] = _number
     return environment.get_template(template).render(version=version("pybamm-cvm"), **context)

@@ -1,22 +1,23 @@
-"""A record against time."""
+"""The figure of a record: its current, voltage and temperatures against time."""
 
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 
 
 def record_figure(record: Record) -> Any:
-    """Drawn through pyplot, so that a notebook or ``plt.show()`` displays it."""
+    """Draw through pyplot, so that a notebook or ``plt.show()`` displays the figure."""
     measured = np.ones(len(record), bool) if record.measured is None else record.measured
     panels: dict[str, dict[str, Any]] = {"Current [A]": {"measured": record.current}}
     if record.voltage is not None:
         panels["Voltage [V]"] = {"measured": record.voltage}
     for label, kelvin in (("cell", record.temperature), ("ambient", record.ambient)):
         if kelvin is not None:
-            panels.setdefault("Temperature [°C]", {})[label] = kelvin - 273.15
+            panels.setdefault("Temperature [°C]", {})[label] = kelvin - ZERO_CELSIUS
     figure, grid = plt.subplots(len(panels), sharex=True, squeeze=False, layout="constrained")
     axes = grid[:, 0]
     for axis, (quantity, lines) in zip(axes, panels.items(), strict=True):
@@ -33,6 +34,7 @@ def record_figure(record: Record) -> Any:
 
 
 def _draw_made_up(axis: Any, record: Record, measured: Any) -> None:
+    """Draw the current that the reader made up to bridge gaps in the log."""
     beside = np.convolve(~measured, [1, 1, 1])[1:-1] > 0
     steps = {"backward": "steps-pre", "forward": "steps-post", "linear": "default"}[record.hold]
     current = np.where(beside, record.current, np.nan)

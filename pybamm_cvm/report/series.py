@@ -1,4 +1,4 @@
-"""A result that runs over time, as a CSV file and a figure."""
+"""CSV files, and the files of a result that is a series in time."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +16,7 @@ def csv(frame: Any, header: bool = True) -> str:
 
 
 def series_csv(result: Any) -> Iterator[str]:
-    """Time and current keep every digit, and the rest more than a cycler resolves."""
+    """Yield a result's CSV in pieces. Time and current keep every digit, the rest 7 decimals."""
     columns = result._columns()
     digits = dict.fromkeys(list(columns)[2:], 7)
     for first in range(0, result.time.size, _ROWS_AT_ONCE):

@@ -1,27 +1,21 @@
-"""The filter's figure: the SoC, how far it lies from the count, and the capacity."""
+"""The SoC filter's figure: the SoC, its difference from coulomb counting, and the capacity."""
 
 from typing import Any
 
 from pybamm_cvm.report.trace_figure import envelope, hours_of, new_figure
 
-_ADRIFT = 0.5  # in SoC: a count so far outside 0 to 1 would flatten all else
-
-
-def _draw_deviation(axes: Any, result: Any) -> None:
-    axes.plot(*envelope(hours_of(result), 100 * result.std), "C1", lw=1)
-    axes.set(ylabel="Deviation\n[points]", ylim=(0, None))
+_LARGEST_DRIFT = 0.5  # a counted SoC this far outside 0 to 1 would flatten the other lines
 
 
 def _draw_difference(axes: Any, result: Any) -> None:
     hours, difference = hours_of(result), 100 * (result.soc - result.counted_soc)
     some = slice(None, None, 1 + hours.size // 3000)
     band = difference[some] - 200 * result.std[some], difference[some] + 200 * result.std[some]
-    axes.fill_between(
-        hours[some], *band, color="C1", alpha=0.25, lw=0, label="2 standard deviations"
-    )
+    label = "2 standard deviations"
+    axes.fill_between(hours[some], *band, color="C1", alpha=0.25, lw=0, label=label)
     axes.plot(*envelope(hours, difference), "C1", lw=1)
     axes.set_ylabel("Estimate − count\n[points]")
-    # Scaled to what follows the first convergence, which would flatten the rest.
+    # The scale leaves out the filter's first convergence, which would flatten the rest.
     low, high = band[0][band[0].size // 20 :].min(), band[1][band[1].size // 20 :].max()
     axes.set_ylim(low - 0.1 * (high - low) - 0.01, high + 0.5 * (high - low) + 0.01)
     axes.legend(frameon=False, loc="upper right")
@@ -37,9 +31,10 @@ def draw_soc(result: Any, figure: Any = None) -> Any:
     top.set_ylabel("SoC [%]")
     top.margins(y=0.25)
     top.legend(frameon=False, ncols=2, loc="upper right")
-    if abs(result.counted_soc - 0.5).max() > 0.5 + _ADRIFT:
+    if abs(result.counted_soc - 0.5).max() > 0.5 + _LARGEST_DRIFT:
         top.set_ylim(-5, 125)
-        _draw_deviation(middle, result)
+        middle.plot(*envelope(hours, 100 * result.std), "C1", lw=1)
+        middle.set(ylabel="Deviation\n[points]", ylim=(0, None))
     else:
         _draw_difference(middle, result)
     bottom.plot(*envelope(hours, result.capacity_Ah), "C0", lw=1)

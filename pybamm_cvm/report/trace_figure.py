@@ -1,4 +1,4 @@
-"""A trace's figure: voltage, error, temperature and current."""
+"""The figure of a trace: voltage, error, temperature and current against time."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ def new_figure(panels: int = 1) -> Any:
 
 
 def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array]:
-    """Few enough points to draw, with every peak kept."""
+    """Thin a long series for drawing, and keep its peaks."""
     width = values.size // bins
     if width < 4:
         return time, values
@@ -37,17 +37,16 @@ def draw_trace(trace: Any, figure: Any = None) -> Any:
     heights = [3, *[1.3] * (error is not None), *[1] * int(warms), 1]
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if error is not None:
-        real = slice(None) if record.measured is None else record.measured
-        shown = np.full(len(record), np.nan)
-        shown[real] = 0
-        axes[0].plot(*envelope(hours, record.voltage + shown), "0.2", lw=1.2, label="measured")
+        # Adding NaN hides the samples that were made up.
+        mask = 0 * hours if record.measured is None else np.where(record.measured, 0, np.nan)
+        axes[0].plot(*envelope(hours, record.voltage + mask), "0.2", lw=1.2, label="measured")
         axes[1].axhline(0, color="0.7", lw=0.6)
-        axes[1].plot(*envelope(reached, 1e3 * error + shown[: error.size]), "C3", lw=0.7)
+        axes[1].plot(*envelope(reached, 1e3 * error + mask[: error.size]), "C3", lw=0.7)
         axes[1].set_ylabel("Error [mV]")
     axes[0].plot(*envelope(reached, trace.voltage), "C1", lw=0.8, label="model")
     if trace.trusted_until is not None:
-        doubted = (trace.trusted_until - record.time[0]) / 3600
-        axes[0].axvspan(doubted, hours[-1], color="0.9", label="not to be trusted")
+        untrusted_from = (trace.trusted_until - record.time[0]) / 3600
+        axes[0].axvspan(untrusted_from, hours[-1], color="0.9", label="not to be trusted")
     axes[0].set_ylabel("Voltage [V]")
     axes[0].legend(frameon=False, loc="lower left")
     if warms:

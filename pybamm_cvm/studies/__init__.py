@@ -1,1 +1,1 @@
-"""Convergence, conservation, timing, the paper, and the main job."""
+"""Studies of the schemes: their accuracy, their lithium drift, and the paper's results."""

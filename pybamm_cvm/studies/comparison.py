@@ -1,8 +1,9 @@
-"""How many nodes each scheme needs, for one cell on one record."""
+"""Compare the schemes and node counts for one cell on one record, and recommend one."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from timeit import timeit
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
     DEFAULT_SCHEME,
     SCHEMES,
+    SchemeName,
     check_scheme,
     get_scheme,
     shells_without_blend,
@@ -33,25 +35,45 @@ _NODES = (4, 5, 6, 8, 11, 21, 41, 101)
 
 
 def difference(values: Array, reference: Array) -> Array:
-    """Over the reference's samples; infinite if ``values`` end before it."""
+    """Subtract over the reference's samples. The result is infinite if ``values`` end early."""
     if values.size < reference.size:
         return np.array([np.inf])
     return values[: reference.size] - reference
 
 
+def _run_on_graded_shells(cell: Cell, record: Record, soc: float) -> Trace:
+    rows, _ = follow(cell, schedule_of(cell, record), ladder_of(graded_shells()), soc)
+    return trace_from(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
+
+
+class _Model(NamedTuple):
+    """How the comparison differs between the two models."""
+
+    best_scheme: SchemeName
+    can_run: Callable[[str], object]
+    reference: Callable[[Cell, Record, float], Trace]
+
+
+_BY_MODEL = {  # only the spm model has an analytical solution
+    "spm": _Model("exact", bool, lambda cell, record, soc: run(cell, record, "exact", 1, soc)),
+    "full": _Model(
+        DEFAULT_SCHEME, partial(shells_without_blend, nodes=DEFAULT_NODES), _run_on_graded_shells
+    ),
+}
+
+
 def _cases(
     cell: Cell, schemes: Iterable[str] | str | None, nodes: Iterable[int] | int | None
 ) -> list[tuple[str, int]]:
+    """Return the pairs of scheme and node count to compare."""
     if schemes is None:
-        schemes = [name for name in SCHEMES if name != "exact"]
-        if cell.model == "full":
-            schemes = [name for name in schemes if shells_without_blend(name, DEFAULT_NODES)]
+        schemes = [s for s in SCHEMES if s != "exact" and _BY_MODEL[cell.model].can_run(s)]
     names = [schemes] if isinstance(schemes, str) else list(schemes)
     counts = list(nodes if isinstance(nodes, Iterable) else _NODES if nodes is None else [nodes])
     cases = [
         (name, count)
         for name in names
-        # Every count of the default scheme, as the recommendation is nearly always one.
+        # The default scheme gets every count, because it is nearly always the one recommended.
         for count in (range(1, 15) if nodes is None and name == DEFAULT_SCHEME else counts)
         if name not in SCHEMES or SCHEMES[name].fewest_nodes <= count <= SCHEMES[name].most_nodes
     ]
@@ -76,24 +98,20 @@ def _errors(exact: Trace, scheme: str, nodes: int) -> dict[str, object]:
         "rmse_mV": np.nan,
     }
     if measured is not None and np.isfinite(error[0]):
-        row["rmse_mV"] = 1e3 * rms(
-            where_measured(exact.record, difference(voltage, measured[: error.size]))
-        )
+        misfit = difference(voltage, measured[: error.size])
+        row["rmse_mV"] = 1e3 * rms(where_measured(exact.record, misfit))
     return row
 
 
 def reference_run(cell: Cell, record: Record, soc: float) -> Trace:
-    """The analytical solution. A full cell has none, so it runs on many graded shells."""
-    if cell.model == "spm":
-        return run(cell, record, "exact", 1, soc)
-    rows, _ = follow(cell, schedule_of(cell, record), ladder_of(graded_shells()), soc)
-    return trace_from(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
+    """Run a cell with no numerical error to speak of."""
+    return _BY_MODEL[cell.model].reference(cell, record, soc)
 
 
 def error_table(
     exact: Trace, progress: Progress = silent, cases: list[tuple[str, int]] | None = None
 ) -> pd.DataFrame:
-    """Each scheme's error against a `reference_run`."""
+    """Tabulate each scheme's error against a `reference_run`."""
     cases, rows = cases or _cases(exact.cell, None, None), []
     for scheme, count in cases:
         rows.append(_errors(exact, scheme, count))
@@ -106,36 +124,65 @@ def compare(
     record: Record,
     initial_soc: float | None = None,
     *,
-    schemes: Iterable[str] | str | None = None,
+    schemes: Iterable[SchemeName] | SchemeName | None = None,
     nodes: Iterable[int] | int | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """A row for each scheme, at each of the node counts that it has.
+    """Compare the schemes' numerical error, lithium drift and run time on a record.
 
-    ``error_mV`` and ``max_error_mV`` are against the analytical solution, and infinite
-    where the scheme runs a particle empty or full before that does. For a full cell they are
-    against 64 graded shells, and the schemes are those that our engine runs. ``rmse_mV`` is
-    against the measured voltage, if there is one. ``lithium_drift`` is the largest
-    relative error over ten cycles, and ``time_s`` one warm run of our engine.
-    The table's ``attrs["notes"]`` says what was assumed.
+    The reference is the analytical solution. A full cell has none, so its reference is a run on
+    64 graded shells.
+
+    Parameters
+    ----------
+    cell : Cell
+    record : Record
+    initial_soc : float, optional
+        From 0 to 1. By default it is inferred from the record's voltage.
+    schemes : str or list of str, optional
+        By default, all the schemes that the cell's model can run.
+    nodes : int or list of int, optional
+        By default, counts from 3 to 101. Each scheme runs with those counts that it takes.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``scheme`` and count of ``nodes``, with these further columns:
+
+        - ``states``: the states in each particle.
+        - ``error_mV``, ``max_error_mV``: the RMS and the largest error against the reference.
+          They are infinite if the scheme runs a particle empty or full before the reference does.
+        - ``rmse_mV``: the error against the measured voltage, if the record has one.
+        - ``lithium_drift``: the largest relative error of the lithium, over ten cycles.
+        - ``time_s``: the time of one warm run of the built-in solver.
+
+        ``attrs["notes"]`` says what was assumed.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> pulse = cvm.Record(range(120), [5.0] * 60 + [0.0] * 60)
+    >>> cell = cvm.load_cell("Lucero2024")
+    >>> table = cvm.compare(cell, pulse, 0.8, schemes=["cvm", "cvm-matched"], nodes=6)
+    >>> table["error_mV"].round(1).tolist()
+    [23.4, 0.2]
     """
     check_types(cell, record)
     cases = _cases(cell, schemes, nodes)
-    exact = simulate(
-        cell, record, DEFAULT_SCHEME if cell.full else "exact", initial_soc=initial_soc
-    )
-    reference = reference_run(cell, record, exact.initial_soc) if cell.full else exact
-    table = error_table(reference, progress, cases)
+    # This run checks the input, infers the SoC and gives the warnings.
+    checked = simulate(cell, record, _BY_MODEL[cell.model].best_scheme, initial_soc=initial_soc)
+    soc = checked.initial_soc
+    table = error_table(reference_run(cell, record, soc), progress, cases)
     table["lithium_drift"] = [np.abs(lithium_drift(cell, *case, cycles=10)).max() for case in cases]
-    table["time_s"] = [
-        timeit(partial(run, cell, record, *case, exact.initial_soc), number=1) for case in cases
-    ]
-    table.attrs["notes"] = list(exact.notes)
+    table["time_s"] = [timeit(partial(run, cell, record, *case, soc), number=1) for case in cases]
+    table.attrs["notes"] = list(checked.notes)
     return table
 
 
 def recommend(table: pd.DataFrame, tolerance_mV: float) -> dict[str, object] | None:
-    """The conservative scheme with the fewest nodes whose RMS error is within tolerance."""
+    """Pick the conservative scheme with the fewest nodes whose RMS error is within tolerance."""
     require_positive("The tolerance", tolerance_mV)
     cases = zip(table["scheme"], table["nodes"], strict=True)
     conserving = np.array([name != "exact" and get_scheme(name, n).conserves for name, n in cases])

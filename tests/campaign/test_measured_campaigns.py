@@ -28,7 +28,7 @@ def mean_mV(traces):
     return np.mean([trace.rmse_mV for trace in traces])
 
 
-def test_each_beats_the_circuit(fitted_campaign):
+def test_each_campaign_beats_the_equivalent_circuit(fitted_campaign):
     ratios = [mean_mV(fitted_campaign(name).validation) / mV for name, mV in CIRCUIT.items()]
     assert max(ratios) < 1
     assert np.exp(np.mean(np.log(ratios))) <= 0.8

@@ -28,7 +28,7 @@ def test_a_campaign_gives_a_cell_and_a_report(answer, folder, full_fit):
     assert "private-name" not in page
 
 
-def test_an_spm_fit_gives_the_full_command_which_gives_its_campaign(answer, folder):
+def test_the_suggested_full_model_command_runs_and_writes_its_campaign(answer, folder):
     files = [folder / "warm.csv", folder / "cold.csv", "--cell", "Chen2020"]
     notes = answer("fit", *files, *["--initial-soc", 0.9] * 2, "--out", "spm")["notes"]
     _, command = notes[-1].split("Try the full model: pybamm-cvm ")
@@ -109,7 +109,7 @@ def test_a_guess_from_a_short_pause_is_called_rough(cell):
     assert "rough" in " ".join(cvm.simulate(cell, late).notes)
 
 
-def test_a_half_cell_is_called_one(cell):
+def test_a_half_cells_record_is_refused_as_such(cell):
     graphite = cvm.Record(60 * np.arange(100), np.full(100, 1e-3), np.geomspace(1.2, 0.02, 100))
     with pytest.raises(cvm.InputError, match="half cell"):
         cvm.calibrate(cell, graphite)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from pybamm_cvm import _files
-from pybamm_cvm.studies import paper, timing
+from pybamm_cvm.studies import paper
 
 COMMAND = Path(sys.executable).with_name("pybamm-cvm")
 
@@ -135,7 +135,7 @@ def test_export_names_the_options_that_it_cannot_use(answer, kind, unused):
 
 def test_paper(answer, data, monkeypatch):
     monkeypatch.setattr(paper, "_TIMED_SAMPLES", {"hppc": 5, "udds": 5})
-    monkeypatch.setattr(timing, "REPLICATES", 2)
+    monkeypatch.setattr(paper, "_REPLICATES", 2)
     result = answer("paper", "--data", data / "m50t", "--seed", 2)
     for fit in result["fits"].values():
         assert 19.6 < fit["hppc"]["rmse_mV"] < 20

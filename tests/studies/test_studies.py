@@ -58,6 +58,6 @@ def test_a_scheme_that_runs_empty_early_has_no_finite_error(cell):
         ({"nodes": {6, 2001}}, "not 2001"),
     ],
 )
-def test_compare_refuses_what_does_not_exist(cell, pulses, keywords, message):
+def test_compare_refuses_an_unknown_scheme_or_node_count(cell, pulses, keywords, message):
     with pytest.raises(cvm.InputError, match=message):
         cvm.compare(cell, pulses, 0.5, **keywords)
