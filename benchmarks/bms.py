@@ -12,23 +12,23 @@ from common import table
 
 import pybamm_cvm as cvm
 
-# By name: how far down the record the filter wakes, and the current sensor's offset in C.
-TRIALS = {"the trial": (1 / 3, 0.01), "woken two thirds down, offset reversed": (2 / 3, -0.01)}
+# By name: how far down the record the filter starts, and the current sensor's offset in C.
+TRIALS = {"the trial": (1 / 3, 0.01), "started two thirds down, offset reversed": (2 / 3, -0.01)}
 SETTLING = 600  # s
 
 
-def woken(trace, share, offset):
-    """For each wrong guess: the RMS error, the share within two deviations, and their median."""
+def late_starts(trace, share, offset):
+    """Yield for each wrong guess the RMS error, the share within two stds, and the median std."""
     cell, record = trace.cell, trace.record
     truth = trace.initial_soc - record.charge / (3600 * cell.capacity_Ah)
     if (depth := truth[0] - truth.min()) < 0.5:
         return
     first = np.argmax(truth <= truth[0] - share * depth)
-    seen = bms_limits.part_of(record, slice(first, None), offset * cell.capacity_Ah)
-    if not (scored := seen.time >= seen.time[0] + SETTLING).any():
+    log = bms_limits.part_of(record, slice(first, None), offset * cell.capacity_Ah)
+    if not (scored := log.time >= log.time[0] + SETTLING).any():
         return
     for wrong_by in (-0.2, 0.2):
-        result = cvm.SocEstimator(cell, np.clip(truth[first] + wrong_by, 0, 1)).run(seen)
+        result = cvm.SocEstimator(cell, np.clip(truth[first] + wrong_by, 0, 1)).run(log)
         error, std = (result.soc - truth[first:])[scored], result.std[scored]
         yield np.sqrt(np.mean(error**2)), np.mean(np.abs(error) < 2 * std), np.median(std)
 
@@ -38,7 +38,9 @@ def soc_trials(results):
     for title, settings in TRIALS.items():
         rows = []
         for name, result in results.items():
-            runs = 100 * np.array([run for t in result.validation for run in woken(t, *settings)])
+            runs = 100 * np.array(
+                [run for t in result.validation for run in late_starts(t, *settings)]
+            )
             if runs.size:
                 rms, within, std = runs.mean(axis=0)
                 worst = runs[:, 0].max()
@@ -49,7 +51,10 @@ def soc_trials(results):
 
 
 def _capacity_found(cell, growth):
-    """Generated: three cycles at C/2 between SoC 0.95 and 0.1, with 2 mV of noise."""
+    """Estimate a generated aged cell's capacity.
+
+    It runs three cycles at C/2 between SoC 0.95 and 0.1, with 2 mV of noise.
+    """
     aged = cvm.load_cell(cell.parameter_values(), capacity_Ah=0.85 * cell.capacity_Ah)
     aged = replace(aged, resistance=aged.resistance + growth / aged.capacity_Ah)
     rates = np.append(0, np.tile(np.repeat([0.5, 0, -0.5, 0], [612, 60, 612, 60]), 3))

@@ -38,7 +38,7 @@ def output(command, folder, **keywords):
 
 
 def deepest_stack(graph):
-    """From gcc's call graph. libm's own frames are not in it."""
+    """Return the deepest stack [bytes] in gcc's call graph, which lacks libm's frames."""
     frames = dict(re.findall(r'title: "([^"]+)" label: "[^"]*?(\d+) bytes', graph))
     calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
 
@@ -75,8 +75,8 @@ def build(cell, folder, **settings):
     output(["cc", "-O2", "-I.", "spm.c", DRIVER, "-lm"], folder)
 
 
-def _limits_apart(cell, nodes):
-    """The worst share, for 10 s from rest with the driver's plating margin."""
+def _limit_errors(cell, nodes):
+    """Yield the C's worst relative error in the 10 s limits, at each SoC and temperature."""
     temperatures = cell.temperature, cell.full.experience.temperatures[0]
     with tempfile.TemporaryDirectory() as folder:
         build(cell, folder, nodes=nodes)
@@ -89,14 +89,14 @@ def _limits_apart(cell, nodes):
 
 def limits(results):
     rows = [
-        (name, *(f"{100 * max(_limits_apart(result.fit.cell, n)):.1f}" for n in (6, 10)))
+        (name, *(f"{100 * max(_limit_errors(result.fit.cell, n)):.1f}" for n in (6, 10)))
         for name, result in results.items()
     ]
     table("The C's limits from Python's, at worst [%]", ("Cell", "6 nodes", "10 nodes"), rows)
 
 
 def from_c(folder, trace):
-    """The model's voltage, and the filter's SoC from 20 points off."""
+    """Return the C model's voltage, and the C filter's SoC from a guess 20 points off."""
     record = trace.record
     columns = np.ones(len(record)), record.current, record.voltage, record.temperature
     rows = np.column_stack([*columns, np.diff(record.time, prepend=record.time[0])])
@@ -106,7 +106,7 @@ def from_c(folder, trace):
 
 
 def from_fmu(folder, trace):
-    """Stepped at the record's own times."""
+    """Yield the FMU's voltage at each of the record's times."""
     import fmpy
 
     path, record = str(Path(folder, "spm.fmu")), trace.record

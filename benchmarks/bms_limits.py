@@ -22,8 +22,8 @@ def part_of(record, rows, offset=0.0):
     return cvm.Record(*columns, temperature=kelvin, ambient=record.ambient)
 
 
-def holding(cell, soc, kelvin, unit, seconds):
-    """Stock PyBaMM's last voltage as a function of the load, on 300 volumes crowded outwards."""
+def last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
+    """Return stock PyBaMM's last voltage as a function of the load, on 300 graded volumes."""
     values, name = cell.parameter_values(), LOADS[unit]
     for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
         held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
@@ -55,9 +55,9 @@ def holding(cell, soc, kelvin, unit, seconds):
 
 
 def _misses(cell, soc, kelvin, seconds, unit):
-    """Each way: of the voltage [mV]; of the load, where that is over 5 [%]; whether it warned."""
+    """Yield each way the voltage's miss [mV], the load's [%] if that is over 5, and any note."""
     limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
-    last_voltage = holding(cell, soc, kelvin, unit, seconds)
+    last_voltage = last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds)
 
     def room(share, load, bound):
         return 1e3 * (last_voltage(share * load) - bound)
@@ -88,7 +88,7 @@ def in_pybamm(results):
 
 
 def _negative_potential(cell, soc):
-    """On reaching ``soc`` after five minutes at 1C: the margin that makes that the limit."""
+    """Find the potential after five minutes at 1C, as the margin that makes 1C the limit."""
     estimator = cvm.SocEstimator(cell, soc - 1 / 12)
 
     def room(margin):
@@ -110,8 +110,8 @@ def plating(result):
     table("The LG HG2's negative potential ± plating_std [mV]", header, rows)
 
 
-def _foretold(trace):
-    """For each pulse: whether the limit before it was below it, and whether it hit the floor."""
+def _predictions(trace):
+    """Yield for each pulse whether it exceeded the limit, and whether it reached 2.8 V."""
     record, done = trace.record, 0
     estimator = cvm.SocEstimator(trace.cell, trace.initial_soc)
     edges = np.flatnonzero(np.diff(record.current > 0.1, append=False))
@@ -129,11 +129,11 @@ def pulses(result):
     rows = []
     for trace in result.fit.traces:
         if "hppc" in trace.record.name:
-            count = Counter(_foretold(trace))
+            count = Counter(_predictions(trace))
             reached = count[True, True] + count[False, True]
             rows.append(
                 (trace.record.name, count.total(), reached, count[True, True], count[True, False])
             )
     rows.append(("all", *np.sum([row[1:] for row in rows], axis=0)))
-    header = "Record", "Pulses", "Reached 2.8 V", "Of those foretold", "False alarms"
+    header = "Record", "Pulses", "Reached 2.8 V", "Of those predicted", "False alarms"
     table("The LG HG2's discharge pulses", header, rows)

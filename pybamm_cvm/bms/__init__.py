@@ -1,1 +1,1 @@
-"""State space, C export and state-of-charge estimator."""
+"""What a BMS runs: the Kalman filter for the SoC and the capacity, and the power limits."""

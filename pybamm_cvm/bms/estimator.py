@@ -1,4 +1,4 @@
-"""State of charge, capacity and limits, from current, voltage and temperature."""
+"""`SocEstimator`: the public face of the Kalman filter and the power limits."""
 
 from copy import deepcopy
 from typing import Any
@@ -8,16 +8,16 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import warn
 from pybamm_cvm.bms import kalman, refinement, samples
-from pybamm_cvm.bms.belief import SHRINKAGE, SOC, Setup, new_belief
-from pybamm_cvm.bms.filter_design import Noise, Tuning, design_of, errors_of
-from pybamm_cvm.bms.limits import Limits, cut_off_doubts, demand_of, limits_of
+from pybamm_cvm.bms.filter_settings import Noise, filter_settings
+from pybamm_cvm.bms.kalman import CURRENT_SCALE, SOC
+from pybamm_cvm.bms.limits import Limits, checked_demand, cut_off_warnings, find_limits
 from pybamm_cvm.bms.live_cell import shells_for
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import RISE, new_state
 from pybamm_cvm.engine.packing import at_rest, packed
 from pybamm_cvm.records.record import Record, counted_soc
-from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
+from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.initial_soc import (
     check_soc,
     check_types,
@@ -27,14 +27,53 @@ from pybamm_cvm.simulation.initial_soc import (
 
 
 class SocEstimator:
-    """A Kalman filter on the cell's model, which may wake in a cell that is not at rest.
+    """Estimate a cell's SoC and capacity from its current, voltage and temperature.
 
-    ``initial_soc`` is a guess, good to ``initial_std``. The other keywords are standard
-    deviations too: ``voltage_noise`` [V] and ``current_noise`` [A, by default C/500] of
-    each sample; ``current_offset`` [A, by default C/100, or C/1000 for an ``spm`` cell] of the
-    sensor's lasting error; ``capacity_std``, as a share of the capacity, where 0 holds that
-    fixed; and ``model_error`` [V] of the rested voltage. By default the model's error is what
-    the full fit saw, by SoC, load and temperature, or else 0.01 V.
+    This is an extended Kalman filter on the cell's model. The cell need not be at rest when the
+    filter starts. An estimator can be pickled, and goes on where it stopped.
+
+    Parameters
+    ----------
+    cell : Cell
+        The cell's model. A cell from a fit of the full model also knows its own voltage error.
+    initial_soc : float
+        A guess of the SoC, from 0 to 1.
+    scheme : str
+        The particle scheme. It must conserve lithium.
+    nodes : int
+        The number of nodes in each particle.
+    initial_std : float
+        The standard deviation of ``initial_soc``.
+    voltage_noise : float
+        The standard deviation of each voltage sample [V].
+    current_noise : float, optional
+        The standard deviation of each current sample [A]. The default is C/500.
+    current_offset : float, optional
+        The standard deviation of the current sensor's offset [A]. The default is C/100, or
+        C/1000 for an ``spm`` cell.
+    model_error : float, optional
+        The standard deviation of the model's voltage at rest [V]. The default is the error that
+        the full fit found, by SoC, load and temperature, or else 0.01 V.
+    capacity_std : float
+        The standard deviation of the capacity, as a share of it. 0 holds the capacity fixed.
+
+    Attributes
+    ----------
+    soc, std : float
+        The estimated SoC, and its standard deviation.
+    capacity_Ah, capacity_std_Ah : float
+        The estimated capacity, and its standard deviation [Ah].
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020")
+    >>> estimator = cvm.SocEstimator(cell, initial_soc=0.5)
+    >>> rested = float(cell.open_circuit_voltage(0.7))
+    >>> for _ in range(60):
+    ...     soc, std = estimator.step(current=0, voltage=rested, dt=10)
+    >>> round(soc, 1)
+    0.7
     """
 
     def __init__(
@@ -42,7 +81,7 @@ class SocEstimator:
         cell: Cell,
         initial_soc: float = 0.5,
         *,
-        scheme: str = DEFAULT_SCHEME,
+        scheme: SchemeName = DEFAULT_SCHEME,
         nodes: int = BMS_NODES,
         initial_std: float = Noise.initial_std,
         voltage_noise: float = Noise.voltage_noise,
@@ -52,89 +91,117 @@ class SocEstimator:
         capacity_std: float = Noise.capacity_std,
     ) -> None:
         require_cell(cell)
-        soc, (negative, positive) = check_soc(initial_soc), cell.electrodes
+        soc = check_soc(initial_soc)
         noise = Noise(
             voltage_noise, current_noise, current_offset, model_error, initial_std, capacity_std
         )
-        self._cell = cell
-        self._setup = Setup(
-            design_of(cell, noise),
-            Tuning(),
-            errors_of(cell, noise),
-            (float(negative.stoichiometry_0), float(positive.stoichiometry_0)),
-            (float(negative._window), float(positive._window)),
-            cell.full is None,
-        )
-        self._scheme = scheme, nodes
+        self._cell, self._scheme = cell, (scheme, nodes)
+        self._settings = filter_settings(cell, noise)
         values, self._model = packed(cell, shells_for(cell, *self._scheme))
         self._state = new_state(at_rest(values, soc), len(self._model.shells))
         self._spare = deepcopy(self._state)
-        self._belief = new_belief(self._setup, soc)
-        self._kelvin: float | None = None  # the last one given
-        self._is_ambient = True  # else it was a sensor's on the cell
+        self._estimate = kalman.initial_filter_state(self._settings, soc)
+        self._kelvin = cell.temperature  # the last one given
+        self._is_ambient = True  # else that was a sensor's on the cell
 
     @property
     def soc(self) -> float:
-        """As a share of the present capacity."""
-        return float(self._belief.mean[SOC])
+        """The estimated SoC, as a share of the estimated capacity."""
+        return float(self._estimate.mean[SOC])
 
     @property
     def std(self) -> float:
         """The standard deviation of `soc`."""
-        return float(np.sqrt(max(self._belief.covariance[SOC, SOC], 0)))
+        return float(np.sqrt(max(self._estimate.covariance[SOC, SOC], 0)))
 
     @property
     def capacity_Ah(self) -> float:
-        """It follows the cell as it ages."""
-        return float(self._cell.capacity_Ah / self._belief.mean[SHRINKAGE])
+        """The estimated capacity [Ah], which follows the cell as it ages."""
+        return float(self._cell.capacity_Ah / self._estimate.mean[CURRENT_SCALE])
 
     @property
     def capacity_std_Ah(self) -> float:
-        """The standard deviation of `capacity_Ah`."""
-        spread = np.sqrt(max(self._belief.covariance[SHRINKAGE, SHRINKAGE], 0))
-        return float(self.capacity_Ah * spread / self._belief.mean[SHRINKAGE])
+        """The standard deviation of `capacity_Ah` [Ah]."""
+        std = np.sqrt(max(self._estimate.covariance[CURRENT_SCALE, CURRENT_SCALE], 0))
+        return float(self.capacity_Ah * std / self._estimate.mean[CURRENT_SCALE])
 
-    @property
-    def _last_kelvin(self) -> float:
-        return self._cell.temperature if self._kelvin is None else self._kelvin
-
-    def _take(self, rows: Array, is_ambient: bool, record: Record | None = None) -> Array:
-        cell, design = self._cell, self._setup.design
-        samples.check_currents(cell, design, rows)
-        kelvin = rows[:, kalman.CLOSING_KELVIN]
-        results = kalman.take_samples(
-            self._setup, self._model, self._state, self._spare, self._belief, rows, is_ambient
+    def _filter(self, rows: Array, is_ambient: bool, record: Record | None = None) -> Array:
+        cell, settings, kelvin = self._cell, self._settings, rows[:, kalman.CLOSING_KELVIN]
+        samples.check_currents(cell, settings, rows[:, kalman.SAMPLED])
+        results = kalman.filter_samples(
+            settings, self._model, self._state, self._spare, self._estimate, rows, is_ambient
         )
         self._kelvin, self._is_ambient = float(kelvin[-1]), is_ambient
-        doubts = samples.temperature_doubts(cell, design, kelvin)
-        doubts += samples.range_doubts(results[0])
-        for doubt in doubts + samples.event_doubts(design, results[3], record):
-            warn(doubt, stacklevel=4)
+        messages = samples.range_warnings(cell, settings, kelvin, results[0])
+        for message in messages + samples.status_warnings(settings, results[3], record):
+            warn(message, stacklevel=4)
         return results
 
     def step(
         self, current: float, voltage: float | None, dt: float, temperature: float | None = None
     ) -> tuple[float, float]:
-        """Take one sample, and return the SoC and its standard deviation.
+        """Filter one sample.
 
-        ``current`` [A, discharge positive] has flowed for ``dt`` [s]. Without a ``voltage`` (None
-        or NaN) it only counts charge, and no step is taken for a gap. ``temperature`` [K] is that
-        of a sensor on the cell. Without it the last one holds, and if there never was one, the
-        cell heats itself from its own ambient.
+        Parameters
+        ----------
+        current : float
+            The current over the step that has just ended [A]. Discharge is positive.
+        voltage : float or None
+            The voltage now [V]. With None or NaN the filter only counts charge, and never takes
+            the step for a gap in the samples.
+        dt : float
+            The length of the step [s].
+        temperature : float, optional
+            From a sensor on the cell [K]. Without it the last temperature holds. If none was
+            ever given, the model heats itself from the cell's default ambient.
+
+        Returns
+        -------
+        soc, std : float
+            The estimated SoC, and its standard deviation.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cell = cvm.load_cell("Chen2020")
+        >>> soc, std = cvm.SocEstimator(cell, 0.8).step(cell.capacity_Ah, None, dt=360)
+        >>> round(soc, 3)
+        0.7
         """
-        kelvin = self._last_kelvin if temperature is None else samples.check_kelvin(temperature)
+        kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
         is_ambient = self._is_ambient and temperature is None
-        before = self._last_kelvin if is_ambient == self._is_ambient else kelvin
-        self._take(samples.one_row(current, voltage, dt, before, kelvin), is_ambient)
+        before = self._kelvin if is_ambient == self._is_ambient else kelvin
+        self._filter(samples.sample_row(current, voltage, dt, before, kelvin), is_ambient)
         return self.soc, self.std
 
     def run(self, record: Record) -> SocTrace:
-        """Take every sample of ``record`` and its temperature, going on from the present state."""
+        """Filter every sample of a record, going on from the estimator's present state.
+
+        Parameters
+        ----------
+        record : Record
+            With a voltage. Its cell temperature is used, or else its ambient.
+
+        Returns
+        -------
+        SocTrace
+            The SoC, its standard deviation and the capacity at each sample.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cell, load = cvm.load_cell("Chen2020"), cvm.Record(range(1800), [2.5] * 1800)
+        >>> truth = cvm.simulate(cell, load, initial_soc=0.9)
+        >>> record = cvm.Record(load.time, load.current, truth.voltage)
+        >>> result = cvm.SocEstimator(cell, initial_soc=0.6).run(record)
+        >>> bool(abs(result.soc[-1] - truth.soc_n[-1]) < result.std[-1] < 0.02)
+        True
+        """
         check_types(self._cell, record)
         check_voltage_range(self._cell, record)
         counted = counted_soc(record, self.soc, self._cell.capacity_Ah)
-        rows = samples.rows_of(self._cell, record)
-        soc, std, capacity, _ = self._take(rows, record.temperature is None, record)
+        rows = samples.record_rows(self._cell, record)
+        soc, std, capacity, _ = self._filter(rows, record.temperature is None, record)
         return SocTrace(record, soc, std, counted, capacity)
 
     def limits(
@@ -146,32 +213,57 @@ class SocEstimator:
         plating_margin: float | None = None,
         temperature: float | None = None,
     ) -> Limits:
-        """The most current and power, each way, that the cell can hold for ``seconds`` from now.
+        """Find the largest steady current and power that the cell can hold from now, each way.
 
-        The voltages [V] are by default the cell's cut-offs. With ``plating_margin`` [V] a charge
-        also keeps the negative electrode so far above lithium. The cell heats itself, starting
-        from the last temperature, or from ``temperature`` [K]. The estimator is left as it was.
+        The cell heats itself under each trial load. The estimator is left as it was.
+
+        Parameters
+        ----------
+        seconds : float
+            How long the load is held [s].
+        min_voltage, max_voltage : float, optional
+            The voltage bounds [V]. The defaults are the cell's ``min_voltage`` and
+            ``max_voltage``, or else the cut-offs of its parameter set.
+        plating_margin : float, optional
+            If given, a charge also keeps the negative electrode this far above lithium [V].
+        temperature : float, optional
+            The cell's temperature now [K]. The default is the last one given.
+
+        Returns
+        -------
+        Limits
+            The currents, the powers, and the bound that sets each current.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> estimator = cvm.SocEstimator(cvm.load_cell("Chen2020"), initial_soc=0.5)
+        >>> limits = estimator.limits(30, min_voltage=3.3)
+        >>> round(limits.discharge_A), limits.discharge_bound
+        (33, 'voltage')
         """
-        cell, terms = self._cell, self._cell.full
-        kelvin = self._last_kelvin if temperature is None else samples.check_kelvin(temperature)
-        ambient = kelvin if terms else cell.temperature
-        if terms and terms.thermal and not (self._is_ambient and temperature is None):
-            ambient -= terms.thermal.sensor_share * self._state.lags[RISE]
-        demand = demand_of(cell, seconds, (min_voltage, max_voltage), plating_margin, ambient)
-        for doubt in cut_off_doubts(cell) if max_voltage is None else []:
-            warn(doubt)
+        cell, thermal = self._cell, self._cell._terms.thermal
+        kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
+        ambient = cell.temperature if self._settings.is_isothermal else kelvin
+        if thermal and not (self._is_ambient and temperature is None):
+            ambient -= thermal.sensor_share * self._state.lags[RISE]
+        demand = checked_demand(cell, seconds, ambient, min_voltage, max_voltage, plating_margin)
+        for message in cut_off_warnings(cell) if max_voltage is None else []:
+            warn(message)
         model = self._model, self._state
         if self._scheme[0] == refinement.SCHEME:
             model = refinement.refined(*model)
-        return limits_of(cell, model, demand, self.soc, kelvin, self.capacity_Ah / cell.capacity_Ah)
+        size = self.capacity_Ah / cell.capacity_Ah
+        return find_limits(cell, self._settings, model, demand, self.soc, kelvin, size)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The tables follow from the cell. Unpickled, they would need the code compiled anew."""
+        """Leave out the model's tables: once unpickled, they would need the code compiled anew."""
         return {name: value for name, value in vars(self).items() if name != "_model"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._state, self._spare, self._belief = deepcopy((self._state, self._spare, self._belief))
+        for name in ("_state", "_spare", "_estimate"):  # a copy must not share these arrays
+            setattr(self, name, deepcopy(state[name]))
         self._model = packed(self._cell, shells_for(self._cell, *self._scheme))[1]
 
     def __repr__(self) -> str:

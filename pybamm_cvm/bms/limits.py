@@ -1,33 +1,60 @@
-"""The most current and power that a cell can hold for a time."""
+"""The power limits: check a request, run the search, and note where the result is in doubt."""
 
 from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Real
+from typing import Literal, cast
 
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.bms.filter_design import HIGHEST_RATE, known_temperatures
+from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import State
 from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.simulation.conditions import celsius
 
+Bound = Literal["voltage", "plating", "electrode", "sensor range"]
+
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
-_CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # the voltage moves so far in the last so much of a limit
-_OTHER_CHEMISTRY = 0.25  # V
+_CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # a cliff: the voltage moves so far in this share of a limit
+_OTHER_CHEMISTRY = 0.25  # V; a cut-off so far above the full cell is not this chemistry's
 
 
 @dataclass(frozen=True, repr=False)
 class Limits:
-    """The most steady current, and the most steady power, each way. None is negative.
+    """The largest steady current and power that a cell can hold, from `SocEstimator.limits`.
 
-    A ``bound`` says what set that current: ``"voltage"``, ``"plating"``, ``"electrode"`` (a
-    particle's surface would run empty or full) or ``"sensor range"`` (200C).
-    ``plating_std`` [V] is how far the fit determines the negative's potential under a 1C charge
-    at this SoC, given the set that it started from, or None if no fit says.
+    Attributes
+    ----------
+    seconds : float
+        How long the load is held [s].
+    discharge_A, charge_A : float
+        The current limits [A]. Neither is negative.
+    discharge_W, charge_W : float
+        The power limits [W]. Neither is negative.
+    discharge_bound, charge_bound : {"voltage", "plating", "electrode", "sensor range"}
+        What sets each current. "electrode" means that a particle's surface would run empty or
+        full. "sensor range" means that the search reached its end, at 200C.
+    min_voltage, max_voltage : float
+        The voltage bounds that were used [V].
+    plating_margin : float or None
+        The least potential of the negative electrode that was allowed [V].
+    plating_std : float or None
+        The fit's standard deviation of the negative's potential, under a 1C charge at this SoC
+        [V]. It assumes that the fit's starting set has your cell's negative electrode. None
+        unless the cell comes from a fit of the full model.
+    notes : tuple of str
+        Where a limit lies outside the fitted range, or on a cliff of the voltage.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> limits = cvm.SocEstimator(cvm.load_cell("Chen2020"), 0.5).limits(plating_margin=0.02)
+    >>> round(limits.charge_A), limits.charge_bound
+    (10, 'plating')
     """
 
     seconds: float
@@ -35,8 +62,8 @@ class Limits:
     charge_A: float
     discharge_W: float
     charge_W: float
-    discharge_bound: str
-    charge_bound: str
+    discharge_bound: Bound
+    charge_bound: Bound
     min_voltage: float
     max_voltage: float
     plating_margin: float | None
@@ -53,55 +80,55 @@ class Limits:
         return "\n  ".join([head, *self.notes])
 
 
-def cut_off_doubts(cell: Cell) -> list[str]:
-    """A fit keeps the cut-offs of its starting set, which may be of another chemistry."""
+def cut_off_warnings(cell: Cell) -> list[str]:
+    """Warn of an upper cut-off that a fit kept from a starting set of another chemistry."""
     upper, full = cell._cut_offs[1], float(cell.open_circuit_voltage(1))
     if cell.max_voltage is not None or upper - full < _OTHER_CHEMISTRY:
         return []
     return [
         f"{cell.name} is full at {full:.2f} V, but its parameter set's upper cut-off is "
-        f"{upper:g} V, so a charge limit within that could overcharge it. Give your data sheet's "
-        "as max_voltage, or in spm_bounds in C."
+        f"{upper:g} V, so the charge limit could overcharge the cell. Give your data sheet's "
+        "limit as max_voltage, or in spm_bounds in C."
     ]
 
 
-def demand_of(
+def checked_demand(
     cell: Cell,
     seconds: float,
-    voltages: tuple[float | None, float | None],
-    plating_margin: float | None,
     ambient: float,
+    min_voltage: float | None = None,
+    max_voltage: float | None = None,
+    plating_margin: float | None = None,
 ) -> Demand:
+    """Check the user's bounds, fill in the defaults, and return them for the search."""
     given = {
         "seconds": seconds,
-        "min_voltage": voltages[0],
-        "max_voltage": voltages[1],
-        "plating_margin": plating_margin,
+        "min_voltage": cell._cut_offs[0] if min_voltage is None else min_voltage,
+        "max_voltage": cell._cut_offs[1] if max_voltage is None else max_voltage,
+        "plating_margin": NO_PLATING_MARGIN if plating_margin is None else plating_margin,
     }
     for name, value in given.items():
-        is_left_out = value is None and name != "seconds"
-        if not is_left_out and (isinstance(value, bool) or not isinstance(value, Real)):
+        if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{name} must be a number, in seconds or volts, not {value!r}.")
+    _, low, high, margin = map(float, given.values())
     if not 0 <= seconds <= LONGEST_HOLD:
         raise InputError(f"A limit is for a time from 0 to {LONGEST_HOLD:g} s, not {seconds}.")
-    low, high = (cell._cut_offs[end] if v is None else float(v) for end, v in enumerate(voltages))
     if not 0 < low < high < 10:
         raise InputError(
             f"The voltage limits cannot be {low:g} and {high:g}. Give min_voltage below "
             "max_voltage, in volts and for one cell."
         )
-    if plating_margin is not None and not abs(plating_margin) < 1:
+    if plating_margin is not None and not abs(margin) < 1:
         raise InputError(
             f"plating_margin is in volts, so it cannot be {plating_margin}. Write 20 mV as 0.02."
         )
-    margin = NO_PLATING_MARGIN if plating_margin is None else plating_margin
-    return Demand(float(seconds), low, high, float(margin), float(ambient))
+    return Demand(float(seconds), low, high, margin, float(ambient))
 
 
 def _plating_std(cell: Cell, soc: float) -> float | None:
-    if cell.full is None or cell.full.experience is None:
+    if (fitted := cell._fitted_range) is None:
         return None
-    curve = cell.full.experience.negative_error
+    curve = fitted.negative_error
     return float(np.interp(soc, np.linspace(0, 1, curve.size), curve))
 
 
@@ -109,71 +136,72 @@ def _plating_note(std: float | None) -> str:
     if std is None:
         return (
             "No fit says how well this cell's negative potential is known, so the plating "
-            "limit is only as good as its parameter set."
+            "limit is only as good as the cell's parameter set."
         )
     return (
-        f"The fit determines the negative's potential under a 1C charge to ±{1e3 * std:.0f} mV "
-        "here (one standard deviation), if the set that it started from has your cell's "
-        "negative. Allow for both in plating_margin."
+        f"At this SoC the fit determines the negative's potential under a 1C charge to "
+        f"±{1e3 * std:.0f} mV (one standard deviation), if the fit's starting set has your cell's "
+        "negative electrode. Allow for both doubts in plating_margin."
     )
 
 
-def _reach_notes(cell: Cell, charge_A: float, discharge_A: float, kelvin: float) -> list[str]:
-    """Where a limit rests on more than the fit saw."""
-    low, high = known_temperatures(cell)
-    notes = [] if low <= kelvin <= high else [f"The cell is not known at {celsius(kelvin)}."]
-    if cell.full is None or (seen := cell.full.experience) is None:
-        return notes
-    ways = ("charge", charge_A, -seen.currents[0]), ("discharge", discharge_A, seen.currents[1])
-    return notes + [
+def _extrapolation_notes(cell: Cell, charge_A: float, discharge_A: float) -> list[str]:
+    """Note each limit that is above the currents that the cell was fitted on."""
+    if (fitted := cell._fitted_range) is None:
+        return []
+    ways = ("charge", charge_A, -fitted.currents[0]), ("discharge", discharge_A, fitted.currents[1])
+    return [
         f"The {way} limit is above the {max(0, most):.3g} A that the cell was fitted on."
         for way, limit, most in ways
         if limit > most
     ]
 
 
-def _cliff_notes(model: tuple[Packed, State, State], demand: Demand, *found: float) -> list[str]:
-    """``found`` are the model's discharge and charge currents, or 0 if no voltage set them."""
+def _is_on_cliff(trial: tuple[Packed, State, State], demand: Demand, current: float) -> bool:
+    """Return whether much tighter voltage bounds would hardly lower this current limit."""
     tighter = demand._replace(
         lowest_voltage=demand.lowest_voltage + _CLIFF_VOLTS,
         highest_voltage=demand.highest_voltage - _CLIFF_VOLTS,
     )
-    return [
-        f"An electrode's surface runs almost empty or full at the {way} limit, so a little more "
-        "current would take the voltage far past its bound. Keep a margin."
-        for way, current in zip(("discharge", "charge"), found, strict=True)
-        if current
-        and largest(*model, tighter, current, False)[0] > (1 - _CLIFF_SHARE) * abs(current)
-    ]
+    return largest(*trial, tighter, current, False)[0] > (1 - _CLIFF_SHARE) * abs(current)
 
 
-def limits_of(
+def find_limits(
     cell: Cell,
+    settings: Settings,
     model: tuple[Packed, State],
     demand: Demand,
     soc: float,
     kelvin: float,
     size: float,
 ) -> Limits:
-    """``size`` is the cell's capacity over the model's."""
-    amperes = HIGHEST_RATE * cell.capacity_Ah
+    """Search for all four limits. ``size`` is the cell's capacity over the model's."""
+    constants, trial = settings.constants, (*model, deepcopy(model[1]))
+    amperes = constants.highest_current
     watts = amperes * demand.highest_voltage
     loads = (amperes, False), (-amperes, False), (watts, True), (-watts, True)
-    trial = *model, deepcopy(model[1])
     found, bounds = zip(*(largest(*trial, demand, *load) for load in loads), strict=True)
     discharge_A, charge_A, discharge_W, charge_W = (size * each for each in found)
+    is_known = constants.coldest_known <= kelvin <= constants.hottest_known
+    notes = [] if is_known else [f"The cell is not known at {celsius(kelvin)}."]
+    notes += _extrapolation_notes(cell, charge_A, discharge_A)
+    ways = ("discharge", found[0], bounds[0]), ("charge", -found[1], bounds[1])
+    notes += [
+        f"An electrode's surface runs almost empty or full at the {way} limit, so a little more "
+        "current would take the voltage far past its bound. Keep a margin."
+        for way, current, bound in ways
+        if current and bound == VOLTAGE_BOUND and _is_on_cliff(trial, demand, current)
+    ]
     margin = None if demand.plating_margin == NO_PLATING_MARGIN else demand.plating_margin
-    std, notes = _plating_std(cell, soc), _reach_notes(cell, charge_A, discharge_A, kelvin)
-    by_voltage = [found[way] * (bounds[way] == VOLTAGE_BOUND) for way in (0, 1)]
-    notes += _cliff_notes(trial, demand, by_voltage[0], -by_voltage[1])
+    std = _plating_std(cell, soc)
     return Limits(
         seconds=demand.seconds,
         discharge_A=discharge_A,
         charge_A=charge_A,
         discharge_W=discharge_W,
         charge_W=charge_W,
-        discharge_bound=BOUNDS[bounds[0]],
-        charge_bound=BOUNDS[bounds[1]],
+        discharge_bound=cast(Bound, BOUNDS[bounds[0]]),
+        charge_bound=cast(Bound, BOUNDS[bounds[1]]),
         min_voltage=demand.lowest_voltage,
         max_voltage=demand.highest_voltage,
         plating_margin=margin,

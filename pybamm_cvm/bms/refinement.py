@@ -1,4 +1,7 @@
-"""A state on finer shells. A limit's short, strong pulse reaches less deep than a drive does."""
+"""Move a state onto a finer mesh, for the power limits.
+
+A limit's short, strong pulse reaches less deep into a particle than a drive cycle does.
+"""
 
 from functools import cache
 
@@ -13,7 +16,7 @@ SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
 
 
 def _modes(nodes: int) -> tuple[Array, Array]:
-    """The log rates, and columns of the mean and of each mode as a steady unit flux leaves it."""
+    """Return the modes' log rates, and columns of the mean and of each mode under a unit flux."""
     shells = ladder(SCHEME, nodes)[0]
     roots = np.sqrt(shells[:, 0])
     faces = np.diff(np.diag(roots), axis=0) / np.sqrt(shells[1:, 1:2])
@@ -24,17 +27,20 @@ def _modes(nodes: int) -> tuple[Array, Array]:
 
 @cache
 def _prolongation(nodes: int) -> Array:
-    """A fine mode has felt the flux that its coarse neighbours have."""
+    """Return the matrix from coarse to fine nodes, which interpolates the modes by their rates."""
     (coarse_rates, coarse), (fine_rates, fine) = _modes(nodes), _modes(FINEST)
-    felt = np.zeros((FINEST, nodes))
-    felt[0, 0] = 1
+    weights = np.zeros((FINEST, nodes))
+    weights[0, 0] = 1
     for k, alone in enumerate(np.eye(nodes - 1), start=1):
-        felt[1:, k] = np.interp(fine_rates, coarse_rates, alone)
-    return fine @ felt @ np.linalg.inv(coarse)
+        weights[1:, k] = np.interp(fine_rates, coarse_rates, alone)
+    return fine @ weights @ np.linalg.inv(coarse)
 
 
 def _particle(nodes: Array, table: Array, volumes: Array, fine_volumes: Array) -> Array:
-    """Its lithium and its surface stay as they are. It is Φ = ∫D dθ that diffuses evenly."""
+    """Refine one particle, and keep its lithium and its surface value.
+
+    Φ = ∫D dθ is interpolated rather than θ, as Φ has the shapes of a constant diffusivity's modes.
+    """
     steps = len(table) - 2
     grid, potential = (np.arange(len(table)) - 1) / steps, table[:, 0]
     fine = np.interp(_prolongation(nodes.size) @ np.interp(nodes, grid, potential), potential, grid)
@@ -44,7 +50,7 @@ def _particle(nodes: Array, table: Array, volumes: Array, fine_volumes: Array) -
 
 
 def refined(model: Packed, state: State) -> tuple[Packed, State]:
-    """From any number of nodes of `SCHEME` to the most that it has."""
+    """Return the model and the state on the finest mesh of `SCHEME`."""
     shells, fine = ladder(SCHEME, FINEST)[0], new_state(np.zeros(3), FINEST)
     volumes = 1 / model.shells[:, 0], 1 / shells[:, 0]
     for side, table in enumerate(model.transport):

@@ -1,4 +1,4 @@
-"""A sample or a record as the rows that the filter takes, and what befell them in words."""
+"""Check the samples that go into the filter, and word the warnings about them."""
 
 from numbers import Real
 
@@ -7,106 +7,105 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms import kalman
-from pybamm_cvm.bms.filter_design import COLDEST, HOTTEST, LONGEST_STEP, Design
+from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, LONGEST_STEP, Settings
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
 
-_OFTEN_MISSING = 0.1  # of a record's time
+_LASTING_MISFIT = 0.1  # share of a record's time; after a shorter misfit the filter has recovered
+_SOC_OVERSHOOT = 0.1
 _UNCHANGED = "The estimator is unchanged"
-
-_PAST_THE_END = 0.1
+_STATUS_WARNINGS = {
+    kalman.BAD_VOLTAGE: "Voltages outside {0.lowest_voltage:.2f} to {0.highest_voltage:.2f} V were "
+    "left out as faults.",
+    kalman.SPIKE: "A spike in the current, which the voltage did not follow, was left out.",
+    kalman.GAP: "There is a gap in the samples. Charge may have flowed in it, so the SoC's "
+    "standard deviation was widened.",
+    kalman.OUT_OF_RANGE: "The estimate reached a state where an electrode is empty or full, and "
+    "was held there. Check the cell and the sign of the current.",
+    kalman.MISFIT: "The model keeps missing the voltage by far more than its error allows, so "
+    "neither the SoC nor its standard deviation can be trusted. Check the cell, the temperature "
+    "and the sign of the current.",
+}
 
 
 def check_kelvin(kelvin: object) -> float:
     if not (isinstance(kelvin, Real) and COLDEST <= float(kelvin) <= HOTTEST):
         raise InputError(
-            f"A cell's temperature cannot be {kelvin} K. {_UNCHANGED}; give it in kelvin, "
-            "such as 298.15 for 25 °C."
+            f"A cell's temperature cannot be {kelvin} K. {_UNCHANGED}. Give the temperature in "
+            "kelvin, such as 298.15 for 25 °C."
         )
     return float(kelvin)
 
 
-def one_row(
-    current: float, voltage: float | None, dt: float, before: float, kelvin: float
+def check_currents(cell: Cell, settings: Settings, current: Array) -> None:
+    if not (np.abs(current) <= settings.constants.highest_current).all():
+        raise InputError(
+            f"A current of {current[np.argmax(np.abs(current))]:g} A cannot be right for a "
+            f"cell of {cell.capacity_Ah:.3g} Ah. {_UNCHANGED}. Check the sensor and its unit."
+        )
+
+
+def sample_row(
+    current: float, voltage: float | None, dt: float, last_kelvin: float, kelvin: float
 ) -> Array:
+    """Return one sample as the filter's table of rows."""
     try:
-        row = np.array([[dt, current, current, current, before, kelvin, voltage, 0]], dtype=float)
+        row = np.array([dt, current, current, current, last_kelvin, kelvin, voltage, 0], float)
     except (TypeError, ValueError):
         raise InputError("A step takes one number each for current, voltage and dt.") from None
-    if not 0 <= row[0, kalman.DT] <= LONGEST_STEP:
+    if not 0 <= row[kalman.DT] <= LONGEST_STEP:
         raise InputError(f"dt is the time since the last sample, so it cannot be {dt}.")
-    row[0, kalman.TRUSTED] = np.isnan(row[0, kalman.MEASURED])
-    return row
+    row[kalman.NO_GAP] = np.isnan(row[kalman.MEASURED])
+    return row[None]
 
 
-def rows_of(cell: Cell, record: Record) -> Array:
+def record_rows(cell: Cell, record: Record) -> Array:
+    """Return a record as the filter's table of rows."""
     voltage, plan = measured_voltage(record, "the estimator"), schedule_of(cell, record)
     if record.measured is not None:
         voltage = np.where(record.measured, voltage, np.nan)
     for extreme in (plan.kelvin.min(), plan.kelvin.max()):
         check_kelvin(extreme)
-    steps, before = (
-        np.diff(plan.time, prepend=plan.time[0]),
-        np.append(plan.kelvin[0], plan.kelvin[:-1]),
-    )
+    steps = np.diff(plan.time, prepend=plan.time[0])
     currents = plan.opening, plan.closing, plan.sampled
-    return np.column_stack([steps, *currents, before, plan.kelvin, voltage, np.zeros(steps.size)])
+    kelvins = np.append(plan.kelvin[0], plan.kelvin[:-1]), plan.kelvin
+    return np.column_stack([steps, *currents, *kelvins, voltage, np.zeros(steps.size)])
 
 
-def check_currents(cell: Cell, design: Design, rows: Array) -> None:
-    current = rows[:, kalman.SAMPLED]
-    if not (np.abs(current) <= design.highest_current).all():
-        raise InputError(
-            f"A current of {current[np.argmax(np.abs(current))]:g} A cannot be right for a "
-            f"cell of {cell.capacity_Ah:.3g} Ah. {_UNCHANGED}; check the sensor and its unit."
+def range_warnings(cell: Cell, settings: Settings, kelvin: Array, soc: Array) -> list[str]:
+    """Warn of temperatures and SoCs outside those at which the cell is known."""
+    low, high, found = settings.constants.coldest_known, settings.constants.hottest_known, []
+    if kelvin.min() < low or kelvin.max() > high:
+        cure = " An spm cell has one temperature; the full model follows the temperature."
+        found.append(
+            f"The temperature is outside the {celsius(low)} to {celsius(high)} at which "
+            f"{cell.name} is known, so the filter trusts the voltage less."
+            + cure
+            * settings.is_isothermal
         )
+    if not (soc.min() >= -_SOC_OVERSHOOT and soc.max() <= 1 + _SOC_OVERSHOOT):
+        found.append(
+            f"The estimated SoC leaves 0 to 1 by more than {_SOC_OVERSHOOT:g}, so neither the SoC "
+            "nor its standard deviation can be trusted. Check the capacity, the chemistry and the "
+            "sign of the current."
+        )
+    return found
 
 
-def temperature_doubts(cell: Cell, design: Design, kelvin: Array) -> list[str]:
-    low, high = design.coldest_known, design.hottest_known
-    if low <= kelvin.min() and kelvin.max() <= high:
-        return []
-    cure = "" if cell.full else " An spm cell has one temperature; the full model follows it."
-    return [
-        f"The temperature is outside the {celsius(low)} to {celsius(high)} at which {cell.name} "
-        f"is known, so the filter trusts the voltage less.{cure}"
-    ]
-
-
-def event_doubts(design: Design, events: Array, record: Record | None) -> list[str]:
-    """Without a record the words never vary, so that Python shows each warning once."""
-    bits = events.astype(int)
-    words = {
-        kalman.BAD_VOLTAGE: f"Voltages outside {design.lowest_voltage:.2f} to "
-        f"{design.highest_voltage:.2f} V were left out as faults.",
-        kalman.SPIKE: "A spike in the current, which the voltage did not follow, was left out.",
-        kalman.GAP: "There is a gap in the samples, in which charge may have flowed unseen, so the "
-        "deviation was widened.",
-        kalman.OUT_OF_RANGE: "The estimate reached a state where an electrode is empty or full, "
-        "and was held there. Check the cell and the sign of the current.",
-        kalman.MISSING: "The model keeps missing the voltage by far more than its error allows, "
-        "so neither the SoC nor its deviation can be trusted. Check the cell, the temperature and "
-        "the sign of the current.",
-    }
-    found = {bit: (bits & bit) > 0 for bit in words if (bits & bit).any()}
-    if record is None:
-        return [words[bit] for bit in found]
-    steps = np.diff(record.time, prepend=record.time[0])
-    if kalman.MISSING in found and steps @ found[kalman.MISSING] < _OFTEN_MISSING * steps.sum():
-        del found[kalman.MISSING]  # it found the SoC again
-    return [
-        f"{record.name}, at {record.time[where.argmax()]:g} s ({where.sum()} of {where.size} "
-        f"samples): {words[bit]}"
-        for bit, where in found.items()
-    ]
-
-
-def range_doubts(socs: Array) -> list[str]:
-    if socs.min() >= -_PAST_THE_END and socs.max() <= 1 + _PAST_THE_END:
-        return []
-    return [
-        f"The estimated SoC leaves 0 to 1 by more than {_PAST_THE_END:g}, so neither it nor its "
-        "deviation is to be trusted. Check the capacity, the chemistry and the current's sign."
-    ]
+def status_warnings(settings: Settings, status: Array, record: Record | None) -> list[str]:
+    """Warn of each status bit. Without a record the words never vary, so each is shown once."""
+    bits, found = status.astype(int), []
+    for bit, words in _STATUS_WARNINGS.items():
+        if not (is_set := (bits & bit) > 0).any():
+            continue
+        where = ""
+        if record is not None:
+            steps = np.diff(record.time, prepend=record.time[0])
+            if bit == kalman.MISFIT and steps @ is_set < _LASTING_MISFIT * steps.sum():
+                continue
+            first = record.time[is_set.argmax()]
+            where = f"{record.name}, at {first:g} s ({is_set.sum()} of {is_set.size} samples): "
+        found.append(where + words.format(settings.constants))
+    return found

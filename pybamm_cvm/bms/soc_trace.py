@@ -1,16 +1,41 @@
-"""What the estimator gives for a whole record."""
+"""`SocTrace`: the estimator's result for a whole record."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SocTrace(TimeSeries):
-    """The SoC, its standard deviation and the capacity, beside coulomb counting from the guess."""
+    """The filter's estimates at each sample of a record, from `SocEstimator.run`.
+
+    Attributes
+    ----------
+    record : Record
+        The samples that were filtered.
+    time : numpy.ndarray
+        The time of each sample [s].
+    soc, std : numpy.ndarray
+        The estimated SoC, and its standard deviation.
+    counted_soc : numpy.ndarray
+        The SoC by coulomb counting alone, from the estimator's SoC before the record.
+    capacity_Ah : numpy.ndarray
+        The estimated capacity [Ah].
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> record = cvm.Record(range(600), [0] * 600, [3.95] * 600)
+    >>> result = cvm.SocEstimator(cvm.load_cell("Chen2020"), 0.5).run(record)
+    >>> print(f"{result.soc[-1]:.1f} by the filter, {result.counted_soc[-1]:.1f} by counting")
+    0.7 by the filter, 0.5 by counting
+    """
 
     record: Record
     soc: Array
@@ -20,6 +45,7 @@ class SocTrace(TimeSeries):
 
     @property
     def time(self) -> Array:
+        """The time of each sample [s]."""
         return self.record.time
 
     def _columns(self) -> dict[str, Array]:
@@ -30,8 +56,24 @@ class SocTrace(TimeSeries):
             "Capacity [A.h]": self.capacity_Ah,
         }
 
-    def plot(self, figure: Any = None) -> Any:
-        """In a new matplotlib figure, or in ``figure``."""
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Plot the estimated SoC with its uncertainty, beside coulomb counting.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            The figure to draw in. The default is a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> record = cvm.Record(range(600), [0] * 600, [3.95] * 600)
+        >>> figure = cvm.SocEstimator(cvm.load_cell("Chen2020")).run(record).plot()
+        """
         from pybamm_cvm.report.soc_figure import draw_soc
 
         return draw_soc(self, figure)

@@ -1,4 +1,4 @@
-"""Run the filter over a log."""
+"""The ``estimate`` command: run the Kalman filter over a log."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def estimate(
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.bms.logs import check_log, first_guess, model_error_notes, temperature_notes
+        from pybamm_cvm.bms.logs import assumption_notes, check_log, first_guess
         from pybamm_cvm.report.series import series_files
 
         check_log(model, record)
@@ -41,8 +41,8 @@ def estimate(
             "capacity_Ah": estimator.capacity_Ah,
             "capacity_std_Ah": estimator.capacity_std_Ah,
         }
-        outcome.notes += notes + temperature_notes(model, record)
-        outcome.notes += model_error_notes(model, noise.get("model_error"))
+        assumed = assumption_notes(model, estimator._settings, record, noise.get("model_error"))
+        outcome.notes += notes + assumed
         outcome.lines += [
             f"Final SoC {estimator.soc:.4f} ± {estimator.std:.4f}; coulomb counting from "
             f"{guess:.4f} gives {result.counted_soc[-1]:.4f}.",

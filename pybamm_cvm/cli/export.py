@@ -1,4 +1,4 @@
-"""Write a cell for a BMS or another tool."""
+"""The ``export`` command: write a cell as C, an FMU, BPX or a state space."""
 
 from typing import Annotated, Any
 
@@ -12,14 +12,14 @@ from pybamm_cvm.cli.output import reporting
 def export(
     *,
     kind: Annotated[
-        str, Option("--format", metavar="c|state-space|bpx|fmu", help="What to write.")
+        str, Option("--format", metavar="c|state-space|bpx|fmu", help="The format to write.")
     ],
     cell: o.CellName = None,
     capacity: o.Capacity = None,
     dt: Annotated[
         float | None,
         Option(
-            metavar="S", help="The step.  [default: 1 for c and fmu; continuous for state-space]"
+            metavar="S", help="The time step.  [default: 1 for c and fmu; none for state-space]"
         ),
     ] = None,
     prefix: Annotated[
@@ -35,7 +35,7 @@ def export(
     as_json: o.Json = False,
     noise: dict[str, Any],
 ) -> None:
-    """Write files for a BMS or another tool."""
+    """Write a cell as C code, an FMU, a BPX file or a state space."""
     with reporting(as_json) as outcome:
         from pybamm_cvm.export.formats import export_files
 

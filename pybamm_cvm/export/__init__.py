@@ -1,1 +1,1 @@
-"""What leaves this package: C code, an FMU, BPX and a state space."""
+"""What leaves this package: a file or folder for each format. `formats` lists them."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from pybamm_cvm._errors import require_choice
 from pybamm_cvm._files import Contents
-from pybamm_cvm.bms.filter_design import Noise
+from pybamm_cvm.bms.filter_settings import Noise
 from pybamm_cvm.cells.cell import Cell
 
 # Each format's module, which is imported only when it is asked for, and the options that it takes.

@@ -1,4 +1,4 @@
-"""Both particles as one linear system."""
+"""`state_space`: both particles as one linear system, and its MATLAB file."""
 
 from __future__ import annotations
 
@@ -16,17 +16,43 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, get_scheme
+from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName, get_scheme
 from pybamm_cvm.simulation.initial_soc import check_soc, require_cell
 
-TABLE_TOLERANCE = 1e-5  # V
+_TABLE_TOLERANCE = 1e-5  # V
+_LEFT_OUT = {
+    "spm": "",
+    "full": "A state space is linear, so it holds only the particles of {0.name}, each with its "
+    "mean diffusivity at {0.temperature:g} K. A voltage from the state space lacks the "
+    "electrolyte, the hysteresis and the heat. The C and the FMU have all three.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateSpace(FrozenArrays):
-    """``dx/dt = A x + B I``, or with ``dt``, ``x[k+1] = A x[k] + B I[k]``; ``y = C x + D I``.
+    """A linear system from the current to the particles' stoichiometries, from `state_space`.
 
-    I is the current [A, discharge positive], held from each sample to the next.
+    In continuous time ``dx/dt = A x + B I``, and with a step ``x[k+1] = A x[k] + B I[k]``. The
+    outputs are ``y = C x + D I``. The current I [A] is positive in a discharge, and is held from
+    each sample to the next.
+
+    Attributes
+    ----------
+    A, B, C, D : numpy.ndarray
+        The system's matrices.
+    dt : float or None
+        The step [s], or None in continuous time.
+    states : tuple of str
+        The names of the states. These are each particle's stoichiometries from the centre
+        outward; for ``galerkin`` and ``exact``, the mean and then the higher modes.
+    outputs : tuple of str
+        ``surface_n``, ``surface_p``, ``mean_n`` and ``mean_p``, all stoichiometries.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> cvm.state_space(cvm.load_cell("Chen2020"), nodes=3).states
+    ('node_n_0', 'node_n_1', 'node_n_2', 'node_p_0', 'node_p_1', 'node_p_2')
     """
 
     A: Array
@@ -40,11 +66,41 @@ class StateSpace(FrozenArrays):
     _full: Array
 
     def initial_state(self, soc: float) -> Array:
-        """The state of a rested cell."""
+        """Return the state of a rested cell.
+
+        Parameters
+        ----------
+        soc : float
+            The SoC, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each of `states`.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> model = cvm.state_space(cvm.load_cell("Chen2020"))
+        >>> (model.C @ model.initial_state(1.0)).round(2).tolist()
+        [0.91, 0.26, 0.91, 0.26]
+        """
         return self._empty + check_soc(soc) * (self._full - self._empty)
 
     def to_scipy(self) -> Any:
-        """A ``scipy.signal.StateSpace``, for ``lsim`` or ``dlsim``."""
+        """Return the system in SciPy's form.
+
+        Returns
+        -------
+        scipy.signal.StateSpace
+            For ``lsim``, or for ``dlsim`` if the system has a step.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cvm.state_space(cvm.load_cell("Chen2020"), dt=2.0).to_scipy().dt
+        2.0
+        """
         from scipy import signal
 
         step = {} if self.dt is None else {"dt": self.dt}
@@ -84,21 +140,39 @@ def _at_ambient(cell: Cell) -> Cell:
 
 
 def state_space(
-    cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
+    cell: Cell, scheme: SchemeName = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
 ) -> StateSpace:
-    """From current to the surface and mean stoichiometries; with ``dt`` [s], stepped exactly.
+    """Return a cell's two particles as a linear system, from current to stoichiometries.
 
-    The states are each particle's stoichiometries from the centre outward (for
-    ``galerkin`` and ``exact``, the mean and then the higher modes).
+    Of a full cell the system holds only the particles, and a warning says so. Each particle then
+    has the geometric mean of its diffusivity from 0 to 100 % SoC, at ``cell.temperature``.
+
+    Parameters
+    ----------
+    cell : Cell
+        The cell.
+    scheme : str
+        The particle scheme.
+    nodes : int
+        The number of nodes in each particle.
+    dt : float, optional
+        A step [s], for which the system is discretised exactly. The default is continuous time.
+
+    Returns
+    -------
+    StateSpace
+        The matrices A, B, C and D, with the names of the states and outputs.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> cvm.state_space(cvm.load_cell("Chen2020"), dt=1.0)
+    <StateSpace, dt = 1 s: current to surface_n, surface_p, mean_n, mean_p; 12 states>
     """
     require_cell(cell)
     require_exportable(cell)
-    if cell.full:
-        warn(
-            f"A state space is linear, so it holds only the particles of {cell.name}, each with "
-            f"its mean diffusivity at {cell.temperature:g} K. A voltage from it lacks the "
-            "electrolyte, the hysteresis and the heat; the C and the FMU have them all."
-        )
+    if left_out := _LEFT_OUT[cell.model]:
+        warn(left_out.format(cell))
     cell, matrices = _at_ambient(cell), get_scheme(scheme, nodes)
     matrix, inflow = matrices.explicit()
     a = block_diag(*(matrix / e.diffusion_time for e in cell.electrodes))
@@ -120,7 +194,7 @@ def state_space(
 
 
 def matlab_file(cell: Cell, model: StateSpace) -> bytes:
-    """The system, with all that turns its outputs into a voltage."""
+    """Return a .mat file of the system, with all that turns its outputs into a voltage."""
     from scipy.io import savemat
 
     cell = _at_ambient(cell)
@@ -139,7 +213,7 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
         "thermal_voltage": cell._thermal_voltage,
     }
     for side, electrode in zip("np", cell.electrodes, strict=True):
-        stoichiometry, potential, shape = electrode.knots(TABLE_TOLERANCE, cell._thermal_voltage).T
+        stoichiometry, potential, shape = electrode.knots(_TABLE_TOLERANCE, cell._thermal_voltage).T
         contents[f"stoichiometry_{side}"] = stoichiometry
         contents[f"potential_{side}"] = potential
         contents[f"exchange_current_{side}"] = electrode.exchange_current * shape
@@ -148,8 +222,7 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
     return file.getvalue()
 
 
-def files_and_notes(
-    cell: Cell, scheme: str = DEFAULT_SCHEME, nodes: int = BMS_NODES, dt: float | None = None
-) -> tuple[Contents, list[str]]:
-    model = state_space(cell, scheme, nodes, dt)
+def files_and_notes(cell: Cell, **options: Any) -> tuple[Contents, list[str]]:
+    """Return the .mat file by name, and a note. ``options`` are those of `state_space`."""
+    model = state_space(cell, **options)
     return {"state_space.mat": matlab_file(cell, model)}, [repr(model).strip("<>")]

@@ -152,7 +152,7 @@ def test_an_spm_cell_says_that_it_has_one_temperature(plain):
     assert cold.status == cold.filter_status == cold.limits[-1] == UNKNOWN_TEMPERATURE
 
 
-def test_no_damage_passes_as_ok(each):
+def test_a_damaged_struct_is_never_reported_ok(each):
     assert each.run(HERE / "damage.c").returncode == 0
 
 
@@ -195,7 +195,7 @@ def test_the_self_test_passes_and_can_fail(build, tmp_path, name, dt):
         "*carry = owed - (next - *sum);": "",
         "- resistance * current": "+ 0.1f - resistance * current",
         "fabsf(current) <= HIGHEST_CURRENT": "!(fabsf(current) > HIGHEST_CURRENT)",
-        "return found * fabsf(most);": "return found;",
+        "return found * fabsf(highest);": "return found;",
         "*f = *found;": "",
         "return f->model.soc;": "return 0.6f - f->model.soc;",
     }.items():

@@ -7,7 +7,7 @@ import pybamm_cvm as cvm
 
 
 def points_off(result, record, soc, cell):
-    """From coulomb counting that knows the start, after the first ten minutes."""
+    """The SoC error in points against counting from the true start, after ten minutes."""
     return 100 * (result.soc - soc + record.charge / (3600 * cell.capacity_Ah))[600:]
 
 
@@ -28,7 +28,7 @@ def test_sample_by_sample_equals_the_whole_record(cell, pulses):
 
 
 @pytest.mark.parametrize("guess", [0.0, 0.5, 0.9, 1.0])
-def test_it_finds_the_soc_from_any_guess_and_knows_how_well(cell, drive, guess):
+def test_any_guess_converges_to_within_two_std(cell, drive, guess):
     result = cvm.SocEstimator(cell, guess, initial_std=0.5).run(drive)
     error = points_off(result, drive, 0.7, cell)
     assert abs(error[-1]) < 0.3
@@ -49,7 +49,7 @@ def test_a_stated_sensor_offset_is_learnt(cell, drive):
     )
 
 
-def test_bad_samples_do_not_poison_it(cell):
+def test_bad_samples_leave_the_filter_unchanged(cell):
     estimator = cvm.SocEstimator(cell, 0.5)
     for sample in ((np.nan, 3.7, 1), (1e9, 3.7, 1), (1, 3.7, -1)):
         with pytest.raises(cvm.InputError):
@@ -59,33 +59,33 @@ def test_bad_samples_do_not_poison_it(cell):
 
 
 @pytest.mark.parametrize("voltage", [0.0, -3.7, np.inf])
-def test_a_loose_wire_is_no_voltage(cell, voltage):
+def test_an_impossible_voltage_is_left_out(cell, voltage):
     with pytest.warns(UserWarning, match="left out as faults"):
         assert cvm.SocEstimator(cell, 0.5).step(0, voltage, 1)[0] == 0.5
 
 
-def test_it_says_when_the_model_does_not_explain_the_record(cell, drive):
+def test_a_lasting_misfit_is_warned_of(cell, drive):
     with pytest.warns(UserWarning, match="keeps missing"):
         cvm.SocEstimator(cell, 0.7).run(cvm.Record(drive.time, -drive.current, drive.voltage))
     with pytest.raises(cvm.InputError, match="in volts"):
         cvm.SocEstimator(cell, model_error=9.3)
 
 
-def test_it_says_when_it_leaves_the_cells_range(cell):
+def test_an_empty_electrode_is_warned_of(cell):
     with pytest.warns(UserWarning, match="empty or full"):
         soc, _ = cvm.SocEstimator(cell, 0.1).step(4.85, None, 3600)
     assert -0.05 < soc < 0
 
 
 @pytest.mark.parametrize("wrong_by", [-0.2, 0.2])
-def test_it_follows_coulomb_counting_on_the_measured_drive_cycle(fitted, udds, wrong_by):
+def test_the_filter_follows_coulomb_counting_on_the_measured_drive_cycle(fitted, udds, wrong_by):
     error = points_off(cvm.SocEstimator(fitted, 0.7816 + wrong_by).run(udds), udds, 0.7816, fitted)
     assert np.sqrt(np.mean(error**2)) < 1
     assert np.abs(error).max() < 2
 
 
-def woken(trace, wrong_by):
-    """A third of the way down, with a sensor C/100 off: errors and deviations after 600 s."""
+def late_start(trace, wrong_by):
+    """Start a third of the way down with a sensor C/100 off. Return the later errors and stds."""
     cell, record = trace.cell, trace.record
     truth = trace.initial_soc - record.charge / (3600 * cell.capacity_Ah)
     rows = slice(np.argmax(truth <= truth[0] - (truth[0] - truth.min()) / 3), None)
@@ -101,13 +101,15 @@ def woken(trace, wrong_by):
 
 @pytest.mark.filterwarnings("ignore:.*an electrode is empty")  # the LFP model, for three samples
 @pytest.mark.parametrize(("name", "bar"), [("m50t", 0.006), ("lg-hg2", 0.02), ("a123-26650", 0.06)])
-def test_woken_in_a_measured_drive_it_is_right_and_knows_how_right(fitted_campaign, name, bar):
+def test_started_within_a_measured_drive_the_error_is_small_and_within_its_std(
+    fitted_campaign, name, bar
+):
     deep = [
         trace
         for trace in fitted_campaign(name).validation
         if trace.record.charge.max() >= 1800 * trace.cell.capacity_Ah
     ]
-    runs = [woken(trace, wrong_by) for trace in deep for wrong_by in (-0.2, 0.2)]
+    runs = [late_start(trace, wrong_by) for trace in deep for wrong_by in (-0.2, 0.2)]
     assert np.mean([np.sqrt(np.mean(error**2)) for error, _ in runs]) < bar
     assert np.mean([np.mean(np.abs(error) < 2 * std) for error, std in runs]) > 0.85
     assert np.mean([np.median(std) for _, std in runs]) < 2 * bar

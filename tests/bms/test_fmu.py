@@ -46,7 +46,7 @@ def test_fmpy_finds_no_fault(unit):
     }
 
 
-def test_it_follows_python(unit, full, cold_drive):
+def test_the_fmu_follows_python(unit, full, cold_drive):
     ahead = (np.roll(each, -1) for each in (cold_drive.current, cold_drive.temperature))
     got = simulate(unit, cold_drive.time, *ahead, 0.9)
     trace = cvm.simulate(full, cold_drive, nodes=6, initial_soc=0.9)
@@ -63,7 +63,7 @@ def test_it_follows_python(unit, full, cold_drive):
 
 
 @pytest.mark.parametrize(("kelvin", "soc", "cure"), [(25, 0.5, b"kelvin"), (298, 80, b"as 0.8")])
-def test_bad_input_stops_it_with_a_reason(unit, kelvin, soc, cure):
+def test_bad_input_stops_the_fmu_with_a_reason(unit, kelvin, soc, cure):
     said = []
     with pytest.raises(Exception, match="failed"):
         simulate(

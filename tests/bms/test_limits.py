@@ -97,7 +97,7 @@ def test_a_limit_on_a_cliff_says_so(cell, soc, seconds, is_steep):
     assert any("discharge limit, so a little more" in note for note in limits.notes) == is_steep
 
 
-def test_a_cell_beyond_its_bound_may_take_nothing(cell):
+def test_a_cell_above_max_voltage_has_a_charge_limit_of_zero(cell):
     limits = cvm.SocEstimator(cell, 0.95).limits(10, max_voltage=4.0)
     assert (limits.charge_A, limits.charge_W) == (0, 0)
     assert limits.discharge_A > 0

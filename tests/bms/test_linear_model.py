@@ -11,7 +11,7 @@ from pybamm_cvm.schemes.catalogue import SCHEMES
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_scipy_steps_it_as_simulate_does(cell, drive, scheme):
+def test_scipy_steps_the_system_as_simulate_does(cell, drive, scheme):
     record = cvm.Record(drive.time[:300], drive.current[:300], hold="forward")
     trace = cvm.simulate(cell, record, scheme, 6, 0.7)
     expected = [
@@ -57,6 +57,6 @@ def test_a_step_must_be_positive(cell):
         cvm.state_space(cell, dt=0)
 
 
-def test_it_says_what_it_leaves_out_of_a_full_cell(full):
+def test_a_full_cells_missing_terms_are_warned_of(full):
     with pytest.warns(UserWarning, match="lacks the electrolyte"):
         cvm.state_space(full)

@@ -32,7 +32,7 @@ def each(request):
 
 
 @pytest.mark.parametrize("wrong_by", [-0.2, 0.2])
-def test_it_wakes_in_a_cold_cell_under_load(full, cold_drive, wrong_by):
+def test_the_filter_starts_in_a_cold_cell_under_load(full, cold_drive, wrong_by):
     truth = (0.9 - cold_drive.charge / 3600 / full.capacity_Ah)[1000:]
     woken = rows(cold_drive, slice(1000, None), offset=full.capacity_Ah / 100)
     result = cvm.SocEstimator(full, truth[0] + wrong_by).run(woken)
@@ -56,7 +56,7 @@ def test_a_lasting_bias_does_not_average_out(each):
     assert 0.01 < result.soc[-1] - truth[-1] < 2 * result.std[-1]
 
 
-def test_it_takes_its_model_error_from_the_fit(full):
+def test_the_filter_takes_the_model_error_from_the_fit(full):
     def std(soc, kelvin, **keywords):
         estimator = cvm.SocEstimator(known, soc, **keywords)
         for _ in range(100):
@@ -79,7 +79,7 @@ def test_it_takes_its_model_error_from_the_fit(full):
     assert "above the 5 A" in limits.notes[0]
 
 
-def test_a_gap_widens_the_deviation_until_the_voltage_tells(each):
+def test_a_gap_widens_the_std_until_the_voltage_corrects_the_soc(each):
     record, truth = measured(each, 0.9, [(0, 600), (1, 1200), (0, 1800)])
     kept = record.current == 0
     with pytest.warns(UserWarning, match="at 1801 s .* gap"):
@@ -95,7 +95,7 @@ def test_a_sleep_without_a_voltage_is_no_gap(each):
     assert estimator.step(0, None, 8 * 3600) == before
 
 
-def test_it_finds_the_soc_again_after_a_jump_that_no_gap_announced(each):
+def test_the_filter_recovers_from_a_jump_in_the_soc_without_a_gap(each):
     estimator = cvm.SocEstimator(each, 0.8)
     estimator.run(measured(each, 0.8, [(0.2, 1800), (0, 600)])[0])
     record, truth = measured(each, 0.4, [(0, 600), (0.2, 3000)])
@@ -108,7 +108,7 @@ def test_it_finds_the_soc_again_after_a_jump_that_no_gap_announced(each):
 
 @pytest.mark.parametrize(("amperes", "volts"), [(900, 0), (-900, 0), (30, 0), (0, 0.8), (0, -1)])
 @pytest.mark.parametrize("sample", [1, 500])
-def test_it_rides_out_a_spike(each, amperes, volts, sample):
+def test_a_spike_does_not_move_the_soc(each, amperes, volts, sample):
     record, truth = measured(each, 0.6, [(0.3, 900)])
     one = np.arange(len(record)) == sample
     result = cvm.SocEstimator(each, 0.6).run(rows(record, slice(None), amperes * one, volts * one))
@@ -125,7 +125,7 @@ def test_a_real_pulse_is_no_spike(full):
 
 
 @pytest.mark.parametrize("share", [0.85, 1.0, 1.08])
-def test_it_follows_the_capacity(each, share):
+def test_the_filter_follows_the_capacity(each, share):
     aged = cvm.load_cell(each.parameter_values(), capacity_Ah=share * each.capacity_Ah)
     record, truth = measured(aged, 0.9, [(0.5, 5400), (0, 900), (-0.5, 5400), (0, 900)] * 3, dt=10)
     estimator = cvm.SocEstimator(each, 0.9)
@@ -159,7 +159,7 @@ def test_a_long_log_is_not_refused_for_its_drift_or_its_gaps(full):
         check_log(full, cvm.Record(record.time, 3 * record.current, record.voltage))
 
 
-def test_an_estimate_far_outside_the_window_is_doubted(cell):
+def test_an_estimate_far_outside_the_window_is_warned_of(cell):
     negative, positive = (replace(e, stoichiometry_0=e.stoichiometry(0.5)) for e in cell.electrodes)
     upper_half = replace(cell, negative=negative, positive=positive)
     with pytest.warns(UserWarning, match="leaves 0 to 1"):

@@ -85,7 +85,7 @@ def test_a_prefix_must_give_usable_names(prefix, reason):
 
 def test_a_refused_prefix_writes_nothing(cell, tmp_path):
     with pytest.raises(cvm.InputError, match=r"--prefix .* already has a name"):
-        cvm.export_c(cell, tmp_path, prefix="widest")
+        cvm.export_c(cell, tmp_path, prefix="last")
     assert not list(tmp_path.iterdir())
 
 

@@ -118,3 +118,10 @@ def render(
 ) -> str:
     """Fill in ``templates/<name>.j2`` of ``package``."""
     return _environment(package, prefix).get_template(f"{name}.j2").render(context)
+
+
+def header_and_source(context: Mapping[str, Any], prefix: str, more: str = "") -> dict[str, str]:
+    """Return both files by name. The prefix is also checked against the C source ``more``."""
+    default = {name: render(name, context, DEFAULT_PREFIX) for name in ("spm.h", "spm.c")}
+    check_prefix(prefix, "".join(default.values()) + more)
+    return {with_prefix(name, prefix): render(name, context, prefix) for name in default}

@@ -1,120 +1,88 @@
-"""The model, the filter and the limits as C99 for a microcontroller."""
+"""`export_c`: write the header, the source, and a self-test with Python's answers."""
 
 import warnings
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, ResultWarning, warn
+from pybamm_cvm._errors import ResultWarning, warn
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
-from pybamm_cvm.bms.limits import Limits, demand_of, limits_of
+from pybamm_cvm.bms.filter_settings import Noise
+from pybamm_cvm.bms.limits import Limits, checked_demand, find_limits
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.numbers import c_numbers
-from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, check_prefix, render, with_prefix
-from pybamm_cvm.export.c.stored_state import export_id
+from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
+from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.run import run
 
-_TRUE_SOC, _GUESSED_SOC = 0.6, 0.5
-_HOLD = 10.0  # s
+_TRUE_SOC, _GUESSED_SOC = 0.6, 0.5  # in the self-test
+_HOLD = 10.0  # s; of the limits that are checked
 _LIMIT_TOLERANCE = 0.02
 
 
-def _limits_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
-    """The C has no finer shells to try a load on."""
+def _limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
+    """Find a new estimator's limits on its own mesh, as the C has no finer one."""
     cell, model = estimator._cell, (estimator._model, estimator._state)
-    demand = demand_of(cell, _HOLD, (None, None), None, kelvin)
-    return limits_of(cell, model, demand, estimator.soc, kelvin, 1.0)
+    demand = checked_demand(cell, _HOLD, kelvin)
+    return find_limits(cell, estimator._settings, model, demand, estimator.soc, kelvin, 1.0)
 
 
 def _check_limits(estimator: SocEstimator, nodes: int) -> None:
-    """In the cold, where a pulse reaches least deep."""
-    kelvin = estimator._setup.design.coldest_fitted
-    coarse, fine = _limits_in_c(estimator, kelvin), estimator.limits(_HOLD, temperature=kelvin)
+    """Warn if the mesh is too coarse for the limits in the cold, where a pulse is shallowest."""
+    kelvin = estimator._settings.constants.coldest_fitted
+    coarse, fine = _limits_as_in_c(estimator, kelvin), estimator.limits(_HOLD, temperature=kelvin)
     pairs = (coarse.discharge_A, fine.discharge_A), (coarse.charge_A, fine.charge_A)
     off = max(abs(ours - right) / max(ours, right, 1e-12) for ours, right in pairs)
     if off > _LIMIT_TOLERANCE:
         warn(
-            f"With {nodes} nodes the C's current limits for {_HOLD:g} s are {100 * off:.0f} % off "
-            f"at half charge and {celsius(kelvin)}. If you use them, export more nodes (--nodes).",
-            stacklevel=4,
+            f"With {nodes} nodes, the C's current limits for {_HOLD:g} s are {100 * off:.0f} % off "
+            f"at half charge and {celsius(kelvin)}. If you use the limits, export more nodes "
+            "(--nodes).",
+            stacklevel=5,
         )
 
 
-def _self_test(
-    cell: Cell, dt: float, scheme: str, nodes: int, noise: dict[str, Any]
-) -> dict[str, Any]:
-    """Python's answers to pulses that stay in range, at changing steps and temperatures."""
+def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]:
+    """Return Python's answers to pulses that stay in range, at changing steps and temperatures."""
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the caller has warned
-        guessing, knowing = (
-            SocEstimator(cell, soc, scheme=scheme, nodes=nodes, **noise)
-            for soc in (_GUESSED_SOC, _TRUE_SOC)
-        )
+        guessing, knowing = (SocEstimator(cell, s, **options) for s in (_GUESSED_SOC, _TRUE_SOC))
     pattern = np.append(0, np.repeat([1, 0, -0.5, 0.3, -1, 0], 20))
     lag = max(abs(e.flux_per_ampere) for e in cell.electrodes)
     current = pattern * min(cell.capacity_Ah * min(1, 9 / dt), 0.2 / lag)
     steps = dt * np.resize([1, 0.5], current.size)
-    design = guessing._setup.design
-    middle = np.clip(cell.temperature, design.coldest_known + 4, design.hottest_known - 4)
+    constants = guessing._settings.constants
+    middle = np.clip(cell.temperature, constants.coldest_known + 4, constants.hottest_known - 4)
     kelvin = middle + 3 * np.sin(np.maximum(np.arange(current.size), 1) / 20)
     load = Record(steps.cumsum(), current, temperature=kelvin)
-    voltage = run(cell, load, scheme, nodes, _TRUE_SOC).voltage
+    voltage = run(cell, load, *guessing._scheme, _TRUE_SOC).voltage
     rows = np.column_stack([current, kelvin, steps, voltage])[1:]
-    socs = [guessing.step(amperes, volts, step, warmth)[0] for amperes, warmth, step, volts in rows]
+    socs = [guessing.step(amperes, volts, step, sensor)[0] for amperes, sensor, step, volts in rows]
     return {
         "true_soc": _TRUE_SOC,
         "guessed_soc": _GUESSED_SOC,
         "expected": np.column_stack([rows, socs]),
-        "limits": vars(_limits_in_c(knowing, cell.temperature)),
+        "limits": vars(_limits_as_in_c(knowing, cell.temperature)),
     }
-
-
-def c_context(estimator: SocEstimator, dt: float) -> dict[str, Any]:
-    """Return all that the header's and the source's templates need."""
-    if not (isinstance(dt, Real) and 1e-4 <= dt <= 3600):
-        raise InputError(f"The step dt must be from 0.0001 to 3600 s, not {dt}.")
-    cell, (scheme, nodes) = estimator._cell, estimator._scheme
-    context = c_numbers(cell, estimator._setup, estimator._model, scheme, nodes)
-    context |= {"cell": cell, "scheme": scheme, "nodes": nodes, "dt": dt}
-    return context | {
-        "export_id": export_id(context),
-        "earlier_export_id": export_id(context, cell.name, cell.notes),
-    }
-
-
-def header_and_source(
-    context: dict[str, Any], prefix: str, more_source: str = ""
-) -> dict[str, str]:
-    """Return both files by name. The prefix is checked against ``more_source`` too."""
-    default = {name: render(name, context, DEFAULT_PREFIX) for name in ("spm.h", "spm.c")}
-    check_prefix(prefix, "".join(default.values()) + more_source)
-    return {with_prefix(name, prefix): render(name, context, prefix) for name in default}
 
 
 def files_and_notes(
-    cell: Cell,
-    scheme: str = DEFAULT_SCHEME,
-    nodes: int = BMS_NODES,
-    dt: float = 1.0,
-    prefix: str = DEFAULT_PREFIX,
-    **noise: Any,
+    cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **options: Any
 ) -> tuple[dict[str, str], list[str]]:
-    """Return the header, the source and the self-test by name, and notes for the user."""
+    """Return the three files by name, and notes. ``options`` are those of `SocEstimator`."""
     require_exportable(cell)
-    estimator = SocEstimator(cell, scheme=scheme, nodes=nodes, **noise)
-    context = c_context(estimator, dt)
+    estimator = SocEstimator(cell, **options)
+    (scheme, nodes), (lowest, highest) = estimator._scheme, cell._cut_offs
+    context = c_numbers(estimator, dt)
     files = header_and_source(context, prefix)
     _check_limits(estimator, nodes)
-    answers = _self_test(cell, dt, scheme, nodes, noise)
+    answers = _self_test(cell, dt, options)
     files[f"{prefix}_selftest.c"] = render("selftest.c", context | answers, prefix)
-    lowest, highest = cell._cut_offs
-    check = " Those are the parameter set's cut-offs: check them against your data sheet."
+    check = " Check those against your data sheet: a parameter set's cut-offs are the default."
     return files, [
         f"The code has {scheme} with {nodes} nodes (--nodes). {prefix}_step advances by {dt:g} s "
         f"(--dt), and {prefix}_advance by any time. A positive current discharges.",
@@ -128,14 +96,52 @@ def export_c(
     folder: PathLike,
     dt: float = 1.0,
     *,
-    scheme: str = DEFAULT_SCHEME,
+    scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int = BMS_NODES,
     prefix: str = DEFAULT_PREFIX,
-    **noise: float | None,
+    initial_std: float = Noise.initial_std,
+    voltage_noise: float = Noise.voltage_noise,
+    current_noise: float | None = None,
+    current_offset: float | None = None,
+    model_error: float | None = None,
+    capacity_std: float = Noise.capacity_std,
 ) -> list[Path]:
-    """Write ``spm.h``, ``spm.c`` and ``spm_selftest.c``, or the same under another ``prefix``.
+    """Write a cell's model, Kalman filter and power limits as C99 for a microcontroller.
 
-    ``dt`` [s] is the step of ``spm_step`` and ``spm_filter_step``; the other calls take any.
-    ``noise`` takes the standard deviations that `SocEstimator` does.
+    Parameters
+    ----------
+    cell : Cell
+        The cell to export.
+    folder : str or path
+        Where the files go. It is made if it does not exist.
+    dt : float
+        The step of ``spm_step`` and ``spm_filter_step`` [s]. The other calls take any step.
+    scheme : str
+        The particle scheme. It must conserve lithium.
+    nodes : int
+        The number of nodes in each particle.
+    prefix : str
+        Takes the place of ``spm`` in the names of the files, types and functions, and of ``SPM``
+        in the macros. Cells with different prefixes link into one program.
+    initial_std, voltage_noise, current_noise, current_offset, model_error, capacity_std : float
+        The filter's standard deviations, with the units and defaults of `SocEstimator`.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The header, the source and the self-test.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = cvm.export_c(cvm.load_cell("Chen2020"), folder, prefix="m50")
+    >>> [path.name for path in paths]
+    ['m50.h', 'm50.c', 'm50_selftest.c']
     """
-    return write_files(folder, files_and_notes(cell, scheme, nodes, dt, prefix, **noise)[0])
+    noise = Noise(
+        voltage_noise, current_noise, current_offset, model_error, initial_std, capacity_std
+    )
+    files, _ = files_and_notes(cell, dt, prefix, scheme=scheme, nodes=nodes, **vars(noise))
+    return write_files(folder, files)

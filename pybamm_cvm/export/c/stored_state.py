@@ -47,9 +47,8 @@ def _cell_texts(context: dict[str, Any], name: str, notes: Sequence[str]) -> Ite
         yield from (str(context["transport"].shape[1]), as_rows(context["shells"]))
         yield from (textwrap.indent(as_rows(table), " " * 4) for table in context["transport"])
     else:
-        modes = context["modes"]
-        yield from (as_floats(modes["settled"]), as_rows(modes["gains"]), as_rows(modes["rates"]))
-        yield as_floats(modes["feedthrough"])
+        yield from (as_floats(context["settled"]), as_rows(context["gains"]))
+        yield from (as_rows(context["rates"]), as_floats(context["feedthrough"]))
     for key in ("rest_error", "load_error", "temperature_error"):
         yield "\n    ".join(
             textwrap.wrap(as_floats(context["errors"][key]), 92, break_on_hyphens=False)
@@ -62,7 +61,7 @@ def export_id(context: dict[str, Any], name: str = "", notes: Sequence[str] = ()
     With the cell's ``name`` and ``notes`` it is the ID of release 0.1.0. New states are stored
     without them, so that a moved file or a reworded note loses no state.
     """
-    layout = "shells" if "shells" in context else "modes"
+    layout = context["particles"]
     layout += "" if context.get("has_surface_node", True) else " without a surface node"
     pieces = json.loads((files(__package__) / "stored_state_1.json").read_text())[layout].split()
     crc = 0

@@ -3,16 +3,15 @@
 import io
 import uuid
 import zipfile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, render
-from pybamm_cvm.export.c.sources import c_context, header_and_source
+from pybamm_cvm.export.c.numbers import c_numbers
+from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
-from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME
 
 _KINDS = {"spm": "Isothermal ({:g} K)", "full": "Full"}
 
@@ -53,17 +52,13 @@ def _zipped(members: dict[str, str | bytes]) -> bytes:
 
 
 def files_and_notes(
-    cell: Cell,
-    scheme: str = DEFAULT_SCHEME,
-    nodes: int = BMS_NODES,
-    dt: float = 1.0,
-    prefix: str = DEFAULT_PREFIX,
+    cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **mesh: Any
 ) -> tuple[Contents, list[str]]:
     """Return the unit by its file's name, and notes. ``dt`` is only the step that it suggests."""
     require_exportable(cell)
     kind = _KINDS[cell.model].format(cell.temperature)
     summary = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
-    context = c_context(SocEstimator(cell, scheme=scheme, nodes=nodes), dt) | {
+    context = c_numbers(SocEstimator(cell, **mesh), dt) | {
         "name": _as_xml_text(cell.name) or "cell",
         "description": _as_xml_text(" ".join([summary, *cell.notes])),
         "variables": _variables(cell),
@@ -81,7 +76,7 @@ def files_and_notes(
         **built,
     }
     return {f"{prefix}.fmu": _zipped(members)}, [
-        f"The unit has {scheme} with {nodes} nodes (--nodes). Its temperature is in K, and a "
-        "positive current discharges.",
-        *(f"The unit's binary is for {path.split('/')[1]}." for path in built),
+        "The FMU has {scheme} with {nodes} nodes (--nodes). Its temperature is in K, and a "
+        "positive current discharges.".format_map(context),
+        *(f"The FMU's binary is for {path.split('/')[1]}." for path in built),
     ]
