@@ -1,18 +1,19 @@
-"""A single particle model's parameters."""
+"""Cell: the parameters of one cell's single particle model."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import PathLike
+from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.cells.fields import fingerprint
 from pybamm_cvm.cells.full_terms import FittedRange, FullTerms
@@ -25,47 +26,74 @@ _HIGHEST_VOLTAGE = 10.0  # V; anything above is a pack's voltage, or is in mV
 
 
 class Origin(NamedTuple):
-    """The parameter set behind a cell, as PyBaMM's JSON, which pickles."""
+    """The parameter set behind a cell. It is kept as PyBaMM's JSON, because that can be pickled."""
 
-    plain: str  # with one phase and a diffusivity that is constant in each particle
+    plain: str  # simplified to one material in each electrode, and for spm one diffusivity
     as_loaded: str
-    options: dict[str, Any]  # that a PyBaMM model needs to run ``as_loaded``
-    fingerprint: str  # of the cell as loaded
-    temperature: float
-    cut_offs: tuple[float, float] = (0.0, _HIGHEST_VOLTAGE)  # the set's [V]
-    limits: tuple[float | None, ...] = (None, None)  # min_voltage and max_voltage, as loaded
-    remarks: tuple[str, ...] = ()  # the notes on how the source was read
-    simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` alone
+    options: dict[str, Any]  # the options that a PyBaMM model needs to run ``as_loaded``
+    temperature: float  # [K], at which the cell's tables were made
+    cut_offs: tuple[float, ...]  # the set's lower and upper voltage cut-off [V]
+    limits: tuple[float | None, ...]  # min_voltage and max_voltage, as loaded
+    fingerprint: str = ""  # of the cell as loaded
+    reading_notes: tuple[str, ...] = ()  # the notes on how the source was read
+    simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cell:
-    """A single particle model of one cell. Get one from `load_cell`, or from a fit.
+    """The parameters of a single particle model of one cell.
 
-    An ``spm`` cell stays at ``temperature``; for a full cell that is its ambient. ``notes`` says
-    what of its source was simplified, left out or is in doubt. ``dataclasses.replace`` changes
-    the resistance, an electrode's numbers and curves, or the ``full`` terms.
+    Get a cell from `load_cell` or from a fit. A cell cannot be changed in place: use
+    ``dataclasses.replace`` for the resistance, the voltage limits, an electrode or ``full``.
+
+    Attributes
+    ----------
+    name : str
+        The parameter set or the file that the cell came from.
+    negative, positive : Electrode
+        The two electrodes.
+    resistance : float
+        The series resistance [Ohm]. For a full cell, at its reference temperature.
+    temperature : float
+        The constant temperature of an ``spm`` cell, or the ambient of a full cell [K].
+    notes : tuple of str
+        What was simplified or left out of the source, or is in doubt.
+    full : FullTerms or None
+        What the full model adds to the single particle model. None for an ``spm`` cell.
+    min_voltage, max_voltage : float or None
+        The data sheet's voltage limits [V]. They become PyBaMM's cut-offs and the defaults of the
+        BMS limits, and change neither the SoC nor any voltage.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> from dataclasses import replace
+    >>> cell = replace(cvm.load_cell("Chen2020"), resistance=0.02, min_voltage=2.8)
+    >>> cell.model, round(cell.capacity_Ah, 2), cell.min_voltage
+    ('spm', 5.15, 2.8)
     """
 
     name: str
     negative: Electrode
     positive: Electrode
-    resistance: float  # in series [Ohm]
+    resistance: float
     temperature: float
     notes: tuple[str, ...]
     _origin: Origin
     full: FullTerms | None = None
-    min_voltage: float | None = None  # the data sheet's limits [V], if they were given
+    min_voltage: float | None = None
     max_voltage: float | None = None
 
     def __post_init__(self) -> None:
         if self.full is None and self.temperature != self._origin.temperature:
             raise InputError(
-                "A cell's tables are made for one temperature. Change 'Ambient temperature "
-                "[K]' in cell.parameter_values(), and load that."
+                "An spm cell's tables are made for one temperature. Change 'Ambient temperature "
+                "[K]' in cell.parameter_values(), and pass the result to load_cell."
             )
         if not 0 <= self.resistance < np.inf:
-            raise InputError(f"A series resistance cannot be {self.resistance} Ohm. Mend it.")
+            raise InputError(
+                f"A series resistance cannot be {self.resistance} Ohm. Give 0 or more."
+            )
         self._check_voltage_limits()
 
     def _check_voltage_limits(self) -> None:
@@ -96,12 +124,12 @@ class Cell:
 
     @cached_property
     def _is_as_loaded(self) -> bool:
-        """Not so after a fit, or after ``dataclasses.replace``."""
+        """Whether the cell's numbers are those that were loaded. Not so after a fit or a change."""
         return fingerprint(self) == self._origin.fingerprint
 
     @property
-    def model(self) -> str:
-        """``"spm"`` or ``"full"``."""
+    def model(self) -> Literal["spm", "full"]:
+        """The model that the cell has parameters for: ``"spm"`` or ``"full"``."""
         return "spm" if self.full is None else "full"
 
     @cached_property
@@ -111,16 +139,17 @@ class Cell:
 
     @property
     def _fitted_range(self) -> FittedRange | None:
-        """None unless the cell comes from a fit of the full model."""
+        """The fitted range and error model. None unless the cell comes from a full fit."""
         return self._terms.experience
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:
+        """The negative and the positive electrode."""
         return self.negative, self.positive
 
     @property
     def capacity_Ah(self) -> float:
-        """The charge between 0 and 100 % SoC."""
+        """The charge between 0 and 100 % SoC [Ah]."""
         return self.negative.capacity_Ah * self.negative._window
 
     @property
@@ -128,27 +157,82 @@ class Cell:
         return GAS_CONSTANT * self.temperature / FARADAY
 
     def open_circuit_voltage(self, soc: npt.ArrayLike) -> Array:
+        """Return the voltage at rest, midway between the branches of any hysteresis.
+
+        Parameters
+        ----------
+        soc : array_like
+            The state of charge, with 0 for empty and 1 for full.
+
+        Returns
+        -------
+        numpy.ndarray
+            The voltage [V] at the cell's temperature, or a full cell's reference temperature.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cvm.load_cell("Chen2020").open_circuit_voltage([0, 1]).round(2).tolist()
+        [2.5, 4.2]
+        """
         negative, positive = (e.potential(e.stoichiometry(soc)) for e in self.electrodes)
         return positive - negative
 
     @property
     def pybamm_options(self) -> dict[str, Any]:
-        """With these PyBaMM's SPM is an ``spm`` cell's model, and its SPMe a full cell's."""
+        """The options for PyBaMM's model: the SPM for an ``spm`` cell, the SPMe for a full cell.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cvm.load_cell("Chen2020").pybamm_options
+        {'contact resistance': 'true'}
+        """
         from pybamm_cvm.conversion.to_pybamm import model_options_of
 
         return model_options_of(self)
 
     def parameter_values(self) -> pybamm.ParameterValues:
-        """The cell for PyBaMM. Give the model `pybamm_options`, or its voltage is wrong."""
+        """Return the cell as PyBaMM's parameters.
+
+        Give PyBaMM's model `pybamm_options` too. Without them PyBaMM silently ignores the
+        resistance, the hysteresis and the heat.
+
+        Returns
+        -------
+        pybamm.ParameterValues
+            A new set, which you may edit and pass to `load_cell`.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> cvm.load_cell("Chen2020").parameter_values()["Nominal cell capacity [A.h]"]
+        5.0
+        """
         from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 
         return to_parameter_values(self)
 
     def save(self, path: PathLike) -> None:
-        """Write PyBaMM's own JSON, for `load_cell` or ``ParameterValues.from_json``."""
-        from pybamm_cvm.conversion.cell_file import save_cell
+        """Write the cell as PyBaMM's JSON, for `load_cell` or ``ParameterValues.from_json``.
 
-        save_cell(self, path)
+        Parameters
+        ----------
+        path : str or path
+            The file to write, usually ``cell.json``. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     cvm.load_cell("Chen2020", capacity_Ah=3).save(f"{folder}/cell.json")
+        ...     round(cvm.load_cell(f"{folder}/cell.json").capacity_Ah, 3)
+        3.0
+        """
+        from pybamm_cvm.conversion.cell_file import cell_json
+
+        write_files(Path(path).parent, {Path(path).name: cell_json(self)})
 
     def __repr__(self) -> str:
         empty, full = self.open_circuit_voltage([0, 1])

@@ -1,4 +1,4 @@
-"""One electrode, reduced to the few numbers that the voltage depends on."""
+"""Electrode: the numbers and curves of one electrode that the voltage depends on."""
 
 from dataclasses import dataclass
 
@@ -14,20 +14,46 @@ TABLE_STEPS = 2**16
 
 
 def table_grid() -> Array:
+    """The stoichiometries at which an electrode's `curves` are tabulated."""
     return np.linspace(0, 1, TABLE_STEPS + 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Electrode(FrozenArrays):
-    """``curves`` holds the potential and the kinetic shape on `table_grid`.
+    """One electrode of a `Cell`, modelled as a single particle.
 
-    The shape is the exchange current scaled to 1/2 at half filling: usually √(θ(1−θ)).
+    Attributes
+    ----------
+    diffusion_time : float
+        R²/D [s].
+    rate_constant : float
+        k₀ in the exchange-current density F·k₀·√c_e·shape [mol/(m² s), with c_e in mol/m³].
+    capacity_Ah : float
+        The charge from stoichiometry 0 to 1 [Ah].
+    stoichiometry_0, stoichiometry_100 : float
+        The stoichiometry at 0 and at 100 % SoC.
+    radius : float
+        The particle's radius R [m].
+    active_fraction : float
+        The active material's share of the electrode's volume.
+    max_concentration, electrolyte_concentration : float
+        The lithium in a full particle, and the salt c_e in the electrolyte [mol/m³].
+    curves : numpy.ndarray
+        Two columns over even stoichiometries from 0 to 1: the potential [V], and the shape of the
+        exchange current, which is 1/2 at half filling and usually √(θ(1−θ)).
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> negative = cvm.load_cell("Chen2020").negative
+    >>> round(negative.diffusion_time), round(negative.capacity_Ah, 2)
+    (1041, 5.83)
     """
 
-    diffusion_time: float  # R²/D [s]
-    rate_constant: float  # k₀ in j₀ = F·k₀·√c_e·shape [mol/(m² s), c_e in mol/m³]
-    capacity_Ah: float  # from empty to full
-    stoichiometry_0: float  # at 0 % SoC
+    diffusion_time: float
+    rate_constant: float
+    capacity_Ah: float
+    stoichiometry_0: float
     stoichiometry_100: float
     radius: float
     active_fraction: float
@@ -37,20 +63,25 @@ class Electrode(FrozenArrays):
 
     @property
     def exchange_current(self) -> float:
-        """F·k₀·√c_e times the whole surface [A]."""
+        """The scale of the exchange current: F·k₀·√c_e times the particles' surface [A]."""
         area = 3 * 3600 * self.capacity_Ah / (FARADAY * self.max_concentration * self.radius)
         return FARADAY * self.rate_constant * self.electrolyte_concentration**0.5 * area
 
     @property
     def filling(self) -> float:
-        """The change in mean stoichiometry for each coulomb that the cell gives."""
+        """The change in mean stoichiometry for each coulomb of discharge [1/C]."""
         sign = 1 if self.stoichiometry_0 > self.stoichiometry_100 else -1
         return sign / (3600 * self.capacity_Ah)
 
     @property
     def flux_per_ampere(self) -> float:
-        """The q of the unit sphere."""
+        """The dimensionless flux into the unit sphere, for each ampere of discharge [1/A]."""
         return self.filling * self.diffusion_time / 3
+
+    @property
+    def _diffusivity(self) -> float:
+        """The diffusivity D [m²/s]."""
+        return self.radius**2 / self.diffusion_time
 
     @property
     def _window(self) -> float:
@@ -58,12 +89,51 @@ class Electrode(FrozenArrays):
         return self.stoichiometry_100 - self.stoichiometry_0
 
     def stoichiometry(self, soc: npt.ArrayLike) -> Array:
+        """Convert states of charge to this electrode's stoichiometries.
+
+        Parameters
+        ----------
+        soc : array_like
+            The cell's state of charge, with 0 for empty and 1 for full.
+
+        Returns
+        -------
+        numpy.ndarray
+            The stoichiometry at rest.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> negative = cvm.load_cell("Chen2020").negative
+        >>> negative.stoichiometry([0, 1]).round(2).tolist()
+        [0.03, 0.91]
+        """
         return self.stoichiometry_0 + self._window * np.asarray(soc, dtype=float)
 
     def soc(self, stoichiometry: Array) -> Array:
+        """Convert this electrode's stoichiometries to the cell's state of charge."""
         return (stoichiometry - self.stoichiometry_0) / self._window
 
     def potential(self, stoichiometry: npt.ArrayLike) -> Array:
+        """Return the open-circuit potential, midway between the branches of any hysteresis.
+
+        Parameters
+        ----------
+        stoichiometry : array_like
+            From 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The potential [V].
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> negative = cvm.load_cell("Chen2020").negative
+        >>> negative.potential([0.5]).round(3).tolist()
+        [0.133]
+        """
         place = np.asarray(stoichiometry, dtype=float) * TABLE_STEPS
         if not ((place >= 0) & (place <= TABLE_STEPS)).all():
             raise InputError("An electrode has no potential past empty or full. Stay in 0 to 1.")
@@ -74,10 +144,10 @@ class Electrode(FrozenArrays):
     def knots(
         self, tolerance: float, thermal_voltage: float = 0.0, most: int = TABLE_STEPS
     ) -> Array:
-        """Few rows (stoichiometry, potential, shape) whose joining lines follow `curves`.
+        """Thin `curves` to few rows of (stoichiometry, potential, shape), joined by straight lines.
 
-        The voltage is then right within ``tolerance``. The shape counts in that error
-        only if ``thermal_voltage`` is given. The search gives up at ``most`` rows.
+        The lines keep the voltage within ``tolerance`` [V]. The shape's error counts only if
+        ``thermal_voltage`` is given. The search gives up at ``most`` rows.
         """
         margin = int(MARGIN * TABLE_STEPS)
         table = np.column_stack([table_grid(), self.curves])[margin:-margin]

@@ -1,4 +1,4 @@
-"""A cell's values by dotted path, such as ``full.thermal.cooling``, whatever fields it has."""
+"""Get and set a cell's values by dotted path, such as ``full.thermal.cooling``."""
 
 import hashlib
 from dataclasses import fields, is_dataclass, replace
@@ -10,7 +10,7 @@ Part = TypeVar("Part")
 
 
 def leaves(part: Any, prefix: str = "") -> dict[str, Any]:
-    """The numbers and arrays in a dataclass and in those that it holds."""
+    """The numbers and arrays in a dataclass and in the dataclasses inside it, by path."""
     found: dict[str, Any] = {}
     for field in fields(part):
         value = getattr(part, field.name)
@@ -22,6 +22,7 @@ def leaves(part: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _changes(kind: Any, part: Any, values: dict[str, Any]) -> dict[str, Any]:
+    """Turn values by path into arguments for the dataclass ``kind``. ``part`` may be None."""
     changes = {path: value for path, value in values.items() if "." not in path}
     for name in {path.split(".")[0] for path in values if "." in path}:
         below = {p.split(".", 1)[1]: v for p, v in values.items() if p.startswith(f"{name}.")}
@@ -35,7 +36,7 @@ def _changes(kind: Any, part: Any, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_leaves(part: Part, values: dict[str, Any]) -> Part:
-    """A copy with these `leaves`. A part that was None is made from those that name it."""
+    """A copy with these `leaves` changed. A part that was None is built from its leaves."""
     return replace(part, **_changes(type(part), part, values))  # type: ignore[type-var]
 
 

@@ -14,67 +14,117 @@ CURVE_POINTS = 65
 
 
 def curve_grid() -> Array:
-    """The stoichiometries of an electrode's extra curves, which are straight between them."""
+    """The stoichiometries of the curves in `ElectrodeTerms`, which are straight between them."""
     return np.linspace(0, 1, CURVE_POINTS)
 
 
 @dataclass(frozen=True, eq=False)
 class ElectrodeTerms(FrozenArrays):
-    """The arrays stand on `curve_grid`."""
+    """What the full model adds to one electrode. The arrays are over 65 even stoichiometries.
+
+    Attributes
+    ----------
+    diffusion_activation, kinetic_activation : float
+        E/R of the diffusivity and of the exchange current [K].
+    hysteresis_rate : float
+        The decay rate γ of the hysteresis state, for each electrode capacity of charge moved.
+    diffusivity : numpy.ndarray
+        D(θ) divided by the D in the electrode's ``diffusion_time``.
+    half_gap : numpy.ndarray
+        Half of the delithiation potential minus the lithiation potential [V].
+    entropic : numpy.ndarray
+        dU/dT [V/K].
+    """
 
     diffusion_activation: float = 0.0
     kinetic_activation: float = 0.0
-    hysteresis_rate: float = 0.0  # γ, for each whole capacity of the electrode that is moved
-    # D(θ) over the D of the electrode's diffusion_time
+    hysteresis_rate: float = 0.0
     diffusivity: Array = field(default_factory=lambda: np.ones(CURVE_POINTS), repr=False)
-    # Half of the delithiation minus the lithiation potential [V]
     half_gap: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
-    # dU/dT [V/K]
     entropic: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
 
 
 @dataclass(frozen=True)
 class Thermal:
-    """C dT/dt = heat − cooling·(T − ambient), for the core."""
+    """The lumped thermal model of the core: C dT/dt = heat − cooling·(T − ambient).
 
-    heat_capacity: float  # C [J/K]
-    cooling: float  # hA [W/K]
-    sensor_share: float = 1.0  # of the core's rise over the ambient, that a sensor on the can sees
+    Attributes
+    ----------
+    heat_capacity : float
+        C [J/K].
+    cooling : float
+        The heat transfer coefficient times the area [W/K].
+    sensor_share : float
+        The share of the core's rise over the ambient that a sensor on the can sees.
+    """
+
+    heat_capacity: float
+    cooling: float
+    sensor_share: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class FittedRange(FrozenArrays):
-    """What the fit saw: the ranges of its records, and how far the model missed them.
+    """The range of the fitted records, and a model of the fit's voltage error over that range.
 
-    The voltage's RMS error is hypot(rest_error, load_error·loss)·temperature_error, where the
-    loss is all that the voltage lies from the open-circuit voltage of the mean stoichiometries.
+    The voltage's RMS error is hypot(rest_error, load_error·loss)·temperature_error. The loss is
+    the voltage's distance from the open-circuit voltage of the mean stoichiometries.
+
+    Attributes
+    ----------
+    temperatures, currents, socs : numpy.ndarray
+        The lowest and the highest temperature [K], current [A] and SoC.
+    rest_error, load_error : numpy.ndarray
+        The error at rest [V], and as a share of the loss, at even SoCs from 0 to 1.
+    temperature_error : numpy.ndarray
+        A factor on the error, at even temperatures over ``temperatures``.
+    negative_error : numpy.ndarray
+        The standard deviation of the negative's potential under a 1C charge [V], at even SoCs.
     """
 
-    temperatures: Array  # the lowest and the highest [K]
-    currents: Array  # likewise [A]
-    socs: Array  # likewise
-    rest_error: Array  # [V], at even SoCs from 0 to 1
-    load_error: Array  # a share of the loss, likewise
-    temperature_error: Array  # a factor, at even temperatures over ``temperatures``
-    negative_error: Array  # standard deviation of the negative's potential under a 1C charge [V],
-    # at even SoCs from 0 to 1
+    temperatures: Array
+    currents: Array
+    socs: Array
+    rest_error: Array
+    load_error: Array
+    temperature_error: Array
+    negative_error: Array
 
 
 @dataclass(frozen=True, eq=False)
 class FullTerms:
-    """The electrodes' numbers and the cell's resistance hold at ``reference_temperature``."""
+    """What the full model adds to the single particle model: a full cell's ``cell.full``.
+
+    Attributes
+    ----------
+    reference_temperature : float
+        The temperature [K] at which all of the cell's rates, times and resistances are given.
+    negative, positive : ElectrodeTerms
+        Each electrode's activations, D(θ), hysteresis and dU/dT.
+    electrolyte_resistance : float
+        The resistance of the salt's gradient, once settled [Ohm].
+    electrolyte_time : float
+        The time constant of the electrolyte's first mode [s].
+    resistance_activation, electrolyte_resistance_activation, electrolyte_time_activation : float
+        E/R [K] of the series resistance and of the two values above.
+    thermal : Thermal or None
+        None if no record showed the cell's heating. The cell then never heats.
+    experience : FittedRange or None
+        The fitted range and error model. None for a cell that was not fitted.
+    """
 
     reference_temperature: float
     negative: ElectrodeTerms = field(default_factory=ElectrodeTerms)
     positive: ElectrodeTerms = field(default_factory=ElectrodeTerms)
     resistance_activation: float = 0.0
-    electrolyte_resistance: float = 0.0  # once settled [Ohm]
+    electrolyte_resistance: float = 0.0
     electrolyte_resistance_activation: float = 0.0
-    electrolyte_time: float = 20.0  # of its first mode [s]
+    electrolyte_time: float = 20.0
     electrolyte_time_activation: float = 0.0
-    thermal: Thermal | None = None  # None where no record showed it: the cell then never heats
+    thermal: Thermal | None = None
     experience: FittedRange | None = None
 
     @property
     def electrodes(self) -> tuple[ElectrodeTerms, ElectrodeTerms]:
+        """The negative's and the positive's terms."""
         return self.negative, self.positive

@@ -1,1 +1,1 @@
-"""A cell from and to pybamm.ParameterValues, cell.json and BPX."""
+"""Convert a Cell from and to pybamm.ParameterValues and cell.json, and read BPX."""

@@ -4,32 +4,23 @@ Those options read parameters that the cell's own options do not. docs/cells.md 
 """
 
 import re
-from typing import Any
 
 import pybamm
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.layers import LAYERS, Layers
+from pybamm_cvm.conversion.parameter_json import scaled, substituted
 from pybamm_cvm.conversion.pieces.electrolyte import SALT
 from pybamm_cvm.conversion.probe import SIDES, Probe
 
-_SALT_NAME = "Initial concentration in electrolyte [mol.m-3]"
+_INITIAL_SALT = pybamm.Parameter("Initial concentration in electrolyte [mol.m-3]")
 _USUAL_SALT = 1000.0  # mol/m³
+# The first input of these functions is the salt's concentration.
 _READS_SALT = re.compile("Exchange-current density for (plating|stripping|lithium metal)")
 _ONE_WAY_RATE = re.compile("lithiation (diffusivity|exchange-current)")
 
 
-def _at_real_salt(function: Any, salt: float) -> Any:
-    """A function whose first input is the salt's concentration, with that held at ``salt``."""
-    if not isinstance(function, pybamm.ExpressionFunctionParameter):
-        return function
-    held = {pybamm.Parameter(name): salt for name in (*function.func_args[:1], _SALT_NAME)}
-    return pybamm.ExpressionFunctionParameter(
-        function.name, pybamm.replace(function.child, held), function.func_name, function.func_args
-    )
-
-
-def _second_forms(cell: Cell, probe: Probe) -> dict[str, float]:
+def _alternative_forms(cell: Cell, probe: Probe) -> dict[str, float]:
     """The full cell's transport and heat capacity, in the other form that PyBaMM offers."""
     layers = Layers.of(probe)
     values = {
@@ -46,13 +37,14 @@ def for_added_options(values: pybamm.ParameterValues, cell: Cell) -> pybamm.Para
 
     Applying this twice changes nothing more, so it also corrects files of earlier formats.
     """
-    entries, has_stand_ins = dict(values.items()), values.get(_SALT_NAME) == SALT
+    entries, has_stand_ins = dict(values.items()), values.get(_INITIAL_SALT.name) == SALT
     if has_stand_ins or not cell._is_as_loaded:
         # The set's rates for each direction would replace the fitted ones.
         entries = {name: v for name, v in entries.items() if not _ONE_WAY_RATE.search(name)}
     if has_stand_ins:
         salt = cell.negative.electrolyte_concentration
+        salt = salt if salt < SALT else _USUAL_SALT
         for name in filter(_READS_SALT.search, values):
-            entries[name] = _at_real_salt(values[name], salt if salt < SALT else _USUAL_SALT)
-        entries |= _second_forms(cell, Probe(values))
+            entries[name] = substituted(scaled(values[name], 1, salt), {_INITIAL_SALT: salt})
+        entries |= _alternative_forms(cell, Probe(values))
     return pybamm.ParameterValues(entries)

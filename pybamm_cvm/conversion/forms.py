@@ -1,4 +1,4 @@
-"""The full model's forms, an Arrhenius factor and a coarse curve, in PyBaMM's functions."""
+"""Read a set's functions in the full model's two forms: an Arrhenius law and a coarse curve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,20 +11,23 @@ from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.physics.tables import MARGIN
 
-_WARMTHS = (-35.0, 20.0)  # K from the reference temperature
-_SHARE = 0.01  # of a rate or a resistance, beyond which a departure is named
+_TEMPERATURE_SHIFTS = (-35.0, 20.0)  # K from the reference temperature
+_NOTED_ERROR = 0.01  # a larger relative error in a rate or a resistance gets a note
 FINE_GRID = np.linspace(0.01, 0.99, 393)
 
 
-def slowing(activation: float, reference: float, kelvin: Any) -> Any:
+def arrhenius_factor(activation: float, reference: float, kelvin: Any) -> Any:
+    """The factor on a time or a resistance at ``kelvin``, as a PyBaMM expression."""
     return pybamm.exp(activation * (1 / kelvin - 1 / reference)) if activation else 1.0
 
 
-def read_activation(probe: Probe, what: str, slowness: Callable[[Any], Any]) -> float:
-    """E/R of a time or a resistance, from its values, or an array of them, at a temperature."""
-    kelvins = probe.temperature + np.array(_WARMTHS)
-    cold = 1 / kelvins - 1 / probe.temperature
-    base, *others = (np.ravel(slowness(pybamm.Scalar(k))) for k in (probe.temperature, *kelvins))
+def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any], Any]) -> float:
+    """Fit the activation E/R [K] to a function of temperature. A poor fit gets a note."""
+    kelvins = probe.temperature + np.array(_TEMPERATURE_SHIFTS)
+    inverse_difference = 1 / kelvins - 1 / probe.temperature
+    base, *others = (
+        np.ravel(time_or_resistance(pybamm.Scalar(k))) for k in (probe.temperature, *kelvins)
+    )
     if not np.any([base, *others]):
         return 0.0
     with np.errstate(all="ignore"):
@@ -32,11 +35,15 @@ def read_activation(probe: Probe, what: str, slowness: Callable[[Any], Any]) -> 
     if not np.isfinite(logs).all():
         probe.notes.append(f"{what} is not positive at every temperature; it became a constant.")
         return 0.0
-    activation = float(cold @ logs.mean(axis=1) / (cold @ cold))
-    if (off := np.abs(np.expm1(activation * cold[:, None] - logs)).max()) > _SHARE:
+    activation = float(
+        inverse_difference @ logs.mean(axis=1) / (inverse_difference @ inverse_difference)
+    )
+    if (
+        error := np.abs(np.expm1(activation * inverse_difference[:, None] - logs)).max()
+    ) > _NOTED_ERROR:
         probe.notes.append(
-            f"{what} does not follow one Arrhenius law; it became the nearest, which is up to "
-            f"{off:.0%} off between {kelvins[0]:g} and {kelvins[1]:g} K."
+            f"{what} does not follow one Arrhenius law; the nearest law is used, and is up to "
+            f"{error:.0%} off between {kelvins[0]:g} and {kelvins[1]:g} K."
         )
     return activation
 
@@ -44,7 +51,10 @@ def read_activation(probe: Probe, what: str, slowness: Callable[[Any], Any]) -> 
 def read_curve(
     probe: Probe, what: str, function: Callable[[Array], Array], tolerance: float | None = None
 ) -> Array:
-    """A function of stoichiometry on `curve_grid`. Without a tolerance it is a positive rate."""
+    """Sample a function of stoichiometry on `curve_grid`. Lost detail gets a note.
+
+    ``tolerance`` is absolute. Without one the function is a rate, which must stay positive.
+    """
     grid = curve_grid()
     # Published curves have poles at empty and full, so the ends continue from just inside.
     curve = function(np.clip(grid, MARGIN, 1 - MARGIN))
@@ -54,10 +64,12 @@ def read_curve(
         probe.notes.append(f"{what} is not positive everywhere; there it keeps the nearest value.")
         return np.interp(grid, grid[usable], curve[usable])
     fine = function(FINE_GRID)
-    off = np.abs(np.interp(FINE_GRID, grid, curve) - fine) / (tolerance or 5 * _SHARE * fine)
-    if not off.max() <= 1:
+    error = np.abs(np.interp(FINE_GRID, grid, curve) - fine) / (
+        tolerance or 5 * _NOTED_ERROR * fine
+    )
+    if not error.max() <= 1:
         probe.notes.append(
             f"{what} became a table of {grid.size} points, which misses its detail near "
-            f"stoichiometry {FINE_GRID[off.argmax()]:.2f}."
+            f"stoichiometry {FINE_GRID[error.argmax()]:.2f}."
         )
     return curve

@@ -1,4 +1,4 @@
-"""From a plain parameter set to the numbers of a Cell."""
+"""Read an Electrode from a parameter set that has one material in each electrode."""
 
 from typing import Any
 
@@ -28,6 +28,7 @@ def read_curves(probe: Probe, side: str) -> tuple[Array, Array]:
 
 
 def read_electrode(probe: Probe, side: str, window: tuple[float, float]) -> Electrode:
+    """Read one electrode, given its stoichiometries at 0 and 100 % SoC."""
     phase, (potential, exchange) = probe.phase(side), read_curves(probe, side)
     radius, middle = probe.number(phase.R_typ), exchange[TABLE_STEPS // 2]
     numbers: dict[str, Any] = {
@@ -43,7 +44,7 @@ def read_electrode(probe: Probe, side: str, window: tuple[float, float]) -> Elec
         raise InputError(
             f"The {side.lower()} electrode needs a finite potential, and a positive "
             f"radius, diffusivity, capacity and exchange current, but lacks one{where}. "
-            "Mend the parameter set."
+            "Correct the parameter set."
         )
     electrode = Electrode(
         **numbers,
@@ -53,11 +54,12 @@ def read_electrode(probe: Probe, side: str, window: tuple[float, float]) -> Elec
         electrolyte_concentration=float(probe.c_e.value),
         curves=np.column_stack([potential, exchange / (2 * middle)]),
     )
-    _check_table(probe, side, electrode)
+    _note_table_error(probe, side, electrode)
     return electrode
 
 
-def _check_table(probe: Probe, side: str, electrode: Electrode) -> None:
+def _note_table_error(probe: Probe, side: str, electrode: Electrode) -> None:
+    """Add a note if the potential is too sharp for the electrode's table."""
     between = table_grid()[:-1] + 0.5 / TABLE_STEPS
     low, high = sorted(electrode.stoichiometry([0, 1]))
     # Some published fits have poles, far from where the cell ever goes.

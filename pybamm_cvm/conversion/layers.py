@@ -1,4 +1,4 @@
-"""The negative electrode, the separator and the positive electrode, as the salt meets them."""
+"""The three layers that the electrolyte fills: negative electrode, separator and positive."""
 
 from typing import NamedTuple, Self
 
@@ -14,12 +14,15 @@ _CELLS, _MODES = 200, 20
 
 
 class Layers(NamedTuple):
+    """Each array has a value for each of `LAYERS`."""
+
     thickness: Array
     porosity: Array
-    efficiency: Array  # of transport
+    efficiency: Array  # transport efficiency
 
     @classmethod
     def of(cls, probe: Probe) -> Self:
+        """Read the layers from a parameter set, each at its middle."""
         thickness = probe.numbers(f"{layer} thickness [m]" for layer in LAYERS)
         middles = np.cumsum(thickness) - thickness / 2
         porosity = np.array(
@@ -33,23 +36,25 @@ class Layers(NamedTuple):
 
     @property
     def path(self) -> float:
-        """The length of free electrolyte that resists as much, between the electrodes' means."""
+        """The length [m] of free electrolyte with the resistance between the electrodes' means."""
         return float(self.thickness / self.efficiency @ [1 / 3, 1, 1 / 3])
 
     def modes(self) -> tuple[float, float, float]:
-        """The first mode's rate over the diffusivity [1/m²]; and for all the others as one,
-        their share of `path` and how many times faster they are.
+        """The salt's diffusion modes, as three numbers.
+
+        They are the first mode's rate divided by the diffusivity [1/m²]; the share of `path` in all
+        other modes; and how many times faster than the first those are, taken as one mode.
         """
-        held = np.repeat(self.porosity * self.thickness / _CELLS, _CELLS)
-        halves = np.repeat(self.thickness / self.efficiency / (2 * _CELLS), _CELLS)
-        links = 1 / (halves[1:] + halves[:-1])
+        volumes = np.repeat(self.porosity * self.thickness / _CELLS, _CELLS)
+        half_resistances = np.repeat(self.thickness / self.efficiency / (2 * _CELLS), _CELLS)
+        conductances = 1 / (half_resistances[1:] + half_resistances[:-1])
         rates, vectors = eigh_tridiagonal(
-            (np.append(links, 0) + np.append(0, links)) / held,
-            -links / np.sqrt(held[1:] * held[:-1]),
+            (np.append(conductances, 0) + np.append(0, conductances)) / volumes,
+            -conductances / np.sqrt(volumes[1:] * volumes[:-1]),
             select="i",
             select_range=(1, _MODES),
         )
-        source = np.repeat([1, 0, -1], _CELLS) / (_CELLS * np.sqrt(held))
+        source = np.repeat([1, 0, -1], _CELLS) / (_CELLS * np.sqrt(volumes))
         shares = (source @ vectors) ** 2 / (rates * self.path)
         rest = float(1 - shares[0])
         return float(rates[0]), rest, rest / float(shares[1:] @ (rates[0] / rates[1:]))

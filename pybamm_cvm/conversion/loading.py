@@ -1,4 +1,4 @@
-"""From a set's name, a file or ParameterValues to a Cell."""
+"""Load a Cell from a set's name, a file or pybamm.ParameterValues."""
 
 import os
 from dataclasses import replace
@@ -10,54 +10,33 @@ from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.cells.cell import Cell, Origin
 from pybamm_cvm.cells.fields import fingerprint
-from pybamm_cvm.conversion.checks.ranges import refuse_impossible, unusual_numbers
-from pybamm_cvm.conversion.checks.survey import doubts_after, doubts_before
+from pybamm_cvm.conversion import checks, simplify
 from pybamm_cvm.conversion.from_pybamm import read_electrode
-from pybamm_cvm.conversion.full_cell import read_full
 from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries
 from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
+from pybamm_cvm.conversion.pieces import read_full
 from pybamm_cvm.conversion.probe import SIDES, Probe
-from pybamm_cvm.conversion.simplify import (
-    constant_diffusivity,
-    model_options,
-    one_phase,
-    uniform_and_steady,
-    with_a_potential,
-)
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 
 
-def _check_kind(values: pybamm.ParameterValues) -> None:
-    for side in SIDES:
-        if not any(f"{p}{side} particle radius [m]" in values for p in ("", "Primary: ")):
-            raise InputError(
-                f"It has no {side.lower()} particle, as in a half cell, a lead-acid cell "
-                "or an equivalent circuit. Start from a full cell such as Chen2020; "
-                "with_scheme runs half cells in PyBaMM."
-            )
-
-
-def _reduce(name: str, values: pybamm.ParameterValues) -> Cell:
-    """Its notes are what had to be simplified."""
+def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[str, Any]) -> Cell:
+    """Make a cell from a checked set. The cell's notes say what had to be simplified."""
     as_loaded = dumps(values)
-    # From here on only what survived the JSON counts, so a saved cell is the one we ran.
-    plain, notes = one_phase(loads(as_loaded))
+    # Only what survives the JSON is read, so that the saved cell equals the cell that we run.
+    plain, notes = simplify.to_single_phase(loads(as_loaded))
     probe = Probe(plain)
-    probe.notes += notes + uniform_and_steady(probe)
+    probe.notes += notes + simplify.hold_constant(probe)
     electrodes = []
     for side, window in zip(SIDES, read_windows(probe), strict=True):
         if not probe.full:
-            probe.notes += constant_diffusivity(probe, side, window)
+            probe.notes += simplify.hold_diffusivity(probe, side, window)
         electrodes.append(read_electrode(probe, side, window))
-    (negative, positive), temperature = electrodes, probe.temperature
-    cut_offs, limits = read_cut_offs(probe)
-    origin = Origin(
-        dumps(plain), as_loaded, model_options(values), "", temperature, cut_offs, limits
-    )
+    (negative, positive), (cut_offs, limits) = electrodes, read_cut_offs(probe)
+    origin = Origin(dumps(plain), as_loaded, options, probe.temperature, cut_offs, limits)
     resistance = probe.resistance(probe.T)
-    cell = Cell(name, negative, positive, resistance, temperature, (), origin, None, *limits)
+    cell = Cell(name, negative, positive, resistance, probe.temperature, (), origin, None, *limits)
     if probe.full:
         cell = read_full(cell, probe)
     origin = origin._replace(fingerprint=fingerprint(cell), temperature=cell.temperature)
@@ -65,29 +44,27 @@ def _reduce(name: str, values: pybamm.ParameterValues) -> Cell:
 
 
 def _build(name: str, source: Source) -> Cell:
+    """Check a source and make its cell, with all the notes."""
     check_own_entries(source.values)
-    _check_kind(source.values)
-    refuse_impossible(source.values)
-    values, mended = with_a_potential(source.values)
+    checks.refuse_impossible(source.values)
+    values, ocp_notes = simplify.fill_missing_ocp(source.values)
     values.update({"Contact resistance [Ohm]": values.get("Contact resistance [Ohm]", 0.0)})
-    doubts, options = unusual_numbers(values), model_options(values)
+    check_notes, options = list(checks.unusual_numbers(values)), simplify.model_options(values)
     try:
-        doubts += doubts_before(Probe(values, options))
+        check_notes += checks.notes_on_curves(Probe(values, options))
         if source.initial_soc is not None:
             phases = {"particle phases": options.get("particle phases", ("1", "1"))}
-            values.set_initial_state(
-                float(source.initial_soc), options=pybamm.BatteryModelOptions(phases)
-            )
-        cell = _reduce(name, values)
+            values.set_initial_state(source.initial_soc, options=pybamm.BatteryModelOptions(phases))
+        cell = _simplified_cell(name, values, options)
     except Exception as error:
-        if not doubts:
+        if not check_notes:
             raise
-        outcome = error if isinstance(error, InputError) else f"It then fails ({_cause(error)})."
-        raise InputError(f"{' '.join(doubts)} {outcome}") from error
-    remarks = (*source.notes, *mended)
-    doubts += doubts_after(Probe(values, options), cell)
-    origin = cell._origin._replace(remarks=remarks, simplifications=cell.notes)
-    return replace(cell, notes=(*cell.notes, *remarks, *doubts), _origin=origin)
+        outcome = error if isinstance(error, InputError) else f"Loading fails ({_cause(error)})."
+        raise InputError(f"{' '.join(check_notes)} {outcome}") from error
+    reading_notes = (*source.notes, *ocp_notes)
+    check_notes += checks.notes_on_cell(Probe(values, options), cell)
+    origin = cell._origin._replace(reading_notes=reading_notes, simplifications=cell.notes)
+    return replace(cell, notes=(*cell.notes, *reading_notes, *check_notes), _origin=origin)
 
 
 def _cause(error: Exception) -> str:
@@ -95,11 +72,12 @@ def _cause(error: Exception) -> str:
 
 
 def cell_from_bpx(name: str, document: dict[str, Any]) -> Cell:
+    """Make a cell from a parsed BPX document."""
     return _build(name, bpx_source(document))
 
 
 def rescale(cell: Cell, capacity_Ah: float) -> Cell:
-    """The same cell with more or less electrode area."""
+    """The same cell with its electrode area scaled to ``capacity_Ah``."""
     values, factor = runnable_values(cell), capacity_Ah / cell.capacity_Ah
     resistance = "Contact resistance [Ohm]"
     growing = ("Electrode width [m]", "Cell volume [m3]", "Cell cooling surface area [m2]")
@@ -108,24 +86,52 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
         | {resistance: scaled(values[resistance], 1 / factor)}
         | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
-    if cell.full and (seen := cell.full.experience):
-        values.update(own_entries({"full.experience.currents": seen.currents * factor}))
-    return _build(cell.name, Source(values, cell._origin.remarks))
+    if fitted := cell._fitted_range:
+        values.update(own_entries({"full.experience.currents": fitted.currents * factor}))
+    resized = _build(cell.name, Source(values, cell._origin.reading_notes))
+    return replace(resized, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage)
 
 
 def load_cell(
     source: PathLike | pybamm.ParameterValues, *, capacity_Ah: float | None = None
 ) -> Cell:
-    """A cell from a PyBaMM set's name, a PyBaMM .json or a BPX file, or ParameterValues.
+    """Load a cell from a PyBaMM parameter set, a cell.json or a BPX file.
 
-    ``capacity_Ah`` scales the electrode area, so that 0 to 100 % SoC is that charge.
+    A file is read as data: loading runs no code from it, and is safe in threads.
+
+    Parameters
+    ----------
+    source : str, path or pybamm.ParameterValues
+        The name of a PyBaMM set such as ``"Chen2020"``, the path of a cell.json or of a BPX
+        file (.json or .yaml), or the parameters themselves.
+    capacity_Ah : float, optional
+        Scale the electrode area, the heat capacity and the cooling so that the cell holds this
+        charge [Ah] from 0 to 100 % SoC.
+
+    Returns
+    -------
+    Cell
+        The cell. ``cell.notes`` says what was simplified, left out or is in doubt.
+
+    Raises
+    ------
+    InputError
+        If the source is missing, is not a cell with two particle electrodes, or has values with
+        which no model can run.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020", capacity_Ah=2.5)
+    >>> cell.model, round(cell.capacity_Ah, 3)
+    ('spm', 2.5)
     """
     if capacity_Ah is not None:
         require_positive("The capacity", capacity_Ah)
     given = isinstance(source, pybamm.ParameterValues)
     if not given and not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"A cell comes from a set's name, a .json file or pybamm.ParameterValues, "
+            f"A cell comes from a set's name, a cell.json, a BPX file or pybamm.ParameterValues, "
             f"not from a {type(source).__name__}."
         )
     name = "ParameterValues" if given else os.fsencode(source).decode(errors="replace")
@@ -136,6 +142,6 @@ def load_cell(
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set
         raise InputError(
-            f"The cell {name} cannot be used ({_cause(error)}). Mend it "
-            "so that it runs in PyBaMM's SPM with initial_soc."
+            f"The cell {name} cannot be used ({_cause(error)}). Correct the "
+            "parameters so that they run in PyBaMM's SPM with initial_soc."
         ) from error

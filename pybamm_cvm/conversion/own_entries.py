@@ -96,6 +96,7 @@ RULES = {
 
 
 def check_version(entries: Mapping[str, Any]) -> None:
+    """Refuse a set that a later release wrote."""
     version = entries.get(VERSION, 1)
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
@@ -123,14 +124,10 @@ def check_own_entries(values: pybamm.ParameterValues) -> None:
         )
 
 
-def is_full(values: pybamm.ParameterValues) -> bool:
-    return bool(values.get(IS_FULL, 0))
-
-
-def labels(options: dict[str, Any], full: bool) -> dict[str, Any]:
+def labels(options: dict[str, Any], model: str) -> dict[str, Any]:
     """The entries that say which format a set is in, and which model runs it."""
     text = pybamm.Scalar(0, name=repr(options))
-    return {VERSION: FORMAT_VERSION, IS_FULL: int(full), OPTIONS: text}
+    return {VERSION: FORMAT_VERSION, IS_FULL: int(model == "full"), OPTIONS: text}
 
 
 def stored_options(values: pybamm.ParameterValues) -> dict[str, Any] | None:
@@ -159,6 +156,7 @@ def own_entries(numbers: dict[str, Any]) -> dict[str, Any]:
 
 
 def _decoded(name: str, value: Any) -> Any:
+    """Convert an own entry to a number, a flag or an array, and check it against its rule."""
     if isinstance(value, pybamm.Scalar):
         with suppress(ValueError, RecursionError):
             value = np.array(json.loads(value.name[: 40 * _LONGEST_LIST]))

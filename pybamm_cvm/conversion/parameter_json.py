@@ -1,15 +1,20 @@
-"""PyBaMM's JSON for parameter sets, and functions as that JSON holds them."""
+"""Parameter sets as PyBaMM's JSON, and changes to functions in the form that the JSON gives them.
+
+After `loads`, each parameter is a number or a `Formula`: an expression with named inputs.
+"""
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pybamm
+from pybamm import ExpressionFunctionParameter as Formula
 
 
 def interpolant(name: str, x: Any, y: Any) -> Callable[[Any], Any]:
+    """A PyBaMM function of one input, with straight lines between the points (x, y)."""
     order = np.argsort(x)
 
     def table(sto: Any) -> Any:
@@ -19,7 +24,7 @@ def interpolant(name: str, x: Any, y: Any) -> Callable[[Any], Any]:
 
 
 def _storable(name: str, value: Any) -> Any:
-    """``value`` in a form that still runs after ``to_json``."""
+    """Convert a parameter to a form that still runs after PyBaMM's ``to_json``."""
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], tuple | list):
         x, y = value[1]  # PyBaMM's (name, (x, y)) table
         return interpolant(value[0], np.ravel(x), np.ravel(y))
@@ -31,76 +36,64 @@ def _storable(name: str, value: Any) -> Any:
     if len(inputs) == len(arguments):
         return value
     expression = pybamm.convert_to_symbol(value(*map(pybamm.Parameter, inputs)))
-    return pybamm.ExpressionFunctionParameter(name, expression, value.__name__, inputs)
+    return Formula(name, expression, value.__name__, inputs)
 
 
-def _plain(value: Any) -> Any:
+def _encode_numpy(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} cannot be written as JSON")
 
 
-def dumps(values: pybamm.ParameterValues) -> str:
+def dumps(values: Mapping[str, Any]) -> str:
+    """The parameters as PyBaMM's JSON, one to a line."""
     storable = {name: _storable(name, value) for name, value in values.items()}
-    entries = pybamm.ParameterValues(storable).to_json()
     lines = [
-        f"  {json.dumps(name)}: {json.dumps(value, default=_plain)}"
-        for name, value in entries.items()
+        f"  {json.dumps(name)}: {json.dumps(value, default=_encode_numpy)}"
+        for name, value in pybamm.ParameterValues(storable).to_json().items()
     ]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def loads(text: str) -> pybamm.ParameterValues:
+    """The inverse of `dumps`. Only for text that we wrote; a user's file needs `read_cell_json`."""
     return pybamm.ParameterValues.from_json(json.loads(text))
 
 
-def scaled(value: Any, factor: float, first_input: float | None = None) -> Any:
-    """A number or function from `loads`, times ``factor``.
+def as_stored(values: Mapping[str, Any]) -> pybamm.ParameterValues:
+    """The parameters as they come back from a file."""
+    return loads(dumps(values))
 
-    ``first_input`` holds the function's first input at that value.
-    """
-    if not isinstance(value, pybamm.ExpressionFunctionParameter):
-        return value * factor
-    expression = value.child
-    if first_input is not None:
-        held = {pybamm.Parameter(value.func_args[0]): first_input}
-        expression = pybamm.replace(expression, held)
-    return pybamm.ExpressionFunctionParameter(
-        value.name, factor * expression, value.func_name, value.func_args
-    )
+
+def substituted(value: Any, changes: Mapping[Any, Any], factor: float = 1) -> Any:
+    """A number or formula times ``factor``, with the symbols in ``changes`` replaced."""
+    if not isinstance(value, Formula):
+        return value if factor == 1 else value * factor
+    expression = pybamm.replace(value.child, changes) if changes else value.child
+    expression = expression if factor == 1 else factor * expression
+    return Formula(value.name, expression, value.func_name, value.func_args)
+
+
+def scaled(value: Any, factor: float, first_input: Any = None) -> Any:
+    """A number or formula times ``factor``, with its first input held at ``first_input``."""
+    held = [] if first_input is None else getattr(value, "func_args", [])[:1]
+    return substituted(value, {pybamm.Parameter(name): first_input for name in held}, factor)
 
 
 def rewritten(value: Any, inputs: list[str], change: Callable[..., Any]) -> Any:
-    """A number or function from `loads`, as ``change(what it was, *its inputs)``.
+    """The formula ``change(old expression, *inputs)``, for a number or formula.
 
-    ``inputs`` names them where the value itself does not.
+    ``inputs`` supplies the names of the inputs that the value itself does not name.
     """
-    if not isinstance(value, pybamm.ExpressionFunctionParameter):
-        value = pybamm.ExpressionFunctionParameter(
-            "changed", pybamm.convert_to_symbol(value), "changed", []
-        )
+    if not isinstance(value, Formula):
+        value = Formula("changed", pybamm.convert_to_symbol(value), "changed", [])
     names = [*value.func_args, *inputs[len(value.func_args) :]]
     expression = change(value.child, *map(pybamm.Parameter, names))
     if isinstance(expression, pybamm.Scalar):
         return float(expression.value)
-    return pybamm.ExpressionFunctionParameter(value.name, expression, value.func_name, names)
+    return Formula(value.name, expression, value.func_name, names)
 
 
-def is_zero(value: Any) -> bool:
-    """For a number or function from `loads`."""
-    symbol = value.child if isinstance(value, pybamm.ExpressionFunctionParameter) else value
-    if isinstance(symbol, pybamm.Interpolant):
-        return not np.any(symbol.y)
-    return bool(pybamm.is_scalar_zero(pybamm.convert_to_symbol(symbol)))
-
-
-def mean_of(values: list[Any]) -> Any:
-    """Of numbers or functions of one input, from `loads`."""
-    sto = pybamm.Parameter("sto")
-    terms = [
-        pybamm.replace(value.child, {pybamm.Parameter(value.func_args[0]): sto})
-        if isinstance(value, pybamm.ExpressionFunctionParameter)
-        else pybamm.convert_to_symbol(value)
-        for value in values
-    ]
-    return pybamm.ExpressionFunctionParameter("mean", sum(terms) / len(terms), "mean", ["sto"])
+def expression_of(value: Any) -> pybamm.Symbol:
+    """A number or formula as a bare expression."""
+    return value.child if isinstance(value, Formula) else pybamm.convert_to_symbol(value)

@@ -1,4 +1,4 @@
-"""Ask a parameter set for numbers, through the expressions that PyBaMM's models use."""
+"""Evaluate a parameter set, through the same expressions that PyBaMM's models use."""
 
 import math
 from collections.abc import Iterable
@@ -9,12 +9,12 @@ import numpy.typing as npt
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.conversion.own_entries import REFERENCE, is_full, own_numbers
+from pybamm_cvm.conversion.own_entries import IS_FULL, REFERENCE, own_numbers
 
 SIDES = ("Negative", "Positive")
 BRANCHES = ("lithiation", "delithiation")
 
-WINDOW_LIMITS = ("minimum stoichiometry", "maximum stoichiometry")  # which only BPX states
+WINDOW_LIMITS = ("minimum stoichiometry", "maximum stoichiometry")  # only BPX states these
 _POINTS_AT_ONCE = 8200  # PyBaMM keeps an array for each term of a formula while it evaluates one
 
 
@@ -22,24 +22,31 @@ class Material(NamedTuple):
     """One active material of an electrode."""
 
     side: str
-    prefix: str  # of its parameters' names
-    phase: Any
+    phase: Any  # PyBaMM's parameters of the material
+
+    @property
+    def prefix(self) -> str:
+        """The start of its parameters' names: "Primary: ", "Secondary: " or nothing."""
+        return str(self.phase.phase_prefactor)
 
     @property
     def label(self) -> str:
+        """The name for messages, such as "secondary negative"."""
         return f"{self.prefix.replace(':', '')}{self.side}".lower()
 
 
 class Probe:
-    """It asks at the ambient temperature, or for a full cell at the reference temperature.
+    """Evaluates a parameter set at its ambient temperature, or a full cell's reference temperature.
 
-    ``notes`` collects what those who ask have to say of the set.
+    ``own`` has this package's entries. Code that reads the set appends to ``notes`` what it had to
+    simplify or leave out.
     """
 
     def __init__(
         self, values: pybamm.ParameterValues, options: dict[str, Any] | None = None
     ) -> None:
-        self.values, self.full, self.own = values, is_full(values), own_numbers(values)
+        self.values, self.own = values, own_numbers(values)
+        self.full = bool(values.get(IS_FULL))
         self.notes: list[str] = []
         self.param = pybamm.LithiumIonParameters(pybamm.BatteryModelOptions(options or {}))
         zero = pybamm.Scalar(0)
@@ -60,7 +67,7 @@ class Probe:
         return np.array([self.number(pybamm.Parameter(name)) for name in names])
 
     def curve(self, build: Any, points: npt.ArrayLike) -> Array:
-        """``build(x)`` at ``points``, with x a state as it is in a model."""
+        """Evaluate ``build(x)`` at ``points``. x is a state vector, as it is in a model."""
         count = np.size(points)
         length = min(count, _POINTS_AT_ONCE)
         columns = np.resize(points, (math.ceil(count / length), length, 1)).astype(float)
@@ -70,28 +77,27 @@ class Probe:
         return np.ravel(parts)[:count].astype(float)
 
     def phase(self, side: str, which: str = "primary") -> Any:
+        """PyBaMM's symbolic parameters of one active material."""
         return self.param.domain_params[side.lower()].phase_params[which]
 
-    def material(self, side: str, which: str = "primary") -> Material:
-        phase = self.phase(side, which)
-        return Material(side, phase.phase_prefactor, phase)
-
     def materials(self) -> list[Material]:
-        """Those that have a potential as a curve, which an MSMR set's do not."""
+        """The active materials whose potential is a curve. An MSMR set has none."""
         options = self.param.options
         return [
-            self.material(side, which)
+            Material(side, self.phase(side, which))
             for side in (SIDES if options["open-circuit potential"] != "MSMR" else ())
             for which in options.phases[side.lower()]
         ]
 
     def has_branches(self, side: str, prefix: str = "") -> bool:
-        return all(f"{prefix}{side} electrode {way} OCP [V]" in self.values for way in BRANCHES)
+        return all(
+            f"{prefix}{side} electrode {branch} OCP [V]" in self.values for branch in BRANCHES
+        )
 
     def potential(self, phase: Any, sto: npt.ArrayLike, branch: str | None = None) -> Array:
-        """Of one branch. A full cell's own lies midway between its two."""
+        """The potential [V] of one branch. Without a branch, a full cell gives the mean of both."""
         if branch is None and self.full:
-            return np.mean([self.potential(phase, sto, way) for way in BRANCHES], axis=0)
+            return np.mean([self.potential(phase, sto, branch) for branch in BRANCHES], axis=0)
         return self.curve(lambda x: phase.U(x, self.T, branch), sto)
 
     def exchange_current_density(self, phase: Any, sto: npt.ArrayLike, T: Any = None) -> Array:
@@ -108,7 +114,7 @@ class Probe:
         return self.number(self.param.R_contact(T))
 
     def outside(self) -> tuple[float, float]:
-        """The cell's volume and surface area, or else those of its electrodes."""
+        """The cell's volume [m³] and surface area [m²], or else those of its electrode stack."""
         area = self.number(self.param.A_cc)
         return (
             self.values.get("Cell volume [m3]", area * self.number(self.param.L_x)),
@@ -117,7 +123,7 @@ class Probe:
 
 
 def barrier(sto: Array) -> Array:
-    """What PyBaMM adds to every potential near empty and full."""
+    """The term [V] that PyBaMM adds to every potential near empty and full."""
     names = ["Negative electrode OCP [V]", "Negative electrode OCP entropic change [V.K-1]"]
     flat = pybamm.ParameterValues(dict.fromkeys([*names, "Reference temperature [K]"], 0.0))
     state = pybamm.StateVector(slice(0, sto.size))

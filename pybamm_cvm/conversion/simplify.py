@@ -1,4 +1,4 @@
-"""Reduce a parameter set to one phase and one diffusivity per electrode, and say so."""
+"""Simplify a parameter set to one material and one diffusivity in each electrode, with notes."""
 
 from typing import Any
 
@@ -6,8 +6,14 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.conversion.blend import FILLINGS, blend, material_tables
-from pybamm_cvm.conversion.parameter_json import dumps, interpolant, is_zero, loads, mean_of, scaled
+from pybamm_cvm.conversion.blend import STOICHIOMETRIES, blend, material_tables
+from pybamm_cvm.conversion.parameter_json import (
+    Formula,
+    as_stored,
+    expression_of,
+    interpolant,
+    scaled,
+)
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 
@@ -15,7 +21,7 @@ _MOST_REACTIONS = 50  # of MSMR, whose published sets have up to 6
 
 
 def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
-    """What a PyBaMM model must be told to run this set."""
+    """The options that a PyBaMM model needs to run this set."""
     if "Number of reactions in negative electrode" in values:
         counts = [values[f"Number of reactions in {side.lower()} electrode"] for side in SIDES]
         if not all(count in range(1, _MOST_REACTIONS + 1) for count in counts):
@@ -34,22 +40,30 @@ def model_options(values: pybamm.ParameterValues) -> dict[str, Any]:
     return {"particle phases": phases, "surface form": "algebraic"} if "2" in phases else {}
 
 
-def with_a_potential(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
-    """Sets with hysteresis often give the OCP as 0, or not at all. The branches' mean stands in."""
-    values, notes = loads(dumps(values)), []
+def _is_zero(symbol: pybamm.Symbol) -> bool:
+    if isinstance(symbol, pybamm.Interpolant):
+        return not np.any(symbol.y)
+    return bool(pybamm.is_scalar_zero(symbol))
+
+
+def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+    """Where an OCP is 0 or absent, as in many sets with hysteresis, use its branches' mean."""
+    values, notes = as_stored(values), []
     for start in (
         f"{p}{side} electrode" for side in SIDES for p in ("", "Primary: ", "Secondary: ")
     ):
         branches = [
-            values[name] for way in BRANCHES if (name := f"{start} {way} OCP [V]") in values
+            values[name] for branch in BRANCHES if (name := f"{start} {branch} OCP [V]") in values
         ]
-        if branches and is_zero(values.get(f"{start} OCP [V]", 0)):
-            values.update({f"{start} OCP [V]": mean_of(branches)})
+        if branches and _is_zero(expression_of(values.get(f"{start} OCP [V]", 0))):
+            curves = [expression_of(scaled(each, 1, pybamm.Parameter("sto"))) for each in branches]
+            values[f"{start} OCP [V]"] = Formula("mean", sum(curves) / len(curves), "mean", ["sto"])
             notes.append(f"'{start} OCP [V]' is 0 or absent; it became the mean of its branches.")
     return values, notes
 
 
 def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
+    """An MSMR electrode's potential, kinetics and diffusivity, as tables over stoichiometry."""
     phase, potential = probe.phase(side), np.linspace(5.5, -0.5, 60001)
     filling = probe.curve(lambda u: phase.x(u, probe.T), potential)
     inside = np.abs(filling - 0.5) < 0.5 - 1e-4
@@ -61,9 +75,9 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     # MSMR's flux follows the potential; in Fick's form that is a factor on D.
     steepness = -probe.curve(lambda u: phase.dxdU(u, probe.T), potential)
     factor = filling * (1 - filling) * FARADAY / (GAS_CONSTANT * probe.temperature * steepness)
-    fickian = np.interp(FILLINGS, filling, factor * probe.diffusivity(phase, filling))
-    diffusivity = interpolant("diffusivity", FILLINGS, fickian)
-    curves = (np.interp(FILLINGS, filling, curve) for curve in (potential, exchange))
+    fickian = np.interp(STOICHIOMETRIES, filling, factor * probe.diffusivity(phase, filling))
+    diffusivity = interpolant("diffusivity", STOICHIOMETRIES, fickian)
+    curves = (np.interp(STOICHIOMETRIES, filling, curve) for curve in (potential, exchange))
     return material_tables(side, probe, *curves) | {
         f"{side} particle diffusivity [m2.s-1]": lambda sto, T: diffusivity(sto),
         f"Initial concentration in {side.lower()} electrode [mol.m-3]": float(
@@ -72,7 +86,8 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     }
 
 
-def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+def to_single_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+    """Replace blends and MSMR reactions with one plain material. Returns the set and notes."""
     options = model_options(values)
     if not options:
         return values, []
@@ -92,11 +107,11 @@ def one_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, l
                 "equilibrium potential, the larger one's R²/D, and no hysteresis."
             )
     kept = {k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))}
-    return loads(dumps(pybamm.ParameterValues(kept))), notes
+    return as_stored(kept), notes
 
 
-def uniform_and_steady(probe: Probe) -> list[str]:
-    """Put numbers in ``probe.values`` for what varies in time or across an electrode."""
+def hold_constant(probe: Probe) -> list[str]:
+    """Make numbers in the probe's set of what varies in time or place. Returns notes."""
     numbers = {"Ambient temperature [K]": (pybamm.Scalar(probe.ambient), "at the start")}
     for side in SIDES:
         half = probe.param.domain_params[side.lower()].L / 2
@@ -110,21 +125,21 @@ def uniform_and_steady(probe: Probe) -> list[str]:
             numbers[name] = pybamm.FunctionParameter(name, middle), "in the middle of the electrode"
     notes = []
     for name, (symbol, where) in numbers.items():
-        if isinstance(probe.values.get(name), pybamm.ExpressionFunctionParameter):
+        if isinstance(probe.values.get(name), Formula):
             probe.values[name] = probe.number(symbol)
             notes.append(f"'{name}' is a function; it became its value {where}.")
     return notes
 
 
-def constant_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
-    """Hold the diffusivity in ``probe.values`` at its geometric mean over the window."""
+def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
+    """Hold the probe's diffusivity at its geometric mean over the window. Returns notes."""
     phase = probe.phase(side)
     across = probe.diffusivity(phase, points := np.linspace(*window, 201))
     if not (across > 0).all():
         raise InputError(
             f"The {side.lower()} diffusivity is not positive at stoichiometry "
-            f"{points[np.argmin(across > 0)]:.3g}. If it is a table, which is extrapolated past "
-            "its ends, extend it."
+            f"{points[np.argmin(across > 0)]:.3g}. If the diffusivity is a table, extend the "
+            "table: PyBaMM extrapolates past its ends."
         )
     if not across.max() > across.min() * (1 + 1e-9):
         return []

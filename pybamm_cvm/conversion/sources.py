@@ -11,8 +11,7 @@ import pybamm
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.conversion.own_entries import check_version
-from pybamm_cvm.conversion.safe_json import check_formulas
+from pybamm_cvm.conversion.cell_file import read_cell_json
 
 # Far more than a cell needs, and little enough to read in seconds.
 _MOST_MB = {"JSON": 32, "YAML": 4}
@@ -24,9 +23,11 @@ _CURE = "Give a cell.json or a BPX file."
 
 
 class Source(NamedTuple):
+    """A parameter set, with notes on how its file was read."""
+
     values: pybamm.ParameterValues
     notes: tuple[str, ...] = ()
-    initial_soc: float | None = None  # where the values are still to be started
+    initial_soc: float | None = None  # if the initial concentrations must still be set to this SoC
 
 
 def bpx_source(document: dict[str, Any]) -> Source:
@@ -37,7 +38,7 @@ def bpx_source(document: dict[str, Any]) -> Source:
 
 
 def _dictionary(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
-    """Refuse a name that is given twice with two values, as the order would decide between them."""
+    """Build a section of a file. A name may come twice only with the same value."""
     entries: dict[str, Any] = {}
     for name, value in pairs:
         if not isinstance(name, str) or len(name) > _LONGEST_NAME or len(pairs) > _MOST_ENTRIES:
@@ -110,16 +111,16 @@ def _read_file(path: Path) -> Source:
         raise InputError(f"The file holds no parameters. {_CURE}")
     if kind == "YAML" or "Header" in document or "Parameterisation" in document:
         return bpx_source(document)
-    check_version(document)
-    check_formulas(document)
-    return Source(pybamm.ParameterValues.from_json(document))
+    return Source(read_cell_json(document))
 
 
 def is_set(source: PathLike) -> bool:
+    """Whether ``source`` names one of PyBaMM's parameter sets."""
     return isinstance(source, str) and source in pybamm.parameter_sets
 
 
 def find_source(source: PathLike) -> Source:
+    """Read the set or the file that ``source`` names. A set's name wins over a file's."""
     if is_set(source):
         return Source(pybamm.ParameterValues(source))
     if (path := Path(source).expanduser()).is_file():
@@ -127,4 +128,4 @@ def find_source(source: PathLike) -> Source:
     names = sorted(pybamm.parameter_sets)
     close = difflib.get_close_matches(str(source), names, n=1)
     advice = f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
-    raise InputError(f"It is neither a file nor a PyBaMM parameter set. {advice}")
+    raise InputError(f"That name is neither a file nor a PyBaMM parameter set. {advice}")

@@ -1,4 +1,4 @@
-"""What the parameter set behind a cell offers to a fit of the full model."""
+"""The initial guess for a fit of the full model, from the parameter set behind a cell."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -21,20 +21,22 @@ from pybamm_cvm.conversion.pieces import (
     potential,
 )
 from pybamm_cvm.conversion.probe import Probe
-from pybamm_cvm.conversion.simplify import one_phase, uniform_and_steady
+from pybamm_cvm.conversion.simplify import hold_constant, to_single_phase
 
 
 def starting_terms(cell: Cell) -> FullTerms:
-    """The set's dU/dT, D(θ), hysteresis, electrolyte, heat and activations; off where it has none.
+    """A full cell's terms, or else those that the cell's parameter set gives.
 
-    They hold at the cell's temperature, and D(θ) has a geometric mean of 1 over the window.
-    A full cell gives its own terms.
+    A set may give dU/dT, D(θ), hysteresis, an electrolyte, heat and activations; what it lacks is
+    off. The terms hold at the cell's temperature. D(θ) has a geometric mean of 1 over the window.
     """
-    if cell.full is not None:
-        return cell.full
-    probe = Probe(one_phase(loads(cell._origin.as_loaded))[0])
+    return cell.full or _terms_of_the_set(cell)
+
+
+def _terms_of_the_set(cell: Cell) -> FullTerms:
+    probe = Probe(to_single_phase(loads(cell._origin.as_loaded))[0])
     probe.temperature = cell.temperature
-    uniform_and_steady(probe)
+    hold_constant(probe)
     found = {"full.resistance_activation": read_activation(probe, "", probe.resistance)}
     for piece in (potential, diffusion, kinetics, hysteresis):
         found |= piece.read(cell, probe)
@@ -46,8 +48,8 @@ def starting_terms(cell: Cell) -> FullTerms:
         {path.removeprefix("full."): v for path, v in found.items() if path.startswith("full.")},
     )
     sides = []
-    for electrode, extra in zip(cell.electrodes, terms.electrodes, strict=True):
+    for electrode, side_terms in zip(cell.electrodes, terms.electrodes, strict=True):
         window = electrode.stoichiometry(np.linspace(0, 1, 201))
-        mean = np.exp(np.log(np.interp(window, curve_grid(), extra.diffusivity)).mean())
-        sides.append(replace(extra, diffusivity=extra.diffusivity / mean))
+        mean = np.exp(np.log(np.interp(window, curve_grid(), side_terms.diffusivity)).mean())
+        sides.append(replace(side_terms, diffusivity=side_terms.diffusivity / mean))
     return replace(terms, negative=sides[0], positive=sides[1])

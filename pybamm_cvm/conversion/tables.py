@@ -1,4 +1,4 @@
-"""Curves as the few points that a file needs."""
+"""Thin a curve to the few points that a file needs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +10,11 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.conversion.parameter_json import interpolant
 
 POTENTIAL_TOLERANCE = 1e-5  # V
-SHAPE_TOLERANCE = 2e-4  # of an exchange current, which is worth at most 0.01 mV
+SHAPE_TOLERANCE = 2e-4  # relative, of an exchange current; at most 0.01 mV in the voltage
 
 
 def thinned(curve: Array, tolerance: npt.ArrayLike) -> tuple[Array, Array]:
-    """Points of a curve on an even grid from 0 to 1, whose joining lines stay that close."""
+    """Points (x, y) whose lines stay within ``tolerance`` of a curve on an even 0 to 1 grid."""
     grid, kept = np.linspace(0, 1, curve.size), np.array([0, curve.size - 1])
     while (error := np.abs(np.interp(grid, grid[kept], curve[kept]) - curve) / tolerance).max() > 1:
         worst = np.repeat(np.maximum.reduceat(error, kept[:-1]), np.diff(kept))
@@ -23,7 +23,7 @@ def thinned(curve: Array, tolerance: npt.ArrayLike) -> tuple[Array, Array]:
 
 
 def table(name: str, curve: Array, tolerance: npt.ArrayLike = 1e-13) -> Callable[[Any], Any]:
-    """A PyBaMM function of the stoichiometry."""
+    """The thinned curve as a PyBaMM function of the stoichiometry."""
     x, y = thinned(curve, tolerance)
     if np.all(np.ptp(y) <= np.asarray(tolerance)):
         return lambda sto: float(y[0])

@@ -1,81 +1,131 @@
-"""Write a Cell's numbers back into the parameter set that it came from."""
+"""Convert a Cell to PyBaMM's parameters, by writing its numbers into the set that it came from."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.conversion import windows
 from pybamm_cvm.conversion.added_options import for_added_options
-from pybamm_cvm.conversion.full_cell import full_options, write_full
+from pybamm_cvm.conversion.from_pybamm import read_curves
 from pybamm_cvm.conversion.own_entries import PREFIX, labels
-from pybamm_cvm.conversion.parameter_json import loads
+from pybamm_cvm.conversion.parameter_json import Formula, as_stored, loads, rewritten, scaled
+from pybamm_cvm.conversion.pieces import full_options, write_full
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
-from pybamm_cvm.conversion.probe import SIDES, WINDOW_LIMITS, Probe
-from pybamm_cvm.conversion.spm_cell import SPM_OPTIONS, write_spm
-from pybamm_cvm.conversion.windows import LOWER, LOWERED, imbalance, window_values, with_cut_offs
+from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
+from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, SHAPE_TOLERANCE, table
 from pybamm_cvm.physics.constants import FARADAY
 
-# BPX brings these. No model reads them, and they would contradict the new numbers.
-_STALE = (*WINDOW_LIMITS, "surface area per unit volume [m-1]")
+_SPM_OPTIONS = {"contact resistance": "true"}
+# Our own entries, and those from BPX that no model reads, would contradict a changed cell.
+_STALE = re.compile(rf"^{PREFIX}|(imum stoichiometry|surface area per unit volume \[m-1\])$")
+
+
+def _spm_electrode_values(probe: Probe, side: str, electrode: Electrode) -> dict[str, Any]:
+    values, (potential, exchange) = probe.values, read_curves(probe, side)
+    wanted = FARADAY * electrode.rate_constant * electrode.electrolyte_concentration**0.5
+    ratio = wanted * electrode.curves[:, 1] / exchange
+    factor = table("factor", ratio, SHAPE_TOLERANCE * ratio)
+    old_diffusivity = probe.diffusivity(probe.phase(side), 0.5)[0]
+    diffusivity = f"{side} particle diffusivity [m2.s-1]"
+    kinetics = f"{side} electrode exchange-current density [A.m-2]"
+    changes = {
+        diffusivity: scaled(values[diffusivity], electrode._diffusivity / old_diffusivity, 0.5),
+        kinetics: rewritten(
+            values[kinetics],
+            ["c_e", "c_s_surf", "c_s_max", "T"],
+            lambda old, c_e, c_s_surf, c_s_max, T: old * factor(c_s_surf / c_s_max),
+        ),
+    }
+    if np.abs(difference := electrode.curves[:, 0] - potential).max() > 1e-9:
+        shift = table("correction", difference, POTENTIAL_TOLERANCE)
+        for branch in ("", *(f"{branch} " for branch in BRANCHES)):
+            if (name := f"{side} electrode {branch}OCP [V]") in values:
+                changes[name] = rewritten(values[name], ["sto"], lambda old, sto: old + shift(sto))
+    return changes
+
+
+def _write_spm(cell: Cell, geometry: Probe) -> pybamm.ParameterValues:
+    """An ``spm`` cell's parameters, on top of a set that holds the cell's geometry.
+
+    The set's functions are scaled and shifted, not replaced, so they keep their dependence on the
+    temperature and on the electrolyte.
+    """
+    entries, name = dict(geometry.values.items()), "Contact resistance [Ohm]"
+    for side, electrode in zip(SIDES, cell.electrodes, strict=True):
+        entries |= _spm_electrode_values(geometry, side, electrode)
+    old = geometry.resistance(geometry.T)
+    varies = old > 0 and isinstance(entries[name], Formula)
+    entries[name] = scaled(entries[name], cell.resistance / old) if varies else cell.resistance
+    return as_stored(entries)
 
 
 def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]:
+    """The parameters that give an electrode its radius and capacity, and start it full."""
     active, c_max = electrode.active_fraction, electrode.max_concentration
     volume = 3600 * electrode.capacity_Ah / (FARADAY * c_max * active)
     porosity = f"{side} electrode porosity"
+    concentration = f"concentration in {side.lower()} electrode [mol.m-3]"
     return {
         f"{side} particle radius [m]": electrode.radius,
         f"{side} electrode active material volume fraction": active,
         porosity: min(probe.values.get(porosity, 1), 1 - active),
         f"{side} electrode thickness [m]": volume / probe.number(probe.param.A_cc),
-        f"Maximum concentration in {side.lower()} electrode [mol.m-3]": c_max,
-        f"Initial concentration in {side.lower()} electrode [mol.m-3]": (
-            electrode.stoichiometry_100 * c_max
-        ),
+        f"Maximum {concentration}": c_max,
+        f"Initial {concentration}": electrode.stoichiometry_100 * c_max,
     }
+
+
+def _spm_options(cell: Cell) -> dict[str, Any]:
+    return (cell._origin.options if cell._is_as_loaded else {}) | _SPM_OPTIONS
+
+
+# For each model: its writer, its PyBaMM options, and what replaces entries of a set as loaded.
+# A BPX file gives the initial hysteresis for one SoC only.
+_MODELS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "spm": (_write_spm, _spm_options, lambda cell: {}),
+    "full": (write_full, full_options, initial_states),
+}
 
 
 def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
-    """The set that PyBaMM runs just as our own engines run ``cell``."""
+    """Write the cell's numbers into its simplified set, which PyBaMM runs as our engine does."""
     origin = Probe(loads(cell._origin.plain))
-    entries = {
-        name: value
-        for name, value in origin.values.items()
-        if not (name.endswith(_STALE) or name.startswith(PREFIX))
-    }
-    entries[LOWER] = cell._cut_offs[0]
+    entries = {name: value for name, value in origin.values.items() if not _STALE.search(name)}
+    entries[windows.CUT_OFFS[0]] = cell._cut_offs[0]
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
-    geometry = Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, full=False)))
-    values = (
-        write_spm(cell, geometry) if cell.full is None else write_full(cell, cell.full, geometry)
-    )
-    values.update(window_values(cell, Probe(values)))
+    write, _, _ = _MODELS[cell.model]
+    values = write(cell, Probe(pybamm.ParameterValues(entries | labels(_SPM_OPTIONS, "spm"))))
+    values.update(windows.window_values(cell, Probe(values)))
     return values
 
 
 def model_options_of(cell: Cell) -> dict[str, Any]:
-    if cell.full is not None:
-        return full_options(cell.full)
-    return (cell._origin.options if cell._is_as_loaded else {}) | SPM_OPTIONS
+    """The options that PyBaMM's model needs to run the cell."""
+    _, options, _ = _MODELS[cell.model]
+    return dict(options(cell))
 
 
 def runnable_values(cell: Cell) -> pybamm.ParameterValues:
-    """`to_parameter_values` without its warning."""
+    """The parameters for our own runs in PyBaMM: an unchanged cell's are those that were loaded."""
     if not cell._is_as_loaded:
         return plain_parameter_values(cell)
+    _, options, replacements = _MODELS[cell.model]
     values = loads(cell._origin.as_loaded)
-    values.update(labels(model_options_of(cell), cell.full is not None))
-    if cell.full is not None:  # a BPX file gives them for one SoC only
-        values.update(initial_states(cell))
-    if (cell.min_voltage, cell.max_voltage) != cell._origin.limits or PREFIX + LOWERED in values:
-        values = with_cut_offs(values, cell, Probe(loads(cell._origin.plain)))
+    values.update(labels(options(cell), cell.model) | replacements(cell))
     return values
 
 
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
-    for doubt in imbalance(cell):
-        warn(doubt, stacklevel=4)
-    return for_added_options(runnable_values(cell), cell)
+    """The parameters for a user, who may add options and start the cell at any SoC."""
+    for warning in windows.imbalance(cell):
+        warn(warning, stacklevel=4)
+    values = runnable_values(cell)
+    windows.update_cut_offs(values, cell)
+    return for_added_options(values, cell)

@@ -1,4 +1,4 @@
-"""Where 0 and 100 % SoC lie in each electrode."""
+"""Each electrode's stoichiometry window from 0 to 100 % SoC, and the voltage cut-offs around it."""
 
 from contextlib import suppress
 from typing import Any
@@ -8,123 +8,112 @@ import pybamm
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
-from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.conversion.parameter_json import loads
+from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 
-Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 %
+Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 % SoC
 VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
+CUT_OFFS = ("Lower voltage cut-off [V]", "Upper voltage cut-off [V]")
+
+# Our own entries. Each pair is for the lower and the upper cut-off.
 _ENDS = [[f"{side.lower()} stoichiometry at {end}% SOC" for end in (0, 100)] for side in SIDES]
-_BALANCE = "positive over negative capacity"
-LOWER, UPPER = CUT_OFFS = "Lower voltage cut-off [V]", "Upper voltage cut-off [V]"
-_STATED, _RAISED = "stated cut-off [V]", "raised cut-off [V]"
-_STATED_LOWER, LOWERED = "stated lower cut-off [V]", "lowered cut-off [V]"
-# Where a data sheet's limit is the cut-off, the one that it replaced is kept under these names.
-_REPLACED = ("lower cut-off of the set [V]", "upper cut-off of the set [V]")
-_DERATED = 0.05  # V; a max_voltage so far below the full cell is meant to stop a charge early
-_WARMTHS = (-50.0, 40.0)  # K from the reference temperature, at which a full cell may rest
+_CAPACITY_RATIO = "positive over negative capacity"
+_OF_THE_SET = ("lower cut-off of the set [V]", "upper cut-off of the set [V]")  # if replaced
+_STATED = ("stated lower cut-off [V]", "stated cut-off [V]")  # before it was widened
+_WIDENED = ("lowered cut-off [V]", "raised cut-off [V]")
+
+_MARGIN = 1e-3  # V, between a widened cut-off and the rested cell
+_DERATING = 0.05  # V; a max_voltage so far below the full cell is meant to stop a charge early
+_LOW_SOC = 0.02  # a lower cut-off above this SoC is meant to stop a discharge early
+_TEMPERATURE_SHIFTS = (-50.0, 40.0)  # K from the reference, at which a full cell may rest
 
 
-def rested_voltages(probe: Probe, windows: Windows, warmth: float = 0.0) -> list[float]:
-    """As PyBaMM finds them: at the reference temperature, after a discharge and a charge."""
-    T = probe.param.T_ref + warmth
-    ways = [("delithiation", "lithiation"), ("lithiation", "delithiation")]
-    voltages = []
-    for end, branches in enumerate(ways if probe.full else [(None, None)] * 2):
+def _windows_of(cell: Cell) -> Windows:
+    return [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
+
+
+def _rested_voltages(probe: Probe, windows: Windows, shift: float = 0.0) -> list[float]:
+    """The voltages at 0 and 100 % SoC, ``shift`` kelvin from the reference temperature.
+
+    As in PyBaMM, a cell with hysteresis is empty after a discharge and full after a charge.
+    """
+    T, voltages = probe.param.T_ref + shift, []
+    for end, branches in enumerate([BRANCHES[::-1], BRANCHES] if probe.full else [[None] * 2] * 2):
         negative, positive = (
-            probe.number(probe.phase(side).U(pybamm.Scalar(window[end]), T, way))
-            for side, window, way in zip(SIDES, windows, branches, strict=True)
+            probe.number(probe.phase(side).U(pybamm.Scalar(window[end]), T, branch))
+            for side, window, branch in zip(SIDES, windows, branches, strict=True)
         )
         voltages.append(positive - negative)
     return voltages
 
 
+def _may_widen(cell: Cell, end: int) -> bool:
+    """Whether to widen a cut-off. One that stops a run well before empty or full is kept."""
+    low, full = cell.open_circuit_voltage([_LOW_SOC, 1]).tolist()
+    if end == 0:
+        return cell.min_voltage is None and cell._cut_offs[0] < low
+    return cell.max_voltage is None or cell.max_voltage >= full - _DERATING
+
+
+def _cut_off(cell: Cell, probe: Probe, end: int, widen: bool = True) -> dict[str, Any]:
+    """The lower (0) or upper (1) cut-off, widened for PyBaMM to start there, and our entries."""
+    stated, outward, own = cell._cut_offs[end], (-1, 1)[end], {}
+    if (cell.min_voltage, cell.max_voltage)[end] is not None:
+        own[_OF_THE_SET[end]] = cell._origin.cut_offs[end]
+    if widen and _may_widen(cell, end):
+        to_ambient = probe.ambient - probe.number(probe.param.T_ref)
+        shifts = _TEMPERATURE_SHIFTS if probe.full else (0, to_ambient)
+        rested = max(outward * _rested_voltages(probe, _windows_of(cell), s)[end] for s in shifts)
+        # A published set rests right on its cut-offs, and stays as it was published.
+        slack = 1e-5 if cell._is_as_loaded and _CAPACITY_RATIO not in probe.own else -_MARGIN
+        if rested > outward * stated + slack:
+            own |= {_STATED[end]: stated, _WIDENED[end]: outward * (rested + _MARGIN)}
+    return {CUT_OFFS[end]: own.get(_WIDENED[end], stated)} | own_entries(own)
+
+
+def update_cut_offs(values: pybamm.ParameterValues, cell: Cell) -> None:
+    """Write the data sheet's limits into the cell's parameters, and let PyBaMM start it empty."""
+    ours = has_our_windows(values)
+    for end, limit in enumerate((cell.min_voltage, cell.max_voltage)):
+        if limit != cell._origin.limits[end] or (ours and end == 0):
+            for names in (_OF_THE_SET, _STATED, _WIDENED):
+                values.pop(PREFIX + names[end], None)
+            values.update(_cut_off(cell, Probe(values if ours else loads(cell._origin.plain)), end))
+
+
+def read_cut_offs(probe: Probe) -> tuple[tuple[float, ...], tuple[float | None, ...]]:
+    """The set's two cut-offs, and the data sheet's two limits, each of which may be None."""
+    of_the_set, limits = [], []
+    for end, name in enumerate(CUT_OFFS):
+        stated = probe.number(pybamm.Parameter(name if name in probe.values else VOLTAGES[end]))
+        if probe.own.get(_WIDENED[end]) == stated:  # not so once a user has set another cut-off
+            stated = probe.own[_STATED[end]]
+        of_the_set.append(probe.own.get(_OF_THE_SET[end], stated))
+        limits.append(stated if _OF_THE_SET[end] in probe.own else None)
+    return tuple(of_the_set), tuple(limits)
+
+
 def window_values(cell: Cell, probe: Probe) -> dict[str, Any]:
-    """For a probe that holds the cell's potentials already."""
-    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
-    voltages = rested_voltages(probe, windows)
-    ends = dict(zip(np.ravel(_ENDS).tolist(), np.ravel(windows), strict=True))
-    own = ends | {_BALANCE: cell.positive.capacity_Ah / cell.negative.capacity_Ah}
-    return dict(zip(VOLTAGES, voltages, strict=True)) | own_entries(own) | _upper(cell, probe)
+    """The parameters that give PyBaMM the cell's windows, and the upper cut-off that they need.
 
-
-def _rest_range(cell: Cell, probe: Probe) -> tuple[float, float]:
-    """The lowest voltage of the empty cell and the highest of the full one, at any temperature."""
-    windows = [(float(e.stoichiometry_0), float(e.stoichiometry_100)) for e in cell.electrodes]
-    warmths = _WARMTHS if probe.full else (0, probe.ambient - probe.number(probe.param.T_ref))
-    empty, full = zip(*(rested_voltages(probe, windows, w) for w in warmths), strict=True)
-    return min(empty), max(full)
-
-
-def lowered_cut_off(cell: Cell, values: pybamm.ParameterValues) -> dict[str, float]:
-    """The entries that let PyBaMM start the empty cell, if it rests below the set's cut-off."""
-    if cell.min_voltage is not None or PREFIX + _BALANCE not in values:
-        return {}
-    stated, lowest = cell._cut_offs[0], _rest_range(cell, Probe(values))[0] - 1e-3
-    own = own_entries({_STATED_LOWER: stated, LOWERED: lowest})
-    return {LOWER: lowest} | own if lowest < stated else {}
-
-
-def _upper(cell: Cell, probe: Probe) -> dict[str, Any]:
-    """The upper cut-off, and our entries on both. PyBaMM cannot start a cell above it."""
-    highest = _rest_range(cell, probe)[1]
-    limits, upper = (cell.min_voltage, cell.max_voltage), cell._cut_offs[1]
-    own = {
-        n: v for n, v, limit in zip(_REPLACED, cell._origin.cut_offs, limits, strict=True) if limit
-    }
-    derated = cell.max_voltage is not None and upper < cell.open_circuit_voltage(1) - _DERATED
-    published = cell._is_as_loaded and _BALANCE not in probe.own  # these rest right on the cut-off
-    if not derated and highest > upper + (1e-5 if published else -1e-3):
-        own |= {_STATED: upper, _RAISED: highest + 1e-3}
-    return {UPPER: own.get(_RAISED, upper)} | own_entries(own)
-
-
-def with_cut_offs(
-    values: pybamm.ParameterValues, cell: Cell, probe: Probe
-) -> pybamm.ParameterValues:
-    """A copy of ``values`` whose cut-offs are the cell's voltage limits."""
-    stale = [PREFIX + name for name in (_STATED, _RAISED, _STATED_LOWER, LOWERED, *_REPLACED)]
-    kept = {name: value for name, value in values.items() if name not in stale}
-    return pybamm.ParameterValues(kept | {LOWER: cell._cut_offs[0]} | _upper(cell, probe))
-
-
-def read_cut_offs(probe: Probe) -> tuple[tuple[float, float], tuple[float | None, ...]]:
-    """The set's two cut-offs, and the data sheet's two limits, which may be None."""
-    names = (n if n in probe.values else v for n, v in zip(CUT_OFFS, VOLTAGES, strict=True))
-    stated = dict(zip(_REPLACED, probe.numbers(names).tolist(), strict=True))
-    if probe.own.get(LOWERED) == stated[_REPLACED[0]]:
-        stated[_REPLACED[0]] = probe.own[_STATED_LOWER]
-    if _RAISED in probe.own:
-        stated[_REPLACED[1]] = stated_cut_off(probe.values)
-    lower, upper = (probe.own.get(name, volts) for name, volts in stated.items())
-    return (lower, upper), tuple(v if name in probe.own else None for name, v in stated.items())
-
-
-def stated_cut_off(values: pybamm.ParameterValues) -> float:
-    """The upper one, as it was before `window_values` raised it; unless someone has set another."""
-    is_raised = values.get(PREFIX + _RAISED) == values[UPPER]
-    return float(values[PREFIX + _STATED if is_raised else UPPER])
-
-
-def _stored(probe: Probe) -> Windows | None:
-    """The saved windows, while PyBaMM's parameters still say the same.
-
-    On a flat or rippled potential the voltages alone may fit several.
+    The probe must hold the cell's potentials already.
     """
-    if _BALANCE not in probe.own:
-        return None
-    windows = [(probe.own[empty], probe.own[full]) for empty, full in _ENDS]
-    q_n, q_p = (probe.number(probe.phase(side).Q_init) for side in SIDES)
-    lithium = (q_n * windows[0][1] + q_p * windows[1][1]) / q_n
-    now = q_p / q_n, probe.number(probe.param.Q_Li_particles_init) / q_n, *probe.numbers(VOLTAGES)
-    then = probe.own[_BALANCE], lithium, *rested_voltages(probe, windows)
-    return windows if np.allclose(now, then, rtol=0, atol=1e-7) else None
+    windows = _windows_of(cell)
+    own: dict[str, Any] = dict(zip(np.ravel(_ENDS).tolist(), np.ravel(windows), strict=True))
+    own[_CAPACITY_RATIO] = cell.positive.capacity_Ah / cell.negative.capacity_Ah
+    values = dict(zip(VOLTAGES, _rested_voltages(probe, windows), strict=True)) | own_entries(own)
+    values |= _cut_off(cell, probe, 0, widen=False) | _cut_off(cell, probe, 1)
+    del values[CUT_OFFS[0]]  # BPX has a field for it, which 'User-defined' must not override
+    return values
 
 
-def read_windows(probe: Probe) -> Windows:
-    """As PyBaMM's ``initial_soc`` has them."""
-    return _stored(probe) or _solve_windows(probe)
+def has_our_windows(values: pybamm.ParameterValues) -> bool:
+    """Whether `window_values` wrote this set's windows."""
+    return PREFIX + _CAPACITY_RATIO in values
 
 
-def _solve_windows(probe: Probe) -> Windows:
+def _search_windows(probe: Probe) -> Windows:
+    """Find the windows from the voltages at 0 and 100 % SoC, as PyBaMM's ``initial_soc`` does."""
     options = {"open-circuit potential": "one-state hysteresis"} if probe.full else None
     x_0, x_100, y_100, y_0 = pybamm.lithium_ion.get_min_max_stoichiometries(
         probe.values, param=probe.param, options=pybamm.BatteryModelOptions(options)
@@ -132,13 +121,28 @@ def _solve_windows(probe: Probe) -> Windows:
     return [(float(x_0), float(x_100)), (float(y_0), float(y_100))]
 
 
-def unreachable_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]:
-    """A warning if PyBaMM's search for 0 and 100 % SoC fails on the curves that we wrote."""
-    if PREFIX + _BALANCE not in values or imbalance(cell):
+def read_windows(probe: Probe) -> Windows:
+    """The saved windows if the parameters still agree with them, and otherwise PyBaMM's.
+
+    The windows are saved because on a flat or rippled potential the voltages fit several.
+    """
+    if has_our_windows(probe.values):
+        windows = [(probe.own[empty], probe.own[full]) for empty, full in _ENDS]
+        q_n, q_p = (probe.number(probe.phase(side).Q_init) for side in SIDES)
+        lithium = probe.number(probe.param.Q_Li_particles_init) / q_n
+        saved_lithium = (q_n * windows[0][1] + q_p * windows[1][1]) / q_n
+        saved = probe.own[_CAPACITY_RATIO], saved_lithium, *_rested_voltages(probe, windows)
+        if np.allclose((q_p / q_n, lithium, *probe.numbers(VOLTAGES)), saved, rtol=0, atol=1e-7):
+            return windows
+    return _search_windows(probe)
+
+
+def missed_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]:
+    """A warning if PyBaMM's search does not find the windows that we wrote into ``values``."""
+    if not has_our_windows(values) or imbalance(cell):
         return []
-    ours = [electrode.stoichiometry([0, 1]) for electrode in cell.electrodes]
     with suppress(ValueError, pybamm.SolverError):
-        if np.allclose(_solve_windows(Probe(values)), ours, rtol=0, atol=1e-3):
+        if np.allclose(_search_windows(Probe(values)), _windows_of(cell), rtol=0, atol=1e-3):
             return []
     return [
         "PyBaMM's initial_soc does not find this cell's 0 and 100 % SoC, as the open-circuit "
@@ -148,12 +152,12 @@ def unreachable_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]
 
 
 def imbalance(cell: Cell) -> list[str]:
-    """PyBaMM keeps the lithium as the SoC changes, so both its windows hold one charge."""
+    """A warning if the two windows hold different charges, which PyBaMM cannot express."""
     charge = -cell.positive.capacity_Ah * cell.positive._window
     if abs(charge / cell.capacity_Ah - 1) < 1e-4:
         return []
     return [
         f"The negative's window holds {cell.capacity_Ah:.4g} Ah and the positive's {charge:.4g} "
-        "Ah. load_cell reads that back, but PyBaMM's initial_soc cannot, and agrees only at "
-        "100 %. Change stoichiometry_0 so that both hold one charge."
+        "Ah. load_cell reads both windows back, but PyBaMM's initial_soc cannot, and agrees only "
+        "at 100 %. Change stoichiometry_0 so that both windows hold the same charge."
     ]

@@ -13,6 +13,7 @@ from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.conversion.starting_terms import starting_terms
 
 VERSION_2 = Path(__file__).parents[1] / "fixtures" / "cell-2-full.json"
+LOWER = "Lower voltage cut-off [V]"
 PLATING = "Exchange-current density for plating [A.m-2]"
 
 
@@ -94,10 +95,13 @@ def test_a_cell_that_is_empty_below_the_cut_off_starts_there_and_keeps_its_limit
     back = cvm.load_cell(values)
     for each in (back, replace(back, resistance=0.01)):
         assert cvm.SocEstimator(each).limits().min_voltage == 2.5
+    assert cell.parameter_values()[LOWER] == values[LOWER]
+    values[LOWER] = 3.2  # a cut-off that is meant to end a discharge early
+    assert saved(cvm.load_cell(values))[LOWER] == 3.2
 
 
 @pytest.mark.filterwarnings("ignore:Unknown solver options")
-def test_saving_warns_where_pybamm_finds_another_full_cell(saved):
+def test_saving_warns_if_pybamm_misses_100_percent_soc(saved):
     cell = cvm.load_cell("Chen2020")
     bump = 0.25 * np.exp(-(((table_grid() - 0.34) / 0.03) ** 2))
     curves = cell.positive.curves + np.c_[bump, 0 * bump]

@@ -81,7 +81,7 @@ def test_a_file_with_no_optional_field_loads(document, load):
     cell = load(document)
     assert cell.open_circuit_voltage([0, 1]) == pytest.approx([3.0, 4.2])
     assert cell.notes == (
-        "It has no reference temperature, so its values are taken to hold at 298.15 K.",
+        "The file has no reference temperature, so its values are taken to hold at 298.15 K.",
     )
     assert "Cell volume [m3]" not in cell.parameter_values()
 
@@ -121,7 +121,7 @@ def test_a_blend_of_any_size_keeps_its_capacity_in_any_order(shares, document, l
 
 
 @pytest.mark.parametrize("count", [2, 3])
-def test_a_blends_limits_are_held_against_its_voltages(count, document, load):
+def test_a_blends_stoichiometry_limits_are_checked_against_its_voltages(count, document, load):
     blend = as_blend(document, [(4e-6, 1 / count)] * count)
     blend["Parameterisation"][POSITIVE]["Particle"]["Size 1"]["Maximum stoichiometry"] = 0.6
     assert f"limits are 0.3 to {0.9 - 0.3 / count:.4g}," in load(blend).notes[-1]
@@ -134,7 +134,9 @@ def test_a_later_bpx_version_is_named(document, load):
 
 @pytest.mark.parametrize("placeholder", [0, "0 * x", {"x": [0, 1], "y": [0, 0]}])
 @pytest.mark.parametrize("standard", [True, False])
-def test_a_zero_potential_stands_for_its_branches(placeholder, standard, document, load, apart_mV):
+def test_a_zero_ocp_becomes_the_mean_of_its_branches(
+    placeholder, standard, document, load, apart_mV
+):
     plain, parts = load(document), document["Parameterisation"]
     for way, shift in (("lithiation", "- 0.02"), ("delithiation", "+ 0.02")):
         curve = f"{parts[NEGATIVE]['OCP [V]']} {shift}"
@@ -216,13 +218,15 @@ def test_user_defined_entries_are_used_or_named(document, load):
         (POSITIVE, "Porosity", 30, "porosity' is 30,"),
         (POSITIVE, "Porosity", 0, "Porosity' is 0"),
         (POSITIVE, "Porosity", 0.7, "fill 120%"),
-        (POSITIVE, "Radius", 1, "not valid BPX .*Radius"),
+        (POSITIVE, "Radius", 1, "not valid BPX.*Radius"),
         ("Cell", "Reference temperature [K]", 25, "25 K.*°C"),
         ("Cell", "Lower voltage cut-off [V]", 4.5, "not below 'Upper"),
         ("Cell", "Nominal cell capacity [A.h]", 3000, "nominal capacity is 3000 Ah"),
     ],
 )
-def test_what_no_cell_has_is_named(section, field, value, said, document, load):
+def test_an_impossible_or_unusual_value_is_refused_or_noted(
+    section, field, value, said, document, load
+):
     document["Parameterisation"][section][field] = value
     with pytest.raises(cvm.InputError, match=said):
         raise cvm.InputError(" ".join(load(document).notes))

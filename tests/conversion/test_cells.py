@@ -202,7 +202,7 @@ def test_capacity_scales_the_cell_and_nothing_else(cell):
         (5, "not from a int"),
     ],
 )
-def test_what_is_no_full_cell_is_refused(source, message):
+def test_a_source_without_two_particle_electrodes_is_refused(source, message):
     with pytest.raises(cvm.InputError, match=message):
         cvm.load_cell(source)
 

@@ -83,7 +83,7 @@ def test_pybamms_solvers_say_where_a_particle_ends_the_run(full_cell):
 
 
 @pytest.mark.parametrize("solver", ["cvodes", "idas"])
-def test_casadi_says_why_it_cannot(solver, full_cell):
+def test_the_casadi_solvers_refuse_a_full_cell(solver, full_cell):
     with pytest.raises(cvm.InputError, match=r"only spm cells.*idaklu or diffsol"):
         cvm.simulate(full_cell(0), cvm.Record([0, 1], [0, 1]), initial_soc=0.5, solver=solver)
 

@@ -21,8 +21,8 @@ from hypothesis import strategies as st
 
 import pybamm_cvm as cvm
 from pybamm_cvm.conversion.bpx_format.formulas import parse_formula
+from pybamm_cvm.conversion.cell_file import check_formulas
 from pybamm_cvm.conversion.parameter_json import dumps
-from pybamm_cvm.conversion.safe_json import check_formulas
 
 STORED = json.loads((Path(__file__).parents[1] / "fixtures" / "cell-2-full.json").read_text())
 MARKER = "0 * len(str(open({}, chr(119))))".format("+".join(f"chr({ord(c)})" for c in "marker"))
@@ -202,6 +202,7 @@ def test_yaml_gives_the_cell_that_json_does(document, load, apart_mV):
         function(node("Negate", X, name="open('marker', 'w') and -")),
         node("InputParameter", name='a"] + open("marker', domain=[], expected_size=1),
         function(X) | {"func_name": "f(): pass\nopen('marker', 'w')\ndef g"},
+        function(node("Exp", function(X))),
         # These set the size of an array or a loop.
         node("InputParameter", name="a", domain=[], expected_size=10**9),
         node("StateVector", name="y", y_slice=[{"start": 0, "stop": 10**9, "step": None}]),
@@ -216,6 +217,13 @@ def test_yaml_gives_the_cell_that_json_does(document, load, apart_mV):
 def test_cell_json_builds_nothing_but_formulas(value, load):
     with pytest.raises(cvm.InputError, match=r"'Note' .*only numbers, tables and"):
         load(STORED | {"Note": value})
+
+
+def test_a_function_cannot_pass_its_name_off_as_python(load):
+    timed = function(node("Time")) | {"name": "(lambda _: open('marker', 'w'))"}
+    values = load(STORED | {"Note": timed}).parameter_values()
+    with pytest.raises(SyntaxError):
+        pybamm.EvaluatorPython(values.process_symbol(pybamm.Parameter("Note")))(t=0)
 
 
 @pytest.mark.parametrize("kind", ["circle", "references", "arguments"])

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.conversion.windows import stated_cut_off
 from pybamm_cvm.export.bpx_export import bpx_json
 
 CUT_OFFS = ("Lower voltage cut-off [V]", "Upper voltage cut-off [V]")
@@ -48,7 +47,7 @@ def test_the_limits_leave_a_blend_as_it_was_loaded():
 def test_a_limit_just_below_the_full_cell_is_raised_for_pybamm_only(load):
     cell = replace(cvm.load_cell("Chen2020"), max_voltage=4.19)
     values = cell.parameter_values()
-    assert (values[CUT_OFFS[1]], stated_cut_off(values)) == pytest.approx((4.201, 4.19))
+    assert values[CUT_OFFS[1]] == pytest.approx(4.201)
     for back in (cvm.load_cell(values), load(json.loads(bpx_json(cell)[0]))):
         assert (back.min_voltage, back.max_voltage) == (None, 4.19)
     limits = cvm.SocEstimator(cell).limits()

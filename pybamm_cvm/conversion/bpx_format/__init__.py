@@ -1,1 +1,1 @@
-"""The Battery Parameter eXchange format, in and out."""
+"""Read the Battery Parameter eXchange (BPX) format. `pybamm_cvm.export` writes it."""

@@ -1,6 +1,6 @@
-"""A BPX file as plain dictionaries in the layout of version 1, and those as PyBaMM reads them.
+"""Validate a BPX document with the bpx library, and convert it with PyBaMM.
 
-bpx and PyBaMM warn of every default that they apply. They are given nothing to warn of, since
+Both libraries warn of every default that they apply. They are given nothing to warn of, because
 silencing them would change the warning filters, which all threads share.
 """
 
@@ -12,7 +12,7 @@ import pybamm
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.conversion.bpx_format.formulas import hide_formulas, restore_formulas, with_formulas
-from pybamm_cvm.conversion.parameter_json import dumps, loads
+from pybamm_cvm.conversion.parameter_json import as_stored
 from pybamm_cvm.conversion.probe import SIDES
 from pybamm_cvm.conversion.windows import CUT_OFFS, VOLTAGES
 
@@ -21,7 +21,7 @@ _MOST_MATERIALS, _MOST_FIELDS = 16, 2000
 
 
 def _count_fields(section: Any, place: str) -> int:
-    """Also refuse a list of anything but numbers, as bpx would describe each item's fault."""
+    """Count the fields. Refuses a list of anything but numbers, which bpx would take long over."""
     if isinstance(section, list):
         try:
             [float(item) for item in section]
@@ -53,12 +53,15 @@ def parse(given: Document) -> Document:
     except ValueError as error:
         faults: Any = error.errors() if hasattr(error, "errors") else [{"loc": (), "msg": error}]
         said = [": ".join(map(str, [*fault["loc"], fault["msg"]])) for fault in faults[:4]]
-        raise InputError(f"It is not valid BPX ({'; '.join(said):.500}). Mend that.") from None
+        raise InputError(
+            f"The file is not valid BPX. Correct this: {'; '.join(said):.500}."
+        ) from None
     document = parsed.model_dump(by_alias=True, exclude_none=True, warnings=False)
-    for side in SIDES:
-        electrode = document["Parameterisation"].get(f"{side} electrode", {})
-        if len(electrode.get("Particle", {})) > _MOST_MATERIALS:
-            raise InputError(f"The {side.lower()} electrode has over {_MOST_MATERIALS} materials.")
+    for part in ("Cell", "Negative electrode", "Positive electrode"):
+        if part not in document["Parameterisation"]:
+            raise InputError(f"The file is a partial BPX file with no '{part}'. Add that section.")
+        if len(document["Parameterisation"][part].get("Particle", {})) > _MOST_MATERIALS:
+            raise InputError(f"'{part}' has over {_MOST_MATERIALS} materials. Merge some.")
     return dict(restore_formulas(document, formulas))
 
 
@@ -70,18 +73,13 @@ def as_parameter_values(document: Document) -> pybamm.ParameterValues:
     parts["User-defined"] = voltages | parts.get("User-defined", {})
     start = {"Initial electrolyte concentration [mol.m-3]": 1000} | state["Initial conditions"]
     document["State"] = state | {"Initial conditions": start}
-    values = loads(dumps(pybamm.ParameterValues.create_from_bpx_obj(document)))
-    return pybamm.ParameterValues(
-        {
-            name: with_formulas(value, formulas)
-            for name, value in values.items()
-            if value is not None
-        }
-    )
+    values = as_stored(pybamm.ParameterValues.create_from_bpx_obj(document))
+    values.pop("description", None)  # of 'User-defined', which PyBaMM takes for a parameter
+    return pybamm.ParameterValues({name: with_formulas(values[name], formulas) for name in values})
 
 
 def materials(document: Document) -> Iterator[tuple[str, Document]]:
-    """The place and the fields of each active material."""
+    """The name and the fields of each active material."""
     for side in SIDES:
         electrode = document["Parameterisation"][f"{side} electrode"]
         if "Particle" not in electrode:
@@ -91,6 +89,7 @@ def materials(document: Document) -> Iterator[tuple[str, Document]]:
 
 
 def active_fraction(material: Document) -> float:
+    """A material's share of the electrode's volume."""
     return float(
         material["Surface area per unit volume [m-1]"] * material["Particle radius [m]"] / 3
     )

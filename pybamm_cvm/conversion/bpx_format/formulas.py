@@ -13,17 +13,9 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.conversion.parameter_json import expression_of, substituted
 
-_FUNCTIONS = {
-    "exp": pybamm.exp,
-    "tanh": pybamm.tanh,
-    "cosh": pybamm.cosh,
-    "sinh": pybamm.sinh,
-    "log": pybamm.log,
-    "sqrt": pybamm.sqrt,
-    "abs": abs,
-    "pow": operator.pow,
-}
+_FUNCTIONS = ("exp", "tanh", "cosh", "sinh", "log", "sqrt", "abs", "pow")
 _OPERATORS = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -33,9 +25,9 @@ _OPERATORS = {
 }
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _TOKENS = re.compile(rf"{_NUMBER}|(?:{'|'.join(_FUNCTIONS)}|x)\b|[-+*/(),\s]", re.ASCII)
-_LONGEST = 10_000  # characters, of all the formulas in a file 10 times as many
+_LONGEST = 10_000  # characters in a formula; a whole file may have ten times as many
 _DEEPEST = 150
-_PLACEHOLDER_X = [-2e9, -1e9]  # its y is the formula's index
+_PLACEHOLDER_X = [-2e9, -1e9]  # a placeholder's y is the index of its formula
 
 
 def _build(node: ast.expr, x: pybamm.Symbol, depth: int = 0) -> Any:
@@ -52,10 +44,10 @@ def _build(node: ast.expr, x: pybamm.Symbol, depth: int = 0) -> Any:
             return inner if isinstance(sign, ast.UAdd) else -inner
         case ast.Call(ast.Name("pow"), [left, right], []):
             return _build(ast.BinOp(left, ast.Pow(), right), x, depth)
-        case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+        case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS and name != "pow":
             inner = _build(argument, x, depth + 1)
-            function = getattr(math, name, abs) if isinstance(inner, float) else _FUNCTIONS[name]
-            return function(inner)
+            library = math if isinstance(inner, float) else pybamm
+            return abs(inner) if name == "abs" else getattr(library, name)(inner)
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
             value = _OPERATORS[type(sign)](_build(left, x, depth + 1), _build(right, x, depth + 1))
             return value if isinstance(value, pybamm.Symbol) else _build(ast.Constant(value), x)
@@ -70,9 +62,8 @@ def parse_formula(text: str, x: pybamm.Symbol, place: str = "") -> pybamm.Symbol
         fault = f"contains {unknown[0]!r:.30}"
     else:
         try:
-            return pybamm.convert_to_symbol(
-                _build(ast.parse(" ".join(text.split()), mode="eval").body, x)
-            )
+            tree = ast.parse(" ".join(text.split()), mode="eval")
+            return pybamm.convert_to_symbol(_build(tree.body, x))
         except (RecursionError, MemoryError):
             fault = f"is nested more than {_DEEPEST} deep"
         except ArithmeticError:
@@ -115,14 +106,9 @@ def restore_formulas(section: Any, formulas: list[str]) -> Any:
 
 def with_formulas(value: Any, formulas: list[str]) -> Any:
     """A parameter from PyBaMM's JSON, with each placeholder table replaced by its formula."""
-    if not isinstance(value, pybamm.ExpressionFunctionParameter):
-        return value
     swaps = {
         table: parse_formula(formulas[int(table.y[0])], table.children[0])
-        for table in value.child.pre_order()
+        for table in expression_of(value).pre_order()
         if isinstance(table, pybamm.Interpolant) and table.x[0].tolist() == _PLACEHOLDER_X
     }
-    expression = pybamm.replace(value.child, swaps) if swaps else value.child
-    return pybamm.ExpressionFunctionParameter(
-        value.name, expression, value.func_name, value.func_args
-    )
+    return substituted(value, swaps)

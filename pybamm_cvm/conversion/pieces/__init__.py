@@ -1,15 +1,75 @@
 """The full model as PyBaMM's parameters, with a file for each piece of physics.
 
-Every file here is found by `full_cell`, and has three functions:
+Every file in this folder is found by itself, and has:
 
-``options(terms)``
-    what the SPMe must be told.
 ``write(cell, terms, probe)``
-    PyBaMM's parameters. The probe holds the cell's geometry already.
+    which returns PyBaMM's parameters. The probe holds the cell's geometry already.
 ``read(cell, probe)``
-    the same back, by their paths in a Cell, from whatever the parameters now say. ``cell`` has
-    what an ``spm`` cell would. Where they say what the full model cannot, it adds a note.
+    which returns the cell's values by their dotted paths, from whatever the parameters say.
+    ``cell`` is the set read as an ``spm`` cell. What the full model cannot express gets a note.
+``options(terms)``
+    if the piece needs options in PyBaMM's SPMe.
 
-A field of `FullTerms` that no piece reads is stored under its path, and PyBaMM ignores it
-without a word. So a test demands that some piece reads every term of the model.
+A field of `FullTerms` that no piece reads is stored as an own entry, which PyBaMM silently
+ignores. So a test demands that some piece reads every term of the model.
 """
+
+import pkgutil
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import pybamm
+
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.fields import leaves, with_leaves
+from pybamm_cvm.cells.full_terms import FullTerms
+from pybamm_cvm.conversion.own_entries import OPTIONS, labels, own_entries, stored_options
+from pybamm_cvm.conversion.parameter_json import as_stored
+from pybamm_cvm.conversion.probe import Probe
+
+
+@cache
+def _pieces() -> list[ModuleType]:
+    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return [import_module(f"{__name__}.{name}") for name in names]
+
+
+def full_options(cell: Cell) -> dict[str, Any]:
+    """The options with which PyBaMM's SPMe is the full cell's model."""
+    given = (piece.options(cell._terms) for piece in _pieces() if hasattr(piece, "options"))
+    return {name: value for options in given for name, value in options.items()}
+
+
+def _read_pieces(cell: Cell, probe: Probe) -> dict[str, Any]:
+    found = {path: value for piece in _pieces() for path, value in piece.read(cell, probe).items()}
+    return found | {"full.reference_temperature": probe.temperature}
+
+
+def write_full(cell: Cell, geometry: Probe) -> pybamm.ParameterValues:
+    """A full cell's parameters, on top of a set that holds the cell's geometry."""
+    entries = dict(geometry.values.items()) | labels(full_options(cell), "full")
+    for piece in _pieces():
+        entries |= piece.write(cell, cell._terms, geometry)
+    values = as_stored(entries)
+    written, terms = _read_pieces(cell, Probe(values)), leaves(cell._terms, "full.")
+    values.update(own_entries({path: v for path, v in terms.items() if path not in written}))
+    return values
+
+
+def read_full(cell: Cell, probe: Probe) -> Cell:
+    """Add the full model's terms to ``cell``, which is the probe's set read as an ``spm`` cell."""
+    found = _read_pieces(cell, probe)
+    heats = "full.thermal.cooling" in found
+    own = {
+        path: value
+        for path, value in probe.own.items()
+        if path.startswith("full.") and (heats or not path.startswith("full.thermal."))
+    }
+    start = replace(cell, full=FullTerms(probe.temperature))
+    cell = with_leaves(start, own | found | {"temperature": probe.ambient})
+    if (stored := stored_options(probe.values)) not in (None, options := full_options(cell)):
+        probe.notes.append(f"'{OPTIONS}' are {stored}; they became the full model's, {options}.")
+    return cell

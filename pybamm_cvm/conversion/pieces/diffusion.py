@@ -7,38 +7,33 @@ import numpy as np
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, curve_grid
-from pybamm_cvm.conversion.forms import FINE_GRID, read_activation, read_curve, slowing
+from pybamm_cvm.conversion.forms import FINE_GRID, arrhenius_factor, read_activation, read_curve
 from pybamm_cvm.conversion.own_entries import own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.tables import table
 
-# Only D(θ) counts. This says how it was split between diffusion_time and the curve.
+# PyBaMM has only D(θ). This entry records how D(θ) splits into diffusion_time and the curve.
 _SPLIT = "{} diffusivity curve at half filling"
 
 
-def options(terms: FullTerms) -> dict[str, str]:
-    return {}
-
-
-def _write(
-    side: str, electrode: Electrode, extra: ElectrodeTerms, reference: float
-) -> dict[str, Any]:
-    curve = table("diffusivity", extra.diffusivity)
-    scale = electrode.radius**2 / electrode.diffusion_time
+def _diffusivity(electrode: Electrode, terms: ElectrodeTerms, reference: float) -> Any:
+    curve = table("diffusivity", terms.diffusivity)
+    scale = electrode._diffusivity
 
     def diffusivity(sto: Any, T: Any) -> Any:
-        return scale * curve(sto) * slowing(-extra.diffusion_activation, reference, T)
+        return scale * curve(sto) * arrhenius_factor(-terms.diffusion_activation, reference, T)
 
-    middle = np.interp(0.5, curve_grid(), extra.diffusivity)
-    return {f"{side} particle diffusivity [m2.s-1]": diffusivity} | own_entries(
-        {_SPLIT.format(side.lower()): middle}
-    )
+    return diffusivity
 
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for parts in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
-        values |= _write(*parts, terms.reference_temperature)
+    values, reference = {}, terms.reference_temperature
+    for side, electrode, side_terms in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
+        values[f"{side} particle diffusivity [m2.s-1]"] = _diffusivity(
+            electrode, side_terms, reference
+        )
+        middle = np.interp(0.5, curve_grid(), side_terms.diffusivity)
+        values |= own_entries({_SPLIT.format(side.lower()): middle})
     return values
 
 

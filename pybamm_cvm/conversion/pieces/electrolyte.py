@@ -1,8 +1,9 @@
 """A linear electrolyte with the two modes of physics/electrolyte.py.
 
-So much salt that its concentration hardly moves makes the SPMe's equations linear. The
-diffusivity then sets the time, and the thermodynamic factor the resistance. These are no real
-electrolyte's values, so the set is for the SPMe alone.
+With so much salt that its concentration hardly moves, the SPMe's equations are linear. The
+diffusivity then sets the time constant, and the thermodynamic factor sets the resistance.
+A transference number near 1 would do the same with the real salt, but it magnifies the error
+of PyBaMM's mesh to several mV. No real electrolyte has these values, so they suit only the SPMe.
 """
 
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import FullTerms
-from pybamm_cvm.conversion.forms import read_activation, slowing
+from pybamm_cvm.conversion.forms import arrhenius_factor, read_activation
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
@@ -19,41 +20,39 @@ from pybamm_cvm.physics.electrolyte import SECOND_SHARE, SECOND_SPEED
 
 SALT = 1e6  # mol/m³
 _POROSITY = np.array([0.25, 0.47, 0.335])
-_MODEL = Layers(np.array([85.2e-6, 12e-6, 75.6e-6]), _POROSITY, _POROSITY**1.5)  # Chen2020's
-_LEAST_ROOM = 0.02
-_BEND = 0.05  # the share of the salt that may move at 1C before it is no longer linear
+_CHEN_LAYERS = Layers(np.array([85.2e-6, 12e-6, 75.6e-6]), _POROSITY, _POROSITY**1.5)
+_LEAST_POROSITY = 0.02
+_LINEAR_LIMIT = (
+    0.05  # the share of the salt that may move at 1C in an electrolyte that counts as linear
+)
 
 
-def options(terms: FullTerms) -> dict[str, str]:
-    return {}
-
-
-def _layers(cell: Cell, probe: Probe) -> Layers:
-    """The layers share the salt and the resistance as `_MODEL` does, so its modes are theirs."""
+def _stand_in_layers(cell: Cell, probe: Probe) -> Layers:
+    """Layers that divide the salt and the resistance as Chen2020's do, and so have its modes."""
     thickness = probe.numbers(f"{layer} thickness [m]" for layer in LAYERS)
-    room = 1 - np.array([cell.negative.active_fraction, 0.3, cell.positive.active_fraction])
-    porosity = _MODEL.porosity * _MODEL.thickness / thickness
-    porosity *= (np.maximum(room, _LEAST_ROOM) / porosity).min() * (1 - 1e-12)
-    efficiency = _MODEL.efficiency * thickness / _MODEL.thickness
+    free_volume = 1 - np.array([cell.negative.active_fraction, 0.3, cell.positive.active_fraction])
+    porosity = _CHEN_LAYERS.porosity * _CHEN_LAYERS.thickness / thickness
+    porosity *= (np.maximum(free_volume, _LEAST_POROSITY) / porosity).min() * (1 - 1e-12)
+    efficiency = _CHEN_LAYERS.efficiency * thickness / _CHEN_LAYERS.thickness
     return Layers(thickness, porosity, efficiency * (porosity**1.5 / efficiency).min())
 
 
-def _ohms(probe: Probe, layers: Layers) -> float:
-    """The resistance over (1 − t⁺)²·T·(thermodynamic factor)/(c_e·D_e)."""
+def _resistance_scale(probe: Probe, layers: Layers) -> float:
+    """The electrolyte's resistance divided by (1 − t⁺)²·T·(thermodynamic factor)/(c_e·D_e)."""
     return 2 * GAS_CONSTANT * layers.path / (FARADAY**2 * probe.number(probe.param.A_cc))
 
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
-    layers, reference = _layers(cell, probe), terms.reference_temperature
+    layers, reference = _stand_in_layers(cell, probe), terms.reference_temperature
     diffusivity = 1 / (layers.modes()[0] * terms.electrolyte_time)
-    factor = terms.electrolyte_resistance * SALT * diffusivity / _ohms(probe, layers)
+    factor = terms.electrolyte_resistance * SALT * diffusivity / _resistance_scale(probe, layers)
     activation = terms.electrolyte_resistance_activation - terms.electrolyte_time_activation
 
     def electrolyte_diffusivity(c_e: Any, T: Any) -> Any:
-        return diffusivity * slowing(-terms.electrolyte_time_activation, reference, T)
+        return diffusivity * arrhenius_factor(-terms.electrolyte_time_activation, reference, T)
 
     def thermodynamic_factor(c_e: Any, T: Any) -> Any:
-        return factor * slowing(activation, reference, T) / T
+        return factor * arrhenius_factor(activation, reference, T) / T
 
     values = {
         "Initial concentration in electrolyte [mol.m-3]": SALT,
@@ -68,17 +67,18 @@ def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
     return values
 
 
-def _check_form(cell: Cell, probe: Probe, layers: Layers) -> None:
+def _note_departures(cell: Cell, probe: Probe, layers: Layers) -> None:
+    """Add notes where the set's electrolyte is not linear, or has other modes than ours."""
     _, share, speed = layers.modes()
     if abs(share - SECOND_SHARE) > 0.01 or abs(speed / SECOND_SPEED - 1) > 0.3:
         probe.notes.append(
             f"The layers give the electrolyte a second mode with {share:.1%} of its "
-            f"resistance, {speed:.2g} times as fast as the first; it became {SECOND_SHARE:.1%} "
-            f"and {SECOND_SPEED:.2g} times."
+            f"resistance, {speed:.2g} times as fast as the first; the full model uses "
+            f"{SECOND_SHARE:.1%} and {SECOND_SPEED:.2g} times."
         )
     param, c_e, T = probe.param, probe.c_e, probe.T
     carried = (1 - param.t_plus(c_e, T)) / (param.A_cc * param.D_e(c_e, T) * c_e)
-    if (moved := probe.number(carried) * cell.capacity_Ah * layers.path / FARADAY) > _BEND:
+    if (moved := probe.number(carried) * cell.capacity_Ah * layers.path / FARADAY) > _LINEAR_LIMIT:
         probe.notes.append(
             f"The salt's concentration differs by {moved:.0%} across the cell at 1C; the "
             "electrolyte became linear, with its values at rest."
@@ -87,15 +87,15 @@ def _check_form(cell: Cell, probe: Probe, layers: Layers) -> None:
 
 def read(cell: Cell, probe: Probe) -> dict[str, Any]:
     layers, param, c_e = Layers.of(probe), probe.param, probe.c_e
-    rate, ohms = layers.modes()[0], _ohms(probe, layers)
-    _check_form(cell, probe, layers)
+    rate, scale = layers.modes()[0], _resistance_scale(probe, layers)
+    _note_departures(cell, probe, layers)
 
     def time(T: Any) -> float:
         return 1 / (rate * probe.number(param.D_e(c_e, T)))
 
     def resistance(T: Any) -> float:
         drive = (1 - param.t_plus(c_e, T)) ** 2 * T * param.thermodynamic_factor(c_e, T)
-        return ohms * probe.number(drive / (c_e * param.D_e(c_e, T)))
+        return scale * probe.number(drive / (c_e * param.D_e(c_e, T)))
 
     found = {}
     for name, function in (("time", time), ("resistance", resistance)):

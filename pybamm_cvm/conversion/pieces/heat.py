@@ -1,7 +1,7 @@
 """One temperature for the whole cell, with its heat capacity and its cooling.
 
 Every layer gets the same density and specific heat. PyBaMM's "use lumped thermal capacity"
-would be shorter, but is one more option to forget, and is refused once a model is isothermal.
+would need fewer parameters, but is one more option to forget, and an isothermal model refuses it.
 """
 
 from typing import Any
@@ -50,12 +50,13 @@ def read(cell: Cell, probe: Probe) -> dict[str, Any]:
 
 
 def read_thermal(probe: Probe) -> dict[str, Any]:
+    """The set's heat capacity [J/K] and cooling [W/K], by their paths in a Cell."""
     param = probe.param
     capacity = probe.number(param.rho_c_p_eff(probe.T) * param.V_cell)
     cooling = probe.number(param.h_total * param.A_cooling)
     if not (capacity > 0 and cooling >= 0):
         raise InputError(
             f"No cell has a heat capacity of {capacity:g} J/K and a cooling of {cooling:g} W/K. "
-            "Mend its densities, volume or heat transfer coefficient."
+            "Correct the densities, the volume or the heat transfer coefficient."
         )
     return {"full.thermal.heat_capacity": capacity, "full.thermal.cooling": cooling}

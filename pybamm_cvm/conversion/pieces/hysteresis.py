@@ -1,5 +1,6 @@
-"""Two branches, a half gap to either side of each potential, and the state between them."""
+"""Hysteresis: two branches, half a gap to either side of each potential, and a state between."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ from pybamm_cvm.conversion.tables import table
 from pybamm_cvm.physics.hysteresis import START_SOCS, START_STATES, starting_hysteresis
 
 _TOLERANCE = 5e-4  # V
+_RATE = "{} particle {} hysteresis decay rate"
 
 
 def options(terms: FullTerms) -> dict[str, str]:
     return {"open-circuit potential": "one-state hysteresis"}
 
 
-def _branch(side: str, extra: ElectrodeTerms, sign: int) -> Any:
-    half_gap = table("half gap", extra.half_gap)
+def _branch_potential(side: str, side_terms: ElectrodeTerms, sign: int) -> Any:
+    half_gap = table("half gap", side_terms.half_gap)
 
     def branch(sto: Any) -> Any:
         middle = pybamm.FunctionParameter(f"{side} electrode OCP [V]", {"sto": sto})
@@ -51,6 +53,7 @@ def _initial_state(cell: Cell, sign: int) -> Any:
 
 
 def initial_states(cell: Cell) -> dict[str, Any]:
+    """PyBaMM's parameters for the initial hysteresis state of both electrodes."""
     return {
         f"Initial hysteresis state in {side.lower()} electrode": _initial_state(cell, sign)
         for side, sign in zip(SIDES, (-1, 1), strict=True)
@@ -59,21 +62,23 @@ def initial_states(cell: Cell) -> dict[str, Any]:
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
     values = initial_states(cell)
-    for side, extra in zip(SIDES, terms.electrodes, strict=True):
-        for way, sign in zip(BRANCHES, (-1, 1), strict=True):
-            values[f"{side} electrode {way} OCP [V]"] = _branch(side, extra, sign)
-            values[f"{side} particle {way} hysteresis decay rate"] = float(extra.hysteresis_rate)
+    for side, side_terms in zip(SIDES, terms.electrodes, strict=True):
+        for branch, sign in zip(BRANCHES, (-1, 1), strict=True):
+            values[f"{side} electrode {branch} OCP [V]"] = _branch_potential(side, side_terms, sign)
+            values[_RATE.format(side, branch)] = float(side_terms.hysteresis_rate)
     return values
 
 
-def _rate(probe: Probe, side: str) -> float:
+def _read_decay_rate(probe: Probe, side: str) -> float:
     phase = probe.phase(side)
-    if any(f"{side} particle {way} hysteresis decay rate" not in probe.values for way in BRANCHES):
-        probe.notes.append(f"The {side.lower()} hysteresis has no decay rate, so it never moves.")
+    if any(_RATE.format(side, branch) not in probe.values for branch in BRANCHES):
+        probe.notes.append(
+            f"The {side.lower()} hysteresis has no decay rate, so its state never moves."
+        )
         return 0.0
     rates = [
-        probe.curve(lambda x, way=way: phase.hysteresis_decay(x, probe.T, way), FINE_GRID)
-        for way in BRANCHES
+        probe.curve(partial(phase.hysteresis_decay, T=probe.T, lithiation=branch), FINE_GRID)
+        for branch in BRANCHES
     ]
     rate = float(np.median(rates))
     if np.ptp(rates) > 0.01 * rate:
@@ -84,7 +89,8 @@ def _rate(probe: Probe, side: str) -> float:
     return rate
 
 
-def _check_start(cell: Cell, probe: Probe, side: str) -> None:
+def _note_initial_state(cell: Cell, probe: Probe, side: str) -> None:
+    """Add a note if the set starts the hysteresis in another state than we do."""
     name = f"Initial hysteresis state in {side.lower()} electrode"
     if name not in probe.values:
         return
@@ -93,7 +99,7 @@ def _check_start(cell: Cell, probe: Probe, side: str) -> None:
     given = probe.curve(lambda x: pybamm.FunctionParameter(name, {"x": x}), [0, 1e-9])[0]
     if abs(given - ours) > 0.05:
         probe.notes.append(
-            f"'{name}' is left out: here it follows the SoC at which a record starts."
+            f"'{name}' is left out: the initial state follows each record's initial SoC."
         )
 
 
@@ -103,13 +109,16 @@ def _read(cell: Cell, probe: Probe, side: str) -> dict[str, Any]:
     phase, name = probe.phase(side), side.lower()
 
     def half_gap(sto: Array) -> Array:
-        lower, upper = (probe.potential(phase, sto, way) for way in BRANCHES)
+        lower, upper = (probe.potential(phase, sto, branch) for branch in BRANCHES)
         return (upper - lower) / 2
 
     curve = read_curve(probe, f"The {name} hysteresis", half_gap, _TOLERANCE)
     if curve.any():
-        _check_start(cell, probe, side)
-    return {f"full.{name}.half_gap": curve, f"full.{name}.hysteresis_rate": _rate(probe, side)}
+        _note_initial_state(cell, probe, side)
+    return {
+        f"full.{name}.half_gap": curve,
+        f"full.{name}.hysteresis_rate": _read_decay_rate(probe, side),
+    }
 
 
 def read(cell: Cell, probe: Probe) -> dict[str, Any]:

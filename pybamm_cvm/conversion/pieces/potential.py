@@ -16,19 +16,17 @@ from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, table
 _ENTROPIC_TOLERANCE = 2e-5  # V/K
 
 
-def options(terms: FullTerms) -> dict[str, str]:
-    return {}
-
-
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
     # PyBaMM's reference temperature stays the set's, as the set's SEI growth is given at it.
     shift = probe.number(probe.param.T_ref) - terms.reference_temperature
     values = own_entries({REFERENCE: terms.reference_temperature} if shift else {})
-    for side, electrode, extra in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
-        bare = electrode.curves[:, 0] - barrier(table_grid())
-        bare += shift * np.interp(table_grid(), curve_grid(), extra.entropic)
-        values[f"{side} electrode OCP [V]"] = table("potential", bare, POTENTIAL_TOLERANCE)
-        values[f"{side} electrode OCP entropic change [V.K-1]"] = table("dU/dT", extra.entropic)
+    for side, electrode, side_terms in zip(SIDES, cell.electrodes, terms.electrodes, strict=True):
+        potential = electrode.curves[:, 0] - barrier(table_grid())
+        potential += shift * np.interp(table_grid(), curve_grid(), side_terms.entropic)
+        values[f"{side} electrode OCP [V]"] = table("potential", potential, POTENTIAL_TOLERANCE)
+        values[f"{side} electrode OCP entropic change [V.K-1]"] = table(
+            "dU/dT", side_terms.entropic
+        )
     return values
 
 

@@ -1,4 +1,4 @@
-"""The series resistance. The SPMe's own, in the electrolyte and the solids, is turned off."""
+"""The series resistance. The SPMe's ohmic losses in the electrolyte and solids are turned off."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import pybamm
 
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import FullTerms
-from pybamm_cvm.conversion.forms import read_activation, slowing
+from pybamm_cvm.conversion.forms import arrhenius_factor, read_activation
 from pybamm_cvm.conversion.layers import Layers
 from pybamm_cvm.conversion.probe import SIDES, Probe
 
@@ -20,7 +20,7 @@ def options(terms: FullTerms) -> dict[str, str]:
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
     def resistance(T: Any) -> Any:
-        factor = slowing(terms.resistance_activation, terms.reference_temperature, T)
+        factor = arrhenius_factor(terms.resistance_activation, terms.reference_temperature, T)
         return cell.resistance * factor
 
     parts = "Electrolyte", "Negative electrode", "Positive electrode"
@@ -31,8 +31,8 @@ def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
     )
 
 
-def _ohmic(probe: Probe, layers: Layers, T: Any) -> float:
-    """What the SPMe adds, if someone has lowered a conductivity."""
+def _ohmic_resistance(probe: Probe, layers: Layers, T: Any) -> float:
+    """The resistance [Ohm] that the SPMe adds if a user has lowered a conductivity."""
     total = layers.path / probe.number(probe.param.kappa_e(probe.c_e, T))
     for side in SIDES:
         domain = probe.param.domain_params[side.lower()]
@@ -43,10 +43,10 @@ def _ohmic(probe: Probe, layers: Layers, T: Any) -> float:
 
 def read(cell: Cell, probe: Probe) -> dict[str, Any]:
     layers = Layers.of(probe)
-    counts = _ohmic(probe, layers, probe.T) * cell.capacity_Ah > _NEGLIGIBLE
+    matters = _ohmic_resistance(probe, layers, probe.T) * cell.capacity_Ah > _NEGLIGIBLE
 
     def resistance(T: Any) -> float:
-        return probe.resistance(T) + (_ohmic(probe, layers, T) if counts else 0.0)
+        return probe.resistance(T) + (_ohmic_resistance(probe, layers, T) if matters else 0.0)
 
     return {
         "resistance": resistance(probe.T),
