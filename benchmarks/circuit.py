@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from pybamm_cvm.calibration.full.sampling import row_weights
+from pybamm_cvm.calibration.settings import Sampling
 
 ROOM = 298.15
 SAMPLES = 4000  # of a record, weighted as in our own fit
@@ -60,7 +61,7 @@ class Circuit:
         self.lowest, self.highest = socs.min(), socs.max()
         terms, voltages, weights = [], [], []
         for record, soc in cases:
-            shares = np.cumsum(row_weights(record))
+            shares = np.cumsum(row_weights(record, Sampling()))
             picks = np.searchsorted(shares / shares[-1], np.linspace(0, 1, 2 * SAMPLES + 1)[1::2])
             rows, repeats = np.unique(picks, return_counts=True)
             terms.append(self.terms(record, soc, rows))

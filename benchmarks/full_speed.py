@@ -12,9 +12,9 @@ import peers
 from common import mV, seconds, table
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.full.beginning import unknowns_of
-from pybamm_cvm.calibration.full.descent import Priors
-from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns
+from pybamm_cvm.calibration.settings import FitSettings
+from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 
 
 def simulation(result, unit):
@@ -29,7 +29,12 @@ def simulation(result, unit):
             lines, 6, heats=False
         ),
     }
-    plain = Circuit.of(replace(cell, full=None)), record.current, trace.surface_n, trace.surface_p
+    plain = (
+        VoltageTerms.of(replace(cell, full=None)),
+        record.current,
+        trace.surface_n,
+        trace.surface_p,
+    )
     works = {
         "simulate": partial(cvm.simulate, cell, record, initial_soc=1),
         **stock,
@@ -55,8 +60,8 @@ def refit(start, result, **settings):
 
 def scipy_fit(start, result):
     """The same for the peer, which begins at our priors and leaves the curves alone."""
-    unknowns, _ = unknowns_of(start, [], (), (), {})
-    cell, record = unknowns.cell_at(Priors.of(unknowns).means), result.fit.traces[0].record
+    unknowns = initial_unknowns(start, FitSettings(), [], (), {}, {})
+    cell, record = unknowns.cell_at(unknowns.prior.means), result.fit.traces[0].record
     solve = peers.stock_spme(
         cvm.simulate(cell, record, initial_soc=1), 6, False, peers.FULL_FACTORS
     )

@@ -11,7 +11,7 @@ import peers
 from common import COMMAND, UDDS_SOC, mV, seconds, table
 
 import pybamm_cvm as cvm
-from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
+from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 
 
 def simulation(cell, hppc, udds):
@@ -28,7 +28,7 @@ def simulation(cell, hppc, udds):
         "hermite": partial(cvm.simulate, cell, hppc, "fvm-hermite", 101, 1.0),
         "irregular": partial(cvm.simulate, cell, irregular, initial_soc=1.0),
         "floor": partial(
-            voltages, Circuit.of(cell), hppc.current, trace.surface_n, trace.surface_p
+            voltages, VoltageTerms.of(cell), hppc.current, trace.surface_n, trace.surface_p
         ),
     }
     t = seconds(works, rounds=25)

@@ -8,43 +8,67 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pybamm_cvm._errors import InputError
-    from pybamm_cvm.bms.estimator import SocEstimator
-    from pybamm_cvm.calibration.calibrate import calibrate
-    from pybamm_cvm.calibration.fit import Fit
-    from pybamm_cvm.campaign.job import fit_campaign
-    from pybamm_cvm.cells.cell import Cell
-    from pybamm_cvm.conversion.loading import load_cell
-    from pybamm_cvm.export.c.sources import export_c
-    from pybamm_cvm.export.state_space import state_space
-    from pybamm_cvm.plugin.control_volume import ControlVolume
-    from pybamm_cvm.plugin.drop_in import with_scheme
-    from pybamm_cvm.plugin.experiments import drive_cycle, hppc, udds
-    from pybamm_cvm.plugin.hermite import HermiteFiniteVolume
-    from pybamm_cvm.plugin.restart import remap
+    from pybamm_cvm._errors import InputError as InputError
+    from pybamm_cvm._errors import ResultWarning as ResultWarning
+    from pybamm_cvm.bms.estimator import SocEstimator as SocEstimator
+    from pybamm_cvm.bms.limits import Limits as Limits
+    from pybamm_cvm.bms.soc_trace import SocTrace as SocTrace
+    from pybamm_cvm.calibration.calibrate import calibrate as calibrate
+    from pybamm_cvm.calibration.fit import Estimate as Estimate
+    from pybamm_cvm.calibration.fit import Fit as Fit
+    from pybamm_cvm.campaign.job import CampaignResult as CampaignResult
+    from pybamm_cvm.campaign.job import fit_campaign as fit_campaign
+    from pybamm_cvm.cells.cell import Cell as Cell
+    from pybamm_cvm.cells.electrode import Electrode as Electrode
+    from pybamm_cvm.cells.full_terms import ElectrodeTerms as ElectrodeTerms
+    from pybamm_cvm.cells.full_terms import FittedRange as FittedRange
+    from pybamm_cvm.cells.full_terms import FullTerms as FullTerms
+    from pybamm_cvm.cells.full_terms import Thermal as Thermal
+    from pybamm_cvm.conversion.loading import load_cell as load_cell
+    from pybamm_cvm.export.c.sources import export_c as export_c
+    from pybamm_cvm.export.state_space import StateSpace as StateSpace
+    from pybamm_cvm.export.state_space import state_space as state_space
+    from pybamm_cvm.plugin.control_volume import ControlVolume as ControlVolume
+    from pybamm_cvm.plugin.drop_in import with_scheme as with_scheme
+    from pybamm_cvm.plugin.experiments import drive_cycle as drive_cycle
+    from pybamm_cvm.plugin.experiments import hppc as hppc
+    from pybamm_cvm.plugin.experiments import udds as udds
+    from pybamm_cvm.plugin.hermite import HermiteFiniteVolume as HermiteFiniteVolume
+    from pybamm_cvm.plugin.restart import remap as remap
+    from pybamm_cvm.plugin.submeshes import ControlVolumeSubMesh as ControlVolumeSubMesh
+    from pybamm_cvm.plugin.submeshes import HermiteFiniteVolumeSubMesh as HermiteFiniteVolumeSubMesh
     from pybamm_cvm.plugin.submeshes import (
-        ControlVolumeSubMesh,
-        HermiteFiniteVolumeSubMesh,
-        MatchedControlVolumeSubMesh,
+        MatchedControlVolumeSubMesh as MatchedControlVolumeSubMesh,
     )
-    from pybamm_cvm.readers.m50t import m50t_record
-    from pybamm_cvm.readers.reader import read_record
-    from pybamm_cvm.records.record import Record
-    from pybamm_cvm.simulation.run import simulate
-    from pybamm_cvm.simulation.trace import Trace
-    from pybamm_cvm.studies.comparison import compare
+    from pybamm_cvm.readers.m50t import m50t_record as m50t_record
+    from pybamm_cvm.readers.reader import read_record as read_record
+    from pybamm_cvm.records.record import Record as Record
+    from pybamm_cvm.simulation.run import simulate as simulate
+    from pybamm_cvm.simulation.trace import Trace as Trace
+    from pybamm_cvm.studies.comparison import compare as compare
 
 _HOMES = {
+    "CampaignResult": "campaign.job",
     "Cell": "cells.cell",
     "ControlVolume": "plugin.control_volume",
     "ControlVolumeSubMesh": "plugin.submeshes",
+    "Electrode": "cells.electrode",
+    "ElectrodeTerms": "cells.full_terms",
+    "Estimate": "calibration.fit",
     "Fit": "calibration.fit",
+    "FittedRange": "cells.full_terms",
+    "FullTerms": "cells.full_terms",
     "HermiteFiniteVolume": "plugin.hermite",
     "HermiteFiniteVolumeSubMesh": "plugin.submeshes",
     "InputError": "_errors",
+    "Limits": "bms.limits",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
     "Record": "records.record",
+    "ResultWarning": "_errors",
     "SocEstimator": "bms.estimator",
+    "SocTrace": "bms.soc_trace",
+    "StateSpace": "export.state_space",
+    "Thermal": "cells.full_terms",
     "Trace": "simulation.trace",
     "calibrate": "calibration.calibrate",
     "compare": "studies.comparison",
@@ -62,33 +86,7 @@ _HOMES = {
     "with_scheme": "plugin.drop_in",
 }
 
-__all__ = [
-    "Cell",
-    "ControlVolume",
-    "ControlVolumeSubMesh",
-    "Fit",
-    "HermiteFiniteVolume",
-    "HermiteFiniteVolumeSubMesh",
-    "InputError",
-    "MatchedControlVolumeSubMesh",
-    "Record",
-    "SocEstimator",
-    "Trace",
-    "calibrate",
-    "compare",
-    "drive_cycle",
-    "export_c",
-    "fit_campaign",
-    "hppc",
-    "load_cell",
-    "m50t_record",
-    "read_record",
-    "remap",
-    "simulate",
-    "state_space",
-    "udds",
-    "with_scheme",
-]
+__all__ = [*_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -61,7 +61,7 @@ def _broadcast(context: Any, builder: Any, given: Any, wanted: Any, value: Any) 
 
 
 def _define(operation: Any, result: Any, emit: Callable[..., Any]) -> None:
-    """An operation on two numbers, of which at least one has lanes."""
+    """Define an operation on two numbers, of which at least one has lanes."""
 
     @type_callable(operation)
     def typing(context: Any) -> Any:
@@ -96,34 +96,34 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     _define(getattr(operator, _name), types.boolean, _comparison(_sign))
 
 
-def leader(x: float) -> float:
-    """The first lane, or a plain number itself."""
+def first_lane(x: float) -> float:
+    """Return the first lane, or a plain number itself."""
     return x
 
 
-@type_callable(leader)
-def _type_leader(context: Any) -> Any:
+@type_callable(first_lane)
+def _type_first_lane(context: Any) -> Any:
     return lambda x: types.float64
 
 
-@lower_builtin(leader, types.Any)
-def _lower_leader(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+@lower_builtin(first_lane, types.Any)
+def _lower_first_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if signature.args[0] == _LANES:
         return builder.extract_element(values[0], _FIRST)
     return context.cast(builder, values[0], signature.args[0], types.float64)
 
 
 def _exp(x: Any) -> Any:
-    return math.exp(leader(x)) * (1 + (x - leader(x)))
+    return math.exp(first_lane(x)) * (1 + (x - first_lane(x)))
 
 
 def _log(x: Any) -> Any:
-    return math.log(leader(x)) + (x - leader(x)) * (1 / leader(x))
+    return math.log(first_lane(x)) + (x - first_lane(x)) * (1 / first_lane(x))
 
 
 def _sqrt(x: Any) -> Any:
-    root = math.sqrt(leader(x))
-    return root + (x - leader(x)) * (0.5 / root)
+    root = math.sqrt(first_lane(x))
+    return root + (x - first_lane(x)) * (0.5 / root)
 
 
 def _negative(x: Any) -> Any:
@@ -131,7 +131,7 @@ def _negative(x: Any) -> Any:
 
 
 def _absolute(x: Any) -> Any:
-    return math.copysign(1.0, leader(x)) * x
+    return math.copysign(1.0, first_lane(x)) * x
 
 
 def _extend(function: Any, body: Callable[[Any], Any]) -> None:
@@ -149,7 +149,7 @@ _extend(abs, _absolute)
 
 @intrinsic(prefer_literal=True)
 def view(typing: Any, array: Any, dimensions: Any) -> Any:
-    """A C-ordered array with so many dimensions; one more, of length `WIDTH`, becomes lanes.
+    """View a C-ordered array with ``dimensions`` axes. One more, of length `WIDTH`, becomes lanes.
 
     The view counts no references, which would cost more than a step does, so the caller
     must keep ``array`` alive.
@@ -176,8 +176,8 @@ def view(typing: Any, array: Any, dimensions: Any) -> Any:
 
 
 @intrinsic
-def named(typing: Any, names: Any, array: Any) -> Any:
-    """The first entries of a row, as the named tuple ``names``."""
+def as_named_tuple(typing: Any, names: Any, array: Any) -> Any:
+    """Read the first entries of a row as the named tuple ``names``."""
     fields = names.instance_class._fields
     kind = types.NamedUniTuple(array.dtype, len(fields), names.instance_class)
 
@@ -203,4 +203,4 @@ def _named_in_python(names: Any, array: Any) -> Any:
 
 
 if config.DISABLE_JIT:  # an intrinsic cannot be called from Python
-    view, named = _view_in_python, _named_in_python
+    view, as_named_tuple = _view_in_python, _named_in_python

@@ -11,11 +11,10 @@ from pybamm_cvm.bms import kalman, refinement, samples
 from pybamm_cvm.bms.filter_settings import Noise, filter_settings
 from pybamm_cvm.bms.kalman import CURRENT_SCALE, SOC
 from pybamm_cvm.bms.limits import Limits, checked_demand, cut_off_warnings, find_limits
-from pybamm_cvm.bms.live_cell import shells_for
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import RISE, new_state
-from pybamm_cvm.engine.packing import at_rest, packed
+from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.initial_soc import (
@@ -97,8 +96,8 @@ class SocEstimator:
         )
         self._cell, self._scheme = cell, (scheme, nodes)
         self._settings = filter_settings(cell, noise)
-        values, self._model = packed(cell, shells_for(cell, *self._scheme))
-        self._state = new_state(at_rest(values, soc), len(self._model.shells))
+        values, self._model = packed_cell(cell, mesh_for_cell(cell, *self._scheme))
+        self._state = new_state(rested_start(values, soc), len(self._model.shells))
         self._spare = deepcopy(self._state)
         self._estimate = kalman.initial_filter_state(self._settings, soc)
         self._kelvin = cell.temperature  # the last one given
@@ -264,7 +263,7 @@ class SocEstimator:
         vars(self).update(state)
         for name in ("_state", "_spare", "_estimate"):  # a copy must not share these arrays
             setattr(self, name, deepcopy(state[name]))
-        self._model = packed(self._cell, shells_for(self._cell, *self._scheme))[1]
+        self._model = packed_cell(self._cell, mesh_for_cell(self._cell, *self._scheme))[1]
 
     def __repr__(self) -> str:
         return f"<SocEstimator of {self._cell.name}: SoC {self.soc:.4f} ± {self.std:.4f}>"

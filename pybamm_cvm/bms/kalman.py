@@ -13,7 +13,6 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm._numba.lanes import view
 from pybamm_cvm.bms.filter_settings import Settings, Tuning
-from pybamm_cvm.bms.live_cell import advance, copy_shifted, diffusion_time, is_exhausted, look
 from pybamm_cvm.engine.full_kernel import (
     CORE,
     CURRENT,
@@ -25,12 +24,17 @@ from pybamm_cvm.engine.full_kernel import (
     Load,
     Model,
     State,
+    advance,
+    copy_shifted,
+    diffusion_time,
+    is_exhausted,
     open_model,
     open_state,
+    update_outputs,
 )
 from pybamm_cvm.engine.packing import Packed
-from pybamm_cvm.physics.relaxation import lagged, mean_decay
-from pybamm_cvm.physics.tables import held, look_up
+from pybamm_cvm.physics.relaxation import first_order_lag, mean_decay
+from pybamm_cvm.physics.tables import clamp_stoichiometry, look_up
 
 # Places in FilterState.mean
 (
@@ -158,7 +162,7 @@ def _predict(
 
     # A bias belongs to an SoC, so it decays only as the mean current moves the SoC.
     x = dt / tuning.mean_current_seconds
-    history[MEAN_CURRENT] = lagged(history[MEAN_CURRENT], current * x, x)
+    history[MEAN_CURRENT] = first_order_lag(history[MEAN_CURRENT], current * x, x)
     travelled, aged = abs(history[MEAN_CURRENT]) * per_ampere, dt / tuning.bias_seconds
     _decay_state(estimate, REST_BIAS, travelled / tuning.rest_bias_span + aged, 1.0)
     _decay_state(estimate, LOAD_BIAS, travelled / tuning.load_bias_span + aged, 1.0)
@@ -183,7 +187,7 @@ def _stoichiometry(settings: Settings, side: int, soc: float) -> float:
 
 @inlined
 def _first_column(table: Array, stoichiometry: float) -> float:
-    return look_up(table, held(stoichiometry))[0]
+    return look_up(table, clamp_stoichiometry(stoichiometry))[0]
 
 
 @inlined
@@ -280,7 +284,7 @@ def _detect_misfit(
         variance += jacobian[k] ** 2 * p[k, k]
     x = min(dt / tuning.misfit_seconds, MAX_SAMPLE_WEIGHT)
     sigmas = min(max(residual / math.sqrt(variance), -MAX_RESIDUAL_SIGMAS), MAX_RESIDUAL_SIGMAS)
-    history[MEAN_RESIDUAL] = lagged(history[MEAN_RESIDUAL], x * sigmas, x)
+    history[MEAN_RESIDUAL] = first_order_lag(history[MEAN_RESIDUAL], x * sigmas, x)
     excess = abs(history[MEAN_RESIDUAL]) - tuning.misfit_sigmas
     if excess > 0:
         p[SOC, SOC] += tuning.recovery_rate * excess**2 * x * tuning.misfit_seconds
@@ -365,7 +369,7 @@ def _is_spike(
     if not (last > 0 and abs(current) - abs(before) > SPIKE_C_RATE * model.cell.capacity_Ah):
         return False
     copy_shifted(state, spare, 0.0, 0.0)
-    look(model, spare, current, state.outputs[CORE])
+    update_outputs(model, spare, current, state.outputs[CORE])
     return abs(voltage - last) < SPIKE_SHARE * abs(spare.outputs[VOLTAGE] - state.outputs[VOLTAGE])
 
 
@@ -393,7 +397,7 @@ def _filter_sample(
     first, last = row[OPENING_KELVIN], row[CLOSING_KELVIN]
     if settings.is_isothermal:
         first = last = model.cell.reference_temperature
-    advance(model, state, Load(dt, opening, closing, sampled, first, last, is_ambient))
+    advance(model, state, Load(dt, opening, closing, sampled, first, last, is_ambient), 1.0)
     _predict(settings, model, state, estimate, row, (opening + closing) / 2)
     if gap_std > 0:
         p[SOC, SOC] += gap_std**2

@@ -9,7 +9,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.engine.full_kernel import State, new_state
-from pybamm_cvm.engine.packing import Packed, ladder
+from pybamm_cvm.engine.packing import Packed, scheme_mesh
 from pybamm_cvm.schemes.matched import EARLIEST_TIME
 
 SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
@@ -17,7 +17,7 @@ SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
 
 def _modes(nodes: int) -> tuple[Array, Array]:
     """Return the modes' log rates, and columns of the mean and of each mode under a unit flux."""
-    shells = ladder(SCHEME, nodes)[0]
+    shells = scheme_mesh(SCHEME, nodes)[0]
     roots = np.sqrt(shells[:, 0])
     faces = np.diff(np.diag(roots), axis=0) / np.sqrt(shells[1:, 1:2])
     rates, vectors = np.linalg.eigh(faces.T @ faces)
@@ -51,7 +51,7 @@ def _particle(nodes: Array, table: Array, volumes: Array, fine_volumes: Array) -
 
 def refined(model: Packed, state: State) -> tuple[Packed, State]:
     """Return the model and the state on the finest mesh of `SCHEME`."""
-    shells, fine = ladder(SCHEME, FINEST)[0], new_state(np.zeros(3), FINEST)
+    shells, fine = scheme_mesh(SCHEME, FINEST)[0], new_state(np.zeros(3), FINEST)
     volumes = 1 / model.shells[:, 0], 1 / shells[:, 0]
     for side, table in enumerate(model.transport):
         fine.nodes[:, side] = _particle(state.nodes[:, side], table, *volumes)

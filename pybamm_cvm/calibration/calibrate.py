@@ -2,34 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal, get_args
 
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.calibration import doubts
+from pybamm_cvm.calibration import diagnostics
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.result import fit_full
+from pybamm_cvm.calibration.inputs import Request, Socs, one_each, require_count, starting_socs
 from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
-from pybamm_cvm.calibration.request import Request, Socs, one_each, require_count, starting_socs
+from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.calibration.spm import paper_protocol
-from pybamm_cvm.calibration.spm.result import fit_paper, fit_spm
+from pybamm_cvm.calibration.spm.least_squares import fit_spm
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.initial_soc import check_cell
 
-MODELS = ("spm", "full")
+ModelName = Literal["spm", "full"]
+ProtocolName = Literal["least-squares", "paper"]
+MODELS = get_args(ModelName)
+_METHODS = {
+    ("spm", "least-squares"): fit_spm,
+    ("spm", "paper"): paper_protocol.fit_paper,
+    ("full", "least-squares"): fit_full,
+}
 
 
 def _check_method(cell: Cell, model: str, protocol: str, constrained: bool) -> None:
     require_choice("model", model, MODELS)
-    require_choice("protocol", protocol, ("least-squares", "paper"))
-    if protocol == "paper" and (constrained or model == "full"):
+    require_choice("protocol", protocol, get_args(ProtocolName))
+    if (model, protocol) not in _METHODS or (protocol == "paper" and constrained):
         raise InputError(
             "The paper's protocol has its own parameters, bounds and model. Use the default one "
-            f"to {'fit the full model' if model == 'full' else 'fix or bound them'}."
+            f"to {'fix or bound them' if (model, protocol) in _METHODS else 'fit the full model'}."
         )
-    if model == "spm" and cell.model == "full":
+    if MODELS.index(model) < MODELS.index(cell.model):
         raise InputError(
             f"{cell.name} is a full cell, and an spm fit would drop most of it. Fit it with "
             '--model full (model="full" in Python), or start from a parameter set.'
@@ -49,7 +58,7 @@ def check_settings(
     seed: int = 0,
     threads: int | None = None,
 ) -> tuple[str, int]:
-    """What can be checked without the records. Returns the scheme and its nodes."""
+    """Check what can be checked without the records. Return the scheme and its nodes."""
     check_cell(cell)
     _check_method(cell, model, protocol, bool(fixed or bounds))
     require_count("starts", starts, 1)
@@ -66,14 +75,14 @@ def check_settings(
 def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool) -> Fit:
     cell, notes, warnings = request.cell, [*assumed, *fit.notes], list(fit.warnings)
     if not as_paper:
-        said, doubted = doubts.capacity_remarks(cell.capacity_Ah, fit.cell.capacity_Ah, fit.traces)
-        notes += doubts.inferred_notes(fit.traces, request.inferred) + said
-        warnings += doubts.chemistry_warning(cell, request.records) + doubted
-        if fit.cell.model == "full":
-            warnings += doubts.window_warnings(cell, fit.cell, fit.traces)
+        capacity_notes, capacity_warnings = diagnostics.capacity_remarks(
+            cell.capacity_Ah, fit.cell.capacity_Ah, fit.traces
+        )
+        notes += diagnostics.inferred_notes(fit.traces, request.inferred) + capacity_notes
+        warnings += diagnostics.chemistry_warning(cell, request.records) + capacity_warnings
     for trace, soc, inferred in zip(fit.traces, request.socs, request.inferred, strict=True):
-        warnings += doubts.trace_warnings(trace)
-        warnings += doubts.soc_warning(cell, trace.record, None if inferred else soc)
+        warnings += diagnostics.trace_warnings(trace)
+        warnings += diagnostics.soc_warning(cell, trace.record, None if inferred else soc)
     return replace(fit, notes=tuple(notes), warnings=tuple(warnings))
 
 
@@ -82,9 +91,9 @@ def calibrate(
     record: Record | Sequence[Record],
     initial_soc: Socs = None,
     *,
-    model: str = "spm",
-    protocol: str = "least-squares",
-    scheme: str | None = None,
+    model: ModelName = "spm",
+    protocol: ProtocolName = "least-squares",
+    scheme: SchemeName | None = None,
     nodes: int | None = None,
     fixed: Fixed = (),
     bounds: Bounds | None = None,
@@ -93,21 +102,57 @@ def calibrate(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit ``cell`` to one record or several, each of which counts alike.
+    """Fit a cell to one record or several. Each record counts alike.
 
-    ``initial_soc`` is one value for all, or one each; None infers it. The ``"spm"`` model has
-    each electrode's R²/D, rate constant, capacity and window, and the resistance, and is fitted
-    by bounded least squares from several ``starts``. The ``"full"`` model adds temperature, the
-    electrolyte, hysteresis and the electrodes' curves. It leaves at its prior what the records
-    do not show, and has one start, so ``starts`` and ``seed`` do not change it.
+    Parameters
+    ----------
+    cell : Cell
+        The starting cell, of roughly your chemistry and with your capacity.
+    record : Record or sequence of Record
+        The measurements.
+    initial_soc : float or sequence, optional
+        The SoC at each record's first sample, from 0 to 1: one value for all, or one each.
+        None infers it from the voltage.
+    model : {"spm", "full"}
+        ``"spm"`` fits each electrode's R²/D, rate constant, capacity and window, and the
+        resistance. ``"full"`` adds temperature, the electrolyte, hysteresis and the electrodes'
+        curves, and leaves at its prior whatever the records do not show.
+    protocol : {"least-squares", "paper"}
+        ``"paper"`` runs the paper's particle swarm, by default with ``cvm`` on 101 nodes.
+    scheme, nodes : optional
+        How each particle is discretised. By default ``cvm-matched`` on 8 nodes.
+    fixed : iterable of str, or mapping, optional
+        Parameters to hold at the starting cell's values, or at the values given. The names and
+        units are those of ``Fit.estimates``.
+    bounds : mapping, optional
+        ``(low, high)`` for each parameter to bound.
+    starts : int
+        The number of starting points of an ``spm`` fit. A full fit has one.
+    seed : int
+        For those starting points, and for the swarm.
+    threads : int, optional
+        By default one for each core, up to 8. The result does not depend on it.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done.
 
-    ``fixed`` names parameters to hold (or maps them to values) and ``bounds`` maps them to
-    (low, high); the names are the cell's in ``Fit.estimates``. ``protocol="paper"`` runs the
-    paper's swarm, by default with ``cvm`` on 101 nodes. ``progress(stage, share)`` is
-    called as the work goes on.
+    Returns
+    -------
+    Fit
+        The fitted cell, its estimates, and a trace for each record.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020")
+    >>> load = cvm.Record(np.arange(3000.0), np.tile(np.repeat([0.0, 5.0], 300), 5))
+    >>> voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage - 0.02 * load.current
+    >>> fit = cvm.calibrate(cell, cvm.Record(load.time, load.current, voltage), 0.9)
+    >>> round(fit.cell.resistance, 3)
+    0.02
     """
     fixed, as_paper = as_mapping(fixed), protocol == "paper"
-    scheme, nodes = check_settings(
+    method = check_settings(
         cell,
         model=model,
         protocol=protocol,
@@ -126,11 +171,10 @@ def calibrate(
     socs, assumed = starting_socs(cell, records, given)
     inferred = tuple(soc is None for soc in given)
     request = Request(
-        cell, records, socs, inferred, scheme, nodes, fixed, bounds or {}, starts, seed
+        cell, records, socs, inferred, *method, fixed, bounds or {}, starts, seed, FitSettings()
     )
-    method = fit_paper if as_paper else fit_full if model == "full" else fit_spm
     with Workers(threads, max(map(len, records))) as workers:
-        fit = method(request, workers, progress)
+        fit = _METHODS[model, protocol](request, workers, progress)
     fit = _with_remarks(fit, request, [*cell.notes, *assumed], as_paper)
     for warning in fit.warnings:
         warn(warning)

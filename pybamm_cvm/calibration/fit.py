@@ -1,4 +1,4 @@
-"""What a calibration gives."""
+"""The result of a calibration."""
 
 from __future__ import annotations
 
@@ -16,7 +16,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted value, its 95 % interval, and in words how well the data supports it."""
+    """A fitted value with its 95 % confidence interval.
+
+    Attributes
+    ----------
+    value, low, high : float
+        The value and the ends of the interval, in ``unit``.
+    unit : str
+        Empty for a pure number.
+    verdict : str
+        How well the records support the value: "determined", "weakly determined", "not
+        determined by this data", "set by the prior", "at its bound" or "fixed".
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> print(cvm.Estimate(0.02, 0.018, 0.022, "Ohm", "determined"))
+    0.02 Ohm (0.018 to 0.022), determined
+    """
 
     value: float
     low: float
@@ -31,10 +48,35 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A calibrated cell, with one trace for each record that it was fitted to.
+    """The result of `calibrate`.
 
-    ``notes`` says what was assumed, and ``warnings`` why the fit may mislead.
-    ``objective`` holds the terms of J, in per cent, under the paper's protocol.
+    Attributes
+    ----------
+    cell : Cell
+        The fitted cell.
+    traces : tuple of Trace
+        The fitted cell's run on each record.
+    estimates : dict of str to Estimate
+        Each parameter's value and interval.
+    rmse_mV : float
+        The root mean square of the records' own RMSEs.
+    notes : tuple of str
+        What the fit assumed.
+    warnings : tuple of str
+        Why the fit may mislead.
+    objective : dict of str to float
+        The terms of J in per cent, under the paper's protocol.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020")
+    >>> load = cvm.Record(np.arange(3000.0), np.tile(np.repeat([0.0, 5.0], 300), 5))
+    >>> voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage - 0.02 * load.current
+    >>> fit = cvm.calibrate(cell, cvm.Record(load.time, load.current, voltage), 0.9)
+    >>> fit.estimates["resistance"].verdict
+    'determined'
     """
 
     cell: Cell
@@ -51,13 +93,24 @@ class Fit:
         return rms(np.array([trace.rmse_mV for trace in self.traces]))
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The estimates, a row each."""
+        """Tabulate the estimates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with the attributes of `Estimate` as columns.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.estimates.values(), pd.Index(self.estimates, name="parameter"))
 
     def plot(self) -> Any:
-        """Every record's measured and model voltage. Returns the matplotlib figure."""
+        """Draw every record's measured and model voltage.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from pybamm_cvm.report.trace_figure import draw_fit
 
         return draw_fit(self)

@@ -1,4 +1,4 @@
-"""How well the records determine each parameter.
+"""The noise model and the verdicts that the intervals of both fits share.
 
 The errors of a fit drift slowly, so their samples are far from independent. Each
 record's error is modelled as white noise plus a part whose correlation decays
@@ -36,6 +36,7 @@ def _autocovariance(values: Array) -> Array:
 
 
 def noise_of(error: Array) -> Noise:
+    """Estimate the noise model from the error's autocovariance."""
     variance = max(float(np.mean(error**2)), 1e-20)
     adjacent = float(np.sum(error[1:] * error[:-1])) / error.size
     # Block means keep the transform small for a long record, if its memory outlasts them.
@@ -54,7 +55,7 @@ def noise_of(error: Array) -> Noise:
 
 
 @compiled
-def remembered(rows: Array, memory: float, state: Array) -> Array:
+def lagged_sums(rows: Array, memory: float, state: Array) -> Array:
     """Each row's sum over its earlier samples, weighted by ``memory`` to the lag."""
     result = np.empty_like(rows)
     for k in range(rows.shape[1]):
@@ -66,13 +67,14 @@ def remembered(rows: Array, memory: float, state: Array) -> Array:
 
 def scatter_of(rows: Array, noise: Noise) -> Array:
     """The covariance of ``rows @ error``."""
-    earlier = rows @ remembered(rows, noise.memory, np.zeros(len(rows))).T
+    earlier = rows @ lagged_sums(rows, noise.memory, np.zeros(len(rows))).T
     return (noise.white + noise.drifting) * rows @ rows.T + noise.drifting * (earlier + earlier.T)
 
 
 def estimate(
     parameter: Parameter, coordinate: float, half_width: float, by_prior: bool = False
 ) -> Estimate:
+    """Turn a coordinate and its interval into a value with a verdict."""
     value = parameter.value(coordinate)
     if parameter.fixed:
         return Estimate(value, value, value, parameter.unit, "fixed")

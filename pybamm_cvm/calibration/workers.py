@@ -12,9 +12,10 @@ _SAMPLES_IN_HAND = 4_000_000
 
 
 class _OneBlasThread:
-    """A fit's matrices are small, and BLAS's waiting threads made it up to ten times slower.
+    """Limits BLAS to one thread while any fit runs.
 
-    The limit is the whole process's, so the first fit sets it and the last one lifts it.
+    A fit's matrices are small, and waiting BLAS threads make it up to ten times slower. The
+    limit holds for the whole process, so the first fit sets it and the last one lifts it.
     """
 
     def __init__(self) -> None:
@@ -37,7 +38,7 @@ _BLAS = _OneBlasThread()
 
 
 class Workers:
-    """Results come in the order of the tasks, so they do not depend on the threads."""
+    """A pool of threads. Results come in the order of the tasks, whatever the threads."""
 
     def __init__(self, threads: int | None, samples: int) -> None:
         """Each thread holds a few copies of a record, so a long one gets fewer by default."""
@@ -56,10 +57,10 @@ class Workers:
         finally:
             _BLAS.release()
 
-    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
-        return self._pool.map(function, tasks)
+    def map(self, function: Callable[..., Any], *tasks: Iterable[Any]) -> Iterator[Any]:
+        return self._pool.map(function, *tasks)
 
     def checkpoint(self) -> None:
-        """Ends a task whose caller has left, as it does on Ctrl-C."""
+        """End a task whose caller has left, as it does on Ctrl-C."""
         if self._left.is_set():
             raise CancelledError

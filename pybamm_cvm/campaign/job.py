@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pybamm_cvm._errors import InputError, option, rewording, warn
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.calibration import checks, doubts
-from pybamm_cvm.calibration.calibrate import calibrate
+from pybamm_cvm.calibration import diagnostics, inputs
+from pybamm_cvm.calibration.calibrate import ModelName, ProtocolName, calibrate
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.campaign.loading import LoadedCampaign, load_campaign, with_voltage_limits
@@ -80,9 +80,11 @@ def validate(
     cell: Cell, record: Record, initial_soc: float | None, **settings: Any
 ) -> tuple[Trace, list[str]]:
     """Run a cell on a measured record. Returns the trace and the warnings that were issued."""
-    checks.check_record(cell, record)
+    inputs.check_record(cell, record)
     trace, warnings = run_checked(cell, record, initial_soc=initial_soc, **settings)
-    warnings += doubts.trace_warnings(trace) + doubts.soc_warning(cell, record, initial_soc)
+    warnings += diagnostics.trace_warnings(trace) + diagnostics.soc_warning(
+        cell, record, initial_soc
+    )
     for warning in (warnings := list(dict.fromkeys(warnings))):
         warn(warning)
     notes = [note for note in trace.notes if not any(note in warning for warning in warnings)]
@@ -105,11 +107,18 @@ def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
             if any(str(name) in str(error).partition("Use one of")[0] for name in names):
                 raise InputError(f"In {given_in}: {error}") from None
         raise
-    cell, reword = with_voltage_limits(fit.cell, campaign), campaign.reword
+    reword = campaign.reword
+    # A record whose capacity differs from the others' has a cell of its own.
+    cells = {
+        each: with_voltage_limits(each, campaign)
+        for each in {fit.cell, *(t.cell for t in fit.traces)}
+    }
     return replace(
         fit,
-        cell=cell,
-        traces=tuple(replace(t, cell=cell, notes=(*map(reword, t.notes),)) for t in fit.traces),
+        cell=cells[fit.cell],
+        traces=tuple(
+            replace(t, cell=cells[t.cell], notes=(*map(reword, t.notes),)) for t in fit.traces
+        ),
         notes=tuple(map(reword, fit.notes)),
         warnings=tuple(map(reword, fit.warnings)),
     )
@@ -144,8 +153,8 @@ def fit_campaign(
     capacity_Ah: float | None = None,
     min_voltage: float | None = None,
     max_voltage: float | None = None,
-    model: Literal["spm", "full"] | None = None,
-    protocol: Literal["least-squares", "paper"] | None = None,
+    model: ModelName | None = None,
+    protocol: ProtocolName | None = None,
     scheme: SchemeName | None = None,
     nodes: int | None = None,
     fixed: Fixed | None = None,

@@ -13,7 +13,7 @@ import numpy as np
 from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._files import locate, require_file
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration import checks
+from pybamm_cvm.calibration import inputs
 from pybamm_cvm.calibration.calibrate import check_settings
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, DEFAULT_CELL_NOTE, Campaign, Entry
 from pybamm_cvm.cells.cell import Cell
@@ -142,9 +142,9 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
                 records.append(record := _load_record(campaign, entry))
                 check_soc(1 if entry.initial_soc is None else entry.initial_soc)
                 if cell is not None and not is_cell_in_doubt:
-                    checks.check_record(cell, record)
+                    inputs.check_record(cell, record)
                     if index < len(campaign.fit):
-                        checks.check_informative(cell, record)
+                        inputs.check_informative(cell, record)
                         starting_soc(cell, record, entry.initial_soc)
         if len(faults := list(dict.fromkeys(faults))) > 1:
             raise InputError("\n- ".join([f"There are {len(faults)} things to mend:", *faults]))

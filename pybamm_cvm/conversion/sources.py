@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import PathLike
+from pybamm_cvm._files import PathLike, expand_home
 from pybamm_cvm.conversion.cell_file import read_cell_json
 
 # Far more than a cell needs, and little enough to read in seconds.
@@ -123,7 +123,7 @@ def find_source(source: PathLike) -> Source:
     """Read the set or the file that ``source`` names. A set's name wins over a file's."""
     if is_set(source):
         return Source(pybamm.ParameterValues(source))
-    if (path := Path(source).expanduser()).is_file():
+    if (path := expand_home(source)).is_file():
         return _read_file(path)
     names = sorted(pybamm.parameter_sets)
     close = difflib.get_close_matches(str(source), names, n=1)

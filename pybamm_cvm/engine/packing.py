@@ -1,4 +1,4 @@
-"""A full cell as the arrays that the compiled step reads.
+"""Pack a cell into the arrays that the full kernel reads.
 
 A cell's numbers go by name: an electrode's end in ``_n`` or ``_p``. A new field of `FullTerms`
 or `ElectrodeTerms` reaches the step, the fit and the C export through here, with no more code.
@@ -19,6 +19,8 @@ from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal
 from pybamm_cvm.physics.diffusion import transport_table
 from pybamm_cvm.physics.hysteresis import starting_hysteresis
 from pybamm_cvm.schemes.catalogue import shells_without_blend
+from pybamm_cvm.schemes.matched import shells_with_modes
+from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.schemes.shells import Shells
 
 Values = dict[str, Any]  # by name; in the fit, with a last axis for the lanes
@@ -33,11 +35,19 @@ ELECTRODE_NUMBERS = [*_OF_ELECTRODE, *_floats(ElectrodeTerms)]
 CELL_NUMBERS = ["capacity_Ah", "resistance", *_floats(FullTerms), *_floats(Thermal)]
 ElectrodeNumbers: Any = namedtuple("ElectrodeNumbers", ELECTRODE_NUMBERS)  # type: ignore[misc]
 CellNumbers: Any = namedtuple("CellNumbers", CELL_NUMBERS)  # type: ignore[misc]
+_FAINTEST_MODE = 1e-9
 _NO_HEAT = {"heat_capacity": np.inf, "cooling": 0.0, "sensor_share": 1.0}
 
 
+class Mesh(NamedTuple):
+    """A particle's shells, from the centre outward."""
+
+    shells: Array  # columns of 1/volume, 1/conductance inward, and weight in the surface value
+    feedthrough: float  # of the flux into the surface value
+
+
 class Packed(NamedTuple):
-    """The first axis of the pairs is the electrode."""
+    """A cell as arrays. Where an array holds both electrodes, they are its first axis."""
 
     cell: Array  # CellNumbers
     electrodes: Array  # ElectrodeNumbers
@@ -45,11 +55,12 @@ class Packed(NamedTuple):
     curves_p: Array
     extras: Array  # columns of half gap and dU/dT
     transport: Array
-    shells: Array  # columns of 1/volume, 1/conductance inward, and weight in the surface value
+    shells: Array  # as in `Mesh`
     feedthrough: float
 
 
 def values_of(cell: Cell) -> Values:
+    """A cell's numbers and curves, by name."""
     terms = cell._terms
     values = {name: getattr(terms, name) for name in _floats(FullTerms)}
     values |= {"capacity_Ah": cell.capacity_Ah, "resistance": cell.resistance}
@@ -62,7 +73,7 @@ def values_of(cell: Cell) -> Values:
 
 
 def terms_with(terms: FullTerms, values: Values) -> FullTerms:
-    """The inverse of `values_of`, for the terms."""
+    """Put values by name back into the terms: the inverse of `values_of`."""
 
     def numbers(kind: Any, ending: str = "") -> Values:
         return {name: float(values[name + ending]) for name in _floats(kind)}
@@ -80,26 +91,47 @@ def terms_with(terms: FullTerms, values: Values) -> FullTerms:
     )
 
 
-@lru_cache(maxsize=32)
-def ladder(scheme: str, nodes: int) -> tuple[Array, float]:
-    """`Packed.shells` and the feedthrough."""
-    if (shells := shells_without_blend(scheme, nodes)) is None:
-        others = 'solver="diffsol" runs it through PyBaMM; or use' if scheme != "exact" else "Use"
-        raise InputError(
-            f"Our engine for a full cell cannot run the scheme '{scheme}', as it needs plain "
-            f"shells. {others if scheme != 'fdm' else 'Use'} cvm-matched, fvm-hermite, "
-            "fvm-linear or fvm-quadratic."
-        )
-    return ladder_of(shells)
-
-
-def ladder_of(shells: Shells) -> tuple[Array, float]:
+def mesh_of(shells: Shells) -> Mesh:
     resistances = np.append(0.0, np.diff(shells.points) / shells.faces[1:-1] ** 2)
     columns = 1 / shells.volumes, resistances, shells.surface
-    return frozen(np.column_stack(columns)), float(shells.feedthrough)
+    return Mesh(frozen(np.column_stack(columns)), float(shells.feedthrough))
 
 
-def pack(values: Values, shells: tuple[Array, float], lanes: tuple[int, ...] = ()) -> Packed:
+@lru_cache(maxsize=32)
+def scheme_mesh(scheme: str, nodes: int) -> Mesh:
+    """The mesh of a scheme that is made of plain shells."""
+    if (shells := shells_without_blend(scheme, nodes)) is None:
+        in_pybamm = ' solver="diffsol" runs this one through PyBaMM.' * (
+            scheme not in ("exact", "fdm")
+        )
+        raise InputError(
+            f"Our engine cannot run the scheme '{scheme}' for a full cell, whose varying "
+            "diffusivity needs plain shells. Use cvm-matched, fvm-hermite, fvm-linear or "
+            f"fvm-quadratic.{in_pybamm}"
+        )
+    return mesh_of(shells)
+
+
+@lru_cache(maxsize=32)
+def _equivalent_mesh(scheme: str, nodes: int) -> Mesh:
+    """Shells with the scheme's own modes. With a constant diffusivity they answer as it does."""
+    modes = get_modes(scheme, nodes)
+    if not modes.conserves:
+        raise InputError(
+            f"'{scheme}' does not conserve lithium, so it cannot count charge. Use 'cvm-matched'."
+        )
+    if (shells := shells_without_blend(scheme, nodes)) is None:
+        felt = modes.surface.gains > _FAINTEST_MODE
+        shells = shells_with_modes(modes.rates[felt], modes.surface.gains[felt])
+    return mesh_of(shells)
+
+
+def mesh_for_cell(cell: Cell, scheme: str, nodes: int) -> Mesh:
+    """The mesh on which the full kernel runs either kind of cell."""
+    return {"spm": _equivalent_mesh, "full": scheme_mesh}[cell.model](scheme, nodes)
+
+
+def pack(values: Values, mesh: Mesh, lanes: tuple[int, ...] = ()) -> Packed:
     def rows(names: list[str]) -> Array:
         table = np.empty((len(names), *lanes))
         for row, name in enumerate(names):
@@ -119,23 +151,24 @@ def pack(values: Values, shells: tuple[Array, float], lanes: tuple[int, ...] = (
         frozen(values["curves_p"]),
         extras,
         np.stack([transport_table(values[f"diffusivity_{side}"]) for side in "np"]),
-        *shells,
+        *mesh,
     )
 
 
 _PACKED: WeakKeyDictionary[Cell, tuple[Values, Packed]] = WeakKeyDictionary()
 
 
-def packed(cell: Cell, shells: tuple[Array, float]) -> tuple[Values, Packed]:
+def packed_cell(cell: Cell, mesh: Mesh) -> tuple[Values, Packed]:
+    """A cell's values and its arrays, which are kept for as long as the cell is."""
     if cell not in _PACKED:
         values = values_of(cell)
-        _PACKED[cell] = values, pack(values, shells)
+        _PACKED[cell] = values, pack(values, mesh)
     values, model = _PACKED[cell]
-    return values, model._replace(shells=shells[0], feedthrough=shells[1])
+    return values, model._replace(shells=mesh.shells, feedthrough=mesh.feedthrough)
 
 
-def at_rest(values: Values, soc: Any) -> Array:
-    """Both stoichiometries and the positive's hysteresis, as a record starts."""
+def rested_start(values: Values, soc: Any) -> Array:
+    """Both stoichiometries and the positive's hysteresis, for a cell that has rested at ``soc``."""
     n, p = (
         values[f"stoichiometry_0_{s}"] * (1 - soc) + values[f"stoichiometry_100_{s}"] * soc
         for s in "np"

@@ -1,4 +1,4 @@
-"""The loop that takes the full model through a record."""
+"""Run the full kernel through a record's current and temperature."""
 
 from typing import NamedTuple
 
@@ -9,33 +9,26 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm._numba.lanes import view
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.engine.full_kernel import (
-    CORE,
-    Load,
-    State,
-    new_state,
-    open_model,
-    open_state,
-    step,
-)
-from pybamm_cvm.engine.packing import Packed, at_rest, packed
+from pybamm_cvm.engine.full_kernel import CORE, RISE, Load, State, open_model, open_state, step
+from pybamm_cvm.engine.packing import Mesh, Packed, packed_cell
+from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.records.record import Record
 
 
 class Schedule(NamedTuple):
-    """At each sample, the step that ends there. The first has no length."""
+    """For each sample, the interval that ends there. The first interval has no length."""
 
     time: Array
-    opening: Array  # current
-    closing: Array
-    sampled: Array
+    opening: Array  # the current at the start of the interval
+    closing: Array  # and at its end
+    sampled: Array  # the current at which the voltage is wanted
     kelvin: Array
-    is_ambient: bool
+    is_ambient: bool  # else ``kelvin`` is from a sensor on the cell
     wanted: npt.NDArray[np.bool_]  # whether the sample is written out
 
 
 def given_temperature(cell: Cell, record: Record) -> Array:
-    """The cell's own if it was measured, or else its ambient."""
+    """The cell's measured temperature, or else its ambient."""
     if record.temperature is not None:
         return record.temperature
     ambient = cell.temperature if record.ambient is None else record.ambient
@@ -53,8 +46,10 @@ def schedule_of(cell: Cell, record: Record) -> Schedule:
 
 
 @compiled
-def drive(packed: Packed, state: State, schedule: Schedule, fineness: float, out: Array) -> None:
-    """``out`` receives a row for each of the first so many of `State.outputs`."""
+def replay_loop(
+    packed: Packed, state: State, schedule: Schedule, fineness: float, out: Array
+) -> None:
+    """Advance ``state``, and write its first outputs at the wanted samples into ``out``."""
     model, now, rows, column = open_model(packed), open_state(state), view(out, 2), 0
     time, opening, closing, sampled, kelvin, is_ambient, wanted = schedule
     for k in range(time.size):
@@ -69,17 +64,27 @@ def drive(packed: Packed, state: State, schedule: Schedule, fineness: float, out
             column += 1
 
 
-def follow(
+def replay_from(
+    cell: Cell, schedule: Schedule, state: CellState, rows: int = CORE + 1, fineness: float = 1.0
+) -> tuple[Array, CellState]:
+    """Return the kernel's first ``rows`` outputs at the wanted samples, and the last state."""
+    arrays = state.working_copy(cell, schedule.kelvin[0] if schedule.is_ambient else None)
+    out = np.empty((rows, np.count_nonzero(schedule.wanted)))
+    replay_loop(packed_cell(cell, state.mesh)[1], arrays, schedule, fineness, out)
+    ambient, thermal = schedule.kelvin[-1], cell._terms.thermal
+    if thermal is not None and not schedule.is_ambient:
+        ambient -= thermal.sensor_share * arrays.lags[RISE]
+    return out, state.after(arrays, float(schedule.time[-1]), float(ambient))
+
+
+def replay(
     cell: Cell,
     schedule: Schedule,
-    shells: tuple[Array, float],
+    mesh: Mesh,
     soc: float,
     rows: int = CORE + 1,
     fineness: float = 1.0,
-) -> tuple[Array, State]:
-    """What is seen at the wanted samples, from rest; and the last state."""
-    values, model = packed(cell, shells)
-    state = new_state(at_rest(values, soc), len(model.shells))
-    out = np.empty((rows, np.count_nonzero(schedule.wanted)))
-    drive(model, state, schedule, fineness, out)
-    return out, state
+) -> tuple[Array, CellState]:
+    """`replay_from` a cell that has rested at ``soc``."""
+    start = CellState.rested(cell, mesh, soc, schedule.kelvin[0])
+    return replay_from(cell, schedule, start, rows, fineness)

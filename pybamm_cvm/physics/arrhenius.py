@@ -1,17 +1,23 @@
-"""How rates and resistances follow the temperature."""
+"""The Arrhenius law, by which rates and resistances follow the temperature."""
+
+from typing import Any
 
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm._numba.lanes import leader
+from pybamm_cvm._numba.lanes import first_lane
 
 
 @inlined
-def inverse_temperature_difference(kelvin: float, reference: float) -> float:
+def inverse_temperature_difference(kelvin: Any, reference: float) -> Any:
+    """1/T − 1/T_ref [1/K], which is positive in the cold."""
     return 1 / kelvin - 1 / reference
 
 
 @inlined
 def _exp(x: float) -> float:
-    """Within 1e-8 for |x| < 12. A step needs a dozen, and calls to the C library cannot overlap."""
+    """exp(x), within 1e-8 for |x| < 12.
+
+    A step needs a dozen, and the processor cannot overlap calls to the C library.
+    """
     y = x * (1 / 64)
     square = y * y
     low = (1 + y) + square * (1 / 2 + y * (1 / 6))
@@ -20,7 +26,7 @@ def _exp(x: float) -> float:
 
 
 @inlined
-def arrhenius_factor(activation: float, cold: float) -> float:
-    """The factor on a time or a resistance, for E/R [K] and a `inverse_temperature_difference`."""
-    exponent = activation * cold
-    return _exp(leader(exponent)) * (1 + (exponent - leader(exponent)))
+def arrhenius_factor(activation: float, inverse_dT: float) -> float:
+    """The factor on a time or a resistance, for E/R [K] and 1/T − 1/T_ref."""
+    exponent = activation * inverse_dT
+    return _exp(first_lane(exponent)) * (1 + (exponent - first_lane(exponent)))

@@ -1,4 +1,4 @@
-"""Lithium in both particles, with a diffusivity that follows the stoichiometry.
+"""Diffusion of lithium in both particles, with a diffusivity that follows the stoichiometry.
 
 A face passes its conductance times the difference of Φ = ∫D dθ across it, which is exact at
 steady state. The step is exponential Rosenbrock-Euler, of second order, with exp(z) replaced by
@@ -15,7 +15,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm._numba.lanes import leader
+from pybamm_cvm._numba.lanes import first_lane
 
 # With this a, a half space's surface is exact one step after a jump in the current, however
 # long the step. That is where a stiff method errs most: ROS2, which has a = 0.41, by 6 %.
@@ -28,16 +28,16 @@ _POLE_SQUARED = POLE_REAL**2 + POLE_IMAGINARY**2
 SCRATCH_COLUMNS = 8
 
 
-class Drive(NamedTuple):
-    """One particle's step."""
+class ParticleLoad(NamedTuple):
+    """What one step asks of one particle."""
 
     time: float  # in R²/D
     opening: float  # the rise of the mean stoichiometry, if the current stayed as it opens
-    filled: float  # and as it is
+    filled: float  # and the true rise
 
 
 def transport_table(diffusivity: Array) -> Array:
-    """Rows of Φ, D and dD/dθ at each point of an even grid, whose first axis it is.
+    """Tabulate Φ, D and dD/dθ. The first axis of ``diffusivity`` is an even grid of θ.
 
     A row at each end continues D as a constant, for a particle that is driven past empty or full.
     """
@@ -49,9 +49,9 @@ def transport_table(diffusivity: Array) -> Array:
 
 @inlined
 def transport(table: Array, stoichiometry: float) -> tuple[float, float]:
-    """Φ and D."""
+    """Interpolate Φ and D in a `transport_table`."""
     steps = table.shape[0] - 2
-    place = leader(stoichiometry) * steps + 1
+    place = first_lane(stoichiometry) * steps + 1
     row = np.uint32(min(place, steps + 1.0) if place > 0 else 0.0)
     past = stoichiometry - (row - 1.0) * (1 / steps)
     gain = past * table[row, 2]
@@ -69,7 +69,7 @@ def _centre(table: Array, stoichiometry: float, per_volume: float) -> tuple[floa
 def _eliminate(
     inner: tuple[float, ...], table: Array, stoichiometry: float, per_volume: float, drag: float
 ) -> tuple[float, ...]:
-    """One face of the sweep outward. The last four say W = y + x·W_outer, in complex parts."""
+    """Eliminate one face, sweeping outward. The last four are x and y in W = y + x·W_outer."""
     potential_in, stiffness_in, x_re, x_im, y_re, y_im = inner
     potential, diffusivity = transport(table, stoichiometry)
     stiffness = diffusivity * per_volume
@@ -88,13 +88,13 @@ def _eliminate(
 
 
 @inlined
-def _surface(drive: Drive) -> tuple[float, float, float]:
-    """W at the surface, and what crosses it."""
-    start, ramp = drive.opening * (1 / 3), (drive.filled - drive.opening) * (2 / 3)
+def _surface(load: ParticleLoad) -> tuple[float, float, float]:
+    """W at the surface, and the lithium that crosses the surface."""
+    start, ramp = load.opening * (1 / 3), (load.filled - load.opening) * (2 / 3)
     return (
         POLE_REAL * start + (POLE_REAL**2 - POLE_IMAGINARY**2) * ramp,
         POLE_IMAGINARY * (start + 2 * POLE_REAL * ramp),
-        drive.filled * (1 / 3),
+        load.filled * (1 / 3),
     )
 
 
@@ -108,7 +108,12 @@ def _substitute(outer: tuple[float, ...], row: Array, first: int) -> tuple[float
 
 @inlined
 def diffuse(
-    nodes: Array, tables: Array, shells: Array, negative: Drive, positive: Drive, scratch: Array
+    nodes: Array,
+    tables: Array,
+    shells: Array,
+    negative: ParticleLoad,
+    positive: ParticleLoad,
+    scratch: Array,
 ) -> None:
     """Step ``nodes[shell, electrode]``. ``shells`` has columns of 1/volume and 1/conductance.
 

@@ -12,8 +12,10 @@ SECOND_SPEED = 6.49  # times the first mode's
 
 
 @inlined
-def salt_after(charge: float, opening: float, closing: float, dt: float, rate: float) -> float:
-    """One mode after a step in which the current goes straight from opening to closing."""
+def advance_electrolyte_mode(
+    charge: float, opening: float, closing: float, dt: float, rate: float
+) -> float:
+    """Advance one mode over a step in which the current goes straight from opening to closing."""
     x = rate * dt
     mean = mean_decay(x)
     after = charge + (opening * dt - x * charge) * mean
@@ -24,5 +26,6 @@ def salt_after(charge: float, opening: float, closing: float, dt: float, rate: f
 
 @inlined
 def electrolyte_loss(first: float, second: float, resistance_over_time: float) -> float:
+    """The voltage lost, from the charges of both modes and R_e/τ."""
     weighted = (1 - SECOND_SHARE) * first + SECOND_SHARE * SECOND_SPEED * second
     return resistance_over_time * weighted

@@ -16,7 +16,7 @@ def kinetic_ratio(current: float, exchange_n: float, exchange_p: float) -> float
 
 @inlined
 def overpotential(current: float, ratio: float, thermal_voltage: float) -> float:
-    """Of both electrodes together, from their `kinetic_ratio`."""
+    """The overpotential of both electrodes together, from their `kinetic_ratio`."""
     if current == 0:
         return 0.0
     return math.copysign(2.0, current) * thermal_voltage * math.log(ratio)

@@ -17,6 +17,6 @@ def mean_decay(x: float) -> float:
 
 
 @inlined
-def lagged(value: float, inflow: float, x: float) -> float:
-    """A value that gains ``inflow`` evenly over a step of x time constants, while it decays."""
+def first_order_lag(value: float, inflow: float, x: float) -> float:
+    """Step a decaying value over x time constants, in which it gains ``inflow`` evenly."""
     return value + (inflow - x * value) * mean_decay(x)

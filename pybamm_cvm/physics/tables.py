@@ -4,14 +4,14 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm._numba.lanes import leader
+from pybamm_cvm._numba.lanes import first_lane
 
 MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
 
 
 @inlined
-def held(stoichiometry: float) -> float:
-    """Past the margin every curve keeps its last value. NaN goes to the lower end."""
+def clamp_stoichiometry(stoichiometry: float) -> float:
+    """Keep a stoichiometry inside the margin, where the curves end. NaN goes to the lower end."""
     if stoichiometry > 1 - MARGIN:
         return 1 - MARGIN
     return stoichiometry if stoichiometry > MARGIN else MARGIN
@@ -19,10 +19,10 @@ def held(stoichiometry: float) -> float:
 
 @inlined
 def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, float]:
-    """A table's two columns, and their slopes. The caller keeps 0 ≤ stoichiometry < 1."""
+    """Interpolate a table's two columns, with their slopes, at 0 ≤ stoichiometry < 1."""
     steps = curves.shape[0] - 1
     place = stoichiometry * steps
-    below = np.uint32(leader(place))
+    below = np.uint32(first_lane(place))
     above, share = below + np.uint32(1), place - below
     rise, growth = curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1]
     return (

@@ -1,4 +1,4 @@
-"""The terminal voltage. Its twin in C is ``voltage_of`` in export/templates."""
+"""The terminal voltage. Its twin in C is ``terminal_voltage`` in export/c/templates."""
 
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.physics.kinetics import overpotential
@@ -14,6 +14,6 @@ def terminal_voltage(
     resistance: float,
     electrolyte_loss: float,
 ) -> float:
-    """``ratio`` is the `kinetic_ratio`, which the exact engine finds in a loop of its own."""
+    """The voltage. ``ratio`` is the `kinetic_ratio`, which the spm kernel finds in bulk."""
     kinetics = overpotential(current, ratio, thermal_voltage)
     return potential_p - potential_n - kinetics - resistance * current - electrolyte_loss

@@ -14,6 +14,7 @@ from pybamm_cvm.plugin.hermite import HermiteFiniteVolume, add_surface_states
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.symbols import Symbol
 from pybamm_cvm.schemes.catalogue import (
+from pybamm_cvm.schemes.catalogue import SchemeName
     DEFAULT_NODES,
     DEFAULT_SCHEME,
     SCHEMES,
@@ -59,7 +60,7 @@ def _nodes_in(domain: str, nodes: int | tuple[int, int]) -> int:
 
 def with_scheme(
     model: pybamm.BaseModel,
-    scheme: str = DEFAULT_SCHEME,
+    scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int | tuple[int, int] = DEFAULT_NODES,
     *,
     grading: float = 1.0,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import png
 from pybamm_cvm.report.trace_figure import envelope, hours_of
-from pybamm_cvm.simulation.losses import losses_of
+from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
 
 _ROLE_COLOURS = {"fit": "C0", "validation": "C1"}
@@ -69,7 +69,7 @@ def errors_png(rows: Sequence[Row]) -> bytes:
 
 def losses_png(row: Row) -> bytes:
     """Stack the voltage losses. They are means over equal times, to keep a drive cycle legible."""
-    hours, losses = hours_of(row.trace), losses_of(row.trace)
+    hours, losses = hours_of(row.trace), voltage_losses(row.trace)
     edges = np.linspace(0, hours[-1], _BINS + 1)
     areas = [np.cumsum(1e3 * loss * np.diff(hours, prepend=0)) for loss in losses.values()]
     means = np.array([np.diff(np.interp(edges, hours, area)) for area in areas]) / edges[1]

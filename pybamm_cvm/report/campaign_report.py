@@ -12,7 +12,7 @@ import numpy as np
 
 from pybamm_cvm._files import Contents, is_among
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.full.heating import shows_heating
+from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
 from pybamm_cvm.calibration.parameter_table import meaning_of
 from pybamm_cvm.campaign.job import CampaignResult, mean_error_text
 from pybamm_cvm.campaign.plan import Campaign, joined_name

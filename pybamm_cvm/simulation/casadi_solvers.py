@@ -1,4 +1,4 @@
-"""A scheme's matrices in CasADi's integrators, at the paper's tolerances."""
+"""Solve a scheme's matrices with CasADi's integrators, at the paper's tolerances."""
 
 import signal
 import threading
@@ -29,7 +29,7 @@ def _sparse(matrix: Array) -> Any:
 
 @lru_cache(maxsize=32)
 def _integrator(scheme: Scheme, solver: str, grid: tuple[float, ...]) -> Any:
-    """Time runs from 0 to 1, over a stretch in which the flux is a straight line."""
+    """Build an integrator over a time from 0 to 1, in which the flux is a straight line."""
     time, parameters = casadi.SX.sym("t"), casadi.SX.sym("p", 3)
     duration, first, last = casadi.vertsplit(parameters)
     state = casadi.SX.sym("c", scheme.size)
@@ -48,7 +48,7 @@ def _integrator(scheme: Scheme, solver: str, grid: tuple[float, ...]) -> Any:
 
 @contextmanager
 def _interrupt_afterwards() -> Iterator[None]:
-    """CasADi would report Ctrl-C as a failure of the equations, so it waits for the call."""
+    """Hold Ctrl-C back until the call ends, or CasADi would report it as a solver failure."""
     handler, frames = signal.getsignal(signal.SIGINT), []
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
@@ -63,7 +63,7 @@ def _interrupt_afterwards() -> Iterator[None]:
 
 
 def _stretches(record: Record) -> Iterator[tuple[int, int]]:
-    """First and last samples between which the current has no jump or corner.
+    """Yield the first and last samples between which the current has no jump or corner.
 
     The integrator starts afresh on each: given the whole current as a control, CVODES
     carries its history across the jumps and can fail its error test there.

@@ -1,9 +1,9 @@
-"""Whether a record's conditions are ones that the cell knows."""
+"""Notes and warnings on a run: an assumed temperature, or conditions that were not fitted."""
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.trace import Trace
 
@@ -23,8 +23,10 @@ def typical_temperature(record: Record) -> float | None:
     return None if given is None else float(np.median(given))
 
 
-def one_temperature_warning(cell: Cell, record: Record) -> list[str]:
-    kelvin = typical_temperature(record) if cell.full is None else None
+def one_temperature_warning(trace: Trace) -> list[str]:
+    """Warn where a cell that has one temperature ran on a record from another."""
+    cell, record = trace.cell, trace.record
+    kelvin = typical_temperature(record) if trace._core is None else None
     if kelvin is None or abs(kelvin - cell.temperature) < OTHER_KELVIN:
         return []
     return [
@@ -34,8 +36,8 @@ def one_temperature_warning(cell: Cell, record: Record) -> list[str]:
     ]
 
 
-def _outside(trace: Trace) -> list[str]:
-    if trace.cell.full is None or (seen := trace.cell.full.experience) is None:
+def _outside_fitted_range(trace: Trace) -> list[str]:
+    if (fitted := trace.cell._fitted_range) is None:
         return []
     found, rate = [], _BEYOND_RATE * trace.cell.capacity_Ah
     for end, sign in enumerate((-1, 1)):
@@ -43,32 +45,50 @@ def _outside(trace: Trace) -> list[str]:
             float(values.max() if end else values.min())
             for values in (trace.temperature, trace.current, trace.soc_n)
         )
-        if sign * (kelvin - seen.temperatures[end]) > OTHER_KELVIN:
-            found.append(f"{celsius(kelvin)} against {celsius(seen.temperatures[end])}")
-        most = max(sign * seen.currents[end], 0.0)
+        if sign * (kelvin - fitted.temperatures[end]) > OTHER_KELVIN:
+            found.append(f"{celsius(kelvin)} against {celsius(fitted.temperatures[end])}")
+        most = max(sign * fitted.currents[end], 0.0)
         if sign * amperes > max(_BEYOND_CURRENT * most, most + rate):
             way = "discharge" if end else "charge"
             found.append(f"a {way} current of {abs(amperes):.3g} A against {most:.3g} A")
-        if sign * (soc - seen.socs[end]) > _BEYOND_SOC:
-            found.append(f"SoC {soc:.2f} against {seen.socs[end]:.2f}")
+        if sign * (soc - fitted.socs[end]) > _BEYOND_SOC:
+            found.append(f"SoC {soc:.2f} against {fitted.socs[end]:.2f}")
     return found
 
 
-def full_notes(trace: Trace) -> list[str]:
-    """What a run of a full cell had to assume, and where it left what the fit saw."""
-    record, terms, notes = trace.record, trace.cell.full, []
-    if terms is not None and record.temperature is None:
+def condition_notes(trace: Trace) -> list[str]:
+    """Say what temperature a run had to assume, and where it left the fitted range."""
+    record, terms, notes = trace.record, trace.cell._terms, []
+    if trace._core is not None and record.temperature is None:
         whose = "the cell's own" if record.ambient is None else "its"
         ambient = f"{whose} ambient of {celsius(trace.temperature[0])}"
         if terms.thermal is None:
             notes.append(
                 f"{record.name} has no cell temperature and the cell's thermal values were not "
-                f"fitted, so it stays at {ambient}."
+                f"fitted, so the cell stays at {ambient}."
             )
         elif record.ambient is None:
-            notes.append(f"{record.name} has no temperature, so it heats from {ambient}.")
-    if outside := _outside(trace):
+            notes.append(f"{record.name} has no temperature, so the cell heats from {ambient}.")
+    if outside := _outside_fitted_range(trace):
         notes.append(
             f"{record.name} goes outside what the cell was fitted on: {'; '.join(outside)}."
         )
     return notes
+
+
+def ending_warning(trace: Trace) -> list[str]:
+    """Warn where a particle ran empty or full."""
+    if trace.termination is not None:
+        return [trace.termination]
+    if trace.trusted_until is None:
+        return []
+    sample = int(np.searchsorted(trace.time, trace.trusted_until))
+    side, value = "negative", trace.surface_n[sample]
+    if MARGIN <= value <= 1 - MARGIN:
+        side, value = "positive", trace.surface_p[sample]
+    return [
+        f"{trace.record.name}: the {side} particle's surface ran "
+        f"{'empty' if value < 0.5 else 'full'} at {trace.trusted_until:g} s. The run goes on with "
+        f"a bounded voltage, but its last {trace.voltage.size - sample} of {trace.voltage.size} "
+        "samples are not to be trusted."
+    ]

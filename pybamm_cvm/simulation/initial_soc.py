@@ -7,11 +7,11 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option, warn
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.engine.packing import ladder
-from pybamm_cvm.engine.replay import follow, schedule_of
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
-from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
@@ -22,7 +22,7 @@ _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 
 def check_soc(soc: object) -> float:
-    if not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
+    if isinstance(soc, bool) or not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
         given = str(soc) if isinstance(soc, Real) else repr(soc)
         raise InputError(f"A state of charge runs from 0 to 1, not {given}. Write 80 % as 0.8.")
     return float(soc)
@@ -51,7 +51,7 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
 
 
 def first_rest(cell: Cell, record: Record) -> int | None:
-    """The last sample of the opening rest, or else of the first long one."""
+    """Find the last sample of the opening rest, or else of the first long one."""
     resting = np.abs(record.current) < _REST_RATE * cell.capacity_Ah
     edges = np.flatnonzero(np.diff(resting, prepend=False, append=False))
     starts, ends = edges[::2], edges[1::2] - 1
@@ -64,33 +64,36 @@ def first_rest(cell: Cell, record: Record) -> int | None:
     return int(start + np.count_nonzero(moved <= 0.01 * 3600 * cell.capacity_Ah) - 1)
 
 
-def _voltage_by_soc(cell: Cell, record: Record, sample: int) -> Array:
-    """At that sample, for each of `_SOCS` there."""
-    if cell.full is None:
-        negative, positive = (electrode.stoichiometry(_SOCS) for electrode in cell.electrodes)
-        load = np.full_like(_SOCS, record.current[sample])
-        return voltages(Circuit.of(cell), load, negative, positive)
-    # Its hysteresis and temperature depend on the way there, so the record is run.
+def _static_voltages(cell: Cell, record: Record, sample: int) -> Array:
+    """The voltage at that sample for each of `_SOCS`, from the current alone."""
+    negative, positive = (electrode.stoichiometry(_SOCS) for electrode in cell.electrodes)
+    load = np.full_like(_SOCS, record.current[sample])
+    return voltages(VoltageTerms.of(cell), load, negative, positive)
+
+
+def _replayed_voltages(cell: Cell, record: Record, sample: int) -> Array:
+    """The same by running the record, as hysteresis and heat depend on the way there."""
     schedule = schedule_of(cell, head(record, max(sample + 1, 2)))
     schedule = schedule._replace(wanted=np.arange(schedule.time.size) == sample)
-    shells, socs = ladder(DEFAULT_SCHEME, DEFAULT_NODES), _SOCS[::50]
+    shells, socs = scheme_mesh(DEFAULT_SCHEME, DEFAULT_NODES), _SOCS[::50]
     starts = np.clip(socs + record.charge[sample] / (3600 * cell.capacity_Ah), 0, 1)
     reached = np.clip(starts - record.charge[sample] / (3600 * cell.capacity_Ah), 0, 1)
-    found = np.array([follow(cell, schedule, shells, soc, 1)[0][0, 0] for soc in starts])
+    found = np.array([replay(cell, schedule, shells, soc, 1)[0][0, 0] for soc in starts])
     offsets = found - cell.open_circuit_voltage(reached)
     return cell.open_circuit_voltage(_SOCS) + np.interp(_SOCS, socs, offsets)
 
 
 def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
-    """The SoC, and a sentence that says how it was found."""
+    """Infer the initial SoC from the first rest. Also return a note that says how."""
     voltage = measured_voltage(record, f"finding the initial SoC without {option('initial_soc')}")
     rest = first_rest(cell, record)
     sample = rest or 0
-    curve = np.maximum.accumulate(_voltage_by_soc(cell, record, sample))
+    voltages_by_soc = {"spm": _static_voltages, "full": _replayed_voltages}[cell.model]
+    curve = np.maximum.accumulate(voltages_by_soc(cell, record, sample))
     there = float(np.interp(voltage[sample], curve, _SOCS))
     if not curve[0] - _BEYOND_ENDS[0] < voltage[sample] < curve[-1] + _BEYOND_ENDS[1]:
         raise InputError(
-            f"{record.name}: no SoC of {cell.name} gives its {voltage[sample]:.3f} V, only "
+            f"{record.name}: no SoC of {cell.name} gives this {voltage[sample]:.3f} V, only "
             f"{curve[0]:.2f} to {curve[-1]:.2f} V. Choose a --cell of the same chemistry, or "
             f"give {option('initial_soc')}."
         )
@@ -103,14 +106,14 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
         )
     source = f"the rested {voltage[sample]:.4f} V at {record.time[sample]:g} s"
     if rest is None:
-        source = f"the first {voltage[0]:.4f} V, under load as there is no rest, so it is rough"
+        source = f"the first {voltage[0]:.4f} V, under load as there is no rest. That is rough"
     elif (pause := record.time[rest] - record.time[0]) < _LONG_REST:
         source += (
             f". That pause lasts only {f'{pause:.0f} s' if rest else 'one sample'}, so the guess "
             "is rough unless the cell had already settled"
         )
     if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
-        source += "; that lies outside the cell's window, so it is the nearest end"
+        source += "; that lies outside the cell's window, so the SoC is the nearest end"
     soc = min(max(float(soc), 0.0), 1.0)
     return soc, f"{record.name}: initial SoC {soc:.4f}, inferred from {source}."
 

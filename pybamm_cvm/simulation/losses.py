@@ -1,17 +1,17 @@
-"""Where a full cell's voltage is lost."""
+"""Split a full cell's overpotential into its causes."""
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.engine import full_kernel as outputs
-from pybamm_cvm.engine.packing import ladder
-from pybamm_cvm.engine.replay import follow, schedule_of
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation.trace import Trace
 
 
-def losses_of(trace: Trace) -> dict[str, Array]:
-    """In V. They sum to the open-circuit voltage of the mean stoichiometries, less the voltage."""
-    cell, shells = trace.cell, ladder(trace.scheme, trace.nodes)
-    rows, _ = follow(
+def voltage_losses(trace: Trace) -> dict[str, Array]:
+    """Each loss [V]. They sum to the mean stoichiometries' rested voltage less the voltage."""
+    cell, shells = trace.cell, scheme_mesh(trace.scheme, trace.nodes)
+    rows, _ = replay(
         cell, schedule_of(cell, trace.record), shells, trace.initial_soc, outputs.OUTPUTS
     )
     (mean_n, surface_n), (mean_p, surface_p) = (

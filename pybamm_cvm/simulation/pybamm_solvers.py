@@ -1,4 +1,4 @@
-"""A cell as it was loaded, in PyBaMM's SPM or SPMe with our spatial methods."""
+"""Run a cell as it was loaded, in PyBaMM's SPM or SPMe with our spatial methods."""
 
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ _SOLVERS = {
 }
 
 
-def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[str]:
+def _add_particle_outputs(model: Any, probe: Probe, phases: tuple[str, str]) -> list[str]:
     """Add each electrode's surface and mean, over its phases, and return the names."""
     names = []
     for side, count in zip(SIDES, phases, strict=True):
@@ -44,7 +44,7 @@ def _watch_particles(model: Any, probe: Probe, phases: tuple[str, str]) -> list[
 def _step_through(
     simulation: Any, stops: Array, time: Array, outputs: list[str]
 ) -> tuple[Array, str]:
-    """A row of times and one for each output, and why the solver ended."""
+    """Step the solver. Return a row of times and one for each output, and why it ended."""
     parts = []
     for first in range(0, stops.size - 1, _STOPS_A_CALL):
         block = stops[first : first + _STOPS_A_CALL + 1]
@@ -71,7 +71,7 @@ def _run(
     solver: str,
     outputs: list[str],
 ) -> tuple[Array, str | None]:
-    """A row for each output at the samples that were reached, and why it ended early."""
+    """Return each output at the samples that were reached, and why the run ended early."""
     stops, currents = corners(record, ramp_share=1e-6)
     values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
     time = record.time - record.time[0]
@@ -87,10 +87,10 @@ def _run(
 
 
 def _prepare(model: Any, probe: Probe, solver: str, phases: tuple[str, str]) -> list[str]:
-    """`_watch_particles`, whose surfaces alone then end a run, as in the other solvers."""
+    """Add the particles' outputs. Only their surfaces end a run, as in the other solvers."""
     if solver == "diffsol":
         model.convert_to_format = "rust"
-    names = _watch_particles(model, probe, phases)
+    names = _add_particle_outputs(model, probe, phases)
     model.events = []
     for side in SIDES:
         surface = model.variables[f"{side} surface"]
@@ -104,13 +104,17 @@ def _prepare(model: Any, probe: Probe, solver: str, phases: tuple[str, str]) -> 
 def solve(
     cell: Cell,
     record: Record,
-    scheme: str,
+    scheme: Any,
     nodes: int,
     initial_soc: float,
     solver: str,
     **scheme_options: Any,
 ) -> tuple[Array, list[Array], str | None]:
-    """Voltage; surface and mean of the negative, then the positive; why it ended early."""
+    """Run an ``spm`` cell.
+
+    Returns the voltage; the surface and mean of the negative and then of the positive; and why
+    the run ended early, if it did.
+    """
     options, values = cell.pybamm_options, runnable_values(cell)
     if cell._origin.options and cell._is_as_loaded:
         values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))
@@ -124,7 +128,7 @@ def solve(
 
 
 def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> Any:
-    """The SPMe at the record's temperature, which goes into ``values``."""
+    """Build the SPMe at the record's temperature, which goes into ``values``."""
     kelvin, options = given_temperature(cell, record), cell.pybamm_options
     given = float(kelvin[0])
     if np.ptp(kelvin):
@@ -133,7 +137,7 @@ def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> A
     if record.temperature is None:
         return pybamm.lithium_ion.SPMe(options)
     options["thermal"] = "isothermal"
-    thermal = cell.full.thermal if cell.full else None
+    thermal = cell._terms.thermal
     if thermal is None or thermal.sensor_share >= 1:
         return pybamm.lithium_ion.SPMe(options)
     model = pybamm.lithium_ion.SPMe(
@@ -147,9 +151,9 @@ def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> A
 
 
 def solve_full(
-    cell: Cell, record: Record, scheme: str, nodes: int, initial_soc: float, solver: str
+    cell: Cell, record: Record, scheme: Any, nodes: int, initial_soc: float, solver: str
 ) -> tuple[Array, str | None]:
-    """Rows of the voltage, both surfaces and the core's temperature; why it ended early."""
+    """Run a full cell. Return the rows that `full_trace` takes, and why the run ended early."""
     values = runnable_values(cell)
     _start_at(values, cell, initial_soc)
     probe = Probe(values.copy())

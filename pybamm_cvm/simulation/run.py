@@ -1,29 +1,49 @@
 """Run a cell on a record."""
 
 from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
-from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme, get_scheme
+from pybamm_cvm.schemes.catalogue import (
+    DEFAULT_NODES,
+    DEFAULT_SCHEME,
+    SchemeName,
+    check_scheme,
+    get_scheme,
+)
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation import exact_engine
-from pybamm_cvm.simulation.conditions import full_notes, one_temperature_warning
-from pybamm_cvm.simulation.exact_voltage import Circuit, voltages
-from pybamm_cvm.simulation.full_run import PYBAMM_SOLVERS, ending_warning, run_full
+from pybamm_cvm.simulation.conditions import (
+    condition_notes,
+    ending_warning,
+    one_temperature_warning,
+)
 from pybamm_cvm.simulation.initial_soc import starting_soc
 from pybamm_cvm.simulation.trace import Trace, early_end
 
-SOLVERS = ("exact", "cvodes", "idas", *PYBAMM_SOLVERS)
+SolverName = Literal["exact", "cvodes", "idas", "idaklu", "diffsol"]
+SOLVERS = get_args(SolverName)
+PYBAMM_SOLVERS = ("idaklu", "diffsol")
 
 Pair = tuple[Array, Array]
+Method = tuple[str, int, str]  # the scheme, its nodes and the solver
 
 
 def particles(
     cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str
 ) -> tuple[Pair, Pair | None]:
-    """Both surfaces, and both means where they do not follow from the charge."""
+    """Solve an ``spm`` cell's particles.
+
+    Returns both surface stoichiometries, and both means unless they follow from the charge.
+    """
     starts = [(e, float(e.stoichiometry(soc)), record) for e in cell.electrodes]
     if solver != "exact":
         from pybamm_cvm.simulation.casadi_solvers import surface_and_mean
@@ -31,34 +51,22 @@ def particles(
         n, p = (surface_and_mean(*start, get_scheme(scheme, nodes), solver) for start in starts)
         return (n[0], p[0]), (n[1], p[1])
     modes = get_modes(scheme, nodes)
-    surface_n, surface_p = (
-        exact_engine.stoichiometry(*start, modes, modes.surface) for start in starts
-    )
+    surface_n, surface_p = (stoichiometry(*start, modes, modes.surface) for start in starts)
     if modes.conserves:
         return (surface_n, surface_p), None
-    mean_n, mean_p = (exact_engine.stoichiometry(*start, modes, modes.mean) for start in starts)
+    mean_n, mean_p = (stoichiometry(*start, modes, modes.mean) for start in starts)
     return (surface_n, surface_p), (mean_n, mean_p)
 
 
-def _exhausted(surfaces: Pair, sample: int) -> str:
+def _exhaustion_reason(surfaces: Pair, sample: int) -> str:
     side, value = "negative", surfaces[0][sample]
     if 0 < value < 1:
         side, value = "positive", surfaces[1][sample]
     return f"The {side} particle's surface ran {'empty' if value <= 0 else 'full'}"
 
 
-def run(
-    cell: Cell,
-    record: Record,
-    scheme: str,
-    nodes: int,
-    soc: float,
-    solver: str = "exact",
-    notes: tuple[str, ...] = (),
-) -> Trace:
-    """`simulate` for checked arguments, and without warnings. The trace may be empty."""
-    if cell.full is not None:
-        return run_full(cell, record, scheme, nodes, soc, solver, notes)
+def _run_spm(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
+    scheme, nodes, solver = method
     means: Pair | None
     if solver in PYBAMM_SOLVERS:
         from pybamm_cvm.simulation.pybamm_solvers import solve
@@ -69,23 +77,50 @@ def run(
         surfaces, means = (surface_n, surface_p), (mean_n, mean_p)
     else:
         surfaces, means = particles(cell, record, scheme, nodes, soc, solver)
-        voltage = voltages(Circuit.of(cell), record.current, *surfaces)
-        reason = _exhausted(surfaces, voltage.size) if voltage.size < len(record) else None
-    size = voltage.size
+        voltage = voltages(VoltageTerms.of(cell), record.current, *surfaces)
+        reason = _exhaustion_reason(surfaces, voltage.size) if voltage.size < len(record) else None
+    surface_n, surface_p = (surface[: voltage.size] for surface in surfaces)
+    ending = early_end(reason, record, voltage.size)
+    return Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), means)
+
+
+def full_trace(
+    cell: Cell, record: Record, method: Method, soc: float, rows: Array, ending: str | None = None
+) -> Trace:
+    """Make a full cell's trace from rows of the voltage, both surfaces and the core [K]."""
+    (voltage, surface_n, surface_p, core), surfaces, until = rows, rows[1:3], None
+    if surfaces.size and not MARGIN <= surfaces.min() <= surfaces.max() <= 1 - MARGIN:
+        inside = (np.abs(surfaces - 0.5) <= 0.5 - MARGIN).all(axis=0)
+        until = float(record.time[np.argmin(inside)])
     return Trace(
-        cell,
-        record,
-        scheme,
-        nodes,
-        solver,
-        soc,
-        voltage,
-        surfaces[0][:size],
-        surfaces[1][:size],
-        early_end(reason, record, size),
-        notes,
-        means,
+        cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), None, core, until
     )
+
+
+def _run_full(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
+    scheme, nodes, solver = method
+    if solver in PYBAMM_SOLVERS:
+        from pybamm_cvm.simulation.pybamm_solvers import solve_full
+
+        rows, reason = solve_full(cell, record, scheme, nodes, soc, solver)
+        return full_trace(cell, record, method, soc, rows, early_end(reason, record, rows.shape[1]))
+    if solver != "exact":
+        raise InputError(
+            f"The solver '{solver}' runs only spm cells, whose particles are linear. For a full "
+            "cell use exact (our own engine), idaklu or diffsol."
+        )
+    rows, _ = replay(cell, schedule_of(cell, record), scheme_mesh(scheme, nodes), soc)
+    return full_trace(cell, record, method, soc, rows)
+
+
+_RUN_BY_MODEL = {"spm": _run_spm, "full": _run_full}
+
+
+def run(
+    cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str = "exact"
+) -> Trace:
+    """`simulate` with no checks and no warnings. The trace may be empty."""
+    return _RUN_BY_MODEL[cell.model](cell, record, (scheme, nodes, solver), soc)
 
 
 def require_samples(trace: Trace) -> Trace:
@@ -95,7 +130,7 @@ def require_samples(trace: Trace) -> Trace:
 
 
 def _cell_notes(cell: Cell, solver: str) -> list[str]:
-    """PyBaMM runs an unchanged cell as it was loaded, and so without the simplifications."""
+    """The notes that hold under this solver. PyBaMM runs an unchanged cell unsimplified."""
     whole = cell.notes and solver in PYBAMM_SOLVERS and cell._is_as_loaded
     return [note for note in cell.notes if not (whole and note in cell._origin.simplifications)]
 
@@ -108,37 +143,61 @@ def run_checked(
     initial_soc: float | None = None,
     solver: str = "exact",
 ) -> tuple[Trace, list[str]]:
-    """`simulate`, which gives its warnings and does not raise them."""
+    """`simulate`, but return the warnings instead of raising them."""
     require_choice("solver", solver, SOLVERS)
     check_scheme(scheme, nodes)
     (soc, notes), simplified = starting_soc(cell, record, initial_soc), []
-    if holding := _cell_notes(cell, solver):
-        notes += holding
+    if cell_notes := _cell_notes(cell, solver):
         cure = ' solver="diffsol" runs the cell without what was simplified.'
-        simplified = [" ".join(holding) + (cure if holding != _cell_notes(cell, "diffsol") else "")]
-    trace = require_samples(run(cell, record, scheme, nodes, soc, solver, tuple(notes)))
-    doubts = one_temperature_warning(cell, record) + ending_warning(trace)
-    said = [*full_notes(trace), *(doubt for doubt in doubts if doubt != trace.termination)]
-    return replace(trace, notes=(*trace.notes, *said)) if said else trace, simplified + doubts
+        simplified = [" ".join(cell_notes) + cure * (cell_notes != _cell_notes(cell, "diffsol"))]
+    trace = require_samples(run(cell, record, scheme, nodes, soc, solver))
+    warnings = one_temperature_warning(trace) + ending_warning(trace)
+    notes += cell_notes + condition_notes(trace) + [w for w in warnings if w != trace.termination]
+    return replace(trace, notes=tuple(notes)) if notes else trace, simplified + warnings
 
 
 def simulate(
     cell: Cell,
     record: Record,
-    scheme: str = DEFAULT_SCHEME,
+    scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int = DEFAULT_NODES,
     initial_soc: float | None = None,
-    solver: str = "exact",
+    solver: SolverName = "exact",
 ) -> Trace:
-    """Run ``cell`` from rest under the record's current. No voltage limit stops it.
+    """Run a rested cell under a record's current. No voltage limit stops the run.
 
-    Without ``initial_soc`` it is inferred from the first rested voltage. The solver
-    ``"exact"`` is our own engine, which has no time-stepping error for an ``spm`` cell, and
-    next to none for a full one. ``"cvodes"`` and ``"idas"`` are CasADi's, for ``spm`` cells;
-    ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
-    simplifications in ``cell.notes``.
+    Parameters
+    ----------
+    cell : Cell
+        From `load_cell` or from a fit.
+    record : Record
+        The current [A], and the cell's or the ambient temperature [K] if the record has one.
+    scheme : str
+        How each particle is discretised.
+    nodes : int
+        The nodes in each particle.
+    initial_soc : float, optional
+        The SoC at the first sample, from 0 to 1. By default it is inferred from the record's
+        first rested voltage.
+    solver : str
+        ``"exact"`` is our own engine. It has no time-stepping error for an ``spm`` cell, and
+        next to none for a full cell. ``"cvodes"`` and ``"idas"`` are CasADi's, for ``spm``
+        cells. ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
+        simplifications in ``cell.notes``.
+
+    Returns
+    -------
+    Trace
+        The voltage [V] and the cell's states at the record's samples.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> load = cvm.Record(time=[0, 300, 600], current=[0, 5, 5])
+    >>> cvm.simulate(cvm.load_cell("Chen2020"), load, initial_soc=0.8).voltage.round(2)
+    array([4.04, 3.8 , 3.72])
     """
-    trace, doubts = run_checked(cell, record, scheme, nodes, initial_soc, solver)
-    for doubt in doubts:
-        warn(doubt)
+    trace, warnings = run_checked(cell, record, scheme, nodes, initial_soc, solver)
+    for warning in warnings:
+        warn(warning)
     return trace

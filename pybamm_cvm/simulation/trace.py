@@ -1,4 +1,4 @@
-"""What a simulation gives."""
+"""The result of a simulation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +18,12 @@ def rms(values: Array) -> float:
 
 
 def where_measured(record: Record, values: Array) -> Array:
-    """``values`` at a record's first samples, without those that were made up."""
+    """Drop the values at the samples that the reader made up to bridge a gap."""
     return values if record.measured is None else values[record.measured[: values.size]]
 
 
 def early_end(reason: str | None, record: Record, size: int) -> str | None:
-    """A trace's ``termination``, if it ended for that reason after ``size`` samples."""
+    """Write the ``termination`` of a trace that ended for ``reason`` after ``size`` samples."""
     if reason is None:
         return None
     return (
@@ -35,11 +35,38 @@ def early_end(reason: str | None, record: Record, size: int) -> str | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(TimeSeries):
-    """A cell's answer to a record, at the record's samples.
+    """The result of `simulate`: a cell's voltage and states at the samples of a record.
 
-    If a particle of an ``spm`` cell ran empty or full, the arrays stop there and
-    ``termination`` gives the time and the reason. A full cell goes on with a bounded voltage,
-    and ``trusted_until`` gives that time. Otherwise both are None.
+    Attributes
+    ----------
+    time, current, voltage : ndarray
+        In s, A and V. A discharge current is positive.
+    error : ndarray or None
+        Model minus measured voltage [V], if the record has a voltage.
+    rmse_mV : float or None
+        The RMS of that error.
+    temperature, core_temperature : ndarray
+        At the cell's sensor and at its core [K].
+    soc_n, soc_p : ndarray
+        The SoC, by the mean of the negative and of the positive particle.
+    surface_n, surface_p : ndarray
+        The stoichiometry at each particle's surface.
+    initial_soc : float
+        As given or inferred.
+    termination : str or None
+        When and why the arrays end early: a particle of an ``spm`` cell ran empty or full.
+    trusted_until : float or None
+        When a particle of a full cell ran empty or full [s]. The run goes on with a bounded
+        voltage.
+    notes : tuple of str
+        What the run assumed.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> load = cvm.Record(time=[0, 1800], current=[0, 5])
+    >>> cvm.simulate(cvm.load_cell("Chen2020"), load, initial_soc=1).soc_n.round(2)
+    array([1.  , 0.51])
     """
 
     cell: Cell
@@ -67,16 +94,16 @@ class Trace(TimeSeries):
 
     @property
     def core_temperature(self) -> Array:
-        """What the physics runs at [K]. It is PyBaMM's one temperature."""
+        """The core's temperature [K], at which the physics runs. PyBaMM has only this one."""
         if self._core is None:
             return np.broadcast_to(self.cell.temperature, self.voltage.size)
         return self._core
 
     @cached_property
     def temperature(self) -> Array:
-        """The cell's, where its sensor sits [K]: measured, or else predicted."""
-        terms, size = self.cell.full, self.voltage.size
-        if terms is None:
+        """The temperature at the cell's sensor [K]: measured, or else predicted."""
+        terms, size = self.cell._terms, self.voltage.size
+        if self._core is None:
             return self.core_temperature
         given = given_temperature(self.cell, self.record)[:size]
         if self.record.temperature is not None or terms.thermal is None:
@@ -108,12 +135,12 @@ class Trace(TimeSeries):
 
     @cached_property
     def rmse_mV(self) -> float | None:
-        """Over the measured samples that were reached, or None if there is no voltage."""
+        """The RMS error over the measured samples that were reached, or None with no voltage."""
         error = self.error
         return None if error is None else 1e3 * rms(where_measured(self.record, error))
 
     def _rmse_text(self, digits: int = 1) -> str:
-        """Wherever an RMSE is shown, it says what it covers."""
+        """The RMSE as text, which also says if the run ended early."""
         text = f"{self.rmse_mV:.{digits}f} mV"
         if self.termination is None:
             return text
@@ -136,7 +163,17 @@ class Trace(TimeSeries):
         return columns
 
     def plot(self, figure: Any = None) -> Any:
-        """Voltage, error and current, in a new matplotlib figure or in ``figure``."""
+        """Draw the voltage, its error and the current.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            The figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from pybamm_cvm.report.trace_figure import draw_trace
 
         return draw_trace(self, figure)

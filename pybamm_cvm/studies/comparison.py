@@ -12,8 +12,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.engine.packing import ladder_of
-from pybamm_cvm.engine.replay import follow, schedule_of
+from pybamm_cvm.engine.packing import mesh_of
+from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
@@ -25,9 +25,8 @@ from pybamm_cvm.schemes.catalogue import (
     shells_without_blend,
 )
 from pybamm_cvm.schemes.shells import graded_shells
-from pybamm_cvm.simulation.full_run import trace_from
 from pybamm_cvm.simulation.initial_soc import check_types
-from pybamm_cvm.simulation.run import run, simulate
+from pybamm_cvm.simulation.run import full_trace, run, simulate
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 from pybamm_cvm.studies.conservation import lithium_drift
 
@@ -42,8 +41,8 @@ def difference(values: Array, reference: Array) -> Array:
 
 
 def _run_on_graded_shells(cell: Cell, record: Record, soc: float) -> Trace:
-    rows, _ = follow(cell, schedule_of(cell, record), ladder_of(graded_shells()), soc)
-    return trace_from(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
+    rows, _ = replay(cell, schedule_of(cell, record), mesh_of(graded_shells()), soc)
+    return full_trace(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
 
 
 class _Model(NamedTuple):

@@ -5,8 +5,8 @@ from scipy.linalg import lu_factor, lu_solve
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.engine.packing import ladder
-from pybamm_cvm.engine.replay import follow, schedule_of
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import get_scheme
 
@@ -16,11 +16,11 @@ _STEPS = 6
 
 def _full_drift(cell: Cell, scheme: str, nodes: int, currents: Array) -> Array:
     """Run the full engine, and return the drift after the last step only."""
-    shells = ladder(scheme, nodes)
+    shells = scheme_mesh(scheme, nodes)
     load = Record(np.arange(currents.size + 1) * _HALF_CYCLE / _STEPS, np.append(0, currents))
-    _, state = follow(cell, schedule_of(cell, load), shells, 0.75)
+    _, state = replay(cell, schedule_of(cell, load), shells, 0.75)
     counted = [e.stoichiometry(0.75) + e.filling * load.charge[-1] for e in cell.electrodes]
-    return (3 / shells[0][:, 0] @ state.nodes / counted - 1)[:, None]
+    return (3 / shells[0][:, 0] @ state.stoichiometries / counted - 1)[:, None]
 
 
 def _spm_drift(cell: Cell, scheme: str, nodes: int, currents: Array) -> Array:

@@ -14,17 +14,17 @@ from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.spm.paper_protocol import NODES, objective
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.engine.spm_kernel import stoichiometry
 from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record
 from pybamm_cvm.records.record import Record, counted_soc, head
-from pybamm_cvm.schemes.catalogue import SCHEMES
+from pybamm_cvm.schemes.catalogue import SCHEMES, SchemeName
 from pybamm_cvm.schemes.modes import get_modes
-from pybamm_cvm.simulation.exact_engine import stoichiometry
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms
 from pybamm_cvm.studies.comparison import difference
 from pybamm_cvm.studies.conservation import lithium_drift
 
-_PAPER_SCHEMES = ("fvm-hermite", "cvm")
+_PAPER_SCHEMES: tuple[SchemeName, ...] = ("fvm-hermite", "cvm")
 CAPACITY_Ah = 4.85
 _NODE_COUNTS = (6, 11, 21, 41, 81)
 _TIMED_SAMPLES = {"hppc": 400, "udds": 200}

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.parameter_table import soc_parameter
 from pybamm_cvm.calibration.parameters import cell_with
+from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
 from pybamm_cvm.schemes.modes import get_modes
 
@@ -44,8 +45,10 @@ def generated(true_cell, soc=1.0, samples=None, seed=0, memory=0.0, noise=1e-3):
 @pytest.mark.parametrize("scheme", ["cvm-matched", "fvm-hermite", "fdm"])
 def test_the_derivatives_are_those_of_simulate(cell, true_cell, pulses, scheme, hold):
     record = cvm.Record(pulses.time, pulses.current, np.zeros(len(pulses)), hold)
-    parameters = [*cell_parameters(true_cell), soc_parameter(0, 0.6, True)]
-    problem = Problem(cell, [record], parameters, get_modes(scheme, 8), cell.capacity_Ah)
+    parameters = [*cell_parameters(true_cell, FitSettings()), soc_parameter(0, 0.6, True)]
+    problem = Problem(
+        cell, [record], parameters, get_modes(scheme, 8), cell.capacity_Ah, FitSettings()
+    )
     point = np.array([p.coordinate(p.start) for p in parameters])
 
     def voltage(point):
@@ -116,7 +119,7 @@ def test_a_record_that_charges_past_that_voltage_sets_full_itself(true_cell):
 
 
 def test_a_given_soc_that_the_rested_voltage_contradicts(cell, true_cell):
-    with pytest.warns(UserWarning, match="order of the files"):
+    with pytest.warns(UserWarning, match="Check this record's --initial-soc"):
         cvm.calibrate(cell, generated(true_cell, samples=1000), 0.6)
 
 
@@ -256,7 +259,7 @@ def test_the_papers_protocol_gives_the_papers_errors(cell, hppc, udds, scheme, s
 def test_the_swarm_is_seeded_and_leaves_no_trace(tmp_path):
     code = """
 import logging, os, numpy as np
-from pybamm_cvm.calibration.spm.swarm import swarm
+from pybamm_cvm.calibration.spm.paper_protocol import swarm
 np.random.seed(5); expected = np.random.random(); np.random.seed(5)
 found = [swarm(lambda x: np.sum((x - 0.3) ** 2, axis=1), 3, seed) for seed in (1, 1, 2)]
 assert np.allclose(found, 0.3, atol=1e-3)

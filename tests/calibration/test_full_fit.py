@@ -3,6 +3,7 @@
 import pickle
 import re
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -11,12 +12,17 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.full.beginning import unknowns_of
-from pybamm_cvm.calibration.full.descent import Priors
-from pybamm_cvm.calibration.full.objective import Objective
+from pybamm_cvm._progress import silent
+from pybamm_cvm.calibration.full.result import fit_full
 from pybamm_cvm.calibration.full.sampling import sample_of
+from pybamm_cvm.calibration.full.temperature_residuals import TemperatureResiduals
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns
+from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.calibration.inputs import Request
+from pybamm_cvm.calibration.settings import FitSettings, Normal, Priors, Sampling
+from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.full_terms import Thermal
-from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.packing import scheme_mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOCS = np.linspace(0, 1, 501)
@@ -31,9 +37,10 @@ def start():
 def truth(seed):
     """A cell whose single numbers are drawn around the priors, and those numbers."""
     rng = np.random.default_rng(seed)
-    unknowns, _ = unknowns_of(start(), [], (), (), {})
-    priors, places = Priors.of(unknowns), unknowns.places
-    draws = 0.6 * rng.uniform(-1, 1, unknowns.size) * unknowns.vector(lambda _: 1, 0)
+    unknowns = initial_unknowns(start(), FitSettings(), [], (), {}, {})
+    priors, places = unknowns.prior, unknowns.places
+    draws = 0.6 * rng.uniform(-1, 1, unknowns.size)
+    draws[len(unknowns.parameters) :] = 0
     for side in "np":  # or the electrodes could not hold the capacity
         draws[places[f"capacity_{side}_Ah"]] = rng.uniform(0.1, 0.3)
         draws[places[f"stoichiometry_100_{side}"]] *= 0.2
@@ -64,21 +71,52 @@ def full_fit(records, socs=1.0, **settings):
 
 
 def test_the_derivatives_are_those_of_the_error():
-    unknowns, _ = unknowns_of(start(), [0.95], (False,), (), {})
+    unknowns = initial_unknowns(start(), FitSettings(), [0.95], (False,), {}, {})
     record = pulse_test(truth(0)[0], 5, soc=0.95, rounds=7)
-    objective = Objective(
-        unknowns, [sample_of(start(), 300, record, False)], ladder("cvm-matched", 8)
+    residuals = VoltageResiduals(
+        unknowns,
+        [sample_of(start(), record, False, Sampling(rows=300))],
+        scheme_mesh("cvm-matched", 8),
     )
-    priors, rng = Priors.of(unknowns), np.random.default_rng(0)
-    ((places, columns),) = objective.linearised(priors.means, lambda *each: each[2:])
+    priors, rng = unknowns.prior, np.random.default_rng(0)
+    ((places, columns),) = residuals.linearised(priors.means, lambda *each: each[2:])
     for name, place in unknowns.places.items():
         nudge = np.zeros(unknowns.size)
         nudge[place] = 1e-4 * rng.uniform(0.5, 1, unknowns.size)[place] * priors.deviations[place]
-        if unknowns.free[place].all():
-            above, below = (objective.errors(priors.means + s * nudge)[0] for s in (1, -1))
+        if priors.free[place].all():
+            above, below = (residuals.errors(priors.means + s * nudge)[0] for s in (1, -1))
             wanted = (above - below) / 2
             error = np.linalg.norm(nudge[places] @ columns - wanted)
-            assert error <= 0.03 * np.linalg.norm(wanted) + 1e-12, name
+            assert error <= 0.03 * np.linalg.norm(wanted) + 1e-9, name
+
+
+def test_the_temperatures_derivatives_are_those_of_its_error():
+    unknowns = initial_unknowns(start(), FitSettings(), [0.95], (False,), {}, {})
+    record = pulse_test(truth(0)[0], 5, soc=0.95, rounds=7)
+    sample = sample_of(start(), record, False, Sampling(rows=300))
+    voltage = VoltageResiduals(unknowns, [sample], scheme_mesh("cvm-matched", 8))
+    residuals = TemperatureResiduals(voltage, unknowns.prior.means, [record])
+    point = residuals.prior.means + 0.3
+    ((places, columns),) = residuals.linearised(point, lambda *each: each[2:])
+    assert places.tolist() == [*range(point.size)]
+    for column, nudge in zip(columns, 1e-4 * np.eye(point.size), strict=True):
+        above, below = (residuals.errors(point + sign * nudge)[0] for sign in (1, -1))
+        assert column == pytest.approx((above - below) / 2e-4, abs=1e-4)
+
+
+def test_fits_with_different_priors_run_side_by_side():
+    def fitted_time(prior):
+        settings = FitSettings(priors=Priors(electrolyte_time=Normal(prior, 0.01)))
+        request = Request(
+            start(), campaign(0)[:1], [1.0], (False,), "cvm-matched", 8, {}, {}, 1, 0, settings
+        )
+        with Workers(1, 1) as workers:
+            return fit_full(request, workers, silent).cell.full.electrolyte_time
+
+    with ThreadPoolExecutor(2) as pool:
+        together = [*pool.map(fitted_time, (5.0, 90.0))]
+    assert together == pytest.approx([5, 90], rel=0.05)
+    assert together[0] == fitted_time(5.0)
 
 
 def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():

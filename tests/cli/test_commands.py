@@ -196,7 +196,7 @@ def test_an_interrupted_run_leaves_earlier_outputs_whole(command, monkeypatch):
 
     def interrupted(path, content):
         write(path, content[:100])
-        if "accumulate" in content:
+        if "spm_filter_limits(const" in content and '#include "spm.h"' in content:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(_files, "_write", interrupted)

@@ -6,9 +6,9 @@ import numpy as np
 
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.full.bands import bands_at
-from pybamm_cvm.calibration.full.beginning import unknowns_of
-from pybamm_cvm.calibration.full.descent import Priors
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns
 from pybamm_cvm.calibration.parameter_table import full_parameters, thermal_parameters
+from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.cells.fields import leaves, with_leaves
 from pybamm_cvm.cells.full_terms import FullTerms, Thermal
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
@@ -46,7 +46,7 @@ def test_every_number_has_a_prior(cell):
     names = {*CELL_NUMBERS, *(f"{name}_{side}" for name in ELECTRODE_NUMBERS for side in "np")}
     given = {"reference_temperature", "capacity_Ah"}
     derived = {f"{name}_{side}" for name in ("exchange_current", "filling") for side in "np"}
-    rows = full_parameters(cell) | thermal_parameters(cell)
+    rows = full_parameters(cell, FitSettings()) | thermal_parameters(cell, FitSettings())
     assert not names - given - derived - rows.keys(), "add rows to full_parameters"
 
 
@@ -59,8 +59,8 @@ def test_pybamm_is_given_every_term(full_cell):
 
 
 def test_the_report_draws_every_resistance(cell):
-    unknowns, _ = unknowns_of(cell, [], (), (), {})
-    bands = bands_at(unknowns, Priors.of(unknowns).means, np.eye(unknowns.size))
+    unknowns = initial_unknowns(cell, FitSettings(), [], (), {}, {})
+    bands = bands_at(unknowns, unknowns.prior.means, np.eye(unknowns.size))
     ohmic = {name for name, row in unknowns.parameters.items() if row.unit == "Ohm"}
     assert not ohmic - bands.keys(), "add these to calibration/full/bands.py"
     assert not ohmic - _RESISTANCES.keys(), "add these to report/curve_figures.py"

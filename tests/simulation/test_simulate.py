@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pybamm_cvm as cvm
+from pybamm_cvm.engine.spm_kernel import relaxed
 from pybamm_cvm.simulation import pybamm_solvers
-from pybamm_cvm.simulation.mode_stepping import relaxed
 
 HOLDS = ["backward", "forward", "linear"]
 

@@ -28,7 +28,7 @@ class Band(NamedTuple):
 
 
 class _Electrode:
-    """Its curves at given stoichiometries. The last axis of all arrays is the nearby points."""
+    """An electrode's curves. The last axis of each array runs over nearby points of the fit."""
 
     def __init__(self, unknowns: Unknowns, points: Array, side: str) -> None:
         self._unknowns, self._points, self._side = unknowns, points, side
@@ -36,7 +36,7 @@ class _Electrode:
         self.size = self._numbers[f"capacity_{side}_Ah"]
         drawn = (1 - SOCS[:, None]) * unknowns.capacity_Ah / self.size
         self.mean = self.number("stoichiometry_100") + (-drawn if side == "n" else drawn)
-        potential, shape = (curve[::FROM_TABLE] for curve in start.curves[side])
+        potential, shape = (curve[::FROM_TABLE] for curve in start.tables[side])
         coarse = start.values[f"diffusivity_{side}"], start.gaps[side]
         diffusivity, gap = (np.interp(GRID, GRID[::TO_COARSE], curve) for curve in coarse)
         self._given = {
@@ -54,7 +54,10 @@ class _Electrode:
     def curve(self, name: str, stoichiometry: Array) -> Array:
         place = np.clip(stoichiometry, MARGIN, 1 - MARGIN) * STEPS
         below, name_here = place[:, 0].astype(int), f"{name}_{self._side}"
-        basis, coefficients = self._unknowns.bases[name_here], self._unknowns.places[name_here]
+        basis, coefficients = (
+            self._unknowns.curves[name_here].basis,
+            self._unknowns.places[name_here],
+        )
         low, high = (
             self._given[name][rows, None] + basis[rows] @ self._points[coefficients]
             for rows in (below, below + 1)
@@ -73,21 +76,23 @@ class _Electrode:
 
 
 def _resistances(unknowns: Unknowns, points: Array, sides: list[_Electrode]) -> dict[str, Array]:
-    """For a small current at half charge."""
+    """Each resistance to a small current at half charge, against the temperature."""
     numbers, kelvin = unknowns.numbers(points), _KELVINS[:, None]
-    cold = inverse_temperature_difference(kelvin, unknowns.start.values["reference_temperature"])  # type: ignore[arg-type]
+    inverse_dT = inverse_temperature_difference(
+        kelvin, unknowns.start.values["reference_temperature"]
+    )
     kinetic = sum(
-        np.exp(e.number("kinetic_activation") * cold) / e.exchange(e.mean)[SOCS.size // 2]
+        np.exp(e.number("kinetic_activation") * inverse_dT) / e.exchange(e.mean)[SOCS.size // 2]
         for e in sides
     )
     parts = {"kinetic_resistance": GAS_CONSTANT / FARADAY * kelvin * kinetic}
     for name in ("resistance", "electrolyte_resistance"):
-        parts[name] = numbers[name] * np.exp(numbers[f"{name}_activation"] * cold)
+        parts[name] = numbers[name] * np.exp(numbers[f"{name}_activation"] * inverse_dT)
     return parts | {"whole_resistance": np.sum([*parts.values()], axis=0)}
 
 
 def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
-    """The negative's, under a steady charge at 1C."""
+    """The negative's potential under a steady charge at 1C."""
     current, kelvin = unknowns.capacity_Ah, unknowns.start.values["reference_temperature"]
     lead = _MEAN_LEAD * negative.diffusion_time() * current / (3600 * negative.size)
     surface = negative.mean + lead
@@ -97,8 +102,8 @@ def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
 
 
 def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, Band]:
-    """Each curve is taken a little way along every principal axis of the covariance."""
-    free, sizes = unknowns.free, np.sqrt(np.diag(covariance)[unknowns.free])
+    """Each curve with its interval, from a small move along each axis of the covariance."""
+    free, sizes = unknowns.prior.free, np.sqrt(np.diag(covariance)[unknowns.prior.free])
     variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sizes, sizes))
     points = np.repeat(point[:, None], 1 + sizes.size, axis=1)
     points[free, 1:] += _NUDGE * sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))

@@ -1,9 +1,11 @@
-"""The smooth corrections that a fit may make to an electrode's curves.
+"""An electrode's curves in a fit: the smooth corrections that it may make, and the curves' ends.
 
-Each is a sum of splines whose coefficients have a standard normal prior. The knots crowd where
-the starting potential is steep, so no rule here knows which chemistry it is given.
+Each correction is a sum of splines whose coefficients have a standard normal prior. The knots
+crowd where the starting potential is steep.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,9 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter1d
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.calibration import derivatives
+from pybamm_cvm.calibration.settings import FitSettings
+from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode
 from pybamm_cvm.cells.full_terms import CURVE_POINTS
 from pybamm_cvm.physics.tables import MARGIN
@@ -19,38 +24,24 @@ STEPS = 2048  # of the tables during a fit
 GRID = np.linspace(0, 1, STEPS + 1)
 FROM_TABLE, TO_COARSE = TABLE_STEPS // STEPS, STEPS // (CURVE_POINTS - 1)
 
-_POTENTIAL_KNOTS = 40
-_POTENTIAL_DEVIATION = 0.02  # V, and where it is steep
-_POTENTIAL_SHIFT = 0.03  # what this much of the stoichiometry is worth,
-_STEEPEST = 30.0  # up to this slope [V]
-_POTENTIAL_REACH = 0.05  # the share of the knots over which a correction holds together
-_BROAD_KNOTS, _BROAD_DEVIATION = 6, 0.1  # V
 _LEAST_FALL = 1e-4  # V for the whole electrode
-_SHAPE_KNOTS = 9
-_DIFFUSIVITY_DEVIATION = 0.9  # of its logarithm, as are the next three
-_DIFFUSIVITY_REACH = 0.3
-_THERMODYNAMIC_POWER = 0.5
-_KINETIC_DEVIATION = 0.4
-_KINETIC_POWER = 0.5
-_GAP_DEVIATION = 0.6
-_ENTROPIC_DEVIATION = 1.5e-4  # V/K
-_FLAT = 0.3  # V for the whole electrode; a potential flatter than this gets no fewer knots
-_OUTSIDE = 0.3  # the density of knots outside the starting window
 _BARRIER = 8  # points at each end, where PyBaMM bends the potential
 
 
-class Bases(NamedTuple):
-    """Each has a row for every point of `GRID`, and a column for every coefficient."""
+class Curve(NamedTuple):
+    """A correction to one curve. Without a chain rule, its coefficients are nudged."""
 
-    potential: Array  # added [V]
-    diffusivity: Array  # added to the logarithm, as are the next two
-    kinetics: Array
-    half_gap: Array
-    entropic: Array  # added [V/K]
+    side: str
+    basis: Array  # a row for every point of `GRID`, and a column for every coefficient
+    chain_rule: derivatives.ChainRule | None = None
+
+    def at(self, surface: Array) -> Array:
+        """A row for every coefficient, at these stoichiometries."""
+        return self.basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
 
 
 def falling(potential: Array) -> Array:
-    """The potential with a fall at every step, taken outward from half filling."""
+    """Make a potential fall at every step, working outward from half filling."""
     middle, tilt = len(potential) // 2, np.linspace(0, _LEAST_FALL, len(potential))
     below = np.maximum.accumulate((potential + tilt)[middle::-1])
     return np.append(below[:0:-1], np.minimum.accumulate((potential + tilt)[middle:])) - tilt
@@ -62,47 +53,79 @@ def _splines(place: Array, count: int, degree: int) -> Array:
     return BSpline.design_matrix(np.clip(place, 0, 1), knots, degree).toarray()
 
 
-def _together(count: int, reach: float) -> Array:
-    """Mixes independent coefficients into ones whose correlation decays over ``reach``."""
+def _correlation_root(count: int, reach: float) -> Array:
+    """A matrix that mixes independent coefficients into ones that correlate over ``reach``."""
     apart = np.abs(np.subtract.outer(*[np.linspace(0, 1, count)] * 2))
     return np.linalg.cholesky(np.exp(-apart / reach))
 
 
 def window_weights(electrode: Electrode) -> Array:
-    """They take the mean over the SoC window, of a curve on `GRID`."""
+    """Weights that take the mean of a curve on `GRID` over the SoC window."""
     low, high = sorted((electrode.stoichiometry_0, electrode.stoichiometry_100))
     inside = (low <= GRID) & (high >= GRID)
     return inside / inside.sum()
 
 
-def bases_of(electrode: Electrode) -> Bases:
+def curves_of(electrode: Electrode, side: str, settings: FitSettings) -> dict[str, Curve]:
+    """The five corrections of one electrode, by name.
+
+    Those of the potential [V] and of dU/dT [V/K] are added. The others are added to a logarithm.
+    """
+    priors, material = settings.curves, settings.chemistry.material(side)
     slope = -np.gradient(falling(electrode.curves[::FROM_TABLE, 0]), GRID)
-    slope = np.minimum(slope[np.clip(np.arange(STEPS + 1), _BARRIER, STEPS - _BARRIER)], _STEEPEST)
-    slope = gaussian_filter1d(slope, 0.01 * STEPS, mode="nearest")
+    slope = slope[np.clip(np.arange(STEPS + 1), _BARRIER, STEPS - _BARRIER)]
+    slope = gaussian_filter1d(np.minimum(slope, priors.steepest), 0.01 * STEPS, mode="nearest")
     mean = window_weights(electrode)
     near = np.convolve(mean, np.ones(STEPS // 10 + 1), "same") > 0
-    density = np.sqrt(_FLAT + slope) * np.where(near, 1, _OUTSIDE)
+    density = np.sqrt(priors.flat_slope + slope) * np.where(near, 1, priors.outside_density)
     place = (density.cumsum() - density[0]) / (density.sum() - density[0])
-    potential = _splines(place, _POTENTIAL_KNOTS, 3)
+    potential = _splines(place, priors.potential_knots, 3)
     steepness = slope @ potential / potential.sum(axis=0)
-    potential = potential * np.hypot(_POTENTIAL_DEVIATION, _POTENTIAL_SHIFT * steepness)
-    potential = potential @ _together(_POTENTIAL_KNOTS, _POTENTIAL_REACH)
-    if electrode.filling > 0:  # positives differ far more from each other than graphites do
-        potential = np.hstack([potential, _BROAD_DEVIATION * _splines(place, _BROAD_KNOTS, 2)])
-    shape = _splines(place, _SHAPE_KNOTS, 2)
+    potential = potential * np.hypot(priors.potential_deviation, priors.potential_shift * steepness)
+    potential = potential @ _correlation_root(priors.potential_knots, priors.potential_reach)
+    if broad := material.broad_potential_deviation:
+        potential = np.hstack([potential, broad * _splines(place, priors.broad_knots, 2)])
+    shape = _splines(place, priors.shape_knots, 2)
     # Lithium moves faster where its chemical potential is steep.
     inner = np.clip(GRID, 0.02, 0.98)
     factor = np.log(inner * (1 - inner) * (gaussian_filter1d(slope, 0.02 * STEPS) + 0.03))
-    smooth = shape @ _together(_SHAPE_KNOTS, _DIFFUSIVITY_REACH)
-    diffusivity = np.column_stack([_DIFFUSIVITY_DEVIATION * smooth, _THERMODYNAMIC_POWER * factor])
+    smooth = shape @ _correlation_root(priors.shape_knots, priors.diffusivity_reach)
+    diffusivity = np.c_[priors.diffusivity_deviation * smooth, priors.thermodynamic_power * factor]
     # Real electrodes often slow down less at their ends than √(θ(1−θ)) says.
     ends = np.log(np.maximum(GRID * (1 - GRID), MARGIN)) / 2
-    kinetics = np.column_stack([_KINETIC_DEVIATION * shape, _KINETIC_POWER * ends])
-    # The level of each of these three is a parameter of its own.
-    return Bases(
-        potential,
-        diffusivity - mean @ diffusivity,
-        kinetics - kinetics[STEPS // 2],
-        _GAP_DEVIATION * (shape - mean @ shape),
-        _ENTROPIC_DEVIATION * shape,
+    kinetics = np.c_[priors.kinetic_deviation * shape, priors.kinetic_power * ends]
+    # The level of each of the middle three is a parameter of its own.
+    corrections = {
+        "potential": (potential, derivatives.by_potential),
+        "diffusivity": (diffusivity - mean @ diffusivity, None),
+        "kinetics": (kinetics - kinetics[STEPS // 2], derivatives.by_kinetic_shape),
+        "half_gap": (priors.gap_deviation * (shape - mean @ shape), derivatives.by_gap_shape),
+        "entropic": (priors.entropic_deviation * shape, derivatives.by_entropic),
+    }
+    return {
+        f"{name}_{side}": Curve(side, basis, partial(rule, side) if rule else None)
+        for name, (basis, rule) in corrections.items()
+    }
+
+
+def with_level_ends(cell: Cell, surfaces: Array, limits: Array, within: float) -> Cell:
+    """Level each potential off past the records, once it alone takes the cell beyond ``limits``.
+
+    The ends are steep, so a run that went a little further than the fit would be volts off. No
+    fitted voltage changes. ``surfaces`` has a row for each electrode.
+    """
+
+    def levelled(electrode: Electrode, surfaces: Array, allowed: Array) -> Electrode:
+        ends = [electrode.stoichiometry_0, electrode.stoichiometry_100]
+        reached = electrode.potential(np.clip([surfaces.min(), surfaces.max(), *ends], 0, 1))
+        potential, shape = electrode.curves.T
+        kept = np.clip(potential, min(*reached, *allowed), max(*reached, *allowed))
+        potential = falling(kept + within * np.tanh((potential - kept) / within))
+        return replace(electrode, curves=np.column_stack([potential, shape]))
+
+    negative, positive = (e.potential(e.stoichiometry([0, 1])) for e in cell.electrodes)
+    return replace(
+        cell,
+        negative=levelled(cell.negative, surfaces[0], positive - limits),
+        positive=levelled(cell.positive, surfaces[1], negative + limits),
     )

@@ -1,23 +1,25 @@
-"""Which further test would tell the most about a drive cycle's voltage.
+"""Find the further test that would tell the most about a drive cycle's voltage.
 
-Each of some usual tests is run on the fitted cell. Its sensitivities say how far it would narrow
-the fit's covariance, and with it the prediction of a drive cycle from 0 to 40 °C.
+Each of some usual tests is run on the fitted cell. The sensitivities say how far that test would
+narrow the fit's covariance, and with it the prediction of a drive cycle from 0 to 40 °C.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.full.objective import Objective
 from pybamm_cvm.calibration.full.sampling import sample_of
+from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
-from pybamm_cvm.engine.packing import ladder
+from pybamm_cvm.engine.controls import Control
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.records.record import Record, head
-from pybamm_cvm.simulation.run import run
+from pybamm_cvm.records.record import Record
 
 _ROWS = 400
 _INDEPENDENT_SAMPLES = 30  # that one record's slowly drifting errors are worth
@@ -35,24 +37,34 @@ _TESTS: list[tuple[str, float, float, list[Any]]] = [
 
 
 class NextTest(NamedTuple):
-    """The standard deviation of the drive cycle's voltage, as far as it comes from the numbers."""
+    """The standard deviation of the drive cycle's voltage, before and after a test."""
 
     test: str
     now_mV: float
     after_mV: float
 
 
-def _load(capacity_Ah: float, celsius: float, steps: list[Any]) -> tuple[Record, int]:
-    """And the samples in each step."""
-    rates, seconds = np.array([(0, 10), *steps]).T
+def _run_test(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Record:
+    """Run steps of (C-rate, seconds) on the fitted cell, until it reaches a voltage limit."""
+    cell, kelvin, first = fit.cell, celsius + ZERO_CELSIUS, fit.traces[0]
+    state = CellState.rested(cell, scheme_mesh(first.scheme, first.nodes), soc, kelvin)
+    empty, full = cell.open_circuit_voltage([0, 1])
+    limits = Event("voltage", "below", empty), Event("voltage", "above", full + 0.15)
     parts = max(4, _ROWS // len(steps))
-    time = np.cumsum(np.repeat(seconds / parts, parts))
-    currents = np.repeat(rates * capacity_Ah, parts)
-    return Record(time, currents, ambient=celsius + ZERO_CELSIUS), parts
+    rows: list[Array] = []
+    for rate, seconds in [(0, 10), *steps]:
+        control, events = Control("current", rate * cell.capacity_Ah), limits if rows else ()
+        step = run_step(cell, state, control, seconds, events, period=seconds / parts)
+        rows.append(np.array([step.column(name)[1:] for name in ("time", "current", "voltage")]))
+        if step.ended_by != TIME_IS_UP:
+            break
+        state = step.state
+    time, current, voltage = np.hstack(rows)
+    return Record(time, current, voltage, ambient=kelvin)
 
 
 def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
-    """Two tests are alike if they lie within 1 in each: temperature, rate, rests and direction."""
+    """Scores of temperature, rate, rests and direction. Tests within 1 in each are alike."""
     moved, rates = np.diff(record.charge), np.abs(record.current[1:]) / capacity_Ah
     rate = np.average(rates, weights=np.abs(moved))
     resting = np.average(rates < 0.02, weights=np.diff(record.time))
@@ -61,43 +73,34 @@ def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
     )
 
 
-def _not_done(fit: Fit) -> list[tuple[str, float, float, list[Any]]]:
-    size = fit.cell.capacity_Ah
-    done = [_character(trace.record, trace.temperature[0], size) for trace in fit.traces]
-
-    def was_done(celsius: float, steps: list[Any]) -> bool:
-        wanted = _character(_load(size, celsius, steps)[0], celsius + ZERO_CELSIUS, size)
-        return any(np.abs(each - wanted).max() < 1 for each in done)
-
-    return [test for test in _TESTS if not was_done(test[1], test[3])]
-
-
-def _information(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Array:
-    """JᵀWJ over all unknowns, in mV², of a test that stops at the cell's limits."""
-    unknowns, point, _ = fit._posterior
-    cell, scheme, nodes = fit.cell, fit.traces[0].scheme, fit.traces[0].nodes
-    load, parts = _load(cell.capacity_Ah, celsius, steps)
-    voltage = run(cell, load, scheme, nodes, soc).voltage
-    empty, full = cell.open_circuit_voltage([0, 1])
-    stopped = np.append((voltage < empty) | (voltage > full + 0.15), True)
-    record = head(replace(load, voltage=voltage), max(int(stopped.argmax()), parts + 1))
-    sample, point = sample_of(cell, _ROWS, record, False), point.copy()
+def _information(fit: Fit, record: Record, soc: float) -> Array:
+    """JᵀWJ of one test over all the unknowns, in mV²."""
+    (unknowns, point, _), first = fit._posterior, fit.traces[0]
+    sampling, point = unknowns.settings.sampling._replace(rows=_ROWS), point.copy()
+    sample = sample_of(fit.cell, record, False, sampling)
     point[[unknowns.places[name(0)] for name in (soc_name, capacity_name)]] = soc, 0
-    shared = unknowns.vector(lambda parameter: parameter.reaches != "record", True)
-    objective = Objective(unknowns, [sample], ladder(scheme, nodes))
-    places, columns = objective.linearised(point, lambda *found: found[2:])[0]
+    residuals = VoltageResiduals(unknowns, [sample], scheme_mesh(first.scheme, first.nodes))
+    places, columns = residuals.linearised(point, lambda *found: found[2:])[0]
     rows = np.zeros((unknowns.size, sample.rows.size))
-    rows[places] = 1e3 * columns * shared[places, None]
+    rows[places] = columns * np.isin(places, unknowns.reaching(None))[:, None]
     return rows * sample.weights @ rows.T
 
 
 def next_tests(fit: Fit) -> list[NextTest]:
-    """The most telling comes first. One that was done already is left out, unless all were."""
-    covariance = fit._posterior[2]
-    drive = np.mean([_information(fit, each, 0.95, _DRIVE) for each in _DRIVE_CELSIUS], axis=0)
-    noise, found = max(fit.rmse_mV, 1.0) ** 2 / _INDEPENDENT_SAMPLES, []
-    for name, *test in _not_done(fit) or _TESTS:
-        gain = np.eye(len(covariance)) + covariance @ _information(fit, *test) / noise  # type: ignore[arg-type]
+    """Rank the tests, the most telling first. Those already done are left out, unless all were."""
+    covariance, size = fit._posterior[2], fit.cell.capacity_Ah
+    drives = [_run_test(fit, celsius, 0.95, _DRIVE) for celsius in _DRIVE_CELSIUS]
+    drive = np.mean([_information(fit, record, 0.95) for record in drives], axis=0)
+    done = [_character(trace.record, trace.temperature[0], size) for trace in fit.traces]
+    noise, found = max(fit.rmse_mV, 1.0) ** 2 / _INDEPENDENT_SAMPLES, {}
+    for name, celsius, soc, steps in _TESTS:
+        record = _run_test(fit, celsius, soc, steps)
+        if not record.current.any():  # the cell cannot take this load at all
+            continue
+        gain = np.eye(len(covariance)) + covariance @ _information(fit, record, soc) / noise
         before, after = covariance, np.linalg.solve(gain, covariance)
-        found.append(NextTest(name, *(float(np.sum(c * drive)) ** 0.5 for c in (before, after))))
-    return sorted(found, key=lambda test: test.after_mV)
+        test = NextTest(name, *(float(np.sum(c * drive)) ** 0.5 for c in (before, after)))
+        character = _character(record, celsius + ZERO_CELSIUS, size)
+        found[test] = any(np.abs(each - character).max() < 1 for each in done)
+    new = [test for test, was_done in found.items() if not was_done]
+    return sorted(new or found, key=lambda test: test.after_mV)

@@ -1,4 +1,4 @@
-"""The rows of a record that a fit looks at, and the fewest steps that lead to them."""
+"""Choose the rows of a record that a fit looks at, and the fewest steps that lead to them."""
 
 from typing import NamedTuple
 
@@ -7,28 +7,23 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.compile import compiled
+from pybamm_cvm.calibration.settings import Sampling
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import Schedule, schedule_of
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.initial_soc import first_rest
 
-_BY_TIME = 0.5  # of a record's weight
-_BY_CHANGE = 0.2  # to what follows a change of current; the rest goes by the charge that moves
-_CHANGE_SECONDS = 2.0, 20.0, 200.0
-_STEADY = 0.02  # C; samples whose currents lie within this may become one step
-_REST_WEIGHT = 0.2  # of the rested voltage from which an initial SoC is inferred
-
 Mask = npt.NDArray[np.bool_]
 
 
 class Sample(NamedTuple):
-    """``rows`` are the record's samples at the wanted steps."""
+    """One record as a fit sees it."""
 
     schedule: Schedule
     steps: npt.NDArray[np.intp]  # the record's sample at the end of each step
-    rows: npt.NDArray[np.intp]
+    rows: npt.NDArray[np.intp]  # the record's samples at the wanted steps
     voltage: Array
-    weights: Array  # which sum to 1, but for a rest that gives the SoC
+    weights: Array  # they sum to 1, but for the weight of a rest that gives the SoC
 
 
 @compiled
@@ -40,7 +35,7 @@ def _unsettled(current: Array, decays: Array) -> Array:
     return behind
 
 
-def row_weights(record: Record) -> Array:
+def row_weights(record: Record, settings: Sampling) -> Array:
     """Each sample's share of the record, whatever the rate at which it was logged."""
     real = 1 if record.measured is None else record.measured
     spans = np.diff(record.time, prepend=record.time[0]) * real
@@ -50,15 +45,21 @@ def row_weights(record: Record) -> Array:
     short = most / np.maximum(spans, most) if spans.size > 200 else 1
     spans, moved = spans * short, moved * short
     steps = np.diff(record.time, prepend=record.time[0])
-    shares = [(_BY_TIME, spans), (1 - _BY_TIME - _BY_CHANGE, moved)]
-    for seconds in _CHANGE_SECONDS:
+    shares = [
+        (settings.share_by_time, spans),
+        (1 - settings.share_by_time - settings.share_by_change, moved),
+    ]
+    for seconds in settings.change_seconds:
         unsettled = _unsettled(record._closing_current, steps / seconds)
-        shares.append((_BY_CHANGE / len(_CHANGE_SECONDS), unsettled**2 * spans))
+        shares.append(
+            (settings.share_by_change / len(settings.change_seconds), unsettled**2 * spans)
+        )
     return sum(share * each / (each.sum() or 1) for share, each in shares)  # type: ignore[return-value]
 
 
 @compiled
 def _step_ends(opening: Array, closing: Array, wanted: Mask, spread: float) -> Mask:
+    """Mark where a step must end: at a wanted row, or before the current varies by ``spread``."""
     ends, low, high = wanted.copy(), np.inf, -np.inf
     for k in range(1, ends.size):
         least, most = min(opening[k], closing[k]), max(opening[k], closing[k])
@@ -68,14 +69,14 @@ def _step_ends(opening: Array, closing: Array, wanted: Mask, spread: float) -> M
     return ends
 
 
-def sample_of(cell: Cell, count: int, record: Record, soc_is_inferred: bool) -> Sample:
-    shares = np.cumsum(row_weights(record))
+def sample_of(cell: Cell, record: Record, soc_is_inferred: bool, settings: Sampling) -> Sample:
+    count, shares = settings.rows, np.cumsum(row_weights(record, settings))
     picks = np.searchsorted(shares, (np.arange(count) + 0.5) * (shares[-1] / count))
     weights = np.bincount(picks, minlength=len(record)) / count
     if soc_is_inferred and (rest := first_rest(cell, record)) is not None:
-        weights[rest] += _REST_WEIGHT  # or the SoC would soak up errors under load
+        weights[rest] += settings.rest_weight  # or the SoC would soak up errors under load
     whole, wanted = schedule_of(cell, record), weights > 0
-    ends = _step_ends(whole.opening, whole.closing, wanted, _STEADY * cell.capacity_Ah)
+    ends = _step_ends(whole.opening, whole.closing, wanted, settings.steady_rate * cell.capacity_Ah)
     ends[0], ends[np.flatnonzero(wanted)[-1] + 1 :] = True, False
     steps = np.flatnonzero(ends)
     time, merged = record.time[steps], np.diff(steps, prepend=-1) > 1

@@ -1,7 +1,7 @@
-"""The order in which the full model is fitted.
+"""The stages of a full fit, in order: the capacity, the heat, outlier records, a last descent.
 
 The search begins at the priors and draws nothing at random. The closest of several minima does not
-predict best, so none is looked for.
+predict best, so no other minimum is looked for.
 """
 
 from dataclasses import replace
@@ -10,85 +10,153 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.full.capacity import first_descent
-from pybamm_cvm.calibration.full.descent import Priors
-from pybamm_cvm.calibration.full.dissent import Dissent, heard
-from pybamm_cvm.calibration.full.heating import ENTROPIC, Heating, fit_heating, shows_heating
-from pybamm_cvm.calibration.full.intervals import fitting_firmness
-from pybamm_cvm.calibration.full.objective import Objective
-from pybamm_cvm.calibration.full.search import FINE, ROUGH, Search
-from pybamm_cvm.calibration.parameter_table import soc_name
-from pybamm_cvm.calibration.parameters import Parameter
+from pybamm_cvm.calibration.full.fit_state import FitState, window_room
+from pybamm_cvm.calibration.full.optimiser import Problem, minimise, record_costs
+from pybamm_cvm.calibration.full.outlier_records import Outliers, find_outlier_records
+from pybamm_cvm.calibration.full.temperature_residuals import (
+    ENTROPIC,
+    TemperatureResiduals,
+    shows_heating,
+)
+from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.parameters import drawn_at
+from pybamm_cvm.calibration.uncertainty import noise_of
 from pybamm_cvm.records.record import Record
 
-_APART = 10.0  # K between records, without which a hot core looks like a larger activation
-_USUAL_STEPS = 15
-_MOST_LOOSENINGS = 4
+_USUAL_STEPS = 15  # of the optimiser, for the progress bar
+_THERMAL_TOLERANCE = 1e-4
+_SIZES = "capacity_n_Ah", "capacity_p_Ah"
+
+
+class ThermalFit(NamedTuple):
+    problem: Problem
+    point: Array
 
 
 class Solution(NamedTuple):
-    search: Search
-    heating: Heating | None
-    dissent: Dissent
+    state: FitState
+    thermal: ThermalFit | None
+    outliers: Outliers
 
 
-def _depth(search: Search, records: list[Record]) -> float:
-    coulombs = 3600 * search.unknowns.capacity_Ah
-    starts = (search.value(soc_name(index)) for index in range(len(records)))
-    return max(1 - s + r.charge.max() / coulombs for s, r in zip(starts, records, strict=True))
+def _with_capacity(state: FitState, capacity_Ah: float, inferred: tuple[bool, ...]) -> FitState:
+    """Count SoC against another capacity. Inferred SoCs keep their states; given ones stay."""
+    ratio, rows = state.unknowns.capacity_Ah / capacity_Ah, {}
+    for name in (soc_name(index) for index, was in enumerate(inferred) if was):
+        soc = max(1 - (1 - state.value(name)) * ratio, 0.0)
+        rows[name] = {"start": soc, "prior": soc}
+    moved = state.changed(rows, capacity_Ah=capacity_Ah)
+    return moved.moved_to({name: row["start"] for name, row in rows.items()})
 
 
-def _warmed(
-    search: Search, records: list[Record], thermal: list[Parameter], held: frozenset[str]
-) -> tuple[Search, Heating]:
-    """dU/dT comes from the temperatures, which show it far better than the voltages do."""
-    share = search.value("sensor_share")
-    heating = fit_heating(search.objective, search.point, records, thermal, share, held)
-    point = search.point.copy()
-    for name, coefficients in heating.entropic.items():
-        point[search.unknowns.places[name]] = coefficients
-    if heating.errors:
-        search = search.changed({}, held=held | set(ENTROPIC))
-    objective = replace(search.objective, warmths=heating.warmths)
-    return replace(search, objective=objective, point=point), heating
+def _likely_scale(state: FitState, records: list[Record]) -> float:
+    """Find the cell's size over the stated one, unless the records' depth confirms that.
+
+    A descent from a cell of quite another size would bend the potentials to make up for it.
+    """
+    unknowns, evidence = state.unknowns, state.settings.evidence
+    depth = max(
+        1 - state.value(soc_name(index)) + record.charge.max() / (3600 * unknowns.capacity_Ah)
+        for index, record in enumerate(records)
+    )
+    low, high = evidence.plausible_depth
+    if low < depth < high or any(unknowns.parameters[name].fixed for name in _SIZES):
+        return 1.0
+
+    def cost(scale: float) -> float:
+        point = state.point.copy()
+        point[[unknowns.places[capacity_name(k)] for k in range(len(records))]] = np.log(scale)
+        return record_costs(state.residuals, point).mean()
+
+    scales = np.geomspace(*evidence.capacity_scales)
+    costs = [cost(scale) for scale in scales]
+    is_better = min(costs) < evidence.rescaled_cost * cost(1.0)
+    return float(scales[np.argmin(costs)]) if is_better else 1.0
 
 
-def _shows_core(search: Search) -> bool:
-    starts = [sample.schedule.kelvin[0] for sample in search.objective.samples]
-    return bool(np.ptp(starts) >= _APART)
+def fit_capacity(state: FitState, records: list[Record], inferred: tuple[bool, ...]) -> FitState:
+    """Make the first descent. The stated capacity stays, unless the cell cannot hold it."""
+    stated, scale = state.unknowns.capacity_Ah, _likely_scale(state, records)
+    if scale != 1:
+        sizes = {name: scale * state.value(name) for name in _SIZES}
+        rows = {name: {"prior": size} for name, size in sizes.items()}
+        state = state.changed(rows, capacity_Ah=min(scale, 1) * stated).moved_to(sizes)
+    kept = state.minimised()
+    if scale >= 1 and window_room(kept.unknowns, kept.point).min() > 0:
+        return kept
+    loose = replace(kept, keep_window=False).minimised()
+    if scale >= 1 and kept.cost <= state.settings.evidence.tolerated_cost * loose.cost:
+        return kept
+    empty = float(state.unknowns.start.cell.open_circuit_voltage(0))
+    held = min(drawn_at(loose.unknowns.cell_at(loose.point), empty), stated)
+    return replace(_with_capacity(loose, held, inferred), keep_window=True).minimised()
+
+
+def fit_thermal_parameters(
+    state: FitState, records: list[Record], fixed_curves: frozenset[str]
+) -> tuple[FitState, ThermalFit]:
+    """Fit the heat capacity, the cooling and dU/dT to the measured temperatures.
+
+    The temperatures show dU/dT far better than the voltages do, so the voltage's fit then holds it.
+    """
+    search, point = state.settings.search, state.point.copy()
+    voltage = state.changed({}, fixed_curves=fixed_curves).residuals
+    residuals = TemperatureResiduals(voltage, point, records)
+    problem = Problem(residuals, residuals.prior, search.temperature_prior_weight)
+    found = problem.prior.means.copy()
+    if residuals.weights:
+        found = minimise(problem, found, _THERMAL_TOLERANCE, search.most_steps).point
+        point[residuals.entropic_places] = found[residuals.entropic]
+        state = state.changed({}, fixed_curves=fixed_curves | set(ENTROPIC))
+    else:
+        found[residuals.entropic] = point[residuals.entropic_places]
+    voltage = replace(state.residuals, temperatures=residuals.temperatures(found))
+    return replace(state, residuals=voltage, point=point), ThermalFit(problem, found)
+
+
+def _earned_prior_weight(state: FitState) -> float:
+    """Small, white errors earn the records more say against the priors."""
+    search = state.settings.search
+    noises = [(noise_of(error), error.size) for error in state.residuals.errors(state.point)]
+    of_mean = [(n.white + n.drifting) / n.independent_samples(size) for n, size in noises]
+    weight = search.caution * np.sqrt(np.mean(of_mean) / len(noises))
+    return float(np.clip(weight, search.least_prior_weight, search.prior_weight))
 
 
 def solve(
-    objective: Objective,
+    residuals: VoltageResiduals,
     records: list[Record],
     inferred: tuple[bool, ...],
-    thermal: list[Parameter],
     progress: Progress,
 ) -> Solution:
-    unknowns, steps = objective.unknowns, count(1)
-    share, heating = unknowns.parameters["sensor_share"], None
-    measured = any(map(shows_heating, records))
-    heats = measured or all(p.fixed for p in thermal) or unknowns.start.cell.full.thermal  # type: ignore[union-attr]
-    search = Search(
-        objective,
-        Priors.of(unknowns).means,
+    unknowns, steps, thermal = residuals.unknowns, count(1), None
+    search, share = unknowns.settings.search, unknowns.parameters["sensor_share"]
+    measured, given = any(map(shows_heating, records)), [p.fixed for p in unknowns.thermal.values()]
+    heats = measured or all(given) or unknowns.start.cell._terms.thermal
+    state = FitState(
+        residuals,
+        unknowns.prior.means.copy(),
+        search.prior_weight,
         lambda: progress("Fitting", 1 - 0.5 ** (next(steps) / _USUAL_STEPS)),
     ).changed({share.name: {"fixed": True}})
-    search = first_descent(search, _depth(search, records), inferred)
+    state = fit_capacity(state, records, inferred)
     if heats:
-        search, heating = _warmed(search, records, thermal, unknowns.held)
-        if measured and _shows_core(search) and not any(p.fixed for p in thermal):
-            search = search.changed({share.name: {"fixed": share.fixed}})
-        search = search.descended(ROUGH)
-    search, dissent = heard(search, [k for k in range(len(records)) if not inferred[k]])
-    for loosening in range(_MOST_LOOSENINGS + 1):
+        state, thermal = fit_thermal_parameters(state, records, unknowns.fixed_curves)
+        spread = np.ptp([sample.schedule.kelvin[0] for sample in residuals.samples])
+        if measured and spread >= search.temperature_spread and not any(given):
+            state = state.changed({share.name: {"fixed": share.fixed}})
+        state = state.minimised()
+    state, outliers = find_outlier_records(state, inferred)
+    for loosening in range(search.most_loosenings + 1):
         if heats:
-            search, heating = _warmed(search, records, thermal, unknowns.held)
-        search = search.descended(FINE)
-        wanted = fitting_firmness(search)
-        if wanted > search.firmness / 2 or loosening == _MOST_LOOSENINGS:
+            state, thermal = fit_thermal_parameters(state, records, unknowns.fixed_curves)
+        state = state.minimised(fine=True)
+        earned = _earned_prior_weight(state)
+        if earned > state.prior_weight / 2 or loosening == search.most_loosenings:
             break
-        search = replace(search, firmness=max(wanted, search.firmness / 5))
+        state = replace(state, prior_weight=max(earned, state.prior_weight / 5))
     progress("Fitting", 1.0)
-    return Solution(search, heating, dissent)
+    return Solution(state, thermal, outliers)

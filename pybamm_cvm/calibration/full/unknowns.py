@@ -1,5 +1,6 @@
-"""The vector that the search moves, and the cell that a point of it stands for."""
+"""The unknowns of a full fit: their initial guess, their vector, and the cell that it gives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,34 +8,42 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
 from pybamm_cvm.calibration.full.curves import (
     FROM_TABLE,
     GRID,
     TO_COARSE,
-    Bases,
-    bases_of,
+    Curve,
+    curves_of,
     falling,
     window_weights,
 )
-from pybamm_cvm.calibration.parameters import Parameter, cell_with
+from pybamm_cvm.calibration.full.optimiser import Prior
+from pybamm_cvm.calibration.parameter_table import (
+    Table,
+    full_parameters,
+    record_parameters,
+    thermal_parameters,
+)
+from pybamm_cvm.calibration.parameters import Bounds, Parameter, cell_with, constrain
+from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import table_grid
+from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.engine.packing import Values, terms_with, values_of
-
-CURVES = tuple(f"{curve}_{side}" for side in "np" for curve in Bases._fields)
 
 
 class Start:
-    """The starting cell, and what a fit reads from it once."""
+    """The starting cell and the settings, and what a fit works out from them once."""
 
-    def __init__(self, cell: Cell) -> None:
-        self.cell, self.values = cell, values_of(cell)
-        self.bases: dict[str, Array] = {}
-        self.curves: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
+    def __init__(self, cell: Cell, settings: FitSettings) -> None:
+        self.cell, self.settings, self.values = cell, settings, values_of(cell)
+        self.curves: dict[str, Curve] = {}
+        self.tables: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
         self.gaps: dict[str, Array] = {}  # the half gap's shape, with a mean of 1
         for side, e in zip("np", cell.electrodes, strict=True):
-            self.bases |= {f"{name}_{side}": b for name, b in bases_of(e)._asdict().items()}
-            self.curves[side] = falling(e.curves[:, 0]), e.curves[:, 1]
+            self.curves |= curves_of(e, side, settings)
+            self.tables[side] = falling(e.curves[:, 0]), e.curves[:, 1]
             gap = self.values[f"half_gap_{side}"]
             mean = float(window_weights(e) @ np.interp(GRID, GRID[::TO_COARSE], gap))
             self.gaps[side] = np.maximum(gap / mean, 0.05) if mean > 0 else np.ones_like(gap)
@@ -43,39 +52,48 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The parameters' coordinates, and then the coefficients of each of `CURVES`."""
+    """The layout of the vector: the parameters' coordinates, and then each curve's coefficients."""
 
     start: Start
-    parameters: dict[str, Parameter]
-    held: frozenset[str]  # of the curves
+    parameters: Table
+    thermal: Table  # these are fitted to the temperature, and are not in the vector
+    fixed_curves: frozenset[str]
     capacity_Ah: float  # between 0 and 100 % SoC
 
     @property
-    def bases(self) -> dict[str, Array]:
-        return self.start.bases
+    def settings(self) -> FitSettings:
+        return self.start.settings
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        return self.start.curves
 
     @cached_property
     def places(self) -> dict[str, Any]:
+        """Each parameter's index, and each curve's slice."""
         places: dict[str, Any] = {name: place for place, name in enumerate(self.parameters)}
         first = len(places)
-        for name, basis in self.bases.items():
-            places[name] = slice(first, first := first + basis.shape[1])
+        for name, curve in self.curves.items():
+            places[name] = slice(first, first := first + curve.basis.shape[1])
         return places
 
     @cached_property
+    def prior(self) -> Prior:
+        sizes = [curve.basis.shape[1] for curve in self.curves.values()]
+        free = [name not in self.fixed_curves for name in self.curves]
+        return Prior.of(self.parameters.values(), np.repeat(free, sizes))
+
+    @property
     def size(self) -> int:
-        return len(self.parameters) + sum(basis.shape[1] for basis in self.bases.values())
+        return self.prior.means.size
 
-    def vector(self, of_parameter: Any, of_coefficient: Any) -> Array:
-        known = [of_parameter(parameter) for parameter in self.parameters.values()]
-        return np.array(known + [of_coefficient] * (self.size - len(known)))
-
-    @cached_property
-    def free(self) -> Any:
-        free = self.vector(lambda parameter: not parameter.fixed, True)
-        for name in self.held:
-            free[self.places[name]] = False
-        return free
+    def reaching(self, record: int | None) -> Any:
+        """The places of the free unknowns that are the cell's, or that record's own."""
+        mask = self.prior.free.copy()
+        mask[: len(self.parameters)] &= [
+            p.record in (None, record) for p in self.parameters.values()
+        ]
+        return np.flatnonzero(mask)
 
     def numbers(self, point: Array) -> dict[str, Any]:
         """The parameters' values. ``point`` may have a second axis, of lanes."""
@@ -85,15 +103,15 @@ class Unknowns:
         return dict(zip(self.parameters, values, strict=True))
 
     def correction(self, name: str, point: Array, every: int = 1) -> Array:
-        return self.bases[name][::every] @ point[self.places[name]]
+        return self.curves[name].basis[::every] @ point[self.places[name]]
 
     def potential(self, side: str, point: Array, every: int = 1) -> Array:
-        """On `GRID`."""
-        given = self.start.curves[side][0][:: FROM_TABLE * every]
+        """The corrected potential on `GRID`."""
+        given = self.start.tables[side][0][:: FROM_TABLE * every]
         return given + self.correction(f"potential_{side}", point, every)
 
     def values(self, point: Array) -> Values:
-        """For `pack`. All curves but the diffusivity follow the first lane alone."""
+        """The values for `pack`. All curves but the diffusivity follow the first lane alone."""
         base, lanes = self.start.values, point.ndim > 1
         values = base | self.numbers(point) | {"capacity_Ah": self.capacity_Ah}
         first, spread = (point[:, 0], np.s_[:, None]) if lanes else (point, np.s_[:])
@@ -112,7 +130,7 @@ class Unknowns:
                 values[f"stoichiometry_100_{side}"] + sign * self.capacity_Ah / size
             )
             values[f"curves_{side}"] = np.column_stack(
-                [self.potential(side, first), self.start.curves[side][1][::FROM_TABLE] * shape]
+                [self.potential(side, first), self.start.tables[side][1][::FROM_TABLE] * shape]
             )
             gap = self.start.gaps[side] * gap
             values[f"half_gap_{side}"] = gap[spread] * values[f"hysteresis_{side}"]
@@ -122,7 +140,7 @@ class Unknowns:
         return values
 
     def cell_at(self, point: Array) -> Cell:
-        """With whole tables, and without thermal values."""
+        """The cell at a point, with whole tables and without thermal values."""
         values, grid = self.values(point), table_grid()
         numbers = {name: float(value) for name, value in self.numbers(point).items()}
         cell, electrodes = cell_with(self.start.cell, numbers, self.capacity_Ah), []
@@ -131,8 +149,69 @@ class Unknowns:
                 np.interp(grid, GRID, self.correction(f"{name}_{side}", point))
                 for name in ("potential", "kinetics")
             )
-            potential, shape = self.start.curves[side]
+            potential, shape = self.start.tables[side]
             curves = np.column_stack([falling(potential + rise), shape * np.exp(growth)])
             electrodes.append(replace(electrode, curves=curves))
         terms = terms_with(self.start.cell._terms, values)
         return replace(cell, negative=electrodes[0], positive=electrodes[1], full=terms)
+
+
+def _from_start(row: Parameter, start: Start, was_fitted: bool) -> Parameter:
+    """Start a row at the cell's value. A full cell's values are better priors than ours."""
+    value = start.values.get(row.name, row.start)
+    if not row.domain.holds(value):
+        return row
+    known = was_fitted and row.bounds[0] <= value <= row.bounds[1]
+    return replace(row, start=value, prior=value if known else row.prior)
+
+
+def _inferred_soc_deviation(cell: Cell, soc: float, voltage_error: float) -> float:
+    """How far off an inferred SoC may be. On a flat curve, a rested voltage says little."""
+    socs = np.linspace(0, 1, 201)
+    rested = cell.open_circuit_voltage(socs)
+    alike = socs[np.abs(rested - np.interp(soc, socs, rested)) < voltage_error]
+    return float(np.abs(alike - soc).max(initial=0.02))
+
+
+def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
+    """The record whose SoC is held where none is given, as nothing else would fix 100 %."""
+    return int(np.argmax(socs)) if all(inferred) else None
+
+
+def initial_unknowns(
+    cell: Cell,
+    settings: FitSettings,
+    socs: list[float],
+    inferred: tuple[bool, ...],
+    fixed: Mapping[str, float | None],
+    bounds: Bounds,
+) -> Unknowns:
+    """Lay out what a fit may vary. Its initial guess is the mean of the priors."""
+    offered = starting_terms(cell)
+    # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
+    terms = replace(offered, experience=None, thermal=cell._terms.thermal)
+    start = Start(replace(cell, full=terms), settings)
+    for name in start.curves:
+        if name in bounds or fixed.get(name) is not None:
+            raise InputError(
+                f"{name} is a curve, so it takes no value or bounds. Fix it by its name alone, "
+                "to keep the starting cell's."
+            )
+    thermal, was_fitted = thermal_parameters(cell, settings), offered is cell._terms
+    rows = [
+        _from_start(row, start, was_fitted)
+        for row in (full_parameters(cell, settings) | thermal).values()
+    ]
+    numbers = {name: value for name, value in fixed.items() if name not in start.curves}
+    table = {
+        row.name: replace(row, prior=float(np.clip(row.prior, *row.bounds)))
+        for row in constrain(rows, numbers, bounds, also_known=tuple(start.curves))
+    }
+    thermal = {name: table.pop(name) for name in thermal}
+    for index, soc in enumerate(socs):
+        deviation = None
+        if inferred[index] and index != anchor_of(socs, inferred):
+            deviation = _inferred_soc_deviation(cell, soc, settings.priors.rest_voltage_error)
+        table |= record_parameters(index, soc, deviation, settings.priors)
+    fixed_curves = frozenset(fixed) & frozenset(start.curves)
+    return Unknowns(start, table, thermal, fixed_curves, cell.capacity_Ah)

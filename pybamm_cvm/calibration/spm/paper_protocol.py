@@ -1,18 +1,23 @@
 """The paper's calibration: eight parameters, its objective J, and a particle swarm."""
 
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.fit import Estimate
+from pybamm_cvm.calibration.fit import Fit
+from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameters import Parameter, constrain
-from pybamm_cvm.calibration.spm.problem import Problem, cell_parameters
-from pybamm_cvm.calibration.spm.search import descend, limits, starting_point
-from pybamm_cvm.calibration.spm.spread import spread_of
-from pybamm_cvm.calibration.spm.swarm import ITERATIONS, swarm
+from pybamm_cvm.calibration.spm.intervals import sandwich_of
+from pybamm_cvm.calibration.spm.least_squares import problem_of, traces_of
+from pybamm_cvm.calibration.spm.problem import Problem, bounds_of, cell_parameters
+from pybamm_cvm.calibration.spm.search import descend, starting_point
 from pybamm_cvm.calibration.uncertainty import estimate
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
@@ -21,6 +26,7 @@ from pybamm_cvm.simulation.run import particles, run
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 NODES = 101
+PARTICLES, ITERATIONS = 80, 80  # of the swarm
 PARAMETERS = [
     Parameter(f"{name}_{side}", unit, bounds[0], bounds, bounds, tight, logarithmic=True)
     for side in "np"
@@ -33,9 +39,42 @@ PARAMETERS = [
 ]
 _PLACE = {parameter.name: place for place, parameter in enumerate(PARAMETERS)}
 # The voltage sees R²/D, k₀/R and the capacity: their logs, from those of the four.
-_SEEN = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
+_TO_IDENTIFIABLE = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
 _ALSO_POLISHED = 16
 _INFEASIBLE = 1e3  # above any feasible J
+
+
+@contextmanager
+def _contained(seed: int) -> Iterator[None]:
+    """Keep pyswarms away from the user's logging, working directory and random state.
+
+    Each pyswarms object configures logging anew, from the file that LOG_CFG names.
+    """
+    setting, state = os.environ.get("LOG_CFG"), np.random.get_state()  # noqa: NPY002
+    os.environ["LOG_CFG"] = str(Path(__file__).with_name("unchanged_logging.yaml"))
+    np.random.seed(np.random.SeedSequence(seed).generate_state(4))  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+        del os.environ["LOG_CFG"]
+        if setting is not None:
+            os.environ["LOG_CFG"] = setting
+
+
+def swarm(costs: Callable[[Array], Array], dimensions: int, seed: int) -> Array:
+    """Find the best point in the unit cube. ``costs`` takes all particles at once."""
+    with _contained(seed):
+        from pyswarms.single import GlobalBestPSO
+
+        optimiser = GlobalBestPSO(
+            PARTICLES,
+            dimensions,
+            {"c1": 2.0, "c2": 1.0, "w": 0.6},
+            bounds=(np.zeros(dimensions), np.ones(dimensions)),
+            bh_strategy="intermediate",
+        )
+        return optimiser.optimize(costs, ITERATIONS, verbose=False)[1]
 
 
 def objective(trace: Trace, counted: Array) -> dict[str, float]:
@@ -51,7 +90,7 @@ def objective(trace: Trace, counted: Array) -> dict[str, float]:
 
 
 def _cell_at(start: Cell, logs: Array) -> Cell:
-    """The windows stay, so the active fraction moves each electrode's capacity."""
+    """The cell at a point of the swarm. Its windows stay, and its capacities follow."""
     negative, positive = (
         replace(
             electrode,
@@ -69,12 +108,12 @@ def _cell_at(start: Cell, logs: Array) -> Cell:
 
 
 def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Array:
-    """A local descent from one particle, at its radii.
+    """Descend from one particle of the swarm, at its radii.
 
     The SoC terms are sharp valleys whose floor is known: the active fractions at which
     the windows hold the counted capacity. On that floor J is J_V, a least-squares error.
     """
-    lowest, highest = limits(PARAMETERS)
+    lowest, highest = bounds_of(PARAMETERS)
     logs = logs.copy()
     for side, e in zip("np", problem.cell.electrodes, strict=True):
         held = e.capacity_Ah * abs(e._window)
@@ -87,11 +126,11 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
         slowest, fastest = PARAMETERS[_PLACE[f"diffusivity_{side}"]].bounds
         bounds[f"diffusion_time_{side}"] = e.radius**2 / fastest, e.radius**2 / slowest
         bounds[f"rate_constant_{side}"] = PARAMETERS[_PLACE[f"rate_constant_{side}"]].bounds
-    seen = cell_parameters(cell)
-    seen = constrain(seen, [p.name for p in seen if p.name not in bounds], bounds)
-    seen += [replace(soc, fixed=True) for soc in problem.parameters[len(seen) :]]
-    local = replace(problem, cell=cell, parameters=seen, relative=True)
-    point = descend(local, starting_point(seen), workers, rough).point
+    table = cell_parameters(cell, problem.settings)
+    table = constrain(table, [p.name for p in table if p.name not in bounds], bounds)
+    table += [replace(soc, fixed=True) for soc in problem.parameters[len(table) :]]
+    local = replace(problem, cell=cell, parameters=table, relative=True)
+    point = descend(local, starting_point(table), workers, rough).point
     for side in "np":
         time, rate = (
             point[local.place(f"{n}_{side}")] for n in ("diffusion_time", "rate_constant")
@@ -101,16 +140,10 @@ def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Arr
     return logs
 
 
-def fit_as_paper(
-    problem: Problem,
-    socs: list[float],
-    scheme: str,
-    nodes: int,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-) -> tuple[Cell, dict[str, Estimate], dict[str, float]]:
-    """The cell, its estimates, and the objective after the swarm and after a polish."""
+def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
+    """Run the swarm, and polish its result. The objective is given after each."""
+    problem, _ = problem_of(request, (False,) * len(request.records))
+    socs, scheme, nodes = request.socs, request.scheme, request.nodes
     cases = [
         (record, soc, counted_soc(record, soc, problem.capacity_Ah))
         for record, soc in zip(problem.records, socs, strict=True)
@@ -121,7 +154,7 @@ def fit_as_paper(
                 f"{record.name} counts down to SoC {counted.min():.3f}, and the paper's "
                 "objective divides by the SoC. Use the default protocol."
             )
-    lowest, highest = limits(PARAMETERS)
+    lowest, highest = bounds_of(PARAMETERS)
 
     def terms(logs: Array) -> dict[str, float]:
         workers.checkpoint()
@@ -145,7 +178,7 @@ def fit_as_paper(
         progress(f"Swarm, {scheme}", len(generations) / ITERATIONS)
         return result
 
-    swarmed = lowest + swarm(costs, len(PARAMETERS), seed) * (highest - lowest)
+    swarmed = lowest + swarm(costs, len(PARAMETERS), request.seed) * (highest - lowest)
     if terms(swarmed)["J"] >= _INFEASIBLE:
         raise InputError(
             "No cell within the paper's bounds gets through the records without running "
@@ -159,10 +192,16 @@ def fit_as_paper(
     logs = min(swarmed, _polish(problem, leader, workers, False), key=lambda logs: terms(logs)["J"])
     cell = _cell_at(problem.cell, logs)
     design = np.zeros((len(problem.parameters), len(PARAMETERS)))
-    design[:8] = np.kron(np.eye(2), _SEEN)
-    spread = np.diag(spread_of(problem, cell, socs).covariance(design, highest - lowest))
+    design[:8] = np.kron(np.eye(2), _TO_IDENTIFIABLE)
+    variances = np.diag(sandwich_of(problem, cell, socs).covariance(design, highest - lowest))
     estimates = {
         parameter.name: estimate(parameter, log, np.sqrt(variance))
-        for parameter, log, variance in zip(PARAMETERS, logs, spread, strict=True)
+        for parameter, log, variance in zip(PARAMETERS, logs, variances, strict=True)
     }
-    return cell, estimates, terms(logs) | {"J_swarm": terms(swarmed)["J"]}
+    traces, cost = traces_of(request, cell, socs), terms(logs) | {"J_swarm": terms(swarmed)["J"]}
+    worst = max(cost["J_SoC_n"], cost["J_SoC_p"])
+    uneven = (
+        f"Within the paper's bounds the two windows cannot hold the same charge (J_SoC is "
+        f"{worst:.0f} %), so this cell's SoC is not consistent. Use the default protocol."
+    )
+    return Fit(traces[0].cell, traces, estimates, (), () if worst < 1 else (uneven,), cost)

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.parameters import Parameter
-from pybamm_cvm.calibration.spm.problem import Problem
+from pybamm_cvm.calibration.spm.problem import Problem, bounds_of
 from pybamm_cvm.calibration.workers import Workers
 
 _ROUGH_SAMPLES = 2500
@@ -21,14 +21,9 @@ class Optimum(NamedTuple):
     converged: bool
 
 
-def limits(parameters: list[Parameter]) -> Array:
-    """The lower and the upper bounds, as coordinates."""
-    return np.array([[p.coordinate(end) for end in p.bounds] for p in parameters]).T
-
-
 def descend(problem: Problem, start: Array, workers: Workers, rough: bool = False) -> Optimum:
     free = np.flatnonzero([not parameter.fixed for parameter in problem.parameters])
-    bounds, start = limits(problem.parameters)[:, free], start.copy()
+    bounds, start = bounds_of(problem.parameters)[:, free], start.copy()
     start[free] = np.clip(start[free], *bounds)
     kept = np.ix_([*free, -1], [*free, -1])
     scale = np.array([parameter.tight for parameter in problem.parameters])[free]
@@ -68,7 +63,7 @@ def descend(problem: Problem, start: Array, workers: Workers, rough: bool = Fals
 def starting_point(parameters: list[Parameter], point: Array | None = None) -> Array:
     """``point``, or else the parameters' own starts, moved inside the bounds."""
     given = np.array([p.coordinate(p.start) for p in parameters])
-    lowest, highest = limits(parameters)
+    lowest, highest = bounds_of(parameters)
     # From a start on a bound the trust region needs many steps to get away.
     inset = np.minimum((highest - lowest) / 4, [p.tight / 10 for p in parameters])
     inside = np.clip(given if point is None else point, lowest + inset, highest - inset)

@@ -6,10 +6,10 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.cells.full_terms import FullTerms
-from pybamm_cvm.engine.packing import ladder
-from pybamm_cvm.engine.replay import follow, schedule_of
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-from pybamm_cvm.simulation.losses import losses_of
+from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.studies.conservation import lithium_drift
 
 SCHEMES = ["cvm-matched", "fvm-hermite", "fvm-linear", "fvm-quadratic"]
@@ -21,8 +21,8 @@ def rms_mV(one, other):
 
 def finer(trace, fineness):
     """Voltage, surfaces and core, with so many times the steps."""
-    schedule, shells = schedule_of(trace.cell, trace.record), ladder(trace.scheme, trace.nodes)
-    return follow(trace.cell, schedule, shells, trace.initial_soc, fineness=fineness)[0]
+    schedule, shells = schedule_of(trace.cell, trace.record), scheme_mesh(trace.scheme, trace.nodes)
+    return replay(trace.cell, schedule, shells, trace.initial_soc, fineness=fineness)[0]
 
 
 def apart_from_exact_mV(cell, record, soc, scheme="cvm-matched"):
@@ -92,7 +92,7 @@ def test_a_run_goes_on_past_empty_or_full_and_says_from_when(full_cell, rate, so
 def test_the_losses_add_up_to_what_is_lost(full_cell, drive):
     cell = full_cell(0)
     trace = cvm.simulate(cell, drive(cell, 0, 273.15, False), initial_soc=0.9)
-    losses = losses_of(trace)
+    losses = voltage_losses(trace)
     lost = cell.open_circuit_voltage(trace.soc_n) - trace.voltage
     assert sum(losses.values()) == pytest.approx(lost, abs=1e-9)
     kelvin, kinetics = trace.core_temperature, 0

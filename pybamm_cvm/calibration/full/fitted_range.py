@@ -1,24 +1,18 @@
-"""What a fit saw, and how far it missed, for the filter to take its model error from."""
+"""Find the range that a fit saw, and model its errors there."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.calibration.settings import ErrorModel
 from pybamm_cvm.cells.full_terms import FittedRange
 from pybamm_cvm.simulation.trace import Trace
 
-_SOC_POINTS, _TEMPERATURE_POINTS = 11, 4
-_SAMPLES = 2000  # of each record
 _PASSES = 40
-# What holds where no record went, and the share of all samples that this belief is worth.
-_UNSEEN_REST_ERROR, _UNSEEN_LOAD_ERROR, _UNSEEN_WEIGHT = 0.03, 0.2, 1e-4
-# Each pass draws a point towards its curve's typical value, as this share of all samples would.
-_POOLING = 0.003
-_LEAST_REST_ERROR = 5e-4  # V
 
 
-def _samples(trace: Trace) -> Array:
+def _samples(trace: Trace, count: int) -> Array:
     """Rows of SoC, temperature, loss and error, drawn half by time and half by charge."""
     error, measured = trace.error, trace.record.measured
     assert error is not None
@@ -28,7 +22,7 @@ def _samples(trace: Trace) -> Array:
     shares = [
         each / each.sum() for each in (seconds, seconds * np.abs(trace.current)) if each.any()
     ]
-    places = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    places = (np.arange(count) + 0.5) / count
     chosen = np.searchsorted(np.cumsum(np.mean(shares, axis=0)), places)
     soc = np.clip(trace.soc_n[chosen], 0, 1)
     loss = trace.cell.open_circuit_voltage(soc) - trace.voltage[chosen]
@@ -41,12 +35,12 @@ def _hats(values: Array, low: float, high: float, points: int) -> Array:
     return np.maximum(1 - np.abs(place[:, None] - np.arange(points)), 0)
 
 
-def _rescaled(variances: Array, weights: Array, misfit: Array) -> Array:
-    """A step towards the likeliest variances, from each squared error over its variance."""
+def _rescaled(variances: Array, weights: Array, misfit: Array, pooling: float) -> Array:
+    """Step towards the likeliest variances, from each squared error over its variance."""
     seen, wanted = weights.mean(axis=0), misfit @ weights / misfit.size
     likeliest = np.log(np.maximum(variances * (wanted + 1e-12) / (seen + 1e-12), 1e-12))
     typical = np.average(likeliest, weights=seen + 1e-12)
-    pooling = _POOLING * seen.sum() + 1e-12
+    pooling = pooling * seen.sum() + 1e-12
     return np.exp((seen * likeliest + pooling * typical) / (seen + pooling))
 
 
@@ -54,30 +48,34 @@ def _span(arrays: Sequence[Array]) -> Array:
     return np.array([min(each.min() for each in arrays), max(each.max() for each in arrays)])
 
 
-def experience_of(traces: Sequence[Trace], negative_error: Array) -> FittedRange:
-    """From the traces of the fitted records, each of which counts alike."""
+def fitted_range_of(
+    traces: Sequence[Trace], negative_error: Array, settings: ErrorModel
+) -> FittedRange:
+    """Fit the error model by maximum likelihood. Each fitted record counts alike."""
     temperatures = _span([trace.temperature for trace in traces])
-    soc, kelvin, loss, error = np.hstack([_samples(trace) for trace in traces])
-    by_soc = _hats(soc, 0, 1, _SOC_POINTS)
-    by_kelvin = _hats(kelvin, temperatures[0], temperatures[1], _TEMPERATURE_POINTS)
-    rest, load = np.full(_SOC_POINTS, 0.005**2), np.full(_SOC_POINTS, 0.05**2)
-    factor: Array = np.ones(_TEMPERATURE_POINTS)
+    soc, kelvin, loss, error = np.hstack([_samples(trace, settings.samples) for trace in traces])
+    by_soc = _hats(soc, 0, 1, settings.soc_points)
+    by_kelvin = _hats(kelvin, temperatures[0], temperatures[1], settings.temperature_points)
+    rest, load = np.full(settings.soc_points, 0.005**2), np.full(settings.soc_points, 0.05**2)
+    factor: Array = np.ones(settings.temperature_points)
     for _ in range(_PASSES):
         parts = by_soc * rest, by_soc * load * loss[:, None] ** 2
         total = np.sum(parts, axis=(0, 2))
         misfit = error**2 / (total * (by_kelvin @ factor))
-        rest = _rescaled(rest, parts[0] / total[:, None], misfit)
-        rest = np.maximum(rest, _LEAST_REST_ERROR**2)
-        load = _rescaled(load, parts[1] / total[:, None], misfit)
-        factor = _rescaled(factor, by_kelvin * factor / (by_kelvin @ factor)[:, None], misfit)
+        rest = _rescaled(rest, parts[0] / total[:, None], misfit, settings.pooling)
+        rest = np.maximum(rest, settings.least_rest_error**2)
+        load = _rescaled(load, parts[1] / total[:, None], misfit, settings.pooling)
+        factor = _rescaled(
+            factor, by_kelvin * factor / (by_kelvin @ factor)[:, None], misfit, settings.pooling
+        )
         factor /= np.mean(by_kelvin @ factor)
-    unseen = _UNSEEN_WEIGHT / (_UNSEEN_WEIGHT + by_soc.mean(axis=0))
+    unseen = settings.unseen_weight / (settings.unseen_weight + by_soc.mean(axis=0))
     return FittedRange(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
         socs=_span([trace.soc_n for trace in traces]),
-        rest_error=np.hypot(np.sqrt(rest), unseen * _UNSEEN_REST_ERROR),
-        load_error=np.hypot(np.sqrt(load), unseen * _UNSEEN_LOAD_ERROR),
+        rest_error=np.hypot(np.sqrt(rest), unseen * settings.unseen_rest_error),
+        load_error=np.hypot(np.sqrt(load), unseen * settings.unseen_load_error),
         temperature_error=np.sqrt(factor),
         negative_error=np.asarray(negative_error, dtype=float),
     )

@@ -1,0 +1,75 @@
+"""The rules by which a parameter of the full model gets its column of the Jacobian.
+
+A parameter is either nudged in a lane of the kernel, or has a chain rule from this file, or both.
+A chain rule reads only the nudged columns, so the order of the rules does not matter.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from pybamm_cvm._arrays import Array
+
+# What a nudge changes: one particle's lithium, or only the voltage for given surfaces.
+Reach = Literal["n", "p", "voltage"]
+
+
+class Sensitivities(NamedTuple):
+    """What a chain rule can use. Each array has a value for every fitted row of one record."""
+
+    nudged: Callable[[str], Array]  # the voltage's derivative by that parameter's coordinate
+    values: dict[str, Any]  # of the parameters
+    initial_soc: float
+    dT: Array  # the core's temperature above the reference
+    inverse_dT: Array
+    by_sensor_share: Callable[[], Array]  # found by running the record again
+
+
+ChainRule = Callable[[Sensitivities], Any]
+
+
+def by_activation(level: str, sign: int, s: Sensitivities) -> Array:
+    """For the activation of ``level``, where the voltage has no memory of that level."""
+    return sign * s.inverse_dT * s.nudged(level)
+
+
+def by_electrode_capacity(side: str, s: Sensitivities) -> Array:
+    """A larger electrode fills more slowly, which the nudge shows, and has more surface."""
+    return s.nudged(f"capacity_{side}_Ah") + s.nudged(f"rate_constant_{side}")
+
+
+def by_initial_soc(s: Sensitivities) -> Array:
+    n, p = (
+        (s.values[f"stoichiometry_100_{side}"] - s.values[f"stoichiometry_0_{side}"])
+        * s.nudged(f"stoichiometry_100_{side}")
+        for side in "np"
+    )
+    return n + p
+
+
+def by_record_capacity(s: Sensitivities) -> Array:
+    """Both electrodes grow, while the record starts from the same stoichiometries."""
+    both = s.nudged("capacity_n_Ah") + s.nudged("capacity_p_Ah")
+    return both - by_initial_soc(s) * (1 - s.initial_soc)
+
+
+def by_sensor_share(s: Sensitivities) -> Array:
+    return s.by_sensor_share()
+
+
+# The rules of the curves give a factor, which multiplies each basis function at the surface.
+
+
+def by_potential(side: str, s: Sensitivities) -> float:
+    return -1.0 if side == "n" else 1.0
+
+
+def by_entropic(side: str, s: Sensitivities) -> Array:
+    return by_potential(side, s) * s.dT
+
+
+def by_kinetic_shape(side: str, s: Sensitivities) -> Array:
+    return s.nudged(f"rate_constant_{side}")
+
+
+def by_gap_shape(side: str, s: Sensitivities) -> Array:
+    return s.values[f"hysteresis_{side}"] * s.nudged(f"hysteresis_{side}")

@@ -1,0 +1,157 @@
+"""Every prior and every tuning constant of a fit, as one value that is passed in.
+
+No fit reads any other setting, so fits with different priors can run side by side. `Chemistry`
+holds what depends on the cell's materials; all the rest holds for every cell.
+"""
+
+from typing import NamedTuple
+
+
+class Normal(NamedTuple):
+    """A Gaussian prior. For a time, a rate or a resistance, ``deviation`` is of the logarithm."""
+
+    mean: float
+    deviation: float
+
+
+class Material(NamedTuple):
+    """What is true of one electrode's active material."""
+
+    diffusion_times: tuple[float, float]  # the prior is the starting cell's R²/D, held to these [s]
+    diffusion_time_deviation: float
+    broad_potential_deviation: float  # how far the whole potential curve may differ [V]
+
+
+# Left free, a slow negative explains any slow relaxation, and then empties at high rates.
+GRAPHITE = Material((500, 1500), 0.35, 0.0)
+# Positives differ far more from each other than graphites do.
+ANY_POSITIVE = Material((500, 5000), 0.6, 0.1)
+
+
+class Chemistry(NamedTuple):
+    negative: Material = GRAPHITE
+    positive: Material = ANY_POSITIVE
+    fullest_negative: float = 0.97  # a negative that was full would take no charge pulse
+
+    def material(self, side: str) -> Material:
+        return self.negative if side == "n" else self.positive
+
+
+class Priors(NamedTuple):
+    """The single numbers of any cell near room temperature. An activation is E/R [K]."""
+
+    exchange_rate: Normal = Normal(3.0, 2.0)  # the exchange current, in C
+    electrode_capacity_deviation: float = 0.3
+    stoichiometry_deviation: float = 0.1
+    series_drop: Normal = Normal(0.05, 1.5)  # V at 1C
+    electrolyte_drop: Normal = Normal(0.02, 1.5)  # V at 1C
+    electrolyte_time: Normal = Normal(20.0, 1.0)  # s
+    half_gap: Normal = Normal(2.5e-3, 4e-3)  # V
+    hysteresis_rate: Normal = Normal(20.0, 1.0)  # for each capacity of the cell that is moved
+    diffusion_activation: Normal = Normal(3e3, 1.5e3)
+    kinetic_activation: Normal = Normal(6e3, 2e3)
+    resistance_activation: Normal = Normal(1e3, 1e3)
+    electrolyte_resistance_activation: Normal = Normal(2e3, 1.5e3)
+    electrolyte_time_activation: Normal = Normal(1.5e3, 1e3)
+    heat_capacity: Normal = Normal(16.0, 1.0)  # J/K for each Ah
+    cooling_time: Normal = Normal(600.0, 1.5)  # s
+    sensor_share: Normal = Normal(1.0, 0.5)
+    record_capacity_deviation: float = 0.03
+    rest_voltage_error: float = 0.03  # of the starting cell, from which an SoC is inferred [V]
+    sensor_offset: float = 1.0  # from an ambient that is known [K]
+    unknown_ambient: float = 10.0  # from the first temperature [K]
+
+
+class CurvePriors(NamedTuple):
+    """How far an electrode's curves may leave the starting cell's.
+
+    A reach is the share of the knots over which a correction holds together.
+    """
+
+    potential_knots: int = 40
+    potential_deviation: float = 0.02  # V
+    potential_shift: float = 0.03  # on a steep stretch, also what this much stoichiometry is worth,
+    steepest: float = 30.0  # up to this slope [V]
+    potential_reach: float = 0.05
+    broad_knots: int = 6
+    flat_slope: float = 0.3  # a potential flatter than this gets no fewer knots [V]
+    outside_density: float = 0.3  # of knots outside the starting window
+    shape_knots: int = 9  # of the other four curves
+    diffusivity_deviation: float = 0.9  # of the logarithm
+    diffusivity_reach: float = 0.3
+    thermodynamic_power: float = 0.5  # the deviation of the power of that factor in D
+    kinetic_deviation: float = 0.4  # of the logarithm
+    kinetic_power: float = 0.5  # the deviation of the power of √(θ(1−θ))
+    gap_deviation: float = 0.6  # of the logarithm
+    entropic_deviation: float = 1.5e-4  # V/K
+    level_within: float = 0.03  # past the records, a potential levels off within this [V]
+
+
+class Sampling(NamedTuple):
+    """Which rows of a record enter the fit, and how they are reached."""
+
+    rows: int = 1500
+    share_by_time: float = 0.5  # of a record's weight
+    share_by_change: float = 0.2  # after changes of current; the rest goes by the charge moved
+    change_seconds: tuple[float, ...] = (2.0, 20.0, 200.0)
+    steady_rate: float = 0.02  # samples whose currents lie within this may become one step [C]
+    rest_weight: float = 0.2  # of the rested voltage from which an initial SoC is inferred
+    fineness: float = 0.5  # of the kernel's steps
+
+
+class Search(NamedTuple):
+    """The cost, and when its minimum counts as found.
+
+    A prior weight is the RMS error that costs as much as one deviation from a prior.
+    """
+
+    prior_weight: float = 0.7  # mV
+    least_prior_weight: float = 0.02  # mV, for records whose errors are small and white
+    caution: float = 3.0  # errors that are the model's own are less random than they look
+    most_loosenings: int = 4
+    temperature_prior_weight: float = 0.25  # K
+    softening: float = 20.0  # a larger error counts in proportion, not squared [mV]
+    overshoot: float = 1e4  # mV of error for each unit of stoichiometry past empty or full
+    rise_stiffness: float = 3e4  # mV of cost for each V that a potential rises
+    window_stiffness: float = 3e3  # and for each unit of stoichiometry that a window lacks
+    window_margin: float = 0.005
+    rough: float = 1e-2  # the share of the cost that a step must gain in the early stages
+    fine: float = 1e-3  # and in the last
+    most_steps: int = 80
+    temperature_spread: float = 10.0  # between records, to tell a hot core from an activation [K]
+
+
+class Evidence(NamedTuple):
+    """What the records must show before the stated capacity, or a record's own, is given up."""
+
+    plausible_depth: tuple[float, float] = (0.85, 1.05)  # of the stated capacity
+    capacity_scales: tuple[float, float, int] = (0.35, 1.4, 15)  # that are tried otherwise
+    rescaled_cost: float = 0.6  # the share of the cost that another scale must come under
+    tolerated_cost: float = 1.15  # the factor on the cost that keeping the capacity may take
+    tolerated_spm_error: float = 1.05  # the same on the RMSE of an spm fit
+    outlier_gain: float = 15.0**2  # in one record's squared error [mV²]
+    outlier_share: float = 0.4  # of that squared error
+    outlier_shift: float = 0.01  # of the capacity; twice this for the initial SoC
+
+
+class ErrorModel(NamedTuple):
+    """How the fit's misses become the errors that a cell carries with it."""
+
+    soc_points: int = 11
+    temperature_points: int = 4
+    samples: int = 2000  # of each record
+    unseen_rest_error: float = 0.03  # where no record went [V]
+    unseen_load_error: float = 0.2  # likewise, as a share of the loss
+    unseen_weight: float = 1e-4  # the share of all samples that those two are worth
+    pooling: float = 0.003  # the same, for the pull of each point to its curve's typical value
+    least_rest_error: float = 5e-4  # V
+
+
+class FitSettings(NamedTuple):
+    chemistry: Chemistry = Chemistry()
+    priors: Priors = Priors()
+    curves: CurvePriors = CurvePriors()
+    sampling: Sampling = Sampling()
+    search: Search = Search()
+    evidence: Evidence = Evidence()
+    error_model: ErrorModel = ErrorModel()

@@ -1,0 +1,41 @@
+"""A cell's state as a value that can be kept, pickled and continued."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.full_kernel import OUTPUTS, RISE, State, new_state
+from pybamm_cvm.engine.packing import Mesh, packed_cell, rested_start
+from pybamm_cvm.physics.diffusion import SCRATCH_COLUMNS
+
+
+@dataclass(frozen=True, eq=False)
+class CellState(FrozenArrays):
+    """All that a cell remembers at one moment. No run changes it."""
+
+    mesh: Mesh
+    time: float  # [s]
+    ambient: float  # [K]
+    stoichiometries: Array  # by shell and electrode
+    lags: Array  # as in the kernel's `State`
+    outputs: Array
+
+    @classmethod
+    def rested(cls, cell: Cell, mesh: Mesh, soc: float, ambient: float) -> "CellState":
+        """A cell that has rested at that SoC and temperature."""
+        start = rested_start(packed_cell(cell, mesh)[0], soc)
+        arrays = new_state(start, len(mesh.shells))
+        return cls(mesh, 0.0, ambient, arrays.nodes, arrays.lags, np.zeros(OUTPUTS))
+
+    def after(self, arrays: State, time: float, ambient: float) -> "CellState":
+        """The state that the kernel's arrays hold at a later time."""
+        return CellState(self.mesh, time, ambient, arrays.nodes, arrays.lags, arrays.outputs)
+
+    def working_copy(self, cell: Cell, ambient: float | None = None) -> State:
+        """Arrays for the kernel to change. A new ``ambient`` leaves the core as warm as it is."""
+        lags, scratch = self.lags.copy(), np.empty((len(self.stoichiometries), SCRATCH_COLUMNS))
+        if ambient is not None and cell._terms.thermal is not None:
+            lags[RISE] += self.ambient - ambient
+        return State(self.stoichiometries.copy(), lags, self.outputs.copy(), scratch)

@@ -1,0 +1,234 @@
+"""Run one step: hold a control from a state, until a time or an event.
+
+The current is straight over each interval of time, and holds the control at both its ends. An
+interval is as long as the changes in voltage, SoC, temperature and current allow.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._numba.compile import compiled, inlined
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.controls import (
+    HOLD_VOLTAGE,
+    KINDS,
+    Control,
+    hold_control,
+    typical_resistance,
+)
+from pybamm_cvm.engine.events import (
+    QUANTITIES,
+    Event,
+    event_margin,
+    event_table,
+    first_event,
+    quantity_value,
+)
+from pybamm_cvm.engine.full_kernel import (
+    CURRENT,
+    RISE,
+    VOLTAGE,
+    Load,
+    Model,
+    State,
+    copy_shifted,
+    open_model,
+    open_state,
+    update_outputs,
+)
+from pybamm_cvm.engine.packing import Packed, packed_cell
+from pybamm_cvm.engine.state import CellState
+
+COLUMNS = ("time", *QUANTITIES[:-1])
+TIME_IS_UP, NOT_HELD = -1, -2  # how a step can end, besides at the index of an event
+
+# The most that one interval may change.
+_MOST_VOLTS, _MOST_SOC, _MOST_KELVIN = 0.015, 0.01, 0.5
+_MOST_CURRENT_SHARE, _NEGLIGIBLE_RATE = 0.06, 1e-4  # while a voltage is held; the latter in C
+_FIRST_INTERVAL, _SHORTEST_INTERVAL, _GROWTH = 0.5, 1e-6, 2.0  # s, s, and a factor
+_EVENT_TOLERANCE = 1e-6  # of the threshold
+_SIZE = len(COLUMNS)
+
+
+class StepResult(NamedTuple):
+    rows: Array  # `COLUMNS` at the start, at each multiple of the period, and at the end
+    energy: float  # that the cell gave [J]
+    ended_by: int  # the index of an event, `TIME_IS_UP` or `NOT_HELD`
+    state: CellState
+
+    def column(self, name: str) -> Array:
+        return self.rows[:, COLUMNS.index(name)]
+
+
+class _Step(NamedTuple):
+    kind: int
+    times: Array
+    values: Array
+    events: Array
+    duration: float
+    period: float
+    ambient: float
+    fineness: float
+
+
+class _Point(NamedTuple):
+    """Where the step stands, beside the state."""
+
+    time: float
+    current: float
+    charge: float
+    slope: float  # of the current over the last interval
+    resistance: float  # that the last search found
+
+
+@compiled
+def _try_interval(
+    model: Model, now: State, after: State, step: _Step, corner: int, at: _Point, dt: float
+) -> tuple[_Point, bool]:
+    """Step ``now`` into ``after``. ``corner`` is the profile's last point that has been reached."""
+    target = step.values[corner]
+    if corner + 1 < step.times.size:
+        share = (at.time + dt - step.times[corner]) / (step.times[corner + 1] - step.times[corner])
+        target += share * (step.values[corner + 1] - target)
+    guess = at.current + at.slope * dt
+    load = Load(dt, at.current, guess, guess, step.ambient, step.ambient, True)
+    current, resistance, held = hold_control(
+        model, now, after, step.kind, target, load, at.resistance
+    )
+    charge = at.charge + (at.current + current) * (dt / 2)
+    slope = (current - at.current) / dt if dt > 0 else 0.0
+    return _Point(at.time + dt, current, charge, slope, resistance), held
+
+
+@inlined
+def _change(model: Model, now: State, after: State, step: _Step, at: _Point, to: _Point) -> float:
+    """The largest change over an interval, as a share of what is allowed."""
+    one_c = model.cell.capacity_Ah
+    change = max(
+        abs(after.outputs[VOLTAGE] - now.outputs[VOLTAGE]) / _MOST_VOLTS,
+        abs(to.charge - at.charge) / (3600 * one_c * _MOST_SOC),
+        abs(after.lags[RISE] - now.lags[RISE]) / _MOST_KELVIN,
+    )
+    if step.kind == HOLD_VOLTAGE:
+        size = abs(at.current) + _NEGLIGIBLE_RATE * one_c
+        change = max(change, abs(to.current - at.current) / (size * _MOST_CURRENT_SHARE))
+    return change * step.fineness
+
+
+@inlined
+def _locate_event(
+    model: Model, now: State, after: State, step: _Step, corner: int, at: _Point, to: _Point
+) -> tuple[_Point, int]:
+    """Shorten the interval until it ends on the earliest event, by the Illinois method."""
+    events, row = step.events, -1
+    early, late, before, beyond, side = 0.0, to.time - at.time, 0.0, 0.0, 0
+    for _ in range(100):
+        passed = first_event(events, after, to.current, to.charge)
+        if passed >= 0 and passed != row:
+            row, early, side = passed, 0.0, 0
+            before = event_margin(events, row, now, at.current, at.charge)
+        margin = event_margin(events, row, after, to.current, to.charge)
+        if abs(margin) <= 0.1 * _EVENT_TOLERANCE * abs(events[row, 2]) or late - early < 1e-12:
+            break
+        if margin < 0:
+            late, beyond, before, side = to.time - at.time, margin, before / (1 + (side < 0)), -1
+        else:
+            early, before, beyond, side = to.time - at.time, margin, beyond / (1 + (side > 0)), 1
+        dt = early + (late - early) * before / (before - beyond)
+        to, _ = _try_interval(model, now, after, step, corner, at, max(dt, 1e-12))
+    return to, row
+
+
+@compiled
+def _with_row(rows: Array, count: int, state: State, at: _Point) -> Array:
+    """Write a row of results, into a longer table if this one is full."""
+    if count * _SIZE == rows.size:
+        longer = np.empty(2 * rows.size)
+        for k in range(rows.size):
+            longer[k] = rows[k]
+        rows = longer
+    rows[count * _SIZE] = at.time
+    for k in range(_SIZE - 1):
+        rows[count * _SIZE + k + 1] = quantity_value(k, state, at.current, at.charge)
+    return rows
+
+
+@compiled
+def _run(packed: Packed, state: State, spare: State, step: _Step) -> tuple[Array, float, int]:
+    model, now, after = open_model(packed), open_state(state), open_state(spare)
+    update_outputs(model, now, now.lags[CURRENT], step.ambient + now.lags[RISE])
+    corner: Any = np.intp(0)  # a plain 0 would be a type of its own, and compile twice
+    energy, dt = 0.0, _FIRST_INTERVAL / step.fineness
+    at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, typical_resistance(model))
+    at, held = _try_interval(model, now, now, step, corner, at, 0.0)
+    ended_by = TIME_IS_UP if held else NOT_HELD
+    for row in range(step.events.shape[0] - 1, -1, -1):
+        margin = event_margin(step.events, row, now, at.current, 0.0)
+        if held and margin <= _EVENT_TOLERANCE * abs(step.events[row, 2]):
+            ended_by = row
+    rows, count = _with_row(np.empty(256 * _SIZE), corner, now, at), 1
+    if ended_by == TIME_IS_UP:
+        now.lags[CURRENT] = at.current
+    while ended_by == TIME_IS_UP and at.time < step.duration:
+        while corner + 1 < step.times.size and step.times[corner + 1] <= at.time + 1e-9:
+            corner += 1
+        sample = count * step.period if step.period > 0 else math.inf
+        stop = step.duration if sample > step.duration - 1e-9 else sample
+        if corner + 1 < step.times.size and step.times[corner + 1] < stop - 1e-9:
+            stop = step.times[corner + 1]
+        intervals = math.ceil((stop - at.time) / dt - 0.2) if stop - at.time > dt else 1
+        length = (stop - at.time) / intervals
+        to, held = _try_interval(model, now, after, step, corner, at, length)
+        change = _change(model, now, after, step, at, to) if held else 4.0
+        if not change < 2 and length > _SHORTEST_INTERVAL:
+            dt = length / min(change, 10.0) if change < math.inf else length / 10
+            continue
+        if not (held and change < math.inf):
+            ended_by = NOT_HELD
+            break
+        dt = min(max(dt, _GROWTH * length), length / (change + 1e-12))
+        if first_event(step.events, after, to.current, to.charge) >= 0:
+            to, ended_by = _locate_event(model, now, after, step, corner, at, to)
+        elif intervals == 1:
+            to = _Point(stop, to.current, to.charge, to.slope, to.resistance)
+        powers = at.current * now.outputs[VOLTAGE] + to.current * after.outputs[VOLTAGE]
+        energy, at = energy + powers * (to.time - at.time) / 2, to
+        copy_shifted(after, now, 0.0, 0.0)
+        if step.period == 0 or at.time >= sample - 1e-9:
+            rows, count = _with_row(rows, count, now, at), count + 1
+    if rows[(count - 1) * _SIZE] < at.time:
+        rows, count = _with_row(rows, count, now, at), count + 1
+    return rows[: count * _SIZE], energy, ended_by
+
+
+def run_step(
+    cell: Cell,
+    state: CellState,
+    control: Control,
+    duration: float,
+    events: Sequence[Event] = (),
+    *,
+    period: float = 0.0,
+    ambient: float | None = None,
+    fineness: float = 1.0,
+) -> StepResult:
+    """Hold ``control`` for ``duration`` seconds, or until the first of ``events``.
+
+    An event that is already reached ends the step at once. With no ``period`` every interval
+    gives a row. ``fineness`` divides the changes that an interval may make.
+    """
+    ambient = state.ambient if ambient is None else ambient
+    times, values = (
+        np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
+    )
+    numbers = map(float, (duration, period, ambient, fineness))
+    step = _Step(KINDS.index(control.kind), times, values, event_table(events), *numbers)
+    arrays, spare = state.working_copy(cell, ambient), state.working_copy(cell)
+    flat, energy, ended_by = _run(packed_cell(cell, state.mesh)[1], arrays, spare, step)
+    rows = flat.reshape(-1, _SIZE)
+    rows[:, 0] += state.time
+    return StepResult(rows, energy, ended_by, state.after(arrays, float(rows[-1, 0]), ambient))
