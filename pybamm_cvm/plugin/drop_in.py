@@ -14,10 +14,10 @@ from pybamm_cvm.plugin.hermite import HermiteFiniteVolume, add_surface_states
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.symbols import Symbol
 from pybamm_cvm.schemes.catalogue import (
-from pybamm_cvm.schemes.catalogue import SchemeName
     DEFAULT_NODES,
     DEFAULT_SCHEME,
     SCHEMES,
+    SchemeName,
     check_scheme,
 )
 
