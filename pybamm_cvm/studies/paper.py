@@ -184,7 +184,7 @@ def reproduce(data: PathLike | None, seed: int, full: bool, progress: Progress) 
     }
     # The swarm replaces all eight of this set's fitted values.
     start = load_cell("Lucero2024", capacity_Ah=CAPACITY_Ah)
-    fits = {
+    fits: dict[str, Fit] = {
         scheme: calibrate(
             start, *cases["hppc"], protocol="paper", scheme=scheme, seed=seed, progress=progress
         )
