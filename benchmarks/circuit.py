@@ -13,7 +13,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
-from pybamm_cvm.calibration.full.sampling import row_weights
+from pybamm_cvm.calibration.sampling import row_weights
 from pybamm_cvm.calibration.settings import Sampling
 
 ROOM = 298.15

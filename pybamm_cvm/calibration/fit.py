@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pybamm_cvm.calibration.circuit_fit import circuit_for
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.circuit.model import Circuit
 from pybamm_cvm.simulation.trace import Trace, rms
 
 if TYPE_CHECKING:
@@ -86,6 +89,13 @@ class Fit:
     warnings: tuple[str, ...]
     objective: dict[str, float]
     _posterior: Any = None  # of a full fit: its unknowns, their values and their covariance
+    _voting_circuit: Circuit | None = None
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        """The equivalent circuit that fits the same records. A committee has fitted it already."""
+        records, socs = [t.record for t in self.traces], [t.initial_soc for t in self.traces]
+        return self._voting_circuit or circuit_for(self.cell, records, socs)
 
     @property
     def rmse_mV(self) -> float:

@@ -4,7 +4,7 @@ No fit reads any other setting, so fits with different priors can run side by si
 holds what depends on the cell's materials; all the rest holds for every cell.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Normal(NamedTuple):
@@ -24,6 +24,8 @@ class Material(NamedTuple):
 
 # Left free, a slow negative explains any slow relaxation, and then empties at high rates.
 GRAPHITE = Material((500, 1500), 0.35, 0.0)
+HARD_CARBON = Material((500, 5000), 0.6, 0.1)
+TITANATE = Material((200, 5000), 0.8, 0.0)
 # Positives differ far more from each other than graphites do.
 ANY_POSITIVE = Material((500, 5000), 0.6, 0.1)
 
@@ -95,8 +97,13 @@ class Sampling(NamedTuple):
     share_by_change: float = 0.2  # after changes of current; the rest goes by the charge moved
     change_seconds: tuple[float, ...] = (2.0, 20.0, 200.0)
     steady_rate: float = 0.02  # samples whose currents lie within this may become one step [C]
+    first_weight: float = 0.005  # of the first sample, which no interval of time leads to
     rest_weight: float = 0.2  # of the rested voltage from which an initial SoC is inferred
     fineness: float = 0.5  # of the kernel's steps
+
+
+# A circuit is fitted as is usual: by time and charge alone.
+CIRCUIT_SAMPLING = Sampling(share_by_time=0.4, share_by_change=0.0, first_weight=0.0)
 
 
 class Search(NamedTuple):
@@ -129,6 +136,10 @@ class Evidence(NamedTuple):
     rescaled_cost: float = 0.6  # the share of the cost that another scale must come under
     tolerated_cost: float = 1.15  # the factor on the cost that keeping the capacity may take
     tolerated_spm_error: float = 1.05  # the same on the RMSE of an spm fit
+    freed_cost: float = 0.6  # the share of the cost that freeing every capacity must come under
+    freed_deviation: float = 0.01
+    trial_steps: int = 8
+    worth_trying: float = 6.0  # mV
     outlier_gain: float = 15.0**2  # in one record's squared error [mV²]
     outlier_share: float = 0.4  # of that squared error
     outlier_shift: float = 0.01  # of the capacity; twice this for the initial SoC
@@ -147,6 +158,34 @@ class ErrorModel(NamedTuple):
     least_rest_error: float = 5e-4  # V
 
 
+class Variant(NamedTuple):
+    """How a member of the committee starts."""
+
+    starting_set: str | None = None  # whose electrodes it takes, where the chemistry is the same
+    smoothing: float = 0.0  # of the potentials, in stoichiometry
+    kinetic_floor: float = 0.0  # under √(θ(1−θ)), whose collapse would make a wall near empty
+
+
+class Committee(NamedTuple):
+    sampling: Sampling = Sampling(rows=500, steady_rate=0.1)
+    seed: int = 0
+    steady_shares: tuple[float, ...] = (0.4, 1.6)  # of the highest sustained current
+    drive_shares: tuple[float, ...] = (0.4, 1.1)
+    least_rate: float = 0.7
+    highest_drive_rate: float = 1.5
+    steady_rows: int = 100
+    drive_rows: int = 400
+    temperature_step: float = 10.0
+    circuit_shares: tuple[float, float] = (0.25, 0.7)
+    disagreement: float = 0.05
+    limit_margin: float = 0.02
+    consensus_weight: float = 1.0
+    own_only: bool = True
+    final_weight: float = 0.0
+    fine: bool = False
+    offset: int = 0
+
+
 class FitSettings(NamedTuple):
     chemistry: Chemistry = Chemistry()
     priors: Priors = Priors()
@@ -155,3 +194,39 @@ class FitSettings(NamedTuple):
     search: Search = Search()
     evidence: Evidence = Evidence()
     error_model: ErrorModel = ErrorModel()
+    committee: Committee = Committee()
+    variant: Variant = Variant()
+
+
+_SETS = (None, "Chen2020", "Ecker2015", "MolicelP45B_AboutEnergy2026", None, "Mohtat2020")
+
+
+def member_settings(base: FitSettings, index: int) -> FitSettings:
+    """The settings of one further member, from 1 up. Each choice takes its options in turn."""
+
+    def turn(every: int, *options: Any) -> Any:
+        return options[((index - 1 + base.committee.offset) // every) % len(options)]
+
+    diffusion, kinetics, potential = (
+        turn(1, 1, 2, 1, 2, 0.5),
+        turn(1, 2, 1, 1),
+        turn(1, 0.5, 1, 0.5, 1, 2),
+    )
+    curves, negative = base.curves, base.chemistry.negative
+    shorter = tuple(turn(1, 0.35, 1, 1) * time for time in negative.diffusion_times)
+    return base._replace(
+        variant=Variant(
+            _SETS[(index - 1) % len(_SETS)], turn(1, 0.015, 0.02, 0.008), turn(1, 0.3, 0.5, 0, 0.3)
+        ),
+        chemistry=base.chemistry._replace(negative=negative._replace(diffusion_times=shorter)),
+        priors=base.priors._replace(electrolyte_time=Normal(turn(1, 100, 20), 1.0)),
+        curves=curves._replace(
+            potential_deviation=potential * curves.potential_deviation,
+            potential_shift=potential * curves.potential_shift,
+            diffusivity_deviation=diffusion * curves.diffusivity_deviation,
+            thermodynamic_power=diffusion * curves.thermodynamic_power,
+            kinetic_deviation=kinetics * curves.kinetic_deviation,
+            kinetic_power=kinetics * curves.kinetic_power,
+        ),
+        search=base.search._replace(prior_weight=turn(1, 0.35, 0.7), softening=turn(2, 50, 20)),
+    )

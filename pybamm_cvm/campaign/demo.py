@@ -57,7 +57,7 @@ def _generated_csvs(current: Array, rng: np.random.Generator) -> list[str]:
     stops, levels = corners(load, ramp_share=1e-3)
     values["Current function [A]"] = pybamm.Interpolant(stops, levels, pybamm.t)
     values["Upper voltage cut-off [V]"] = 4.4
-    options = {"contact resistance": "true", "thermal": "lumped", "heat of mixing": "false"}
+    options = {"contact resistance": "true", "thermal": "lumped", "heat of mixing": "true"}
     model = pybamm.lithium_ion.DFN(options)
     simulation = pybamm.Simulation(
         model,

@@ -56,11 +56,15 @@ class Thermal:
         The heat transfer coefficient times the area [W/K].
     sensor_share : float
         The share of the core's rise over the ambient that a sensor on the can sees.
+    heat_of_mixing : bool
+        Whether the heat counts what diffusion in the particles dissipates. A cell keeps the law
+        that its values were fitted to, and those stored in format 2 were fitted without it.
     """
 
     heat_capacity: float
     cooling: float
     sensor_share: float = 1.0
+    heat_of_mixing: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,8 @@ class FittedRange(FrozenArrays):
         A factor on the error, at even temperatures over ``temperatures``.
     negative_error : numpy.ndarray
         The standard deviation of the negative's potential under a 1C charge [V], at even SoCs.
+    sustained_currents : numpy.ndarray or None
+        The lowest and the highest mean current over five minutes [A]. None in format 2.
     """
 
     temperatures: Array
@@ -89,6 +95,7 @@ class FittedRange(FrozenArrays):
     load_error: Array
     temperature_error: Array
     negative_error: Array
+    sustained_currents: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

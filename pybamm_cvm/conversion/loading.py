@@ -87,7 +87,9 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
         | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
     if fitted := cell._fitted_range:
-        values.update(own_entries({"full.experience.currents": fitted.currents * factor}))
+        for name in ("currents", "sustained_currents"):
+            if (amperes := getattr(fitted, name)) is not None:
+                values.update(own_entries({f"full.experience.{name}": amperes * factor}))
     resized = _build(cell.name, Source(values, cell._origin.reading_notes))
     return replace(resized, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage)
 

@@ -77,6 +77,7 @@ RULES = {
     "full.thermal.sensor_share": Rule("number", _ABOVE_ZERO, 1),
     "full.experience.temperatures": Rule("range", 150, 1000, "fitted range"),
     "full.experience.currents": Rule("range", group="fitted range"),
+    "full.experience.sustained_currents": Rule("range"),
     "full.experience.socs": Rule("range", group="fitted range"),
     "full.experience.rest_error": Rule("curve", 0, group="fitted range"),
     "full.experience.load_error": Rule("curve", 0, group="fitted range"),

@@ -16,7 +16,7 @@ from pybamm_cvm.physics.arrhenius import arrhenius_factor, inverse_temperature_d
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.diffusion import SCRATCH_COLUMNS, ParticleLoad, diffuse, transport
 from pybamm_cvm.physics.electrolyte import SECOND_SPEED, advance_electrolyte_mode, electrolyte_loss
-from pybamm_cvm.physics.heat import advance_temperature_rise, heat_generation
+from pybamm_cvm.physics.heat import advance_temperature_rise, heat_generation, mixing_heat
 from pybamm_cvm.physics.hysteresis import advance_hysteresis
 from pybamm_cvm.physics.kinetics import kinetic_ratio
 from pybamm_cvm.physics.tables import MARGIN, clamp_stoichiometry, look_up
@@ -151,6 +151,34 @@ def _electrode_outputs(
 
 
 @inlined
+def _heat_of_mixing(
+    model: Model,
+    side: int,
+    nodes: Array,
+    current: float,
+    surface: float,
+    dT: float,
+    inverse_dT: float,
+) -> float:
+    """The heat [W] of diffusion in one particle, whose surface has the potential ``surface``."""
+    electrode = model.positive if side else model.negative
+    curves, extras = model.curves_p if side else model.curves_n, model.extras[side]
+    heat, inner, inner_transport = 0 * surface, 0 * surface, 0 * surface
+    for k in range(nodes.shape[0]):
+        inside = clamp_stoichiometry(nodes[k, side])
+        outer = look_up(curves, inside)[0] + dT * look_up(extras, inside)[1]
+        outer_transport = transport(model.transport[side], nodes[k, side])[0]
+        if k > 0:
+            flow = (outer_transport - inner_transport) / model.shells[k, 1]
+            heat += mixing_heat(flow, outer, inner)
+        inner, inner_transport = outer, outer_transport
+    speed = arrhenius_factor(electrode.diffusion_activation, -inverse_dT) / electrode.diffusion_time
+    # The last term is for a scheme whose surface lies outside its last node.
+    entering = current if side else -current
+    return heat * 3 * speed / abs(electrode.filling) + mixing_heat(entering, surface, inner)
+
+
+@inlined
 def observe(model: Model, state: State, current: float, kelvin: float) -> None:
     """Fill ``state.outputs``, for a core at ``kelvin``."""
     cell, lags, outputs = model.cell, state.lags, state.outputs
@@ -188,6 +216,12 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
     outputs[VOLTAGE], outputs[SURFACE_N], outputs[SURFACE_P] = voltage, surface_n, surface_p
     outputs[CORE] = kelvin
     outputs[HEAT] = heat_generation(current, u_p - u_n - voltage, kelvin, entropic_p - entropic_n)
+    if cell.heat_of_mixing > 0:
+        for side in range(2):
+            surface = u_p if side else u_n
+            outputs[HEAT] += _heat_of_mixing(
+                model, side, state.nodes, current, surface, dT, inverse_dT
+            )
     outputs[POTENTIAL_N], outputs[POTENTIAL_P], outputs[EXCHANGE_N] = (
         u_n + shift_n,
         u_p + shift_p,

@@ -32,11 +32,17 @@ def _floats(kind: Any) -> list[str]:
 
 _OF_ELECTRODE = ["diffusion_time", "exchange_current", "filling"]
 ELECTRODE_NUMBERS = [*_OF_ELECTRODE, *_floats(ElectrodeTerms)]
-CELL_NUMBERS = ["capacity_Ah", "resistance", *_floats(FullTerms), *_floats(Thermal)]
+CELL_NUMBERS = [
+    "capacity_Ah",
+    "resistance",
+    *_floats(FullTerms),
+    *_floats(Thermal),
+    "heat_of_mixing",
+]
 ElectrodeNumbers: Any = namedtuple("ElectrodeNumbers", ELECTRODE_NUMBERS)  # type: ignore[misc]
 CellNumbers: Any = namedtuple("CellNumbers", CELL_NUMBERS)  # type: ignore[misc]
 _FAINTEST_MODE = 1e-9
-_NO_HEAT = {"heat_capacity": np.inf, "cooling": 0.0, "sensor_share": 1.0}
+_NO_HEAT = {"heat_capacity": np.inf, "cooling": 0.0, "sensor_share": 1.0, "heat_of_mixing": False}
 
 
 class Mesh(NamedTuple):

@@ -17,3 +17,12 @@ def advance_temperature_rise(
     """Step C dT/dt = heat − hA (T − ambient), under a steady heat and ambient."""
     per_watt = dt / heat_capacity
     return first_order_lag(rise, heat * per_watt, cooling * per_watt) + 1e-200  # never subnormal
+
+
+@inlined
+def mixing_heat(flow: float, outer: float, inner: float) -> float:
+    """The heat [W] of lithium that diffuses inward across a face, as a current ``flow``.
+
+    ``outer`` and ``inner`` are the equilibrium potentials on its two sides.
+    """
+    return flow * (inner - outer)

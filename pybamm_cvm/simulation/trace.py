@@ -11,6 +11,7 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
+from pybamm_cvm.simulation.error_band import Run, voltage_std
 
 
 def rms(values: Array) -> float:
@@ -41,6 +42,8 @@ class Trace(TimeSeries):
     ----------
     time, current, voltage : ndarray
         In s, A and V. A discharge current is positive.
+    voltage_std : ndarray or None
+        The standard deviation of the voltage's error [V], for a cell from a full fit.
     error : ndarray or None
         Model minus measured voltage [V], if the record has a voltage.
     rmse_mV : float or None
@@ -138,6 +141,18 @@ class Trace(TimeSeries):
         """The RMS error over the measured samples that were reached, or None with no voltage."""
         error = self.error
         return None if error is None else 1e3 * rms(where_measured(self.record, error))
+
+    @cached_property
+    def voltage_std(self) -> Array | None:
+        """The standard deviation of the voltage's error [V], or None if the cell was not fitted.
+
+        It grows where the run leaves what the fitted records showed.
+        """
+        if self.cell._fitted_range is None:
+            return None
+        surfaces = self.surface_n, self.surface_p
+        run = Run(self.time, self.current, self.voltage, self.temperature, self.soc_n, surfaces)
+        return frozen(voltage_std(self.cell, run))
 
     def _rmse_text(self, digits: int = 1) -> str:
         """The RMSE as text, which also says if the run ended early."""

@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration import derivatives
-from pybamm_cvm.calibration.settings import FitSettings
+from pybamm_cvm.calibration.settings import FitSettings, Variant
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode
+from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.cells.full_terms import CURVE_POINTS
 from pybamm_cvm.physics.tables import MARGIN
 
@@ -106,6 +106,28 @@ def curves_of(electrode: Electrode, side: str, settings: FitSettings) -> dict[st
         f"{name}_{side}": Curve(side, basis, partial(rule, side) if rule else None)
         for name, (basis, rule) in corrections.items()
     }
+
+
+def tamed(electrode: Electrode, variant: Variant) -> Electrode:
+    """Smooth a potential, carry it on straight past the window, and floor the kinetic shape.
+
+    A parameter set's narrow features and cliffs are those of another cell, and a smooth correction
+    cannot take them out.
+    """
+    potential, wide = (
+        falling(electrode.curves[::FROM_TABLE, 0]),
+        np.arange(-STEPS, 2 * STEPS) / STEPS,
+    )
+    low, high = np.clip(
+        sorted((electrode.stoichiometry_0, electrode.stoichiometry_100)), 0.005, 0.995
+    )
+    ends = np.interp([low, low + 0.03, high - 0.06, high], GRID, potential)
+    straight = np.interp(np.clip(wide, low, high), GRID, potential)
+    straight += (ends[0] - ends[1]) / 0.03 * np.maximum(low - wide, 0)
+    straight -= (ends[2] - ends[3]) / 0.06 * np.maximum(wide - high, 0)
+    smooth = np.interp(table_grid(), wide, gaussian_filter1d(straight, variant.smoothing * STEPS))
+    shape = np.maximum(electrode.curves[:, 1], variant.kinetic_floor)
+    return replace(electrode, curves=np.column_stack([smooth, shape]))
 
 
 def with_level_ends(cell: Cell, surfaces: Array, limits: Array, within: float) -> Cell:

@@ -78,10 +78,12 @@ class FitState:
     def value(self, name: str) -> float:
         return self.unknowns.parameters[name].value(self.point[self.unknowns.places[name]])
 
-    def minimised(self, fine: bool = False) -> "FitState":
+    def minimised(self, fine: bool = False, most_steps: int | None = None) -> "FitState":
         search = self.settings.search
         tolerance = search.fine if fine else search.rough
-        found = minimise(self.problem, self.point, tolerance, search.most_steps, self.on_step)
+        found = minimise(
+            self.problem, self.point, tolerance, most_steps or search.most_steps, self.on_step
+        )
         return replace(self, **found._asdict())
 
     def moved_to(self, values: Mapping[str, float]) -> "FitState":

@@ -7,6 +7,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.settings import ErrorModel
 from pybamm_cvm.cells.full_terms import FittedRange
+from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace
 
 _PASSES = 40
@@ -73,6 +74,9 @@ def fitted_range_of(
     return FittedRange(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
+        sustained_currents=_span(
+            [sustained_current(trace.record.time, trace.record.charge) for trace in traces]
+        ),
         socs=_span([trace.soc_n for trace in traces]),
         rest_error=np.hypot(np.sqrt(rest), unseen * settings.unseen_rest_error),
         load_error=np.hypot(np.sqrt(load), unseen * settings.unseen_load_error),

@@ -10,9 +10,9 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.full.sampling import sample_of
 from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.sampling import sample_of
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import scheme_mesh

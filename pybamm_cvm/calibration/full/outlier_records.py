@@ -64,11 +64,48 @@ def _candidates(state: FitState, given: list[int]) -> list[tuple[int, str]]:
     return found
 
 
+def _with_own_capacities(state: FitState) -> tuple[FitState, list[int]]:
+    """Try a capacity for every record, and keep that only if it explains much of the error.
+
+    This finds what a linear step cannot: a knee that the fit has already given up. The cell gets
+    the median capacity.
+    """
+    evidence, names = (
+        state.settings.evidence,
+        [capacity_name(k) for k in range(len(state.residuals.samples))],
+    )
+    freed = {name: {"fixed": False, "deviation": evidence.freed_deviation} for name in names}
+    trial = state.changed(freed).minimised(most_steps=evidence.trial_steps)
+    if trial.cost > evidence.freed_cost * state.cost:
+        return state, []
+    trial = trial.minimised()
+    scales = np.array([trial.value(name) for name in names])
+    median = min(
+        np.percentile(scales, 50, method="lower"),
+        np.percentile(scales, 50, method="higher"),
+        key=lambda s: abs(s - 1),
+    )
+    apart = np.abs(scales / median - 1) > evidence.outlier_shift
+    own = [name for name, is_apart in zip(names, apart, strict=True) if is_apart]
+    sizes = {name: median * trial.value(name) for name in ("capacity_n_Ah", "capacity_p_Ah")}
+    moved = dict(zip(names, np.where(apart, scales / median, 1.0), strict=True)) | sizes
+    state = replace(state, point=trial.point).freed(own).moved_to(moved)
+    return state.minimised(), np.flatnonzero(apart).tolist()
+
+
 def find_outlier_records(state: FitState, inferred: tuple[bool, ...]) -> tuple[FitState, Outliers]:
     """Free the outliers' capacities. An initial SoC that the user gave stays, and is only named."""
     given = [index for index, was in enumerate(inferred) if not was]
-    if not (found := _candidates(state, given) if len(inferred) > 1 else []):
+    if len(inferred) == 1:
         return state, Outliers([], {})
+    if not (found := _candidates(state, given)):
+        if (
+            record_costs(state.residuals, state.point).mean()
+            < state.settings.evidence.worth_trying**2
+        ):
+            return state, Outliers([], {})
+        state, capacities = _with_own_capacities(state)
+        return state, Outliers(capacities, {})
     starts = [index for index, name in found if name == soc_name(index)]
     capacities = [index for index, _ in found if index not in starts]
     state = state.freed([capacity_name(index) for index in capacities])

@@ -13,12 +13,13 @@ from pybamm_cvm.calibration.full.bands import bands_at
 from pybamm_cvm.calibration.full.curves import with_level_ends
 from pybamm_cvm.calibration.full.fitted_range import fitted_range_of
 from pybamm_cvm.calibration.full.intervals import WIDTH_95, estimates_of, uncertainty_at
-from pybamm_cvm.calibration.full.sampling import sample_of
 from pybamm_cvm.calibration.full.stages import Solution, solve
-from pybamm_cvm.calibration.full.unknowns import anchor_of, initial_unknowns
+from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
+from pybamm_cvm.calibration.full.unknowns import anchor_of, initial_unknowns, starting_cell
 from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.sampling import sample_of
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import Thermal
@@ -45,7 +46,10 @@ def _cell(request: Request, solution: Solution, estimates: dict[str, Estimate]) 
     )
     if solution.thermal is not None:
         names = "heat_capacity", "cooling", "sensor_share"
-        cell = _with_terms(cell, thermal=Thermal(*(estimates[name].value for name in names)))
+        values = {name: estimates[name].value for name in names}
+        cell = _with_terms(
+            cell, thermal=Thermal(**values, heat_of_mixing=state.unknowns.start.heat_of_mixing)
+        )
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
@@ -108,8 +112,10 @@ def _remarks(
 def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     mesh, records = scheme_mesh(request.scheme, request.nodes), request.records
     settings, inferred = request.settings, request.inferred
+    is_kept = all(request.fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
+    start = starting_cell(request.cell, any(map(shows_heating, records)) and not is_kept)
     unknowns = initial_unknowns(
-        request.cell, settings, request.socs, inferred, request.fixed, request.bounds
+        *start, settings, request.socs, inferred, request.fixed, request.bounds
     )
     sample = partial(sample_of, request.cell, settings=settings.sampling)
     samples = list(workers.map(sample, records, inferred))

@@ -12,9 +12,9 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.calibration.full.optimiser import Prior, Use
-from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
 from pybamm_cvm.calibration.full.voltage_residuals import Temperatures, VoltageResiduals
+from pybamm_cvm.calibration.sampling import Sample
 from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, SURFACE_P
 from pybamm_cvm.physics.heat import heat_generation
 from pybamm_cvm.physics.relaxation import first_order_lag

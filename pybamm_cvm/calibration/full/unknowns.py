@@ -36,8 +36,10 @@ from pybamm_cvm.engine.packing import Values, terms_with, values_of
 class Start:
     """The starting cell and the settings, and what a fit works out from them once."""
 
-    def __init__(self, cell: Cell, settings: FitSettings) -> None:
+    def __init__(self, cell: Cell, was_fitted: bool, settings: FitSettings) -> None:
+        self.was_fitted = was_fitted  # whether its values are those of an earlier fit
         self.cell, self.settings, self.values = cell, settings, values_of(cell)
+        self.heat_of_mixing = cell._terms.thermal is None or cell._terms.thermal.heat_of_mixing
         self.curves: dict[str, Curve] = {}
         self.tables: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
         self.gaps: dict[str, Array] = {}  # the half gap's shape, with a mean of 1
@@ -136,8 +138,8 @@ class Unknowns:
             values[f"half_gap_{side}"] = gap[spread] * values[f"hysteresis_{side}"]
             values[f"diffusivity_{side}"] = base[f"diffusivity_{side}"][spread] * speed
             values[f"entropic_{side}"] = base[f"entropic_{side}"] + slope
-        values["heat_capacity"] = np.inf  # a fit is given the core's temperature
-        return values
+        # A fit is given the core's temperature.
+        return values | {"heat_capacity": np.inf, "heat_of_mixing": False}
 
     def cell_at(self, point: Array) -> Cell:
         """The cell at a point, with whole tables and without thermal values."""
@@ -156,12 +158,12 @@ class Unknowns:
         return replace(cell, negative=electrodes[0], positive=electrodes[1], full=terms)
 
 
-def _from_start(row: Parameter, start: Start, was_fitted: bool) -> Parameter:
+def _from_start(row: Parameter, start: Start) -> Parameter:
     """Start a row at the cell's value. A full cell's values are better priors than ours."""
     value = start.values.get(row.name, row.start)
     if not row.domain.holds(value):
         return row
-    known = was_fitted and row.bounds[0] <= value <= row.bounds[1]
+    known = start.was_fitted and row.bounds[0] <= value <= row.bounds[1]
     return replace(row, start=value, prior=value if known else row.prior)
 
 
@@ -178,8 +180,20 @@ def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
     return int(np.argmax(socs)) if all(inferred) else None
 
 
+def starting_cell(cell: Cell, refits_heat: bool = False) -> tuple[Cell, bool]:
+    """The full cell that a fit starts from, and whether its terms are from an earlier fit."""
+    offered = starting_terms(cell)
+    # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
+    thermal = cell._terms.thermal
+    if thermal and refits_heat:  # or else the values keep the law that they were fitted to
+        thermal = replace(thermal, heat_of_mixing=True)
+    terms = replace(offered, experience=None, thermal=thermal)
+    return replace(cell, full=terms), offered is cell._terms
+
+
 def initial_unknowns(
     cell: Cell,
+    was_fitted: bool,
     settings: FitSettings,
     socs: list[float],
     inferred: tuple[bool, ...],
@@ -187,21 +201,15 @@ def initial_unknowns(
     bounds: Bounds,
 ) -> Unknowns:
     """Lay out what a fit may vary. Its initial guess is the mean of the priors."""
-    offered = starting_terms(cell)
-    # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
-    terms = replace(offered, experience=None, thermal=cell._terms.thermal)
-    start = Start(replace(cell, full=terms), settings)
+    start = Start(cell, was_fitted, settings)
     for name in start.curves:
         if name in bounds or fixed.get(name) is not None:
             raise InputError(
                 f"{name} is a curve, so it takes no value or bounds. Fix it by its name alone, "
                 "to keep the starting cell's."
             )
-    thermal, was_fitted = thermal_parameters(cell, settings), offered is cell._terms
-    rows = [
-        _from_start(row, start, was_fitted)
-        for row in (full_parameters(cell, settings) | thermal).values()
-    ]
+    thermal = thermal_parameters(cell, settings)
+    rows = [_from_start(row, start) for row in (full_parameters(cell, settings) | thermal).values()]
     numbers = {name: value for name, value in fixed.items() if name not in start.curves}
     table = {
         row.name: replace(row, prior=float(np.clip(row.prior, *row.bounds)))

@@ -19,11 +19,11 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.lanes import WIDTH
 from pybamm_cvm.calibration.derivatives import Sensitivities
 from pybamm_cvm.calibration.full.optimiser import Use
-from pybamm_cvm.calibration.full.sampling import Sample
 from pybamm_cvm.calibration.full.unknowns import Unknowns
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
 from pybamm_cvm.calibration.parameters import EDGE
-from pybamm_cvm.engine.full_kernel import CORE, SURFACE_N, VOLTAGE, new_state
+from pybamm_cvm.calibration.sampling import Sample
+from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, VOLTAGE, new_state
 from pybamm_cvm.engine.packing import ELECTRODE_NUMBERS, Mesh, Packed, Values, pack, rested_start
 from pybamm_cvm.engine.replay import Schedule, replay_loop
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
@@ -133,9 +133,12 @@ class VoltageResiduals:
             self._penalise_overshoot(out, self.samples[index].voltage)
         return out
 
-    def outputs(self, point: Array, rows: int = 1, every_step: bool = False) -> list[Array]:
+    def outputs(
+        self, point: Array, rows: int = 1, every_step: bool = False, records: Iterable[int] = ()
+    ) -> list[Array]:
         """For each record, the first ``rows`` of the kernel's outputs."""
-        values = self.unknowns.values(point)
+        mixing = rows > HEAT and self.unknowns.start.heat_of_mixing
+        values = self.unknowns.values(point) | {"heat_of_mixing": mixing}
         model = pack(values, self.mesh)
 
         def one(index: int) -> Array:
@@ -144,7 +147,11 @@ class VoltageResiduals:
                 schedule = schedule._replace(wanted=np.ones_like(schedule.wanted))
             return self._run(index, values, model, schedule, rows)
 
-        return list(self.each(one, range(len(self.samples))))
+        return list(self.each(one, records or range(len(self.samples))))
+
+    def voltages(self, point: Array, records: Iterable[int]) -> list[Array]:
+        """The voltage at every step of these records."""
+        return [rows[VOLTAGE] for rows in self.outputs(point, 1, True, records)]
 
     def errors(self, point: Array) -> list[Array]:
         pairs = zip(self.outputs(point), self.samples, strict=True)

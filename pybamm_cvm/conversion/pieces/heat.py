@@ -20,7 +20,10 @@ _COLLECTORS = tuple(f"{side} current collector" for side in SIDES)
 def options(terms: FullTerms) -> dict[str, str]:
     if terms.thermal is None:
         return {}
-    return {"thermal": "lumped", "heat of mixing": "false"}
+    return {
+        "thermal": "lumped",
+        "heat of mixing": "true" if terms.thermal.heat_of_mixing else "false",
+    }
 
 
 def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
@@ -46,7 +49,8 @@ def read(cell: Cell, probe: Probe) -> dict[str, Any]:
     heats = "full.thermal.sensor_share" in probe.own
     if not (heats if stored is None else stored.get("thermal", "isothermal") != "isothermal"):
         return {}
-    return read_thermal(probe)
+    mixing = (stored or {}).get("heat of mixing", "true") == "true"
+    return read_thermal(probe) | {"full.thermal.heat_of_mixing": mixing}
 
 
 def read_thermal(probe: Probe) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The equivalent circuit that a BMS engineer would fit in place of our model."""
