@@ -1,1 +1,1 @@
-"""From a file or a data frame to a Record."""
+"""Read files and data frames into records."""

@@ -1,62 +1,64 @@
-"""Which of a table's columns plays which role."""
+"""Decide which column is the time, the current, the voltage, a sensor or a counter."""
 
 import re
 from collections.abc import Sequence
 
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import names as naming
-from pybamm_cvm.readers import vocabulary as known
+from pybamm_cvm.readers import vocabulary
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Column, listed
+from pybamm_cvm.readers.table import Column, quote_all
 from pybamm_cvm.readers.vocabulary import NAMES, QUALIFIERS, UNITS
 
-ESSENTIAL = ("time", "current", "voltage")
+MAIN_ROLES = ("time", "current", "voltage")
 
 
-def position(wanted: str | None) -> int | None:
-    """The place, from 0, that a user means by a number from 1."""
+def parse_position(wanted: str | None) -> int | None:
+    """Convert a column number from 1 to a position from 0. Any other text gives None."""
     return int(wanted) - 1 if wanted and re.fullmatch(r"[1-9][0-9]{0,5}", wanted) else None
 
 
-def _places(wanted: str, names: list[str]) -> list[int]:
-    name, place = naming.text(wanted), position(wanted)
+def _positions_of(wanted: str, names: list[str]) -> list[int]:
+    """Return the positions of the columns that a user means by a name or a number."""
+    name, position = naming.clean_text(wanted), parse_position(wanted)
     exact = [n for n, other in enumerate(names) if other == name]
     alike = [n for n, other in enumerate(names) if other.casefold() == name.casefold()]
-    return exact or alike or ([place] if place is not None and place < len(names) else [])
+    return exact or alike or ([position] if position is not None and position < len(names) else [])
 
 
 def _is_qualified(role: str, name: str) -> bool:
-    stem, unit = naming.unqualified(role, name)
+    """Tell whether a name is one for ``role`` with harmless words added, as hv_current is."""
+    stem, unit = naming.strip_qualifiers(role, name)
     return stem in NAMES[role] and stem not in ("test", "e", "t") and bool(len(stem) > 1 or unit)
 
 
 def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
-    """The columns that suit ``role`` best: several only if they suit it equally."""
+    """Return the column that suits ``role`` best, or several that suit it equally."""
     if (wanted := options.column(role)) is not None:
-        places = _places(wanted, names)
-        return [Column(n, names[n], naming.named_unit(role, names[n])) for n in places]
+        positions = _positions_of(wanted, names)
+        return [Column(n, names[n], naming.unit_in_name(role, names[n])) for n in positions]
     ranked: dict[tuple[bool, int, bool, bool], list[Column]] = {}
-    for place, name in enumerate(names):
+    for position, name in enumerate(names):
         stem, unit = naming.split_unit(role, name)
         if stem in NAMES[role] and (unit or stem not in ("test", "e")):
-            # Beside a t, a T is the temperature.
+            # If a file has both t and T, then T is the temperature.
             rank = NAMES[role].index(stem), unit is None, name == "T"
-        elif stem.startswith(role) and stem[len(role) :].isdigit() and role in ESSENTIAL[1:]:
+        elif stem.startswith(role) and stem[len(role) :].isdigit() and role in MAIN_ROLES[1:]:
             rank = len(NAMES[role]), unit is None, False  # a logger's channel
         elif role in QUALIFIERS and _is_qualified(role, name):
             rank = len(NAMES[role]) + 1, unit is None, False
         else:
             continue
         # The log of a pack may also have the voltage of one of its cells.
-        of_a_cell = options.series > 1 and not re.search(known.PACK_VOLTAGE, stem)
-        ranked.setdefault((role == "voltage" and of_a_cell, *rank), []).append(
-            Column(place, name, unit)
-        )
+        of_a_cell = options.series > 1 and not re.search(vocabulary.PACK_VOLTAGE, stem)
+        column = Column(position, name, naming.unit_in_name(role, name) if unit else None)
+        ranked.setdefault((role == "voltage" and of_a_cell, *rank), []).append(column)
     return ranked[min(ranked)] if ranked else []
 
 
-def essential_roles(names: list[str], options: Options) -> set[str]:
-    found = {role for role in ESSENTIAL if _candidates(role, names, options)}
+def main_roles(names: list[str], options: Options) -> set[str]:
+    """Return which of time, current and voltage the names provide."""
+    found = {role for role in MAIN_ROLES if _candidates(role, names, options)}
     if "time" not in found and options.time_column is None and _candidates("date", names, options):
         found.add("time")
     return found
@@ -65,56 +67,55 @@ def essential_roles(names: list[str], options: Options) -> set[str]:
 def key_columns(names: list[str]) -> dict[str, Column]:
     """Find the columns that can match the rows of two sheets: record number, time and date."""
     keys = {role: c for role in ("time", "date") for c in _candidates(role, names, Options())[:1]}
-    for place, name in enumerate(names):
-        if "".join(naming.words(name)) in known.RECORD_NUMBERS:
-            keys.setdefault("index", Column(place, name, None))
+    for position, name in enumerate(names):
+        if "".join(naming.words(name)) in vocabulary.RECORD_NUMBERS:
+            keys.setdefault("index", Column(position, name, None))
     return keys
 
 
-def _missing(role: str, names: list[str], options: Options) -> InputError:
+def _missing_column_error(role: str, names: list[str], options: Options) -> InputError:
     wanted = options.column(role)
     what = f"column {wanted!r}" if wanted else f"{role} column"
-    cure = f"Give its name, or its position from 1, with {option(role + '_column')}."
+    cure = f"Give the column's name, or its position from 1, with {option(role + '_column')}."
     stems = {naming.split_unit("current", name)[0] for name in names}
     if role == "current" and {"chargecurrent", "dischargecurrent"} <= stems:
-        cure = "Add a column 'Current' that holds the difference of those for charge and discharge."
+        cure = "Add a column 'Current' that holds the charge current less the discharge current."
     if role == "voltage" and not wanted:
         cure += f" To read the current alone, give its sign with {option('positive')}."
-    return InputError(f"There is no {what} among {listed(filter(None, names), 30)}. {cure}")
+    return InputError(f"There is no {what} among {quote_all(filter(None, names), 30)}. {cure}")
 
 
-def _single(names: list[str], options: Options) -> dict[str, Column]:
-    """The roles that one column plays."""
-    for role in ("time", "current"):
-        if role not in essential_roles(names, options):
-            raise _missing(role, names, options)
+def _single_columns(names: list[str], options: Options) -> dict[str, Column]:
+    """Find the column for each role that only one column can have."""
+    if absent := {"time", "current"} - main_roles(names, options):
+        raise _missing_column_error(max(absent), names, options)
     columns = {}
     for role in NAMES:
         found = _candidates(role, names, options)
         rivals = [other for other in found[1:] if other.unit == found[0].unit]
-        if rivals and role in ESSENTIAL:
+        if rivals and role in MAIN_ROLES:
             raise InputError(
-                f"Columns {found[0].place + 1} ({found[0].name!r}) and "
-                f"{rivals[0].place + 1} ({rivals[0].name!r}) could both be the {role}. "
+                f"Columns {found[0].position + 1} ({found[0].name!r}) and "
+                f"{rivals[0].position + 1} ({rivals[0].name!r}) could both be the {role}. "
                 f"Choose one, by its name or position, with {option(role + '_column')}."
             )
         if found:
             columns[role] = found[0]
         elif options.column(role):
-            raise _missing(role, names, options)
+            raise _missing_column_error(role, names, options)
     if "time" not in columns:
         columns["time"] = columns["date"]
-    if "date" in columns and columns["date"].place == columns["time"].place:
+    if "date" in columns and columns["date"].position == columns["time"].position:
         del columns["date"]
     if "voltage" not in columns and options.positive is None:
-        raise _missing("voltage", names, options)
+        raise _missing_column_error("voltage", names, options)
     return columns
 
 
-def _with_label(role: str, column: Column, label: str, options: Options) -> Column:
+def _with_stated_unit(role: str, column: Column, label: str, options: Options) -> Column:
     """Give a column the unit that the file states apart from its name."""
     units, stated = UNITS[role], "".join(naming.words(label))
-    if role not in ESSENTIAL or not stated or label.upper() in ("N/A", "#N/A") or label == "NA":
+    if role not in MAIN_ROLES or not stated or label.upper() in ("N/A", "#N/A") or label == "NA":
         return column
     sizes = {units[unit] for unit in (column.unit, stated) if unit in units}
     if len(sizes) > 1 and not options.unit(role):
@@ -135,35 +136,35 @@ def unit_of(role: str, column: Column, options: Options) -> str | None:
     )
 
 
-def is_unit_column(names: list[str], place: int) -> bool:
-    return bool(re.fullmatch(r"units?(\.\d+)?", _label(names, place).casefold()))
+def is_unit_column(names: list[str], position: int) -> bool:
+    return bool(re.fullmatch(r"units?(\.\d+)?", _cell_at(names, position).casefold()))
 
 
-def _label(labels: Sequence[str], place: int) -> str:
-    return labels[place] if place < len(labels) else ""
+def _cell_at(labels: Sequence[str], position: int) -> str:
+    return labels[position] if position < len(labels) else ""
 
 
 def sensor_columns(names: list[str], options: Options, labels: Sequence[str]) -> dict[str, Column]:
     """Find the temperature sensors, and those that the user chose."""
     columns = {}
     chosen = {
-        place: role
+        position: role
         for role in ("temperature", "ambient")
         if (wanted := options.column(role)) is not None
-        for place in _places(wanted, names)[:1]
+        for position in _positions_of(wanted, names)[:1]
     }
-    has_set_points = any(re.fullmatch(known.NEWARE_SENSOR, name) for name in names)
-    for place, name in enumerate(names):
-        label = _label(labels, place).strip("()[]")
-        site = naming.thermometer(name)
-        if label and not (site and naming.thermometer(f"Temperature [{label}]")):
-            site = naming.thermometer(f"{name} [{label}]")
+    has_set_points = any(re.fullmatch(vocabulary.NEWARE_SENSOR, name) for name in names)
+    for position, name in enumerate(names):
+        label = _cell_at(labels, position).strip("()[]")
+        site = naming.sensor_site(name)
+        if label and not (site and naming.sensor_site(f"Temperature [{label}]")):
+            site = naming.sensor_site(f"{name} [{label}]")
             name = f"{name} [{label}]" if site else name
-        if has_set_points and re.fullmatch(known.NEWARE_SET_POINT, name):
+        if has_set_points and re.fullmatch(vocabulary.NEWARE_SET_POINT, name):
             site = "set point"
-        if site or place in chosen:
+        if site or position in chosen:
             unit = naming.temperature_unit(name) or naming.temperature_unit(label)
-            columns[chosen.get(place, f"sensor {place}")] = Column(place, name, unit, site)
+            columns[chosen.get(position, f"sensor {position}")] = Column(position, name, unit, site)
     return columns
 
 
@@ -173,48 +174,55 @@ def _counter_columns(
     """Find the charge counters, or the one that the user chose."""
     columns = {}
     wanted = options.column("counter")
-    for place in _places(wanted, names)[:1] if wanted else range(len(names)):
-        name, label = names[place], _label(labels, place)
-        way = naming.counter(name) or (naming.counter(f"{name} [{label}]") if label else None)
+    for position in _positions_of(wanted, names)[:1] if wanted else range(len(names)):
+        name, label = names[position], _cell_at(labels, position)
+        way = naming.counter_direction(name) or (
+            naming.counter_direction(f"{name} [{label}]") if label else None
+        )
         if wanted or (way and not options.declines("counter")):
             unit = naming.counter_unit(name) or naming.counter_unit(label)
-            columns["counter" if wanted else f"counter {place}"] = Column(place, name, unit, way)
+            columns["counter" if wanted else f"counter {position}"] = Column(
+                position, name, unit, way
+            )
     return columns
 
 
 def _check_distinct(columns: dict[str, Column], options: Options) -> None:
+    """Refuse a column that the options give to two roles."""
     roles: dict[int, str] = {}
     for role, column in columns.items():
-        if role not in ESSENTIAL and not options.column(role):
+        if role not in MAIN_ROLES and not options.column(role):
             continue
-        if (other := roles.setdefault(column.place, role)) != role:
+        if (other := roles.setdefault(column.position, role)) != role:
             raise InputError(
                 f"{column.name!r} cannot be both the {other} and the {role}. Give each its "
                 f"own column, with {option(other + '_column')} and --{role}-column."
             )
 
 
-def choose(names: list[str], options: Options, labels: Sequence[str] = ()) -> dict[str, Column]:
-    """Give the columns their roles. ``labels`` are units that stand apart from the names."""
+def assign_roles(
+    names: list[str], options: Options, labels: Sequence[str] = ()
+) -> dict[str, Column]:
+    """Return the columns by role. ``labels`` are the units that stand apart from the names."""
     columns = {
-        role: _with_label(role, column, _label(labels, column.place), options)
-        for role, column in _single(names, options).items()
+        role: _with_stated_unit(role, column, _cell_at(labels, column.position), options)
+        for role, column in _single_columns(names, options).items()
     }
-    for role in ESSENTIAL:
-        if role in columns and is_unit_column(names, place := columns[role].place + 1):
-            columns[f"{role} unit"] = Column(place, names[place], None)
+    for role in MAIN_ROLES:
+        if role in columns and is_unit_column(names, position := columns[role].position + 1):
+            columns[f"{role} unit"] = Column(position, names[position], None)
     others = sensor_columns(names, options, labels) | _counter_columns(names, options, labels)
     for role in ("temperature", "ambient", "counter"):
         if role in others:
             columns[role] = others.pop(role)
         elif (wanted := options.column(role)) is not None:
-            if not (places := _places(wanted, names)):
-                raise _missing(role, names, options)
-            columns[role] = Column(places[0], names[places[0]], None)  # it has another role too
+            if not (positions := _positions_of(wanted, names)):
+                raise _missing_column_error(role, names, options)
+            columns[role] = Column(positions[0], names[positions[0]], None)  # chosen for two roles
     _check_distinct(columns, options)
     for role, column in others.items():
-        if column.place not in {taken.place for taken in columns.values()}:
+        if column.position not in {taken.position for taken in columns.values()}:
             columns[role] = column
     if not any(role.startswith("counter") for role in columns):
-        columns.pop("step", None)  # it only shows where a counter starts again
+        columns.pop("step", None)  # the step only shows where a counter starts again
     return columns

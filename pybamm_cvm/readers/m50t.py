@@ -1,12 +1,12 @@
-"""The paper's measurements: LG INR21700-M50T cell W8, from Pozzato et al. 2022."""
+"""Fetch the paper's measurements: LG INR21700-M50T cell W8, from Pozzato et al. 2022."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pybamm_cvm._errors import InputError, option, require_choice
 from pybamm_cvm._files import PathLike, cache_folder
 from pybamm_cvm.readers.reader import read_record
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Hold, Record
 
 SOURCE = (
     "https://raw.githubusercontent.com/COBRAPROsimulator/COBRAPRO/"
@@ -15,6 +15,8 @@ SOURCE = (
 
 
 class Measurement(NamedTuple):
+    """The file name, the initial SoC and the hash of one published record."""
+
     file: str
     initial_soc: float
     sha256: str
@@ -40,6 +42,7 @@ MEASUREMENTS = {
 
 
 def _download(wanted: Measurement) -> Path:
+    """Return the path of a file in the cache, and download the file if it is not there."""
     import pooch
 
     try:
@@ -59,11 +62,40 @@ def _download(wanted: Measurement) -> Path:
         ) from error
 
 
-def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backward") -> Record:
-    """The ``"hppc"``, ``"udds"`` or ``"c20"`` record, which start at SoC 1, 0.7816 and 1.
+def m50t_record(
+    name: Literal["hppc", "udds", "c20"], *, data: PathLike | None = None, hold: Hold = "backward"
+) -> Record:
+    """Return one of the paper's three measured records of an LG M50T cell.
 
-    It is downloaded once and checked by hash, unless ``data`` is a folder that holds
-    the original .mat file or ``<name>.csv``.
+    The file is downloaded once and checked by its hash, unless ``data`` is given.
+
+    Parameters
+    ----------
+    name : {"hppc", "udds", "c20"}
+        The pulse test, the drive cycle or the C/20 discharge. They start at a SoC of 1, 0.7816
+        and 1.
+    data : path, optional
+        A folder that holds the original .mat file, or ``<name>.csv``.
+    hold : {"backward", "forward", "linear"}
+        The current between two samples, as in `Record`.
+
+    Returns
+    -------
+    Record
+        Time [s], current [A, discharge positive] and voltage [V].
+
+    Examples
+    --------
+    Here a folder with a generated file stands in for the download.
+
+    >>> import pybamm_cvm as cvm
+    >>> import pathlib, tempfile
+    >>> text = "Time [s],Current [A],Voltage [V]\\n0,0,4.19\\n1,-0.24,4.18\\n2,-0.24,4.18\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "c20.csv").write_text(text)
+    ...     record = cvm.m50t_record("c20", data=folder)
+    >>> record.current.tolist()
+    [0.0, 0.24, 0.24]
     """
     require_choice("M50T record", name, MEASUREMENTS)
     wanted = MEASUREMENTS[name]
@@ -72,7 +104,7 @@ def m50t_record(name: str, *, data: PathLike | None = None, hold: str = "backwar
     elif not (path := Path(data, wanted.file)).is_file():
         path = Path(data, f"{name}.csv")
         if not path.is_file():
-            raise InputError(f"{data} holds neither {wanted.file} nor {name}.csv. Add one.")
+            raise InputError(f"{data} holds neither {wanted.file} nor {name}.csv. Add one of them.")
     if path.suffix == ".mat":
         return read_record(path, hold=hold, time_unit="s", current_unit="A", voltage_unit="V")
     return read_record(path, hold=hold)

@@ -1,12 +1,40 @@
-"""What a user can say about a file: the keywords of read_record."""
+"""The options with which a user settles an ambiguous file: the keywords of read_record."""
 
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
+from typing import Literal, TypedDict
 
 from pybamm_cvm._errors import InputError, option, require_choice
-from pybamm_cvm.readers.table import listed
+from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
-from pybamm_cvm.records.record import HOLDS
+from pybamm_cvm.records.record import HOLDS, Hold
+
+ColumnChoice = str | int | None
+TimeUnit = Literal["ms", "s", "min", "h", "d"]
+CurrentUnit = Literal["A", "mA", "uA", "nA"]
+
+
+class ReadOptions(TypedDict, total=False):
+    """The keywords of `read_record`, for the functions that pass them on."""
+
+    hold: Hold
+    time_column: ColumnChoice
+    current_column: ColumnChoice
+    voltage_column: ColumnChoice
+    state_column: ColumnChoice
+    time_unit: TimeUnit | None
+    current_unit: CurrentUnit | None
+    voltage_unit: Literal["V", "mV"] | None
+    positive: Literal["charge", "discharge"] | None
+    decimal: Literal[".", ","] | None
+    sheet: str | int | None
+    temperature_column: ColumnChoice
+    temperature_unit: Literal["C", "K", "F"] | None
+    ambient_column: ColumnChoice
+    ambient_C: float | None
+    counter_column: ColumnChoice
+    series: int
+    parallel: int
 
 
 def _is(value: object, kind: type) -> bool:
@@ -15,22 +43,24 @@ def _is(value: object, kind: type) -> bool:
 
 @dataclass(frozen=True)
 class Options:
-    hold: str = "backward"
-    time_column: str | int | None = None
-    current_column: str | int | None = None
-    voltage_column: str | int | None = None
-    state_column: str | int | None = None
+    """The keywords of `read_record`, checked."""
+
+    hold: Hold = "backward"
+    time_column: ColumnChoice = None
+    current_column: ColumnChoice = None
+    voltage_column: ColumnChoice = None
+    state_column: ColumnChoice = None
     time_unit: str | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
     positive: str | None = None
     decimal: str | None = None
     sheet: str | int | None = None
-    temperature_column: str | int | None = None
+    temperature_column: ColumnChoice = None
     temperature_unit: str | None = None
-    ambient_column: str | int | None = None
+    ambient_column: ColumnChoice = None
     ambient_C: float | None = None
-    counter_column: str | int | None = None
+    counter_column: ColumnChoice = None
     series: int = 1
     parallel: int = 1
 
@@ -53,25 +83,27 @@ class Options:
                 raise InputError("Give the ambient as a number or as a column, not both.")
 
     def column(self, role: str) -> str | None:
-        """The name or position that was given for ``role``."""
+        """Return the name or position that the user gave for ``role``."""
         wanted = getattr(self, f"{role}_column", None)
         return None if wanted is None or self.declines(role) else str(wanted)
 
     def declines(self, role: str) -> bool:
+        """Tell whether the user gave "none" for an optional column."""
         wanted = getattr(self, f"{role}_column", None)
         return role in ("temperature", "ambient", "counter") and wanted == "none"
 
     def part(self, names: list[str], kind: str) -> str | None:
-        """The sheet, cycle or test that was chosen, by its name or its position from 1."""
+        """Return the sheet, cycle or test that the user chose by name or by position from 1."""
         if self.sheet is None:
             return None
         if (wanted := str(self.sheet)) in names:
             return wanted
         if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return names[int(wanted) - 1]
-        raise InputError(f"It has no {kind} {self.sheet!r}, only {listed(names, 12)}.")
+        raise InputError(f"There is no {kind} {self.sheet!r}, only {quote_all(names, 12)}.")
 
     def unit(self, role: str) -> str | None:
+        """Return the unit that the user gave for ``role``, in lower case."""
         unit = getattr(self, f"{role}_unit", None)
         return unit.casefold() if unit else None
 
@@ -97,5 +129,5 @@ def _check_ambient(celsius: float) -> None:
         return
     cure = f"Give one from {low} to {high}."
     if low <= celsius - 273.15 <= high:
-        cure = f"That looks like kelvin: give {celsius - 273.15:.5g}."
+        cure = f"The number looks like kelvin: give {celsius - 273.15:.5g}."
     raise InputError(f"{option('ambient_C')} is in °C, and cannot be {celsius:g}. {cure}")

@@ -1,44 +1,43 @@
-"""From a cycler's file to a Record: a format yields a table, and the rules read it."""
+"""Read a cycler's files into a Record: a format yields a table, and the rules interpret it."""
 
 import os
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
-from pybamm_cvm.readers.limits import check_rows
-from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules.interpret import interpret, interpret_together, naming
-from pybamm_cvm.readers.table import Table, damaged
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
+from pybamm_cvm.readers.rules.interpret import errors_named, interpret, interpret_together
+from pybamm_cvm.readers.table import Table, check_rows, damaged_error
+from pybamm_cvm.records.record import Hold, Record
 
 
-def _table(
-    load: Callable[[Any, Options], Table], source: Any, name: str, options: Options
-) -> Table:
-    with naming(name):
+def _load(read: Callable[[Any, Options], Table], source: Any, name: str, options: Options) -> Table:
+    """Read a table, and turn any failure of the parser into an InputError."""
+    with errors_named(name):
         try:
-            return load(source, options)
+            return read(source, options)
         except InputError:
             raise
-        except Exception as error:  # each parser has its own, for a damaged file
-            raise damaged(error) from error
+        except Exception as error:  # each parser has its own errors for a damaged file
+            raise damaged_error(error) from error
 
 
-def _name(path: PathLike) -> str:
+def _printable_name(path: PathLike) -> str:
     return os.fsencode(path).decode(errors="replace")
 
 
-def _file(path: PathLike) -> Path:
+def _expand_home(path: PathLike) -> Path:
     """Expand ``~`` to the home folder, unless a file really has that name."""
     return Path(path if os.path.lexists(path) else os.path.expanduser(path))  # noqa: PTH111
 
 
-def _paths(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
+def _checked_paths(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    """Return one path or several as a list, in which no file stands twice."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     paths: list[Any] = list(given) if is_list else [given]  # type: ignore[arg-type]
     if not paths:
@@ -50,15 +49,20 @@ def _paths(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
                 f"Expected a file's path or a list of paths, not a {type(path).__name__}. For a "
                 "data frame, use Record.from_dataframe."
             )
-        if (real := os.path.realpath(_file(path)) if paths[1:] else "") in seen:
-            raise InputError(f"{_name(path)} is in the list of files twice. List each file once.")
+        if (real := os.path.realpath(_expand_home(path)) if paths[1:] else "") in seen:
+            raise InputError(
+                f"{_printable_name(path)} is in the list of files twice. List each file once."
+            )
         seen.add(real)
     return paths
 
 
 def _read_files(paths: list[PathLike], options: Options) -> Record:
-    names = [_name(path) for path in paths]
-    tables = [_table(read_table, _file(p), n, options) for p, n in zip(paths, names, strict=True)]
+    """Read one file, or join several under a short name."""
+    names = [_printable_name(path) for path in paths]
+    tables = [
+        _load(read_table, _expand_home(p), n, options) for p, n in zip(paths, names, strict=True)
+    ]
     if len(tables) == 1:
         return interpret(tables[0], names[0], options)
     check_rows(sum(len(table.cells) for table in tables))
@@ -71,42 +75,92 @@ def _read_files(paths: list[PathLike], options: Options) -> Record:
 def read_record(
     path: PathLike | Iterable[PathLike],
     *,
-    hold: str = "backward",
-    time_column: str | int | None = None,
-    current_column: str | int | None = None,
-    voltage_column: str | int | None = None,
-    state_column: str | int | None = None,
-    time_unit: str | None = None,
-    current_unit: str | None = None,
-    voltage_unit: str | None = None,
-    positive: str | None = None,
-    decimal: str | None = None,
+    hold: Hold = "backward",
+    time_column: ColumnChoice = None,
+    current_column: ColumnChoice = None,
+    voltage_column: ColumnChoice = None,
+    state_column: ColumnChoice = None,
+    time_unit: TimeUnit | None = None,
+    current_unit: CurrentUnit | None = None,
+    voltage_unit: Literal["V", "mV"] | None = None,
+    positive: Literal["charge", "discharge"] | None = None,
+    decimal: Literal[".", ","] | None = None,
     sheet: str | int | None = None,
-    temperature_column: str | int | None = None,
-    temperature_unit: str | None = None,
-    ambient_column: str | int | None = None,
+    temperature_column: ColumnChoice = None,
+    temperature_unit: Literal["C", "K", "F"] | None = None,
+    ambient_column: ColumnChoice = None,
     ambient_C: float | None = None,
-    counter_column: str | int | None = None,
+    counter_column: ColumnChoice = None,
     series: int = 1,
     parallel: int = 1,
 ) -> Record:
     """Read a cycler's file: text, Excel, MATLAB, Parquet, Neware or Arbin.
 
-    A list of files is read as one test that the cycler split.
+    The columns, their units and the sign of the current are found from the file. The keywords
+    settle a file that is ambiguous. Give a column by its name, or by its position from 1.
 
-    Columns, units and the sign of the current are found from the file, and each repair
-    is listed in ``notes``. The keywords settle a file that is ambiguous. A column is given
-    by its name or its position from 1, and ``positive`` is what a positive current in the
-    file does, ``"charge"`` or ``"discharge"``. ``ambient_C`` is the temperature around the
-    cell, and ``series`` and ``parallel`` turn a pack's log into its mean cell's.
+    Parameters
+    ----------
+    path : path or list of paths
+        The file, or the files that the cycler split one test into.
+    hold : {"backward", "forward", "linear"}
+        The current between two samples: the later sample's, the earlier sample's, or a line.
+    time_column, current_column, voltage_column : str or int, optional
+        The columns of the test time, the current and the voltage.
+    state_column : str or int, optional
+        The column that says "charge" or "discharge", for a current without a sign.
+    time_unit : {"ms", "s", "min", "h", "d"}, optional
+        The unit of the time column.
+    current_unit : {"A", "mA", "uA", "nA"}, optional
+        The unit of the current column.
+    voltage_unit : {"V", "mV"}, optional
+        The unit of the voltage column.
+    positive : {"charge", "discharge"}, optional
+        What a positive current in the file does. With this keyword, a file needs no voltage.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    sheet : str or int, optional
+        The sheet, the MATLAB table, struct or cycle, or the Arbin test.
+    temperature_column, ambient_column, counter_column : str or int, optional
+        The columns of the cell's temperature, the ambient temperature and the charge counter.
+        ``"none"`` reads the file without that column.
+    temperature_unit : {"C", "K", "F"}, optional
+        The unit of the temperature columns.
+    ambient_C : float, optional
+        The temperature around the cell [°C], in place of a column.
+    series, parallel : int
+        The cells of a pack. The record is then that of the pack's mean cell.
+
+    Returns
+    -------
+    Record
+        The samples in SI units, with discharge positive. ``notes`` lists every repair.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the keyword that settles it.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> import pathlib, tempfile
+    >>> text = "Time (min),I (mA),U (V)\\n0,0,4.10\\n1,-500,4.05\\n2,-500,4.04\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "test.csv")
+    ...     _ = file.write_text(text)
+    ...     record = cvm.read_record(file)
+    >>> record.time.tolist(), record.current.tolist()
+    ([0.0, 60.0, 120.0], [0.0, 0.5, 0.5])
     """
     keywords = dict(locals())
     del keywords["path"]
-    with warnings.catch_warnings(action="ignore"):  # the parsers' guesses at types and styles
-        return _read_files(_paths(path), Options(**keywords))
+    with warnings.catch_warnings(action="ignore"):  # parsers warn of types and cell styles
+        return _read_files(_checked_paths(path), Options(**keywords))
 
 
-def read_frame(frame: Any, name: str, **keywords: Any) -> Record:
+def read_frame(frame: Any, name: str, **keywords: Unpack[ReadOptions]) -> Record:
+    """Read a pandas or Polars frame by the rules for a file."""
     options = Options(**keywords)
     with warnings.catch_warnings(action="ignore"):
-        return interpret(_table(frame_table, frame, name, options), name, options)
+        return interpret(_load(frame_table, frame, name, options), name, options)

@@ -1,44 +1,48 @@
-"""What every format yields, and every rule reads."""
+"""The table that every format yields and every rule reads, and the limits on its size."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.records.gaps import Indices, Mask
 
-TEXT = "string[python]"  # the strings of pyarrow have a poorer kind of regular expression
+MAX_BYTES = 4 * 2**30
+MAX_ROWS = 20_000_000
+TEXT = "string[python]"  # pandas's other strings, from pyarrow, have poorer regular expressions
 
 
 class Column(NamedTuple):
-    place: int
+    """A column of the file: its position from 0, its name and its unit."""
+
+    position: int
     name: str
     unit: str | None
-    kind: str | None = None  # where a sensor is, or what a counter counts
+    kind: str | None = None  # the site of a sensor, or the direction that a counter counts
 
 
 @dataclass
 class Table:
-    """The cells of the columns that matter, by role, indexed by their row in the file.
+    """The columns that a record needs, by role. The index holds the row numbers in the file.
 
     A role that several columns may share is numbered, as in "sensor 4".
     """
 
     columns: dict[str, Column]
-    cells: Any  # a pandas DataFrame
+    cells: pd.DataFrame
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
-    charges_by: str | None = None  # the format, if it makes a charging current positive
+    charge_positive_by: str | None = None  # the format, if it makes a charging current positive
 
     def values(self, role: str) -> Array:
         """Return a column that already holds numbers."""
         return self.cells[role].to_numpy()
 
-    def select(self, rows: npt.NDArray[np.intp], **replaced: Array) -> "Table":
+    def select(self, rows: Indices, **replaced: Array) -> "Table":
         """Return these rows, with new values for some roles. The notes are shared."""
         cells = self.cells
         if not np.array_equal(rows, np.arange(len(cells))):
@@ -48,27 +52,39 @@ class Table:
             cells = pd.DataFrame(columns, cells.index, copy=False)
         return replace(self, cells=cells)
 
-    def is_written(self, roles: Iterable[str]) -> npt.NDArray[np.bool_]:
+    def is_written(self, roles: Iterable[str]) -> Mask:
         """Tell which rows hold anything for these roles."""
         return np.logical_or.reduce([pd.notna(self.cells[role].array) for role in roles])
 
-    def numbered(self, role: str) -> dict[str, Column]:
-        return {key: column for key, column in self.columns.items() if key.startswith(role + " ")}
+
+def check_rows(rows: int) -> None:
+    """Refuse a file with too many rows."""
+    if rows > MAX_ROWS:
+        raise InputError(f"The file has more than {MAX_ROWS:,} rows. Split it or thin it.")
 
 
-def damaged(cause: object) -> InputError:
+def check_size(size: int, verb: str = "unpacks to over") -> None:
+    """Refuse a file with too many bytes."""
+    if size > MAX_BYTES:
+        raise InputError(f"The file {verb} {MAX_BYTES >> 30} GB. Split it or thin it.")
+
+
+def damaged_error(cause: object) -> InputError:
+    """Return the error for a file that a parser fails on."""
     words = "".join(filter(str.isprintable, " ".join(str(cause).split())))[:120]
     return InputError(
-        f"It cannot be read ({words or type(cause).__name__}), so it may be cut off or damaged. "
-        "Check that it is whole and readable, or export it again."
+        f"The file cannot be read ({words or type(cause).__name__}), so it may be cut off or "
+        "damaged. Check that the file is whole and readable, or export it again."
     )
 
 
-def count(rows: Any, noun: str = "row") -> str:
+def plural(rows: Any, noun: str = "row") -> str:
+    """Write a number with its noun, as in "3 rows"."""
     return f"1 {noun}" if rows == 1 else f"{rows:,} {noun}s"
 
 
-def listed(names: Iterable[str], most: int = 4) -> str:
+def quote_all(names: Iterable[str], most: int = 4) -> str:
+    """Quote the first few names, for a message."""
     shown = [repr(name[:60]) for name in names]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more

@@ -1,7 +1,7 @@
-"""All that we know of vendors: their names for columns, units and states.
+"""The names that vendors give to columns, units and states.
 
-A name is written in lower case, without its unit, spaces or punctuation. Where a file
-has several names for one role, the one that stands first here wins.
+A name is written in lower case, without its unit, spaces or punctuation. If a file has several
+names for one role, the name that stands first here wins.
 """
 
 NAMES = {
@@ -46,7 +46,7 @@ RECORD_NUMBERS = (
     "数据序号", "记录序号",
 )  # fmt: skip
 
-# Words that may stand beside a name above, as in hv_current, and leave its meaning alone.
+# Words that may stand beside one of NAMES without changing its meaning, as in hv_current.
 _OF_THE_BATTERY = (
     r"hvb?|high|bms|bmu|pack|batt?|battery|cell|main|total|sum|dc|r?ess|traction|vehicle|ev|"
     r"module|string|stack|act|actual|meas|measured|terminal|ch|chan|channel|can|data|\d+"
@@ -102,12 +102,12 @@ CHARGE_STATE = r"^c$|chg|^cha|充电|充電"
 IMPEDANCE_STATE = r"(?<![a-z])([pg]?eis|acim|fra)(?![a-z])|imped|阻抗"
 SUMMARY_SHEET = r"^(cycle|step|statis|summary|global|info|test$|unit$|log$)|循环|工步"
 
-# A word that tells a Chinese code page from the others.
+# Words that tell a Chinese or Japanese code page from the others.
 CODE_PAGES = {"gb18030": ("电压", "电流", "℃"), "big5": ("電壓",), "cp932": ("電圧",)}
 
 # Temperatures. These patterns search a name's words, joined by spaces.
-THERMOMETER = r"temp(?![osl])|\btemps \d|thermoc|\bntc\b|\bpt 1000?\b|^ambient$|温度|溫度"
-SHORT_THERMOMETER = (
+TEMPERATURE = r"temp(?![osl])|\btemps \d|thermoc|\bntc\b|\bpt 1000?\b|^ambient$|温度|溫度"
+SHORT_TEMPERATURE = (
     r"^(aux )?t ?(c|s|f|a|set|sp|soll|room|oven|amb\w*|air|env|chamber|cell|batt?|surf\w*|core|"
     r"max|min|avg|mean)?( \d+)?$"
 )
@@ -115,27 +115,31 @@ NOT_A_READING = (
     r"\b(d ?t|delta|diff\w*|rate|rise|grad\w*|slope|limit|lim|alarm|flag|status|index|id|count|"
     r"coeff\w*|std|onset|oneset|start|end|offset|time|unit|units|attempts?|range|error)\b|δ|∆|\?t|差|升"
 )
-ELECTRONICS = (
-    r"cpu|mcu|circuit|board|pcb|fet\b|shunt|sink|junction|\bcjc?\b|tester|cycler|charger|device|"
-    r"instrument|inverter|motor|engine|heater|relay|contactor|bus ?bar|cable|connector|dew ?point|"
-    r"wet ?bulb|\b(ic|chip|die|psu|fuse|fan|obc|dc ?dc|cabin)\b|设备|主板"
-)
-CHAMBER = (
-    r"chamber|\b(t?oven|bath|water|oil|tec|fridge|freezer)\b|clima|klima|incubat|coolant|fluid|"
-    r"cabinet|thermostat|peltier|plate\b|fixture|kammer|箱"
-)
-ROOM = r"\b(t?room|lab|laboratory|outside|outdoor)\b|raum|室温"
-SURROUNDINGS = r"amb|\b(t?air|t?env\w*|ev|inlet|outlet|t ?[fa])\b|umgebung|环境|環境"
-SET_POINT = (
-    r"\b(t?set|setp\w*|sett\w*|tempset\w*|t?sp|sv|target|t?soll\w*|cmd|command\w*|demand|nominal|"
-    r"desired|request\w*|program\w*|consigne)\b|设定|設定|目标"
-)
-INSIDE_A_DEVICE = r"\b(bms|int)\b"  # unless the name also has "cell" or "battery"
+# Where a sensor is. The first pattern that matches decides.
+SENSOR_SITES = (
+    ("set point",
+     r"\b(t?set|setp\w*|sett\w*|tempset\w*|t?sp|sv|target|t?soll\w*|cmd|command\w*|demand|nominal|"
+     r"desired|request\w*|program\w*|consigne)\b|设定|設定|目标"),
+    ("chamber",
+     r"chamber|\b(t?oven|bath|water|oil|tec|fridge|freezer)\b|clima|klima|incubat|coolant|fluid|"
+     r"cabinet|thermostat|peltier|plate\b|fixture|kammer|箱"),
+    ("room", r"\b(t?room|lab|laboratory|outside|outdoor)\b|raum|室温"),
+    ("ambient", r"amb|\b(t?air|t?env\w*|ev|inlet|outlet|t ?[fa])\b|umgebung|环境|環境"),
+    ("electronics",
+     r"cpu|mcu|circuit|board|pcb|fet\b|shunt|sink|junction|\bcjc?\b|tester|cycler|charger|device|"
+     r"instrument|inverter|motor|engine|heater|relay|contactor|bus ?bar|cable|connector|dew ?point|"
+     r"wet ?bulb|\b(ic|chip|die|psu|fuse|fan|obc|dc ?dc|cabin)\b|设备|主板|"
+     r"^(?!.*(cell|batt)).*\b(bms|int)\b"),
+    ("statistic", r"\bt?(max\w*|min\w*|avg|ave|average|mean)\b|最"),
+    ("cell", r"cell|batt|\b(t?bat|t ?s|skin|can|body|case)\b|surf|zell|电池|电芯|表面"),
+)  # fmt: skip
+# The sites that may give each temperature, the best first.
+SITES_FOR = {
+    "temperature": ("cell", "unnamed", "statistic"),
+    "ambient": ("chamber", "ambient", "set point", "room"),
+}
 # NewareNDA names a sensor T1, and the chamber's set point t1.
 NEWARE_SENSOR, NEWARE_SET_POINT = r"T-?\d+|Charge_Capacity\(mAh\)", r"t-?\d+"
-ON_THE_CELL = r"cell|batt|\b(t?bat|t ?s|skin|can|body|case)\b|surf|zell|电池|电芯|表面"
-STATISTIC = r"\bt?(max\w*|min\w*|avg|ave|average|mean)\b|最"
-AROUND_THE_CELL = ("chamber", "ambient", "set point", "room")  # the best ambient first
 PLAUSIBLE_C = (-80, 150)
 PLACEHOLDERS_C = (0, -40, -50, -55, 85, 99.9, 100, 127, 150)  # what loggers write for no sensor
 

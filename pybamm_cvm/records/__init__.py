@@ -1,1 +1,1 @@
-"""Record: the samples of one test."""
+"""The Record class, which holds the samples of one test."""

@@ -1,4 +1,4 @@
-"""Holes in a log, across which the charge that flowed is not known."""
+"""Find the gaps in a log, across which the charge that flowed is not known."""
 
 import numpy as np
 import numpy.typing as npt
@@ -6,59 +6,62 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.records.record import Record, measured_voltage
 
-Places = npt.NDArray[np.intp]
+Indices = npt.NDArray[np.intp]
+Mask = npt.NDArray[np.bool_]
 
-_LONGER = 5  # times any of the three intervals on either side
-_LONGER_UNDER_LOAD = 30  # where only its length speaks against an interval
-_SHARE = 0.005  # of all the charge that the record moves
-_REST = 0.02  # of the peak current
+_GAP_RATIO = 5  # a gap is so many times longer than the three intervals on either side
+_GAP_RATIO_UNDER_LOAD = 30  # under load, the voltage gives no second sign of a gap
+_CHARGE_SHARE = 0.005  # of all the charge that the record moves
+_REST_SHARE = 0.02  # of the peak current
 _MOVED_V = 0.005
 
 
-def gaps(time: Array, longer: float = _LONGER) -> Places:
-    """The intervals that are much longer than those around them."""
+def find_gaps(time: Array, ratio: float = _GAP_RATIO) -> Indices:
+    """Return the intervals that are much longer than those around them."""
     steps = np.diff(time)
     if steps.size < 4:
         return np.empty(0, np.intp)
     padded = np.pad(steps, 3)
-    found = np.flatnonzero(steps > longer * np.maximum(padded[2:-4], padded[4:-2]))
+    found = np.flatnonzero(steps > ratio * np.maximum(padded[2:-4], padded[4:-2]))
     around = padded[np.add.outer(found, [0, 1, 5, 6])].max(axis=1)
-    return found[steps[found] > longer * around]
+    return found[steps[found] > ratio * around]
 
 
-def at_rest(current: Array) -> npt.NDArray[np.bool_]:
+def at_rest(current: Array) -> Mask:
+    """Tell which samples have next to no current."""
     size = np.abs(current)
-    return size <= _REST * size.max()
+    return size <= _REST_SHARE * size.max()
 
 
-def _open_gaps(record: Record, longer: float) -> Places:
-    found = gaps(record.time, longer)
+def _unbridged_gaps(record: Record, ratio: float) -> Indices:
+    """Return the gaps that no made-up row bridges."""
+    found = find_gaps(record.time, ratio)
     if record.measured is None:
         return found
     return found[record.measured[found] & record.measured[found + 1]]
 
 
-def gaps_under_load(record: Record) -> Places:
-    """Those across which the hold counts charge that may never have flowed."""
-    if not (found := _open_gaps(record, _LONGER_UNDER_LOAD)).size:
+def gaps_under_load(record: Record) -> Indices:
+    """Return the gaps across which the held current counts charge that may not have flowed."""
+    if not (found := _unbridged_gaps(record, _GAP_RATIO_UNDER_LOAD)).size:
         return found
     moved = np.abs(np.diff(record.charge))
-    return found[moved[found] > _SHARE * moved.sum()]
+    return found[moved[found] > _CHARGE_SHARE * moved.sum()]
 
 
-def _relaxation(record: Record, voltage: Array, rest: npt.NDArray[np.bool_], at: Places) -> Array:
-    """The most that the voltage may move by itself across the intervals ``at``, with its sign."""
+def _relaxation(record: Record, voltage: Array, rest: Mask, at: Indices) -> Array:
+    """Return the most that the voltage may relax by in the intervals ``at``, with its sign [V]."""
     time, loaded = record.time, np.append(0, np.flatnonzero(~rest))
     last = loaded[np.searchsorted(loaded, at, side="right") - 1]
     half = np.minimum(np.searchsorted(time, (time[last] + time[at]) / 2), at - 1)
-    # Diffusion, the slowest to fade, goes with the root of the time since the load.
+    # Diffusion fades slowest, with the square root of the time since the load.
     then, now, later = (np.sqrt(np.abs(time[k] - time[last])) for k in (half, at, at + 1))
     seen = (half > last) | (rest[last] & (at > 0))
     onward = 1.5 * (voltage[at] - voltage[half]) * (later - now) / np.where(seen, now - then, 1)
     return np.where(seen, onward, np.where(rest[last], 0, 10 * np.sign(record.current[last])))
 
 
-def beyond_relaxation(record: Record, at: Places, most: float = 10) -> Array:
+def beyond_relaxation(record: Record, at: Indices, most: float = 10) -> Array:
     """Return the voltage's rise in the intervals ``at``, less what relaxation may explain [V]."""
     voltage = measured_voltage(record, "relaxation")
     own = _relaxation(record, voltage, at_rest(record.current), at).clip(-most, most)
@@ -66,9 +69,9 @@ def beyond_relaxation(record: Record, at: Places, most: float = 10) -> Array:
     return moved - np.clip(moved, np.minimum(own, 0), np.maximum(own, 0))
 
 
-def _gaps_at_rest(record: Record) -> tuple[Places, Array]:
-    """Those across which the voltage moves as no rest would move it, and by how much."""
-    found, voltage = _open_gaps(record, _LONGER), record.voltage
+def _gaps_at_rest(record: Record) -> tuple[Indices, Array]:
+    """Return the gaps in which the voltage moves more than a rest explains, and its rise [V]."""
+    found, voltage = _unbridged_gaps(record, _GAP_RATIO), record.voltage
     if voltage is None or not found.size:
         return found[:0], np.empty(0)
     rest = at_rest(record.current)
@@ -78,26 +81,26 @@ def _gaps_at_rest(record: Record) -> tuple[Places, Array]:
     return found, voltage[found + 1] - voltage[found]
 
 
-def _where(record: Record, found: Places) -> str:
+def _describe(record: Record, found: Indices) -> str:
     start, end = record.time[found[0] : found[0] + 2]
     more = f", and {found.size - 1} more" if found.size > 1 else ""
     return f"The log has a gap of {end - start:.4g} s after {start:g} s{more}."
 
 
 def gap_remarks(record: Record) -> list[str]:
-    """The gaps that no charge counter bridged, and that may hide or invent charge."""
+    """Describe the gaps that no charge counter bridged, and that may hide or invent charge."""
     remarks = []
     if (found := gaps_under_load(record)).size:
         held = np.abs(np.diff(record.charge))[found].sum() / 3600
         remarks.append(
-            f"{_where(record, found)} Holding the current across counts {held:.3g} Ah; if that "
-            "did not flow (a pause, or a clock change), mend the times or cut the file there."
+            f"{_describe(record, found)} Holding the current across the gap counts {held:.3g} Ah. "
+            "If no charge flowed (a pause, or a clock change), correct the times or cut the file."
         )
     found, moved = _gaps_at_rest(record)
     if found.size:
         remarks.append(
-            f"{_where(record, found)} The rested voltage {'falls' if moved[0] < 0 else 'rises'} "
-            f"by {abs(moved[0]) * 1e3:.0f} mV across it, so charge may be missing. Export the "
-            "file with its charge counter (--counter-column names it), or cut it there."
+            f"{_describe(record, found)} The rested voltage {'falls' if moved[0] < 0 else 'rises'} "
+            f"by {abs(moved[0]) * 1e3:.0f} mV across the gap, so charge may be missing. Export "
+            "the file with its charge counter (--counter-column names it), or cut the file there."
         )
     return remarks

@@ -1,10 +1,10 @@
-"""A current history, with the voltage that was measured under it."""
+"""The samples of one test: time, current, and perhaps voltage and temperatures."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
 
 import numpy as np
 import numpy.typing as npt
@@ -13,11 +13,18 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, require_choice
 from pybamm_cvm.records.time_series import TimeSeries
 
-HOLDS = ("backward", "forward", "linear")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pybamm_cvm.readers.reader import ReadOptions
+
+Hold = Literal["backward", "forward", "linear"]
+HOLDS = get_args(Hold)
 _PLAUSIBLE_K = (170, 500)
 
 
-def _samples(what: str, values: npt.ArrayLike) -> Array:
+def _checked_column(what: str, values: npt.ArrayLike) -> Array:
+    """Return one column as finite, read-only numbers."""
     raw = np.asarray(values)
     try:
         if raw.dtype.kind in "mMc" or np.ma.is_masked(values):
@@ -32,29 +39,30 @@ def _samples(what: str, values: npt.ArrayLike) -> Array:
         raise InputError(f"The {what} must have one dimension, not shape {array.shape}.")
     if not np.isfinite(array).all():
         index = np.argmin(np.isfinite(array))
-        raise InputError(f"The {what} is {array[index]} at sample {index}. Remove it.")
+        raise InputError(f"The {what} is {array[index]} at sample {index}. Remove that sample.")
     return frozen(array)
 
 
-def _kelvin(what: str, values: npt.ArrayLike, size: int) -> Array:
-    """One number for each sample; a single number stands for all."""
-    kelvin = _samples(what, np.full(size, values) if np.ndim(values) == 0 else values)
+def _checked_kelvin(what: str, values: npt.ArrayLike, size: int) -> Array:
+    """Return a temperature for each sample [K]. A single number stands for all samples."""
+    kelvin = _checked_column(what, np.full(size, values) if np.ndim(values) == 0 else values)
     if kelvin.size != size:
-        raise InputError(f"The {what} has {kelvin.size} values for {size} samples. Give one each.")
+        raise InputError(f"The {what} has {kelvin.size} values for {size} samples. Give as many.")
     low, high = _PLAUSIBLE_K
     if (odd := kelvin[(kelvin < low) | (kelvin > high)]).size:
-        cure = "Add 273.15 to °C." if odd[0] < low else "Check its unit and its sensor."
+        cure = "Add 273.15 to °C." if odd[0] < low else "Check the unit and the sensor."
         raise InputError(f"The {what} must be in kelvin, {low} to {high}, not {odd[0]:g}. {cure}")
     return kelvin
 
 
-def _ambient(values: npt.ArrayLike, size: int) -> float | Array:
+def _checked_ambient(values: npt.ArrayLike, size: int) -> float | Array:
     if np.ndim(values) == 0:
-        return float(_kelvin("ambient", values, 1)[0])
-    return _kelvin("ambient", values, size)
+        return float(_checked_kelvin("ambient", values, 1)[0])
+    return _checked_kelvin("ambient", values, size)
 
 
-def _measured(flags: npt.ArrayLike, size: int) -> npt.NDArray[np.bool_] | None:
+def _checked_flags(flags: npt.ArrayLike, size: int) -> npt.NDArray[np.bool_] | None:
+    """Return which samples are measured, or None if all are."""
     measured = np.array(flags)
     if measured.dtype != bool or measured.shape != (size,) or not measured.any():
         raise InputError(
@@ -66,22 +74,54 @@ def _measured(flags: npt.ArrayLike, size: int) -> npt.NDArray[np.bool_] | None:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Record(TimeSeries):
-    """Samples of time [s], current [A, discharge positive] and perhaps voltage [V].
+    """The samples of one test. A record is frozen, and its arrays are read-only.
 
-    ``hold`` says what the current is between two samples: the later one's
-    (``"backward"``, as cyclers log), the earlier one's (``"forward"``), or a line
-    (``"linear"``, as in ``pybamm.Interpolant``). ``notes`` lists what reading it
-    repaired, and ``rows`` counts the data rows before those repairs.
+    Parameters
+    ----------
+    time : array_like
+        The time of each sample [s]. It must increase.
+    current : array_like
+        The current [A]. Discharge is positive.
+    voltage : array_like, optional
+        The measured voltage [V]. Without it, a record is only a load to simulate.
+    hold : {"backward", "forward", "linear"}
+        The current between two samples: the later sample's, as cyclers log it, the earlier
+        sample's, or a line, as in ``pybamm.Interpolant``.
+    name : str
+        The name in messages and figures.
+    notes : tuple of str
+        The repairs that were made while reading the file.
+    rows : int, optional
+        The number of data rows before those repairs. The default is the number of samples.
+    temperature : float or array_like, optional
+        The cell's temperature [K].
+    ambient : float or array_like, optional
+        The temperature around the cell [K].
+    measured : array_like of bool, optional
+        False at the samples that were made up to bridge a gap. No fit or RMSE uses those.
 
-    ``temperature`` is the cell's at each sample and ``ambient`` that of its surroundings, a
-    number or one for each sample; both are in K, or None. ``measured`` is False at the samples
-    that were made up to bridge a gap, which no error counts; it is None if there are none.
+    Attributes
+    ----------
+    time, current, voltage, hold, name, notes, rows, temperature, ambient, measured
+        As above. ``temperature`` has a value for each sample, and ``measured`` is None if all
+        samples are measured.
+    charge : numpy.ndarray
+        The charge drawn since the first sample [C].
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> record = cvm.Record([0, 10, 20], [0, 2, 2], [4.1, 4.0, 3.99], name="pulse")
+    >>> record
+    <Record 'pulse': 3 samples over 20 s, 0 to 2 A, 3.990 to 4.100 V>
+    >>> record.charge.tolist()
+    [0.0, 20.0, 40.0]
     """
 
     time: Array
     current: Array
     voltage: Array | None
-    hold: str
+    hold: Hold
     name: str
     notes: tuple[str, ...]
     rows: int
@@ -94,7 +134,7 @@ class Record(TimeSeries):
         time: npt.ArrayLike,
         current: npt.ArrayLike,
         voltage: npt.ArrayLike | None = None,
-        hold: str = "backward",
+        hold: Hold = "backward",
         *,
         name: str = "record",
         notes: tuple[str, ...] = (),
@@ -104,8 +144,8 @@ class Record(TimeSeries):
         measured: npt.ArrayLike | None = None,
     ) -> None:
         require_choice("hold", hold, HOLDS)
-        time, current = _samples("time", time), _samples("current", current)
-        volts = None if voltage is None else _samples("voltage", voltage)
+        time, current = _checked_column("time", time), _checked_column("current", current)
+        volts = None if voltage is None else _checked_column("voltage", voltage)
         sizes = [len(column) for column in (time, current, volts) if column is not None]
         if min(sizes) != max(sizes) or time.size < 2:
             raise InputError(f"A record needs columns of one length, at least 2, but got {sizes}.")
@@ -116,6 +156,8 @@ class Record(TimeSeries):
                 f"{time[index]:g} s at sample {index}. Record.from_dataframe repairs "
                 "repeated times."
             )
+        if temperature is not None:
+            temperature = _checked_kelvin("temperature", temperature, time.size)
         vars(self).update(
             time=time,
             current=current,
@@ -124,16 +166,39 @@ class Record(TimeSeries):
             name=name,
             notes=tuple(notes),
             rows=rows or time.size,
-            temperature=None
-            if temperature is None
-            else _kelvin("temperature", temperature, time.size),
-            ambient=None if ambient is None else _ambient(ambient, time.size),
-            measured=None if measured is None else _measured(measured, time.size),
+            temperature=temperature,
+            ambient=None if ambient is None else _checked_ambient(ambient, time.size),
+            measured=None if measured is None else _checked_flags(measured, time.size),
         )
 
     @classmethod
-    def from_dataframe(cls, frame: Any, *, name: str = "data frame", **options: Any) -> Record:
-        """Read a pandas or Polars frame by the rules and options of `read_record`."""
+    def from_dataframe(
+        cls, frame: Any, *, name: str = "data frame", **options: Unpack[ReadOptions]
+    ) -> Record:
+        """Read a data frame by the rules that `read_record` applies to a file.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or polars.DataFrame
+            The samples, under a cycler's column names.
+        name : str
+            The name in messages and figures.
+        **options
+            Any keyword of `read_record`.
+
+        Returns
+        -------
+        Record
+            The samples in SI units, with discharge positive.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"t (s)": [0, 1], "I (mA)": [0, -500], "U (V)": [4.1, 4.0]})
+        >>> cvm.Record.from_dataframe(frame).current.tolist()
+        [0.0, 0.5]
+        """
         from pybamm_cvm.readers.reader import read_frame
 
         return read_frame(frame, name, **options)
@@ -153,15 +218,27 @@ class Record(TimeSeries):
             if values is not None
         }
 
-    def plot(self) -> Any:
-        """Current, voltage and temperature against time. Returns the matplotlib figure."""
+    def plot(self) -> Figure:
+        """Plot the current, the voltage and the temperature against time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each of those columns that the record has.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> len(cvm.Record([0, 10], [0, 2], [4.1, 4.0]).plot().axes)
+        2
+        """
         from pybamm_cvm.report.record_figure import record_figure
 
         return record_figure(self)
 
     @cached_property
     def charge(self) -> Array:
-        """Charge drawn since the first sample [C]."""
+        """The charge drawn since the first sample [C]."""
         mean = self._closing_current[1:]
         if self.hold == "linear":
             mean = (mean + self.current[:-1]) / 2
@@ -169,7 +246,7 @@ class Record(TimeSeries):
 
     @cached_property
     def _closing_current(self) -> Array:
-        """The current just before each sample. Before the first, a step hold has none."""
+        """The current just before each sample [A]. It is 0 before the first, unless linear."""
         if self.hold == "linear":
             return self.current
         held = self.current[1:] if self.hold == "backward" else self.current[:-1]
@@ -194,16 +271,19 @@ class Record(TimeSeries):
 
 
 def measured_voltage(record: Record, purpose: str) -> Array:
+    """Return a record's voltage [V], or raise an error that says what needs it."""
     if record.voltage is None:
         raise InputError(f"{record.name} has no voltage, which {purpose} needs.")
     return record.voltage
 
 
 def counted_soc(record: Record, initial_soc: float, capacity_Ah: float) -> Array:
+    """Return the SoC at each sample, by counting charge."""
     return initial_soc - record.charge / (3600 * capacity_Ah)
 
 
 def summary(record: Record) -> dict[str, float | None]:
+    """Return the figures that the command ``inspect`` shows."""
     voltage, kelvin, ambient = record.voltage, record.temperature, record.ambient
     return {
         "rows": record.rows,
@@ -222,15 +302,15 @@ def summary(record: Record) -> dict[str, float | None]:
     }
 
 
-def labelled(record: Record, name: str, notes: tuple[str, ...], rows: int) -> Record:
-    """The same samples, which are neither copied nor checked again."""
-    twin = object.__new__(Record)
-    vars(twin).update(vars(record), name=name, notes=notes, rows=rows)
-    return twin
+def with_notes(record: Record, name: str, notes: tuple[str, ...], rows: int) -> Record:
+    """Return the same samples with a name and notes, without copying or checking them again."""
+    copy = object.__new__(Record)
+    vars(copy).update(vars(record), name=name, notes=notes, rows=rows)
+    return copy
 
 
 def head(record: Record, samples: int) -> Record:
-    """The first ``samples`` of a record."""
+    """Return the first ``samples`` of a record."""
     columns: dict[str, Any] = {}
     for field in ("time", "current", "voltage", "temperature", "ambient", "measured"):
         values = getattr(record, field)
@@ -239,9 +319,9 @@ def head(record: Record, samples: int) -> Record:
 
 
 def corners(record: Record, ramp_share: float) -> tuple[Array, Array]:
-    """The fewest points whose joining lines follow the record's current and hold.
+    """Return the fewest times [s] and currents [A] whose joining lines follow the record's load.
 
-    Time starts at zero, and a jump becomes a ramp over that share of its interval.
+    Time starts at zero, and a jump becomes a ramp over ``ramp_share`` of its interval.
     """
     time, current = record.time - record.time[0], record.current
     if record.hold != "linear":

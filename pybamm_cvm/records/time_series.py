@@ -1,4 +1,4 @@
-"""What a record shares with the results that run over its samples."""
+"""The base class of a record and of the results that have a value at each of its samples."""
 
 from __future__ import annotations
 
@@ -12,11 +12,26 @@ if TYPE_CHECKING:
 
 
 class TimeSeries(FrozenArrays, ABC):
+    """Read-only columns over time, which convert to a data frame."""
+
     @abstractmethod
     def _columns(self) -> dict[str, Array]:
-        """By heading; time and current come first."""
+        """Return the columns by heading. Time and current come first."""
 
     def to_dataframe(self) -> pd.DataFrame:
+        """Return the samples as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each sample. Each heading states its column's unit.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> list(cvm.Record([0, 1], [0, 2]).to_dataframe().columns)
+        ['Time [s]', 'Current [A]']
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns())

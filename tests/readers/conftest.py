@@ -45,4 +45,4 @@ def plain():
 @pytest.fixture
 def in_this_process(monkeypatch):
     """Read binary formats without a subprocess, which is quicker and shares patched limits."""
-    monkeypatch.setattr(detect, "read_apart", lambda read, *arguments: read(*arguments))
+    monkeypatch.setattr(detect, "read_in_subprocess", lambda read, *arguments: read(*arguments))

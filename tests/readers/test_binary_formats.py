@@ -18,8 +18,7 @@ import xlwt
 from scipy.io import savemat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.readers import limits
-from pybamm_cvm.readers.formats import apart, arbin, detect, hdf5, neware
+from pybamm_cvm.readers.formats import arbin, detect, matlab, neware, subprocess_reader
 from pybamm_cvm.readers.options import Options
 
 
@@ -177,7 +176,7 @@ def test_random_bytes_are_noticed_without_a_checksum(sample, in_this_process, lo
         cvm.read_record(path)
 
 
-def test_a_parser_says_nothing_of_its_own(sample, capfd):
+def test_a_parser_prints_nothing(sample, capfd):
     path = sample("xls")
     os.truncate(path, 2048)
     with pytest.raises(cvm.InputError, match="damaged"):
@@ -241,9 +240,9 @@ class Calls:
     ("call", "cause"), [((os._exit, (11,)), "crashed"), ((time.sleep, (600,)), "did not finish")]
 )
 def test_a_parser_that_crashes_or_hangs_gives_a_message(sample, monkeypatch, call, cause):
-    monkeypatch.setattr(apart, "_SECONDS", 1 if cause != "crashed" else 100)
+    monkeypatch.setattr(subprocess_reader, "_SECONDS", 1 if cause != "crashed" else 100)
     with pytest.raises(cvm.InputError, match=f"{cause}.*damaged"):
-        apart.read_apart(Calls(*call), sample("parquet"), Options())
+        subprocess_reader.read_in_subprocess(Calls(*call), sample("parquet"), Options())
 
 
 @pytest.mark.parametrize("kind", ["parquet", "xls", "mat73", *REAL])
@@ -261,7 +260,7 @@ def test_an_mpr_file_is_told_how_to_export(tmp_path):
 
 @pytest.mark.parametrize("kind", [*WRITERS, *REAL])
 def test_the_limit_on_rows_holds_for_every_format(sample, in_this_process, monkeypatch, kind):
-    monkeypatch.setattr(limits, "MOST_ROWS", 100)
+    monkeypatch.setattr("pybamm_cvm.readers.table.MAX_ROWS", 100)
     with pytest.raises(cvm.InputError, match="more than 100 rows"):
         cvm.read_record(sample(kind))
 
@@ -305,7 +304,7 @@ def test_hdf5_links_to_other_files_are_not_followed(tmp_path, log):
     with h5py.File(tmp_path / "a.mat", "w") as file:
         file["meas"] = h5py.ExternalLink(tmp_path / "other.mat", "/")
     with pytest.raises(cvm.InputError, match="no vectors"):
-        hdf5.read_hdf5(tmp_path / "a.mat", Options())
+        matlab.read_hdf5(tmp_path / "a.mat", Options())
 
 
 @pytest.mark.parametrize("shown", ["[h]:mm:ss", "h:mm:ss"])

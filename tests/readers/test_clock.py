@@ -73,7 +73,7 @@ def test_dates_correct_a_wrong_unit_unless_it_was_given(log, unit, factor):
     times = {"Time [s]": factor * log.t, "Date": log.date}
     record = read(log, **times)
     assert_keeps_time(record, log)
-    assert f"show that it is {unit}" in record.notes[1]
+    assert f"show that the unit is {unit}" in record.notes[1]
     insisted = read(log, **times, options={"time_unit": "s"})
     assert insisted.time == pytest.approx(factor * log.t.to_numpy())
     assert "one of them is wrong" in insisted.notes[1]
@@ -147,6 +147,11 @@ def test_a_clock_that_is_put_back_by_day_is_refused_with_the_cause():
     dates = log.date.dt.tz_localize(None) - pd.to_timedelta(1 * (log.t > 9000), unit="h")
     with pytest.raises(cvm.InputError, match="summer time"):
         read(log, Date=dates)
+
+
+def test_durations_in_days_keep_their_start(log):
+    durations = pd.to_timedelta(log.t + 2 * 86400, unit="s").astype(str)
+    assert read(log, Time=durations).time == pytest.approx(log.t.to_numpy() + 2 * 86400)
 
 
 def test_a_column_of_days_takes_its_hours_from_the_time(log):

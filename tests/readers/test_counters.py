@@ -197,7 +197,7 @@ def test_relaxation_across_a_gap_is_not_missing_charge(cycle, logged_s):
     assert gap_remarks(cvm.Record(log.t, log.A, log.V)) == []
 
 
-def test_rows_that_were_made_up_stay_so_when_saved(cycle, plain, tmp_path):
+def test_made_up_rows_stay_marked_when_saved(cycle, plain, tmp_path):
     log = cycle(*PULSES, (2, 1800), (0, 600), *PULSES)
     record = read(plain(log, Ah=log.Ah, **{"T [°C]": log.C})[log.step != 5], ambient_C=20)
     record.to_dataframe().to_csv(tmp_path / "saved.csv", index=False)
@@ -207,7 +207,7 @@ def test_rows_that_were_made_up_stay_so_when_saved(cycle, plain, tmp_path):
     assert again.ambient == pytest.approx(293.15)
 
 
-def test_no_error_counts_a_row_that_was_made_up(cycle, plain, cell):
+def test_the_rmse_leaves_out_made_up_rows(cycle, plain, cell):
     log = cycle(*PULSES, (2, 1800), (0, 600), *PULSES)
     load = cvm.Record(log.t, log.A)
     log["V"] = cvm.simulate(cell, load, initial_soc=0.8).voltage
@@ -238,7 +238,7 @@ def test_a_signed_counter_may_go_back_in_a_gap(cycle, plain, counter_sign, charg
     assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1], abs=0.003)
 
 
-def test_a_direction_that_the_voltage_gave_is_said(cycle, plain):
+def test_a_direction_taken_from_the_voltage_is_noted(cycle, plain):
     log = cycle((0, 80), (4, 1800), (0, 80), (-2, 1800), (0, 80))
     record = read(plain(log, **COUNTERS["throughput"](log))[log.A >= 0])
     assert "the voltage gave the direction" in " ".join(record.notes)

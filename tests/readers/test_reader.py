@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.readers import limits
 
 # A generated cell: rest, discharge, rest, charge. Discharge is positive here.
 TIME = np.arange(12) * 600.0
@@ -237,10 +236,11 @@ def test_what_cannot_be_read_says_why(read, content, message):
 
 
 def test_the_limits_hold(read, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_ROWS", 100)
+    monkeypatch.setattr("pybamm_cvm.readers.table.MAX_ROWS", 100)
+    monkeypatch.setattr("pybamm_cvm.readers.formats.text.MAX_ROWS", 100)
     with pytest.raises(cvm.InputError, match="more than 100 rows"):
         read(PLAIN * 200)
-    monkeypatch.setattr(limits, "MOST_BYTES", 100)
+    monkeypatch.setattr("pybamm_cvm.readers.table.MAX_BYTES", 100)
     with pytest.raises(cvm.InputError, match="larger than"):
         read(PLAIN)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.readers.names import thermometer
+from pybamm_cvm.readers.names import sensor_site
 
 read = cvm.Record.from_dataframe
 
@@ -45,7 +45,7 @@ def test_the_surroundings_are_not_the_cell(log, plain, name):
 
 
 def test_other_columns_are_neither():
-    assert [n for n in names(NEITHER) if thermometer(n) not in (None, "electronics")] == []
+    assert [n for n in names(NEITHER) if sensor_site(n) not in (None, "electronics")] == []
 
 
 @pytest.mark.parametrize(

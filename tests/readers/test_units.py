@@ -61,6 +61,11 @@ def test_a_packs_voltage_wins_over_that_of_one_cell(read, log):
     assert_is(read(columns, series=12), log)
 
 
+def test_a_factor_in_a_unit_is_not_taken_for_a_channel(read, log):
+    with pytest.raises(cvm.InputError, match="no unit of current"):
+        read({"t": log.t, "Current (10 mA)": 100 * log.A, "V": log.V})
+
+
 def test_two_batteries_must_be_told_apart(read, log):
     with pytest.raises(cvm.InputError, match="could both be the current"):
         read({"t": log.t, "ch1_current": log.A, "ch2_current": log.A, "V": log.V})

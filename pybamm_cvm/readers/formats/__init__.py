@@ -1,1 +1,1 @@
-"""A file for each format. Each gives a Table, and interprets nothing."""
+"""One reader for each file format. A reader returns a Table and interprets nothing."""

@@ -1,90 +1,78 @@
-"""Tell a file's format by its first bytes."""
+"""Detect a file's format from its first bytes, and call that format's reader."""
 
 import zipfile
 from importlib.util import find_spec
 from pathlib import Path
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers.formats.apart import read_apart
+from pybamm_cvm.readers.formats import matlab
 from pybamm_cvm.readers.formats.arbin import read_res
-from pybamm_cvm.readers.formats.hdf5 import read_hdf5
-from pybamm_cvm.readers.formats.matlab import holds_objects, read_matlab
-from pybamm_cvm.readers.formats.matlab_objects import read_matlab_objects
+from pybamm_cvm.readers.formats.excel import read_xls, read_xlsx
 from pybamm_cvm.readers.formats.neware import read_nda, read_ndax
 from pybamm_cvm.readers.formats.parquet import read_parquet
+from pybamm_cvm.readers.formats.subprocess_reader import read_in_subprocess
 from pybamm_cvm.readers.formats.text import read_text
-from pybamm_cvm.readers.formats.xls import read_xls
-from pybamm_cvm.readers.formats.xlsx import read_xlsx
-from pybamm_cvm.readers.limits import check_bytes, check_unpacked
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.table import Table, check_size
 
-# The formats of the extra: their first bytes, name, library and reader.
+_ACCESS = (b"\0\1\0\0Standard Jet", b"\0\1\0\0Standard ACE")
+# The formats that need the extra: their first bytes, description, library and reader.
 _BINARY = (
-    ((b"NEWARE",), "a Neware .nda", "NewareNDA", read_nda),
-    (
-        (b"\0\1\0\0Standard Jet", b"\0\1\0\0Standard ACE"),
-        "an Arbin .res",
-        "access_parser",
-        read_res,
-    ),
-    ((b"PAR1",), "a Parquet", "pyarrow", read_parquet),
-    ((b"\xd0\xcf\x11\xe0",), "an old Excel", "xlrd", read_xls),
-    ((b"MATLAB 7.3", b"\x89HDF"), "a MATLAB 7.3 or HDF5", "h5py", read_hdf5),
+    ((b"NEWARE",), "a Neware .nda file", "NewareNDA", read_nda),
+    (_ACCESS, "an Arbin .res file", "access_parser", read_res),
+    ((b"PAR1",), "a Parquet file", "pyarrow", read_parquet),
+    ((b"\xd0\xcf\x11\xe0",), "an old Excel file", "xlrd", read_xls),
+    ((b"MATLAB 7.3", b"\x89HDF"), "a MATLAB 7.3 or HDF5 file", "h5py", matlab.read_hdf5),
 )
 _REFUSED = {
-    b"\x1f\x8b": "It is compressed with gzip. Unpack it first.",
-    b"BIO-LOGIC MODULAR FILE": (
-        "It is a BioLogic .mpr file, which no library under a licence like ours reads. In EC-Lab "
-        "or BT-Lab, choose Experiment > Export as Text, with time, current and voltage, and read "
-        "that .mpt or .txt file."
-    ),
+    b"\x1f\x8b": "The file is compressed with gzip. Unpack it first.",
+    b"BIO-LOGIC MODULAR FILE": "A BioLogic .mpr file cannot be read, as its only readers are under "
+    "the GPL. In EC-Lab or BT-Lab, choose Experiment > Export as Text, with time, current and "
+    "voltage, and read that .mpt or .txt file.",
 }
 
 
 def _require(library: str, kind: str) -> None:
     if find_spec(library) is None:
-        raise InputError(
-            f"It is {kind} file, which needs an extra. Install it with: "
-            'pip install "pybamm-cvm[files]"'
-        )
+        raise InputError(f'To read {kind}, install the extra: pip install "pybamm-cvm[files]"')
 
 
 def _read_archive(path: Path, options: Options) -> Table:
+    """Read a zip archive, which is an xlsx workbook or a Neware .ndax."""
     with zipfile.ZipFile(path) as archive:
-        check_unpacked(sum(member.file_size for member in archive.infolist()))
+        check_size(sum(member.file_size for member in archive.infolist()))
         members = archive.namelist()
     if "xl/workbook.xml" in members:
         return read_xlsx(path, options)
     if "data.ndc" in members:
-        _require("NewareNDA", "a Neware .ndax")
-        return read_apart(read_ndax, path, options)
+        _require("NewareNDA", "a Neware .ndax file")
+        return read_in_subprocess(read_ndax, path, options)
     raise InputError(
-        "It is an archive, but not a whole xlsx or .ndax. Unpack it, or export as CSV."
+        "The file is an archive, but no whole xlsx or .ndax. Unpack it, or export a CSV."
     )
 
 
 def _read_mat(path: Path, options: Options) -> Table:
     """Read with SciPy, and with mat-io if the file has objects that SciPy passes over."""
-    if not holds_objects(path):
-        return read_matlab(path, options)
+    if not matlab.holds_objects(path):
+        return matlab.read_vectors(path, options)
     if find_spec("matio") is not None:
-        return read_apart(read_matlab_objects, path, options)
+        return read_in_subprocess(matlab.read_objects, path, options)
     try:
-        return read_matlab(path, options)  # the samples may be plain vectors beside the objects
+        return matlab.read_vectors(
+            path, options
+        )  # the samples may be plain vectors beside the objects
     except InputError:
-        _require("matio", "a MATLAB table's")
+        _require("matio", "a MATLAB table")
         raise
 
 
 def _first_bytes(path: Path) -> bytes:
+    if path.is_dir():
+        raise InputError("This path is a folder. Name the files in it.")
     if not path.is_file():
-        raise InputError(
-            "It is a folder. Name the files in it."
-            if path.is_dir()
-            else "There is no such file. Check the path."
-        )
-    check_bytes(path.stat().st_size)
+        raise InputError("There is no such file. Check the path.")
+    check_size(path.stat().st_size, "is larger than")
     with path.open("rb") as file:
         start = file.read(4096)
     if len(start) < 4096 and not start.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"):
@@ -93,17 +81,18 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def read_table(path: Path, options: Options) -> Table:
+    """Read a file of any known format."""
     start = _first_bytes(path)
     if start[512:516] == b"\x89HDF":  # MATLAB 7.3, whatever the text before it says
         start = start[512:]
     for mark, message in _REFUSED.items():
         if start.startswith(mark):
             raise InputError(message)
-    # Text may begin with a maker's name too, but has no zeros so early.
+    # A text file may also begin with a vendor's name, but it has no zero bytes so early.
     for marks, kind, library, read in _BINARY if b"\0" in start or len(start) < 64 else ():
         if start.startswith(marks):
             _require(library, kind)
-            return read_apart(read, path, options)
+            return read_in_subprocess(read, path, options)
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, options)
     if start.startswith(b"MATLAB 5") or path.suffix.lower() == ".mat":

@@ -1,4 +1,4 @@
-"""Tables that come with named columns, as data frames do."""
+"""Make a table from named columns in memory, such as those of a data frame."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,19 +6,18 @@ from typing import Any
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers.columns import ESSENTIAL, choose
+from pybamm_cvm.readers.columns import MAIN_ROLES, assign_roles
 from pybamm_cvm.readers.header import unit_row
-from pybamm_cvm.readers.limits import check_rows
-from pybamm_cvm.readers.names import text
+from pybamm_cvm.readers.names import clean_text
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, listed
+from pybamm_cvm.readers.table import Table, check_rows, quote_all
 
 
 def stated_unit(metadata: Mapping[Any, Any]) -> str:
     """Return the unit in a column's metadata, as Parquet and HDF5 keep it."""
 
     def decoded(value: Any) -> str:
-        return text(value.decode(errors="replace") if isinstance(value, bytes) else value)
+        return clean_text(value.decode(errors="replace") if isinstance(value, bytes) else value)
 
     keys = [key for key in metadata if decoded(key).casefold() in ("unit", "units")]
     return decoded(metadata[keys[0]]) if keys else ""
@@ -32,27 +31,29 @@ def with_unit(values: Any, unit: str) -> pd.Series:
 
 
 def vector_table(names: list[str], vectors: list[Any], options: Options) -> Table:
-    names, first = [text(name) for name in names], [next(iter(v), None) for v in vectors]
+    """Make a table from vectors and their names."""
+    names, first = [clean_text(name) for name in names], [next(iter(v), None) for v in vectors]
     units = [stated_unit(getattr(vector, "attrs", {})) for vector in vectors]
     if in_first_row := unit_row(names, [v if isinstance(v, str) else "" for v in first], options):
         units, vectors = in_first_row, [pd.Series(vector).iloc[1:] for vector in vectors]
-    columns = choose(names, options, units)
-    lengths = {role: len(vectors[column.place]) for role, column in columns.items()}
+    columns = assign_roles(names, options, units)
+    lengths = {role: len(vectors[column.position]) for role, column in columns.items()}
     odd = [role for role in columns if lengths[role] != lengths["time"]]
-    if any(role in ESSENTIAL or options.column(role) for role in odd):
+    if any(role in MAIN_ROLES or options.column(role) for role in odd):
         by_name = {column.name: lengths[role] for role, column in columns.items()}
         raise InputError(f"The columns differ in length: {by_name}. Make them equal.")
     check_rows(lengths["time"])
-    left_out = listed([columns.pop(role).name for role in odd])
+    left_out = quote_all([columns.pop(role).name for role in odd])
     cells = pd.DataFrame(
-        {role: pd.Series(vectors[column.place]).array for role, column in columns.items()}
+        {role: pd.Series(vectors[column.position]).array for role, column in columns.items()}
     )
     cells.index += 1
-    notes = [f"Left out {left_out}, of another length than the time."] if odd else []
+    notes = [f"Left out {left_out}, which is not as long as the time."] if odd else []
     return Table(columns, cells, options.decimal, notes)
 
 
 def frame_table(frame: Any, options: Options) -> Table:
+    """Make a table from a pandas or Polars frame. An index of times counts as a column."""
     if not hasattr(frame, "columns"):
         raise InputError(f"Expected a pandas or Polars frame, not {type(frame).__name__}.")
     if not isinstance(frame, pd.DataFrame):
@@ -66,10 +67,10 @@ def frame_table(frame: Any, options: Options) -> Table:
 
 
 def cycler_table(frame: pd.DataFrame, options: Options, maker: str, **units: str) -> Table:
-    """Of a cycler's own format, which fixes the sign and the ``units`` that names leave out."""
+    """Make a table from a cycler's own format, which fixes the sign and any unstated ``units``."""
     table = frame_table(frame, options)
     for role, column in table.columns.items():
         kind = "sensor" if role in ("temperature", "ambient") else role.split()[0]
         table.columns[role] = column._replace(unit=column.unit or units.get(kind))
-    table.charges_by = f"{maker}'s format"
+    table.charge_positive_by = f"{maker}'s format"
     return table

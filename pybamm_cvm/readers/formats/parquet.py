@@ -1,16 +1,15 @@
-"""Parquet, through pyarrow."""
+"""Read Parquet files, through pyarrow."""
 
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pybamm_cvm.readers.columns import choose
+from pybamm_cvm.readers.columns import assign_roles
 from pybamm_cvm.readers.formats.frame import stated_unit
-from pybamm_cvm.readers.limits import check_rows, check_unpacked
-from pybamm_cvm.readers.names import text
+from pybamm_cvm.readers.names import clean_text
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.table import Table, check_rows, check_size
 
 
 def _series(column: Any) -> pd.Series:
@@ -31,6 +30,7 @@ def _series(column: Any) -> pd.Series:
 
 
 def read_parquet(path: Path, options: Options) -> Table:
+    """Read the columns that a record needs from a Parquet file."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
@@ -38,14 +38,16 @@ def read_parquet(path: Path, options: Options) -> Table:
         stored = ParquetFile(file, page_checksum_verification=True)
         about, fields = stored.metadata, list(stored.schema_arrow)
         check_rows(about.num_rows)
-        check_unpacked(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
+        check_size(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
         names = [
             "Time" if f.name == "__index_level_0__" and pa.types.is_temporal(f.type) else f.name
             for f in fields
         ]
         units = [stated_unit(field.metadata or {}) for field in fields]
-        columns = choose([text(name) for name in names], options, units)
-        read = stored.read(sorted({fields[column.place].name for column in columns.values()}))
-    cells = pd.DataFrame({role: _series(read[fields[c.place].name]) for role, c in columns.items()})
+        columns = assign_roles([clean_text(name) for name in names], options, units)
+        read = stored.read(sorted({fields[column.position].name for column in columns.values()}))
+    cells = pd.DataFrame(
+        {role: _series(read[fields[c.position].name]) for role, c in columns.items()}
+    )
     cells.index += 1
     return Table(columns, cells, options.decimal)

@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, delimiter and decimal mark."""
+"""Read delimited text, finding its encoding, its delimiter and its decimal mark."""
 
 import codecs
 import csv
@@ -8,18 +8,19 @@ from pathlib import Path
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers import limits
 from pybamm_cvm.readers.header import Header, find_header, header_score
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules.values import decimal_mark
-from pybamm_cvm.readers.table import Table
+from pybamm_cvm.readers.rules.parsing import decimal_mark
+from pybamm_cvm.readers.table import MAX_ROWS, Table, check_rows
 from pybamm_cvm.readers.vocabulary import CODE_PAGES
 
 _SAMPLE_BYTES = 2**21
+_HEADER_LINES = 2000
 _DELIMITERS = ("\t", ",", ";", "|", " ")
 
 
 def _encoding(start: bytes) -> str:
+    """Detect the encoding from the first bytes."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -38,6 +39,7 @@ def _encoding(start: bytes) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells."""
     if delimiter != " ":
         return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
     cells: list[str] = []
@@ -50,13 +52,13 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str], options: Options) -> str:
-    """The one that makes some line the best header."""
+    """Return the delimiter that makes the best header of any line."""
     best, choice = 0, ","
     for line in lines:
         for delimiter in _DELIMITERS:
             if delimiter in line:
                 score = header_score(_split(line, delimiter), options)
-                # Any sentence splits at its spaces, so those must name all three.
+                # Any sentence splits at its spaces, so such a header must name all three.
                 if score > best and (delimiter != " " or score == 3):
                     best, choice = score, delimiter
         if best == 3:
@@ -65,19 +67,20 @@ def _delimiter(lines: list[str], options: Options) -> str:
 
 
 def _check_width(rows: list[list[str]], header: Header, delimiter: str) -> None:
-    """Refuse rows with more cells than names: the columns would not be the named ones."""
+    """Refuse rows with more cells than the header has names, as the columns would be shifted."""
     widths = [len(row) for row in rows if any(row[len(header.names) :])]
     if delimiter == " ":
         widths = [len(row) for row in rows if row and len(row) != len(header.names)]
     if len(widths) > len(rows) / 4:
         raise InputError(
             f"The header has {len(header.names)} names but the rows have {widths[0]} "
-            "cells, so we cannot tell which is which. Save the file with one name for "
+            "cells, so the columns cannot be told apart. Save the file with one name for "
             "each column, and a delimiter that is not in any value."
         )
 
 
 def _ends_mid_row(path: Path, encoding: str, delimiter: str) -> bool:
+    """Tell whether the last line is cut short."""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 2**14))
         tail = file.read()
@@ -90,62 +93,64 @@ def _ends_mid_row(path: Path, encoding: str, delimiter: str) -> bool:
     )
 
 
-def _check_rows(path: Path) -> None:
-    if path.stat().st_size < 6 * limits.MOST_ROWS:  # too small to hold that many
+def _check_line_count(path: Path) -> None:
+    """Refuse a file with too many lines before parsing it."""
+    if path.stat().st_size < 6 * MAX_ROWS:  # too small to hold that many
         return
     rows = 0
     with path.open("rb") as file:
-        while rows <= limits.MOST_ROWS + limits.HEADER_WITHIN and (block := file.read(2**24)):
+        while rows <= MAX_ROWS + _HEADER_LINES and (block := file.read(2**24)):
             rows += block.count(b"\n") or block.count(b"\r")
-    limits.check_rows(rows - limits.HEADER_WITHIN)
+    check_rows(rows - _HEADER_LINES)
 
 
 def read_text(path: Path, options: Options) -> Table:
+    """Read a CSV, TSV or other delimited text file."""
     with path.open("rb") as file:
         start = file.read(_SAMPLE_BYTES)
     encoding = _encoding(start)
     text = start.decode(encoding, errors="replace")
     if text.count("\0") > len(text) / 100:
         raise InputError(
-            "It is a binary file of no format that we know, or a damaged one. Export it from the "
+            "The file is damaged, or has an unknown binary format. Export it from the "
             "cycler's software as CSV, text or xlsx."
         )
-    _check_rows(path)
-    lines = io.StringIO(text, newline=None).read().split("\n")[: limits.HEADER_WITHIN]
+    _check_line_count(path)
+    lines = io.StringIO(text, newline=None).read().split("\n")[:_HEADER_LINES]
     delimiter = _delimiter(lines, options)
     rows = [_split(line, delimiter) for line in lines]
     header = find_header(rows, options)
     sample = rows[header.first_row :]
     _check_width(sample, header, delimiter)
 
-    # The date is only a witness, so it is not worth its memory in a huge file.
+    # The date only checks the time, which is not worth the memory in a huge file.
     columns = dict(header.columns)
     if columns["time"].unit and path.stat().st_size > 2**28:
         columns.pop("date", None)
-    places = {role: column.place for role, column in columns.items()}
+    positions = {role: column.position for role, column in columns.items()}
     # Nested exports indent their data, and put summaries in the unnamed columns.
-    indent = next(place for place, name in enumerate(header.names) if name)
+    indent = next(position for position, name in enumerate(header.names) if name)
     indented = sum(not any(row[:indent]) for row in sample) > len(sample) / 2
     margin = list(range(indent)) if indented else []
     decimal = options.decimal or decimal_mark(
-        row[places[role]]
+        row[positions[role]]
         for role in ("time", "current", "voltage")
         for row in sample
-        if role in places and places[role] < len(row)
+        if role in positions and positions[role] < len(row)
     )
     with path.open(encoding=encoding, errors="replace") as stream:
         for _ in range(header.first_row):
             stream.readline()
         # A first row of known width lets pandas take short and long rows alike.
         cells = pd.read_csv(
-            _Prefixed(delimiter.join(map(str, range(len(header.names)))) + "\n", stream),
+            _PrefixedStream(delimiter.join(map(str, range(len(header.names)))) + "\n", stream),
             sep=r"\s+" if delimiter == " " else delimiter,
-            usecols=sorted({*places.values(), *margin}),
+            usecols=sorted({*positions.values(), *margin}),
             index_col=False,
             decimal=decimal or ".",
             skipinitialspace=True,
             skip_blank_lines=False,
-            dtype={str(places["state"]): "category"} if "state" in places else None,
+            dtype={str(positions["state"]): "category"} if "state" in positions else None,
         )
     cells.index += header.first_row + 1
     notes = []
@@ -157,12 +162,12 @@ def read_text(path: Path, options: Options) -> Table:
         cells = cells[~summaries]
         if summaries.any():
             notes.append(f"Left out {summaries.sum()} cycle and step summary rows.")
-    by_role = {role: cells[str(place)] for role, place in places.items()}
+    by_role = {role: cells[str(position)] for role, position in positions.items()}
     return Table(columns, pd.DataFrame(by_role, copy=False), decimal, notes)
 
 
-class _Prefixed(io.TextIOBase):
-    """A line, and then the rest of a stream."""
+class _PrefixedStream(io.TextIOBase):
+    """A text stream with one line put before it."""
 
     def __init__(self, line: str, stream: io.TextIOBase) -> None:
         self._line, self._stream = line, stream

@@ -1,1 +1,1 @@
-"""The rules that make a Record of a Table, whatever its format."""
+"""The rules that turn a Table into a Record, the same for every format."""

@@ -1,4 +1,7 @@
-"""The time column, in seconds."""
+"""Read the time column in seconds, whether it holds numbers, clocks, packed clocks or dates.
+
+A packed clock has the digits of a calendar, as vehicles log it: 401093015 is 1 April, 09:30:15.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,29 +10,77 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules import calendar
-from pybamm_cvm.readers.rules.evidence import counted_scale
-from pybamm_cvm.readers.rules.packed_clock import is_packed, unpacked
-from pybamm_cvm.readers.rules.rows import stays_behind
-from pybamm_cvm.readers.rules.summer_time import without_clock_changes
-from pybamm_cvm.readers.rules.values import (
-    clock_seconds,
-    has_time_zone,
-    in_cell_units,
-    is_duration,
-    numbers,
-    optional_numbers,
-    split_cell_units,
-)
+from pybamm_cvm.readers.rules import dates, parsing
+from pybamm_cvm.readers.rules.counter_evidence import counted_scale
+from pybamm_cvm.readers.rules.rows import time_restarts
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import TIME_OF_UNKNOWN_UNIT, UNITS
 
 _DAY = 86400
 
 
+def _time_of_day(values: Array) -> Array:
+    """Return the seconds since midnight of a packed clock."""
+    return values // 1e4 % 100 * 3600 + values // 100 % 100 * 60 + values % 100
+
+
+def _is_packed(values: Array) -> bool:
+    """Tell whether numbers are a packed clock, whose last digits skip from 59 to 00."""
+    if (values[:2000] % 100 >= 60).any():  # settles nearly every file at once
+        return False
+    values = values[np.isfinite(values)]
+    if values.size < 6 or values.min() < 0 or (np.array([values, values // 100]) % 100 >= 60).any():
+        return False
+    if values.min() >= 1.9e13:  # with a century, which no count of milliseconds reaches
+        return bool(values.max() < 2.2e13)
+    if values.min() >= 1e8 and (values // 1e4 % 100 < 24).all() and not (values % 100).any():
+        return bool((np.diff(values) > 4000).any() and np.median(np.diff(values)) < 4000)
+    raw, read = np.diff(values), np.diff(_time_of_day(values))
+    skips, within = (read > 0) & (raw > read), (read > 0) & (raw == read)
+    if not skips.any() or np.unique(values % 100).size < 2:
+        return False
+    if not within.any():  # rows a minute or more apart
+        return np.unique(values % 100).size > 20
+    usual = np.median(read[within])
+    evens_out = np.median(read[skips]) <= 2 * usual and np.median(raw[skips]) > 1.5 * usual
+    return bool(evens_out and within.sum() > 4)
+
+
+def _day_numbers(written: Array) -> tuple[Array, str]:
+    """Number the days of packed dates that are in order, and describe how they are written."""
+    if written.max() <= 31:
+        return written, "day, " if written.max() else ""
+    if written.max() <= 1231:
+        year = 2000 if 229 in written else 2001
+        full, form = written + 1e4 * (year + np.cumsum(np.diff(written, prepend=0) < -1000)), ""
+    else:
+        full, form = written + 2e7 * (written < 1e6), "year, "
+    days = pd.to_datetime(pd.Series(full).map("{:.0f}".format), format="%Y%m%d", errors="coerce")
+    return (days - days.min()).dt.days.to_numpy(float, na_value=np.nan), form + "month, day, "
+
+
+def _unpack(values: Array, name: str, notes: list[str]) -> Array:
+    """Convert a packed clock to seconds."""
+    known = np.isfinite(values)
+    codes, written = pd.factorize(values[known] // 1e6)
+    days, form = _day_numbers(written)
+    if np.isnan(days).any() or (written.max() > 0 and (values[known] // 1e4 % 100 > 23).any()):
+        raise InputError(
+            f"The time {name!r} looks like a packed date such as {values[known][0]:.0f}, but not "
+            "one that ends in hhmmss. Write the time as a date or in seconds; if it is a plain "
+            f"number, give {option('time_unit')}."
+        )
+    notes.append(
+        f"Read {name!r} as a packed clock ({form}hhmmss); --time-unit takes it as a plain number."
+    )
+    time = _time_of_day(values)
+    time[known] += 86400 * (days - days[0])[codes]
+    return time
+
+
 def _unit_by_counter(time: Array, typical: float, table: Table, options: Options) -> str | None:
-    """Return the time unit in which a charge counter follows the current, unless that is s."""
-    current = optional_numbers(table.cells["current"], table.decimal, None)
+    """Return the unit of time in which a charge counter follows the current, if one is clear."""
+    current = parsing.optional_numbers(table.cells["current"], table.decimal)
     if (found := counted_scale(time, current, table)) is None:
         return None
     stated = unit_of("current", table.columns["current"], options)
@@ -49,109 +100,108 @@ def _unit_by_counter(time: Array, typical: float, table: Table, options: Options
     return suits.pop()
 
 
-def _unlabelled_unit(values: Array, table: Table, options: Options) -> str:
+def _unstated_unit(values: Array, table: Table, options: Options) -> tuple[str, str]:
+    """Return the unit of a time column that states none, and the reason for a note."""
     column = table.columns["time"]
-    if unit := calendar.unit_by_dates(values, table):
-        witness = table.columns["date"].name
-        table.notes.append(f"{column.name!r} has no unit; {witness!r} shows that it is {unit}.")
-        return unit
+    if unit := dates.unit_by_dates(values, table):
+        return unit, f"{table.columns['date'].name!r} shows that the unit is {unit}"
     steps = np.diff(values[np.isfinite(values)])
     typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    unit = calendar.epoch_unit(values, column)
+    unit = dates.epoch_unit(values, column)
     if not unit and (counted := _unit_by_counter(values, typical, table, options)):
-        table.notes.append(f"{column.name!r} has no unit; the counter shows that it is {counted}.")
-        return counted
+        return counted, f"the charge counter shows that the unit is {counted}"
     if not unit and (column.name == TIME_OF_UNKNOWN_UNIT or not 0.04 < typical < 900):
         raise InputError(
             f"The time column {column.name!r} has no unit, and its steps of {typical:.3g} need "
             f"not be seconds. Give ms, s, min, h or d with {option('time_unit')}."
         )
-    unit = unit or "s"
-    table.notes.append(
-        f"{column.name!r} has no unit; took it as {unit} (--time-unit changes that)."
-    )
-    return unit
+    return unit or "s", f"took it as {unit or 's'} (--time-unit changes that)"
 
 
 def _past_midnight(time: Array, table: Table) -> Array:
-    """A time of day, carried on where it falls by a day less one ordinary step."""
+    """Add a day wherever a time of day falls back by a day less one ordinary step."""
     known = np.flatnonzero(np.isfinite(time))
     steps = np.diff(time[known])
     if not (steps > 0).any() or time[known].max() >= _DAY:
         return time
     wraps = (steps < -_DAY / 2) & (steps + _DAY <= 2 * steps.max())
     if wraps.any():
-        table.notes.append(f"{table.columns['time'].name!r} passes midnight; carried it on.")
+        table.notes.append(
+            f"{table.columns['time'].name!r} passes midnight; counted on into the next day."
+        )
         time = time.copy()
         time[known[1:]] += _DAY * np.cumsum(wraps)
     return time
 
 
-def _numbers(cells: pd.Series, decimal: str | None) -> Array:
+def _rising_numbers(cells: pd.Series, decimal: str | None) -> Array:
+    """Parse numbers that rise, which settles whether a comma marks decimals or thousands."""
     try:
-        return numbers(cells, decimal, None)
+        return parsing.numbers(cells, decimal)
     except InputError:  # the comma is in doubt, but after 995 comes 1,000 and not 1.000
-        if not stays_behind(numbers(cells, ",", None)).size:
+        if not time_restarts(parsing.numbers(cells, ",")).size:
             raise
-        return numbers(cells, ".", None)
+        return parsing.numbers(cells, ".")
 
 
-def _from_first_date(dates: Array, role: str, table: Table) -> Array:
+def _from_first_date(time: Array, role: str, table: Table) -> Array:
     """Count seconds from the earliest date (for local text, its midnight), across summer time."""
-    first = np.nanmin(dates, initial=np.inf)
-    if not has_time_zone(table.cells[role]):
-        dates = without_clock_changes(dates, table)
+    first = np.nanmin(time, initial=np.inf)
+    if not parsing.has_time_zone(table.cells[role]):
+        time = dates.undo_summer_time(time, table)
         first -= first % _DAY if table.cells[role].dtype.kind == "O" else 0
-    return np.round(dates - first, 6)
+    return np.round(time - first, 6)
 
 
 def _clock_times(time: Array, table: Table) -> Array:
-    """Mend the seconds of a column of dates, durations or times of day."""
+    """Correct the seconds of a column of dates, durations or times of day."""
     table.notes.append(f"Read {table.columns['time'].name!r} as clock times.")
-    if not is_duration(table.cells["time"]):
+    if not parsing.is_duration(table.cells["time"]):
         time = _from_first_date(time, "time", table)
-    elif "date" in table.columns and stays_behind(time).size:
-        return time  # the dates will take its place
+    elif "date" in table.columns and time_restarts(time).size:
+        return time  # the dates will replace this time
     elif np.nanmax(time, initial=0) < _DAY:
-        time = without_clock_changes(_past_midnight(time, table), table)
-    return time if stays_behind(time).size else calendar.checked(time, None, table)
+        time = dates.undo_summer_time(_past_midnight(time, table), table)
+    return time if time_restarts(time).size else dates.check_time(time, None, table)
 
 
-def _own(table: Table, options: Options) -> Array:
-    """What the time column says."""
-    column, cells = table.columns["time"], table.cells["time"]
-    if (time := clock_seconds(cells)) is not None:
+def _time_column(table: Table, options: Options) -> Array:
+    """Return the time column in seconds, even if it starts again."""
+    column = table.columns["time"]
+    if (time := parsing.clock_seconds(table.cells["time"])) is not None:
         return _clock_times(time, table)
     unit = unit_of("time", column, options)
-    cells, sizes = split_cell_units(table, "time", UNITS["time"])
-    time = _numbers(cells, table.decimal)
+    cells, sizes = parsing.split_cell_units(table, "time", UNITS["time"])
+    time = _rising_numbers(cells, table.decimal)
     if sizes is not None:
         table.notes.append(f"Read {column.name!r} by the unit in each cell.")
-        return in_cell_units(time, sizes, UNITS["time"].get(unit or ""))
-    if not unit and is_packed(time):
-        time = _past_midnight(unpacked(time, column.name, table.notes), table)
-        return without_clock_changes(time, table)
-    restarts = "date" in table.columns and stays_behind(time).size
+        return parsing.in_cell_units(time, sizes, UNITS["time"].get(unit or ""))
+    if not unit and _is_packed(time):
+        time = _past_midnight(_unpack(time, column.name, table.notes), table)
+        return dates.undo_summer_time(time, table)
+    restarts = "date" in table.columns and time_restarts(time).size
     if not unit:
-        if restarts and options.time_column is None and calendar.dates(table) is not None:
-            return time  # the dates will take its place
-        is_serial = calendar.epoch_unit(time, column) == "d"  # a spreadsheet's local dates
-        time = time * UNITS["time"][_unlabelled_unit(time, table, options)]
-        return without_clock_changes(time, table) if is_serial else time
+        if restarts and options.time_column is None and dates.from_column(table) is not None:
+            return time  # the dates will replace this time
+        is_serial = dates.epoch_unit(time, column) == "d"  # a spreadsheet's local dates
+        unit, reason = _unstated_unit(time, table, options)
+        table.notes.append(f"{column.name!r} has no unit; {reason}.")
+        time = time * UNITS["time"][unit]
+        return dates.undo_summer_time(time, table) if is_serial else time
     if UNITS["time"][unit] != 1:
         table.notes.append(f"Converted {column.name!r} from {unit} to s.")
         time = time * UNITS["time"][unit]
-    return time if restarts else calendar.checked(time, None if options.time_unit else unit, table)
+    return time if restarts else dates.check_time(time, None if options.time_unit else unit, table)
 
 
 def seconds(table: Table, options: Options) -> Array:
-    """The time of every row, and NaN where it cannot be read."""
-    time = _own(table, options)
-    restarts = options.time_column is None and stays_behind(time).size
-    if restarts and (dates := calendar.dates(table)) is not None:
+    """Return the time of every row [s], or NaN. The dates replace a time that starts again."""
+    time = _time_column(table, options)
+    restarts = options.time_column is None and time_restarts(time).size
+    if restarts and (moments := dates.from_column(table)) is not None:
         table.notes.append(
             f"{table.columns['time'].name!r} starts again within the file, so the time is taken "
             f"from {table.columns['date'].name!r}."
         )
-        return _from_first_date(dates, "date", table)
+        return _from_first_date(moments, "date", table)
     return time

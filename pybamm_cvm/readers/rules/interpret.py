@@ -4,32 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
-import numpy.typing as npt
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers.columns import ESSENTIAL
+from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules import clock, joining, units
-from pybamm_cvm.readers.rules.bridge import bridged, note_rounding, unrounded, with_pauses
-from pybamm_cvm.readers.rules.counters import counted
-from pybamm_cvm.readers.rules.direction import clear_sign, discharge_positive
-from pybamm_cvm.readers.rules.rows import (
-    advancing,
-    check_not_overwritten,
-    outside_impedance_sweeps,
-    readable,
-    separate_repeats,
-)
+from pybamm_cvm.readers.rules import bridging, clock, joining, rows, units
+from pybamm_cvm.readers.rules.current_sign import clear_sign, discharge_positive
 from pybamm_cvm.readers.rules.temperature import temperatures
-from pybamm_cvm.readers.table import TEXT, Table, count
-from pybamm_cvm.records.gaps import gap_remarks
-from pybamm_cvm.records.record import Record, labelled
+from pybamm_cvm.readers.table import TEXT, Table, plural
+from pybamm_cvm.records.gaps import Indices, Mask, gap_remarks
+from pybamm_cvm.records.record import Record, with_notes
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def errors_named(name: str) -> Iterator[None]:
     """Begin the message of an InputError with the file's name."""
     try:
         yield
@@ -37,73 +28,69 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from error.__cause__
 
 
-def _samples(table: Table, options: Options) -> tuple[Table, npt.NDArray[np.intp], int]:
+def _samples(table: Table, options: Options) -> tuple[Table, Indices, int]:
     """Keep the rows that are samples, with time, current and voltage in SI units.
 
     Also returns the positions of those rows in ``table``, and the number of data rows.
     """
-    roles = [role for role in ESSENTIAL if role in table.columns]
+    roles = [role for role in MAIN_ROLES if role in table.columns]
     if table.is_written(roles).sum() < 2:
-        raise InputError("It has fewer than two rows of data. Export it again.")
-    check_not_overwritten(table)
+        raise InputError("The file has fewer than two rows of data. Export it again.")
+    rows.check_not_overwritten(table)
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
     table.notes.insert(0, f"Read {chosen}.")
-    direct = outside_impedance_sweeps(table)
+    direct = rows.outside_impedance_sweeps(table)
     swept, table = len(table.cells) - direct.size, table.select(direct)
     values = {"time": clock.seconds(table, options)}
-    values["current"], is_sure = units.amperes(values["time"], table, options)
-    if "voltage" in table.columns:
-        values["voltage"] = units.cell_voltage(table, options, is_sure)
-    whole, data_rows = readable(values, table)
-    rows = np.flatnonzero(whole)
-    rows = rows[advancing(values["time"][rows], table.cells.index.to_numpy()[rows], table)]
-    values = {role: column[rows] for role, column in values.items()}
-    if "voltage" in values and units.leads_swapped(values["voltage"], table):
+    values |= units.current_and_voltage(values["time"], table, options)
+    usable, data_rows = rows.usable_rows(values, table)
+    kept = np.flatnonzero(usable)
+    kept = kept[rows.in_time_order(values["time"][kept], table.cells.index.to_numpy()[kept], table)]
+    values = {role: column[kept] for role, column in values.items()}
+    if "voltage" in values and values["voltage"].max() < 0 and np.median(values["voltage"]) < -1:
+        table.notes.append("The voltage is negative throughout, as with swapped leads; negated it.")
         values["voltage"] = -values["voltage"]
-    return table.select(rows, **values), direct[rows], data_rows + swept
+    return table.select(kept, **values), direct[kept], data_rows + swept
 
 
-def _measured(table: Table) -> npt.NDArray[np.bool_] | None:
+def _measured(table: Table) -> Mask | None:
     """Read which rows are measured, from a record that was saved with its made-up rows."""
     if "measured" not in table.columns:
         return None
     words = table.cells["measured"].astype(TEXT).str.casefold()
     if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
         return None
-    table.notes.append(f"No error counts the {count((~flags).sum())} marked as not measured.")
+    table.notes.append(f"No fit or RMSE uses the {plural((~flags).sum())} marked as not measured.")
     return flags
 
 
 def _record(table: Table, options: Options) -> Record:
     """Make a record from a table of samples."""
-    values = {role: table.values(role) for role in ESSENTIAL if role in table.columns}
-    values["current"] = discharge_positive(values, table.cells.get("state"), table, options)
-    time, kept = separate_repeats(values, table)
-    values = units.mean_cell({role: v[kept] for role, v in values.items()}, table, options)
+    values = {role: table.values(role) for role in MAIN_ROLES if role in table.columns}
+    values["current"] = discharge_positive(table, options)
+    time, kept = rows.separate_repeats(values, table)
     table = table.select(kept)
+    if options.series > 1 or options.parallel > 1:
+        pack = f"{options.series} in series and {options.parallel} in parallel"
+        table.notes.append(f"Took the mean cell of a pack of {pack}.")
+    current = values["current"][kept] / options.parallel
+    voltage = values["voltage"][kept] / options.series if "voltage" in values else None
     cell, ambient = temperatures(table, time, options)
-    record = Record(
-        time,
-        values["current"],
-        values.get("voltage"),
-        options.hold,
-        temperature=cell,
-        ambient=ambient,
-        measured=_measured(table),
-    )
-    if counter := counted(record, table, options.parallel):
-        record = bridged(unrounded(record, counter, table.notes), counter, table.notes)
-    else:
-        note_rounding(table)
-    return record
+    optional: dict[str, Any] = {
+        "temperature": cell,
+        "ambient": ambient,
+        "measured": _measured(table),
+    }
+    record = Record(time, current, voltage, options.hold, **optional)
+    return bridging.follow_counter(record, table, options.parallel)
 
 
 def interpret(table: Table, name: str, options: Options) -> Record:
     """Make the record of one file."""
-    with naming(name):
+    with errors_named(name):
         samples, _, data_rows = _samples(table, options)
         record = _record(samples, options)
-    return labelled(record, name, (*table.notes, *gap_remarks(record)), data_rows)
+    return with_notes(record, name, (*table.notes, *gap_remarks(record)), data_rows)
 
 
 def _merged_notes(notes: dict[str, list[str]]) -> list[str]:
@@ -121,10 +108,10 @@ def interpret_together(tables: dict[str, Table], name: str, options: Options) ->
     """
     parts, data_rows = [], 0
     for file, table in tables.items():
-        with naming(file):
-            samples, rows, size = _samples(table, options)
-        few = rows[np.linspace(0, rows.size - 1, 20).astype(int)]
-        parts.append(joining.Part(file, samples, table.select(few)))
+        with errors_named(file):
+            samples, kept, size = _samples(table, options)
+        few = kept[np.linspace(0, kept.size - 1, 20).astype(int)]
+        parts.append(joining.FilePart(file, samples, table.select(few)))
         data_rows += size
     first_note = parts[0].table.notes[0]
     notes = _merged_notes({part.name: part.table.notes for part in parts})
@@ -136,10 +123,11 @@ def interpret_together(tables: dict[str, Table], name: str, options: Options) ->
         group = list(alike)
         label = ", ".join(part.name for part in group)
         table = joining.concatenate_tables([part.table for part in group])
-        with naming(label):
+        with errors_named(label):
             records.append(replace(_record(table, options), name=label))
         group_notes[label] = table.notes
     notes += _merged_notes(group_notes)
+    pauses = {part.time[0]: part.pause for part in parts if part.pause}
     record = joining.concatenate_records(records, notes)
-    record = with_pauses(record, {part.time[0]: part.pause for part in parts if part.pause}, notes)
-    return labelled(record, name, (*notes, *gap_remarks(record)), data_rows)
+    record = bridging.rest_in_pauses(record, pauses, notes)
+    return with_notes(record, name, (*notes, *gap_remarks(record)), data_rows)

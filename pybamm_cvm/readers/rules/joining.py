@@ -8,15 +8,15 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.readers.rules import calendar
-from pybamm_cvm.readers.table import Table, count
+from pybamm_cvm.readers.rules.dates import any_dates, time_is_dates
+from pybamm_cvm.readers.table import Table, plural
 from pybamm_cvm.records.record import Record
 
 _DAY = 86400
 
 
 @dataclass
-class Part:
+class FilePart:
     """The samples of one file, and their place in the whole test."""
 
     name: str
@@ -37,13 +37,13 @@ class Part:
         return float(max(steps[:10].max(), steps[-10:].max()))
 
 
-def _read_dates(parts: list[Part]) -> None:
+def _read_dates(parts: list[FilePart]) -> None:
     """Set the dates of all parts, if all have dates.
 
     The files are parsed together, so that all of them put the day and the month in one order.
     """
     cells = pd.concat([part.date_cells.cells for part in parts], ignore_index=True)
-    dates = calendar.any_dates(replace(parts[0].date_cells, cells=cells))
+    dates = any_dates(replace(parts[0].date_cells, cells=cells))
     if dates is None:
         return
     each = np.split(dates, np.cumsum([len(part.date_cells.cells) for part in parts])[:-1])
@@ -52,7 +52,7 @@ def _read_dates(parts: list[Part]) -> None:
             part.dates = own
 
 
-def _repeats(earlier: Part, later: Part, offset: float) -> bool:
+def _repeats(earlier: FilePart, later: FilePart, offset: float) -> bool:
     """Tell whether two files hold the same samples where they overlap in time.
 
     ``offset`` turns the later file's time into the earlier file's.
@@ -67,17 +67,17 @@ def _repeats(earlier: Part, later: Part, offset: float) -> bool:
     return bool(shared.any() and differs.mean() < 0.1)
 
 
-def _continues(earlier: Part, later: Part) -> bool:
+def _continues(earlier: FilePart, later: FilePart) -> bool:
     """Tell whether the later file's clock goes on from the earlier file's."""
     return later.time[0] >= earlier.time[-1] - 1e-3 or _repeats(earlier, later, 0.0)
 
 
-def _follows_by_days(earlier: Part, later: Part) -> bool:
+def _follows_by_days(earlier: FilePart, later: FilePart) -> bool:
     """Tell whether the clocks meet if both show the time of day."""
     return (later.time[0] - earlier.time[-1]) % _DAY <= 2 * earlier.step
 
 
-def _in_order(parts: list[Part]) -> list[Part]:
+def _in_order(parts: list[FilePart]) -> list[FilePart]:
     """Sort the files by their dates, or else by their clocks if these go on from file to file."""
     if parts[0].dates is not None:
         return sorted(parts, key=lambda part: part.dates[0])  # type: ignore[index]
@@ -87,7 +87,7 @@ def _in_order(parts: list[Part]) -> list[Part]:
     return by_clock if all(_continues(*pair) for pair in pairwise(by_clock)) else parts
 
 
-def _overlap_error(earlier: Part, later: Part) -> InputError:
+def _overlap_error(earlier: FilePart, later: FilePart) -> InputError:
     return InputError(
         f"{later.name} begins before {earlier.name} ends, and holds other samples for that time. "
         "A list of files must be one test of one cell, in order. Read different tests one by one; "
@@ -95,7 +95,7 @@ def _overlap_error(earlier: Part, later: Part) -> InputError:
     )
 
 
-def _offset_by_dates(earlier: Part, later: Part, between: float, notes: list[str]) -> float:
+def _offset_by_dates(earlier: FilePart, later: FilePart, between: float, notes: list[str]) -> float:
     """Place a file whose first sample is dated ``between`` seconds after the last file's end."""
     tick = 60 if later.dates is not None and not (np.diff(later.dates) % 60).any() else 1
     offset = earlier.time[-1] + between - later.time[0]
@@ -105,7 +105,7 @@ def _offset_by_dates(earlier: Part, later: Part, between: float, notes: list[str
         raise _overlap_error(earlier, later)
     if between < tick:  # too close for the dates to resolve
         between = between if between > 0 else min(tick, later.time[1] - later.time[0])
-    if not calendar.time_is_dates(later.date_cells):
+    if not time_is_dates(later.date_cells):
         notes.append(
             f"The clock starts again in {later.name}; by the dates, that file begins "
             f"{between:.6g} s after {earlier.name} ends."
@@ -115,13 +115,13 @@ def _offset_by_dates(earlier: Part, later: Part, between: float, notes: list[str
     return earlier.time[-1] + between - later.time[0]
 
 
-def _offset(earlier: Part, later: Part, notes: list[str]) -> float:
-    """Return what turns the later file's time into the earlier file's [s]."""
+def _offset(earlier: FilePart, later: FilePart, notes: list[str]) -> float:
+    """Return what to add to the later file's time to give the earlier file's [s]."""
     by_clock = later.time[0] - earlier.time[-1]
     if earlier.dates is not None and later.dates is not None:
         between = later.dates[0] - earlier.dates[-1]
         agree = abs(between - by_clock) <= 120
-        if calendar.time_is_dates(later.date_cells) or not (
+        if time_is_dates(later.date_cells) or not (
             _continues(earlier, later) and (agree or later.time[0] > earlier.time[0] + later.step)
         ):
             return _offset_by_dates(earlier, later, between, notes)
@@ -150,15 +150,13 @@ def _offset(earlier: Part, later: Part, notes: list[str]) -> float:
     return between - by_clock
 
 
-def arrange(parts: list[Part], notes: list[str]) -> list[Part]:
+def arrange(parts: list[FilePart], notes: list[str]) -> list[FilePart]:
     """Put the files in order on one clock, and drop the samples that two files share."""
     _read_dates(parts)
     first, *others = ordered = _in_order(parts)
     reordered = [part.name for part in ordered] != [part.name for part in parts]
-    notes.append(
-        f"Joined {', '.join(part.name for part in ordered)} as one test"
-        + (", in the order of their times and not as listed." if reordered else ".")
-    )
+    how = ", in the order of their times and not as listed" if reordered else ""
+    notes.append(f"Joined {', '.join(part.name for part in ordered)} as one test{how}.")
     placed = [first]
     for later in others:
         earlier = placed[-1]
@@ -181,14 +179,14 @@ def arrange(parts: list[Part], notes: list[str]) -> list[Part]:
             time[0] = min(end + 2e-6, (end + time[1]) / 2)
         fresh = time > end + 1e-6
         if not fresh.all():
-            notes.append(f"Dropped {count((~fresh).sum())} of {part.name} that the last file has.")
+            notes.append(f"Dropped {plural((~fresh).sum())} of {part.name} that two files share.")
         part.table.cells = part.table.cells.assign(time=time)[fresh]
         end, last_current = time[-1], part.table.values("current")[-1]
     return placed
 
 
 def concatenate_tables(tables: list[Table]) -> Table:
-    """Join tables that have the same columns. The cell "file" numbers them."""
+    """Join tables that have the same columns. The added column "file" numbers them."""
     cells = [table.cells.assign(file=number) for number, table in enumerate(tables)]
     return replace(tables[0], cells=pd.concat(cells), notes=[])
 

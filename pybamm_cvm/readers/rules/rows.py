@@ -1,142 +1,142 @@
-"""Which rows are samples."""
+"""Decide which rows are samples, and give each sample a time of its own."""
 
 import re
 
 import numpy as np
-import numpy.typing as npt
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.rules.values import optional_numbers
-from pybamm_cvm.readers.table import Table, count, damaged
+from pybamm_cvm.readers.rules.parsing import optional_numbers
+from pybamm_cvm.readers.table import Table, damaged_error, plural
 from pybamm_cvm.readers.vocabulary import IMPEDANCE_STATE
+from pybamm_cvm.records.gaps import Indices, Mask
 
-_OVERFLOW_A = 1e6  # meters write 9.9e37
+_OVERFLOW_A = 1e6  # a meter writes 9.9e37 when it overflows
 
 
 def check_not_overwritten(table: Table) -> None:
-    """Random bytes, read as numbers, are soon larger than anything that is measured."""
+    """Refuse a damaged file whose random bytes have been read as huge numbers."""
     for role, column in table.columns.items():
         if (cells := table.cells[role]).dtype == np.float64:
             values = cells.to_numpy()
             if np.unique(values[(values > 1e100) & (values < np.inf)]).size > 2:
-                raise damaged(f"{column.name!r} holds random numbers")
+                raise damaged_error(f"{column.name!r} holds random numbers")
 
 
-def _in_sweep(hertz: Array) -> npt.NDArray[np.bool_]:
+def _in_frequency_sweep(hertz: Array) -> Mask:
     """Find the rows in which a frequency steps through more than a decade, mostly one way."""
     runs = np.cumsum(np.append(True, np.diff(hertz) != 0))
-    swept = (hertz > 0) & (np.bincount(runs)[runs] <= 20)  # some repeat the last one for ever
+    swept = (hertz > 0) & (np.bincount(runs)[runs] <= 20)  # some keep the last frequency
     steps = np.diff(np.log10(hertz[swept]))
     steps = steps[steps != 0]
     is_sweep = steps.size > 1 and max((steps > 0.02).mean(), (steps < -0.02).mean()) > 0.7
     return swept & (is_sweep and hertz[swept].max() > 10 * hertz[swept].min())
 
 
-def outside_impedance_sweeps(table: Table) -> npt.NDArray[np.intp]:
+def outside_impedance_sweeps(table: Table) -> Indices:
     """Return the positions of the rows that hold direct current, not an impedance measurement."""
     swept = np.zeros(len(table.cells), bool)
     if "frequency" in table.columns:
-        swept |= _in_sweep(optional_numbers(table.cells["frequency"], table.decimal, None))
+        swept |= _in_frequency_sweep(optional_numbers(table.cells["frequency"], table.decimal))
     if "state" in table.columns:
         codes, states = pd.factorize(table.cells["state"])
         named = [bool(re.search(IMPEDANCE_STATE, str(state).casefold())) for state in states]
         swept |= np.array([*named, False])[codes]
     if swept.any() and (~swept).sum() < 2:
-        raise InputError("It holds only an impedance sweep. Export the test's direct current rows.")
-    if swept.any():
-        row = table.cells.index[np.argmax(swept)]
-        table.notes.append(
-            f"Left out {count(swept.sum())} of an impedance sweep, the first at row {row}."
-        )
+        raise InputError("The file holds only an impedance sweep. Export the test's other rows.")
+    _note_left_out(table, swept, "of an impedance sweep")
     return np.flatnonzero(~swept)
 
 
-def readable(values: dict[str, Array], table: Table) -> tuple[npt.NDArray[np.bool_], int]:
-    """Which rows have every value, and how many rows are data at all."""
+def _note_left_out(table: Table, rows: Mask, what: str) -> None:
+    if rows.any():
+        first = table.cells.index[np.argmax(rows)]
+        table.notes.append(f"Left out {plural(rows.sum())} {what}, the first at row {first}.")
+
+
+def _check_voltages(voltage: Array) -> tuple[Mask, Mask]:
+    """Tell which voltages can be the cell's, and which have jumped to below zero."""
+    size, none = np.abs(voltage), np.zeros(voltage.size, bool)
+    if not (known := np.isfinite(size)).any():
+        return known, none
+    known &= size < 5 * np.median(size[known]) + 5  # not a total, nor 9999 for a lost reading
+    if not ((size[known & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1):
+        return known, none  # the cell really passes through low voltages
+    known &= size > 0.01  # nor the zero of a loose wire
+    negative = known & (voltage < 0)
+    return known, negative if negative.sum() < known.sum() / 2 else none
+
+
+def usable_rows(values: dict[str, Array], table: Table) -> tuple[Mask, int]:
+    """Tell which rows have every value, and count the rows that are data at all."""
     known = {role: np.isfinite(column) for role, column in values.items()}
-    below = np.zeros(len(table.cells), bool)
     known["current"] &= np.abs(values["current"]) < _OVERFLOW_A
-    if "voltage" in values and known["voltage"].any():
-        # Totals, and the 9999 that a logger writes for a lost reading, are no voltages.
-        size = np.abs(values["voltage"])
-        known["voltage"] &= size < 5 * np.median(size[known["voltage"]]) + 5
-        if (size[known["voltage"] & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1:
-            known["voltage"] &= size > 0.01  # nor is the zero of a loose wire
-            # A cell that is driven into reversal would pass through the voltages between.
-            below = known["voltage"] & (values["voltage"] < 0)
-            if 0 < below.sum() < known["voltage"].sum() / 2:
-                row = table.cells.index[np.argmax(below)]
-                table.notes.append(
-                    f"Left out {count(below.sum())} with a voltage far below zero, as impedance "
-                    f"measurements log it, the first at row {row}."
-                )
-                known = {role: flags & ~below for role, flags in known.items()}
-    whole = np.logical_and.reduce(list(known.values()))
+    negative = np.zeros(len(table.cells), bool)
+    if "voltage" in values:
+        known["voltage"], negative = _check_voltages(values["voltage"])
+    _note_left_out(table, negative, "with a voltage far below zero, as in an impedance sweep")
+    whole = np.logical_and.reduce(list(known.values())) & ~negative
     data = np.logical_or.reduce(list(known.values()))
-    written = table.is_written(values) & ~below
-    if (broken := data & ~whole).any():
+    if (broken := data & ~whole & ~negative).any():
         first = np.argmax(broken)
         role = next(role for role in known if not known[role][first])
         cell = str(table.cells[role].iloc[first])[:40]
-        example = f"row {table.cells.index[first]}, where {table.columns[role].name!r} is " + (
-            "empty" if cell in ("nan", "None", "<NA>") else repr(cell)
-        )
+        shown = "empty" if cell in ("nan", "None", "<NA>") else repr(cell)
+        example = f"row {table.cells.index[first]}, where {table.columns[role].name!r} is {shown}"
         if broken.sum() > max(3, 0.05 * data.sum()) or whole.sum() < 2:
             raise InputError(
-                f"{broken.sum()} of {data.sum()} rows lack a value that we can read, the "
-                f"first at {example}. Write plain numbers (or times as h:mm:ss), or use "
-                f"{option(role + '_column')}."
+                f"{broken.sum()} of {data.sum()} rows lack a readable value, the first at "
+                f"{example}. Write plain numbers (or times as h:mm:ss), or choose another column "
+                f"with {option(role + '_column')}."
             )
         table.notes.append(
-            f"Dropped {count(broken.sum())} without a usable value, the first at {example}."
+            f"Dropped {plural(broken.sum())} without a usable value, the first at {example}."
         )
-    if (prose := written & ~data).any():
-        row = table.cells.index[np.argmax(prose)]
-        table.notes.append(f"Left out {count(prose.sum())} of text, the first at row {row}.")
+    _note_left_out(table, table.is_written(values) & ~data, "of text")
     if whole.sum() < 2:
         raise InputError("The named columns hold no numbers. Check the header and delimiter.")
-    return whole, int((data | below).sum())
+    return whole, int(data.sum())
 
 
-def stays_behind(time: Array) -> npt.NDArray[np.intp]:
-    """Where time falls back and is still behind a sample later."""
+def time_restarts(time: Array) -> Indices:
+    """Return the rows where the time falls back and is still behind one sample later."""
     behind = time < np.fmax.accumulate(time)
     return np.flatnonzero(behind[:-1] & behind[1:])
 
 
-def advancing(time: Array, rows: npt.NDArray[np.intp], table: Table) -> npt.NDArray[np.intp]:
-    """The samples to keep, in order. ``rows`` numbers them as in the file."""
+def in_time_order(time: Array, rows: Indices, table: Table) -> Indices:
+    """Return the samples to keep, in order. ``rows`` numbers the samples as the file does."""
     order = np.arange(time.size)
     if time[0] > time[-1] and (np.diff(time) <= 0).all():
         table.notes.append("The rows were newest first; reversed them.")
         order = order[::-1]
-    if (restarts := stays_behind(time[order])).size:
+    if (restarts := time_restarts(time[order])).size:
         here, before = order[restarts[0]], order[restarts[0] - 1]
-        is_an_hour = 3000 < time[before] - time[here] <= 3600 and time[here] > 60
+        cure = (
+            f"If that column is the step time, name the test time with {option('time_column')}. "
+            "If the file holds several tests or is not in time order, split or sort the file."
+        )
+        if 3000 < time[before] - time[here] <= 3600 and time[here] > 60:
+            cure += " If the clock was put back, as when summer time ends, correct the times."
         raise InputError(
             f"The time in {table.columns['time'].name!r} falls from {time[before]:g} to "
-            f"{time[here]:g} s at row {rows[here]} and stays behind. If that is step "
-            f"time, name the test time with {option('time_column')}; if the file holds "
-            "several tests or is not in time order, split or sort it."
-            + " If the clock was put back, as summer time ends, correct the times."
-            * bool(is_an_hour)
+            f"{time[here]:g} s at row {rows[here]} and stays behind. {cure}"
         )
     behind = time[order] < np.maximum.accumulate(time[order])
     if behind.any():
         table.notes.append(
-            f"Dropped {count(behind.sum())} whose time falls back, the first at "
+            f"Dropped {plural(behind.sum())} whose time falls back, the first at "
             f"row {rows[order[behind][0]]}."
         )
         order = order[~behind]
     return order
 
 
-def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, npt.NDArray[np.intp]]:
-    """A time of its own for each row that is kept, and which those are.
+def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, Indices]:
+    """Drop repeated rows and separate repeated times. Return the new times and the rows kept.
 
-    Cyclers log both sides of a step change at one time.
+    Cyclers log both sides of a step change at the same time.
     """
     time = values["time"]
     if not (np.diff(time) == 0).any():
@@ -148,19 +148,19 @@ def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, npt
             f"The clock shows only steps of {tick:g} s, with about {usual} rows to each; "
             "spread them evenly within each step."
         )
-        place, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
+        rank, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
         # The log may have started late within its first tick, and ended early in its last.
         whole[[0, -1]] = np.maximum(sizes[[0, -1]], usual)
-        place[: sizes[0]] += whole[0] - sizes[0]
-        return time + tick * place / np.repeat(whole, sizes), np.arange(time.size)
+        rank[: sizes[0]] += whole[0] - sizes[0]
+        return time + tick * rank / np.repeat(whole, sizes), np.arange(time.size)
     differs = np.append(True, np.any([np.diff(v) != 0 for v in values.values()], axis=0))
     distinct = np.flatnonzero(differs)
     time = time[distinct]
-    place = np.arange(time.size) - np.searchsorted(time, time)
-    moved = time + 1e-6 * place
+    rank = np.arange(time.size) - np.searchsorted(time, time)
+    moved = time + 1e-6 * rank
     fits = moved < np.append(time, np.inf)[np.searchsorted(time, time, side="right")]
     if dropped := differs.size - fits.sum():
-        table.notes.append(f"Dropped {count(dropped)} repeating the row before.")
-    if kept := np.count_nonzero(place[fits]):
-        table.notes.append(f"Moved {count(kept)} with a repeated time but new values 1 µs later.")
+        table.notes.append(f"Dropped {plural(dropped)} repeating the row before.")
+    if kept := np.count_nonzero(rank[fits]):
+        table.notes.append(f"Moved {plural(kept)} with a repeated time but new values 1 µs later.")
     return moved[fits], distinct[fits]

@@ -1,4 +1,4 @@
-"""Current and voltage in SI units, for one cell."""
+"""Convert the current and the voltage to A and V."""
 
 import numpy as np
 
@@ -7,27 +7,28 @@ from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.names import split_unit
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.rules.evidence import counted_scale
-from pybamm_cvm.readers.rules.values import in_cell_units, numbers, split_cell_units
+from pybamm_cvm.readers.rules.counter_evidence import counted_scale
+from pybamm_cvm.readers.rules.parsing import in_cell_units, numbers, split_cell_units
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import UNITS
 
-# By role: the SI unit, and the size past which a cell's bare number may be in a smaller one.
+# By role: the SI unit, and the value above which a number without a unit may be in mA or mV.
 _SI = {"current": ("A", 150), "voltage": ("V", 100)}
-_CELL_mV = (1500, 5500)  # no pack has so many volts
+_CELL_mV = (1500, 5500)  # a cell's voltage in mV; no pack has so many volts
 
 
 def _is_cell_in_mV(values: Array, options: Options) -> bool:
+    """Tell whether the values can only be a cell's voltage in mV."""
     some = np.abs(values[:: 1 + values.size // 1000])
     return bool(_CELL_mV[0] < np.nanmedian(some) / options.series < _CELL_mV[1])
 
 
-def _stated(role: str, table: Table, options: Options) -> tuple[Array, bool]:
-    """Read a column, in SI units if the file or the user states its unit; also tell whether."""
+def _read_column(role: str, table: Table, options: Options) -> tuple[Array, bool]:
+    """Return a column, and whether its unit is stated. If so, the values are in SI units."""
     column, si = table.columns[role], _SI[role][0]
     unit = unit_of(role, column, options)
     cells, sizes = split_cell_units(table, role, UNITS[role])
-    values = numbers(cells, table.decimal, None)
+    values = numbers(cells, table.decimal)
     if sizes is not None:
         table.notes.append(f"Read {column.name!r} by the unit in each cell.")
         return in_cell_units(values, sizes, UNITS[role].get(unit or "")), True
@@ -52,42 +53,41 @@ def _taken_as_si(role: str, values: Array, table: Table, options: Options) -> Ar
     return values
 
 
-def amperes(time: Array, table: Table, options: Options) -> tuple[Array, bool]:
+def _amperes(time: Array, table: Table, options: Options) -> tuple[Array, bool]:
     """Return the current [A], and whether its unit is sure. A counter may show the unit."""
-    current, is_stated = _stated("current", table, options)
+    current, is_stated = _read_column("current", table, options)
     if is_stated:
         return current, True
-    if found := counted_scale(time, current, table):
-        for unit in ("A", "mA", "uA"):
-            if 0.5 < found[0] / (size := UNITS["current"][unit.lower()]) < 2:
-                name = table.columns["current"].name
-                table.notes.append(f"{name!r} has no unit; {found[1]!r} shows that it is {unit}.")
-                return current * size, True
+    scale, counter = counted_scale(time, current, table) or (0.0, "")
+    for unit in ("A", "mA", "uA"):
+        if 0.5 < scale / (size := UNITS["current"][unit.lower()]) < 2:
+            name = table.columns["current"].name
+            table.notes.append(f"{name!r} has no unit; {counter!r} shows that the unit is {unit}.")
+            return current * size, True
     current = _taken_as_si("current", current, table, options)
     return current, bool(np.nansum(current % 1))  # whole numbers may be mA
 
 
 def _volts(table: Table, options: Options, current_is_sure: bool) -> Array:
-    voltage, is_stated = _stated("voltage", table, options)
+    """Return the voltage column [V]."""
+    voltage, is_stated = _read_column("voltage", table, options)
     # A logger that counts whole millivolts may well count whole milliamperes.
     if options.unit("voltage") or not (current_is_sure and _is_cell_in_mV(voltage, options)):
         return voltage if is_stated else _taken_as_si("voltage", voltage, table, options)
-    name, cause = (
-        table.columns["voltage"].name,
-        "is too large for V" if is_stated else "has no unit",
-    )
+    name = table.columns["voltage"].name
+    cause = "is too large for V" if is_stated else "has no unit"
     table.notes.append(f"{name!r} {cause}; took it as mV (--voltage-unit changes that).")
     return voltage * 1e-3
 
 
-def cell_voltage(table: Table, options: Options, current_is_sure: bool) -> Array:
-    """The voltage column, unless it holds one electrode's potential against a reference."""
-    voltage, name = _volts(table, options, current_is_sure), table.columns["voltage"].name
+def _across_the_cell(voltage: Array, table: Table, options: Options) -> Array:
+    """Return the cell's voltage, if the column is one electrode's potential against a reference."""
+    name = table.columns["voltage"].name
     role = next((r for r in ("both_electrodes", "other_electrode") if r in table.columns), None)
     if role is None or options.column("voltage") or split_unit("voltage", name)[0] != "ewe":
         return voltage
-    column = table.columns[role]
-    other = numbers(table.cells[role], table.decimal, column.unit) * UNITS[role][column.unit or "v"]
+    column, cells = table.columns[role], split_cell_units(table, role, UNITS[role])[0]
+    other = numbers(cells, table.decimal) * UNITS[role][column.unit or "v"]
     across = other if role == "both_electrodes" else voltage - other
     source = repr(column.name) if role == "both_electrodes" else f"{name!r} less {column.name!r}"
     if abs(np.nanmedian(across)) > 1:
@@ -97,24 +97,15 @@ def cell_voltage(table: Table, options: Options, current_is_sure: bool) -> Array
         return across
     table.notes.append(
         f"{name!r} is against a reference electrode, but {source} is under 1 V and so no "
-        "cell's voltage; kept the first (--voltage-column changes that)."
+        f"cell's voltage; kept {name!r} (--voltage-column changes that)."
     )
     return voltage
 
 
-def leads_swapped(voltage: Array, table: Table) -> bool:
-    swapped = bool(voltage.max() < 0 and np.median(voltage) < -1)
-    if swapped:
-        table.notes.append("The voltage is negative throughout, as with swapped leads; negated it.")
-    return swapped
-
-
-def mean_cell(values: dict[str, Array], table: Table, options: Options) -> dict[str, Array]:
-    if options.series == options.parallel == 1:
-        return values
-    table.notes.append(
-        f"Took the mean cell of a pack of {options.series} in series and {options.parallel} "
-        "in parallel."
-    )
-    cells = {"voltage": options.series, "current": options.parallel}
-    return {role: column / cells.get(role, 1) for role, column in values.items()}
+def current_and_voltage(time: Array, table: Table, options: Options) -> dict[str, Array]:
+    """Return the current [A], with the file's sign, and the voltage [V] if the file has one."""
+    current, unit_is_sure = _amperes(time, table, options)
+    if "voltage" not in table.columns:
+        return {"current": current}
+    voltage = _across_the_cell(_volts(table, options, unit_is_sure), table, options)
+    return {"current": current, "voltage": voltage}

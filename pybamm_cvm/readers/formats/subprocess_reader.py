@@ -1,4 +1,4 @@
-"""Read in a process of its own: on a damaged file, binary parsers may crash or never return."""
+"""Run a binary reader in a subprocess, as a damaged file can crash or hang its library."""
 
 import os
 import pickle
@@ -10,32 +10,35 @@ from pathlib import Path
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, damaged
+from pybamm_cvm.readers.table import Table, damaged_error
 
 _SECONDS, _SECONDS_PER_MB = 30, 20  # several times what the slowest parser needs
 _PROGRAM = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import answer; answer()"
+    f"from {__name__} import serve; serve()"
 )
 
 
-def answer() -> None:
-    """The other process's work."""
+def serve() -> None:
+    """Read the file that standard input describes, in the subprocess, and pickle the result."""
     read, path, options, reply = pickle.load(sys.stdin.buffer)
     try:
         result = read(path, options)
     except InputError as error:
         result = str(error)
     except ImportError as error:
-        result = f'Its library does not load ({error}). Run: pip install -U "pybamm-cvm[files]"'
-    except Exception as error:  # each parser has its own
-        result = str(damaged(error))
+        result = f'A library does not load ({error}). Run: pip install -U "pybamm-cvm[files]"'
+    except Exception as error:  # each parser has its own errors
+        result = str(damaged_error(error))
     with reply.open("wb") as file:
         pickle.dump(result, file)
 
 
-def read_apart(read: Callable[[Path, Options], Table], path: Path, options: Options) -> Table:
-    patience = _SECONDS + _SECONDS_PER_MB * path.stat().st_size / 2**20
+def read_in_subprocess(
+    read: Callable[[Path, Options], Table], path: Path, options: Options
+) -> Table:
+    """Return ``read(path, options)``, or raise an InputError if it fails, crashes or hangs."""
+    timeout = _SECONDS + _SECONDS_PER_MB * path.stat().st_size / 2**20
     with tempfile.TemporaryDirectory() as folder:
         reply = Path(folder, "reply")
         try:
@@ -45,12 +48,12 @@ def read_apart(read: Callable[[Path, Options], Table], path: Path, options: Opti
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"TMPDIR": folder},  # so that a crash leaves nothing behind
-                timeout=patience,
+                timeout=timeout,
             )
         except subprocess.TimeoutExpired:
-            raise damaged(f"its parser did not finish in {patience:.0f} s") from None
+            raise damaged_error(f"the parser did not finish in {timeout:.0f} s") from None
         if done.returncode:
-            raise damaged("its parser crashed, or ran out of memory")
+            raise damaged_error("the parser crashed, or ran out of memory")
         with reply.open("rb") as file:
             result: Table | str = pickle.load(file)
     if isinstance(result, str):

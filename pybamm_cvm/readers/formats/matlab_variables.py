@@ -1,4 +1,4 @@
-"""The table among MATLAB's variables: vectors, a struct, an array of cycles, or a matrix."""
+"""Find the samples among MATLAB's variables: vectors, a struct, an array of cycles or a matrix."""
 
 import datetime
 from collections.abc import Iterator
@@ -8,22 +8,23 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.columns import choose, essential_roles, position, unit_of
+from pybamm_cvm.readers.columns import assign_roles, main_roles, parse_position, unit_of
 from pybamm_cvm.readers.formats.frame import vector_table
-from pybamm_cvm.readers.limits import check_rows
-from pybamm_cvm.readers.names import thermometer
+from pybamm_cvm.readers.names import sensor_site
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, count, listed
-from pybamm_cvm.readers.vocabulary import AROUND_THE_CELL, UNITS
+from pybamm_cvm.readers.table import Table, check_rows, plural, quote_all
+from pybamm_cvm.readers.vocabulary import SITES_FOR, UNITS
 
 Vectors = list[tuple[str, Any]]
 
 
-class _Part(NamedTuple):
+class _Candidate(NamedTuple):
+    """A struct that holds a time and a current."""
+
     name: str
     vectors: Vectors
     start: datetime.datetime | None
-    array: str | None  # of which it is an element
+    array: str | None  # the name of the struct array that it is an element of
 
 
 def _is_struct(value: Any) -> bool:
@@ -46,8 +47,8 @@ def _is_reading(value: Any) -> bool:
     return is_time or (np.isscalar(value) and not np.iscomplexobj(value))
 
 
-def _start(value: Any) -> datetime.datetime | None:
-    """The moment, if ``value`` is a date vector."""
+def _date_vector(value: Any) -> datetime.datetime | None:
+    """Return the date if the value is a MATLAB date vector, or else None."""
     if not (isinstance(value, np.ndarray) and value.shape == (6,) and value.dtype.kind in "fiu"):
         return None
     try:
@@ -58,24 +59,28 @@ def _start(value: Any) -> datetime.datetime | None:
 
 
 def _vectors(struct: Any) -> Iterator[tuple[str, Any]]:
-    """Also those of the structs within, and a single number for the ambient."""
+    """Yield the vectors of a struct and of the structs within, and any single ambient value."""
     for name, value in _fields(struct).items():
         if _is_struct(value):
             yield from _vectors(value)
         elif _is_sequence(value):
             if len(value) and _is_reading(value[0]):
-                yield from [] if _start(value) else [(name, value)]
-        elif isinstance(value, int | float | np.number) and thermometer(name) in AROUND_THE_CELL:
+                yield from [] if _date_vector(value) else [(name, value)]
+        elif (
+            isinstance(value, int | float | np.number) and sensor_site(name) in SITES_FOR["ambient"]
+        ):
             yield name, value
 
 
-def _parts(name: str, value: Any, options: Options, array: str | None = None) -> list[_Part]:
-    """The innermost structs that hold a time and a current."""
+def _candidates(
+    name: str, value: Any, options: Options, array: str | None = None
+) -> list[_Candidate]:
+    """Find the innermost structs that hold a time and a current."""
     if _is_sequence(value) and len(value) and _is_struct(value[0]):
         return [
             part
             for number, element in enumerate(value, 1)
-            for part in _parts(f"{name}({number})", element, options, name)
+            for part in _candidates(f"{name}({number})", element, options, name)
         ]
     if not _is_struct(value):
         return []
@@ -83,51 +88,52 @@ def _parts(name: str, value: Any, options: Options, array: str | None = None) ->
     inner = [
         part
         for field, child in fields.items()
-        for part in _parts(f"{name}.{field}".lstrip("."), child, options)
+        for part in _candidates(f"{name}.{field}".lstrip("."), child, options)
     ]
     own = list(_vectors(value))
     if len(inner) > 1 or (inner and inner[0].array):
         return inner
-    if not {"time", "current"} <= essential_roles([n for n, _ in own], options):
+    if not {"time", "current"} <= main_roles([n for n, _ in own], options):
         return inner
-    start = next(filter(None, map(_start, fields.values())), None)
-    if inner:  # what stands beside it is no part of it, but may describe it
+    start = next(filter(None, map(_date_vector, fields.values())), None)
+    if inner:  # a value beside the inner struct, such as the ambient, describes it
         beside = [(n, v) for n, v in own if n not in dict(inner[0].vectors)]
         own, start = inner[0].vectors + beside, inner[0].start or start
-    return [_Part(inner[0].name if inner and not array else name, own, start, array)]
+    return [_Candidate(inner[0].name if inner and not array else name, own, start, array)]
 
 
 def _table(vectors: Vectors, options: Options) -> Table:
-    found = choose([name for name, _ in vectors], options)
-    rows = np.size(vectors[found["time"].place][1])
+    """Make a table of named vectors. A single value fills its column."""
+    found = assign_roles([name for name, _ in vectors], options)
+    rows = np.size(vectors[found["time"].position][1])
     values = [np.full(rows, value) if np.isscalar(value) else value for _, value in vectors]
     return vector_table([name for name, _ in vectors], values, options)
 
 
-def _joined(parts: list[_Part], options: Options) -> Table | None:
-    """The cycles of one array in a row, if their start dates or their own times allow that."""
+def _join_cycles(parts: list[_Candidate], options: Options) -> Table | None:
+    """Join the cycles of one struct array, if their start dates or their times give an order."""
     if parts[0].array is None or any(part.array != parts[0].array for part in parts):
         return None
     tables = [_table(part.vectors, options) for part in parts]
+    first, end = tables[0], None
+    check_rows(sum(len(table.cells) for table in tables))
     for table in tables:
         if (time := table.cells["time"]).dtype.kind == "m":
             table.cells["time"] = time.dt.total_seconds()
             table.columns["time"] = table.columns["time"]._replace(unit="s")
-    first, end = tables[0], None
-    check_rows(sum(len(table.cells) for table in tables))
-    unit = UNITS["time"][unit_of("time", first.columns["time"], options) or "s"]
-    dated = all(part.start for part in parts) and first.cells["time"].dtype.kind in "fiu"
+    if any(table.cells["time"].dtype.kind not in "fiuM" for table in tables):
+        return None
+    dated = all(part.start for part in parts) and first.cells["time"].dtype.kind != "M"
     restarts = dated and tables[1].cells["time"].iloc[0] < first.cells["time"].iloc[-1]
     for part, table in zip(parts, tables, strict=True):
-        if table.cells["time"].dtype.kind not in "fiuM":
-            return None
         if restarts and part.start and parts[0].start:
+            unit = UNITS["time"][unit_of("time", first.columns["time"], options) or "s"]
             since = (part.start - parts[0].start).total_seconds() / unit
             table.cells["time"] = table.cells["time"].astype(float) + since
         if end is not None and table.cells["time"].iloc[0] < end:
             return None
         end = table.cells["time"].iloc[-1]
-    # A role's number is its place, which may differ from cycle to cycle.
+    # A role's number is its column's position, which may differ from cycle to cycle.
     roles = {column.name: role for role, column in first.columns.items()}
     cells = [
         t.cells.rename(columns={r: roles.get(c.name, c.name) for r, c in t.columns.items()})
@@ -136,13 +142,14 @@ def _joined(parts: list[_Part], options: Options) -> Table | None:
     first.cells = pd.concat(cells, ignore_index=True)[list(first.columns)]
     first.cells.index += 1
     first.notes.append(
-        f"Joined the {count(len(parts), 'element')} of {parts[0].array!r} that have a time and a "
+        f"Joined the {plural(len(parts), 'element')} of {parts[0].array!r} that have a time and a "
         f"current{', by their start dates' if restarts else ''} (--sheet chooses one)."
     )
     return first
 
 
-def _matrix(variables: dict[str, Any], options: Options) -> Table:
+def _matrix_table(variables: dict[str, Any], options: Options) -> Table:
+    """Make a table of a bare matrix, whose columns the user gives by position."""
     matrices = {
         name: value if len(value) >= value.shape[1] else value.T
         for name, value in variables.items()
@@ -150,34 +157,35 @@ def _matrix(variables: dict[str, Any], options: Options) -> Table:
     }
     if not matrices:
         raise InputError(
-            "It holds no vectors or tables. Save time, current and voltage as three vectors, a "
-            "struct, a table or a timetable."
+            "The file holds no vectors or tables. Save time, current and voltage as three "
+            "vectors, a struct, a table or a timetable."
         )
     chosen = options.part(list(matrices), "matrix")
-    if position(options.column("time")) is None or (chosen is None and len(matrices) > 1):
+    if parse_position(options.column("time")) is None or (chosen is None and len(matrices) > 1):
         raise InputError(
-            f"It holds only the bare numbers of {listed(matrices)}. Give the columns by position, "
-            "as in --time-column 1 --current-column 2 --voltage-column 3, and one of several "
-            "matrices with --sheet."
+            f"The file holds only the bare numbers of {quote_all(matrices)}. Give the columns by "
+            "position, as in --time-column 1 --current-column 2 --voltage-column 3, and one of "
+            "several matrices with --sheet."
         )
     matrix = matrices[chosen or next(iter(matrices))]
     return _table([(f"column {n + 1}", values) for n, values in enumerate(matrix.T)], options)
 
 
 def variables_table(variables: dict[str, Any], options: Options) -> Table:
-    if not (parts := _parts("", variables, options)):
+    """Make a table from a MATLAB file's variables."""
+    if not (parts := _candidates("", variables, options)):
         vectors = list(_vectors(variables))
         if len(vectors) < 2:
-            return _matrix(_fields(variables), options)
-        return _table(vectors, options)  # whose refusal names what is missing
+            return _matrix_table(_fields(variables), options)
+        return _table(vectors, options)  # raises the error that names the missing column
     names = [part.name for part in parts]
     if len(parts) > 1 and (chosen := options.part(names, "struct or cycle")) is not None:
         parts = [parts[names.index(chosen)]]
     if len(parts) == 1:
         return _table(parts[0].vectors, options)
-    if table := _joined(parts, options):
+    if table := _join_cycles(parts, options):
         return table
     raise InputError(
-        f"It holds {len(parts)} records or cycles with no common clock: {listed(names, 6)}. Choose "
-        f"one, by its name or its position from 1, with {option('sheet')}."
+        f"The file holds {len(parts)} records or cycles with no common clock: "
+        f"{quote_all(names, 6)}. Choose one by name or by position from 1 with {option('sheet')}."
     )

@@ -1,4 +1,4 @@
-"""What the charge counters show of the current's unit and sign, before either is settled."""
+"""Find the current's unit and sign from the charge counters, before the record is made."""
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ def runs_both_ways(signs: Array) -> bool:
     return {1, -1} <= set(signs[1:][np.diff(signs) == 0])
 
 
-def named_directions(time: Array, current: Array, table: Table) -> tuple[Array, str] | None:
+def directions_by_pair(time: Array, current: Array, table: Table) -> tuple[Array, str] | None:
     """Return 1 where the discharge counter runs and -1 where the charge counter does."""
     counters = counter_values(table)
     for pair in counter_pairs(table, counters):
@@ -59,7 +59,7 @@ def named_directions(time: Array, current: Array, table: Table) -> tuple[Array, 
     return None
 
 
-def signed_directions(time: Array, current: Array, table: Table) -> tuple[Array, str] | None:
+def directions_by_signed(time: Array, current: Array, table: Table) -> tuple[Array, str] | None:
     """Return 1 where a signed counter rises and -1 where it falls, if it does both under load."""
     for key, (values, _) in counter_values(table).items():
         gains = np.diff(pd.Series(values).ffill())
