@@ -97,8 +97,8 @@ def discharge_positive(table: Table, options: Options) -> Array:
     both_stated = (agreement > 0.01 * peak).any() and (agreement < -0.01 * peak).any()
     if unsigned and agreement.any() and (both_stated or options.positive is None):
         return _with_directions(current, states, repr(table.columns["state"].name), table)
-    pair = counters.directions_by_pair(time, current, table)
     if unsigned and not agreement.any() and options.positive is None:
+        pair = counters.directions_by_pair(time, current, table)
         has_both = pair and counters.runs_both_ways(pair[0] * (np.abs(current) > 0.02 * peak))
         if found := pair if has_both else counters.directions_by_signed(time, current, table):
             current, unsigned = _with_directions(current, *found, table), False
@@ -112,7 +112,11 @@ def discharge_positive(table: Table, options: Options) -> Array:
             source += ", though the voltage responds as if it were the other way"
     elif sign := _vote(agreement):
         source = f"by the column {table.columns['state'].name!r}"
-    elif pair and not _vote(at_jumps[abs(at_jumps) > 5e-3]) and (sign := _vote(pair[0] * current)):
+    elif (
+        not _vote(at_jumps[abs(at_jumps) > 5e-3])
+        and (pair := counters.directions_by_pair(time, current, table))
+        and (sign := _vote(pair[0] * current))
+    ):
         source = f"by the counters {pair[1]}"
     else:
         if unsigned:

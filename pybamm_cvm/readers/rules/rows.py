@@ -60,8 +60,9 @@ def _check_voltages(voltage: Array) -> tuple[Mask, Mask]:
     size, none = np.abs(voltage), np.zeros(voltage.size, bool)
     if not (known := np.isfinite(size)).any():
         return known, none
-    known &= size < 5 * np.median(size[known]) + 5  # not a total, nor 9999 for a lost reading
-    if not ((size[known & (size > 0.01)] > 1).all() and np.nanmedian(size) > 1):
+    usual = np.median(size[known])
+    known &= size < 5 * usual + 5  # not a total, nor 9999 for a lost reading
+    if not ((size[known & (size > 0.01)] > 1).all() and usual > 1):
         return known, none  # the cell really passes through low voltages
     known &= size > 0.01  # nor the zero of a loose wire
     negative = known & (voltage < 0)
