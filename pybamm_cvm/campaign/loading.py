@@ -15,7 +15,13 @@ from pybamm_cvm._files import locate, require_file
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration import inputs
 from pybamm_cvm.calibration.calibrate import check_settings
-from pybamm_cvm.campaign.plan import DEFAULT_CELL, DEFAULT_CELL_NOTE, Campaign, Entry
+from pybamm_cvm.campaign.plan import (
+    DEFAULT_CELL,
+    DEFAULT_CELL_NOTE,
+    NOTHING_TO_FIT,
+    Campaign,
+    Entry,
+)
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
@@ -127,6 +133,8 @@ def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[str]:
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     """Load everything that a campaign names, or raise one error that lists every fault."""
     faults, cell, records = list(campaign.faults), None, []
+    if not campaign.fit and not faults:  # it has only check-ups
+        faults.append(NOTHING_TO_FIT)
     with rewording(campaign.reword):
         with _collecting(faults):
             cell = _load_cell(campaign)

@@ -10,8 +10,9 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, locate
 
 DEFAULT_CELL = "Lucero2024"
+NOTHING_TO_FIT = 'There is nothing to fit. Add a record: [[fit]], and under it file = "...".'
 DEFAULT_CELL_NOTE = f"No --cell was given, so the cell is {DEFAULT_CELL}, an LG M50T."
-ROLES = ("fit", "validate")  # the fields of a Campaign that hold entries
+ROLES = ("fit", "validate", "checkup")  # the fields of a Campaign that hold entries
 CELL_FIELDS = ("cell", "capacity_Ah", "min_voltage", "max_voltage")
 
 
@@ -27,6 +28,7 @@ class Entry:
     files: tuple[str, ...]  # as the user wrote them; several are the parts of one test
     initial_soc: float | None = None  # None to infer it
     reading: dict[str, Any] = field(default_factory=dict)  # keywords of read_record
+    age: float | None = None  # of a check-up, in the user's own unit, such as cycles
 
     @property
     def printable_files(self) -> list[str]:
@@ -48,6 +50,7 @@ class Campaign:
     capacity_Ah: float | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
+    checkup: tuple[Entry, ...] = ()  # records of the aged cell, which only `health` reads
     settings: dict[str, Any] = field(default_factory=dict)  # keywords of calibrate
     folder: Path = Path()  # the paths count from here
     faults: tuple[str, ...] = ()  # in the TOML file; they are raised with those of the records
@@ -55,12 +58,13 @@ class Campaign:
 
     @property
     def entries(self) -> tuple[Entry, ...]:
+        """The records that `fit` reads: the fitted ones, and then those to predict."""
         return (*self.fit, *self.validate)
 
     @property
     def paths(self) -> list[Path]:
         """Every file that the campaign may read."""
-        names = [file for entry in self.entries for file in entry.files]
+        names = [file for entry in (*self.entries, *self.checkup) for file in entry.files]
         return [locate(name, self.folder) for name in (*names, self.cell or DEFAULT_CELL)]
 
     def overridden(self, cell: PathLike | None = None, **values: Any) -> "Campaign":

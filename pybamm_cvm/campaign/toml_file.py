@@ -17,7 +17,7 @@ import tomli_w
 
 from pybamm_cvm._errors import InputError, flag
 from pybamm_cvm._files import PathLike, locate, require_file
-from pybamm_cvm.campaign.plan import CELL_FIELDS, ROLES, Campaign, Entry
+from pybamm_cvm.campaign.plan import CELL_FIELDS, NOTHING_TO_FIT, ROLES, Campaign, Entry
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.options import Options
 
@@ -72,6 +72,7 @@ _TOP_KEYS = {  # the CELL_FIELDS of a Campaign, and then its settings
     "model": _TEXT,
     "scheme": _TEXT,
     "nodes": _WHOLE,
+    "starts": _WHOLE,
     "seed": _WHOLE,
     "fixed": Kind(
         f'a list of names, or a table that gives each name a number or "{_START}"', _is_fixed
@@ -84,13 +85,17 @@ _ENTRY_KEYS = {  # the fields of an Entry
         'a number from 0 to 1 (write 80 % as 0.8), or "auto"',
         lambda value: value == "auto" or (_is_number(value) and 0 <= value <= 1),
     ),
+    "age": Kind(
+        "a number from 0 up, such as the cycles so far", lambda v: _is_number(v) and v >= 0
+    ),
 }
 _READING_KEYS = [field.name for field in fields(Options)]  # the reader checks these
-_RECORD_KEYS = [*_ENTRY_KEYS, *_READING_KEYS]
+_RECORD_KEYS = ["file", "initial_soc", *_READING_KEYS]
 _PLACES = {  # where each key belongs
     **dict.fromkeys(_TOP_KEYS, "at the top of the file, above the first line in brackets"),
     **dict.fromkeys(_RECORD_KEYS, "under [defaults], or under a [[fit]] or [[validate]]"),
     "file": "under a [[fit]] or [[validate]]",
+    "age": "under a [[checkup]]",
 }
 
 _KEY_OF_FLAG = {flag(key): key for key in _PLACES}
@@ -185,7 +190,15 @@ def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> 
         return ()
     for number, table in enumerate(tables, 1):
         place = f"In [[{role}]] number {number}"
-        own = _checked(table, _RECORD_KEYS, place, faults)
+        is_checkup = role == "checkup"
+        own = _checked(table, _RECORD_KEYS + ["age"] * is_checkup, place, faults)
+        if is_checkup and "age" not in own:
+            if own == table:  # or else the faulty key may be meant for the age
+                faults.append(
+                    f"{place}, the key 'age' is missing. Add the cell's age at that test, in any "
+                    "one unit, such as age = 300 for 300 cycles."
+                )
+            continue
         if "file" not in own:
             if own == table:  # or else the faulty key may be meant for the file
                 faults.append(f"{place}, the key 'file' is missing. Add file = \"...\".")
@@ -213,8 +226,8 @@ def read_campaign(path: PathLike) -> Campaign:
         defaults = {}
     defaults = _checked(defaults, _RECORD_KEYS[1:], "In [defaults]", faults)
     entries = {role: _entries(document, role, defaults, faults) for role in ROLES}
-    if not document.get("fit"):
-        faults.append('There is nothing to fit. Add a record: [[fit]], and under it file = "...".')
+    if not document.get("fit") and not document.get("checkup"):
+        faults.append(NOTHING_TO_FIT)
     top = {"model": "full"} | {key: document[key] for key in _TOP_KEYS if key in document}
     if isinstance(fixed := top.get("fixed"), dict):
         top["fixed"] = {name: None if value == _START else value for name, value in fixed.items()}
@@ -241,7 +254,7 @@ def campaign_toml(campaign: Campaign, folder: Path, comment: str) -> bytes:
         path = locate(campaign.cell, campaign.folder)
         top["cell"] = _relative(path, folder) if path.is_file() else campaign.cell
     top["fixed"] = {k: _START if v is None else v for k, v in (top["fixed"] or {}).items()}
-    first, *others = (entry.reading for entry in campaign.entries)
+    first, *others = (entry.reading for entry in (*campaign.entries, *campaign.checkup))
     defaults = {k: v for k, v in first.items() if others and all(o.get(k) == v for o in others)}
     tables = [(comment, top), *([("[defaults]", defaults)] if defaults else [])]
     for role in ROLES:

@@ -13,6 +13,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm._errors import option
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign import loading
+from pybamm_cvm.campaign.plan import ROLES, Entry
 from pybamm_cvm.campaign.toml_file import campaign_toml, name_keys, read_campaign
 
 A, B = '[[fit]]\nfile = "a.csv"\n', '[[fit]]\nfile = "b.csv"\n'
@@ -99,6 +100,12 @@ def test_no_key_takes_a_value_of_another_type(write):
         ("[default]\nambient_C = 25\n" + A, "Did you mean 'defaults'"),
         ("[[defaults]]\nambient_C = 25\n" + A, "one bracket"),
         ("[[fit]]\ninitial_soc = 1", "'file' is missing"),
+        (A + '[[checkup]]\nfile = "b.csv"', r"\[\[checkup\]\] number 1, the key 'age' is missing"),
+        (A + '[[checkup]]\nfile = "b.csv"\nage = "old"', "'age' must be a number"),
+        (A + '[[checkup]]\nfile = "b.csv"\nage = -1', "'age' must be a number"),
+        (A + "age = 300", r"'age' belongs under a \[\[checkup"),
+        ('[[checkup]]\nfile = "b.csv"\nage = 1', "nothing to fit"),
+        ("starts = 0\n" + A, "starts"),
         ("[[fit]]\nfile = []", "'file' must be"),
         ('[[fit]]\nfile = ["a_1.csv", "./a_1.csv"]', "twice"),
         ('[[fit]]\nfile = "data\\test.csv"', "Write / for each backslash"),
@@ -119,6 +126,14 @@ def test_a_fault_names_its_key_and_no_flag(load, text, message):
         load(text)
     assert not FLAG.search(str(refusal.value))
     assert "\n" not in str(refusal.value)
+
+
+def test_a_fit_passes_over_the_checkups(load):
+    text = "starts = 2\n[defaults]\nambient_C = 25\n" + A
+    loaded = load(text + '[[checkup]]\nage = 0.5\nfile = "not-yet.csv"\ninitial_soc = 1')
+    assert [record.name for record in loaded.records] == ["a.csv"]
+    assert loaded.campaign.checkup == (Entry(("not-yet.csv",), 1, {"ambient_C": 25}, age=0.5),)
+    assert loaded.campaign.settings["starts"] == 2
 
 
 def test_odd_names_are_read(load, tmp_path, monkeypatch):
@@ -226,10 +241,11 @@ def test_a_flag_keeps_its_value_and_a_file_keeps_its_name():
 def test_a_written_campaign_reads_back_the_same(write, tmp_path):
     shutil.copy(Path(__file__).parents[1] / "fixtures" / "cell.json", tmp_path)
     top = 'cell = "cell.json"\ncapacity_Ah = 4.8\nmin_voltage = 2.5\nmax_voltage = 4.2\n'
-    top += 'model = "spm"\nscheme = "cvm"\nnodes = 9\nseed = 0\n'
+    top += 'model = "spm"\nscheme = "cvm"\nnodes = 9\nseed = 0\nstarts = 2\n'
     top += 'fixed = { cooling = 0.1, resistance = "start" }\nbounds = { heat_capacity = [1, 90] }\n'
     records = '[defaults]\nseries = 2\nambient_C = 0\n[[fit]]\nfile = ["a_1.csv", "a_2.csv"]\n'
     records += 'initial_soc = 0\n[[validate]]\nfile = "./~b \\"é\\".csv"\nambient_column = 4\n'
+    records += '[[checkup]]\nage = 0\nfile = "b.csv"\n'
     first = read_campaign(write(top + records))
     assert first.faults == ()
     for folder in (tmp_path, tmp_path / "out"):
@@ -240,5 +256,6 @@ def test_a_written_campaign_reads_back_the_same(write, tmp_path):
         assert [replace(e, files=len(e.files)) for e in again.entries] == [
             replace(e, files=len(e.files)) for e in first.entries
         ]
-        same_paths = {key: getattr(first, key) for key in ("fit", "validate", "cell", "folder")}
+        assert [entry.age for entry in again.checkup] == [0]
+        same_paths = {key: getattr(first, key) for key in (*ROLES, "cell", "folder")}
         assert replace(again, **same_paths) == first
