@@ -48,6 +48,9 @@ PART_SECONDS, MOST_PARTS_AT_REST = (
     4.0,
 )  # the root of its length over the first, up to the second
 MOST_PARTS = 512
+# A particle's heat of mixing is at most this times the current plus 2C. Only a surface that runs
+# past empty or full gets there, where the heat and the diffusion would drive each other to infinity.
+MOST_MIXING_VOLTS = 1.0
 
 
 class Model(NamedTuple):
@@ -175,7 +178,9 @@ def _heat_of_mixing(
     speed = arrhenius_factor(electrode.diffusion_activation, -inverse_dT) / electrode.diffusion_time
     # The last term is for a scheme whose surface lies outside its last node.
     entering = current if side else -current
-    return heat * 3 * speed / abs(electrode.filling) + mixing_heat(entering, surface, inner)
+    heat = heat * 3 * speed / abs(electrode.filling) + mixing_heat(entering, surface, inner)
+    most = MOST_MIXING_VOLTS * (abs(current) + 2 * model.cell.capacity_Ah)
+    return most if heat > most else heat
 
 
 @inlined
