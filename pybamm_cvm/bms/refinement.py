@@ -15,14 +15,19 @@ from pybamm_cvm.schemes.matched import EARLIEST_TIME
 SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
 
 
-def _modes(nodes: int) -> tuple[Array, Array]:
-    """Return the modes' log rates, and columns of the mean and of each mode under a unit flux."""
-    shells = scheme_mesh(SCHEME, nodes)[0]
+def modes_of(shells: Array) -> tuple[Array, Array]:
+    """Return the rates of a mesh's modes, and a column for each, settled under a unit flux."""
     roots = np.sqrt(shells[:, 0])
     faces = np.diff(np.diag(roots), axis=0) / np.sqrt(shells[1:, 1:2])
     rates, vectors = np.linalg.eigh(faces.T @ faces)
     shapes = roots[:, None] * vectors[:, 1:]
-    return np.log(rates[1:]), np.column_stack([np.ones(nodes), shapes * shapes[-1] / rates[1:]])
+    return rates[1:], shapes * shapes[-1] / rates[1:]
+
+
+def _modes(nodes: int) -> tuple[Array, Array]:
+    """Return the modes' log rates, and columns of the mean and of each mode."""
+    rates, shapes = modes_of(scheme_mesh(SCHEME, nodes).shells)
+    return np.log(rates), np.column_stack([np.ones(nodes), shapes])
 
 
 @cache

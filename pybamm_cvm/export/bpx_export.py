@@ -21,7 +21,7 @@ from pybamm_cvm.conversion.bpx_format.stand_ins import fill_the_rest
 from pybamm_cvm.conversion.forms import read_activation
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.loading import cell_from_bpx
-from pybamm_cvm.conversion.own_entries import IS_FULL, own_entries
+from pybamm_cvm.conversion.own_entries import IS_FULL, RULES, own_entries
 from pybamm_cvm.conversion.pieces.heat import SPECIFIC_HEAT, read_thermal
 from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
 from pybamm_cvm.conversion.starting_terms import starting_terms
@@ -179,8 +179,8 @@ def _user_defined(cell: Cell, terms: FullTerms, full: bool) -> Document:
     entries: Document = {"Contact resistance [Ohm]": resistance}
     if not full:
         return entries
-    sensor = {p: v for p, v in leaves(terms, "full.").items() if p.endswith("sensor_share")}
-    return entries | {IS_FULL: 1} | own_entries(sensor)
+    thermal = leaves(terms.thermal, "full.thermal.") if terms.thermal else {}
+    return entries | {IS_FULL: 1} | own_entries({p: v for p, v in thermal.items() if p in RULES})
 
 
 def _add_windows(document: Document, cell: Cell) -> None:
@@ -249,7 +249,7 @@ def _difference(cell: Cell, other: Cell) -> str:
     return f"{np.sqrt(np.mean(error**2)):.2f} mV RMS ({np.abs(error).max():.2f} at most)"
 
 
-def _changes_of_form(cell: Cell) -> list[str]:
+def _changes_of_form(cell: Cell, read: Cell) -> list[str]:
     """Name what the file holds in another form than the cell does."""
     changes = []
     sides = " and ".join(
@@ -261,6 +261,12 @@ def _changes_of_form(cell: Cell) -> list[str]:
         changes.append(f"BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.")
     if cell._terms.electrolyte_resistance:
         changes.append("The electrolyte's time gets the activation energy of its resistance.")
+    ours, theirs = cell._terms.thermal, read._terms.thermal
+    if ours and theirs and ours.heat_of_mixing != theirs.heat_of_mixing:
+        changes.append(
+            "The thermal values were fitted without the heat of mixing, which load_cell counts "
+            "for this file. Fit the cell again before you export it."
+        )
     return changes
 
 
@@ -318,7 +324,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     notes = [
         f"{_how_to_run(cell, model, full, has_electrolyte)} A tool that skips 'User-defined' is "
         f"{_difference(cell, _without_user_defined(read))} off.",
-        " ".join([*_changes_of_form(cell), read_back]),
+        " ".join([*_changes_of_form(cell, read), read_back]),
         *_notes_for_other_models(cell, full, has_electrolyte),
         *imbalance(cell),
         *cell.notes,

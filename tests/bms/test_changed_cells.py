@@ -28,7 +28,7 @@ def with_every_field_changed(cell):
             changes[path] = value * [1.01, 1.3]
         elif "temperature" in path or "stoichiometry" in path:
             changes[path] = value * rng.uniform(0.95, 0.98)
-        else:
+        elif not path.endswith("heat_of_mixing"):
             changes[path] = value * rng.uniform(0.7, 0.9)
     if cell.model == "spm":
         del changes["temperature"]  # the cell itself refuses that
@@ -84,6 +84,16 @@ def test_the_bpx_file(cell, tmp_path):
     ours, theirs = (cvm.simulate(each, LOAD, initial_soc=0.8).voltage for each in (changed, back))
     assert theirs == pytest.approx(ours, abs=5e-5)
     assert (back.min_voltage, back.max_voltage) == (2.9, 4.1)
+
+
+def test_a_bpx_file_keeps_the_law_of_the_heat_or_says_so(full, tmp_path):
+    for counted in (True, False):
+        cell = with_leaves(full, {"full.thermal.heat_of_mixing": counted})
+        files, notes = export_files(cell, "bpx")
+        assert f'"heat of mixing": "{str(counted).lower()}"' in notes[0]
+        (tmp_path / "cell.json").write_text(files["cell.bpx.json"])
+        is_kept = cvm.load_cell(tmp_path / "cell.json").full.thermal.heat_of_mixing == counted
+        assert is_kept != ("without the heat of mixing" in notes[1])
 
 
 def test_the_state_space(changed):

@@ -5,19 +5,23 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.cells.fields import with_leaves
 from pybamm_cvm.export.formats import export_files
 
 fmpy = pytest.importorskip("fmpy")
 NAME = '<a b="c">&amp;\x01é */'
 
 
-@pytest.fixture(scope="module")
-def unit(full, tmp_path_factory):
+def exported(cell, folder, **options):
     if shutil.which("cc") is None:
         pytest.skip("needs a C compiler")
-    path = tmp_path_factory.mktemp("fmu") / "spm.fmu"
-    path.write_bytes(export_files(replace(full, name=NAME), "fmu")[0]["spm.fmu"])
-    return str(path)
+    (folder / "spm.fmu").write_bytes(export_files(cell, "fmu", **options)[0]["spm.fmu"])
+    return str(folder / "spm.fmu")
+
+
+@pytest.fixture(scope="module")
+def unit(full, tmp_path_factory):
+    return exported(replace(full, name=NAME), tmp_path_factory.mktemp("fmu"))
 
 
 def simulate(unit, time, current, kelvin, soc, **keywords):
@@ -52,7 +56,13 @@ def test_the_fmu_follows_python(unit, full, cold_drive):
     trace = cvm.simulate(full, cold_drive, nodes=6, initial_soc=0.9)
     assert got["voltage"][1:] == pytest.approx(trace.voltage[1:], abs=3e-4)
     assert got["soc"] == pytest.approx(trace.soc_n, abs=1e-5)
-    # The heat, by its definition, from the surfaces.
+
+
+def test_a_cell_fitted_without_the_heat_of_mixing_keeps_its_law(full, cold_drive, tmp_path):
+    full = with_leaves(full, {"full.thermal.heat_of_mixing": False})
+    ahead = (np.roll(each, -1) for each in (cold_drive.current, cold_drive.temperature))
+    got = simulate(exported(full, tmp_path), cold_drive.time, *ahead, 0.9)
+    trace = cvm.simulate(full, cold_drive, nodes=6, initial_soc=0.9)
     surfaces, grid = (trace.surface_n, trace.surface_p), np.linspace(0, 1, 65)
     u_n, u_p = (e.potential(x) for e, x in zip(full.electrodes, surfaces, strict=True))
     s_n, s_p = (
@@ -60,6 +70,25 @@ def test_the_fmu_follows_python(unit, full, cold_drive):
     )
     heat = trace.current * (u_p - u_n - trace.voltage - 298.15 * (s_p - s_n))
     assert got["heat"][1:] == pytest.approx(heat[1:], abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "scheme"),
+    [
+        ("full", {}, "cvm-matched"),
+        ("full", {"full.thermal": None}, "fvm-hermite"),
+        ("cell", {}, "cvm-matched"),
+        ("cell", {}, "galerkin"),
+        ("cell", {}, "fvm-hermite"),
+    ],
+)
+def test_the_heat_of_a_closed_cycle_is_the_energy_lost(request, name, changes, scheme, tmp_path):
+    """From rest back to the same rest."""
+    cell = with_leaves(request.getfixturevalue(name), changes)
+    current = np.repeat([5.0, 0, -2.5, 0], [1500, 1500, 3000, 9000])
+    time = np.arange(current.size, dtype=float)
+    got = simulate(exported(cell, tmp_path, scheme=scheme), time, current, 298.15 + 0 * time, 0.8)
+    assert got["heat"].sum() == pytest.approx(-got["voltage"][1:] @ current[:-1], rel=0.02)
 
 
 @pytest.mark.parametrize(("kelvin", "soc", "cure"), [(25, 0.5, b"kelvin"), (298, 80, b"as 0.8")])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
-from pybamm_cvm.bms import filter_settings, kalman, limit_search, limits
+from pybamm_cvm.bms import filter_settings, kalman, limit_search, limits, refinement
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine import full_kernel
@@ -32,6 +32,17 @@ def _constants(module: ModuleType, names: str) -> dict[str, float]:
     return {name: getattr(module, name) for name in names.split()}
 
 
+def _mode_shapes(shells: Array, rates: Array) -> Array:
+    """Return each mode's settled stoichiometry in each shell, under a unit flux.
+
+    The shells have the scheme's modes, but for those that the surface does not feel.
+    """
+    own_rates, own_shapes = refinement.modes_of(shells)
+    shapes = np.zeros((len(shells), rates.size))
+    shapes[:, np.abs(np.log(own_rates[:, None] / rates)).argmin(axis=1)] = own_shapes
+    return shapes
+
+
 def _modes(estimator: SocEstimator) -> dict[str, Any]:
     """Describe particles with a constant diffusivity, for modes.c.j2."""
     modes, electrodes = get_modes(*estimator._scheme), estimator._cell.electrodes
@@ -44,6 +55,8 @@ def _modes(estimator: SocEstimator) -> dict[str, Any]:
         "gains": gains,
         "feedthrough": feedthrough,
         "settled": gains.sum(axis=1) + feedthrough,
+        "shell_resistances": estimator._model.shells[:, 1:2],
+        "shapes": _mode_shapes(estimator._model.shells, modes.rates),
     }
 
 
@@ -128,6 +141,8 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     tables, tolerance = _finest_tables(cell, variant)
     numbers = {name: float(values[name]) for name in CELL_NUMBERS if name != "capacity_Ah"}
     numbers["per_heat_capacity"] = 1 / numbers.pop("heat_capacity")
+    # Thermal values keep the law that they were fitted to. Without any, the heat is the whole.
+    counts_mixing = numbers.pop("heat_of_mixing") or cell._terms.thermal is None
     scalars = [name for name in ELECTRODE_NUMBERS if name != "exchange_current"]
     electrodes = [
         {
@@ -145,6 +160,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "scheme": scheme,
         "nodes": nodes,
         "dt": dt,
+        "counts_mixing": counts_mixing,
         "is_isothermal": settings.is_isothermal,
         "cell_numbers": numbers | settings.constants._asdict(),
         "electrodes": electrodes,
