@@ -14,6 +14,7 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, write_files
+from pybamm_cvm.cells.ageing import Losses
 from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.cells.fields import fingerprint
 from pybamm_cvm.cells.full_terms import FittedRange, FullTerms
@@ -37,6 +38,7 @@ class Origin(NamedTuple):
     fingerprint: str = ""  # of the cell as loaded
     reading_notes: tuple[str, ...] = ()  # the notes on how the source was read
     simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` only
+    measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,6 +179,47 @@ class Cell:
         """
         negative, positive = (e.potential(e.stoichiometry(soc)) for e in self.electrodes)
         return positive - negative
+
+    def aged(
+        self,
+        *,
+        lli: float = 0.0,
+        lam_n: float = 0.0,
+        lam_p: float = 0.0,
+        resistance_ratio: float | None = None,
+    ) -> Cell:
+        """Return this cell after it has lost lithium and active material.
+
+        The aged cell is at 0 and 100 % SoC where it rests at this cell's voltages for them.
+
+        Parameters
+        ----------
+        lli : float
+            The loss of lithium inventory, as a share of this cell's cyclable lithium. That leaves
+            out the lithium which the positive keeps when this cell is full.
+        lam_n, lam_p : float
+            The loss of active material, as a share of the negative and of the positive electrode.
+        resistance_ratio : float, optional
+            The aged cell's voltage drop over this cell's, after 10 s at this cell's 1C, from rest
+            at half charge and the reference temperature. The series resistance is set to give it.
+            By default that resistance is kept, and only the lost material changes the drop.
+
+        Returns
+        -------
+        Cell
+            An ordinary cell of the same model.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> fresh = cvm.load_cell("Chen2020")
+        >>> worn = fresh.aged(lli=0.12, lam_n=0.08, lam_p=0.03, resistance_ratio=1.4)
+        >>> round(worn.capacity_Ah / fresh.capacity_Ah, 2)
+        0.88
+        """
+        from pybamm_cvm.simulation.ageing import aged_cell
+
+        return aged_cell(self, Losses(lli, lam_n, lam_p), resistance_ratio)
 
     @property
     def pybamm_options(self) -> dict[str, Any]:
