@@ -13,7 +13,9 @@ from pybamm_cvm.calibration import diagnostics, inputs
 from pybamm_cvm.calibration.calibrate import ModelName, ProtocolName, calibrate
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.campaign.errors import missed_criteria
 from pybamm_cvm.campaign.loading import LoadedCampaign, load_campaign, with_voltage_limits
+from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record
@@ -36,7 +38,7 @@ class CampaignResult:
     notes : tuple of str
         What was repaired in the files, and what was assumed.
     warnings : tuple of str
-        Why the result may mislead.
+        Why the result may mislead, and each of the campaign's ``[criteria]`` that was missed.
     """
 
     fit: Fit
@@ -44,6 +46,7 @@ class CampaignResult:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _failures: dict[int, tuple[str, str]]  # name and cause, by index among the validation records
+    _missed: tuple[tuple[str, str], ...] = ()  # the records that miss the criteria, and how
 
     @property
     def _traces_by_role(self) -> dict[str, tuple[Trace, ...]]:
@@ -63,6 +66,16 @@ def mean_error_text(traces: Sequence[Trace]) -> str:
     short = sum(trace.termination is not None for trace in traces)
     mean = np.mean([trace.rmse_mV or 0.0 for trace in traces])
     return f"{mean:.1f} mV" + (f" with {short} of {len(traces)} runs cut short" if short else "")
+
+
+def criteria_summary(campaign: Campaign, result: CampaignResult) -> str:
+    """Say in a sentence whether the validation records meet the campaign's criteria."""
+    words = {"rmse_mV": "an RMS error", "peak_mV": "a peak error"}
+    limits = " and ".join(f"{words[k]} of at most {v:g} mV" for k, v in campaign.criteria.items())
+    if result._missed:
+        share = f"{len(result._missed)} of {len(campaign.validate)} validation records"
+        return f"The criteria are missed on {share}: {limits}."
+    return f"The criteria are met on every validation record: {limits}."
 
 
 def _inferred_soc_note(trace: Trace) -> str:
@@ -130,20 +143,26 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     with rewording(reword):
         fit = _fit(loaded, progress)
         numerics = {"scheme": fit.traces[0].scheme, "nodes": fit.traces[0].nodes}
-        traces, warnings, failures = [], list(fit.warnings), {}
+        traces, warnings, failures, missed = [], list(fit.warnings), {}, []
         for index, entry in enumerate(campaign.validate):
             progress("Validating", index / len(campaign.validate))
             record = loaded.records[len(campaign.fit) + index]
             try:
                 trace, found = validate(fit.cell, record, entry.initial_soc, **numerics)
                 traces.append(replace(trace, notes=tuple(map(reword, trace.notes))))
+                misses = missed_criteria(trace, campaign.criteria)
             except InputError as error:  # one record must not cost the user the finished fit
                 failures[index] = record.name, reword(str(error))
                 found = [f"{record.name} could not be validated, but the fit is kept. {error}"]
                 warn(found[0])
+                misses = ["the record could not be run"] if campaign.criteria else []
+            if misses:
+                missed.append((record.name, "; ".join(misses)))
+                found.append("{} misses the criteria: {}.".format(*missed[-1]))
+                warn(found[-1])
             warnings += map(reword, found)
     notes = (*map(reword, loaded.notes), *fit.notes, *(n for trace in traces for n in trace.notes))
-    return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures)
+    return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures, tuple(missed))
 
 
 def fit_campaign(
@@ -153,6 +172,8 @@ def fit_campaign(
     capacity_Ah: float | None = None,
     min_voltage: float | None = None,
     max_voltage: float | None = None,
+    negative_potential: PathLike | None = None,
+    positive_potential: PathLike | None = None,
     model: ModelName | None = None,
     protocol: ProtocolName | None = None,
     scheme: SchemeName | None = None,
@@ -172,13 +193,15 @@ def fit_campaign(
     Parameters
     ----------
     path : str or path
-        The campaign's TOML file.
+        The campaign's TOML file, or a folder that holds a campaign.toml.
     cell : str or path, optional
         The starting cell: the name of a PyBaMM parameter set, a cell.json or a BPX file.
     capacity_Ah : float, optional
         The charge between 0 and 100 % SoC [Ah].
     min_voltage, max_voltage : float, optional
         The data sheet's limits [V], which are stored with the fitted cell.
+    negative_potential, positive_potential : str or path, optional
+        A CSV of that electrode's half-cell curve, to replace the starting cell's.
     model, protocol, scheme, nodes, fixed, bounds, starts, seed, threads, progress : optional
         As in `calibrate`, except that a campaign's default model is ``"full"``.
 

@@ -1,6 +1,7 @@
 """Load and check the cell and the records that a campaign names, before the fit starts."""
 
 import hashlib
+import os
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -23,6 +24,7 @@ from pybamm_cvm.campaign.plan import (
     Entry,
 )
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.half_cells import with_half_cell_curves
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.reader import read_record
@@ -38,6 +40,7 @@ class LoadedCampaign:
     cell: Cell
     records: list[Record]
     notes: tuple[str, ...]
+    checksums: dict[str, str]  # the SHA-256 of each file that was read, by its name
 
 
 @contextmanager
@@ -59,7 +62,12 @@ def _load_cell(campaign: Campaign) -> Cell:
         source = require_file(name, campaign.folder) if is_path and not is_set(name) else name
     except InputError as error:
         raise InputError(f"The cell {error}") from None
-    return replace(load_cell(source, capacity_Ah=campaign.capacity_Ah), name=name)
+    cell = replace(load_cell(source, capacity_Ah=campaign.capacity_Ah), name=name)
+    negative, positive = (
+        None if file is None else require_file(file, campaign.folder)
+        for file in (campaign.negative_potential, campaign.positive_potential)
+    )
+    return with_half_cell_curves(cell, negative, positive)
 
 
 def with_voltage_limits(cell: Cell, campaign: Campaign) -> Cell:
@@ -130,11 +138,31 @@ def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[str]:
             )
 
 
+def _checksums(campaign: Campaign) -> dict[str, str]:
+    names = [*campaign.cell_sources, *(file for entry in campaign.entries for file in entry.files)]
+    paths = {campaign.file.name: campaign.file} if campaign.file else {}
+    paths |= {name: locate(name, campaign.folder) for name in names}
+    if is_set(cell := campaign.cell_sources[0]):
+        del paths[cell]
+    checksums = {}
+    for name, path in paths.items():
+        if os.path.isfile(path):  # noqa: PTH113
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            checksums[name.encode(errors="replace").decode()] = digest
+    return checksums
+
+
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     """Load everything that a campaign names, or raise one error that lists every fault."""
     faults, cell, records = list(campaign.faults), None, []
     if not campaign.fit and not faults:  # it has only check-ups
         faults.append(NOTHING_TO_FIT)
+    if campaign.criteria and not campaign.validate and not faults:
+        faults.append(
+            "[criteria] apply to the validation records, and there is none. Add a [[validate]], "
+            "or remove [criteria]."
+        )
     with rewording(campaign.reword):
         with _collecting(faults):
             cell = _load_cell(campaign)
@@ -160,4 +188,5 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
             raise InputError(faults[0])
         _check_voltage_limits(campaign, records)
     notes = [*_reader_notes(records), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
-    return LoadedCampaign(campaign, cell, records, (*notes, *_repeat_notes(campaign, records)))
+    notes += _repeat_notes(campaign, records)
+    return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))

@@ -1,6 +1,7 @@
 """What a campaign asks for, whether it comes from a TOML file or from the command line."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import Any
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, locate
 
+FILE_NAME = "campaign.toml"  # of the campaign in a folder
+OUTPUT_CSV = re.compile(r"(fit|validation)-\d+-[A-Za-z0-9-]+\.csv")  # the traces that `fit` writes
 DEFAULT_CELL = "Lucero2024"
 NOTHING_TO_FIT = 'There is nothing to fit. Add a record: [[fit]], and under it file = "...".'
 DEFAULT_CELL_NOTE = f"No --cell was given, so the cell is {DEFAULT_CELL}, an LG M50T."
 ROLES = ("fit", "validate", "checkup")  # the fields of a Campaign that hold entries
-CELL_FIELDS = ("cell", "capacity_Ah", "min_voltage", "max_voltage")
+HALF_CELL_FIELDS = ("negative_potential", "positive_potential")
+CELL_FIELDS = ("cell", "capacity_Ah", "min_voltage", "max_voltage", *HALF_CELL_FIELDS)
 
 
 def joined_name(parts: list[str]) -> str:
@@ -50,9 +54,13 @@ class Campaign:
     capacity_Ah: float | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
+    negative_potential: str | None = None  # the path of a half-cell curve
+    positive_potential: str | None = None
+    criteria: dict[str, float] = field(default_factory=dict)  # limits on each validation record
     checkup: tuple[Entry, ...] = ()  # records of the aged cell, which only `health` reads
     settings: dict[str, Any] = field(default_factory=dict)  # keywords of calibrate
     folder: Path = Path()  # the paths count from here
+    file: Path | None = None  # the TOML file, if the campaign is from one
     faults: tuple[str, ...] = ()  # in the TOML file; they are raised with those of the records
     reword: Callable[[str], str] = str  # for a TOML file, turns the flags in a message into keys
 
@@ -65,12 +73,18 @@ class Campaign:
     def paths(self) -> list[Path]:
         """Every file that the campaign may read."""
         names = [file for entry in (*self.entries, *self.checkup) for file in entry.files]
-        return [locate(name, self.folder) for name in (*names, self.cell or DEFAULT_CELL)]
+        return [locate(name, self.folder) for name in (*names, *self.cell_sources)]
+
+    @property
+    def cell_sources(self) -> list[str]:
+        """The set or the file of the starting cell, and the files of its half-cell curves."""
+        curves = filter(None, (self.negative_potential, self.positive_potential))
+        return [self.cell or DEFAULT_CELL, *curves]
 
     def overridden(self, cell: PathLike | None = None, **values: Any) -> "Campaign":
         """Return a copy with the fields and settings replaced that are not None here.
 
-        The path of this ``cell`` counts from the working folder, not from the campaign's.
+        The paths given here count from the working folder, not from the campaign's.
         """
         if not isinstance(cell, str | os.PathLike | None):
             raise InputError(
@@ -81,5 +95,9 @@ class Campaign:
             is_local = self.folder != Path() and os.path.isfile(locate(cell))  # noqa: PTH113
             values["cell"] = str(locate(cell).absolute() if is_local else cell)
         given = {key: value for key, value in values.items() if value is not None}
+        for key in given.keys() & HALF_CELL_FIELDS:
+            if not isinstance(given[key], str | os.PathLike):
+                raise InputError(f"{key} is the path of a CSV, not a {type(given[key]).__name__}.")
+            given[key] = str(given[key] if self.folder == Path() else locate(given[key]).absolute())
         fields = {key: given.pop(key) for key in CELL_FIELDS if key in given}
         return replace(self, settings=self.settings | given, **fields)

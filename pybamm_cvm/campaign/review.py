@@ -1,46 +1,87 @@
-"""Compare a finished fit with other node counts and the spm model, and rank further tests."""
+"""Compare a finished fit with a circuit, the spm model and other node counts, and rank tests."""
 
 import warnings
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.calibrate import calibrate
 from pybamm_cvm.calibration.full.next_test import NextTest, next_tests
+from pybamm_cvm.calibration.workers import Workers
+from pybamm_cvm.campaign.assessment import Assessment, assess
 from pybamm_cvm.campaign.job import CampaignResult
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import run
-from pybamm_cvm.simulation.trace import Trace
-from pybamm_cvm.studies.comparison import error_table, recommend, reference_run
+from pybamm_cvm.simulation.trace import Trace, rms
+from pybamm_cvm.studies.comparison import difference, error_table, recommend, reference_run
 
 # A full cell's runs are slower, and the recommendation is always one of these.
-_FULL_CASES = [(DEFAULT_SCHEME, nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 14)]
+_FULL_NODES = (3, 4, 5, 6, 7, 8, 10, 12, 14)
+_HARMLESS_SHARE = 0.25  # of the fit's RMS error; a numerical error so small adds 3 % to it
 
 
 @dataclass(frozen=True, eq=False)
 class Review:
     """What the report shows beside a campaign's result."""
 
-    comparison: pd.DataFrame  # each scheme's largest numerical error over the records
+    assessments: tuple[Assessment, ...]  # of the fitted records, and then of the others
+    comparison: pd.DataFrame  # each scheme's numerical error on the hardest record
     recommended: dict[str, Any] | None
-    spm: tuple[Trace, ...] = ()  # the spm model on the fitted records, and then on the others
+    spm: tuple[Trace, ...] = ()  # the spm model, in the order of the assessments
     next_tests: tuple[NextTest, ...] = ()
     notes: tuple[str, ...] = ()
 
 
-def _largest_errors(
-    result: CampaignResult, cases: list[tuple[str, int]] | None, progress: Progress
-) -> pd.DataFrame:
-    traces, tables = (*result.fit.traces, *result.validation), []
+def _every_scheme(traces: tuple[Trace, ...], progress: Progress) -> pd.DataFrame:
+    tables = []
     for done, trace in enumerate(traces):
         progress("Comparing schemes", done / len(traces))
-        reference = reference_run(trace.cell, trace.record, trace.initial_soc)
-        tables.append(error_table(reference, cases=cases))
+        tables.append(error_table(reference_run(trace.cell, trace.record, trace.initial_soc)))
     return pd.concat(tables).groupby(["scheme", "nodes"], as_index=False, sort=False).max()
+
+
+def _default_scheme(
+    traces: tuple[Trace, ...], tolerance_mV: float, progress: Progress
+) -> pd.DataFrame:
+    """Tabulate the default scheme's numerical error by node count, with few runs.
+
+    Most counts fail on the hardest record alone. Only a count that passes there is run on all the
+    records, so the smallest count within the tolerance, and its error, hold for every record.
+    """
+
+    def reference(trace: Trace) -> Array:
+        return reference_run(trace.cell, trace.record, trace.initial_soc).voltage
+
+    @cache
+    def error_mV(index: int, nodes: int) -> float:
+        trace = traces[index]
+        if (trace.scheme, trace.nodes) != (DEFAULT_SCHEME, nodes):
+            trace = run(trace.cell, trace.record, DEFAULT_SCHEME, nodes, trace.initial_soc)
+        return 1e3 * rms(difference(trace.voltage, references[index]))
+
+    def on_every_record(nodes: int) -> list[float]:
+        return list(workers.map(partial(error_mV, nodes=nodes), range(len(traces))))
+
+    with Workers(None, max(len(trace.record) for trace in traces)) as workers:
+        references = []
+        for voltage in workers.map(reference, traces):
+            references.append(voltage)
+            progress("Comparing schemes", len(references) / len(traces))
+        hardest = int(np.argmax(on_every_record(DEFAULT_NODES)))
+        errors = list(workers.map(partial(error_mV, hardest), _FULL_NODES))
+        for place, nodes in enumerate(_FULL_NODES):
+            if errors[place] <= tolerance_mV:
+                errors[place] = max(on_every_record(nodes))
+                if errors[place] <= tolerance_mV:
+                    break
+    return pd.DataFrame({"scheme": DEFAULT_SCHEME, "nodes": _FULL_NODES, "error_mV": errors})
 
 
 def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tuple[Trace, ...]:
@@ -54,28 +95,32 @@ def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tupl
 
 
 def _review_spm(_: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
-    errors = _largest_errors(result, None, progress)
-    return Review(errors, recommend(errors, tolerance_mV))
+    errors = _every_scheme((*result.fit.traces, *result.validation), progress)
+    return Review(assess(result), errors, recommend(errors, tolerance_mV))
 
 
 def _review_full(
     start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress
 ) -> Review:
-    errors, notes = _largest_errors(result, _FULL_CASES, progress), []
+    errors = _default_scheme((*result.fit.traces, *result.validation), tolerance_mV, progress)
     spm: tuple[Trace, ...] = ()
+    notes = []
     if start.model != result.fit.cell.model:  # a full cell cannot start an spm fit
         try:
             spm = _spm_traces(start, result, progress)
         except InputError as error:
             notes.append(f"The spm model could not be fitted for comparison. {error}")
-    # A cold record that ends on the knee often misses the tolerance. The fit is not at fault, so
-    # that gets a note, where `recommend` would warn.
-    if (least := errors["error_mV"].min()) > tolerance_mV:
+    # A cold record that ends on the knee often misses the tolerance. That matters only if the
+    # numerical error is not small beside the fit's own.
+    least = errors["error_mV"].min()
+    if least > max(tolerance_mV, _HARMLESS_SHARE * result.fit.rmse_mV):
         notes.append(
             f"On the hardest record even 14 nodes leave a numerical error of {least:.2g} mV."
         )
     recommended = None if least > tolerance_mV else recommend(errors, tolerance_mV)
-    return Review(errors, recommended, spm, tuple(next_tests(result.fit)), tuple(notes))
+    progress("The equivalent circuit", 0)
+    tests = tuple(next_tests(result.fit))
+    return Review(assess(result), errors, recommended, spm, tests, tuple(notes))
 
 
 def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:

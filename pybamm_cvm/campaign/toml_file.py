@@ -6,6 +6,7 @@ To add a key, give it a row in a table below, and a field of the same name in `p
 import difflib
 import os
 import re
+import shlex
 import sys
 import tomllib
 from collections.abc import Callable, Collection
@@ -17,7 +18,15 @@ import tomli_w
 
 from pybamm_cvm._errors import InputError, flag
 from pybamm_cvm._files import PathLike, locate, require_file
-from pybamm_cvm.campaign.plan import CELL_FIELDS, NOTHING_TO_FIT, ROLES, Campaign, Entry
+from pybamm_cvm.campaign.plan import (
+    CELL_FIELDS,
+    FILE_NAME,
+    HALF_CELL_FIELDS,
+    NOTHING_TO_FIT,
+    ROLES,
+    Campaign,
+    Entry,
+)
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.options import Options
 
@@ -61,6 +70,7 @@ def _is_bounds(value: Any) -> bool:
 
 
 _TEXT = Kind("text in quotes", _is_text)
+_PATH = Kind("a path in quotes", lambda value: _is_text(value) and bool(value.strip()))
 _WHOLE = Kind("a whole number", lambda value: type(value) is int)
 _POSITIVE = Kind("a number above 0", lambda value: _is_number(value) and value > 0)
 
@@ -69,6 +79,8 @@ _TOP_KEYS = {  # the CELL_FIELDS of a Campaign, and then its settings
     "capacity_Ah": _POSITIVE,
     "min_voltage": _POSITIVE,
     "max_voltage": _POSITIVE,
+    "negative_potential": _PATH,
+    "positive_potential": _PATH,
     "model": _TEXT,
     "scheme": _TEXT,
     "nodes": _WHOLE,
@@ -89,6 +101,7 @@ _ENTRY_KEYS = {  # the fields of an Entry
         "a number from 0 up, such as the cycles so far", lambda v: _is_number(v) and v >= 0
     ),
 }
+_CRITERIA_KEYS = {"rmse_mV": _POSITIVE, "peak_mV": _POSITIVE}  # fields of `errors.Errors`
 _READING_KEYS = [field.name for field in fields(Options)]  # the reader checks these
 _RECORD_KEYS = ["file", "initial_soc", *_READING_KEYS]
 _PLACES = {  # where each key belongs
@@ -96,6 +109,7 @@ _PLACES = {  # where each key belongs
     **dict.fromkeys(_RECORD_KEYS, "under [defaults], or under a [[fit]] or [[validate]]"),
     "file": "under a [[fit]] or [[validate]]",
     "age": "under a [[checkup]]",
+    **dict.fromkeys(_CRITERIA_KEYS, "under [criteria]"),
 }
 
 _KEY_OF_FLAG = {flag(key): key for key in _PLACES}
@@ -150,7 +164,7 @@ def _fault(key: str, value: Any, known: Collection[str]) -> str | None:
         if close := difflib.get_close_matches(key.lower(), by_lower, n=1, cutoff=0.55):
             return f"the key '{key}' is unknown. Did you mean '{by_lower[close[0]]}'?"
         return f"the key '{key}' is unknown. The keys are {', '.join(known)}."
-    if (kind := (_TOP_KEYS | _ENTRY_KEYS).get(key)) and not kind.accepts(value):
+    if (kind := (_TOP_KEYS | _ENTRY_KEYS | _CRITERIA_KEYS).get(key)) and not kind.accepts(value):
         return f"the key '{key}' must be {kind.words}, not {_as_toml(value):.200}."
     if key in _READING_KEYS:
         try:
@@ -215,16 +229,34 @@ def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> 
     return tuple(entries)
 
 
+def _table(document: Table, name: str, known: Collection[str], faults: list[str]) -> Table:
+    if not isinstance(table := document.get(name, {}), dict):
+        faults.append(f"Write [{name}] once, with one bracket, over its keys.")
+        return {}
+    return _checked(table, known, f"In [{name}]", faults)
+
+
+def _campaign_in(path: PathLike) -> Path:
+    """Return the path of a campaign's file, which for a folder is the campaign.toml there."""
+    if not os.path.isdir(folder := locate(path)):  # noqa: PTH112
+        return require_file(path)
+    if not os.path.lexists(folder / FILE_NAME):
+        raise InputError(
+            f"The folder {path} has no {FILE_NAME}. To write one from the cycler files there, "
+            f"run: pybamm-cvm init {shlex.quote(os.fspath(path))}"
+        )
+    return require_file(folder / FILE_NAME)
+
+
 def read_campaign(path: PathLike) -> Campaign:
     """Read a campaign's file. Faulty keys go into ``faults``, and are not raised here."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A campaign is the path of a TOML file, not a {type(path).__name__}.")
-    file, faults = require_file(path), list[str]()
-    document = _checked(_parse(file), [*_TOP_KEYS, "defaults", *ROLES], "At the top", faults)
-    if not isinstance(defaults := document.get("defaults", {}), dict):
-        faults.append("Write [defaults] once, with one bracket, over the keys for every record.")
-        defaults = {}
-    defaults = _checked(defaults, _RECORD_KEYS[1:], "In [defaults]", faults)
+    file, faults = _campaign_in(path), list[str]()
+    known = [*_TOP_KEYS, "defaults", "criteria", *ROLES]
+    document = _checked(_parse(file), known, "At the top", faults)
+    defaults = _table(document, "defaults", _RECORD_KEYS[1:], faults)
+    criteria = _table(document, "criteria", _CRITERIA_KEYS, faults)
     entries = {role: _entries(document, role, defaults, faults) for role in ROLES}
     if not document.get("fit") and not document.get("checkup"):
         faults.append(NOTHING_TO_FIT)
@@ -234,10 +266,11 @@ def read_campaign(path: PathLike) -> Campaign:
     elif fixed is not None:
         top["fixed"] = dict.fromkeys(fixed)
     given: Table = entries | {key: top.pop(key, None) for key in CELL_FIELDS}
-    return Campaign(**given, settings=top, folder=file.parent, faults=(*faults,), reword=name_keys)
+    given |= {"criteria": criteria, "folder": file.parent, "file": file}
+    return Campaign(**given, settings=top, faults=(*faults,), reword=name_keys)
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative_path(path: Path, folder: Path) -> str:
     """Spell ``path`` as a campaign in ``folder`` must."""
     path = path.parent.resolve() / path.name
     try:
@@ -252,14 +285,17 @@ def campaign_toml(campaign: Campaign, folder: Path, comment: str) -> bytes:
     top = {key: getattr(campaign, key, campaign.settings.get(key)) for key in _TOP_KEYS}
     if campaign.cell and not is_set(campaign.cell):
         path = locate(campaign.cell, campaign.folder)
-        top["cell"] = _relative(path, folder) if path.is_file() else campaign.cell
+        top["cell"] = relative_path(path, folder) if path.is_file() else campaign.cell
+    for key in filter(top.get, HALF_CELL_FIELDS):
+        top[key] = relative_path(locate(getattr(campaign, key), campaign.folder), folder)
     top["fixed"] = {k: _START if v is None else v for k, v in (top["fixed"] or {}).items()}
     first, *others = (entry.reading for entry in (*campaign.entries, *campaign.checkup))
     defaults = {k: v for k, v in first.items() if others and all(o.get(k) == v for o in others)}
-    tables = [(comment, top), *([("[defaults]", defaults)] if defaults else [])]
+    optional = ("[defaults]", defaults), ("[criteria]", campaign.criteria)
+    tables = [(comment, top), *((head, table) for head, table in optional if table)]
     for role in ROLES:
         for entry in getattr(campaign, role):
-            files = [_relative(locate(file, campaign.folder), folder) for file in entry.files]
+            files = [relative_path(locate(file, campaign.folder), folder) for file in entry.files]
             own = {key: getattr(entry, key, None) for key in _ENTRY_KEYS}
             own["file"] = files if files[1:] else files[0]
             own |= {key: value for key, value in entry.reading.items() if key not in defaults}

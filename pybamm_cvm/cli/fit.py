@@ -1,19 +1,20 @@
 """The ``fit`` command: fit a campaign, or the files that the command line names."""
 
+import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from pybamm_cvm._errors import InputError, flag, require_positive
-from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm._files import check_targets, locate, write_files
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.output import Outcome, recommendation_text, reporting, trace_values
+from pybamm_cvm.cli.output import Outcome, reporting
 
 
 def _parse_fixed(texts: list[str]) -> dict[str, float | None]:
@@ -97,51 +98,6 @@ def campaign_file(campaign: Campaign, out: Path, comment: str) -> dict[str, Any]
     return {free.name: text(free)}
 
 
-def _print_errors(outcome: Outcome, result: Any, review: Any) -> None:
-    from pybamm_cvm.campaign.job import mean_error_text
-
-    spm_traces = iter(review.spm)
-    for role, traces in result._traces_by_role.items():
-        outcome.values[role] = []
-        for trace in traces:
-            values = {"file": trace.record.name} | trace_values(trace)
-            line = f"{role.capitalize():10} {trace._rmse_text(2):>10}  {trace.record.name}"
-            if (spm := next(spm_traces, None)) is not None and spm.voltage.size:
-                values["spm"] = trace_values(spm)
-                line += f"  (spm model: {spm._rmse_text()})"
-            outcome.values[role].append(values)
-            outcome.lines.append(line)
-    for index, (name, cause) in result._failures.items():
-        blank = dict.fromkeys(outcome.values["fit"][0])
-        outcome.values["validation"].insert(index, blank | {"file": name, "termination": cause})
-        outcome.lines.append(f"Validation {'failed':>10}  {name}")
-    if len(result.validation) > 1:
-        outcome.lines.append(f"The mean validation error is {mean_error_text(result.validation)}.")
-
-
-def _print_cell(outcome: Outcome, fit: Any, review: Any) -> None:
-    size, (empty, full) = fit.cell.capacity_Ah, fit.cell.open_circuit_voltage([0, 1])
-    outcome.values |= {
-        "estimates": {name: asdict(estimate) for name, estimate in fit.estimates.items()},
-        "capacity_Ah": size,
-        "recommended": review.recommended,
-        "model": fit.cell.model,
-    }
-    outcome.lines.append(f"The cell holds {size:.4g} Ah from {empty:.3f} to {full:.3f} V at rest.")
-    outcome.lines += ["", "Estimates, with 95 % intervals:"]
-    outcome.lines += [f"  {line}" for line in fit._estimate_lines()]
-    outcome.lines += ["", recommendation_text(review.recommended)]
-    if review.next_tests:
-        outcome.values["next_test"] = review.next_tests[0].test
-        outcome.lines.append(f"{review.next_tests[0].test} would be the most useful further test.")
-    if fit.objective:
-        outcome.values["objective"] = fit.objective
-        outcome.lines.append(
-            "The paper's objective J is {J:.4f} %. The swarm alone, before the local search, "
-            "reached {J_swarm:.4f} %.".format(**fit.objective)
-        )
-
-
 def run_and_report(
     campaign: Campaign,
     out: Path,
@@ -156,10 +112,11 @@ def run_and_report(
     from pybamm_cvm.campaign.job import run_campaign
     from pybamm_cvm.campaign.loading import load_campaign
     from pybamm_cvm.campaign.review import review
+    from pybamm_cvm.cli.fit_summary import summarise
     from pybamm_cvm.conversion.cell_file import cell_json
     from pybamm_cvm.report import campaign_report
 
-    inputs = [*campaign.paths, *more_inputs]
+    inputs = [*campaign.paths, *filter(None, [campaign.file]), *more_inputs]
     check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
     loaded = load_campaign(campaign, outcome.progress)
     result = run_campaign(loaded, outcome.progress)
@@ -168,7 +125,9 @@ def run_and_report(
         reviewed = review(loaded.cell, result, tolerance_mV, outcome.progress)
         notes = (*outcome.notes, *result.notes, *map(campaign.reword, reviewed.notes))
         result = replace(result, notes=notes)
-        files = campaign_report.report_files(campaign, result, reviewed, outcome.progress)
+        files = campaign_report.report_files(
+            loaded, result, reviewed, cell["cell.json"], outcome.progress
+        )
         earlier = campaign_report.read_report(out)
         written = write_files(out, {**cell, **files, **(more_files or {})}, inputs)
     except Exception as error:
@@ -177,8 +136,7 @@ def run_and_report(
         raise
     outcome.notes += result.notes
     outcome.notes += campaign_report.remove_earlier_csvs(out, earlier, [*written, *inputs])
-    _print_errors(outcome, result, reviewed)
-    _print_cell(outcome, result.fit, reviewed)
+    summarise(outcome, loaded, result, reviewed)
     outcome.wrote(written)
     return result
 
@@ -194,7 +152,9 @@ def _full_model_command(files: list[Path], flags: dict[str, Any]) -> str:
 def fit(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="A campaign.toml, or cycler files to fit together."),
+        Argument(
+            metavar="FILE...", help="A campaign.toml, its folder, or cycler files to fit together."
+        ),
     ],
     *,
     validate: Annotated[
@@ -211,6 +171,12 @@ def fit(
     ] = None,
     max_voltage: Annotated[
         float | None, Option(metavar="V", help="The data sheet's upper limit, kept with the cell.")
+    ] = None,
+    negative_potential: Annotated[
+        str | None, Option(metavar="CSV", help="A half-cell curve of the negative electrode.")
+    ] = None,
+    positive_potential: Annotated[
+        str | None, Option(metavar="CSV", help="A half-cell curve of the positive electrode.")
     ] = None,
     initial_soc: Annotated[
         list[str] | None,
@@ -230,7 +196,10 @@ def fit(
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
     tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
-    seed: Annotated[int | None, Option(help="The random seed of an spm fit.  [default: 0]")] = None,
+    starts: Annotated[
+        int | None, Option(help="How many fits to try from different starts; 1 is the quickest.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="The random seed of the starts.  [default: 0]")] = None,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
     reading_by_file: dict[str, list[str]],
@@ -240,22 +209,30 @@ def fit(
     Give each flag from --hold to --parallel once for all files, or once for each file: the
     fitted files first, and then those of --validate. --initial-soc follows the same order. Write
     auto for a value that should be found from the file.
+
+    The exit code is 1 if a validation record misses the campaign's [criteria].
     """
     with reporting(as_json) as outcome:
         paths = [*files, *(validate or [])]
         by_file = o.without_none(initial_soc=initial_soc) | reading_by_file
         # Notepad adds .txt to the name.
         has_file = any(path.name.lower().endswith((".toml", ".toml.txt")) for path in paths)
+        has_file = has_file or (len(paths) == 1 and os.path.isdir(locate(paths[0])))  # noqa: PTH112
         if has_file:
             campaign = _from_file(paths, by_file)
         else:
             campaign = _from_flags(paths, len(files), by_file, outcome.notes)
-        limits = {"min_voltage": min_voltage, "max_voltage": max_voltage}
+        of_cell = o.without_none(
+            min_voltage=min_voltage,
+            max_voltage=max_voltage,
+            negative_potential=negative_potential,
+            positive_potential=positive_potential,
+        )
         fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
         bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
-        settings = o.without_none(model=model, scheme=scheme, nodes=nodes, seed=seed)
+        settings = o.without_none(model=model, scheme=scheme, nodes=nodes, starts=starts, seed=seed)
         settings |= {"protocol": protocol, "fixed": fixed, "bounds": bounds}
-        campaign = campaign.overridden(cell, capacity_Ah=capacity, **limits, **settings)
+        campaign = campaign.overridden(cell, capacity_Ah=capacity, **of_cell, **settings)
         comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
         repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
         result = run_and_report(
@@ -264,7 +241,9 @@ def fit(
         from pybamm_cvm.calibration.diagnostics import wants_full_model
 
         if reason := wants_full_model((*result.fit.traces, *result.validation)):
-            flags = {"validate": validate, "cell": cell, "capacity": capacity} | limits | by_file
+            flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
             is_key = has_file and model is None
             cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
             outcome.notes.append(f"{reason} Try the full model: {cure}")
+    if result._missed:
+        raise Exit(1)

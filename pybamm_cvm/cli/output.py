@@ -6,9 +6,13 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from pybamm_cvm._progress import Progress, silent
+
+_MOST_LISTED = 5  # CSV files that are named one by one
 
 
 def printable(text: str) -> str:
@@ -50,9 +54,12 @@ class Outcome:
 
     def wrote(self, paths: Iterable[Any]) -> None:
         self.lines += [""] * ("files" not in self.values)
-        for path in paths:
-            self.values.setdefault("files", []).append(str(path))
-            self.lines.append(f"Wrote {path}")
+        names = [str(path) for path in paths]
+        self.values.setdefault("files", []).extend(names)
+        if len(tables := [name for name in names if name.endswith(".csv")]) > _MOST_LISTED:
+            names = [name for name in names if name not in tables]
+            names.append(f"{len(tables)} CSV files in {Path(tables[0]).parent}")
+        self.lines += [f"Wrote {name}" for name in names]
 
 
 @contextmanager
@@ -78,6 +85,7 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
 
 
 def trace_values(trace: Any) -> dict[str, Any]:
+    """The JSON of any run on a measured record."""
     return {
         "rmse_mV": trace.rmse_mV,
         "initial_soc": trace.initial_soc,
@@ -86,6 +94,12 @@ def trace_values(trace: Any) -> dict[str, Any]:
         "samples_reached": trace.voltage.size,
         "trusted_until_s": trace.trusted_until,
     }
+
+
+def error_values(errors: Any, cut_off: Any, within_band_percent: float | None) -> dict[str, Any]:
+    """The JSON of the further figures by which a cell is judged on a record."""
+    charge = cut_off and cut_off._asdict() | {"error_percent": cut_off.error_percent}
+    return asdict(errors) | {"cut_off": charge, "within_band_percent": within_band_percent}
 
 
 def table_text(frame: Any) -> str:

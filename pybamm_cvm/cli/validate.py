@@ -6,7 +6,7 @@ from typer import Option
 
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import reporting, trace_values
+from pybamm_cvm.cli.output import error_values, reporting, trace_values
 
 
 def validate(
@@ -28,13 +28,23 @@ def validate(
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
-        from pybamm_cvm.campaign import job
+        from pybamm_cvm.campaign import errors, job
 
         settings = o.without_none(scheme=scheme, nodes=nodes, solver=solver)
         trace, _ = job.validate(model, record, initial_soc, **settings)
-        outcome.values = trace_values(trace)
+        found, within = errors.errors_of(trace), errors.within_band_percent(trace)
+        cut_off = errors.cut_off_of(trace, errors.lowest_voltage(trace))
+        outcome.values = error_values(found, cut_off, within) | trace_values(trace)
         outcome.notes += trace.notes
         outcome.lines.append(f"RMSE {trace._rmse_text(2)} from SoC {trace.initial_soc:.4f}")
+        outcome.lines.append(f"Peak error {found.peak_mV:.1f} mV, bias {found.bias_mV:+.1f} mV")
+        if cut_off is not None and cut_off.error_percent is not None:
+            outcome.lines.append(
+                f"Charge down to {cut_off.voltage_V:.2f} V: {cut_off.error_percent:+.1f} % against "
+                f"the measured {cut_off.measured_Ah:.4g} Ah"
+            )
+        if within is not None:
+            outcome.lines.append(f"{within:.0f} % of the samples lie within the error band")
         if out is not None:
             from pybamm_cvm.report.series import series_files
 

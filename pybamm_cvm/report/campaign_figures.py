@@ -1,14 +1,17 @@
-"""The figures that compare a campaign's records: errors, losses and temperatures."""
+"""The figures of a campaign's records: errors, voltages, losses and temperatures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.campaign.assessment import Assessment
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.report.figures import png
+from pybamm_cvm.records.record import measured_voltage
+from pybamm_cvm.report.figures import png, png_of
 from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
@@ -16,16 +19,24 @@ from pybamm_cvm.simulation.trace import Trace
 _ROLE_COLOURS = {"fit": "C0", "validation": "C1"}
 _BINS = 80
 _MOST_BARS = 40
+_COLUMNS = 600  # of a record's figure; a longer series is thinned to these
 
 
 class Row(NamedTuple):
     """One record of a report."""
 
-    role: str
     name: str
-    trace: Trace
+    assessment: Assessment
     spm: Trace | None
     celsius: float | None  # the temperature at the record's start, if the record has one
+
+    @property
+    def role(self) -> str:
+        return self.assessment.role
+
+    @property
+    def trace(self) -> Trace:
+        return self.assessment.trace
 
 
 def _label_bars(axes: Any, rows: Sequence[Row]) -> None:
@@ -52,19 +63,83 @@ def errors_png(rows: Sequence[Row]) -> bytes:
             if own:
                 places, errors = np.array(own).T
                 axes.barh(places, errors, 0.65, color=colour, label=role)
-        for whole, fill, label in ((True, "0.3", "spm model"), (False, "none", "spm, cut short")):
-            spm = [
-                (row.spm.rmse_mV, k)
-                for k, row in enumerate(rows)
-                if row.spm is not None and whole == (row.spm.termination is None)
-            ]
-            if spm:
-                axes.plot(*zip(*spm, strict=True), "o", ms=5, mec="0.3", mfc=fill, label=label)
+        circuit = [row.assessment.circuit.rmse_mV for row in rows]
+        axes.plot(circuit, range(len(rows)), "o", ms=5, color="0.2", label="equivalent circuit")
         _label_bars(axes, rows)
         axes.set(xlabel="RMS error [mV]", xlim=(0, None))
         figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
 
     return png(draw, (6.0, 1.3 + 0.22 * len(rows)), auto_margins=True)
+
+
+def _band(axes: Any, hours: Array, low: Array, high: Array, **style: Any) -> None:
+    """Shade between two series, thinned to the mean of each column."""
+    firsts = np.unique(np.searchsorted(hours, np.linspace(0, hours[-1], _COLUMNS)))
+    sizes = np.diff(firsts, append=hours.size)
+    thinned = (np.add.reduceat(each, firsts) / sizes for each in (hours, low, high))
+    axes.fill_between(*thinned, color="C1", alpha=0.22, lw=0, **style)
+
+
+def _draw_record(panels: Any, found: Assessment) -> None:
+    (volts, errors, amperes), trace, record = panels, found.trace, found.trace.record
+    hours, size = hours_of(trace), trace.voltage.size
+    # The samples that were made up to bridge a gap are not drawn.
+    measured = measured_voltage(record, "a report")
+    if record.measured is not None:
+        measured = np.where(record.measured, measured, np.nan)
+    ours, circuit = (
+        1e3 * (trace.voltage - measured[:size]),
+        1e3 * (found.circuit_voltage - measured),
+    )
+    lines = (
+        (volts, measured, "0.2", 1.2, "measured"),
+        (volts, trace.voltage, "C1", 0.8, "model"),
+        (errors, circuit, "C0", 0.6, "circuit"),
+        (errors, ours, "C1", 0.8, None),
+        (amperes, record.current, "0.4", 0.7, None),
+    )
+    for axes, values, colour, width, label in lines:
+        points = envelope(hours[: values.size], values, _COLUMNS)
+        axes.plot(*points, color=colour, lw=width, label=label)
+    if (std := trace.voltage_std) is not None:
+        _band(volts, hours[:size], trace.voltage - 2 * std, trace.voltage + 2 * std)
+        _band(errors, hours[:size], -2e3 * std, 2e3 * std, label="error band")
+    if trace.trusted_until is not None:
+        since = (trace.trusted_until - record.time[0]) / 3600
+        volts.axvspan(since, hours[-1], color="0.9", zorder=0, label="not to be trusted")
+    # The knee's error would flatten the rest, so the axis is cut; the tables have the peak.
+    reach = 1.5 * max(np.nanpercentile(np.abs(each), 98) for each in (ours, circuit)) or 1
+    errors.set_ylim(-reach, reach)
+    for axes, values in ((volts, np.append(measured, trace.voltage)), (amperes, record.current)):
+        low, high = np.nanmin(values), np.nanmax(values)
+        margin = 0.06 * (high - low or abs(high) or 1)
+        axes.set_ylim(low - margin, high + margin)
+    for axes in panels:
+        axes.set_xlim(-0.01 * hours[-1], 1.01 * hours[-1])
+
+
+def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
+    """Draw each record's voltage, errors and current.
+
+    One figure serves all the records, as making its axes takes longer than drawing in them.
+    """
+    figure = Figure(figsize=(7.5, 4.6))
+    figure.subplots_adjust(left=0.1, right=0.98, bottom=0.105, top=0.93, hspace=0.1)
+    panels = figure.subplots(3, height_ratios=(2.4, 1.8, 1))
+    for axes, label in zip(panels, ("Voltage [V]", "Error [mV]", "Current [A]"), strict=True):
+        axes.set_ylabel(label)
+        axes.yaxis.set_label_coords(-0.08, 0.5)
+        axes.locator_params(axis="y", nbins=4)
+        axes.xaxis.set_visible(axes is panels[-1])
+    panels[-1].set_xlabel("Time [h]")
+    panels[-1].xaxis.set_label_coords(0.5, -0.38)
+    for found in assessments:
+        _draw_record(panels, found)
+        figure.legend(loc="upper center", ncols=5, frameon=False, fontsize=9)
+        yield png_of(figure)
+        drawn = [artist for a in panels for artist in (*a.lines, *a.collections, *a.patches)]
+        for artist in (*drawn, *figure.legends):
+            artist.remove()
 
 
 def losses_png(row: Row) -> bytes:

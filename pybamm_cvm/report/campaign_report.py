@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count, pairwise
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,20 +16,28 @@ from pybamm_cvm._files import Contents, is_among
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
 from pybamm_cvm.calibration.parameter_table import meaning_of
-from pybamm_cvm.campaign.job import CampaignResult, mean_error_text
-from pybamm_cvm.campaign.plan import Campaign, joined_name
+from pybamm_cvm.campaign.assessment import circuit_summary
+from pybamm_cvm.campaign.errors import SOC_EDGES
+from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
+from pybamm_cvm.campaign.loading import LoadedCampaign
+from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.report.campaign_figures import Row, errors_png, losses_png, temperatures_png
+from pybamm_cvm.report.campaign_figures import (
+    Row,
+    errors_png,
+    losses_png,
+    record_pngs,
+    temperatures_png,
+)
 from pybamm_cvm.report.curve_figures import curve_pngs
-from pybamm_cvm.report.figures import comparison_png, png
+from pybamm_cvm.report.figures import comparison_png
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import series_csv
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms
 
 _REPORT = "report.html"
-_CSV_NAME = re.compile(r"(fit|validation)-\d+-[A-Za-z0-9-]+\.csv")
 _CSV_HEADER = b"Time [s],Current [A],Measured voltage [V],Model voltage [V],Negative SoC,"
 _CHECKSUM = "<!-- sha256 "
 _MOST_TEMPERATURE_PANELS = 6
@@ -46,12 +56,18 @@ class ShortNames:
     A short name is the file's stem, with only as much more as tells it from the other files.
     """
 
-    def __init__(self, names: Collection[str]) -> None:
+    def __init__(self, names: Collection[str], least_parts: int = 0) -> None:
+        """With ``least_parts`` of 1, a name keeps its suffix."""
         self._short = {}
         for name in names:
             others = set(names) - {name}
             parts = next(
-                (n for n in range(4) if all(_ending(name, n) != _ending(o, n) for o in others)), 1
+                (
+                    n
+                    for n in range(least_parts, 4)
+                    if all(_ending(name, n) != _ending(o, n) for o in others)
+                ),
+                1,
             )
             self._short[name] = _ending(name, parts)
         paths = sorted((name for name in names if _ending(name, 1) != name), key=len)
@@ -129,26 +145,50 @@ def _with_checksums(page: str, checksums: list[str]) -> Iterator[str]:
     yield f"\n{_CHECKSUM}{' '.join(checksums)} -->\n"
 
 
+def _settings_text(campaign: Campaign, trace: Trace) -> str:
+    """List what decides the result, besides the files."""
+    given = {
+        name: getattr(campaign, name) for name in ("capacity_Ah", "min_voltage", "max_voltage")
+    }
+    given |= campaign.settings
+    given |= {"model": trace.cell.model, "scheme": trace.scheme, "nodes": trace.nodes}
+    return ", ".join(
+        f"{name} = {value}" for name, value in given.items() if value not in (None, {})
+    )
+
+
 def report_files(
-    campaign: Campaign, result: CampaignResult, review: Review, progress: Progress
+    loaded: LoadedCampaign,
+    result: CampaignResult,
+    review: Review,
+    cell_json: str,
+    progress: Progress,
 ) -> Contents:
-    """Return a CSV file for each trace, and then the report."""
-    cell, source = result.fit.cell, result.fit.cell.name.removeprefix("fitted ")
+    """Return a CSV file for each trace, and then the report. ``cell_json`` is the cell's file."""
+    campaign, cell = loaded.campaign, result.fit.cell
+    source = cell.name.removeprefix("fitted ")
     files_of = {entry.name: entry.printable_files for entry in campaign.entries}
     names = ShortNames({source}.union(*(entry.printable_files for entry in campaign.entries)))
     files: dict[str, Any] = {}
     records, spm_traces, checksums = [], iter(review.spm), list[str]()
-    for role, traces in result._traces_by_role.items():
-        for number, trace in enumerate(traces, 1):
-            progress("Writing the report", len(files) / len(campaign.entries))
-            spm, parts = next(spm_traces, None), files_of[trace.record.name]
-            spm = spm if spm is not None and spm.voltage.size else None
-            row = Row(role, names.of(parts), trace, spm, _start_celsius(trace))
-            files[file := _csv_name(role, number, parts[0])] = _hashed_csv(trace, checksums)
-            records.append((row, file, png(trace.plot)))
+    numbers = {role: count(1) for role in result._traces_by_role}
+    for found, figure in zip(review.assessments, record_pngs(review.assessments), strict=True):
+        progress("Writing the report", len(files) / len(campaign.entries))
+        spm, parts = next(spm_traces, None), files_of[found.trace.record.name]
+        spm = spm if spm is not None and spm.voltage.size else None
+        file = _csv_name(found.role, next(numbers[found.role]), parts[0])
+        files[file] = _hashed_csv(found.trace, checksums)
+        records.append(
+            (Row(names.of(parts), found, spm, _start_celsius(found.trace)), file, figure)
+        )
     rows = [row for row, _, _ in records]
     full = _MODEL_SECTIONS[cell.model](result, rows)
     spm_validation = review.spm[len(result.fit.traces) :]
+    circuit_wins = defaultdict(list)
+    for row in rows:
+        if why := row.assessment.why_circuit_wins:
+            circuit_wins[why].append(row.name)
+    inputs = ShortNames(loaded.checksums, least_parts=1)
     page = render(
         "report.html.j2",
         result=result,
@@ -162,11 +202,19 @@ def report_files(
         validate_option=campaign.reword("--validate"),
         mean=mean_error_text(result.validation) if result.validation else None,
         spm_mean=mean_error_text(spm_validation) if spm_validation else None,
+        circuit=circuit_summary(review.assessments),
+        circuit_wins=circuit_wins,
+        criteria=criteria_summary(campaign, result) if campaign.criteria else None,
+        missed=dict(result._missed),
+        soc_bands=[f"{100 * low:.0f}–{100 * high:.0f}" for low, high in pairwise(SOC_EDGES)],
         overview=errors_png(rows) if len(rows) > 2 or full else None,
         full=full,
         meaning=lambda name: meaning_of(name, cell),
         errors=review.comparison.pivot(index="scheme", columns="nodes", values="error_mV"),
         comparison=comparison_png(review.comparison, review.recommended),
+        settings=_settings_text(campaign, result.fit.traces[0]),
+        inputs=[(inputs.of([name]), digest) for name, digest in loaded.checksums.items()],
+        cell_checksum=hashlib.sha256(cell_json.encode()).hexdigest(),
     )
     return files | {_REPORT: _with_checksums(page, checksums)}
 
@@ -189,7 +237,7 @@ def _is_as_reported(path: Path, report: str) -> bool:
 
 def remove_earlier_csvs(folder: Path, earlier_report: str, keep: Collection[Path]) -> list[str]:
     """Remove the CSVs that an earlier report lists, unless they have changed. Returns notes."""
-    found = (path for path in folder.glob("*.csv") if _CSV_NAME.fullmatch(path.name))
+    found = (path for path in folder.glob("*.csv") if OUTPUT_CSV.fullmatch(path.name))
     others = sorted(path for path in found if not is_among(path, keep))
     removed, left = list[str](), list[str]()
     for path in others:

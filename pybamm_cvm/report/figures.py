@@ -34,6 +34,10 @@ def png(
     if not auto_margins:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)
+    return png_of(figure)
+
+
+def png_of(figure: Figure) -> bytes:
     figure.savefig(file := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
     return file.getvalue()
 

@@ -105,6 +105,11 @@ def test_no_key_takes_a_value_of_another_type(write):
         (A + '[[checkup]]\nfile = "b.csv"\nage = -1', "'age' must be a number"),
         (A + "age = 300", r"'age' belongs under a \[\[checkup"),
         ('[[checkup]]\nfile = "b.csv"\nage = 1', "nothing to fit"),
+        (A + "[criteria]\nrmse_mV = 25", r"\[criteria\] apply to the validation records"),
+        (A + "[criteria]\nrmse = 25", "Did you mean 'rmse_mV'"),
+        (A + "[criteria]\npeak_mV = 0", "'peak_mV' must be a number above 0"),
+        ("rmse_mV = 25\n" + A, r"belongs under \[criteria"),
+        ('negative_potential = "absent.csv"\n' + A, "absent.csv: There is no such file"),
         ("starts = 0\n" + A, "starts"),
         ("[[fit]]\nfile = []", "'file' must be"),
         ('[[fit]]\nfile = ["a_1.csv", "./a_1.csv"]', "twice"),
@@ -134,6 +139,21 @@ def test_a_fit_passes_over_the_checkups(load):
     assert [record.name for record in loaded.records] == ["a.csv"]
     assert loaded.campaign.checkup == (Entry(("not-yet.csv",), 1, {"ambient_C": 25}, age=0.5),)
     assert loaded.campaign.settings["starts"] == 2
+
+
+def test_a_half_cell_curve_replaces_the_starting_cells(load, cell, tmp_path):
+    amounts = np.linspace(0.01, 0.99, 200)
+    curve = np.column_stack([amounts, cell.negative.potential(amounts) + 0.02])
+    np.savetxt(
+        tmp_path / "n.csv", curve, delimiter=",", header="Stoichiometry,Potential [V]", comments=""
+    )
+    loaded = load('negative_potential = "n.csv"\n' + A)
+    moved = [
+        new.potential(0.4) - old.potential(0.4)
+        for new, old in zip(loaded.cell.electrodes, cell.electrodes, strict=True)
+    ]
+    assert moved == pytest.approx([0.02, 0], abs=0.002)
+    assert list(loaded.checksums) == ["campaign.toml", "n.csv", "a.csv"]
 
 
 def test_odd_names_are_read(load, tmp_path, monkeypatch):
@@ -245,6 +265,7 @@ def test_a_written_campaign_reads_back_the_same(write, tmp_path):
     top += 'fixed = { cooling = 0.1, resistance = "start" }\nbounds = { heat_capacity = [1, 90] }\n'
     records = '[defaults]\nseries = 2\nambient_C = 0\n[[fit]]\nfile = ["a_1.csv", "a_2.csv"]\n'
     records += 'initial_soc = 0\n[[validate]]\nfile = "./~b \\"é\\".csv"\nambient_column = 4\n'
+    top += 'positive_potential = "p.csv"\n[criteria]\npeak_mV = 90\n'
     records += '[[checkup]]\nage = 0\nfile = "b.csv"\n'
     first = read_campaign(write(top + records))
     assert first.faults == ()
@@ -257,5 +278,8 @@ def test_a_written_campaign_reads_back_the_same(write, tmp_path):
             replace(e, files=len(e.files)) for e in first.entries
         ]
         assert [entry.age for entry in again.checkup] == [0]
-        same_paths = {key: getattr(first, key) for key in (*ROLES, "cell", "folder")}
+        same_paths = {
+            key: getattr(first, key)
+            for key in (*ROLES, "cell", "folder", "file", "positive_potential")
+        }
         assert replace(again, **same_paths) == first

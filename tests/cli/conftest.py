@@ -16,6 +16,7 @@ from pybamm_cvm.cli.main import main
 HOSTILE = "=a<script>alert(1)<x>$_{.csv"
 CAMPAIGN = """\
 cell = "Chen2020"
+starts = 1
 
 [[fit]]
 file = "warm.csv"

@@ -1,8 +1,11 @@
+import hashlib
+import json
 import shlex
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pybamm_cvm as cvm
@@ -28,11 +31,61 @@ def test_a_campaign_gives_a_cell_and_a_report(answer, folder, full_fit):
     assert "private-name" not in page
 
 
+def test_the_report_can_be_signed(full_fit, generated_folder):
+    out = Path(full_fit["files"][0]).parent
+    page, (held_out,) = (out / "report.html").read_text(), full_fit["validation"]
+    trace = pd.read_csv(out / "validation-1-mild.csv")
+    error = 1e3 * (trace["Model voltage [V]"] - trace["Measured voltage [V]"])
+    found = held_out["peak_mV"], held_out["bias_mV"]
+    assert found == pytest.approx((error.abs().max(), error.mean()), abs=1e-3)
+    assert 50 < held_out["within_band_percent"] <= 100
+    assert 0 < held_out["circuit"]["rmse_mV"] < 50
+    assert f"gives {held_out['circuit']['rmse_mV']:.1f} mV" in page.partition("<table")[0]
+    files = sorted(generated_folder.iterdir())
+    digests = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    assert {each["file"]: each["sha256"] for each in full_fit["inputs"]} == digests
+    digests["result"] = hashlib.sha256((out / "cell.json").read_bytes()).hexdigest()
+    assert all(digest in page for digest in digests.values())
+    assert (full_fit["version"], full_fit["criteria"]) == (cvm.__version__, None)
+    assert "No scheme" not in page
+
+
+def test_criteria_decide_the_exit_code_after_everything_is_written(command, export):
+    record = f"file = '{export}'\ninitial_soc = "
+    text = (
+        f"model = 'spm'\nstarts = 1\n[[fit]]\n{record}0.9\n[[validate]]\n{record}0.89\n[criteria]\n"
+    )
+    Path("campaign.toml").write_text(text + "rmse_mV = 50\npeak_mV = 2")
+    code, printed, errors = command("fit", ".", "--out", "o", "--json")
+    result = json.loads(printed)
+    (missed,) = result["criteria"]["missed"]
+    assert (code, result["criteria"]["met"]) == (1, False)
+    assert missed["cause"].startswith(f"peak_mV is {result['validation'][0]['peak_mV']:.2f}, above")
+    assert "misses the criteria" in errors
+    assert "criteria are missed on 1 of 1" in Path("o/report.html").read_text()
+    Path("campaign.toml").write_text(text + "rmse_mV = 50")
+    code, printed, _ = command("fit", ".", "--out", "o")
+    assert (code, "The criteria are met" in printed) == (0, True)
+    assert "diffusion_time" not in printed
+
+
+def test_a_run_that_fails_or_ends_early_misses_any_criteria(cell, export, tmp_path):
+    save(tmp_path / "long.csv", cell, 0.9, np.append(0, np.full(200, 4.85)))
+    rows = [f"{10 * k},{4.85 * (k < 240)},{3.9 if k < 240 else 4.1}" for k in range(360)]
+    (tmp_path / "odd.csv").write_text("\n".join(["Time [s],Current [A],Voltage [V]", *rows]))
+    text = f"model = 'spm'\n[criteria]\nrmse_mV = 1e6\n[[fit]]\nfile = '{export}'\n"
+    text += "[[validate]]\nfile = 'long.csv'\ninitial_soc = 0.4\n[[validate]]\nfile = 'odd.csv'"
+    (tmp_path / "campaign.toml").write_text(text)
+    with pytest.warns(UserWarning, match="."):
+        result = cvm.fit_campaign(tmp_path, starts=1)
+    assert [name for name, _ in result._missed] == ["long.csv", "odd.csv"]
+
+
 def test_the_suggested_full_model_command_runs_and_writes_its_campaign(answer, folder):
     files = [folder / "warm.csv", folder / "cold.csv", "--cell", "Chen2020"]
     notes = answer("fit", *files, *["--initial-soc", 0.9] * 2, "--out", "spm")["notes"]
     _, command = notes[-1].split("Try the full model: pybamm-cvm ")
-    result = answer(*shlex.split(command), "--out", "full")
+    result = answer(*shlex.split(command), "--starts", 1, "--out", "full")
     assert result["model"] == "full"
     assert "private-name" not in Path("full/report.html").read_text()
     repeated = cvm.fit_campaign("full/campaign.toml")

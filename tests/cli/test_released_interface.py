@@ -15,6 +15,7 @@ import typer
 
 import pybamm_cvm as cvm
 from pybamm_cvm.cli.main import application
+from pybamm_cvm.readers import options
 
 RELEASES = {
     path.stem: json.loads(path.read_text())
@@ -49,7 +50,7 @@ def takes_keyword(function, keyword):
         if p.kind is p.VAR_KEYWORD:
             kind = p.annotation
             if isinstance(kind, str):
-                kind = eval(kind, inspect.unwrap(function).__globals__)
+                kind = eval(kind, inspect.unwrap(function).__globals__, vars(options))
             if typing.get_origin(kind) is not typing.Unpack:
                 return True
             return keyword in typing.get_args(kind)[0].__annotations__

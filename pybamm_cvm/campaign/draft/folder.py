@@ -1,0 +1,285 @@
+"""Read a folder's cycler files, and write the text of a commented campaign for them."""
+
+import os
+import textwrap
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from pybamm_cvm._errors import InputError, rewording
+from pybamm_cvm._progress import Progress
+from pybamm_cvm.calibration import inputs
+from pybamm_cvm.campaign.draft.cell_guess import CellGuess, aged_records, group_by_cell
+from pybamm_cvm.campaign.draft.split import Test, split
+from pybamm_cvm.campaign.draft.survey import Guess, Survey
+from pybamm_cvm.campaign.plan import OUTPUT_CSV
+from pybamm_cvm.campaign.toml_file import name_keys, relative_path
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.conversion.sources import is_set
+from pybamm_cvm.readers.reader import read_record
+from pybamm_cvm.simulation.initial_soc import starting_soc
+
+_HALF_CELL_V, _PACK_V = 1.0, 5.0  # a median voltage beyond these is not one full cell's
+_FEWEST_SAMPLES = 20
+_LEAST_SHARE = 0.002  # of the capacity; a record that moves less shows next to nothing
+_MAJORITY = 0.75  # of the records; with fewer of one cell, the folder's cell is not clear
+_OTHER_RESISTANCE = 1.4  # times that of like records; it hints at another temperature
+_NOT_DATA = (".toml", ".md", ".pdf", ".png", ".jpg", ".html", ".docx", ".py", ".ipynb", ".m")
+
+
+@dataclass(frozen=True)
+class Drafted:
+    """One record of the draft."""
+
+    file: str
+    role: str
+    kind: str
+    description: str
+    initial_soc: Guess
+    ambient_C: Guess
+
+
+@dataclass
+class Draft:
+    """A campaign as `draft_campaign` guessed it."""
+
+    cell: str
+    cell_basis: str
+    capacity: Guess
+    voltages: tuple[float, float]  # the lowest and the highest in the records
+    records: list[Drafted] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # the cause, by file
+    unknown: list[str] = field(default_factory=list)  # what the files do not tell
+
+
+def _files_in(folder: Path, left_out: dict[str, str]) -> Iterator[str]:
+    """Yield the names of the files at any depth, but for hidden ones and our own outputs."""
+
+    def closed(error: OSError) -> None:
+        left_out[os.path.relpath(error.filename, folder)] = f"{error.strerror}."
+
+    for root, folders, files in os.walk(folder, onerror=closed):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(files):
+            is_ours = OUTPUT_CSV.fullmatch(name) and "report.html" in files
+            if not (is_ours or name.startswith((".", "~$"))):
+                yield Path(root, name).relative_to(folder).as_posix()
+
+
+def _survey(folder: Path, name: str) -> Survey:
+    """Read one file, or raise an error that says why it is of no use."""
+    if name.encode(errors="replace").decode() != name:
+        raise InputError("A campaign cannot hold this name, which is not UTF-8. Rename the file.")
+    if name.lower().endswith(_NOT_DATA) or Path(name).stem.lower() in ("license", "readme"):
+        raise InputError("Not a cycler file, by its name.")
+    if name.lower().endswith(".json"):
+        raise InputError("Not a cycler file. A BPX file or a cell.json can be the 'cell'.")
+    try:
+        survey = Survey(replace(read_record(folder / name), name=name))
+    except InputError as error:
+        raise InputError(name_keys(str(error).removeprefix(f"{folder / name}: "))) from None
+    typical = np.median(survey.voltage)
+    if len(survey.record) < _FEWEST_SAMPLES:
+        raise InputError(f"It has fewer than {_FEWEST_SAMPLES} samples.")
+    if typical < _HALF_CELL_V:
+        raise InputError(f"At about {typical:.2f} V, it looks like a half cell.")
+    if typical > _PACK_V:
+        raise InputError(f"At about {typical:.3g} V, it looks like a pack. List it with 'series'.")
+    if survey.swing_Ah == 0:
+        raise InputError("The cell rests throughout.")
+    return survey
+
+
+def _read_folder(folder: Path, left_out: dict[str, str], progress: Progress) -> list[Survey]:
+    names, surveys = list(_files_in(folder, left_out)), list[Survey]()
+    for done, name in enumerate(sorted(names, key=lambda name: name.count("/"))):
+        progress("Reading", done / len(names))
+        try:
+            survey = _survey(folder, name)
+            if first := next((other for other in surveys if survey.repeats(other)), None):
+                raise InputError(f"It is the same test as {first.name}.")
+            surveys.append(survey)
+        except InputError as error:
+            left_out[name] = str(error)
+    return surveys
+
+
+def by_cause(left_out: dict[str, str]) -> list[str]:
+    """Return a line for each cause, with the files that it holds for."""
+    names = defaultdict(list)
+    for name, cause in left_out.items():
+        names[cause].append(name)
+    return [f"{', '.join(files)}: {cause}" for cause, files in names.items()]
+
+
+def _require_some(surveys: list[Survey], folder: Path, left_out: dict[str, str]) -> None:
+    if not surveys:
+        head = f"{folder} has no cycler file that can be fitted."
+        cure = "Try one with pybamm-cvm inspect, whose flags settle a file that is ambiguous."
+        raise InputError("\n- ".join([f"{head} {cure}" if left_out else head, *by_cause(left_out)]))
+
+
+def _of_one_cell(surveys: list[Survey], folder: Path, left_out: dict[str, str]) -> list[Survey]:
+    """Keep the records of the folder's cell, or raise an error if the folder has no one cell."""
+    most, *others = groups = group_by_cell(surveys)
+    if len(most) < _MAJORITY * len(surveys):
+        head = (
+            f"The files in {folder} are not one cell's. By their charge and voltage they are of at "
+            f"least {len(groups)} cells. Put each cell's files in a folder of their own."
+        )
+        lines = (f"{group[0]}: {', '.join(each.survey.name for each in group)}" for group in groups)
+        raise InputError("\n- ".join([head, *lines]))
+    for each in (signature for group in others for signature in group):
+        left_out[each.survey.name] = (
+            f"It seems to be of another cell. It has {each}, but {most[0].survey.name} has "
+            f"{most[0]}."
+        )
+    kept = [survey for survey in surveys if survey.name not in left_out]
+    left_out |= {survey.name: cause for survey, cause in aged_records(kept).items()}
+    return [survey for survey in kept if survey.name not in left_out]
+
+
+def _check_usable(cell: Cell, survey: Survey, soc: float | None) -> None:
+    """Refuse a record as `fit` would, so that the campaign runs as it is written."""
+    if survey.swing_Ah < _LEAST_SHARE * cell.capacity_Ah:
+        raise InputError(f"It moves only {survey.swing_Ah:.2g} Ah.")
+    with rewording(name_keys):
+        inputs.check_record(cell, survey.record)
+        inputs.check_informative(cell, survey.record)
+        starting_soc(cell, survey.record, soc)
+
+
+def _description(test: Test, capacity_Ah: float) -> str:
+    survey = test.survey
+    rate = (
+        survey.typical_A if test.kind in ("slow curve", "rate test") else survey.peak_A
+    ) / capacity_Ah
+    rate_text = f"C/{1 / rate:.0f}" if rate < 0.22 else f"{rate:.2g}C"
+    load = {
+        "pulse test": f"steps of up to {rate_text} between rests",
+        "drive cycle": f"a changing current of up to {rate_text}",
+    }.get(test.kind, f"a steady current of about {rate_text}")
+    way, hours = "takes in" if survey.is_charge else "gives", np.ptp(survey.record.time) / 3600
+    return f"A {test.kind}: {load}. It lasts {hours:.3g} h and {way} {survey.swing_Ah:.3g} Ah."
+
+
+def _unknown_temperatures(tests: list[Test], cell: Cell) -> Iterator[str]:
+    unknown = [test for test in tests if test.celsius is None]
+    if unknown:
+        yield (
+            f"The temperature of {', '.join(test.survey.name for test in unknown)}. The fit takes "
+            f"{cell.temperature - 273.15:.0f} °C. Give each its ambient_C."
+        )
+    for kind in ("pulse test", "drive cycle", "rate test"):
+        ohms = {t.survey.name: r for t in unknown if t.kind == kind and (r := t.survey.resistance)}
+        if ohms and max(ohms.values()) > _OTHER_RESISTANCE * min(ohms.values()):
+            low, *_, high = sorted(ohms, key=ohms.__getitem__)
+            yield (
+                f"Whether those are at one temperature. Probably not: {high} shows "
+                f"{ohms[high] / ohms[low]:.1f} times the resistance of {low}."
+            )
+            return
+
+
+def _add_records(draft: Draft, guess: CellGuess, cell: Cell, is_capacity_known: bool) -> None:
+    size = cell.capacity_Ah
+    guesses: dict[Test, tuple[Guess, Guess]] = {}
+    for survey in guess.surveys:
+        soc = guess.initial_soc(survey, size if is_capacity_known else None)
+        try:
+            _check_usable(cell, survey, soc.value)
+        except InputError as error:
+            draft.left_out[survey.name] = name_keys(str(error).removeprefix(f"{survey.name}: "))
+            continue
+        ambient = survey.ambient(size)
+        celsius = survey.celsius if ambient.value is None else ambient.value
+        guesses[Test(survey, survey.kind(size), celsius)] = soc, ambient
+    for test, (role, why) in sorted(split(list(guesses)).items(), key=lambda item: item[1][0]):
+        text = f"{_description(test, size)} {why}".strip()
+        draft.records.append(Drafted(test.survey.name, role, test.kind, text, *guesses[test]))
+    draft.unknown += _unknown_temperatures(list(guesses), cell)
+    if inferred := [each.file for each in draft.records if each.initial_soc.value is None]:
+        draft.unknown.append(
+            f"The initial SoC of {', '.join(inferred)}. The fit infers it from the voltage, which "
+            "is rough on a flat curve. Give initial_soc if you know it."
+        )
+    if all(each.role == "fit" for each in draft.records):
+        draft.unknown.append(
+            "How well the cell predicts, as no record can be spared. Add a drive cycle as a "
+            "[[validate]]."
+        )
+
+
+def draft_campaign(
+    folder: Path, cell: str | None, capacity_Ah: float | None, progress: Progress
+) -> Draft:
+    """Guess a campaign for the files in a folder. A given cell or capacity replaces its guess."""
+    left_out: dict[str, str] = {}
+    surveys = _read_folder(folder, left_out, progress)
+    _require_some(surveys, folder, left_out)
+    guess = CellGuess(_of_one_cell(surveys, folder, left_out))
+    source, basis, is_settled = guess.start if cell is None else (cell, "As given.", True)
+    capacity = guess.capacity if capacity_Ah is None else Guess(capacity_Ah, "As given.")
+    # Without a capacity, the records are still judged against a cell that can have given them.
+    at_least = max(max(s.swing_Ah, s.typical_A) for s in guess.surveys)
+    with warnings.catch_warnings(action="ignore"):  # the fit will give those that matter
+        start = load_cell(source, capacity_Ah=capacity.value or at_least)
+    lowest, highest = np.transpose([np.percentile(s.voltage, [0, 100]) for s in guess.surveys])
+    is_file = not is_set(source) and os.path.isfile(source)  # noqa: PTH113
+    name = relative_path(Path(source), folder) if is_file else source
+    draft = Draft(name, basis, capacity, (lowest.min(), highest.max()), left_out=left_out)
+    if not is_settled:
+        draft.unknown.append(f"The starting cell. {basis}")
+    is_known = capacity_Ah is not None or guess.is_capacity_measured
+    if not is_known:
+        draft.unknown.append(f"The capacity. {capacity.basis} Give capacity_Ah if you know it.")
+    _add_records(draft, guess, start, is_known)
+    _require_some([s for s in surveys if s.name not in left_out], folder, left_out)
+    return draft
+
+
+def _comment(text: str, indent: str = "") -> str:
+    """Wrap any text as a comment. No character of a file's name can end the comment."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    lines = textwrap.wrap(
+        text, 98, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(f"# {line}" for line in lines)
+
+
+def _key(name: str, value: object, basis: str = "") -> str:
+    if value is None:
+        return _comment(f"No {name}: {basis}.")
+    line = tomli_w.dumps({name: value}).strip()
+    return f"{line:21} {_comment(basis)}".strip()
+
+
+def draft_toml(draft: Draft) -> str:
+    """Return the text of the campaign, in which each guess says what it rests on."""
+    size, (lowest, highest) = draft.capacity, draft.voltages
+    parts = [
+        "# Drafted by pybamm-cvm init from what the files hold. Check the guesses, and then run:\n"
+        "#     pybamm-cvm fit campaign.toml\n"
+        "# Each [[fit]] is fitted, and each [[validate]] is only predicted.",
+        f"{_comment(draft.cell_basis)}\n{_key('cell', draft.cell)}",
+        f"{_comment(size.basis)}\n"
+        + (_key("capacity_Ah", size.value) if size.value else "# capacity_Ah ="),
+        f"# Give the data sheet's limits, for a BMS. The records go from {lowest:.2f} to "
+        f"{highest:.2f} V.\n# min_voltage =\n# max_voltage =",
+    ]
+    lists = {"The files do not tell:": draft.unknown, "Left out:": by_cause(draft.left_out)}
+    for head, items in lists.items():
+        if items:
+            parts.append("\n".join([f"# {head}", *(_comment(f"- {x}", "  ") for x in items)]))
+    for each in draft.records:
+        lines = [_comment(each.description), f"[[{each.role}]]"]
+        lines.append(_key("file", f"./{each.file}" if each.file.startswith("~") else each.file))
+        lines += [_key("initial_soc", *each.initial_soc), _key("ambient_C", *each.ambient_C)]
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts) + "\n"

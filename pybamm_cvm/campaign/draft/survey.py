@@ -1,0 +1,185 @@
+"""What one record shows by itself: its kind of test, its largest swing, and its temperature."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.records.record import Record, measured_voltage
+
+Kind = Literal["slow curve", "rate test", "pulse test", "drive cycle"]
+SLOW_RATE = 1 / 8  # C
+_REVERSAL = 0.2  # a share of the record's span of charge; a smaller turn does not end a swing
+_THINNED = 4000  # samples, for the search for swings
+_SETTLED_SECONDS, _STEADY_KELVIN = 600.0, 3.5
+# Such as 25degC, m10C or -5°C. A number after a point or a "p" is part of a rate, as in 0p5C.
+_CELSIUS_IN_NAME = re.compile(
+    r"(?:(?<![^\W_])(?P<minus>-|[mn]|minus|neg)|(?P<dash>-)|(?<![^\W_])(?<![.,])|(?<=T))"
+    r"(?P<number>\d{1,2})(?:[ _]?(?P<unit>(?i:deg(?:rees?)?[ _]?C?|°C|oC))|C)(?![^\W_])"
+)
+
+
+class Guess(NamedTuple):
+    """A value for the campaign, or None, and what it rests on or why it cannot be told."""
+
+    value: float | None
+    basis: str
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A record, with the features by which it is judged. Its name is its path in the folder."""
+
+    record: Record
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @property
+    def voltage(self) -> Array:
+        return measured_voltage(self.record, "a fit")
+
+    @cached_property
+    def drawn_Ah(self) -> Array:
+        return self.record.charge / 3600
+
+    @cached_property
+    def peak_A(self) -> float:
+        return float(np.abs(self.record.current).max())
+
+    @cached_property
+    def typical_A(self) -> float:
+        """The size of the current at which the record moves its charge."""
+        moved = np.abs(np.diff(self.drawn_Ah))
+        return float(np.abs(self.record._closing_current[1:]) @ moved / (moved.sum() or 1))
+
+    @cached_property
+    def swing(self) -> slice:
+        """The samples of the largest discharge or charge. Over many cycles the count drifts."""
+        rows = np.unique(np.linspace(0, len(self.record) - 1, _THINNED).astype(int))
+        drawn, least = self.drawn_Ah[rows], _REVERSAL * np.ptp(self.drawn_Ah)
+        turns, low, high, way = [], 0, 0, 0
+        for k, value in enumerate(drawn):
+            low, high = k if value < drawn[low] else low, k if value > drawn[high] else high
+            if way <= 0 and value - drawn[low] > least:
+                turns.append(low)
+                way, high = 1, k
+            elif way >= 0 and drawn[high] - value > least:
+                turns.append(high)
+                way, low = -1, k
+        turns.append(high if way > 0 else low)
+        swings = list(pairwise(turns)) or [(0, rows.size - 1)]
+        # A charge takes in a little more than a discharge gives, so a discharge is preferred.
+        first, last = max(swings, key=lambda s: max(x := drawn[s[1]] - drawn[s[0]], -0.95 * x))
+        return slice(rows[first], rows[last] + 1)
+
+    @property
+    def swing_Ah(self) -> float:
+        return float(np.ptp(self.drawn_Ah[self.swing]))
+
+    @property
+    def is_charge(self) -> bool:
+        drawn = self.drawn_Ah[self.swing]
+        return bool(drawn[-1] < drawn[0])
+
+    @cached_property
+    def depth(self) -> Array:
+        """The share of the swing that is drawn at each of its samples: 0 where it is fullest."""
+        drawn = self.drawn_Ah[self.swing]
+        return (drawn - drawn.min()) / (self.swing_Ah or 1)
+
+    @cached_property
+    def resistance(self) -> float | None:
+        """The median of the voltage's jump over the current's, at the larger steps [Ohm]."""
+        jumps = np.diff(self.record.current)
+        # Near empty, a step's voltage is mostly not from the resistance.
+        is_clear = np.maximum(self.voltage[1:], self.voltage[:-1]) > np.percentile(self.voltage, 25)
+        if not (large := is_clear & (np.abs(jumps) > 0.3 * self.typical_A)).any():
+            return None
+        ohms = -np.diff(self.voltage)[large] / jumps[large]
+        return max(0.0, float(np.median(ohms) if ohms.size > 4 else ohms.min()))
+
+    @cached_property
+    def unloaded(self) -> Array:
+        """The voltage with the resistance's drop taken out, as a rough open-circuit voltage."""
+        return self.voltage + (self.resistance or 0.0) * self.record.current
+
+    def voltage_at(self, socs: list[float]) -> Array:
+        """The unloaded voltage where these shares of the swing are left."""
+        order = np.argsort(self.depth, kind="stable")
+        return np.interp(1 - np.array(socs), self.depth[order], self.unloaded[self.swing][order])
+
+    def kind(self, capacity_Ah: float) -> Kind:
+        """Tell the kind of test from the current's steps."""
+        current, peak = self.record.current, self.peak_A
+        resting = np.abs(current) < max(0.01 * peak, min(capacity_Ah / 50, 0.2 * peak))
+        steps = np.flatnonzero(np.abs(np.diff(current)) > max(0.05 * peak, capacity_Ah / 50))
+        steps = np.union1d(steps, np.flatnonzero(np.diff(resting)))
+        firsts, lasts = (steps[np.diff(steps, **{end: -9}) != 1] for end in ("prepend", "append"))
+        sweeps = np.abs(np.diff(self.drawn_Ah)).sum() / max(self.swing_Ah, capacity_Ah / 2)
+        rest_share = np.average(resting[1:], weights=np.diff(self.record.time))
+        if steps.size <= 4 * min(sweeps, np.ptp(self.record.time) / 600) + 4:
+            if self.swing_Ah < 0.1 * capacity_Ah and rest_share > 0.3:
+                return "pulse test"
+            return "slow curve" if self.typical_A < SLOW_RATE * capacity_Ah else "rate test"
+        # A step that the log spreads over two or three samples is still one step.
+        is_brief = lasts - firsts < 3
+        from_rest = is_brief & (resting[firsts] | resting[lasts + 1])
+        share = (lasts - firsts + 1)[from_rest].sum() / steps.size
+        return "pulse test" if share > 0.65 and rest_share > 0.25 else "drive cycle"
+
+    @property
+    def celsius(self) -> float | None:
+        """The median measured temperature, of the surroundings or else of the cell."""
+        given = self.record.temperature if self.record.ambient is None else self.record.ambient
+        return None if given is None else float(np.median(given)) - ZERO_CELSIUS
+
+    def ambient(self, capacity_Ah: float) -> Guess:
+        """Guess ``ambient_C`` from the cell's temperature at rest, or else from the file's name."""
+        record = self.record
+        if record.ambient is not None:
+            return Guess(None, f"the file has the ambient temperature, {self.celsius:.0f} °C")
+        if record.temperature is None:
+            return self._ambient_in_name(capacity_Ah)
+        loaded = np.abs(record.current) > SLOW_RATE * capacity_Ah
+        since = record.time - np.maximum.accumulate(np.where(loaded, record.time, -np.inf))
+        settled = record.temperature[since > _SETTLED_SECONDS] - ZERO_CELSIUS
+        basis = "the cell's temperature at rest"
+        if not settled.size:
+            settled, basis = record.temperature[:1] - ZERO_CELSIUS, "the cell's first temperature"
+        value, (low, high) = np.median(settled), np.percentile(record.temperature, [2, 98])
+        if value - (low - ZERO_CELSIUS) > _STEADY_KELVIN or (
+            np.ptp(np.percentile(settled, [15, 85])) > _STEADY_KELVIN
+        ):
+            span = f"{low - ZERO_CELSIUS:.0f} to {high - ZERO_CELSIUS:.0f} °C"
+            return Guess(None, f"the surroundings seem to change, as the cell goes from {span}")
+        return Guess(round(float(value), 1) + 0.0, basis)
+
+    def _ambient_in_name(self, capacity_Ah: float) -> Guess:
+        found = {}
+        for match in _CELSIUS_IN_NAME.finditer(self.name):
+            number = int(match["number"])
+            is_rate = 0.7 < number / (self.peak_A / capacity_Ah) < 1.3 or 0 < number < 5
+            may_be_minus = match["dash"] and 0 < number <= 20  # as in cell-10C
+            if (match["unit"] or match["minus"] or not is_rate) and not may_be_minus:
+                found[-number if match["minus"] else number] = match[0].removeprefix(
+                    match["dash"] or ""
+                )
+        if len(found) != 1 or not -45 <= (value := next(iter(found))) <= 80:
+            return Guess(None, "the file has no temperature")
+        return Guess(value, f"from '{found[value]}' in the name alone: check it")
+
+    def repeats(self, other: "Survey") -> bool:
+        """Tell whether two records are one test, perhaps exported twice."""
+        ours, theirs = (each.record.time - each.record.time[0] for each in (self, other))
+        if abs(ours[-1] / theirs[-1] - 1) > 0.005 or abs(self.swing_Ah / other.swing_Ah - 1) > 0.01:
+            return False
+        times = np.linspace(0, ours[-1], 200)
+        apart = np.interp(times, ours, self.voltage) - np.interp(times, theirs, other.voltage)
+        return bool(np.median(np.abs(apart)) < 2e-4)

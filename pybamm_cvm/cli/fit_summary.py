@@ -1,0 +1,81 @@
+"""What ``fit`` prints: a short summary as text, or every figure as JSON."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+
+from pybamm_cvm.calibration.fit import Fit
+from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
+from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
+from pybamm_cvm.campaign.loading import LoadedCampaign
+from pybamm_cvm.campaign.review import Review
+from pybamm_cvm.cli.output import Outcome, error_values, recommendation_text, trace_values
+
+_ROW = "{:10} {:>7} {:>7} {:>7} {:>7}  {}"
+
+
+def _row(found: Assessment) -> str:
+    errors, trace = found.errors, found.trace
+    figures = errors.rmse_mV, found.circuit.rmse_mV, errors.peak_mV
+    part = f" (over only {trace.voltage.size} of {len(trace.record)} samples)"
+    name = trace.record.name + part * (trace.termination is not None)
+    texts = *(f"{figure:.1f}" for figure in figures), f"{errors.bias_mV:+.1f}"
+    return _ROW.format(found.role.capitalize(), *texts, name)
+
+
+def _records(outcome: Outcome, result: CampaignResult, review: Review) -> None:
+    spm_traces = iter(review.spm)
+    outcome.values |= {"fit": [], "validation": []}
+    outcome.lines += ["", _ROW.format("In mV", "RMSE", "Circuit", "Peak", "Bias", "Record")]
+    for found in review.assessments:
+        judged = error_values(found.errors, found.cut_off, found.within_band_percent)
+        values = {"file": found.trace.record.name} | judged | trace_values(found.trace)
+        values["circuit"] = asdict(found.circuit) | {"why_better": found.why_circuit_wins}
+        if (spm := next(spm_traces, None)) is not None and spm.voltage.size:
+            values["spm"] = trace_values(spm)
+        outcome.values[found.role].append(values)
+        outcome.lines.append(_row(found))
+    for index, (name, cause) in result._failures.items():
+        blank = dict.fromkeys(outcome.values["fit"][0])
+        outcome.values["validation"].insert(index, blank | {"file": name, "termination": cause})
+        outcome.lines.append(_ROW.format("Validation", "failed", "", "", "", name))
+    outcome.lines.append("")
+    if result.validation:
+        outcome.lines.append(f"The mean validation error is {mean_error_text(result.validation)}.")
+        outcome.lines.append(circuit_summary(review.assessments))
+
+
+def _cell(outcome: Outcome, fit: Fit, review: Review) -> None:
+    size, (empty, full) = fit.cell.capacity_Ah, fit.cell.open_circuit_voltage([0, 1])
+    outcome.values |= {
+        "estimates": {name: asdict(estimate) for name, estimate in fit.estimates.items()},
+        "capacity_Ah": size,
+        "recommended": review.recommended,
+        "model": fit.cell.model,
+    }
+    outcome.lines.append(f"The cell holds {size:.4g} Ah from {empty:.3f} to {full:.3f} V at rest.")
+    if review.recommended is not None:
+        outcome.lines.append(recommendation_text(review.recommended))
+    if review.next_tests:
+        outcome.values["next_test"] = review.next_tests[0].test
+        outcome.lines.append(f"{review.next_tests[0].test} would be the most useful further test.")
+    if fit.objective:
+        outcome.values["objective"] = fit.objective
+        outcome.lines.append(
+            "The paper's objective J is {J:.4f} %. The swarm alone, before the local search, "
+            "reached {J_swarm:.4f} %.".format(**fit.objective)
+        )
+
+
+def summarise(
+    outcome: Outcome, loaded: LoadedCampaign, result: CampaignResult, review: Review
+) -> None:
+    """Fill the outcome's lines and its JSON values."""
+    _records(outcome, result, review)
+    _cell(outcome, result.fit, review)
+    outcome.values["criteria"] = None
+    if limits := loaded.campaign.criteria:
+        missed = [{"file": name, "cause": cause} for name, cause in result._missed]
+        outcome.values["criteria"] = limits | {"met": not missed, "missed": missed}
+        outcome.lines.append(criteria_summary(loaded.campaign, result))
+    inputs = [{"file": name, "sha256": digest} for name, digest in loaded.checksums.items()]
+    outcome.values |= {"inputs": inputs, "version": version("pybamm-cvm")}

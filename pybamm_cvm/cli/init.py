@@ -1,0 +1,85 @@
+"""The ``init`` command: draft a campaign from a folder of cycler files."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._files import check_writable, expand_home, write_files
+from pybamm_cvm.campaign.plan import FILE_NAME
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.output import Outcome, reporting
+
+_ROW = "{:9} {:12} {:>11} {:>6}  {}"
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
+    if os.path.lexists(folder / FILE_NAME):
+        raise InputError(
+            f"{folder / FILE_NAME} exists already, and init never overwrites a campaign. Fit it "
+            f"with pybamm-cvm fit {shlex.quote(str(folder))}, or rename it first."
+        )
+
+
+def _summarise(outcome: Outcome, draft: Any) -> None:
+    from pybamm_cvm.campaign.draft.folder import by_cause
+
+    size = draft.capacity.value
+    outcome.values = {"cell": draft.cell, "capacity_Ah": size, "records": []}
+    outcome.lines += [
+        f"Starting cell: {draft.cell}. {draft.cell_basis}",
+        f"Capacity: {f'{size:g} Ah' if size else 'not known'}. {draft.capacity.basis}",
+        "",
+        _ROW.format("Used to", "Test", "Initial SoC", "°C", "File"),
+    ]
+    for each in draft.records:
+        soc, celsius = each.initial_soc.value, each.ambient_C.value
+        values = {"file": each.file, "role": each.role, "kind": each.kind}
+        outcome.values["records"].append(values | {"initial_soc": soc, "ambient_C": celsius})
+        texts = (
+            "inferred" if soc is None else f"{soc:g}",
+            "-" if celsius is None else f"{celsius:g}",
+        )
+        outcome.lines.append(_ROW.format(each.role, each.kind, *texts, each.file))
+    left_out = [{"file": file, "cause": cause} for file, cause in draft.left_out.items()]
+    outcome.values |= {"unknown": draft.unknown, "left_out": left_out}
+    lists = {"The files do not tell:": draft.unknown, "Left out:": by_cause(draft.left_out)}
+    for head, items in lists.items():
+        outcome.lines += ["", head, *(f"- {item}" for item in items)] if items else []
+
+
+def init(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="A folder with the cycler files of one cell.")
+    ],
+    *,
+    cell: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="The starting cell.  [default: by the voltage]"),
+    ] = None,
+    capacity: Annotated[
+        float | None, Option(metavar="AH", help="The capacity.  [default: from the records]")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write FOLDER/campaign.toml from the cycler files there.
+
+    The files are told apart by their content, and each guess says what it rests on.
+    """
+    with reporting(as_json) as outcome:
+        if not os.path.isdir(folder := expand_home(folder)):  # noqa: PTH112
+            raise InputError(f"{folder} is not a folder. Give the folder of the cycler files.")
+        _refuse_to_overwrite(folder)
+        check_writable(folder)
+        if capacity is not None:
+            require_positive("The capacity", capacity)
+        from pybamm_cvm.campaign.draft.folder import draft_campaign, draft_toml
+
+        draft = draft_campaign(folder, cell and str(expand_home(cell)), capacity, outcome.progress)
+        _summarise(outcome, draft)
+        _refuse_to_overwrite(folder)  # reading may have taken minutes
+        outcome.wrote(write_files(folder, {FILE_NAME: draft_toml(draft)}))
+        outcome.lines.append(f"Check it, and then run: pybamm-cvm fit {shlex.quote(str(folder))}")

@@ -1,0 +1,223 @@
+"""Drafting a campaign from a folder, on generated tests and on the measured campaigns."""
+
+import re
+import shutil
+import tomllib
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pybamm_cvm as cvm
+from pybamm_cvm._progress import silent
+from pybamm_cvm.campaign.draft import folder as drafting
+from pybamm_cvm.campaign.draft.survey import Survey
+from pybamm_cvm.campaign.toml_file import read_campaign
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+RANDOM = np.random.default_rng(0).uniform(-0.5, 1.5, 300)
+LOADS = {  # steps of (C-rate, seconds)
+    "slow curve": [(0, 300), (0.05, 75000)],
+    "rate test": [(0, 300), (1, 3800)],
+    "pulse test": [(0, 300), *[(1, 340), (0, 1800), (2, 20), (0, 60), (-1, 20), (0, 60)] * 11],
+    "drive cycle": [(0, 300), (1, 100), *((rate, 20) for rate in RANDOM)],
+}
+
+
+@cache
+def cell_of(name, capacity_Ah):
+    return cvm.load_cell(name, capacity_Ah=capacity_Ah)
+
+
+def generated(steps, name="Chen2020", capacity_Ah=3.0, soc=1.0, **fields):
+    """Run the steps, until the cell's voltage leaves its window."""
+    cell, (rates, seconds) = cell_of(name, capacity_Ah), np.transpose(steps)
+    current = capacity_Ah * np.repeat(rates, (seconds // 10).astype(int))
+    load = cvm.Record(10.0 * np.arange(current.size), current)
+    voltage = cvm.simulate(cell, load, initial_soc=soc).voltage
+    empty, full = cell.open_circuit_voltage([0, 1])
+    size = np.argmax(np.append((voltage < empty - 0.01) | (voltage > full + 0.1), True))
+    return cvm.Record(load.time[:size], current[:size], voltage[:size].round(4), **fields)
+
+
+@pytest.fixture
+def draft(tmp_path, monkeypatch):
+    def nearly(name, capacity_Ah):  # building a cell takes most of the time
+        return cell_of(name, float(f"{capacity_Ah:.2g}"))
+
+    monkeypatch.setattr(drafting, "load_cell", nearly)
+
+    def draft(*records, **named):
+        for name, record in (named | {f"{k}.csv": r for k, r in enumerate(records)}).items():
+            record.to_dataframe().to_csv(tmp_path / name, index=False)
+        return drafting.draft_campaign(tmp_path, None, None, silent)
+
+    return draft
+
+
+def by_file(found, field):
+    return [getattr(each, field) for each in sorted(found.records, key=lambda each: each.file)]
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [("Chen2020", 3.0), ("Prada2013", 100.0), ("Ai2020", 0.04), ("Chayambuka2022", 1.5)],
+)
+def test_the_tests_the_chemistry_and_the_capacity_are_told_apart(draft, name, size):
+    slower = 10 if name == "Chayambuka2022" else 1  # that set is a very resistive coin cell
+    loads = [[(rate / slower, s * slower) for rate, s in steps] for steps in LOADS.values()]
+    found = draft(*(generated(steps, name, size) for steps in (LOADS["slow curve"], *loads[1:])))
+    assert (found.cell, found.left_out) == (name, {})
+    assert found.capacity.value == pytest.approx(size, rel=0.03)
+    assert [soc.value for soc in by_file(found, "initial_soc")] == [1] * 4
+    if slower == 1:
+        assert by_file(found, "kind") == list(LOADS)
+        assert by_file(found, "role") == ["fit", "fit", "fit", "validate"]
+
+
+def test_a_start_below_full_is_counted_or_left_to_be_inferred(draft):
+    charged_first = [(0, 300), (-0.05, 0.6 * 72000), (0, 600), (1, 3800)]
+    part_way = [generated(LOADS["drive cycle"], soc=soc) for soc in (0.93, 0.7)]
+    found = draft(generated(LOADS["slow curve"]), generated(charged_first, soc=0.4), *part_way)
+    socs = [soc.value for soc in by_file(found, "initial_soc")]
+    assert socs == [1, pytest.approx(0.4, abs=0.015), None, None]
+    assert any("initial SoC of 2.csv, 3.csv" in line for line in found.unknown)
+
+
+def test_the_drift_of_many_cycles_is_not_capacity():
+    current = np.tile(np.repeat([1.0, -1.02], 360), 20)
+    survey = Survey(cvm.Record(10.0 * np.arange(current.size), current, 3.7 - 0.1 * current))
+    assert survey.swing_Ah == pytest.approx(1, abs=0.015)
+    assert survey.kind(1) == "rate test"
+
+
+def test_a_capacity_that_no_record_shows_is_not_made_up(draft):
+    found = draft(generated([(0, 300), (1, 900), (0, 600)], "Prada2013", soc=0.7))
+    assert found.capacity.value is None
+    assert "capacity_Ah" not in tomllib.loads(drafting.draft_toml(found))
+    assert {"The starting cell", "The capacity"} < {line.split(".")[0] for line in found.unknown}
+
+
+def test_a_titanate_cell_is_named_as_having_no_set(draft):
+    record = generated(LOADS["slow curve"])
+    found = draft(replace(record, voltage=1.6 + (record.voltage - 2.5) * 0.65))
+    assert found.capacity.value == pytest.approx(3, rel=0.01)
+    assert "titanate" in found.unknown[0]
+
+
+def test_what_does_not_belong_is_left_out_with_its_cause(draft, tmp_path):
+    (tmp_path / "notes.txt").write_text("Bring the cell in on Monday.\n")
+    slow = generated(LOADS["slow curve"], temperature=298.15)
+    odd = {
+        "aged.csv": replace(slow, time=0.9 * slow.time),
+        "copy.csv": slow,
+        "half.csv": replace(slow, voltage=slow.voltage / 20),
+        "lfp.csv": generated(LOADS["slow curve"], "Prada2013"),
+        "pack.csv": replace(slow, voltage=slow.voltage * 4),
+    }
+    found = draft(slow, *(generated(LOADS[kind]) for kind in list(LOADS)[1:]), **odd)
+    causes = ["aged", "same test as 0.csv", "half cell", "another cell", "pack", "No row names"]
+    assert set(found.left_out) == {*odd, "notes.txt"}
+    for name, cause in zip([*odd, "notes.txt"], causes, strict=True):
+        assert cause in found.left_out[name]
+
+
+def test_cells_of_two_sizes_are_refused(draft):
+    sizes = [
+        generated(LOADS[k], capacity_Ah=size, ambient=298)
+        for k in list(LOADS)[:2]
+        for size in (3, 5)
+    ]
+    with pytest.raises(cvm.InputError, match=r"(?s)not one cell's.*1.csv, 3.csv.*0.csv, 2.csv"):
+        draft(*sizes)
+
+
+def test_the_split_leaves_predictions_inside_what_is_fitted(draft, tmp_path):
+    rates = [generated([(0, 300), (rate, 3800 / rate)]) for rate in (0.5, 1, 2)]
+    assert by_file(draft(*rates), "role") == ["fit", "validate", "fit"]
+    loads = [LOADS["pulse test"], LOADS["drive cycle"], LOADS["drive cycle"][:200]]
+    kelvins = zip(loads, (298, 298, 273), strict=True)
+    found = draft(*(generated(steps, ambient=kelvin) for steps, kelvin in kelvins))
+    assert by_file(found, "role") == ["fit", "validate", "fit"]
+
+
+@pytest.mark.parametrize(
+    ("name", "celsius"),
+    [
+        ("25degC/hppc.csv", 25),
+        ("m10C_us06.csv", -10),
+        ("cell_-5°C.csv", -5),
+        ("cell-45C.csv", 45),
+        ("0C_0p5C.csv", 0),
+        ("cell-10C.csv", None),
+        ("discharge_10C.csv", None),
+        ("2C.csv", None),
+        ("0.25C_C20.csv", None),
+        ("25C_then_45C.csv", None),
+    ],
+)
+def test_a_name_gives_the_temperature_only_where_it_is_clear(name, celsius):
+    record = cvm.Record([0, 1], [0, 10], [4, 4], name=name)
+    assert Survey(record).ambient(1).value == celsius
+
+
+def test_the_ambient_is_the_resting_cells_unless_the_chamber_moves():
+    time = np.arange(0, 7200.0, 10)
+    current = 2.0 * (time < 3600)
+    heated = 283.15 + np.where(current, time / 450, 8 * np.exp((3600 - time) / 200))
+    for kelvin, celsius in ((heated, 10), (heated - time / 400, None)):
+        record = cvm.Record(time, current, np.full(time.size, 3.7), temperature=kelvin)
+        assert Survey(record).ambient(2).value == celsius
+
+
+def test_any_name_stays_a_name(draft, tmp_path):
+    names = ['a"\n[[validate]]\n#.csv', "~b\\c.csv"]
+    found = draft(
+        **{name: generated(LOADS[kind]) for name, kind in zip(names, LOADS, strict=False)}
+    )
+    (tmp_path / "campaign.toml").write_text(drafting.draft_toml(found))
+    campaign = read_campaign(tmp_path)
+    assert (campaign.faults, campaign.validate) == ((), ())
+    assert campaign.paths[:2] == [tmp_path / name for name in names]
+
+
+CAMPAIGNS = {
+    "Prada2013": ["a123-26650", "plett-a123"],
+    "Chayambuka2022": ["hakadi-na"],
+    "Ai2020": ["enertech"],
+    "Chen2020|Mohtat2020": [
+        *("aboutenergy-nmc", "dmegc", "lg-hg2", "m50t"),
+        *("panasonic", "samsung-30q", "samsung-30t", "tue-nmc-t"),
+    ],
+}
+KINDS = {"hppc": "pulse test", "c20|c30|slow": "slow curve", "us06|udds|dyn|random": "drive cycle"}
+
+
+@pytest.mark.parametrize(("cells", "name"), [(c, n) for c in CAMPAIGNS for n in CAMPAIGNS[c]])
+def test_a_measured_campaign_is_found_from_files_whose_names_say_nothing(
+    data, tmp_path, cells, name
+):
+    truth = read_campaign(data / "campaigns" / name)
+    entries = {f"{k * 37 % 101}.csv": entry for k, entry in enumerate(truth.entries)}
+    for file, entry in entries.items():
+        shutil.copy(truth.folder / entry.files[0], tmp_path / file)
+    found = drafting.draft_campaign(tmp_path, None, None, silent)
+    assert (found.left_out, found.cell in cells.split("|")) == ({}, True)
+    assert found.capacity.value == pytest.approx(truth.capacity_Ah, rel=0.05)
+    assert set(by_file(found, "role")) == {"fit", "validate"}
+    for each in found.records:
+        entry = entries[each.file]
+        assert each.initial_soc.value == pytest.approx(entry.initial_soc, abs=0.03) or (
+            each.initial_soc.value is None and name == "m50t"
+        )
+        if each.ambient_C.value is not None:
+            assert each.ambient_C.value == pytest.approx(entry.reading["ambient_C"], abs=2.5)
+        for words, kind in KINDS.items():
+            assert each.kind == kind or not re.search(words, Path(entry.files[0]).name)
+
+
+def test_the_mixed_exports_are_not_one_cells(data):
+    with pytest.raises(cvm.InputError, match="not one cell's"):
+        drafting.draft_campaign(data / "cyclers", None, None, silent)
