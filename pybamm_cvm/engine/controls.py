@@ -1,6 +1,7 @@
-"""What a step holds: a current, a power, a voltage or a resistance.
+"""What a step holds: a current, a power, a voltage, a resistance, or a bound of a fast charge.
 
-To add a control, give it a name in `ControlKind`, and a branch in `_mismatch` and `_solve_on_line`.
+To add a control, give it a name in `ControlKind`, and a branch in `_response` or else in
+`_mismatch` and `_solve_on_line`.
 """
 
 import math
@@ -10,8 +11,13 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
+from pybamm_cvm.engine.events import negative_potential
 from pybamm_cvm.engine.full_kernel import (
     CORE,
+    HEAT,
+    RISE,
+    SURFACE_N,
+    SURFACE_P,
     VOLTAGE,
     Load,
     Model,
@@ -21,18 +27,36 @@ from pybamm_cvm.engine.full_kernel import (
     update_outputs,
 )
 
-ControlKind = Literal["current", "power", "voltage", "resistance"]
+ControlKind = Literal[
+    "current",
+    "power",
+    "resistance",
+    "voltage",
+    "negative potential",
+    "core temperature",
+    "negative surface",
+    "positive surface",
+]
 KINDS = get_args(ControlKind)
-HOLD_CURRENT, HOLD_POWER, HOLD_VOLTAGE, HOLD_RESISTANCE = range(len(KINDS))
+HOLD_CURRENT, HOLD_POWER, HOLD_RESISTANCE, HOLD_VOLTAGE = range(4)
+_HOLD_POTENTIAL, _HOLD_CORE, _HOLD_SURFACE_N, _HOLD_SURFACE_P = range(4, len(KINDS))
 
 _TOLERANCE = 1e-7  # V
 _MOST_ITERATIONS = 40
 _ONE_PART = 1e-9  # a fineness at which the kernel does not split a step
 _TYPICAL_DROP = 0.05  # V at 1C
+# The current moves the temperature's slope, not the temperature. So what is held is the
+# temperature that this slope would give a little later.
+_LOOK_AHEAD = 20.0  # s
+# With these, one tolerance and one first guess serve every bound.
+_VOLTS_PER_KELVIN, _VOLTS_PER_STOICHIOMETRY = 0.1, 100.0
 
 
 class Control(NamedTuple):
-    """A quantity to hold, in A, W, V or Ohm. A discharge is positive.
+    """A quantity to hold, in A, W, Ohm, V or K. A discharge is positive.
+
+    The core's temperature is held by a charging current, and only in a cell that heats. A surface's
+    stoichiometry cannot jump, so it can be held only at the value that it has.
 
     ``values`` is one number, or a profile that is straight between its ``times`` [s], which
     start at 0. After its last time a profile keeps its last value.
@@ -50,13 +74,32 @@ def typical_resistance(model: Model) -> float:
 
 
 @inlined
+def _response(model: Model, state: State, kind: int, target: float, current: float) -> float:
+    """The voltage, or for a bound a quantity that stands in for it.
+
+    A stand-in equals ``target`` when the bound is held, and falls as the current rises.
+    """
+    if kind == _HOLD_POTENTIAL:
+        return 2 * target - negative_potential(state, current)
+    if kind == _HOLD_CORE:
+        gain = state.outputs[HEAT] - model.cell.cooling * state.lags[RISE]
+        ahead = state.outputs[CORE] + _LOOK_AHEAD * gain / model.cell.heat_capacity
+        return target + _VOLTS_PER_KELVIN * (ahead - target)
+    if kind == _HOLD_SURFACE_N:
+        return target + _VOLTS_PER_STOICHIOMETRY * (state.outputs[SURFACE_N] - target)
+    if kind == _HOLD_SURFACE_P:
+        return target - _VOLTS_PER_STOICHIOMETRY * (state.outputs[SURFACE_P] - target)
+    return state.outputs[VOLTAGE]
+
+
+@inlined
 def _mismatch(kind: int, target: float, current: float, voltage: float) -> float:
     """How far the control is from being held, in V. If positive, the current must rise."""
     if kind == HOLD_POWER:
         return (target - current * voltage) / (abs(current) + 1e-9)
-    if kind == HOLD_VOLTAGE:
-        return voltage - target
-    return voltage - target * current
+    if kind == HOLD_RESISTANCE:  # a negative resistance charges the cell
+        return (voltage - target * current) * (-1.0 if target < 0 else 1.0)
+    return voltage - target
 
 
 @inlined
@@ -67,9 +110,9 @@ def _solve_on_line(kind: int, target: float, source: float, resistance: float) -
         if discriminant < 0:
             return source / (2 * resistance)
         return 2 * target / (source + math.sqrt(discriminant))
-    if kind == HOLD_VOLTAGE:
-        return (source - target) / resistance
-    return source / (resistance + target)
+    if kind == HOLD_RESISTANCE:
+        return source / (resistance + target)
+    return (source - target) / resistance
 
 
 @compiled
@@ -85,7 +128,8 @@ def hold_control(
     current = (
         target if kind == HOLD_CURRENT or (kind == HOLD_POWER and target == 0) else load.closing
     )
-    low, high, last_current, last_voltage = -math.inf, math.inf, current, 0.0
+    low, high = -math.inf, 0.0 if kind == _HOLD_CORE else math.inf
+    last_current, last_voltage = current, 0.0
     for iteration in range(_MOST_ITERATIONS):
         if load.dt > 0:
             copy_shifted(start, end, 0.0, 0.0)
@@ -94,11 +138,14 @@ def hold_control(
             advance(model, end, ramp, _ONE_PART)
         else:
             update_outputs(model, end, current, end.outputs[CORE])
-        voltage = end.outputs[VOLTAGE]
+        voltage = _response(model, end, kind, target, current)
         if (last_voltage - voltage) * (current - last_current) > 0:
             resistance = (last_voltage - voltage) / (current - last_current)
+        elif kind == _HOLD_CORE and iteration > 0:  # near rest, dU/dT can turn the heat's slope
+            resistance /= 4
         mismatch = _mismatch(kind, target, current, voltage)
-        if kind == HOLD_CURRENT or abs(mismatch) < _TOLERANCE:
+        is_given = kind == HOLD_CURRENT or (kind >= _HOLD_SURFACE_N and load.dt == 0)
+        if is_given or abs(mismatch) < _TOLERANCE:
             return current, resistance, True
         wanted = _solve_on_line(kind, target, voltage + resistance * current, resistance)
         # Too little power can also mean too much current, beyond the peak.

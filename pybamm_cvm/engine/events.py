@@ -43,14 +43,20 @@ def event_table(events: Sequence[Event]) -> Array:
 
 
 @inlined
-def quantity_value(index: int, state: State, current: float, charge: float) -> float:
+def negative_potential(state: State, current: float) -> float:
+    """The negative electrode's potential against lithium [V], averaged through the electrode."""
     outputs = state.outputs
+    exchange, thermal = outputs[EXCHANGE_N], GAS_CONSTANT / FARADAY * outputs[CORE]
+    twice = overpotential(current, kinetic_ratio(current, exchange, exchange), thermal)
+    return outputs[POTENTIAL_N] + twice / 2
+
+
+@inlined
+def quantity_value(index: int, state: State, current: float, charge: float) -> float:
     if index <= CORE:
-        return outputs[index]
-    if index == _NEGATIVE_POTENTIAL:  # against lithium, averaged through the electrode
-        exchange, thermal = outputs[EXCHANGE_N], GAS_CONSTANT / FARADAY * outputs[CORE]
-        twice = overpotential(current, kinetic_ratio(current, exchange, exchange), thermal)
-        return outputs[POTENTIAL_N] + twice / 2
+        return state.outputs[index]
+    if index == _NEGATIVE_POTENTIAL:
+        return negative_potential(state, current)
     if index == _CURRENT:
         return current
     return charge if index == _CHARGE else abs(current)

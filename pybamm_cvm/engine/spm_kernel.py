@@ -20,7 +20,7 @@ from pybamm_cvm.physics.voltage import terminal_voltage
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.modes import Modes, Readout
 
-_DECAYED = 36.0  # after this many time constants a mode is below round-off
+DECAYED = 36.0  # after this many time constants a mode is below round-off
 _VECTOR = 8  # modes that the processor steps at once
 _BLOCK = 128  # steps whose decays are computed together
 _VOLTAGE_BLOCK = 512
@@ -122,7 +122,7 @@ def _slow_modes(
     """Rates [1/s] and gains of the modes that outlast a step, padded to whole vectors."""
     rates, alive = modes.rates / diffusion_time, gains.size
     if record.hold != "linear":
-        alive = int(np.searchsorted(rates, _DECAYED / record._shortest_step))
+        alive = int(np.searchsorted(rates, DECAYED / record._shortest_step))
     padded = np.zeros((2, -(-alive // _VECTOR) * _VECTOR))
     padded[0] = 1.0
     padded[:, :alive] = rates[:alive], gains[:alive]

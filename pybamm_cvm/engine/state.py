@@ -1,10 +1,11 @@
 """A cell's state as a value that can be kept, pickled and continued."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm._arrays import Array, FrozenArrays, frozen
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import OUTPUTS, RISE, State, new_state
 from pybamm_cvm.engine.packing import Mesh, packed_cell, rested_start
@@ -21,6 +22,11 @@ class CellState(FrozenArrays):
     stoichiometries: Array  # by shell and electrode
     lags: Array  # as in the kernel's `State`
     outputs: Array
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled shells are writable, and for those every loop would be compiled again.
+        mesh = state["mesh"]
+        super().__setstate__(state | {"mesh": mesh._replace(shells=frozen(mesh.shells))})
 
     @classmethod
     def rested(cls, cell: Cell, mesh: Mesh, soc: float, ambient: float) -> "CellState":

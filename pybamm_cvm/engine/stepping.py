@@ -44,27 +44,31 @@ from pybamm_cvm.engine.packing import Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
 
 COLUMNS = ("time", *QUANTITIES[:-1])
-TIME_IS_UP, NOT_HELD = -1, -2  # how a step can end, besides at the index of an event
+# How a step can end, besides at the index of an event.
+TIME_IS_UP, NOT_HELD, TOO_MANY_ROWS = -1, -2, -3
+MOST_ROWS = 10_000_000
 
 # The most that one interval may change.
 _MOST_VOLTS, _MOST_SOC, _MOST_KELVIN = 0.015, 0.01, 0.5
-_MOST_CURRENT_SHARE, _NEGLIGIBLE_RATE = 0.06, 1e-4  # while a voltage is held; the latter in C
+_MOST_CURRENT_SHARE, _NEGLIGIBLE_RATE = 0.06, 1e-4  # while a bound is held; the latter in C
 _FIRST_INTERVAL, _SHORTEST_INTERVAL, _GROWTH = 0.5, 1e-6, 2.0  # s, s, and a factor
-_EVENT_TOLERANCE = 1e-6  # of the threshold
+_EVENT_TOLERANCE, _LEAST_THRESHOLD = 1e-6, 1e-3  # the first is a share of the threshold
 _SIZE = len(COLUMNS)
 
 
 class StepResult(NamedTuple):
     rows: Array  # `COLUMNS` at the start, at each multiple of the period, and at the end
     energy: float  # that the cell gave [J]
-    ended_by: int  # the index of an event, `TIME_IS_UP` or `NOT_HELD`
+    ended_by: int  # the index of an event, `TIME_IS_UP`, `NOT_HELD` or `TOO_MANY_ROWS`
     state: CellState
 
     def column(self, name: str) -> Array:
         return self.rows[:, COLUMNS.index(name)]
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
+    """A step as compiled code reads it, from `prepare_step`."""
+
     kind: int
     times: Array
     values: Array
@@ -87,7 +91,7 @@ class _Point(NamedTuple):
 
 @compiled
 def _try_interval(
-    model: Model, now: State, after: State, step: _Step, corner: int, at: _Point, dt: float
+    model: Model, now: State, after: State, step: Step, corner: int, at: _Point, dt: float
 ) -> tuple[_Point, bool]:
     """Step ``now`` into ``after``. ``corner`` is the profile's last point that has been reached."""
     target = step.values[corner]
@@ -105,7 +109,7 @@ def _try_interval(
 
 
 @inlined
-def _change(model: Model, now: State, after: State, step: _Step, at: _Point, to: _Point) -> float:
+def _change(model: Model, now: State, after: State, step: Step, at: _Point, to: _Point) -> float:
     """The largest change over an interval, as a share of what is allowed."""
     one_c = model.cell.capacity_Ah
     change = max(
@@ -113,26 +117,34 @@ def _change(model: Model, now: State, after: State, step: _Step, at: _Point, to:
         abs(to.charge - at.charge) / (3600 * one_c * _MOST_SOC),
         abs(after.lags[RISE] - now.lags[RISE]) / _MOST_KELVIN,
     )
-    if step.kind == HOLD_VOLTAGE:
+    if step.kind >= HOLD_VOLTAGE:
         size = abs(at.current) + _NEGLIGIBLE_RATE * one_c
         change = max(change, abs(to.current - at.current) / (size * _MOST_CURRENT_SHARE))
     return change * step.fineness
 
 
 @inlined
+def _event_tolerance(events: Array, row: int) -> float:
+    return _EVENT_TOLERANCE * max(abs(events[row, 2]), _LEAST_THRESHOLD)
+
+
+@inlined
 def _locate_event(
-    model: Model, now: State, after: State, step: _Step, corner: int, at: _Point, to: _Point
+    model: Model, now: State, after: State, step: Step, corner: int, at: _Point, to: _Point
 ) -> tuple[_Point, int]:
     """Shorten the interval until it ends on the earliest event, by the Illinois method."""
     events, row = step.events, -1
     early, late, before, beyond, side = 0.0, to.time - at.time, 0.0, 0.0, 0
     for _ in range(100):
-        passed = first_event(events, after, to.current, to.charge)
-        if passed >= 0 and passed != row:
-            row, early, side = passed, 0.0, 0
-            before = event_margin(events, row, now, at.current, at.charge)
+        for other in range(events.shape[0]):
+            slack = _event_tolerance(events, other) if row >= 0 else 0.0
+            passed = not event_margin(events, other, after, to.current, to.charge) >= -slack
+            if passed and other != row:  # it may have come first
+                row, early, side = other, 0.0, 0
+                before = event_margin(events, row, now, at.current, at.charge)
+                break
         margin = event_margin(events, row, after, to.current, to.charge)
-        if abs(margin) <= 0.1 * _EVENT_TOLERANCE * abs(events[row, 2]) or late - early < 1e-12:
+        if abs(margin) <= 0.1 * _event_tolerance(events, row) or late - early < 1e-12:
             break
         if margin < 0:
             late, beyond, before, side = to.time - at.time, margin, before / (1 + (side < 0)), -1
@@ -158,17 +170,17 @@ def _with_row(rows: Array, count: int, state: State, at: _Point) -> Array:
 
 
 @compiled
-def _run(packed: Packed, state: State, spare: State, step: _Step) -> tuple[Array, float, int]:
+def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array, float, int]:
     model, now, after = open_model(packed), open_state(state), open_state(spare)
     update_outputs(model, now, now.lags[CURRENT], step.ambient + now.lags[RISE])
     corner: Any = np.intp(0)  # a plain 0 would be a type of its own, and compile twice
-    energy, dt = 0.0, _FIRST_INTERVAL / step.fineness
+    energy, dt, taken = 0.0, _FIRST_INTERVAL / step.fineness, 0
     at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, typical_resistance(model))
     at, held = _try_interval(model, now, now, step, corner, at, 0.0)
     ended_by = TIME_IS_UP if held else NOT_HELD
     for row in range(step.events.shape[0] - 1, -1, -1):
         margin = event_margin(step.events, row, now, at.current, 0.0)
-        if held and margin <= _EVENT_TOLERANCE * abs(step.events[row, 2]):
+        if held and margin <= _event_tolerance(step.events, row):
             ended_by = row
     rows, count = _with_row(np.empty(256 * _SIZE), corner, now, at), 1
     if ended_by == TIME_IS_UP:
@@ -200,9 +212,54 @@ def _run(packed: Packed, state: State, spare: State, step: _Step) -> tuple[Array
         copy_shifted(after, now, 0.0, 0.0)
         if step.period == 0 or at.time >= sample - 1e-9:
             rows, count = _with_row(rows, count, now, at), count + 1
+        taken += 1
+        if taken >= MOST_ROWS:
+            ended_by = TOO_MANY_ROWS
     if rows[(count - 1) * _SIZE] < at.time:
         rows, count = _with_row(rows, count, now, at), count + 1
-    return rows[: count * _SIZE], energy, ended_by
+    return rows[: count * _SIZE].copy(), energy, ended_by
+
+
+def prepare_step(
+    control: Control,
+    duration: float,
+    events: Sequence[Event],
+    ambient: float,
+    period: float = 0.0,
+    fineness: float = 1.0,
+) -> Step:
+    """Pack the arguments of `run_step` once, for a step that may be run many times."""
+    times, values = (
+        np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
+    )
+    numbers = map(float, (duration, period, ambient, fineness))
+    return Step(KINDS.index(control.kind), times, values, event_table(events), *numbers)
+
+
+class Stepper:
+    """Runs step after step on one cell, in arrays that it keeps.
+
+    A step that ends at once changes nothing that a later step depends on.
+    """
+
+    def __init__(self, cell: Cell, state: CellState) -> None:
+        self.time, self.ambient = state.time, state.ambient
+        self.arrays, self._spare = state.working_copy(cell), state.working_copy(cell)
+        self._packed, self._start = packed_cell(cell, state.mesh)[1], state
+        self._heats = cell._terms.thermal is not None
+
+    def run(self, step: Step) -> tuple[Array, float, int]:
+        """Return the first three of a `StepResult`, but with times from the step's start."""
+        if self._heats and step.ambient != self.ambient:  # the core stays as warm as it is
+            self.arrays.lags[RISE] += self.ambient - step.ambient
+        flat, energy, ended_by = _run(self._packed, self.arrays, self._spare, step)
+        self.time, self.ambient = self.time + flat.item(-_SIZE), step.ambient
+        return flat.reshape(-1, _SIZE), energy, ended_by
+
+    @property
+    def state(self) -> CellState:
+        arrays = State(*(each.copy() for each in self.arrays))
+        return self._start.after(arrays, self.time, self.ambient)
 
 
 def run_step(
@@ -222,13 +279,8 @@ def run_step(
     gives a row. ``fineness`` divides the changes that an interval may make.
     """
     ambient = state.ambient if ambient is None else ambient
-    times, values = (
-        np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
-    )
-    numbers = map(float, (duration, period, ambient, fineness))
-    step = _Step(KINDS.index(control.kind), times, values, event_table(events), *numbers)
-    arrays, spare = state.working_copy(cell, ambient), state.working_copy(cell)
-    flat, energy, ended_by = _run(packed_cell(cell, state.mesh)[1], arrays, spare, step)
-    rows = flat.reshape(-1, _SIZE)
+    stepper = Stepper(cell, state)
+    step = prepare_step(control, duration, events, ambient, period, fineness)
+    rows, energy, ended_by = stepper.run(step)
     rows[:, 0] += state.time
-    return StepResult(rows, energy, ended_by, state.after(arrays, float(rows[-1, 0]), ambient))
+    return StepResult(rows, energy, ended_by, stepper.state)

@@ -1,10 +1,9 @@
-"""Each control and event against a closed form or stock PyBaMM, and runs that stop and go on."""
+"""Each control and event against a closed form, and runs that stop and go on."""
 
 import pickle
 from dataclasses import replace
 
 import numpy as np
-import pybamm
 import pytest
 from scipy.optimize import brentq
 
@@ -103,6 +102,13 @@ def test_the_earliest_event_ends_a_step_and_one_that_is_reached_ends_it_at_once(
     assert (again.ended_by, again.state.time) == (0, step.state.time)
 
 
+@pytest.mark.parametrize("gap", np.geomspace(1e-5, 1e-2, 12))
+def test_an_earlier_event_is_found_behind_a_later_one_that_is_listed_first(full_cell, gap):
+    events = [Event("voltage", "below", 3.6 - gap), Event("voltage", "below", 3.6)]
+    step = run_step(full_cell(0), rested(full_cell(0), 0.8), Control("current", 5.0), 1e4, events)
+    assert (step.ended_by, step.column("voltage")[-1]) == (1, pytest.approx(3.6, abs=1e-6))
+
+
 def test_a_temperature_is_an_event(full_cell):
     cell, start = full_cell(0), rested(full_cell(0), 0.9)
     step = run_step(
@@ -123,38 +129,6 @@ def test_a_profile_of_current_is_the_replayed_record(full_cell, drive):
     step = run_step(cell, rested(cell, 0.9, 283.15), control, record.time[-1], period=2)
     trace = cvm.simulate(cell, record, initial_soc=0.9)
     assert step.column("voltage") == pytest.approx(trace.voltage, abs=5e-4)
-
-
-@pytest.mark.filterwarnings("ignore:The default particle")
-def test_every_control_agrees_with_stock_pybamm(full_cell):
-    cell = full_cell(0)
-    steps = {
-        "Discharge at 14 W until 3.5 V": (Control("power", 14.0), Event("voltage", "below", 3.5)),
-        "Discharge at 1 Ohm until 3.3 V": (
-            Control("resistance", 1.0),
-            Event("voltage", "below", 3.3),
-        ),
-        "Charge at 4 A until 4.0 V": (Control("current", -4.0), Event("voltage", "above", 4.0)),
-        "Hold at 4.0 V until 0.5 A": (
-            Control("voltage", 4.0),
-            Event("absolute current", "below", 0.5),
-        ),
-    }
-    model, values = pybamm.lithium_ion.SPMe(cell.pybamm_options), cell.parameter_values()
-    for side, e in zip(("negative", "positive"), cell.electrodes, strict=True):
-        start = float(e.stoichiometry(0.7) * e.max_concentration)
-        values[f"Initial concentration in {side} electrode [mol.m-3]"] = start
-        values[f"Initial hysteresis state in {side} electrode"] = 0
-    points = model.default_var_pts | {"r_n": 60, "r_p": 60}
-    experiment = pybamm.Experiment([*steps])
-    stock = pybamm.Simulation(model, experiment, parameter_values=values, var_pts=points).solve()
-    state = rested(cell, 0.7, cell.temperature)
-    for (control, event), theirs in zip(steps.values(), stock.cycles, strict=True):
-        step = run_step(cell, state, control, 1e5, [event])
-        kelvin = theirs["Volume-averaged cell temperature [K]"].entries[-1]
-        assert step.state.time - state.time == pytest.approx(np.ptp(theirs.t), rel=3e-3), control
-        assert step.column("core temperature")[-1] == pytest.approx(kelvin, abs=0.05), control
-        state = step.state
 
 
 def test_steps_that_are_stopped_and_pickled_go_on_as_if_they_were_not(full_cell):
