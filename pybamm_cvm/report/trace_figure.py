@@ -1,5 +1,6 @@
-"""The figure of a trace: voltage, error, temperature and current against time."""
+"""The figure of a trace on a record, and that of an experiment."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
+_MOST_MARKED_STEPS = 40
+_WIDE_ENOUGH = 0.06  # the share of the time that a step needs for its name
 
-def new_figure(panels: int = 1) -> Any:
+
+def new_figure(panels: float = 1) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=(8, 5 * panels), layout="constrained")
@@ -29,7 +33,69 @@ def hours_of(trace: Any) -> Array:
     return (trace.record.time - trace.record.time[0]) / 3600
 
 
+def draw_band(axes: Any, time: Array, trace: Any, bins: int = 1500) -> None:
+    """Shade two standard deviations around the voltage, for a cell that was fitted."""
+    if (std := trace.voltage_std) is None:
+        return
+    low, high = trace.voltage - 2 * std, trace.voltage + 2 * std
+    if time.size > 4 * bins:
+        firsts = np.linspace(0, time.size - 1, bins).astype(int)
+        time = time[firsts]
+        low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
+    axes.fill_between(time, low, high, color="C1", alpha=0.22, lw=0, label="± 2 std")
+
+
+def _mark_steps(axes: Any, trace: Any, per_second: float) -> None:
+    """Shade every other step, and name the steps that have room for it."""
+    steps, whole = trace.steps, np.ptp(trace.time)
+    ran = steps[steps.duration_s > 0]
+    for index, step in enumerate(ran.itertuples() if len(ran) <= _MOST_MARKED_STEPS else ()):
+        start, end = step.start_s * per_second, (step.start_s + step.duration_s) * per_second
+        for panel in axes if index % 2 else ():
+            panel.axvspan(start, end, color="0.95", lw=0, zorder=0)
+        if (share := step.duration_s / whole) >= _WIDE_ENOUGH:
+            axes[0].text(
+                (start + end) / 2,
+                1.03,
+                textwrap.fill(step.description, round(105 * share), max_lines=3, placeholder="…"),
+                transform=axes[0].get_xaxis_transform(),
+                ha="center",
+                fontsize=7,
+                parse_math=False,
+            )
+
+
+def _draw_experiment(trace: Any, figure: Any) -> None:
+    unit, seconds = ("h", 3600) if np.ptp(trace.time) > 7200 else ("min", 60)
+    time, core = trace.time / seconds, trace.core_temperature
+    panels = {"Current\n[A]": (trace.current, "C0"), "SoC\n[%]": (100 * trace.soc_n, "C4")}
+    if trace.current.min() < 0:
+        panels["Negative\n[mV]"] = 1e3 * trace.negative_potential, "C5"
+    if warms := np.ptp(core) > 0:
+        panels["Cell\n[°C]"] = core - ZERO_CELSIUS, "C3"
+    axes = figure.subplots(len(panels) + 1, sharex=True, height_ratios=[2.2, *[1] * len(panels)])
+    draw_band(axes[0], time, trace)
+    axes[0].plot(*envelope(time, trace.voltage), "C1", lw=1.1, marker="o" * (time.size == 1))
+    axes[0].set_ylabel("Voltage [V]")
+    for panel, (label, (values, colour)) in zip(axes[1:], panels.items(), strict=True):
+        panel.plot(*envelope(time, values), colour, lw=1.1)
+        panel.set_ylabel(label)
+    if warms and trace.cell._terms.thermal is not None:
+        axes[-1].lines[0].set_label("core")
+        axes[-1].plot(*envelope(time, trace.temperature - ZERO_CELSIUS), "C2", lw=1, label="sensor")
+        axes[-1].legend(frameon=False, ncols=2, fontsize=8, loc="best")
+    if trace.voltage_std is not None:
+        axes[0].legend(frameon=False, fontsize=8, loc="best")
+    _mark_steps(axes, trace, 1 / seconds)
+    axes[-1].set_xlabel(f"Time [{unit}]")
+    figure.align_ylabels()
+
+
 def draw_trace(trace: Any, figure: Any = None) -> Any:
+    if trace._stepped is not None:
+        figure = new_figure(1.3) if figure is None else figure
+        _draw_experiment(trace, figure)
+        return figure
     figure = new_figure() if figure is None else figure
     hours, record, error = hours_of(trace), trace.record, trace.error
     reached = hours[: trace.voltage.size]
@@ -44,6 +110,7 @@ def draw_trace(trace: Any, figure: Any = None) -> Any:
         axes[1].plot(*envelope(reached, 1e3 * error + mask[: error.size]), "C3", lw=0.7)
         axes[1].set_ylabel("Error [mV]")
     axes[0].plot(*envelope(reached, trace.voltage), "C1", lw=0.8, label="model")
+    draw_band(axes[0], reached, trace)
     if trace.trusted_until is not None:
         untrusted_from = (trace.trusted_until - record.time[0]) / 3600
         axes[0].axvspan(untrusted_from, hours[-1], color="0.9", label="not to be trusted")

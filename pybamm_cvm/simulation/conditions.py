@@ -36,7 +36,8 @@ def one_temperature_warning(trace: Trace) -> list[str]:
     ]
 
 
-def _outside_fitted_range(trace: Trace) -> list[str]:
+def outside_fitted_range(trace: Trace) -> list[str]:
+    """Name each temperature, current and SoC of a run that lies well beyond the fitted ones."""
     if (fitted := trace.cell._fitted_range) is None:
         return []
     found, rate = [], _BEYOND_RATE * trace.cell.capacity_Ah
@@ -56,6 +57,12 @@ def _outside_fitted_range(trace: Trace) -> list[str]:
     return found
 
 
+def fitted_range_note(trace: Trace) -> list[str]:
+    if outside := "; ".join(outside_fitted_range(trace)):
+        return [f"{trace.record.name} goes outside what the cell was fitted on: {outside}."]
+    return []
+
+
 def condition_notes(trace: Trace) -> list[str]:
     """Say what temperature a run had to assume, and where it left the fitted range."""
     record, terms, notes = trace.record, trace.cell._terms, []
@@ -69,11 +76,7 @@ def condition_notes(trace: Trace) -> list[str]:
             )
         elif record.ambient is None:
             notes.append(f"{record.name} has no temperature, so the cell heats from {ambient}.")
-    if outside := _outside_fitted_range(trace):
-        notes.append(
-            f"{record.name} goes outside what the cell was fitted on: {'; '.join(outside)}."
-        )
-    return notes
+    return notes + fitted_range_note(trace)
 
 
 def ending_warning(trace: Trace) -> list[str]:

@@ -2,18 +2,14 @@
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.engine import full_kernel as outputs
-from pybamm_cvm.engine.packing import scheme_mesh
-from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.simulation.state import replayed
 from pybamm_cvm.simulation.trace import Trace
 
 
 def voltage_losses(trace: Trace) -> dict[str, Array]:
     """Each loss [V]. They sum to the mean stoichiometries' rested voltage less the voltage."""
-    cell, shells = trace.cell, scheme_mesh(trace.scheme, trace.nodes)
-    rows, _ = replay(
-        cell, schedule_of(cell, trace.record), shells, trace.initial_soc, outputs.OUTPUTS
-    )
+    cell, (rows, _) = trace.cell, replayed(trace, outputs.OUTPUTS)
     (mean_n, surface_n), (mean_p, surface_p) = (
         [e.potential(at.clip(MARGIN, 1 - MARGIN)) for at in (e.stoichiometry(trace.soc_n), surface)]
         for e, surface in zip(

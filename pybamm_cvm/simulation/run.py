@@ -9,10 +9,11 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import scheme_mesh
-from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
+from pybamm_cvm.engine.spm_state import continued
 from pybamm_cvm.physics.tables import MARGIN
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
     DEFAULT_SCHEME,
@@ -22,11 +23,13 @@ from pybamm_cvm.schemes.catalogue import (
 )
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation.conditions import (
+    celsius,
     condition_notes,
     ending_warning,
     one_temperature_warning,
 )
-from pybamm_cvm.simulation.initial_soc import starting_soc
+from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
+from pybamm_cvm.simulation.state import SimulationState, bridge_to, check_state
 from pybamm_cvm.simulation.trace import Trace, early_end
 
 SolverName = Literal["exact", "cvodes", "idas", "idaklu", "diffsol"]
@@ -65,22 +68,27 @@ def _exhaustion_reason(surfaces: Pair, sample: int) -> str:
     return f"The {side} particle's surface ran {'empty' if value <= 0 else 'full'}"
 
 
-def _run_spm(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
-    scheme, nodes, solver = method
-    means: Pair | None
-    if solver in PYBAMM_SOLVERS:
-        from pybamm_cvm.simulation.pybamm_solvers import solve
-
-        voltage, (surface_n, mean_n, surface_p, mean_p), reason = solve(
-            cell, record, scheme, nodes, soc, solver
-        )
-        surfaces, means = (surface_n, surface_p), (mean_n, mean_p)
-    else:
-        surfaces, means = particles(cell, record, scheme, nodes, soc, solver)
-        voltage = voltages(VoltageTerms.of(cell), record.current, *surfaces)
-        reason = _exhaustion_reason(surfaces, voltage.size) if voltage.size < len(record) else None
+def _spm_trace(
+    cell: Cell, record: Record, method: Method, soc: float, surfaces: Pair, means: Pair | None
+) -> Trace:
+    voltage = voltages(VoltageTerms.of(cell), record.current, *surfaces)
+    reason = _exhaustion_reason(surfaces, voltage.size) if voltage.size < len(record) else None
     surface_n, surface_p = (surface[: voltage.size] for surface in surfaces)
     ending = early_end(reason, record, voltage.size)
+    return Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), means)
+
+
+def _run_spm(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
+    scheme, nodes, solver = method
+    if solver not in PYBAMM_SOLVERS:
+        solved = particles(cell, record, scheme, nodes, soc, solver)
+        return _spm_trace(cell, record, method, soc, *solved)
+    from pybamm_cvm.simulation.pybamm_solvers import solve
+
+    voltage, (surface_n, mean_n, surface_p, mean_p), reason = solve(
+        cell, record, scheme, nodes, soc, solver
+    )
+    ending, means = early_end(reason, record, voltage.size), (mean_n, mean_p)
     return Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), means)
 
 
@@ -123,6 +131,51 @@ def run(
     return _RUN_BY_MODEL[cell.model](cell, record, (scheme, nodes, solver), soc)
 
 
+def _run_from(cell: Cell, record: Record, state: SimulationState) -> Trace:
+    """Run a record from a state that is the cell's at the record's first sample."""
+    method = state.scheme, state.nodes, "exact"
+    if state._modes is not None:
+        solved = continued(cell, record, get_modes(state.scheme, state.nodes), state._modes)
+        trace = _spm_trace(cell, record, method, state.soc, *solved)
+    else:
+        rows, _ = replay_from(cell, schedule_of(cell, record), state._cell_state(cell))
+        trace = full_trace(cell, record, method, state.soc, rows)
+        moved = [e.filling * record.charge for e in cell.electrodes]
+        trace = replace(trace, _means=(state._means[0] + moved[0], state._means[1] + moved[1]))
+    return replace(trace, _start=state)
+
+
+def _continue(
+    cell: Cell, record: Record, solver: str, state: SimulationState
+) -> tuple[Trace, list[str]]:
+    """Run a record from a state. Also return notes on how the two were joined."""
+    if solver != "exact":
+        raise InputError(
+            f"The solver '{solver}' starts only from rest. Leave out solver= to go on from a state."
+        )
+    notes = []
+    unstated = record.temperature is None and record.ambient is None
+    if unstated and state.ambient != cell.temperature:
+        record = with_notes(record, record.name, record.notes, record.rows)
+        vars(record)["ambient"] = state.ambient
+        notes.append(
+            f"{record.name} has no temperature, so the ambient stays at the state's "
+            f"{celsius(state.ambient)}."
+        )
+    if (bridge := bridge_to(cell, record, state)) is not None:
+        state = _run_from(cell, bridge, state).state
+        notes.append(
+            f"{record.name} starts one sample after the state, so the {np.ptp(bridge.time):g} s "
+            "between them were run too."
+        )
+    elif record.time[0] > state.time + 1e-6:
+        notes.append(
+            f"{record.name} starts {record.time[0] - state.time:g} s after the state. That time "
+            "was not run: the record goes on directly from the state."
+        )
+    return _run_from(cell, record, state), notes
+
+
 def require_samples(trace: Trace) -> Trace:
     if trace.voltage.size == 0:
         raise InputError(f"{trace.termination} A coarse 'fvm-hermite' can also be the cause.")
@@ -142,15 +195,23 @@ def run_checked(
     nodes: int = DEFAULT_NODES,
     initial_soc: float | None = None,
     solver: str = "exact",
+    state: SimulationState | None = None,
 ) -> tuple[Trace, list[str]]:
     """`simulate`, but return the warnings instead of raising them."""
     require_choice("solver", solver, SOLVERS)
     check_scheme(scheme, nodes)
-    (soc, notes), simplified = starting_soc(cell, record, initial_soc), []
+    if state is None:
+        soc, notes = starting_soc(cell, record, initial_soc)
+        trace = run(cell, record, scheme, nodes, soc, solver)
+    else:
+        check_types(cell, record)
+        check_state(state, cell, scheme, nodes, initial_soc)
+        trace, notes = _continue(cell, record, solver, state)
+    require_samples(trace)
+    simplified = []
     if cell_notes := _cell_notes(cell, solver):
         cure = ' solver="diffsol" runs the cell without what was simplified.'
         simplified = [" ".join(cell_notes) + cure * (cell_notes != _cell_notes(cell, "diffsol"))]
-    trace = require_samples(run(cell, record, scheme, nodes, soc, solver))
     warnings = one_temperature_warning(trace) + ending_warning(trace)
     notes += cell_notes + condition_notes(trace) + [w for w in warnings if w != trace.termination]
     return replace(trace, notes=tuple(notes)) if notes else trace, simplified + warnings
@@ -163,8 +224,10 @@ def simulate(
     nodes: int = DEFAULT_NODES,
     initial_soc: float | None = None,
     solver: SolverName = "exact",
+    *,
+    state: SimulationState | None = None,
 ) -> Trace:
-    """Run a rested cell under a record's current. No voltage limit stops the run.
+    """Run a cell under a record's current. No voltage limit stops the run.
 
     Parameters
     ----------
@@ -177,13 +240,17 @@ def simulate(
     nodes : int
         The nodes in each particle.
     initial_soc : float, optional
-        The SoC at the first sample, from 0 to 1. By default it is inferred from the record's
-        first rested voltage.
+        The SoC of the rested cell at the first sample, from 0 to 1. By default it is inferred
+        from the record's first rested voltage.
     solver : str
         ``"exact"`` is our own engine. It has no time-stepping error for an ``spm`` cell, and
         next to none for a full cell. ``"cvodes"`` and ``"idas"`` are CasADi's, for ``spm``
         cells. ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
         simplifications in ``cell.notes``.
+    state : SimulationState, optional
+        An earlier trace's ``state``, to go on from there instead of from rest. The record's first
+        sample is the state's moment, unless its time shows it to be the next sample of the
+        earlier record.
 
     Returns
     -------
@@ -195,9 +262,9 @@ def simulate(
     >>> import pybamm_cvm as cvm
     >>> load = cvm.Record(time=[0, 300, 600], current=[0, 5, 5])
     >>> cvm.simulate(cvm.load_cell("Chen2020"), load, initial_soc=0.8).voltage.round(2)
-    array([4.04, 3.8 , 3.72])
+    array([4.04, 3.8 , 3.69])
     """
-    trace, warnings = run_checked(cell, record, scheme, nodes, initial_soc, solver)
+    trace, warnings = run_checked(cell, record, scheme, nodes, initial_soc, solver, state)
     for warning in warnings:
         warn(warning)
     return trace

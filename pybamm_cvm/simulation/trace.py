@@ -1,17 +1,26 @@
 """The result of a simulation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import given_temperature
+from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
+from pybamm_cvm.simulation import state as states
 from pybamm_cvm.simulation.error_band import Run, voltage_std
+from pybamm_cvm.simulation.state import SimulationState
+from pybamm_cvm.simulation.step_table import StepRow, record_step, step_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def rms(values: Array) -> float:
@@ -34,14 +43,28 @@ def early_end(reason: str | None, record: Record, size: int) -> str | None:
     )
 
 
+class Stepped(NamedTuple):
+    """What a run of steps found on its way, which a replay of its samples would only come near."""
+
+    steps: tuple[StepRow, ...]
+    negative_potential: Array
+    end: CellState
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(TimeSeries):
-    """The result of `simulate`: a cell's voltage and states at the samples of a record.
+    """The result of `simulate` or `run_experiment`: a cell's voltage and states over time.
 
     Attributes
     ----------
-    time, current, voltage : ndarray
-        In s, A and V. A discharge current is positive.
+    time, current, voltage, power : ndarray
+        In s, A, V and W. A discharge is positive.
+    negative_potential : ndarray
+        The negative electrode's potential against lithium [V], averaged through the electrode.
+    steps : pandas.DataFrame
+        A row for each step of an experiment, or one row for a record.
+    state : SimulationState
+        The cell at the last sample, from which another run can go on.
     voltage_std : ndarray or None
         The standard deviation of the voltage's error [V], for a cell from a full fit.
     error : ndarray or None
@@ -57,7 +80,8 @@ class Trace(TimeSeries):
     initial_soc : float
         As given or inferred.
     termination : str or None
-        When and why the arrays end early: a particle of an ``spm`` cell ran empty or full.
+        When and why the arrays end early: a particle of an ``spm`` cell ran empty or full, or
+        a step of an experiment could not be finished.
     trusted_until : float or None
         When a particle of a full cell ran empty or full [s]. The run goes on with a bounded
         voltage.
@@ -86,6 +110,8 @@ class Trace(TimeSeries):
     _means: tuple[Array, Array] | None  # None where they follow from the charge alone
     _core: Array | None = None  # None for an spm cell
     trusted_until: float | None = None
+    _start: SimulationState | None = None  # None for a run from rest
+    _stepped: Stepped | None = None  # None for a run on a record
 
     @property
     def time(self) -> Array:
@@ -94,6 +120,35 @@ class Trace(TimeSeries):
     @property
     def current(self) -> Array:
         return self.record.current[: self.voltage.size]
+
+    @cached_property
+    def power(self) -> Array:
+        """The power that the cell gives [W]."""
+        return frozen(self.current * self.voltage)
+
+    @cached_property
+    def negative_potential(self) -> Array:
+        """The negative electrode's potential against lithium [V], averaged through it."""
+        if self._stepped is not None:
+            return frozen(self._stepped.negative_potential)
+        return frozen(states.negative_potential(self))
+
+    @cached_property
+    def state(self) -> SimulationState:
+        """The cell at the last sample. Give it as ``state=`` to go on from there."""
+        return states.final_state(self)
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """A row for each step of an experiment, or one row for a record.
+
+        ``cycle`` and ``step`` count from 1. ``duration_s``, ``charge_Ah`` and ``energy_Wh`` are
+        the step's own, with a discharge positive, and ``ended_by`` says why it ended. The other
+        columns are ``start_s``, ``end_voltage_V``, ``end_soc``, ``max_core_temperature_K`` and
+        ``description``.
+        """
+        rows = [record_step(self)] if self._stepped is None else self._stepped.steps
+        return step_table(self, rows)
 
     @property
     def core_temperature(self) -> Array:
@@ -150,9 +205,21 @@ class Trace(TimeSeries):
         """
         if self.cell._fitted_range is None:
             return None
-        surfaces = self.surface_n, self.surface_p
-        run = Run(self.time, self.current, self.voltage, self.temperature, self.soc_n, surfaces)
-        return frozen(voltage_std(self.cell, run))
+        # The band depends on the last minutes' mean current, also on those before this run.
+        time, soc = states.soc_history(self)
+        earlier = time.size - self.voltage.size
+        current, voltage, kelvin, negative, positive = (
+            np.pad(each, (earlier, 0), "edge")
+            for each in (
+                self.current,
+                self.voltage,
+                self.temperature,
+                self.surface_n,
+                self.surface_p,
+            )
+        )
+        run = Run(time, current, voltage, kelvin, soc, (negative, positive))
+        return frozen(voltage_std(self.cell, run)[earlier:])
 
     def _rmse_text(self, digits: int = 1) -> str:
         """The RMSE as text, which also says if the run ended early."""
@@ -175,10 +242,17 @@ class Trace(TimeSeries):
         if self._core is not None:
             columns["Temperature [K]"] = self.temperature
             columns["Core temperature [K]"] = self._core
+        if self._stepped is not None:
+            columns["Power [W]"] = self.power
+            columns["Negative potential [V]"] = self.negative_potential
+            if self.voltage_std is not None:
+                columns["Voltage standard deviation [V]"] = self.voltage_std
         return columns
 
     def plot(self, figure: Any = None) -> Any:
-        """Draw the voltage, its error and the current.
+        """Draw the voltage with its error band, the temperature and the current.
+
+        A measured record adds the voltage's error, and an experiment adds the SoC and its steps.
 
         Parameters
         ----------
@@ -195,8 +269,12 @@ class Trace(TimeSeries):
 
     def __repr__(self) -> str:
         error = "" if self.rmse_mV is None else f", RMSE {self._rmse_text(2)}"
+        load = self.record.name
+        if self._stepped is not None:
+            count = len(self._stepped.steps)
+            load = f"{count} step{'s' * (count != 1)} over {np.ptp(self.time):.0f} s"
         head = (
-            f"Trace of {self.cell.name} on {self.record.name}: {self.voltage.size} samples, "
+            f"Trace of {self.cell.name} on {load}: {self.voltage.size} samples, "
             f"{self.scheme} with {self.nodes} nodes, SoC {self.initial_soc:.3f} to "
             f"{self.soc_n[-1]:.3f}{error}"
         )

@@ -1,0 +1,344 @@
+"""Run a PyBaMM experiment in our engine, by the rules of ``pybamm.Simulation.solve``."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.controls import Control
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.packing import mesh_for_cell
+from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.engine.stepping import NOT_HELD, TIME_IS_UP, TOO_MANY_ROWS, Step, prepare_step
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
+from pybamm_cvm.simulation.conditions import celsius, fitted_range_note
+from pybamm_cvm.simulation.experiment_plan import (
+    ExperimentLike,
+    Plan,
+    PlannedStep,
+    check_ambient,
+    plan_experiment,
+)
+from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
+from pybamm_cvm.simulation.state import SimulationState, check_state
+from pybamm_cvm.simulation.step_log import EXHAUSTION, StepLog, too_many_samples
+from pybamm_cvm.simulation.trace import Trace
+
+_CUT_OFF_ROOM = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
+_SAME_VOLTS, _BEYOND_LIMIT = 1e-5, 0.005  # V
+_SAME_KELVIN = 0.5
+_PADDING = "Rest until the next step's start time"
+
+
+class _Prepared(NamedTuple):
+    planned: PlannedStep
+    step: Step
+    reasons: list[str]  # the ``ended_by`` of each event
+
+
+def engine_ambient(cell: Cell, kelvin: float) -> float:
+    """The ambient at which the engine runs: an ``spm`` cell has only its own temperature."""
+    return {"spm": cell.temperature, "full": kelvin}[cell.model]
+
+
+def temperature_warnings(cell: Cell, asked: list[float]) -> list[str]:
+    other = [k for k in asked if abs(engine_ambient(cell, k) - k) > _SAME_KELVIN]
+    if not other:
+        return []
+    return [
+        f"An spm cell has one temperature, so this one ran at its own {celsius(cell.temperature)} "
+        f'and not at {celsius(other[0])}. The full model (--model full, or model="full" in '
+        "Python) follows the temperature."
+    ]
+
+
+def stepped_notes(trace: Trace) -> list[str]:
+    """Say what a run of steps had to assume, and where it left the fitted range."""
+    notes, (lower, upper) = [], trace.cell._cut_offs
+    if trace._core is not None and trace.cell._terms.thermal is None:
+        notes.append("The cell's thermal values were not fitted, so it stays at the ambient.")
+    low, high = trace.voltage[trace.current > 0], trace.voltage[trace.current < 0]
+    if low.size and low.min() < lower - _BEYOND_LIMIT:
+        notes.append(f"The voltage falls to {low.min():.3f} V, below the cell's {lower:g} V.")
+    if high.size and high.max() > upper + _BEYOND_LIMIT:
+        notes.append(f"The voltage rises to {high.max():.3f} V, above the cell's {upper:g} V.")
+    return notes + fitted_range_note(trace)
+
+
+def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) -> _Prepared:
+    lower, upper = cell._cut_offs
+    cut_offs = {
+        Event("voltage", "below", lower - _CUT_OFF_ROOM): "lower voltage cut-off",
+        Event("voltage", "above", upper + _CUT_OFF_ROOM): "upper voltage cut-off",
+    }
+    events = [*planned.terminations, *cut_offs, *EXHAUSTION]
+    reasons = [event.quantity.removeprefix("absolute ") for event in planned.terminations]
+    kelvin = engine_ambient(cell, planned.ambient or ambient)
+    step = prepare_step(planned.control, planned.duration, events, kelvin, planned.period or period)
+    return _Prepared(planned, step, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
+
+
+def _awaited_voltage(cell: Cell, planned: PlannedStep, reason: str) -> float | None:
+    """The step's own voltage that a real cell would reach as this electrode runs out."""
+    falls = reason in list(EXHAUSTION.values())[:2]
+    lower, upper = cell._cut_offs
+    for quantity, direction, volts in planned.terminations:
+        awaited = quantity == "voltage" and (direction == "below") == falls
+        if awaited and lower - _CUT_OFF_ROOM < volts < upper + _CUT_OFF_ROOM:
+            return volts
+    return None
+
+
+def _failure_words(planned: PlannedStep, reason: str, volts: float) -> str:
+    if reason == "default duration":
+        return (
+            "it has no duration of its own and reached no termination in the time that PyBaMM "
+            f"allows such a step. The voltage was then {volts:.3f} V. Give the step a duration, "
+            "or a termination that it can reach"
+        )
+    if reason.endswith("cut-off"):
+        return (
+            f"the voltage went {_CUT_OFF_ROOM:g} V beyond the cell's {reason}. Ask for less, or "
+            "end the step at a voltage"
+        )
+    if reason in EXHAUSTION.values():
+        side, _, end = reason.split()
+        return (
+            f"the {side} electrode's surface ran {end}, at {volts:.3f} V. End the step sooner, at "
+            "a voltage within the cell's limits"
+        )
+    kind = planned.control.kind
+    return f"the cell cannot hold that {kind} there. Ask for less, or end the step sooner"
+
+
+class _Run:
+    """One experiment as it runs. ``termination`` is set when it must stop."""
+
+    def __init__(self, log: StepLog, plan: Plan, ambient: float, period: float) -> None:
+        self.log, self.plan = log, plan
+        self.prepared = [_prepare(log.cell, step, ambient, period) for step in plan.steps]
+        self.first_time, self.last_time = log.stepper.time, plan.termination.get("time", math.inf)
+        self.termination: str | None = None
+        self.warnings: dict[str, str] = {}  # the first of each kind
+        self.lowest_voltage = math.inf
+
+    def _step(self, prepared: _Prepared, cycle: int, number: int, until: float) -> bool:
+        """Run one step, at most to the time ``until``. Return whether it was skipped."""
+        (planned, step, reasons), log = prepared, self.log
+        left = min(until, self.last_time) - log.stepper.time
+        rows, energy, event = log.run(
+            step._replace(duration=left) if left < step.duration else step
+        )
+        if event == TOO_MANY_ROWS:
+            raise too_many_samples()
+        failed = event == NOT_HELD or event >= len(planned.terminations)
+        if event == NOT_HELD:
+            reason = f"{planned.control.kind} cannot be held"
+        elif event != TIME_IS_UP:
+            reason = reasons[event] if failed or len(rows) > 1 else "skipped"
+        elif log.stepper.time >= self.last_time - 1e-6:
+            reason = "experiment's time limit"
+        else:
+            failed = planned.has_default_duration
+            reason = "default duration" if failed else "time"
+        log.add_row(cycle, number, planned.description, rows, energy, reason)
+        if "voltage" in self.plan.termination and len(rows) > 1:
+            self.lowest_voltage = min(self.lowest_voltage, rows[:, 1].min())
+        if failed:
+            self._fail(planned, reason, rows[-1, 1])
+        return reason == "skipped"
+
+    def _fail(self, planned: PlannedStep, reason: str, volts: float) -> None:
+        row = self.log.steps[-1]
+        where = f"step {row.step} of cycle {row.cycle} ('{planned.description}')"
+        exhausted = reason in EXHAUSTION.values()
+        if exhausted and (awaited := _awaited_voltage(self.log.cell, planned, reason)):
+            side, _, end = reason.split()
+            self.warnings.setdefault(
+                reason,
+                f"The cell's model does not reach {awaited:g} V in {where}: the {side} "
+                f"electrode's surface ran {end} at {volts:.3f} V. Each such step ends there, and "
+                "the experiment goes on.",
+            )
+            return
+        self.termination = self.warnings["stop"] = (
+            f"The experiment stopped {row.duration_s:.5g} s into {where}: "
+            f"{_failure_words(planned, reason, volts)}."
+        )
+
+    def _pad(self, after: _Prepared, cycle: int, number: int, until: float) -> None:
+        if (seconds := until - self.log.stepper.time) > 1e-6 and self.termination is None:
+            rest = PlannedStep(
+                _PADDING, Control("current", 0.0), seconds, (), None, None, False, True
+            )
+            prepared = _prepare(self.log.cell, rest, after.step.ambient, after.step.period)
+            self._step(prepared, cycle, number, math.inf)
+
+    def _all_skipped(self, cycle: int, steps: list[PlannedStep]) -> None:
+        names = ", ".join(f"'{step.description}'" for step in steps)
+        if len(steps) > 1 or not steps[0].skip_ok:
+            raise InputError(
+                f"No step of cycle {cycle} can run, as each one's termination is already met at "
+                f"its start: {names}. Check the initial SoC and the terminations. A step that "
+                "stands alone is skipped instead, unless it has skip_ok=False."
+            )
+        self.warnings.setdefault(
+            names, f"The step {names} was skipped, as its termination was already met at its start."
+        )
+
+    def _end_cycle(self, cycle: int) -> None:
+        """Check the experiment's own voltage and capacity, which PyBaMM does after each cycle."""
+        limits, capacity_Ah = self.plan.termination, self.log.cell.capacity_Ah
+        if "capacity" in limits:
+            value, unit = limits["capacity"]
+            if (100 if unit == "%" else capacity_Ah) <= value:
+                self.termination = (
+                    f"The experiment ended after cycle {cycle}, as the cell's {capacity_Ah:.4g} Ah "
+                    f"are at or below its capacity limit of {value:g} {unit}."
+                )
+            else:
+                self.warnings["capacity"] = (
+                    "The cell does not age during an experiment, so it never reaches the "
+                    f"capacity limit of {value:g} {unit}."
+                )
+        if "voltage" in limits and self.lowest_voltage <= limits["voltage"][0] + _SAME_VOLTS:
+            self.termination = (
+                f"The experiment ended after cycle {cycle}, which reached its voltage limit of "
+                f"{limits['voltage'][0]:g} V."
+            )
+
+    def run(self) -> None:
+        plan, stepper, place = self.plan, self.log.stepper, 0
+        for cycle, length in enumerate(plan.cycle_lengths, start=1):
+            skipped = 0
+            for number in range(1, length + 1):
+                prepared = self.prepared[plan.order[place]]
+                end, next_start = plan.timetable[place] if plan.timetable else (math.inf, 0.0)
+                skipped += self._step(prepared, cycle, number, self.first_time + end)
+                if next_start:
+                    self._pad(prepared, cycle, number, self.first_time + next_start)
+                place += 1
+                if self.termination is None and stepper.time >= self.last_time - 1e-6:
+                    self.termination = (
+                        f"The experiment reached its time limit of {stepper.time:g} s."
+                    )
+                if self.termination is not None:
+                    return
+            if skipped == length:
+                self._all_skipped(
+                    cycle, [plan.steps[k] for k in plan.order[place - length : place]]
+                )
+            elif plan.termination:
+                self._end_cycle(cycle)
+            if self.termination is not None:
+                return
+
+
+def run_checked_experiment(
+    cell: Cell,
+    experiment: ExperimentLike,
+    initial_soc: float | None = None,
+    ambient: float | None = None,
+    state: SimulationState | None = None,
+    period: float | None = None,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+) -> tuple[Trace, list[str]]:
+    """`run_experiment`, but return the warnings instead of raising them."""
+    check_cell(cell)
+    check_scheme(scheme, nodes)
+    if period is not None:
+        require_positive("The period, in seconds,", period)
+    if state is not None:
+        check_state(state, cell, scheme, nodes, initial_soc)
+    if ambient is None:
+        ambient = cell.temperature if state is None else state.ambient
+    ambient, plan = check_ambient("ambient", ambient), plan_experiment(cell, experiment)
+    asked = [step.ambient or ambient for step in plan.steps]
+    if state is None:
+        soc = check_soc(1 if initial_soc is None else initial_soc)
+        mesh = mesh_for_cell(cell, scheme, nodes)
+        start = CellState.rested(cell, mesh, soc, engine_ambient(cell, asked[0]))
+        means = start.stoichiometries[0, 0], start.stoichiometries[0, 1]
+    else:
+        soc, start, means = state.soc, state._cell_state(cell), state._means
+    if (limit := plan.termination.get("time", math.inf)) <= start.time + 1e-6:
+        raise InputError(
+            f"The experiment's time limit of {limit:g} s has passed, as the state is at "
+            f"{start.time:g} s. The limit counts from the start of the first run, as in PyBaMM."
+        )
+    run = _Run(StepLog(cell, start), plan, ambient, period or 0.0)
+    run.run()
+    fields = run.log.trace_fields("The experiment", means, soc)
+    trace = Trace(**fields, scheme=scheme, nodes=nodes, termination=run.termination, _start=state)
+    warnings = temperature_warnings(cell, asked) + list(run.warnings.values())
+    notes = [*cell.notes, *stepped_notes(trace), *(w for w in warnings if w != run.termination)]
+    simplified = [" ".join(cell.notes)] if cell.notes else []
+    return replace(trace, notes=tuple(notes)), simplified + warnings
+
+
+def run_experiment(
+    cell: Cell,
+    experiment: ExperimentLike,
+    *,
+    initial_soc: float | None = None,
+    ambient: float | None = None,
+    state: SimulationState | None = None,
+    period: float | None = None,
+    scheme: SchemeName = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+) -> Trace:
+    """Run a PyBaMM experiment on a cell, in our own engine.
+
+    A step that cannot be finished ends the run with a warning. ``trace.termination`` and the last
+    ``ended_by`` of ``trace.steps`` then give the reason.
+
+    Parameters
+    ----------
+    cell : Cell
+        From `load_cell` or from a fit.
+    experiment : pybamm.Experiment or list
+        The list holds what ``pybamm.Experiment`` takes: strings, steps from ``pybamm.step``, and
+        tuples of them as cycles. A C-rate refers to the set's nominal capacity, as in PyBaMM.
+    initial_soc : float, optional
+        The SoC of the rested cell at the start, from 0 to 1. The default is 1.
+    ambient : float, optional
+        The temperature around the cell [K], in steps that have none of their own. The default is
+        the state's, or else the cell's. A rested cell starts at the first step's temperature.
+    state : SimulationState, optional
+        An earlier trace's ``state``, to go on from there instead of from rest.
+    period : float, optional
+        The time between samples [s], in steps that have no period of their own. By default there
+        is a sample at each of the engine's time steps.
+    scheme : str
+        How each particle is discretised.
+    nodes : int
+        The nodes in each particle.
+
+    Returns
+    -------
+    Trace
+        The samples, with ``steps`` as a table of each step's duration, charge and energy.
+
+    Raises
+    ------
+    InputError
+        If a step cannot be read, or needs what only PyBaMM can do, such as a custom step.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> steps = ["Discharge at 17 W until 3.1 V", "Rest for 7 minutes"]
+    >>> trace = cvm.run_experiment(cvm.load_cell("Chen2020"), steps, initial_soc=0.9)
+    >>> trace.steps[["duration_s", "ended_by"]].round(-1)
+       duration_s ended_by
+    0      3080.0  voltage
+    1       420.0     time
+    """
+    trace, warnings = run_checked_experiment(
+        cell, experiment, initial_soc, ambient, state, period, scheme, nodes
+    )
+    for warning in warnings:
+        warn(warning)
+    return trace

@@ -1,0 +1,356 @@
+"""The quickest charge within bounds on the current, voltage, temperature and negative's potential.
+
+The charge holds one bound until it meets another, and then holds that one. That is the quickest
+way unless the temperature rules: heat grows with the square of the current, so a high current early
+can cost more later. A lower opening current is then searched for.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.controls import Control, ControlKind
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.packing import mesh_for_cell
+from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
+from pybamm_cvm.simulation.conditions import celsius
+from pybamm_cvm.simulation.experiment import engine_ambient, stepped_notes, temperature_warnings
+from pybamm_cvm.simulation.experiment_plan import check_ambient
+from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
+from pybamm_cvm.simulation.step_log import EXHAUSTION, StepLog
+from pybamm_cvm.simulation.step_table import step_table
+from pybamm_cvm.simulation.trace import Trace
+
+# A bound is met so far inside it, and then held twice as far inside. So a bound that has just been
+# left is not met again at once, and a replay with other time steps keeps it too.
+_INSIDE_VOLTS, _INSIDE_KELVIN = 1.5e-4, 0.01
+_FINENESS = 4.0
+_SURFACE_ROOM, _SURFACE_SLACK = 0.005, 1e-5  # stoichiometry
+_CURRENT_SLACK = 2e-6  # a share of the current
+_STALLED_RATE = 1e-3  # in C
+_MOST_SWITCHES = 2000
+_LEAST_GAIN = 0.02  # of the time, for which a lower opening current is worth its extra stage
+_LOWERED = "lowered current"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChargeTrace(Trace):
+    """The result of `fastest_charge`: a `Trace` with the charge's time.
+
+    Its ``steps`` have one more column, ``bound``, which says what limits the current in each:
+    "current", "voltage", "temperature" or "plating". "negative surface" and "positive surface" mean
+    that a particle's surface is about to run full or empty. "lowered current" is an opening current
+    below ``max_current``, where the heat that it saves makes the whole charge quicker.
+
+    Attributes
+    ----------
+    seconds : float
+        The time of the charge [s].
+    plating_std : float or None
+        The fit's standard deviation of the negative's potential under a 1C charge [V], as a root
+        mean square over the charge's SoCs. None without ``plating_margin`` or without a full fit.
+    seconds_range : tuple of float, or None
+        The times [s] if the negative's potential is ``plating_std`` higher and lower. The second is
+        infinite if the charge then cannot finish.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> charge = cvm.fastest_charge(cvm.load_cell("Chen2020"), 0.1, 0.8, max_current=5)
+    >>> round(charge.seconds / 60), charge.seconds_range
+    (43, None)
+    """
+
+    plating_std: float | None = None
+    seconds_range: tuple[float, float] | None = None
+
+    @property
+    def seconds(self) -> float:
+        """The time of the charge [s]."""
+        return float(self.time[-1] - self.time[0])
+
+    @cached_property
+    def steps(self) -> Any:
+        """The table of `Trace.steps`, with the ``bound`` that rules in each step."""
+        table = step_table(self, self._stepped.steps if self._stepped else ())
+        return table.assign(bound=table.description)
+
+    def __repr__(self) -> str:
+        assert self._stepped is not None
+        stages = (f"{row.description} for {row.duration_s:.0f} s" for row in self._stepped.steps)
+        head = (
+            f"Charge of {self.cell.name} from SoC {self.initial_soc:.3g} to {self.soc_n[-1]:.3g} "
+            f"in {self.seconds / 60:.1f} minutes, limited by: {', '.join(stages)}"
+        )
+        return "\n  ".join([head, *self.notes])
+
+
+class Bounds(NamedTuple):
+    current: float
+    voltage: float
+    temperature: float | None
+    plating: float | None
+
+
+class _Attempt(NamedTuple):
+    log: StepLog
+    failure: str | None
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.failure else self.log.stepper.time
+
+
+def _holds(bounds: Bounds, amperes: float) -> dict[str, tuple[Control, Event]]:
+    """For each bound, the control that holds it and the event of meeting it."""
+    name = "current" if amperes == bounds.current else _LOWERED
+    holds = {name: (Control("current", -amperes), Event("current", "below", -amperes))}
+    others: list[tuple[str, ControlKind, float | None, float]] = [
+        ("voltage", "voltage", bounds.voltage, -_INSIDE_VOLTS),
+        ("plating", "negative potential", bounds.plating, _INSIDE_VOLTS),
+        ("temperature", "core temperature", bounds.temperature, -_INSIDE_KELVIN),
+    ]
+    for name, kind, bound, inside in others:
+        if bound is not None:
+            quantity: Any = kind
+            event = Event(quantity, "below" if inside > 0 else "above", bound + inside)
+            holds[name] = Control(kind, bound + 2 * inside), event
+    return holds
+
+
+def _surface_hold(name: Any, stoichiometry: float) -> tuple[Control, Event]:
+    """Hold a surface where it is. Once it has been left, it is met again a little further on."""
+    if name == "negative surface":
+        return Control(name, stoichiometry), Event(name, "above", stoichiometry + _SURFACE_SLACK)
+    return Control(name, stoichiometry), Event(name, "below", stoichiometry - _SURFACE_SLACK)
+
+
+def _charge(
+    cell: Cell, start: CellState, coulombs: float, bounds: Bounds, opening: float
+) -> _Attempt:
+    """Charge on the tightest bound, with at most ``opening`` amperes until the cell is hot."""
+    log, (negative, positive) = StepLog(cell, start), cell.electrodes
+    levels = {
+        "negative surface": max(1 - _SURFACE_ROOM, negative.stoichiometry_100),
+        "positive surface": min(_SURFACE_ROOM, positive.stoichiometry_100),
+    }
+    holds = _holds(bounds, opening) | {name: _surface_hold(name, levels[name]) for name in levels}
+    ruling = next(iter(holds))
+    stalled = Event("current", "above", -_STALLED_RATE * min(cell.capacity_Ah, opening))
+    longest = coulombs / -stalled.threshold
+    for _ in range(_MOST_SWITCHES):
+        others = {name: event for name, (_, event) in holds.items() if name != ruling}
+        if ruling in levels:  # the current does not jump here, so it starts on its bound
+            name, event = next((n, e) for n, e in others.items() if e.quantity == "current")
+            others[name] = event._replace(threshold=event.threshold * (1 + _CURRENT_SLACK))
+        target = Event("charge", "below", -coulombs - log.charge)
+        events = [*others.values(), target, stalled, *EXHAUSTION]
+        step = prepare_step(holds[ruling][0], longest, events, start.ambient, 0.0, _FINENESS)
+        rows, energy, ended_by = log.run(step)
+        reasons = [*others, "SoC", "stalled", *EXHAUSTION.values()]
+        reason = "stalled" if ended_by < 0 else reasons[ended_by]
+        if len(rows) > 1:
+            log.add_row(1, len(log.steps) + 1, ruling, rows, energy, reason)
+        if reason == "SoC":
+            return _Attempt(log, None)
+        if reason == "stalled":
+            verb = "cannot be held" if ended_by == NOT_HELD else "allows next to no current"
+            return _Attempt(log, f"the {ruling} bound {verb}")
+        if reason not in others:
+            side, _, end = reason.split()
+            return _Attempt(log, f"the {side} electrode's surface runs {end}")
+        if (ruling := reason) == "temperature":
+            holds.pop(_LOWERED, None)
+            holds |= _holds(bounds, bounds.current)
+        elif ruling in levels:
+            holds[ruling] = _surface_hold(ruling, rows[-1, COLUMNS.index(ruling)])
+    return _Attempt(log, "the bounds leave no steady current")
+
+
+def _quickest(cell: Cell, start: CellState, coulombs: float, bounds: Bounds) -> _Attempt:
+    first = _charge(cell, start, coulombs, bounds, bounds.current)
+    if not any(row.ended_by == "temperature" for row in first.log.steps):
+        return first
+    # The time can jump and be infinite, so a grid is narrowed instead of following a slope.
+    best, highest = first, min(bounds.current, first.log.highest_charging_current)
+    low, high = highest / 200, highest
+    for _ in range(5):
+        openings = np.geomspace(low, high, 9)
+        attempts = [_charge(cell, start, coulombs, bounds, float(each)) for each in openings]
+        k = int(np.argmin([attempt.seconds for attempt in attempts]))
+        best = min(best, attempts[k], key=lambda attempt: attempt.seconds)
+        low, high = openings[max(k - 1, 0)], openings[min(k + 1, 8)]
+    return best if best.seconds < (1 - _LEAST_GAIN) * first.seconds else first
+
+
+def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds, list[str]]:
+    require_positive("max_current, in amperes,", bounds.current)
+    require_positive("max_voltage", bounds.voltage)
+    if bounds.voltage >= 10:
+        raise InputError(f"max_voltage cannot be {bounds.voltage:g}. Give volts, for one cell.")
+    margin = bounds.plating
+    if margin is not None and not (isinstance(margin, Real) and abs(margin) < 1):
+        raise InputError(
+            f"plating_margin is in volts, so it cannot be {margin!r}. Write 20 mV as 0.02."
+        )
+    if bounds.temperature is None:
+        return bounds, []
+    if check_ambient("max_temperature", bounds.temperature) < ambient + 10 * _INSIDE_KELVIN:
+        raise InputError(
+            f"The cell starts at {celsius(ambient)}, which leaves no room below max_temperature "
+            f"({celsius(bounds.temperature)}). Lower the ambient, or allow more."
+        )
+    if cell._terms.thermal is not None:
+        return bounds, []
+    return bounds._replace(temperature=None), [
+        f"{cell.name} has no thermal values, so it never heats and max_temperature limits nothing. "
+        "Fit the full model to records that have the cell's temperature."
+    ]
+
+
+def _plating_std(cell: Cell, first_soc: float, last_soc: float) -> float | None:
+    if (fitted := cell._fitted_range) is None:
+        return None
+    curve = fitted.negative_error
+    passed = np.interp(np.linspace(first_soc, last_soc, 50), np.linspace(0, 1, curve.size), curve)
+    return float(np.sqrt(np.mean(passed**2)))
+
+
+def _range_note(std: float, quick: float, slow: float) -> str:
+    longest = f"{slow / 60:.1f} minutes" if slow < math.inf else "never finishing"
+    return (
+        f"The fit determines the negative's potential to ±{1e3 * std:.0f} mV (one standard "
+        f"deviation), which allows anything from {quick / 60:.1f} minutes to {longest}. That "
+        "assumes that the fit's starting set has your cell's negative electrode."
+    )
+
+
+def checked_charge(
+    cell: Cell,
+    socs: tuple[float, float],
+    bounds: Bounds,
+    ambient: float,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+) -> tuple[ChargeTrace, list[str]]:
+    """`fastest_charge`, but return the warnings instead of raising them."""
+    check_scheme(scheme, nodes)
+    (first, last), asked = map(check_soc, socs), check_ambient("ambient", ambient)
+    if not first + 1e-6 < last:
+        raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
+    bounds, warnings = _checked_bounds(cell, bounds, asked)
+    mesh, coulombs = mesh_for_cell(cell, scheme, nodes), 3600 * cell.capacity_Ah * (last - first)
+    start = CellState.rested(cell, mesh, first, engine_ambient(cell, asked))
+    log, failure = _quickest(cell, start, coulombs, bounds)
+    if failure:
+        reached = first - log.charge / (3600 * cell.capacity_Ah)
+        raise InputError(
+            f"No charge within these bounds reaches SoC {last:g}: at SoC {reached:.3f} {failure}. "
+            "Ask for a lower final SoC, or loosen the bounds."
+        )
+    means = start.stoichiometries[0, 0], start.stoichiometries[0, 1]
+    fields = log.trace_fields("The charge", means, first)
+    trace = ChargeTrace(**fields, scheme=scheme, nodes=nodes, termination=None)
+    warnings += temperature_warnings(cell, [asked])
+    if (hottest := trace.core_temperature.max()) > (bounds.temperature or math.inf):
+        warnings.append(
+            f"The core reaches {hottest:.2f} K, above max_temperature, as the particles go on "
+            "heating it after the current has fallen. Lower max_current."
+        )
+    notes, std, seconds = [*cell.notes, *stepped_notes(trace), *warnings], None, None
+    if any(row.description == "negative surface" for row in log.steps):
+        notes.append(
+            "The negative electrode's surface is all but full for a part of the charge, where a "
+            "real cell may plate. Give a plating_margin, or a higher one."
+        )
+    if bounds.plating is not None and (std := _plating_std(cell, first, last)) is not None:
+        quick, slow = (
+            _quickest(
+                cell, start, coulombs, bounds._replace(plating=bounds.plating + shift)
+            ).seconds
+            for shift in (-std, std)
+        )
+        seconds = min(quick, trace.seconds), max(slow, trace.seconds)
+        notes.append(_range_note(std, *seconds))
+    elif bounds.plating is not None:
+        notes.append(
+            "No fit says how well this cell's negative potential is known, so the plating bound is "
+            "only as good as the cell's parameter set."
+        )
+    simplified = [" ".join(cell.notes)] if cell.notes else []
+    trace = replace(trace, notes=tuple(notes), plating_std=std, seconds_range=seconds)
+    return trace, simplified + warnings
+
+
+def fastest_charge(
+    cell: Cell,
+    initial_soc: float,
+    final_soc: float,
+    *,
+    max_current: float,
+    max_voltage: float | None = None,
+    max_temperature: float | None = None,
+    plating_margin: float | None = None,
+    ambient: float | None = None,
+    scheme: SchemeName = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+) -> ChargeTrace:
+    """Find the quickest charge of a rested cell that keeps within bounds.
+
+    Parameters
+    ----------
+    cell : Cell
+        From `load_cell` or from a fit.
+    initial_soc, final_soc : float
+        The SoC at the start and at the end, from 0 to 1.
+    max_current : float
+        The largest charging current [A], as a positive number.
+    max_voltage : float, optional
+        The highest voltage [V]. The default is the cell's upper limit.
+    max_temperature : float, optional
+        The highest temperature of the core [K].
+    plating_margin : float, optional
+        The least potential of the negative electrode against lithium [V]. A fit knows this
+        potential poorly, so the result then also has a range of times.
+    ambient : float, optional
+        The temperature around the cell, and the cell's at the start [K]. By default the cell's own.
+    scheme : str
+        How each particle is discretised.
+    nodes : int
+        The nodes in each particle.
+
+    Returns
+    -------
+    ChargeTrace
+        A `Trace`, whose current is negative and straight between its samples. ``seconds`` is the
+        time, and ``steps`` says which bound rules when.
+
+    Raises
+    ------
+    InputError
+        If no charge within the bounds reaches ``final_soc``. The message says where it stalls.
+
+    Examples
+    --------
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020")
+    >>> charge = cvm.fastest_charge(cell, 0.1, 0.8, max_current=10)
+    >>> round(charge.seconds / 60), list(charge.steps.bound)
+    (25, ['current', 'voltage'])
+    """
+    check_cell(cell)
+    volts = cell._cut_offs[1] if max_voltage is None else max_voltage
+    bounds = Bounds(max_current, volts, max_temperature, plating_margin)
+    kelvin = cell.temperature if ambient is None else ambient
+    trace, warnings = checked_charge(cell, (initial_soc, final_soc), bounds, kelvin, scheme, nodes)
+    for warning in warnings:
+        warn(warning)
+    return trace

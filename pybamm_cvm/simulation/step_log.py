@@ -1,0 +1,125 @@
+"""Run steps one after another, and join their results into a trace."""
+
+from typing import Any
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.controls import Control
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.full_kernel import SURFACE_N, SURFACE_P
+from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, Step, Stepper, prepare_step
+from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.simulation.step_table import StepRow
+from pybamm_cvm.simulation.trace import Stepped
+
+# Our potentials stay bounded at an empty or full surface, so no voltage would end such a step.
+EXHAUSTION = {
+    Event("negative surface", "below", MARGIN): "negative electrode empty",
+    Event("positive surface", "above", 1 - MARGIN): "positive electrode full",
+    Event("negative surface", "above", 1 - MARGIN): "negative electrode full",
+    Event("positive surface", "below", MARGIN): "positive electrode empty",
+}
+_CURRENT, _CHARGE = COLUMNS.index("current"), COLUMNS.index("charge")
+_JUMP = 1e-6  # s from a step's last sample to the next step's first, as time must increase
+_LEEWAY = 2e-6  # how much further a surface that is already empty or full may go
+
+
+class StepLog:
+    """Runs steps on a cell, and keeps their samples and their rows of `Trace.steps`."""
+
+    def __init__(self, cell: Cell, start: CellState) -> None:
+        self.cell, self.stepper = cell, Stepper(cell, start)
+        self.steps: list[StepRow] = []
+        self.charge, self._count = 0.0, 0  # drawn so far [C], and samples
+        self._samples: list[Array] = []
+        self._offsets: list[tuple[float, float, float]] = []  # of time and charge; the ambient
+
+    def run(self, step: Step) -> tuple[Array, float, int]:
+        """Run a step whose last events are those of `EXHAUSTION`, and keep its samples."""
+        stepper, start = self.stepper, self.stepper.time
+        outputs = stepper.arrays.outputs
+        negative, positive = outputs.item(SURFACE_N), outputs.item(SURFACE_P)
+        if max(abs(negative - 0.5), abs(positive - 0.5)) > 0.5 - MARGIN - _LEEWAY:
+            step = self._with_leeway(step)
+        rows, energy, ended_by = stepper.run(step)
+        if len(rows) > 1:
+            self._samples.append(rows)
+            self._offsets.append((start, self.charge, step.ambient))
+            self.charge, self._count = self.charge + rows.item(-1, _CHARGE), self._count + len(rows)
+        if self._count > MOST_ROWS:
+            raise too_many_samples()
+        return rows, energy, ended_by
+
+    def _with_leeway(self, step: Step) -> Step:
+        """Let a step start from an empty or full surface, so that it can lead away from there."""
+        events, stepper = step.events.copy(), self.stepper
+        last = self._samples[-1][-1, 1:] if self._samples else stepper.arrays.outputs
+        for row in events[-len(EXHAUSTION) :]:
+            surface, sign = last[int(row[0])] or stepper.arrays.nodes[-1, int(row[0]) - 1], row[1]
+            row[2] = sign * min(sign * row[2], sign * surface - _LEEWAY)
+        return step._replace(events=events)
+
+    def add_row(
+        self, cycle: int, step: int, text: str, rows: Array, energy: float, why: str
+    ) -> None:
+        """Add the step that has just run to the table."""
+        seconds, charge_Ah = rows.item(-1, 0), rows.item(-1, _CHARGE) / 3600
+        start = self.stepper.time - seconds
+        self.steps.append(StepRow(cycle, step, seconds, charge_Ah, energy / 3600, why, start, text))
+
+    @property
+    def highest_charging_current(self) -> float:
+        """The largest charging current so far [A], or infinity if no step has run."""
+        return max((-rows[:, _CURRENT].min() for rows in self._samples), default=np.inf)
+
+    def _joined(self) -> tuple[Array, Array]:
+        """All samples as `COLUMNS`, on one clock, and each sample's ambient."""
+        if not self._samples:  # no step ran, so the trace is the one moment of the start
+            rest = prepare_step(Control("current", 0.0), 0, (), self.stepper.ambient)
+            self._samples.append(self.stepper.run(rest)[0])
+            self._offsets.append((self.stepper.time, 0.0, rest.ambient))
+        counts = [len(rows) for rows in self._samples]
+        columns = np.concatenate(self._samples).T.copy()
+        start, charge, ambient = np.repeat(np.transpose(self._offsets), counts, axis=1)
+        time, firsts = columns[0], np.cumsum(counts[:-1], dtype=int)
+        time += start
+        columns[_CHARGE] += charge
+        time[firsts] += np.maximum(_JUMP, 4 * np.spacing(time[firsts]))
+        # An event can end a step within that jump, or within round-off of a sample.
+        kept = np.append(time[:-1] < np.minimum.accumulate(time[:0:-1])[::-1], True)
+        return (columns, ambient) if kept.all() else (columns[:, kept], ambient[kept])
+
+    def trace_fields(self, name: str, means: tuple[float, float], soc: float) -> dict[str, Any]:
+        """Arguments for a `Trace`. ``means`` and ``soc`` are the particles' at the start."""
+        columns, ambient = self._joined()
+        time, voltage, surface_n, surface_p, core, potential, current, charge = columns
+        if time.size == 1:  # a record has two samples or more, of which a trace may reach one
+            time, current, ambient = np.append(time, time + 1), current.repeat(2), ambient[0]
+        elif ambient.min() == ambient.max():
+            ambient = ambient[0]
+        negative, positive = self.cell.electrodes
+        return {
+            "cell": self.cell,
+            "record": Record(time, current, hold="linear", name=name, ambient=ambient),
+            "solver": "exact",
+            "initial_soc": soc,
+            "voltage": voltage,
+            "surface_n": surface_n,
+            "surface_p": surface_p,
+            "notes": (),
+            "_means": (means[0] + negative.filling * charge, means[1] + positive.filling * charge),
+            "_core": {"spm": None, "full": core}[self.cell.model],
+            "_stepped": Stepped(tuple(self.steps), potential, self.stepper.state),
+        }
+
+
+def too_many_samples() -> InputError:
+    return InputError(
+        f"The run needs more than {MOST_ROWS:,} samples or time steps. Give a longer period, or "
+        "run it in parts with state=."
+    )
