@@ -63,7 +63,9 @@ def _generated_csvs(current: Array, rng: np.random.Generator) -> list[str]:
         model,
         parameter_values=values,
         var_pts=model.default_var_pts | {"x_n": 6, "x_s": 3, "x_p": 6},
-        solver=pybamm.IDAKLUSolver(rtol=1e-5),
+        # Without error control of the potentials, the solver restarts far sooner after each step
+        # of the current, and the voltage moves by less than 0.1 mV.
+        solver=pybamm.IDAKLUSolver(rtol=1e-5, options={"suppress_algebraic_error": True}),
     )
     texts = []
     for celsius in _AMBIENTS_C:

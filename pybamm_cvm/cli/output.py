@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from pybamm_cvm._progress import Progress, silent
@@ -58,7 +57,7 @@ class Outcome:
         self.values.setdefault("files", []).extend(names)
         if len(tables := [name for name in names if name.endswith(".csv")]) > _MOST_LISTED:
             names = [name for name in names if name not in tables]
-            names.append(f"{len(tables)} CSV files in {Path(tables[0]).parent}")
+            names.append(f"{tables[0]} and {len(tables) - 1} more CSV files")
         self.lines += [f"Wrote {name}" for name in names]
 
 
