@@ -159,6 +159,9 @@ class Survey:
         ):
             span = f"{low - ZERO_CELSIUS:.0f} to {high - ZERO_CELSIUS:.0f} °C"
             return Guess(None, f"the surroundings seem to change, as the cell goes from {span}")
+        # A cell may not cool fully in a rest, but it has usually settled before the test.
+        if 0 < value - (first := record.temperature[0] - ZERO_CELSIUS) < _STEADY_KELVIN:
+            value, basis = first, "the cell's first temperature"
         return Guess(round(float(value), 1) + 0.0, basis)
 
     def _ambient_in_name(self, capacity_Ah: float) -> Guess:
