@@ -12,7 +12,7 @@ import peers
 from common import mV, seconds, table
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.full.unknowns import initial_unknowns, starting_cell
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns, start_from
 from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 
@@ -60,7 +60,7 @@ def refit(start, result, **settings):
 
 def scipy_fit(start, result):
     """The same for the peer, which begins at our priors and leaves the curves alone."""
-    unknowns = initial_unknowns(*starting_cell(start), FitSettings(), [], (), {}, {})
+    unknowns = initial_unknowns(start_from(start, FitSettings()), [], (), {}, {})
     cell, record = unknowns.cell_at(unknowns.prior.means), result.fit.traces[0].record
     solve = peers.stock_spme(
         cvm.simulate(cell, record, initial_soc=1), 6, False, peers.FULL_FACTORS

@@ -7,10 +7,12 @@ from typing import Literal, get_args
 from pybamm_cvm._errors import InputError, require_choice, warn
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.calibration import diagnostics
+from pybamm_cvm.calibration.chemistry import chemistry_of
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.result import fit_full
 from pybamm_cvm.calibration.inputs import Request, Socs, one_each, require_count, starting_socs
 from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.calibration.screening import screen
 from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.calibration.spm import paper_protocol
 from pybamm_cvm.calibration.spm.least_squares import fit_spm
@@ -127,9 +129,11 @@ def calibrate(
     bounds : mapping, optional
         ``(low, high)`` for each parameter to bound.
     starts : int
-        The number of starting points of an ``spm`` fit. A full fit has one.
+        The number of starting points of an ``spm`` fit, or the size of a full fit's committee.
+        With 1, a full fit is a single fit from ``cell``, which is quicker and predicts less well.
     seed : int
-        For those starting points, and for the swarm.
+        For the starting points of an ``spm`` fit, and for the swarm. A full fit is the same for
+        every seed.
     threads : int, optional
         By default one for each core, up to 8. The result does not depend on it.
     progress : callable, optional
@@ -169,13 +173,25 @@ def calibrate(
         raise InputError("There is no record to fit. Give at least one.")
     given = one_each(initial_soc, records)
     socs, assumed = starting_socs(cell, records, given)
+    records, faults = (records, []) if as_paper else screen(cell, records)
     inferred = tuple(soc is None for soc in given)
     request = Request(
-        cell, records, socs, inferred, *method, fixed, bounds or {}, starts, seed, FitSettings()
+        cell,
+        records,
+        socs,
+        inferred,
+        *method,
+        fixed,
+        bounds or {},
+        starts,
+        seed,
+        FitSettings(chemistry_of(cell)),
     )
     with Workers(threads, max(map(len, records))) as workers:
         fit = _METHODS[model, protocol](request, workers, progress)
-    fit = _with_remarks(fit, request, [*cell.notes, *assumed], as_paper)
+    fit = _with_remarks(
+        replace(fit, warnings=(*faults, *fit.warnings)), request, [*cell.notes, *assumed], as_paper
+    )
     for warning in fit.warnings:
         warn(warning)
     return fit

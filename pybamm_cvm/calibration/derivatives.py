@@ -21,7 +21,8 @@ class Sensitivities(NamedTuple):
     initial_soc: float
     dT: Array  # the core's temperature above the reference
     inverse_dT: Array
-    by_sensor_share: Callable[[], Array]  # found by running the record again
+    sensor_rise: Array | float  # at every step of the record, as the next takes its argument
+    by_core: Callable[[Array | float], Array]  # the derivative along that change of the core [K]
 
 
 ChainRule = Callable[[Sensitivities], Any]
@@ -53,7 +54,11 @@ def by_record_capacity(s: Sensitivities) -> Array:
 
 
 def by_sensor_share(s: Sensitivities) -> Array:
-    return s.by_sensor_share()
+    return s.by_core(-s.sensor_rise / s.values["sensor_share"])
+
+
+def by_record_temperature(s: Sensitivities) -> Array:
+    return s.by_core(1.0)
 
 
 # The rules of the curves give a factor, which multiplies each basis function at the surface.

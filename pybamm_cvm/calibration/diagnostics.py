@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import option
+from pybamm_cvm.calibration.chemistry import chemistry_of
+from pybamm_cvm.calibration.settings import GRAPHITE
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import Record, counted_soc, measured_voltage
@@ -50,6 +52,11 @@ def capacity_remarks(
         )
         small = fitted > (1 - _CAPACITY_TOLERANCE) * stated_Ah
         return ([remark], []) if small else ([], [f"{remark} {cure}"])
+    if fitted > stated_Ah * (1 + 1e-6):
+        return [
+            f"Most records hold more than the stated {stated_Ah:.4g} Ah, so the fitted cell holds "
+            f"{fitted:.4g} Ah. SoC counts against the fitted value."
+        ], []
     if deepest > (1 + _CAPACITY_TOLERANCE) * stated_Ah:
         return [], [
             f"The records reach {deepest:.3g} Ah below full, past the capacity of "
@@ -61,6 +68,7 @@ def capacity_remarks(
 def window_warnings(start: Cell, fitted: Cell, traces: tuple[Trace, ...]) -> list[str]:
     """Warn where 0 or 100 % SoC is not where the cell is empty or full."""
     found, socs, empty = [], np.linspace(0, 1, 1001), float(start.open_circuit_voltage(0))
+    empty = min(empty, *(measured_voltage(trace.record, "a fit").min() for trace in traces))
     rested = np.maximum.accumulate(fitted.open_circuit_voltage(socs))
     unusable = float(np.interp(empty, rested, socs))
     is_shown = min(trace.soc_n.min() for trace in traces) < unusable + _NEAR_EMPTY
@@ -85,6 +93,8 @@ def chemistry_warning(start: Cell, records: list[Record]) -> list[str]:
     """
     highest = max(np.percentile(measured_voltage(record, "a fit"), 99) for record in records)
     span = max(np.ptp(record.charge) for record in records) / (3600 * start.capacity_Ah)
+    if chemistry_of(start).negative != GRAPHITE:
+        return []
     if not (highest < _HIGHEST_LFP < start.open_circuit_voltage(0.8) and span > _TELLING_SPAN):
         return []
     return [

@@ -15,6 +15,7 @@ from pybamm_cvm.simulation.initial_soc import check_types, check_voltage_range, 
 
 Socs = float | Sequence[float | None] | None
 _FEWEST_SAMPLES = 20
+_LEAST_DRAWN, _GENTLE_RATE = 0.25, 0.2  # of the capacity, and in C
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,24 @@ def check_informative(cell: Cell, record: Record) -> None:
         )
 
 
+def check_capacity(cell: Cell, records: list[Record]) -> None:
+    """Refuse a capacity that is many times what the records draw between full and empty."""
+    socs = np.linspace(0, 1, 201)
+    rested = np.maximum.accumulate(cell.open_circuit_voltage(socs))
+    drawn = max(np.ptp(record.charge) for record in records) / 3600
+    for record in records if drawn < _LEAST_DRAWN * cell.capacity_Ah else ():
+        gentle = np.abs(record.current) < _GENTLE_RATE * cell.capacity_Ah
+        if gentle.sum() > 1:
+            low, high = np.percentile(measured_voltage(record, "a fit")[gentle], [0.1, 99.9])
+            if np.ptp(np.interp([low + 0.05, max(high, low + 0.1) - 0.05], rested, socs)) > 0.65:
+                raise InputError(
+                    f"{record.name} goes between {high:.2f} and {low:.2f} V, from nearly full to "
+                    f"nearly empty, but no record draws more than {drawn:.3g} Ah, and the capacity "
+                    f"is given as {cell.capacity_Ah:.3g} Ah. Give your cell's with --capacity "
+                    "(capacity_Ah= in load_cell), or check the units of current and time."
+                )
+
+
 def starting_socs(
     cell: Cell, records: list[Record], given: list[float | None]
 ) -> tuple[list[float], list[str]]:
@@ -101,4 +120,5 @@ def starting_socs(
         start, found = starting_soc(cell, record, soc)
         socs.append(start)
         notes += found
+    check_capacity(cell, records)
     return socs, notes

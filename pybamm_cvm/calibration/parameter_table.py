@@ -223,6 +223,10 @@ def capacity_name(index: int) -> str:
     return f"relative_capacity_{index + 1}"
 
 
+def temperature_name(index: int) -> str:
+    return f"temperature_shift_{index + 1}"
+
+
 def soc_parameter(index: int, soc: float, free: bool, highest: float = 1.0) -> Parameter:
     return _row(
         soc_name(index),
@@ -252,7 +256,18 @@ def record_parameters(index: int, soc: float, deviation: float | None, priors: P
         record=index,
         **_LOG | {"tight": 0.01},
     )
-    return _table(replace(start, bounds=(0.0, 1.0), deviation=deviation or 0.1), capacity)
+    shift = _row(
+        temperature_name(index),
+        "Temperature that the record behaves as, less the stated one",
+        "K",
+        Normal(0.0, priors.record_temperature_deviation),
+        (-60, 60),
+        tight=2.0,
+        fixed=True,
+        chain_rule=derivatives.by_record_temperature,
+        record=index,
+    )
+    return _table(replace(start, bounds=(0.0, 1.0), deviation=deviation or 0.1), capacity, shift)
 
 
 def meaning_of(name: str, cell: Cell) -> str:

@@ -85,7 +85,14 @@ def sample_of(cell: Cell, record: Record, soc_is_inferred: bool, settings: Sampl
     opening, closing = (np.where(merged, mean, at[steps]) for at in (whole.opening, whole.closing))
     sampled, kelvin = frozen(whole.sampled[steps]), frozen(whole.kelvin[steps])
     schedule = Schedule(
-        frozen(time), frozen(opening), frozen(closing), sampled, kelvin, False, wanted[steps]
+        frozen(time),
+        frozen(opening),
+        frozen(closing),
+        sampled,
+        kelvin,
+        False,
+        wanted[steps],
+        whole.branch,
     )
     rows = np.flatnonzero(wanted)
     return Sample(schedule, steps, rows, measured_voltage(record, "a fit")[rows], weights[rows])

@@ -24,6 +24,7 @@ class Material(NamedTuple):
 
 # Left free, a slow negative explains any slow relaxation, and then empties at high rates.
 GRAPHITE = Material((500, 1500), 0.35, 0.0)
+# Hard carbons differ widely. Titanates share one flat potential, but not their particles.
 HARD_CARBON = Material((500, 5000), 0.6, 0.1)
 TITANATE = Material((200, 5000), 0.8, 0.0)
 # Positives differ far more from each other than graphites do.
@@ -59,6 +60,7 @@ class Priors(NamedTuple):
     cooling_time: Normal = Normal(600.0, 1.5)  # s
     sensor_share: Normal = Normal(1.0, 0.5)
     record_capacity_deviation: float = 0.03
+    record_temperature_deviation: float = 10.0  # K
     rest_voltage_error: float = 0.03  # of the starting cell, from which an SoC is inferred [V]
     sensor_offset: float = 1.0  # from an ambient that is known [K]
     unknown_ambient: float = 10.0  # from the first temperature [K]
@@ -74,6 +76,7 @@ class CurvePriors(NamedTuple):
     potential_deviation: float = 0.02  # V
     potential_shift: float = 0.03  # on a steep stretch, also what this much stoichiometry is worth,
     steepest: float = 30.0  # up to this slope [V]
+    measured_share: float = 0.2  # of those two, for a potential from a half cell
     potential_reach: float = 0.05
     broad_knots: int = 6
     flat_slope: float = 0.3  # a potential flatter than this gets no fewer knots [V]
@@ -136,10 +139,17 @@ class Evidence(NamedTuple):
     rescaled_cost: float = 0.6  # the share of the cost that another scale must come under
     tolerated_cost: float = 1.15  # the factor on the cost that keeping the capacity may take
     tolerated_spm_error: float = 1.05  # the same on the RMSE of an spm fit
-    freed_cost: float = 0.6  # the share of the cost that freeing every capacity must come under
-    freed_deviation: float = 0.01
-    trial_steps: int = 8
-    worth_trying: float = 6.0  # mV
+    least_depth: float = 0.5  # of a smaller capacity, that one record must move to show it
+    near_empty: float = 0.15  # an SoC whose rested voltage a record must pass, likewise
+    worth_trying: float = 6.0  # an RMS error above which every record's capacity is freed [mV]
+    freed_deviation: float = 0.01  # of each capacity then
+    trial_steps: int = 6  # in which the cost must fall to
+    promising_cost: float = 0.88  # this share for the trial to go on,
+    freed_cost: float = 0.6  # and in the end to this share for its result to be kept
+    shifted_cost: float = (
+        0.4  # the share of its cost that a record must reach at another temperature
+    )
+    outlier_kelvin: float = 7.0  # the least shift of a record's temperature that counts
     outlier_gain: float = 15.0**2  # in one record's squared error [mV²]
     outlier_share: float = 0.4  # of that squared error
     outlier_shift: float = 0.01  # of the capacity; twice this for the initial SoC
@@ -150,40 +160,38 @@ class ErrorModel(NamedTuple):
 
     soc_points: int = 11
     temperature_points: int = 4
-    samples: int = 2000  # of each record
+    samples: int = 1000  # of each record
     unseen_rest_error: float = 0.03  # where no record went [V]
     unseen_load_error: float = 0.2  # likewise, as a share of the loss
     unseen_weight: float = 1e-4  # the share of all samples that those two are worth
     pooling: float = 0.003  # the same, for the pull of each point to its curve's typical value
+    vote_share: float = 0.5  # of the variance between the committee's votes, that is added
     least_rest_error: float = 5e-4  # V
 
 
-class Variant(NamedTuple):
-    """How a member of the committee starts."""
-
-    starting_set: str | None = None  # whose electrodes it takes, where the chemistry is the same
-    smoothing: float = 0.0  # of the potentials, in stoichiometry
-    kinetic_floor: float = 0.0  # under √(θ(1−θ)), whose collapse would make a wall near empty
-
-
 class Committee(NamedTuple):
-    sampling: Sampling = Sampling(rows=500, steady_rate=0.1)
-    seed: int = 0
-    steady_shares: tuple[float, ...] = (0.4, 1.6)  # of the highest sustained current
-    drive_shares: tuple[float, ...] = (0.4, 1.1)
-    least_rate: float = 0.7
-    highest_drive_rate: float = 1.5
+    """How the members' votes are counted."""
+
+    say_power: float = 2.0  # a member's say falls with this power of its error on the records
+    circuit_shares: tuple[float, float] = (0.25, 0.9)  # where the members agree, and where not
+    disagreement: float = 0.035  # the spread between members that gives the middle share [V]
+    circuit_handicap: float = 4.0  # the circuit loses say if its error is more times ours than this
+    limit_margin: float = 0.02  # a vote this near a voltage limit does not count [V]
+    consensus_weight: float = 1.0  # of all the made-up loads, against all the records
+
+
+class Loads(NamedTuple):
+    """The made-up loads. A share is of the records' highest sustained current."""
+
+    steady_shares: tuple[float, ...] = (0.2, 0.8, 1.8)
+    drive_shares: tuple[float, ...] = (0.15, 0.6, 1.4)  # of a drive cycle's mean
+    late_start: float = 0.2  # every other drive cycle starts this share of the way down
+    least_rate: float = 0.7  # that current counts as at least this [C]
+    highest_drive_rate: float = 1.5  # and, for the drive cycles, at most this [C]
     steady_rows: int = 100
-    drive_rows: int = 400
-    temperature_step: float = 10.0
-    circuit_shares: tuple[float, float] = (0.25, 0.7)
-    disagreement: float = 0.05
-    limit_margin: float = 0.02
-    consensus_weight: float = 1.0
-    own_only: bool = True
-    final_weight: float = 0.0
-    fine: bool = False
-    offset: int = 0
+    drive_rows: int = 300
+    temperature_range: float = 10.0  # records that span more get loads at three temperatures [K]
+    seed: int = 0
 
 
 class FitSettings(NamedTuple):
@@ -194,32 +202,48 @@ class FitSettings(NamedTuple):
     search: Search = Search()
     evidence: Evidence = Evidence()
     error_model: ErrorModel = ErrorModel()
+    coarse_sampling: Sampling = Sampling(rows=500, steady_rate=0.1)  # for the members, and early on
     committee: Committee = Committee()
-    variant: Variant = Variant()
+    loads: Loads = Loads()
 
 
-_SETS = (None, "Chen2020", "Ecker2015", "MolicelP45B_AboutEnergy2026", None, "Mohtat2020")
+class Variant(NamedTuple):
+    """How a member of the committee starts."""
+
+    starting_set: str | None  # whose electrodes it takes, where their chemistry is the cell's
+    smoothing: float  # of the potentials, in stoichiometry
+    kinetic_floor: float  # under √(θ(1−θ)), whose collapse makes a wall near empty
 
 
-def member_settings(base: FitSettings, index: int) -> FitSettings:
-    """The settings of one further member, from 1 up. Each choice takes its options in turn."""
+_SETS = (
+    None,
+    "Ecker2015",
+    "Chen2020",
+    "MolicelP45B_AboutEnergy2026",
+    "Mohtat2020",
+    None,
+    "NCA_Kim2011",
+)
 
-    def turn(every: int, *options: Any) -> Any:
-        return options[((index - 1 + base.committee.offset) // every) % len(options)]
 
-    diffusion, kinetics, potential = (
-        turn(1, 1, 2, 1, 2, 0.5),
-        turn(1, 2, 1, 1),
-        turn(1, 0.5, 1, 0.5, 1, 2),
+def member_settings(base: FitSettings, index: int) -> tuple[FitSettings, Variant]:
+    """The settings of a further member, from 1 up. Each choice takes its options in turn."""
+
+    def turn(*options: Any) -> Any:
+        return options[(index - 1) % len(options)]
+
+    diffusion, kinetics, potential = turn(1, 2, 1, 2, 0.5), turn(2, 1, 1), turn(0.5, 1, 0.5, 1, 2)
+    curves, negative, electrolyte = (
+        base.curves,
+        base.chemistry.negative,
+        base.priors.electrolyte_time,
     )
-    curves, negative = base.curves, base.chemistry.negative
-    shorter = tuple(turn(1, 0.35, 1, 1) * time for time in negative.diffusion_times)
-    return base._replace(
-        variant=Variant(
-            _SETS[(index - 1) % len(_SETS)], turn(1, 0.015, 0.02, 0.008), turn(1, 0.3, 0.5, 0, 0.3)
+    low, high = (turn(0.35, 1, 1) * time for time in negative.diffusion_times)
+    settings = base._replace(
+        chemistry=base.chemistry._replace(negative=negative._replace(diffusion_times=(low, high))),
+        priors=base.priors._replace(
+            electrolyte_time=electrolyte._replace(mean=turn(5, 1) * electrolyte.mean)
         ),
-        chemistry=base.chemistry._replace(negative=negative._replace(diffusion_times=shorter)),
-        priors=base.priors._replace(electrolyte_time=Normal(turn(1, 100, 20), 1.0)),
         curves=curves._replace(
             potential_deviation=potential * curves.potential_deviation,
             potential_shift=potential * curves.potential_shift,
@@ -228,5 +252,9 @@ def member_settings(base: FitSettings, index: int) -> FitSettings:
             kinetic_deviation=kinetics * curves.kinetic_deviation,
             kinetic_power=kinetics * curves.kinetic_power,
         ),
-        search=base.search._replace(prior_weight=turn(1, 0.35, 0.7), softening=turn(2, 50, 20)),
+        search=base.search._replace(
+            prior_weight=turn(0.5, 1) * base.search.prior_weight,
+            softening=turn(2.5, 2.5, 1, 1) * base.search.softening,
+        ),
     )
+    return settings, Variant(turn(*_SETS), turn(0.015, 0.02, 0.008), turn(0.3, 0.5, 0, 0.3))

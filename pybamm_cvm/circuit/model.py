@@ -50,7 +50,7 @@ class Measurement(NamedTuple):
 @compiled
 def _drops(schedule: Schedule, searched: Array, capacity_Ah: float, branch: float) -> Array:
     """What multiplies each of the four tables, at the wanted steps. Currents are in C."""
-    time, opening, closing, sampled, kelvin, _, wanted = schedule
+    time, opening, closing, sampled, kelvin, _, wanted, _ = schedule
     fast_time, slow_time, switching = np.exp(searched[0]), np.exp(searched[1]), np.exp(searched[2])
     out, column, fast, slow = np.empty((4, wanted.sum())), 0, 0.0, 0.0
     for k in range(time.size):
@@ -76,7 +76,9 @@ def _socs(schedule: Schedule, initial_soc: float, capacity_Ah: float) -> Array:
     return (initial_soc - charge / (3600 * capacity_Ah))[schedule.wanted]
 
 
-def _starting_branch(initial_soc: float) -> float:
+def _starting_branch(schedule: Schedule, initial_soc: float) -> float:
+    if not np.isnan(schedule.branch):
+        return -schedule.branch
     return float(initial_soc < 0.1) - float(initial_soc > 0.95)
 
 
@@ -91,7 +93,9 @@ class Circuit:
     def voltage(self, schedule: Schedule, initial_soc: float) -> Array:
         """The voltage at the wanted steps, from rest."""
         place = (_socs(schedule, initial_soc, self.capacity_Ah) - self.socs[0]) / np.ptp(self.socs)
-        drops = _drops(schedule, self.searched, self.capacity_Ah, _starting_branch(initial_soc))
+        drops = _drops(
+            schedule, self.searched, self.capacity_Ah, _starting_branch(schedule, initial_soc)
+        )
         lost = sum(
             np.interp(place, _COARSE, t) * d for t, d in zip(self.tables, drops, strict=True)
         )
@@ -121,7 +125,7 @@ def fit_circuit(measurements: Sequence[Measurement], capacity_Ah: float) -> Circ
     def drops(searched: Array) -> Array:
         return np.hstack(
             [
-                _drops(m.schedule, searched, capacity_Ah, _starting_branch(m.initial_soc))
+                _drops(m.schedule, searched, capacity_Ah, _starting_branch(*m[:2]))
                 for m in measurements
             ]
         )

@@ -65,6 +65,7 @@ READING: dict[str, tuple[Any, str]] = {  # the keywords of read_record
     "ambient_column": (str, "The column of the ambient temperature, or none to ignore it."),
     "ambient_C": (float, "The ambient temperature, in °C."),
     "counter_column": (str, "The column of the charge counter, or none to ignore it."),
+    "initial_branch": (str, "What the cell did last before the test: charge or discharge."),
     "series": (int, "The number of cells in series, if the file is from a pack."),
     "parallel": (int, "The number of cells in parallel, if the file is from a pack."),
 }

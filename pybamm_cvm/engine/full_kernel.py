@@ -49,7 +49,7 @@ PART_SECONDS, MOST_PARTS_AT_REST = (
 )  # the root of its length over the first, up to the second
 MOST_PARTS = 512
 # A particle's heat of mixing is at most this times the current plus 2C. Only a surface that runs
-# past empty or full gets there, where the heat and the diffusion would drive each other to infinity.
+# past empty or full gets there, where heat and diffusion would drive each other to infinity.
 MOST_MIXING_VOLTS = 1.0
 
 

@@ -173,10 +173,13 @@ def packed_cell(cell: Cell, mesh: Mesh) -> tuple[Values, Packed]:
     return values, model._replace(shells=mesh.shells, feedthrough=mesh.feedthrough)
 
 
-def rested_start(values: Values, soc: Any) -> Array:
-    """Both stoichiometries and the positive's hysteresis, for a cell that has rested at ``soc``."""
+def rested_start(values: Values, soc: Any, branch: float = np.nan) -> Array:
+    """Both stoichiometries and the positive's hysteresis, for a cell that has rested at ``soc``.
+
+    ``branch`` is that hysteresis, or NaN to take it from the SoC.
+    """
     n, p = (
         values[f"stoichiometry_0_{s}"] * (1 - soc) + values[f"stoichiometry_100_{s}"] * soc
         for s in "np"
     )
-    return np.array([n, p, starting_hysteresis(soc)])
+    return np.array([n, p, starting_hysteresis(soc) if np.isnan(branch) else branch + 0 * soc])

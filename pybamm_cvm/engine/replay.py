@@ -12,7 +12,7 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import CORE, RISE, Load, State, open_model, open_state, step
 from pybamm_cvm.engine.packing import Mesh, Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import BRANCHES, Record
 
 
 class Schedule(NamedTuple):
@@ -25,6 +25,7 @@ class Schedule(NamedTuple):
     kelvin: Array
     is_ambient: bool  # else ``kelvin`` is from a sensor on the cell
     wanted: npt.NDArray[np.bool_]  # whether the sample is written out
+    branch: float = np.nan  # the hysteresis at the start, as `rested_start` takes it
 
 
 def given_temperature(cell: Cell, record: Record) -> Array:
@@ -40,8 +41,16 @@ def schedule_of(cell: Cell, record: Record) -> Schedule:
     if record.hold == "linear":
         opening = frozen(np.append(0.0, closing[:-1]))
     kelvin, every = given_temperature(cell, record), np.ones(len(record), dtype=bool)
+    branch = BRANCHES.get(record.initial_branch or "", np.nan)
     return Schedule(
-        record.time, opening, closing, record.current, kelvin, record.temperature is None, every
+        record.time,
+        opening,
+        closing,
+        record.current,
+        kelvin,
+        record.temperature is None,
+        every,
+        branch,
     )
 
 
@@ -51,7 +60,7 @@ def replay_loop(
 ) -> None:
     """Advance ``state``, and write its first outputs at the wanted samples into ``out``."""
     model, now, rows, column = open_model(packed), open_state(state), view(out, 2), 0
-    time, opening, closing, sampled, kelvin, is_ambient, wanted = schedule
+    time, opening, closing, sampled, kelvin, is_ambient, wanted, _ = schedule
     for k in range(time.size):
         j = max(k - 1, 0)
         load = Load(
@@ -86,5 +95,5 @@ def replay(
     fineness: float = 1.0,
 ) -> tuple[Array, CellState]:
     """`replay_from` a cell that has rested at ``soc``."""
-    start = CellState.rested(cell, mesh, soc, schedule.kelvin[0])
+    start = CellState.rested(cell, mesh, soc, schedule.kelvin[0], schedule.branch)
     return replay_from(cell, schedule, start, rows, fineness)

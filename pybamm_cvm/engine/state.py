@@ -29,9 +29,11 @@ class CellState(FrozenArrays):
         super().__setstate__(state | {"mesh": mesh._replace(shells=frozen(mesh.shells))})
 
     @classmethod
-    def rested(cls, cell: Cell, mesh: Mesh, soc: float, ambient: float) -> "CellState":
+    def rested(
+        cls, cell: Cell, mesh: Mesh, soc: float, ambient: float, branch: float = np.nan
+    ) -> "CellState":
         """A cell that has rested at that SoC and temperature."""
-        start = rested_start(packed_cell(cell, mesh)[0], soc)
+        start = rested_start(packed_cell(cell, mesh)[0], soc, branch)
         arrays = new_state(start, len(mesh.shells))
         return cls(mesh, 0.0, ambient, arrays.nodes, arrays.lags, np.zeros(OUTPUTS))
 

@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 from pybamm_cvm._errors import InputError, option, require_choice
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
-from pybamm_cvm.records.record import HOLDS, Hold
+from pybamm_cvm.records.record import BRANCHES, HOLDS, Branch, Hold
 
 ColumnChoice = str | int | None
 TimeUnit = Literal["ms", "s", "min", "h", "d"]
@@ -33,6 +33,7 @@ class ReadOptions(TypedDict, total=False):
     ambient_column: ColumnChoice
     ambient_C: float | None
     counter_column: ColumnChoice
+    initial_branch: Branch | None
     series: int
     parallel: int
 
@@ -61,6 +62,7 @@ class Options:
     ambient_column: ColumnChoice = None
     ambient_C: float | None = None
     counter_column: ColumnChoice = None
+    initial_branch: Branch | None = None
     series: int = 1
     parallel: int = 1
 
@@ -75,6 +77,8 @@ class Options:
             require_choice("temperature unit", unit.upper(), ("C", "K", "F"))
         if self.positive is not None:
             require_choice("positive direction", self.positive, ("charge", "discharge"))
+        if self.initial_branch is not None:
+            require_choice("initial branch", self.initial_branch, BRANCHES)
         if self.decimal is not None:
             require_choice("decimal mark", self.decimal, (".", ","))
         if self.ambient_C is not None:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
@@ -13,7 +14,7 @@ from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
 from pybamm_cvm.readers.rules.interpret import errors_named, interpret, interpret_together
 from pybamm_cvm.readers.table import Table, check_rows, damaged_error
-from pybamm_cvm.records.record import Hold, Record
+from pybamm_cvm.records.record import Branch, Hold, Record
 
 
 def _load(read: Callable[[Any, Options], Table], source: Any, name: str, options: Options) -> Table:
@@ -72,6 +73,11 @@ def _read_files(paths: list[PathLike], options: Options) -> Record:
     return interpret_together(dict(zip(short, tables, strict=True)), name, options)
 
 
+def _on_branch(record: Record, options: Options) -> Record:
+    branch = options.initial_branch
+    return record if branch is None else replace(record, initial_branch=branch)
+
+
 def read_record(
     path: PathLike | Iterable[PathLike],
     *,
@@ -91,6 +97,7 @@ def read_record(
     ambient_column: ColumnChoice = None,
     ambient_C: float | None = None,
     counter_column: ColumnChoice = None,
+    initial_branch: Branch | None = None,
     series: int = 1,
     parallel: int = 1,
 ) -> Record:
@@ -128,6 +135,8 @@ def read_record(
         The unit of the temperature columns.
     ambient_C : float, optional
         The temperature around the cell [°C], in place of a column.
+    initial_branch : {"charge", "discharge"}, optional
+        What the cell did last before the test, which sets its hysteresis.
     series, parallel : int
         The cells of a pack. The record is then that of the pack's mean cell.
 
@@ -156,11 +165,13 @@ def read_record(
     keywords = dict(locals())
     del keywords["path"]
     with warnings.catch_warnings(action="ignore"):  # parsers warn of types and cell styles
-        return _read_files(_checked_paths(path), Options(**keywords))
+        options = Options(**keywords)
+        return _on_branch(_read_files(_checked_paths(path), options), options)
 
 
 def read_frame(frame: Any, name: str, **keywords: Unpack[ReadOptions]) -> Record:
     """Read a pandas or Polars frame by the rules for a file."""
     options = Options(**keywords)
     with warnings.catch_warnings(action="ignore"):
-        return interpret(_load(frame_table, frame, name, options), name, options)
+        record = interpret(_load(frame_table, frame, name, options), name, options)
+    return _on_branch(record, options)

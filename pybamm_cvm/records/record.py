@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Hold = Literal["backward", "forward", "linear"]
 HOLDS = get_args(Hold)
+Branch = Literal["charge", "discharge"]
+BRANCHES = {"charge": 1.0, "discharge": -1.0}  # the positive electrode's hysteresis state
 _PLAUSIBLE_K = (170, 500)
 
 
@@ -99,10 +101,13 @@ class Record(TimeSeries):
         The temperature around the cell [K].
     measured : array_like of bool, optional
         False at the samples that were made up to bridge a gap. No fit or RMSE uses those.
+    initial_branch : {"charge", "discharge"}, optional
+        What the cell did last before the record, which sets its hysteresis. By default a full
+        cell was charged, an empty one was discharged, and any other lies midway.
 
     Attributes
     ----------
-    time, current, voltage, hold, name, notes, rows, temperature, ambient, measured
+    time, current, voltage, hold, name, notes, rows, temperature, ambient, measured, initial_branch
         As above. ``temperature`` has a value for each sample, and ``measured`` is None if all
         samples are measured.
     charge : numpy.ndarray
@@ -128,6 +133,7 @@ class Record(TimeSeries):
     temperature: Array | None = None
     ambient: float | Array | None = None
     measured: npt.NDArray[np.bool_] | None = None
+    initial_branch: Branch | None = None
 
     def __init__(
         self,
@@ -142,8 +148,11 @@ class Record(TimeSeries):
         temperature: npt.ArrayLike | None = None,
         ambient: npt.ArrayLike | None = None,
         measured: npt.ArrayLike | None = None,
+        initial_branch: Branch | None = None,
     ) -> None:
         require_choice("hold", hold, HOLDS)
+        if initial_branch is not None:
+            require_choice("initial_branch", initial_branch, BRANCHES)
         time, current = _checked_column("time", time), _checked_column("current", current)
         volts = None if voltage is None else _checked_column("voltage", voltage)
         sizes = [len(column) for column in (time, current, volts) if column is not None]
@@ -169,6 +178,7 @@ class Record(TimeSeries):
             temperature=temperature,
             ambient=None if ambient is None else _checked_ambient(ambient, time.size),
             measured=None if measured is None else _checked_flags(measured, time.size),
+            initial_branch=initial_branch,
         )
 
     @classmethod
@@ -315,7 +325,9 @@ def head(record: Record, samples: int) -> Record:
     for field in ("time", "current", "voltage", "temperature", "ambient", "measured"):
         values = getattr(record, field)
         columns[field] = values[:samples] if np.ndim(values) else values
-    return Record(**columns, hold=record.hold, name=record.name)
+    return Record(
+        **columns, hold=record.hold, name=record.name, initial_branch=record.initial_branch
+    )
 
 
 def corners(record: Record, ramp_share: float) -> tuple[Array, Array]:

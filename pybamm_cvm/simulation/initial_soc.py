@@ -7,17 +7,20 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option, warn
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
+from pybamm_cvm.physics.hysteresis import START_SOCS
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 
 _REST_RATE = 1 / 50  # in C
 _LONG_REST = 600.0  # s
 _BEYOND_ENDS = 0.7, 0.2  # V below empty and above full that still count as those
-_HALF_CELL = 1.0  # V, below which no lithium-ion cell works
+_HALF_CELL = 1.0  # V, below which no full cell works
 _SOCS = np.linspace(0, 1, 2001)
+_NOTICEABLE_GAP = 0.004  # V, half of the hysteresis
 _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 
@@ -138,10 +141,25 @@ def check_types(cell: object, record: object) -> None:
         )
 
 
+def branch_note(cell: Cell, record: Record, soc: float) -> list[str]:
+    """Say where the hysteresis at the start had to be assumed, if that moves the voltage."""
+    if record.initial_branch is not None or not START_SOCS[0] < soc < START_SOCS[-1]:
+        return []
+    pairs = zip(cell.electrodes, cell._terms.electrodes, strict=True)
+    gap = sum(np.interp(e.stoichiometry(soc), curve_grid(), terms.half_gap) for e, terms in pairs)
+    if gap < _NOTICEABLE_GAP:
+        return []
+    return [
+        f"{record.name} starts at an SoC of {soc:.2f}, so the hysteresis was assumed to start "
+        f"between its two branches, which lie {2e3 * gap:.0f} mV apart there. If you know whether "
+        f"the cell was last charged or discharged, give {option('initial_branch')}."
+    ]
+
+
 def starting_soc(cell: Cell, record: Record, given: float | None) -> tuple[float, list[str]]:
     check_types(cell, record)
     if given is not None:
-        return check_soc(given), []
+        return check_soc(given), branch_note(cell, record, given)
     check_voltage_range(cell, record)
     soc, note = infer_soc(cell, record)
-    return soc, [note]
+    return soc, [note, *branch_note(cell, record, soc)]

@@ -15,7 +15,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
 from pybamm_cvm.calibration.full.result import fit_full
 from pybamm_cvm.calibration.full.temperature_residuals import TemperatureResiduals
-from pybamm_cvm.calibration.full.unknowns import initial_unknowns, starting_cell
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns, start_from
 from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.sampling import sample_of
@@ -37,7 +37,7 @@ def start():
 def truth(seed):
     """A cell whose single numbers are drawn around the priors, and those numbers."""
     rng = np.random.default_rng(seed)
-    unknowns = initial_unknowns(*starting_cell(start()), FitSettings(), [], (), {}, {})
+    unknowns = initial_unknowns(start_from(start(), FitSettings()), [], (), {}, {})
     priors, places = unknowns.prior, unknowns.places
     draws = 0.6 * rng.uniform(-1, 1, unknowns.size)
     draws[len(unknowns.parameters) :] = 0
@@ -71,7 +71,7 @@ def full_fit(records, socs=1.0, **settings):
 
 
 def test_the_derivatives_are_those_of_the_error():
-    unknowns = initial_unknowns(*starting_cell(start()), FitSettings(), [0.95], (False,), {}, {})
+    unknowns = initial_unknowns(start_from(start(), FitSettings()), [0.95], (False,), {}, {})
     record = pulse_test(truth(0)[0], 5, soc=0.95, rounds=7)
     residuals = VoltageResiduals(
         unknowns,
@@ -91,7 +91,7 @@ def test_the_derivatives_are_those_of_the_error():
 
 
 def test_the_temperatures_derivatives_are_those_of_its_error():
-    unknowns = initial_unknowns(*starting_cell(start()), FitSettings(), [0.95], (False,), {}, {})
+    unknowns = initial_unknowns(start_from(start(), FitSettings()), [0.95], (False,), {}, {})
     record = pulse_test(truth(0)[0], 5, soc=0.95, rounds=7)
     sample = sample_of(start(), record, False, Sampling(rows=300))
     voltage = VoltageResiduals(unknowns, [sample], scheme_mesh("cvm-matched", 8))

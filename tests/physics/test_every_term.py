@@ -6,7 +6,7 @@ import numpy as np
 
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.full.bands import bands_at
-from pybamm_cvm.calibration.full.unknowns import initial_unknowns, starting_cell
+from pybamm_cvm.calibration.full.unknowns import initial_unknowns, start_from
 from pybamm_cvm.calibration.parameter_table import full_parameters, thermal_parameters
 from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.cells.fields import leaves, with_leaves
@@ -59,7 +59,7 @@ def test_pybamm_is_given_every_term(full_cell):
 
 
 def test_the_report_draws_every_resistance(cell):
-    unknowns = initial_unknowns(*starting_cell(cell), FitSettings(), [], (), {}, {})
+    unknowns = initial_unknowns(start_from(cell, FitSettings()), [], (), {}, {})
     bands = bands_at(unknowns, unknowns.prior.means, np.eye(unknowns.size))
     ohmic = {name for name, row in unknowns.parameters.items() if row.unit == "Ohm"}
     assert not ohmic - bands.keys(), "add these to calibration/full/bands.py"

@@ -101,6 +101,11 @@ def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
     return negative.curve("potential", surface) - negative.half_gap() - kinetics
 
 
+def charging_potential(unknowns: Unknowns, point: Array) -> Array:
+    """The negative's potential under a steady charge at 1C, at `SOCS`."""
+    return _charging_potential(unknowns, _Electrode(unknowns, point[:, None], "n"))[:, 0]
+
+
 def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, Band]:
     """Each curve with its interval, from a small move along each axis of the covariance."""
     free, sizes = unknowns.prior.free, np.sqrt(np.diag(covariance)[unknowns.prior.free])

@@ -66,7 +66,9 @@ def window_weights(electrode: Electrode) -> Array:
     return inside / inside.sum()
 
 
-def curves_of(electrode: Electrode, side: str, settings: FitSettings) -> dict[str, Curve]:
+def curves_of(
+    electrode: Electrode, side: str, settings: FitSettings, is_measured: bool = False
+) -> dict[str, Curve]:
     """The five corrections of one electrode, by name.
 
     Those of the potential [V] and of dU/dT [V/K] are added. The others are added to a logarithm.
@@ -83,7 +85,9 @@ def curves_of(electrode: Electrode, side: str, settings: FitSettings) -> dict[st
     steepness = slope @ potential / potential.sum(axis=0)
     potential = potential * np.hypot(priors.potential_deviation, priors.potential_shift * steepness)
     potential = potential @ _correlation_root(priors.potential_knots, priors.potential_reach)
-    if broad := material.broad_potential_deviation:
+    if is_measured:
+        potential *= priors.measured_share
+    elif broad := material.broad_potential_deviation:
         potential = np.hstack([potential, broad * _splines(place, priors.broad_knots, 2)])
     shape = _splines(place, priors.shape_knots, 2)
     # Lithium moves faster where its chemical potential is steep.
@@ -131,18 +135,26 @@ def tamed(electrode: Electrode, variant: Variant) -> Electrode:
 
 
 def with_level_ends(cell: Cell, surfaces: Array, limits: Array, within: float) -> Cell:
-    """Level each potential off past the records, once it alone takes the cell beyond ``limits``.
+    """Take the walls out of a cell's curves beyond the stoichiometries that were fitted.
 
-    The ends are steep, so a run that went a little further than the fit would be volts off. No
-    fitted voltage changes. ``surfaces`` has a row for each electrode.
+    The ends are steep, so a run that went a little further than the fit would be volts off. There
+    the kinetics get no slower, and each potential levels off once it alone takes the cell beyond
+    ``limits``. No fitted voltage changes. ``surfaces`` has a row for each electrode.
     """
 
     def levelled(electrode: Electrode, surfaces: Array, allowed: Array) -> Electrode:
-        ends = [electrode.stoichiometry_0, electrode.stoichiometry_100]
-        reached = electrode.potential(np.clip([surfaces.min(), surfaces.max(), *ends], 0, 1))
+        span = [
+            surfaces.min(),
+            surfaces.max(),
+            electrode.stoichiometry_0,
+            electrode.stoichiometry_100,
+        ]
+        reached = electrode.potential(np.clip(span, 0, 1))
         potential, shape = electrode.curves.T
         kept = np.clip(potential, min(*reached, *allowed), max(*reached, *allowed))
         potential = falling(kept + within * np.tanh((potential - kept) / within))
+        fitted = np.clip(table_grid(), *np.clip([min(span), max(span)], MARGIN, 1 - MARGIN))
+        shape = np.maximum(shape, np.interp(fitted, table_grid(), shape))
         return replace(electrode, curves=np.column_stack([potential, shape]))
 
     negative, positive = (e.potential(e.stoichiometry([0, 1])) for e in cell.electrodes)

@@ -14,7 +14,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.full.curves import STEPS
 from pybamm_cvm.calibration.full.optimiser import Problem, minimise
 from pybamm_cvm.calibration.full.unknowns import Unknowns
-from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.calibration.full.voltage_residuals import Temperatures, VoltageResiduals
+from pybamm_cvm.calibration.sampling import Sample
 from pybamm_cvm.calibration.settings import FitSettings
 
 _CHECK_EVERY = STEPS // 256  # points of a potential
@@ -101,6 +102,14 @@ class FitState:
         table = table | {name: replace(table[name], **fields) for name, fields in rows.items()}
         unknowns = replace(self.unknowns, parameters=table, **more)
         return replace(self, residuals=replace(self.residuals, unknowns=unknowns))
+
+    def on_samples(self, samples: list[Sample]) -> "FitState":
+        """The same fit on other rows of the same records."""
+        before, temperatures = self.residuals, {}
+        for k, known in before.temperatures.items():
+            times = samples[k].schedule.time, before.samples[k].schedule.time
+            temperatures[k] = Temperatures(*(np.interp(*times, each) for each in known))
+        return replace(self, residuals=replace(before, samples=samples, temperatures=temperatures))
 
     def freed(self, names: list[str]) -> "FitState":
         return self.changed({name: {"fixed": False} for name in names})

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.calibration.full.vote import Ballot
 from pybamm_cvm.calibration.settings import ErrorModel
+from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import FittedRange
 from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace
@@ -36,9 +38,9 @@ def _hats(values: Array, low: float, high: float, points: int) -> Array:
     return np.maximum(1 - np.abs(place[:, None] - np.arange(points)), 0)
 
 
-def _rescaled(variances: Array, weights: Array, misfit: Array, pooling: float) -> Array:
+def _rescaled(variances: Array, terms: Array, total: Array, misfit: Array, pooling: float) -> Array:
     """Step towards the likeliest variances, from each squared error over its variance."""
-    seen, wanted = weights.mean(axis=0), misfit @ weights / misfit.size
+    seen, wanted = variances * (np.array([1 / total, misfit / total]) @ terms) / misfit.size
     likeliest = np.log(np.maximum(variances * (wanted + 1e-12) / (seen + 1e-12), 1e-12))
     typical = np.average(likeliest, weights=seen + 1e-12)
     pooling = pooling * seen.sum() + 1e-12
@@ -49,34 +51,53 @@ def _span(arrays: Sequence[Array]) -> Array:
     return np.array([min(each.min() for each in arrays), max(each.max() for each in arrays)])
 
 
-def fitted_range_of(
-    traces: Sequence[Trace], negative_error: Array, settings: ErrorModel
-) -> FittedRange:
-    """Fit the error model by maximum likelihood. Each fitted record counts alike."""
-    temperatures = _span([trace.temperature for trace in traces])
-    soc, kelvin, loss, error = np.hstack([_samples(trace, settings.samples) for trace in traces])
+def _error_tables(samples: Array, temperatures: Array, settings: ErrorModel) -> tuple[Array, ...]:
+    """Fit the variances at rest and under load, and the temperature's factor, by likelihood.
+
+    Also returns the share of the samples at each SoC.
+    """
+    soc, kelvin, loss, error = samples
     by_soc = _hats(soc, 0, 1, settings.soc_points)
     by_kelvin = _hats(kelvin, temperatures[0], temperatures[1], settings.temperature_points)
     rest, load = np.full(settings.soc_points, 0.005**2), np.full(settings.soc_points, 0.05**2)
     factor: Array = np.ones(settings.temperature_points)
+    by_loss = by_soc * loss[:, None] ** 2
     for _ in range(_PASSES):
-        parts = by_soc * rest, by_soc * load * loss[:, None] ** 2
-        total = np.sum(parts, axis=(0, 2))
-        misfit = error**2 / (total * (by_kelvin @ factor))
-        rest = _rescaled(rest, parts[0] / total[:, None], misfit, settings.pooling)
+        total, warmth = by_soc @ rest + by_loss @ load, by_kelvin @ factor
+        misfit = error**2 / (total * warmth)
+        rest = _rescaled(rest, by_soc, total, misfit, settings.pooling)
         rest = np.maximum(rest, settings.least_rest_error**2)
-        load = _rescaled(load, parts[1] / total[:, None], misfit, settings.pooling)
-        factor = _rescaled(
-            factor, by_kelvin * factor / (by_kelvin @ factor)[:, None], misfit, settings.pooling
-        )
+        load = _rescaled(load, by_loss, total, misfit, settings.pooling)
+        factor = _rescaled(factor, by_kelvin, warmth, misfit, settings.pooling)
         factor /= np.mean(by_kelvin @ factor)
-    unseen = settings.unseen_weight / (settings.unseen_weight + by_soc.mean(axis=0))
+    return rest, load, factor, by_soc.mean(axis=0)
+
+
+def _disagreements(cell: Cell, ballots: list[Ballot]) -> Array:
+    """Rows as `_samples` gives them, whose error is the spread of the committee's votes."""
+    columns = []
+    for sample, _, _, socs, spread in ballots:
+        socs, kelvin = socs.clip(0, 1), sample.schedule.kelvin[sample.rows]
+        columns.append([socs, kelvin, cell.open_circuit_voltage(socs) - sample.voltage, spread])
+    return np.hstack(columns)
+
+
+def fitted_range_of(
+    traces: Sequence[Trace], ballots: list[Ballot], negative_error: Array, settings: ErrorModel
+) -> FittedRange:
+    """Model the errors on the fitted records, and add the committee's disagreement to them."""
+    temperatures = _span([trace.temperature for trace in traces])
+    samples = np.hstack([_samples(trace, settings.samples) for trace in traces])
+    rest, load, factor, shares = _error_tables(samples, temperatures, settings)
+    if ballots:
+        more = _error_tables(_disagreements(traces[0].cell, ballots), temperatures, settings)
+        rest, load = rest + settings.vote_share * more[0], load + settings.vote_share * more[1]
+    unseen = settings.unseen_weight / (settings.unseen_weight + shares)
+    sustained = [sustained_current(trace.record.time, trace.record.charge) for trace in traces]
     return FittedRange(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
-        sustained_currents=_span(
-            [sustained_current(trace.record.time, trace.record.charge) for trace in traces]
-        ),
+        sustained_currents=_span(sustained),
         socs=_span([trace.soc_n for trace in traces]),
         rest_error=np.hypot(np.sqrt(rest), unseen * settings.unseen_rest_error),
         load_error=np.hypot(np.sqrt(load), unseen * settings.unseen_load_error),

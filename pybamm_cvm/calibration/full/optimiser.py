@@ -11,12 +11,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import numpy.typing as npt
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.parameters import Parameter
 
 _BOUND_STIFFNESS = 1e4
+_ROUND_OFF = 1e-12
 
 # Takes a record's index and errors, the places of the unknowns that reach it, and their columns.
 Use = Callable[[int, Array, Any, Array], Any]
@@ -124,7 +125,10 @@ def _step(curvature: Array, slope: Array, slacks: Array, rows: Array) -> tuple[A
     best = start = model(step)
     for _ in range(12):
         pushing = rows[active]
-        factors = cho_factor(curvature + pushing.T @ pushing, check_finite=False)
+        try:
+            factors = cho_factor(curvature + pushing.T @ pushing, check_finite=False)
+        except LinAlgError:  # round-off in a huge column; more damping mends it
+            break
         trial = -cho_solve(factors, slope + pushing.T @ slacks[active], check_finite=False)
         now = slacks + rows @ trial < 0
         if (value := model(trial)) < best:
@@ -169,7 +173,7 @@ def minimise(
         slacks = np.concatenate([slacks, *(_BOUND_STIFFNESS * np.minimum(r, 1e3) for r in rooms)])
         rows = np.vstack([rows[:, free] * deviations, bounds, -bounds])
         for _ in range(10):
-            damped = curvature + (weight + damping) * np.eye(slope.size)
+            damped = curvature + np.diag(weight + damping + _ROUND_OFF * np.diag(curvature))
             step, predicted = _step(damped, slope, slacks, rows)
             trial = point.copy()
             trial[free] = np.clip(point[free] + step * deviations, lowest, highest)

@@ -1,4 +1,4 @@
-"""Detect records that disagree with the others, in their capacity or in their initial SoC.
+"""Detect records that disagree with the others, in capacity, initial SoC or temperature.
 
 Tests that are weeks apart do not share one capacity, but freedom that is not needed hides the
 cell's behaviour near empty. So one record at a time gets its own capacity: the record that gains
@@ -13,12 +13,13 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.calibration.full.fit_state import FitState
 from pybamm_cvm.calibration.full.optimiser import normal_equations, record_costs
-from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name, temperature_name
 
 
 class Outliers(NamedTuple):
     capacities: list[int]  # the records that get their own
     starts: dict[int, float]  # by record, the initial SoC that would suit it better
+    temperatures: list[int]  # the records that behave as at another temperature
 
 
 def _marginal(state: FitState, names: list[str]) -> tuple[Array, Array]:
@@ -38,9 +39,16 @@ def _marginal(state: FitState, names: list[str]) -> tuple[Array, Array]:
 def _candidates(state: FitState, given: list[int]) -> list[tuple[int, str]]:
     """The outlier records, each with the parameter that would bring it into line."""
     samples, evidence = state.residuals.samples, state.settings.evidence
-    asked = [(k, capacity_name(k)) for k in range(len(samples))] + [(k, soc_name(k)) for k in given]
+    every = range(len(samples))
+    kinds = {
+        capacity_name: (every, evidence.outlier_shift),
+        soc_name: (given, 2 * evidence.outlier_shift),
+        temperature_name: (every if len(samples) > 2 else (), evidence.outlier_kelvin),
+    }
+    asked = [(k, name(k)) for name, (indices, _) in kinds.items() for k in indices]
+    least = np.array([shift for indices, shift in kinds.values() for _ in indices])
     records = np.array([index for index, _ in asked])
-    is_start = np.arange(len(asked)) >= len(samples)
+    is_start = np.array([name == soc_name(index) for index, name in asked])
     values = np.array([state.value(name) for _, name in asked])
     costs = record_costs(state.residuals, state.point)
     needed = np.maximum(evidence.outlier_gain, evidence.outlier_share * costs)[records] / len(costs)
@@ -53,8 +61,7 @@ def _candidates(state: FitState, given: list[int]) -> list[tuple[int, str]]:
         shifts = -slope / np.maximum(np.diag(curvature), 1e-12)
         gains = -slope * shifts
         possible = ~is_start | (np.abs(values + shifts / 2 - 0.5) < 0.5)
-        large = np.abs(shifts) > evidence.outlier_shift * (1 + is_start)
-        if not (worthy := (gains > needed) & large & possible).any():
+        if not (worthy := (gains > needed) & (np.abs(shifts) > least) & possible).any():
             break
         best = int(np.argmax(gains * favour * worthy))
         found.append(asked[best])
@@ -76,9 +83,10 @@ def _with_own_capacities(state: FitState) -> tuple[FitState, list[int]]:
     )
     freed = {name: {"fixed": False, "deviation": evidence.freed_deviation} for name in names}
     trial = state.changed(freed).minimised(most_steps=evidence.trial_steps)
+    if trial.cost < evidence.promising_cost * state.cost and not trial.converged:
+        trial = trial.minimised()
     if trial.cost > evidence.freed_cost * state.cost:
         return state, []
-    trial = trial.minimised()
     scales = np.array([trial.value(name) for name in names])
     median = min(
         np.percentile(scales, 50, method="lower"),
@@ -89,30 +97,44 @@ def _with_own_capacities(state: FitState) -> tuple[FitState, list[int]]:
     own = [name for name, is_apart in zip(names, apart, strict=True) if is_apart]
     sizes = {name: median * trial.value(name) for name in ("capacity_n_Ah", "capacity_p_Ah")}
     moved = dict(zip(names, np.where(apart, scales / median, 1.0), strict=True)) | sizes
+    priors = {name: {"prior": median * state.unknowns.parameters[name].prior} for name in sizes}
+    state = state.changed(priors, capacity_Ah=median * state.unknowns.capacity_Ah)
     state = replace(state, point=trial.point).freed(own).moved_to(moved)
     return state.minimised(), np.flatnonzero(apart).tolist()
 
 
-def find_outlier_records(state: FitState, inferred: tuple[bool, ...]) -> tuple[FitState, Outliers]:
-    """Free the outliers' capacities. An initial SoC that the user gave stays, and is only named."""
-    given = [index for index, was in enumerate(inferred) if not was]
-    if len(inferred) == 1:
-        return state, Outliers([], {})
-    if not (found := _candidates(state, given)):
-        if (
-            record_costs(state.residuals, state.point).mean()
-            < state.settings.evidence.worth_trying**2
+def _confirmed(state: FitState, found: list[tuple[int, str]]) -> tuple[FitState, Outliers]:
+    """Fit with these parameters free, and keep those outliers that the fit bears out."""
+    evidence, better = state.settings.evidence, state.freed([name for _, name in found]).minimised()
+    before, after = (record_costs(each.residuals, each.point) for each in (state, better))
+    outliers, kept = Outliers([], {}, []), []
+    for index, name in sorted(found):
+        shift = abs(better.value(name) - state.value(name))
+        if name == soc_name(index) and shift > evidence.outlier_shift:
+            outliers.starts[index] = better.value(name)
+        elif name == capacity_name(index) and shift > evidence.outlier_shift / 2:
+            outliers.capacities.append(index)
+            kept.append(name)
+        elif (
+            shift > evidence.outlier_kelvin and after[index] < evidence.shifted_cost * before[index]
         ):
-            return state, Outliers([], {})
-        state, capacities = _with_own_capacities(state)
-        return state, Outliers(capacities, {})
-    starts = [index for index, name in found if name == soc_name(index)]
-    capacities = [index for index, _ in found if index not in starts]
-    state = state.freed([capacity_name(index) for index in capacities])
-    as_given = {soc_name(index): state.value(soc_name(index)) for index in starts}
-    better, least = state.freed([*as_given]).minimised(), state.settings.evidence.outlier_shift
-    wanted = {index: better.value(soc_name(index)) for index in starts}
-    moved = {k: soc for k, soc in wanted.items() if abs(soc - as_given[soc_name(k)]) > least}
-    return replace(state, point=better.moved_to(as_given).point), Outliers(
-        sorted(capacities), moved
-    )
+            outliers.temperatures.append(index)
+            kept.append(name)
+    if not any(outliers):
+        return state, outliers
+    back = {name: state.value(name) for _, name in found if name not in kept}
+    return replace(state.freed(kept), point=better.moved_to(back).point), outliers
+
+
+def find_outlier_records(state: FitState, inferred: tuple[bool, ...]) -> tuple[FitState, Outliers]:
+    """Free the outliers' capacities and temperatures. A given initial SoC stays, and is named."""
+    outliers, given = Outliers([], {}, []), [k for k, was in enumerate(inferred) if not was]
+    if len(inferred) == 1:
+        return state, outliers
+    if found := _candidates(state, given):
+        state, outliers = _confirmed(state, found)
+    misfit = record_costs(state.residuals, state.point).mean() ** 0.5
+    if any(outliers) or misfit < state.settings.evidence.worth_trying:
+        return state, outliers
+    state, capacities = _with_own_capacities(state)
+    return state, Outliers(capacities, {}, [])

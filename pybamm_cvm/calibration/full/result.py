@@ -1,22 +1,24 @@
-"""Fit the full model, and turn the solution into a cell with estimates, notes and warnings."""
+"""Fit the full model, and turn the solution into a cell with estimates and an error model."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pybamm_cvm._errors import option
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.diagnostics import window_warnings
-from pybamm_cvm.calibration.fit import Estimate, Fit
-from pybamm_cvm.calibration.full.bands import bands_at
+from pybamm_cvm.calibration.fit import Fit
+from pybamm_cvm.calibration.full.bands import bands_at, charging_potential
+from pybamm_cvm.calibration.full.committee import Consensus, fit_committee
 from pybamm_cvm.calibration.full.curves import with_level_ends
 from pybamm_cvm.calibration.full.fitted_range import fitted_range_of
 from pybamm_cvm.calibration.full.intervals import WIDTH_95, estimates_of, uncertainty_at
+from pybamm_cvm.calibration.full.remarks import remarks_on
 from pybamm_cvm.calibration.full.stages import Solution, solve
 from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
-from pybamm_cvm.calibration.full.unknowns import anchor_of, initial_unknowns, starting_cell
+from pybamm_cvm.calibration.full.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.calibration.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.calibration.full.vote import Ballot, blank_ballots, with_ballots
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
 from pybamm_cvm.calibration.sampling import sample_of
@@ -26,34 +28,37 @@ from pybamm_cvm.cells.full_terms import Thermal
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
+_LEAD_SHARE = 0.3  # of a committee's time, for the progress bar
+_ABOVE_FULL = 0.05  # V that a vote may lie above the highest voltage, as a charge pulse does
 
-def _with_terms(cell: Cell, **terms: object) -> Cell:
-    return replace(cell, full=replace(cell._terms, **terms))  # type: ignore[arg-type]
+
+def _measured_range(request: Request) -> Array:
+    voltages = [measured_voltage(record, "a fit") for record in request.records]
+    return np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
 
 
-def _cell(request: Request, solution: Solution, estimates: dict[str, Estimate]) -> Cell:
-    state = solution.state
-    voltages = [request.cell.open_circuit_voltage([0, 1])]
-    voltages += [measured_voltage(record, "a fit") for record in request.records]
-    limits = np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
-    surfaces = np.hstack(state.residuals.outputs(state.point, CORE, every_step=True))[1:]
-    cell = with_level_ends(
-        state.unknowns.cell_at(state.point), surfaces, limits, request.settings.curves.level_within
-    )
+def _cell(request: Request, solution: Solution, ballots: list[Ballot]) -> Cell:
+    state, settings = solution.state, request.settings
+    voltages = np.append(_measured_range(request), request.cell.open_circuit_voltage([0, 1]))
+    outputs = state.residuals.outputs(state.point, CORE, every_step=True)
+    if ballots:
+        voted = with_ballots(state, ballots, 1.0)
+        outputs += voted.residuals.outputs(voted.point, CORE)[len(outputs) :]
+    cell, limits = state.unknowns.cell_at(state.point), np.array([voltages.min(), voltages.max()])
+    cell = with_level_ends(cell, np.hstack(outputs)[1:], limits, settings.curves.level_within)
+    thermal = None
     if solution.thermal is not None:
-        names = "heat_capacity", "cooling", "sensor_share"
-        values = {name: estimates[name].value for name in names}
-        cell = _with_terms(
-            cell, thermal=Thermal(**values, heat_of_mixing=state.unknowns.start.heat_of_mixing)
-        )
+        share = state.value("sensor_share")
+        heat_capacity, cooling = (share * np.exp(solution.thermal.point[:2])).tolist()
+        thermal = Thermal(heat_capacity, cooling, share, state.unknowns.start.heat_of_mixing)
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
-    return replace(cell, name=request.fitted_name, temperature=own)
+    terms = replace(cell._terms, thermal=thermal)
+    return replace(cell, name=request.fitted_name, temperature=own, full=terms)
 
 
 def _resized(cell: Cell, scale: float) -> Cell:
@@ -67,79 +72,73 @@ def _resized(cell: Cell, scale: float) -> Cell:
     return replace(cell, negative=negative, positive=positive)
 
 
-def _remarks(
-    request: Request, solution: Solution, cell: Cell, traces: list[Trace]
-) -> tuple[list[str], list[str]]:
-    state, notes, warnings = solution.state, [], []
-    if (anchor := anchor_of(request.socs, request.inferred)) is not None:
-        notes.append(
-            f"No initial SoC was given, so {traces[anchor].record.name} keeps the SoC that the "
-            f"starting cell gives it{', and the others count from there' * (len(traces) > 1)}."
-        )
-    if unplaced := [r.name for r in request.records if r.temperature is None and r.ambient is None]:
-        notes.append(
-            f"No temperature is known for {', '.join(unplaced)}, so the fit took "
-            f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
-        )
-    if solution.thermal is None:
-        notes.append(
-            "No record has the cell's temperature, so the thermal values were not fitted and "
-            "the cell stays at its ambient."
-        )
-    for index in solution.outliers.capacities:
-        scale = state.value(capacity_name(index))
-        notes.append(
-            f"{traces[index].record.name} disagrees with the other records in capacity: it holds "
-            f"{abs(scale - 1):.1%} {'more' if scale > 1 else 'less'}. That record was fitted, "
-            "and its error is given, with its own capacity. The cell has the other records'."
-        )
-    for index, soc in solution.outliers.starts.items():
-        warnings.append(
-            f"{traces[index].record.name} disagrees with the other records in its start: it "
-            f"fits far better from an initial SoC of {soc:.2f} than from the given "
-            f"{request.socs[index]:g}, which was kept. Correct that SoC, or leave it out to have "
-            "it inferred."
-        )
-    warnings += window_warnings(request.cell, cell, tuple(traces))
-    if not state.converged:
-        warnings.append(
-            "The search stopped before it converged. Check the capacity and the initial SoCs, "
-            "and that the cell has your chemistry."
-        )
-    return notes, warnings
+def _negative_error(consensus: Consensus, covariance: Array) -> Array:
+    """The deviation of the negative's potential: the fit's own, and that between the members."""
+    state = consensus.solution.state
+    band = bands_at(state.unknowns, state.point, covariance)["charging_potential_n"]
+    others = [charging_potential(member.unknowns, member.point) for member in consensus.members]
+    between = np.sum((others - band.value) ** 2, axis=0) / max(len(others) - 1, 1)
+    return np.sqrt(((band.high - band.value) / WIDTH_95) ** 2 + between)[::10]
+
+
+def _consensus(
+    request: Request, unknowns: Unknowns, workers: Workers, progress: Progress
+) -> Consensus:
+    records, inferred, settings = request.records, request.inferred, request.settings
+    coarse, fine = (
+        list(workers.map(partial(sample_of, request.cell, settings=rows), records, inferred))
+        for rows in (settings.coarse_sampling, settings.sampling)
+    )
+    each = workers.map if workers.threads > 1 else map
+    residuals = VoltageResiduals(
+        unknowns, fine, scheme_mesh(request.scheme, request.nodes), each=each
+    )
+    first = _LEAD_SHARE if request.starts > 1 else 1.0
+    lead = solve(
+        residuals, records, inferred, lambda stage, share: progress(stage, first * share), coarse
+    )
+    if request.starts == 1:
+        return Consensus(lead, [lead.state], [], None)
+    ballots = blank_ballots(records, lead.state, _cell(request, lead, []))
+    lowest, highest = _measured_range(request)
+    limits = np.array([lowest, max(highest, request.cell.open_circuit_voltage(1)) + _ABOVE_FULL])
+    return fit_committee(
+        request,
+        lead,
+        coarse,
+        ballots,
+        limits,
+        workers,
+        lambda share: progress("Fitting", first + (1 - first) * share),
+    )
 
 
 def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
-    mesh, records = scheme_mesh(request.scheme, request.nodes), request.records
-    settings, inferred = request.settings, request.inferred
-    is_kept = all(request.fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
-    start = starting_cell(request.cell, any(map(shows_heating, records)) and not is_kept)
-    unknowns = initial_unknowns(
-        *start, settings, request.socs, inferred, request.fixed, request.bounds
-    )
-    sample = partial(sample_of, request.cell, settings=settings.sampling)
-    samples = list(workers.map(sample, records, inferred))
-    each = workers.map if len(records) > 1 and workers.threads > 1 else map
-    solution = solve(
-        VoltageResiduals(unknowns, samples, mesh, each=each), records, inferred, progress
-    )
-    state = solution.state
+    records, fixed, settings = request.records, request.fixed, request.settings
+    keeps_heat = all(fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
+    start = start_from(request.cell, settings, any(map(shows_heating, records)) and not keeps_heat)
+    unknowns = initial_unknowns(start, request.socs, request.inferred, fixed, request.bounds)
+    consensus = _consensus(request, unknowns, workers, progress)
+    solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = estimates_of(solution, uncertainty, unknowns.parameters["sensor_share"])
-    cell = _cell(request, solution, estimates)
+    cell = _cell(request, solution, consensus.ballots)
 
     def trace_of(index: int) -> Trace:
         own, soc = _resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
         return run(own, records[index], request.scheme, request.nodes, soc)
 
     traces = list(workers.map(trace_of, range(len(records))))
-    posterior = state.unknowns, state.point, uncertainty.covariance
-    plating = bands_at(*posterior)["charging_potential_n"]
-    deviation = (plating.high - plating.value)[::10] / WIDTH_95
-    cell = _with_terms(cell, experience=fitted_range_of(traces, deviation, settings.error_model))
+    negative_error = _negative_error(consensus, uncertainty.covariance)
+    fitted = fitted_range_of(traces, consensus.ballots, negative_error, settings.error_model)
+    cell = replace(cell, full=replace(cell._terms, experience=fitted))
     traces = [
         replace(trace, cell=_resized(cell, state.value(capacity_name(index))))
         for index, trace in enumerate(traces)
     ]
-    notes, warnings = _remarks(request, solution, cell, traces)
-    return Fit(cell, tuple(traces), estimates, tuple(notes), tuple(warnings), {}, posterior)
+    notes, warnings = remarks_on(request, solution, cell, traces)
+    progress("Fitting", 1.0)
+    posterior = state.unknowns, state.point, uncertainty.covariance
+    return Fit(
+        cell, (*traces,), estimates, (*notes,), (*warnings,), {}, posterior, consensus.circuit
+    )

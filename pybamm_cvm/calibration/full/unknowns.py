@@ -44,7 +44,9 @@ class Start:
         self.tables: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
         self.gaps: dict[str, Array] = {}  # the half gap's shape, with a mean of 1
         for side, e in zip("np", cell.electrodes, strict=True):
-            self.curves |= curves_of(e, side, settings)
+            self.curves |= curves_of(
+                e, side, settings, cell._origin.measured_potentials["np".index(side)]
+            )
             self.tables[side] = falling(e.curves[:, 0]), e.curves[:, 1]
             gap = self.values[f"half_gap_{side}"]
             mean = float(window_weights(e) @ np.interp(GRID, GRID[::TO_COARSE], gap))
@@ -180,28 +182,25 @@ def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
     return int(np.argmax(socs)) if all(inferred) else None
 
 
-def starting_cell(cell: Cell, refits_heat: bool = False) -> tuple[Cell, bool]:
-    """The full cell that a fit starts from, and whether its terms are from an earlier fit."""
-    offered = starting_terms(cell)
+def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> Start:
+    """Start from a cell's own terms, or from those that its parameter set offers."""
+    offered, thermal = starting_terms(cell), cell._terms.thermal
     # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
-    thermal = cell._terms.thermal
     if thermal and refits_heat:  # or else the values keep the law that they were fitted to
         thermal = replace(thermal, heat_of_mixing=True)
     terms = replace(offered, experience=None, thermal=thermal)
-    return replace(cell, full=terms), offered is cell._terms
+    return Start(replace(cell, full=terms), offered is cell._terms, settings)
 
 
 def initial_unknowns(
-    cell: Cell,
-    was_fitted: bool,
-    settings: FitSettings,
+    start: Start,
     socs: list[float],
     inferred: tuple[bool, ...],
     fixed: Mapping[str, float | None],
     bounds: Bounds,
 ) -> Unknowns:
     """Lay out what a fit may vary. Its initial guess is the mean of the priors."""
-    start = Start(cell, was_fitted, settings)
+    cell, settings = start.cell, start.settings
     for name in start.curves:
         if name in bounds or fixed.get(name) is not None:
             raise InputError(

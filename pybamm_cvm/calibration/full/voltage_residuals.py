@@ -20,7 +20,7 @@ from pybamm_cvm._numba.lanes import WIDTH
 from pybamm_cvm.calibration.derivatives import Sensitivities
 from pybamm_cvm.calibration.full.optimiser import Use
 from pybamm_cvm.calibration.full.unknowns import Unknowns
-from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
+from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name, temperature_name
 from pybamm_cvm.calibration.parameters import EDGE
 from pybamm_cvm.calibration.sampling import Sample
 from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, VOLTAGE, new_state
@@ -29,7 +29,7 @@ from pybamm_cvm.engine.replay import Schedule, replay_loop
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 
 _NUDGE = 1e-6  # of a prior's deviation
-_SHARE_NUDGE = 1e-4  # of the logarithm of the sensor's share
+_CORE_NUDGE = 1e-4
 _FIRST_SHARED_LANE = 3
 _FILLING = ELECTRODE_NUMBERS.index("filling")
 
@@ -104,12 +104,13 @@ class VoltageResiduals:
     def _passes(self) -> list[_Pass]:
         return _plan_passes(self.unknowns)
 
-    def _schedule(self, index: int, share: float) -> Schedule:
-        """The record's steps at the core's temperature, for a sensor that sees this share."""
-        schedule = self.samples[index].schedule
+    def _schedule(self, index: int, values: Values) -> Schedule:
+        """The record's steps at the core's temperature."""
+        schedule, shift = self.samples[index].schedule, values.get(temperature_name(index), 0.0)
         if (known := self.temperatures.get(index)) is None:
-            return schedule
-        return schedule._replace(kelvin=frozen(known.sensor + (1 / share - 1) * known.rise))
+            return schedule._replace(kelvin=frozen(schedule.kelvin + shift))
+        core = known.sensor + (1 / values["sensor_share"] - 1) * known.rise
+        return schedule._replace(kelvin=frozen(core + shift))
 
     def _penalise_overshoot(self, outputs: Array, measured: Array) -> None:
         """Add to the error past empty or full, where a fit must not lean on the bounded voltage."""
@@ -125,7 +126,9 @@ class VoltageResiduals:
         soc, scale = (np.ravel(values[name(index)])[0] for name in (soc_name, capacity_name))
         electrodes, lanes = model.electrodes.copy(), model.cell.shape[1:]
         electrodes[:, _FILLING] /= scale
-        state = new_state(rested_start(values, np.full(lanes, soc)), len(model.shells))
+        state = new_state(
+            rested_start(values, np.full(lanes, soc), schedule.branch), len(model.shells)
+        )
         out = np.empty((max(rows, CORE), np.count_nonzero(schedule.wanted), *lanes))
         fineness = self.unknowns.settings.sampling.fineness
         replay_loop(model._replace(electrodes=electrodes), state, schedule, fineness, out)
@@ -142,7 +145,7 @@ class VoltageResiduals:
         model = pack(values, self.mesh)
 
         def one(index: int) -> Array:
-            schedule = self._schedule(index, values["sensor_share"])
+            schedule = self._schedule(index, values)
             if every_step:
                 schedule = schedule._replace(wanted=np.ones_like(schedule.wanted))
             return self._run(index, values, model, schedule, rows)
@@ -158,7 +161,7 @@ class VoltageResiduals:
         return [1e3 * (outputs[VOLTAGE] - sample.voltage) for outputs, sample in pairs]
 
     def _apply_chain_rules(
-        self, index: int, values: Values, outputs: Array, columns: Array, by_share: Any
+        self, index: int, values: Values, outputs: Array, columns: Array, by_core: Any
     ) -> None:
         unknowns, reference = self.unknowns, values["reference_temperature"]
         nudged, core = columns[: len(unknowns.parameters)].copy(), outputs[CORE]
@@ -168,7 +171,8 @@ class VoltageResiduals:
             values[soc_name(index)],
             core - reference,
             inverse_temperature_difference(core, reference),
-            by_share,
+            self.temperatures[index].rise if index in self.temperatures else 0.0,
+            by_core,
         )
         for place, parameter in enumerate(unknowns.parameters.values()):
             if parameter.chain_rule and not parameter.fixed and parameter.record in (None, index):
@@ -181,25 +185,23 @@ class VoltageResiduals:
     def linearised(self, point: Array, use: Use) -> list[Any]:
         unknowns = self.unknowns
         values = unknowns.values(point)
-        model, share = pack(values, self.mesh), values["sensor_share"]
+        model = pack(values, self.mesh)
         nudged = [unknowns.values(point[:, None] + plan.nudges) for plan in self._passes]
         models = [pack(each, self.mesh, (WIDTH,)) for each in nudged]
 
         def one(index: int) -> Any:
-            sample, schedule = self.samples[index], self._schedule(index, share)
+            sample, schedule = self.samples[index], self._schedule(index, values)
             columns = np.zeros((unknowns.size, sample.rows.size))
             for plan, lanes, packed in zip(self._passes, nudged, models, strict=True):
                 outputs = self._run(index, lanes, packed, schedule, CORE + 1)
                 plan.fill(columns, outputs)
             voltage = outputs[VOLTAGE, :, 0]
 
-            def by_share() -> Any:
-                if index not in self.temperatures:
-                    return 0.0
-                warmer = self._schedule(index, share * np.exp(-_SHARE_NUDGE))
-                return (voltage - self._run(index, values, model, warmer, 1)[0]) / _SHARE_NUDGE
+            def by_core(change: Array | float) -> Array:
+                warmer = schedule._replace(kelvin=frozen(schedule.kelvin + _CORE_NUDGE * change))
+                return (self._run(index, values, model, warmer, 1)[0] - voltage) / _CORE_NUDGE
 
-            self._apply_chain_rules(index, values, outputs[..., 0], columns, by_share)
+            self._apply_chain_rules(index, values, outputs[..., 0], columns, by_core)
             places = unknowns.reaching(index)
             columns = columns[places]
             columns *= 1e3
