@@ -89,9 +89,11 @@ def ending_warning(trace: Trace) -> list[str]:
     side, value = "negative", trace.surface_n[sample]
     if MARGIN <= value <= 1 - MARGIN:
         side, value = "positive", trace.surface_p[sample]
+    outside = (np.abs(np.array([trace.surface_n, trace.surface_p]) - 0.5) > 0.5 - MARGIN).any(0)
     return [
         f"{trace.record.name}: the {side} particle's surface ran "
         f"{'empty' if value < 0.5 else 'full'} at {trace.trusted_until:g} s. The run goes on with "
-        f"a bounded voltage, but its last {trace.voltage.size - sample} of {trace.voltage.size} "
-        "samples are not to be trusted."
+        f"a bounded voltage while a surface is empty or full, and those {outside.sum()} of "
+        f"{outside.size} samples are not to be trusted. The last is at "
+        f"{trace.time[outside][-1]:g} s."
     ]

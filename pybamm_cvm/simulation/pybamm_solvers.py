@@ -12,7 +12,7 @@ from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.plugin.drop_in import with_scheme
-from pybamm_cvm.records.record import Record, corners
+from pybamm_cvm.records.record import BRANCHES, Record, corners
 
 _CORE = "Volume-averaged cell temperature [K]"
 _STOPS_A_CALL = 100  # IDAKLU does not hear Ctrl-C during a call
@@ -156,6 +156,10 @@ def solve_full(
     """Run a full cell. Return the rows that `full_trace` takes, and why the run ended early."""
     values = runnable_values(cell)
     _start_at(values, cell, initial_soc)
+    if record.initial_branch is not None:
+        for side, sign in zip(SIDES, (-1, 1), strict=True):
+            name = f"Initial hysteresis state in {side.lower()} electrode"
+            values[name] = sign * BRANCHES[record.initial_branch]
     probe = Probe(values.copy())
     model = _full_model(cell, record, values)
     surface_n, _, surface_p, _ = _prepare(model, probe, solver, ("1", "1"))

@@ -175,7 +175,7 @@ def replayed(trace: Any, rows: int) -> tuple[Array, CellState]:
     reached = [each[: trace.voltage.size] if np.ndim(each) else each for each in columns]
     if trace._start is None:
         mesh = scheme_mesh(*_engine_scheme(trace))
-        start = CellState.rested(cell, mesh, trace.initial_soc, schedule.kelvin[0])
+        start = CellState.rested(cell, mesh, trace.initial_soc, schedule.kelvin[0], schedule.branch)
     else:
         start = trace._start._cell_state(cell)
     return replay_from(cell, Schedule(*reached), start, rows)

@@ -34,7 +34,7 @@ def _samples(trace: Trace, count: int) -> Array:
 
 def _hats(values: Array, low: float, high: float, points: int) -> Array:
     """Each value's weights on even points, for straight lines between them."""
-    place = (values - low) / max(high - low, 1.0) * (points - 1)
+    place = (values.clip(low, high) - low) / max(high - low, 1.0) * (points - 1)
     return np.maximum(1 - np.abs(place[:, None] - np.arange(points)), 0)
 
 
