@@ -112,8 +112,13 @@ def cut_off_of(trace: Trace, lowest_of_all: float) -> CutOff | None:
     if model is None and trace.voltage.size > sample:
         trace = _run_on(trace, sample)
         model = _charge_at(level, trace.voltage, trace.record.charge)
-    if model is None and trace.termination is not None:  # a particle ran empty first
-        model = float(trace.record.charge[trace.voltage.size - 1]) / 3600
+    # A particle that runs empty or full also ends the discharge, whatever the voltage after that.
+    # Early in the record, that is from a charge of the full cell.
+    ended = trace.time[-1] if trace.termination is not None else trace.trusted_until
+    if ended is not None:
+        given = float(np.interp(ended, trace.record.time, trace.record.charge)) / 3600
+        if trace.termination is not None or given > measured / 2:
+            model = given if model is None else min(model, given)
     return CutOff(level, measured, model)
 
 

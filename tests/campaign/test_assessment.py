@@ -67,6 +67,13 @@ def test_the_cut_off_is_the_data_sheets_and_must_be_reached(cell):
     assert found.measured_Ah == pytest.approx(shallow.record.charge[-1] / 3600, rel=0.001)
 
 
+def test_a_particle_that_runs_empty_ends_the_discharge(cell):
+    trace = shifted(cell, discharge(cell), 0)
+    for share, percent in ((0.9, -10), (0.01, 0)):
+        found = errors.cut_off_of(replace(trace, trusted_until=share * trace.time[-1]), 2.7)
+        assert found.error_percent == pytest.approx(percent, abs=0.2)
+
+
 def test_the_share_within_the_band():
     record = cvm.Record(range(5), np.zeros(5), measured=[True, True, True, True, False])
     error = np.array([0.019, -0.019, -0.021, 0, 1])

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -16,10 +17,11 @@ from pybamm_cvm.studies import paper
 COMMAND = Path(sys.executable).with_name("pybamm-cvm")
 
 
-def test_demo_runs_as_a_process_and_writes_only_its_folder(tmp_path):
-    home, work = tmp_path / "home", tmp_path / "work"
-    home.mkdir(), work.mkdir()
-    environment = {"HOME": str(home), "PATH": os.environ["PATH"]}
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    home, work = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("work")
+    environment = {name: os.environ.get(name, "") for name in ("PATH", "PYTHONPATH")}
+    environment["HOME"] = str(home)
     done = subprocess.run(
         [COMMAND, "demo", "--json", "--out", "o"],
         cwd=work,
@@ -28,6 +30,11 @@ def test_demo_runs_as_a_process_and_writes_only_its_folder(tmp_path):
         text=True,
         stdin=subprocess.DEVNULL,
     )
+    return done, home, work
+
+
+def test_demo_runs_as_a_process_and_writes_only_its_folder(demo):
+    done, home, work = demo
     assert (done.returncode, done.stderr) == (0, "")
     result = json.loads(done.stdout)
     assert result["fit"][0]["rmse_mV"] < 3
@@ -35,6 +42,30 @@ def test_demo_runs_as_a_process_and_writes_only_its_folder(tmp_path):
     assert "generated, not measured" in (work / "o" / "report.html").read_text()
     assert [path.name for path in work.iterdir()] == ["o"]
     assert {path.name for path in home.iterdir()} <= {".cache", "Library"}
+
+
+def test_the_tutorial_can_be_followed(demo, command):
+    page = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    printed = ""
+    for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", page):
+        if language == "c":
+            Path("main.c").write_text(block)
+        elif language == "toml":
+            assert block in Path("my-files/campaign.toml").read_text()
+        elif language == "text":  # but for the figures
+            assert re.sub(r"[ +-]+\d+\.\d", "", block) in re.sub(r"[ +-]+\d+\.\d", "", printed)
+        elif language == "sh":
+            for line in [block] if "<<" in block else block.splitlines():
+                if line.startswith("pybamm-cvm demo"):
+                    shutil.copytree(demo[2] / "o", line.split()[-1])
+                elif line.startswith("pybamm-cvm"):
+                    code, printed, errors = command(*line.split()[1:])
+                    assert (code, errors) == (0, "")
+                elif line.startswith("cd "):
+                    os.chdir(line[3:])
+                else:
+                    printed = subprocess.check_output(line, shell=True, text=True)
+    assert float(printed.removeprefix("SoC")) == pytest.approx(0.65, abs=0.015)
 
 
 def test_help_imports_nothing_heavy():
