@@ -1,16 +1,28 @@
 """Notes and warnings on a run: an assumed temperature, or conditions that were not fitted."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
+from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace
 
 OTHER_KELVIN = 5.0  # temperatures this far apart are not the same test condition
-_BEYOND_CURRENT = 1.5  # times the most that was fitted, and at least
-_BEYOND_RATE = 0.25  # this many C more
-_BEYOND_SOC = 0.05
+
+
+class Leeway(NamedTuple):
+    """How far a run may leave the fitted range before that is worth saying."""
+
+    kelvin: float = OTHER_KELVIN
+    current: float = 1.5  # times the most that was fitted, and at least
+    rate: float = 0.25  # this many C more
+    soc: float = 0.05
+
+
+_FOR_NOTES = Leeway()
 
 
 def celsius(kelvin: float) -> str:
@@ -36,23 +48,30 @@ def one_temperature_warning(trace: Trace) -> list[str]:
     ]
 
 
-def outside_fitted_range(trace: Trace) -> list[str]:
-    """Name each temperature, current and SoC of a run that lies well beyond the fitted ones."""
+def outside_fitted_range(trace: Trace, leeway: Leeway = _FOR_NOTES) -> list[str]:
+    """Name each temperature, current and SoC of a run that lies beyond the fitted ones."""
     if (fitted := trace.cell._fitted_range) is None:
         return []
-    found, rate = [], _BEYOND_RATE * trace.cell.capacity_Ah
+    found, rate = [], leeway.rate * trace.cell.capacity_Ah
+    currents = [("", trace.current, fitted.currents)]
+    if trace._stepped is not None and fitted.sustained_currents is not None:
+        # A fit on pulses has not seen the same current held for minutes.
+        sustained = sustained_current(trace.time, -3600 * trace.cell.capacity_Ah * trace.soc_n)
+        currents.append((" for five minutes", sustained, fitted.sustained_currents))
     for end, sign in enumerate((-1, 1)):
-        kelvin, amperes, soc = (
+        kelvin, soc = (
             float(values.max() if end else values.min())
-            for values in (trace.temperature, trace.current, trace.soc_n)
+            for values in (trace.temperature, trace.soc_n)
         )
-        if sign * (kelvin - fitted.temperatures[end]) > OTHER_KELVIN:
+        if sign * (kelvin - fitted.temperatures[end]) > leeway.kelvin:
             found.append(f"{celsius(kelvin)} against {celsius(fitted.temperatures[end])}")
-        most = max(sign * fitted.currents[end], 0.0)
-        if sign * amperes > max(_BEYOND_CURRENT * most, most + rate):
-            way = "discharge" if end else "charge"
-            found.append(f"a {way} current of {abs(amperes):.3g} A against {most:.3g} A")
-        if sign * (soc - fitted.socs[end]) > _BEYOND_SOC:
+        for words, values, ends in currents:
+            amperes, most = (sign * values).max(), max(sign * ends[end], 0.0)
+            if amperes > max(leeway.current * most, most + rate):
+                way = "discharge" if end else "charge"
+                found.append(f"a {way} current of {amperes:.3g} A{words} against {most:.3g} A")
+                break
+        if sign * (soc - fitted.socs[end]) > leeway.soc:
             found.append(f"SoC {soc:.2f} against {fitted.socs[end]:.2f}")
     return found
 

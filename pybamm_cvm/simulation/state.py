@@ -11,7 +11,7 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.cells.fields import leaves
 from pybamm_cvm.engine.full_kernel import CORE, EXCHANGE_N, POTENTIAL_N
-from pybamm_cvm.engine.packing import mesh_for_cell, scheme_mesh
+from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.replay import Schedule, given_temperature, replay_from, schedule_of
 from pybamm_cvm.engine.spm_state import (
     ModalState,
@@ -169,12 +169,12 @@ def _engine_scheme(trace: Any) -> tuple[str, int]:
 
 
 def replayed(trace: Any, rows: int) -> tuple[Array, CellState]:
-    """Run a full cell's trace again, for the kernel's first ``rows`` outputs and its last state."""
+    """Run a trace again in the full kernel, for its first ``rows`` outputs and its last state."""
     cell, schedule = trace.cell, schedule_of(trace.cell, trace.record)
     columns: Any = schedule
     reached = [each[: trace.voltage.size] if np.ndim(each) else each for each in columns]
     if trace._start is None:
-        mesh = scheme_mesh(*_engine_scheme(trace))
+        mesh = mesh_for_cell(cell, *_engine_scheme(trace))
         start = CellState.rested(cell, mesh, trace.initial_soc, schedule.kelvin[0], schedule.branch)
     else:
         start = trace._start._cell_state(cell)

@@ -1,0 +1,61 @@
+"""The ``datasheet`` command: compute a cell's data sheet from its model."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from pybamm_cvm._errors import warn
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.inputs import Inputs
+from pybamm_cvm.cli.output import reporting
+
+
+def datasheet(
+    *,
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    min_voltage: Annotated[
+        float | None, Option(metavar="V", help="The lower limit.  [default: the cell's]")
+    ] = None,
+    max_voltage: Annotated[
+        float | None, Option(metavar="V", help="The upper limit.  [default: the cell's]")
+    ] = None,
+    ambient_c: Annotated[
+        list[float] | None,
+        Option(metavar="X", help="An ambient in °C; repeat it.  [default: -10, 0, 10, 25, 40]"),
+    ] = None,
+    rate: Annotated[
+        list[float] | None,
+        Option(metavar="C", help="A discharge rate; repeat it.  [default: 0.2, 0.5, 1, 2, 3, 5]"),
+    ] = None,
+    pulse_seconds: Annotated[float, Option(metavar="S", help="The length of a pulse.")] = 10.0,
+    scheme: o.Scheme = None,
+    nodes: o.Nodes = None,
+    out: o.Out = o.DEFAULT_OUT,
+    as_json: o.Json = False,
+) -> None:
+    """Write a cell's data sheet: capacity, energy, pulse power, charge times and heat."""
+    with reporting(as_json) as outcome:
+        from pybamm_cvm.report.datasheet_report import datasheet_files
+        from pybamm_cvm.studies.datasheet import data_sheet
+
+        inputs = Inputs(outcome)
+        limits = o.without_none(min_voltage=min_voltage, max_voltage=max_voltage)
+        sheet = data_sheet(
+            replace(inputs.cell(cell, capacity), **limits),
+            ambient_c or (),
+            rate or (),
+            pulse_seconds,
+            progress=outcome.progress,
+            **o.without_none(scheme=scheme, nodes=nodes),
+        )
+        for warning in sheet.warnings:
+            warn(warning)
+        outcome.notes += sheet.notes
+        outcome.values = {
+            name.replace("-", "_"): table.to_dict("records")
+            for name, table in sheet.tables.items()
+            if name != "discharge-curves"
+        }
+        inputs.write(out, datasheet_files(sheet))

@@ -1,0 +1,136 @@
+"""The ``run`` command: run an experiment on a cell."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._files import Contents, locate, require_file
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.inputs import Inputs
+from pybamm_cvm.cli.output import reporting, table_text
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
+
+_MOST_STEPS = 1_000_000
+_MOST_PRINTED = 40  # rows of the table of steps
+_LARGEST_FILE = 20_000_000  # bytes
+
+
+def _steps_in(path: Path) -> list[str]:
+    """Read a step from each line of a text file. A # starts a comment."""
+    from pybamm_cvm.simulation.experiment_plan import check_string
+
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path} is too large for a list of steps. Use --cycles to repeat them.")
+    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")  # as Windows PowerShell writes
+    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    lines = [line.partition("#")[0].strip() for line in text.splitlines()]
+    if not any(lines):
+        raise InputError(f"{path} has no steps. Write one on each line.")
+    for step in filter(None, dict.fromkeys(lines)):
+        try:
+            check_string(step)
+        except InputError as error:
+            raise InputError(f"{path}, line {lines.index(step) + 1}: {error}") from None
+    return list(filter(None, lines))
+
+
+def _gather(arguments: list[str], inputs: Inputs) -> list[str]:
+    """The steps, where an argument is a step or else names a file of them."""
+    steps = []
+    for argument in arguments:
+        if os.path.isfile(locate(argument)) or argument.endswith(".txt"):  # noqa: PTH113
+            inputs.paths.append(require_file(argument))
+            steps += _steps_in(inputs.paths[-1])
+        elif " " in argument.strip():
+            steps.append(argument)
+        else:
+            raise InputError(
+                f"{argument!r} is neither a step nor a file. Put each step in quotes, as in "
+                '"Discharge at 1C until 3 V".'
+            )
+    return steps
+
+
+def _steps_text(table: Any) -> list[str]:
+    shown = table.assign(max_core_C=table.max_core_temperature_K - ZERO_CELSIUS)
+    columns = [*table.columns[:6], "end_voltage_V", "end_soc", "max_core_C", "description"]
+    shown = shown[columns].assign(duration_s=[f"{each:.1f}" for each in table.duration_s])
+    if len(shown) <= _MOST_PRINTED:
+        return [table_text(shown)]
+    half = _MOST_PRINTED // 2
+    lines = table_text(shown.iloc[[*range(half), *range(-half, 0)]]).splitlines()
+    return [*lines[: half + 1], f"... {len(shown) - 2 * half} more steps ...", *lines[half + 1 :]]
+
+
+def run(
+    steps: Annotated[
+        list[str],
+        Argument(
+            metavar="STEP...",
+            help='A step in PyBaMM\'s words, such as "Discharge at 10 W until 3 V", or a text file '
+            "with a step on each line.",
+        ),
+    ],
+    *,
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    initial_soc: Annotated[
+        float, Option(metavar="X", help="The SoC of the rested cell at the start, 0 to 1.")
+    ] = 1.0,
+    ambient_c: Annotated[
+        float | None, Option(metavar="X", help="The ambient, in °C.  [default: the cell's]")
+    ] = None,
+    cycles: Annotated[int, Option(metavar="N", help="Run all the steps this many times.")] = 1,
+    period: Annotated[
+        float | None,
+        Option(metavar="S", help="The time between samples.  [default: each time step]"),
+    ] = None,
+    scheme: o.Scheme = None,
+    nodes: o.Nodes = None,
+    out: o.Out = o.DEFAULT_OUT,
+    as_json: o.Json = False,
+) -> None:
+    """Run an experiment on a cell, and show each step's time, charge and energy."""
+    with reporting(as_json) as outcome:
+        from pybamm_cvm.report.figures import png
+        from pybamm_cvm.report.series import csv, series_csv
+        from pybamm_cvm.simulation.experiment import run_checked_experiment
+
+        inputs = Inputs(outcome)
+        cycle = tuple(_gather(steps, inputs))
+        if not 1 <= cycles <= _MOST_STEPS // len(cycle):
+            raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
+        if ambient_c is not None and not -100 <= ambient_c <= 200:
+            raise InputError(f"--ambient-c cannot be {ambient_c:g}. Give it in °C.")
+        trace, warnings = run_checked_experiment(
+            inputs.cell(cell, capacity),
+            [cycle] * cycles,
+            initial_soc,
+            None if ambient_c is None else ambient_c + ZERO_CELSIUS,
+            period=period,
+            **o.without_none(scheme=scheme, nodes=nodes),
+        )
+        for warning in warnings:
+            warn(warning)
+        outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
+        outcome.values = {
+            "steps": trace.steps.to_dict("records"),
+            "duration_s": float(trace.time[-1]),
+            "final_soc": float(trace.soc_n[-1]),
+            "termination": trace.termination,
+        }
+        outcome.lines += _steps_text(trace.steps)
+        files: Contents = {
+            "steps.csv": csv(trace.steps),
+            "experiment.csv": series_csv(trace),
+            "experiment.png": png(trace.plot, (8, 6.5), auto_margins=True),
+        }
+        inputs.write(out, files)

@@ -1,0 +1,240 @@
+"""A cell's data sheet, computed from its model: discharges, pulses and charges."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pybamm
+
+from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.bms.limits import cut_off_warnings
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.engine.controls import Control
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.full_kernel import HEAT
+from pybamm_cvm.engine.packing import mesh_for_cell
+from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
+from pybamm_cvm.simulation.conditions import Leeway, celsius, outside_fitted_range
+from pybamm_cvm.simulation.experiment import (
+    engine_ambient,
+    run_checked_experiment,
+    temperature_warnings,
+)
+from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
+from pybamm_cvm.simulation.state import replayed
+from pybamm_cvm.simulation.step_log import EXHAUSTION
+from pybamm_cvm.simulation.trace import Trace
+
+AMBIENTS_C = (-10.0, 0.0, 10.0, 25.0, 40.0)
+RATES = (0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
+CHARGE_RATES = (0.5, 1.0, 2.0, 3.0)
+PULSE_SECONDS = 10.0
+LEEWAY = Leeway(kelvin=3.0, current=1.1, rate=0.02, soc=0.03)
+_PULSE_SOCS = np.arange(9, 0, -1) / 10
+_RAGONE_HOURS = np.geomspace(10, 0.1, 13)  # the nominal energy over each power
+_HIGHEST_RATE, _HALVINGS = 1000.0, 18  # of the search for a pulse's power, in its logarithm
+_PLAUSIBLE_C = (-100, 200)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class DataSheet:
+    """Every table has ``ambient_C``, and ``outside_fit``: what lies beyond the fitted range."""
+
+    cell: Cell
+    nominal_Ah: float
+    pulse_seconds: float
+    tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Bench:
+    """The tests of one cell at one ambient temperature."""
+
+    cell: Cell
+    ambient_C: float
+    scheme: str
+    nodes: int
+
+    @property
+    def kelvin(self) -> float:
+        return engine_ambient(self.cell, self.ambient_C + ZERO_CELSIUS)
+
+    def run(self, steps: list[Any], soc: float) -> Trace:
+        options: Any = {"scheme": self.scheme, "nodes": self.nodes}
+        return run_checked_experiment(self.cell, steps, soc, self.kelvin, **options)[0]
+
+    def row(self, trace: Trace, **figures: Any) -> Row:
+        outside = "; ".join(outside_fitted_range(trace, LEEWAY))
+        return {"ambient_C": self.ambient_C, **figures, "outside_fit": outside}
+
+    def heat_figures(self, trace: Trace) -> Row:
+        watts = replayed(trace, HEAT + 1)[0][HEAT]
+        heats = self.cell._terms.thermal is not None
+        return {
+            "heat_Wh": np.trapezoid(watts, trace.time) / 3600,
+            "max_core_C": trace.core_temperature.max() - ZERO_CELSIUS if heats else math.nan,
+        }
+
+    def discharge(self, step: Any, **load: float) -> tuple[Row, Trace]:
+        """Discharge the full cell with a ``pybamm.step`` function, to the lower limit."""
+        end = pybamm.step.VoltageTermination(self.cell._cut_offs[0])
+        trace = self.run([step(*load.values(), termination=end, duration=1e9)], 1.0)
+        (ran,) = trace.steps.itertuples()
+        figures = {
+            "capacity_Ah": ran.charge_Ah,
+            "energy_Wh": ran.energy_Wh,
+            "minutes": ran.duration_s / 60,
+            **self.heat_figures(trace),
+            "ended_by": ran.ended_by,
+        }
+        row, fitted = self.row(trace, **load, **figures), self.cell._fitted_range
+        if trace.time.size == 1 and fitted is not None:  # no sample shows the load
+            rate, watts = load.get("c_rate", 0), load.get("power_W", 0)
+            amperes = rate * nominal_capacity_Ah(self.cell) + watts / end.value
+            if amperes > LEEWAY.current * fitted.currents[1] and not row["outside_fit"]:
+                row["outside_fit"] = f"a discharge current above {fitted.currents[1]:.3g} A"
+        return row, trace
+
+    def charge(self, rate: float) -> Row:
+        """Charge the empty cell at a constant current, and then at the upper limit to C/20."""
+        volts, amperes = self.cell._cut_offs[1], rate * nominal_capacity_Ah(self.cell)
+        top = pybamm.step.VoltageTermination(volts)
+        steps = [pybamm.step.current(-amperes, termination=top, duration=1e9)]
+        steps.append(pybamm.step.voltage(volts, termination="C/20"))
+        trace = self.run(steps, 0.0)
+        socs, minutes = trace.soc_n, trace.time / 60
+        return self.row(
+            trace,
+            c_rate=rate,
+            minutes_to_80=np.interp(0.8, socs, minutes, right=math.nan),
+            minutes=minutes[-1] if trace.termination is None else math.nan,
+            final_soc=socs[-1],
+            lowest_negative_mV=1e3 * trace.negative_potential.min(),
+            **self.heat_figures(trace),
+            ended_by=trace.steps.ended_by.iloc[-1],
+        )
+
+    def pulse_resistance(self, soc: float, sign: int, seconds: float) -> Row:
+        steps = [pybamm.step.rest(1), pybamm.step.c_rate(sign, duration=seconds)]
+        trace, ohms = self.run(steps, soc), math.nan
+        if trace.termination is None:
+            ohms = (trace.voltage[0] - trace.voltage[-1]) / trace.current[-1]
+        way = "discharge" if sign > 0 else "charge"
+        return self.row(trace, soc=soc, direction=way, resistance_mOhm=1e3 * ohms)
+
+    def pulse_power(self, soc: float, sign: int, seconds: float) -> Row:
+        """The largest steady power that keeps the voltage within its limits, by bisection."""
+        cell, (lower, upper) = self.cell, self.cell._cut_offs
+        limit = Event("voltage", "below", lower) if sign > 0 else Event("voltage", "above", upper)
+        mesh = mesh_for_cell(cell, self.scheme, self.nodes)
+        start, events = CellState.rested(cell, mesh, soc, self.kelvin), [limit, *EXHAUSTION]
+        high = _HIGHEST_RATE * cell.capacity_Ah * upper
+        low, watts, bound = 1e-7 * high, 0.0, "search range"
+        for _ in range(_HALVINGS):
+            middle = math.sqrt(low * high)
+            ended_by = run_step(
+                cell, start, Control("power", sign * middle), seconds, events
+            ).ended_by
+            if ended_by == TIME_IS_UP:
+                low = watts = middle
+            else:
+                high = middle
+                bound = "peak power" if ended_by < 0 else "electrode" if ended_by else "voltage"
+        trace = self.run([pybamm.step.power(sign * watts, duration=seconds)], soc)
+        way, amperes = "discharge" if sign > 0 else "charge", np.abs(trace.current).max()
+        return self.row(trace, soc=soc, direction=way, power_W=watts, peak_A=amperes, bound=bound)
+
+
+def _curve(row: Row, trace: Trace) -> pd.DataFrame:
+    columns = {
+        "ambient_C": row["ambient_C"],
+        "c_rate": row["c_rate"],
+        "time_s": trace.time,
+        "charge_Ah": (1 - trace.soc_n) * trace.cell.capacity_Ah,
+        "voltage_V": trace.voltage,
+        "core_C": trace.core_temperature - ZERO_CELSIUS,
+        "outside_fit": row["outside_fit"],
+    }
+    return pd.DataFrame(columns)
+
+
+def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
+    for each in given:
+        if not _PLAUSIBLE_C[0] <= each <= _PLAUSIBLE_C[1]:
+            raise InputError(f"An ambient of {each:g} °C is not plausible. Give it in °C.")
+    kelvins = (engine_ambient(cell, each + ZERO_CELSIUS) for each in given or AMBIENTS_C)
+    return sorted({round(kelvin - ZERO_CELSIUS, 6) for kelvin in kelvins})
+
+
+def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> list[str]:
+    notes = list(cell.notes)
+    if cell.min_voltage is None or cell.max_voltage is None:
+        notes.append(
+            "The voltage limits are {:g} and {:g} V, and at least one is the parameter set's. Give "
+            "your cell's as --min-voltage and --max-voltage.".format(*cell._cut_offs)
+        )
+    if engine_ambient(cell, 0.0):
+        notes.append(f"An spm cell has one temperature, here {celsius(cell.temperature)}.")
+    elif cell._terms.thermal is None:
+        notes.append("The cell's thermal values were not fitted, so it stays at the ambient.")
+    if cell._fitted_range is None:
+        notes.append(
+            "The cell does not come from a fit of the full model, so it has no fitted range, and "
+            "no figure is marked as outside one."
+        )
+    if tables["discharge"].ended_by.isin(EXHAUSTION.values()).any():
+        notes.append(
+            f"In some discharges an electrode runs out before the model reaches "
+            f"{cell._cut_offs[0]:g} V. Those end there, as the column ended_by of the CSVs says."
+        )
+    return notes
+
+
+def data_sheet(
+    cell: Cell,
+    ambients_C: Sequence[float] = (),
+    rates: Sequence[float] = (),
+    pulse_seconds: float = PULSE_SECONDS,
+    scheme: str = DEFAULT_SCHEME,
+    nodes: int = DEFAULT_NODES,
+    progress: Progress = silent,
+) -> DataSheet:
+    """Run the data sheet's tests at each ambient temperature. ``rates`` are of the discharges."""
+    check_scheme(scheme, nodes)
+    require_positive("The pulse's length", pulse_seconds)
+    for rate in rates:
+        require_positive("A C-rate", rate)
+    nominal, ambients = nominal_capacity_Ah(cell), _ambients(cell, ambients_C)
+    powers = nominal * cell.open_circuit_voltage(np.linspace(0, 1, 21)).mean() / _RAGONE_HOURS
+    names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge"
+    rows: dict[str, list[Row]] = {name: [] for name in names}
+    curves = []
+    for done, ambient_C in enumerate(ambients):
+        progress("Running the tests", done / len(ambients))
+        bench = _Bench(cell, ambient_C, scheme, nodes)
+        for rate in sorted(set(rates or RATES)):
+            row, trace = bench.discharge(pybamm.step.c_rate, c_rate=rate)
+            rows["discharge"].append(row)
+            curves.append(_curve(row, trace))
+        rows["ragone"] += [bench.discharge(pybamm.step.power, power_W=watts)[0] for watts in powers]
+        for sign, soc in product((1, -1), _PULSE_SOCS.tolist()):
+            rows["pulse-resistance"].append(bench.pulse_resistance(soc, sign, pulse_seconds))
+            rows["pulse-power"].append(bench.pulse_power(soc, sign, pulse_seconds))
+        rows["charge"] += [bench.charge(rate) for rate in CHARGE_RATES]
+    tables = {name: pd.DataFrame(each) for name, each in rows.items()}
+    tables["discharge-curves"] = pd.concat(curves, ignore_index=True)
+    asked = [each + ZERO_CELSIUS for each in ambients_C]
+    warnings = *temperature_warnings(cell, asked), *cut_off_warnings(cell)
+    return DataSheet(cell, nominal, pulse_seconds, tables, tuple(_notes(cell, tables)), warnings)

@@ -1,0 +1,126 @@
+"""The commands ``run`` and ``datasheet``, against the Python functions and closed forms."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pybamm_cvm as cvm
+from pybamm_cvm.studies.datasheet import data_sheet
+
+FITTED = Path(__file__).parents[1] / "fixtures" / "cell-2-full.json"
+STEPS = ["Discharge at 12 W until 3.4 V", "Rest for 5 minutes", "Charge at C/2 for 10 minutes"]
+OUT = Path("pybamm-cvm-out")
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return cvm.load_cell(FITTED)
+
+
+@pytest.fixture(scope="module")
+def sheet(fitted):
+    return data_sheet(fitted, [-40, 25], [0.5, 200]).tables
+
+
+def test_run_gives_the_functions_steps_from_arguments_and_from_a_file(answer, fitted):
+    options = "--cell", FITTED, "--initial-soc", 0.9, "--ambient-c", 10, "--cycles", 2
+    wanted = cvm.run_experiment(fitted, [tuple(STEPS)] * 2, initial_soc=0.9, ambient=283.15)
+    assert answer("run", *STEPS, *options)["steps"] == wanted.steps.to_dict("records")
+    lines = "# a comment", STEPS[0], "", f"  {STEPS[1]}  # another"
+    Path("my steps").write_text("\r\n".join(lines), encoding="utf-16")
+    assert answer("run", "my steps", STEPS[2], *options)["steps"] == wanted.steps.to_dict("records")
+    samples = pd.read_csv(OUT / "experiment.csv")
+    assert samples["Model voltage [V]"].to_numpy() == pytest.approx(wanted.voltage, abs=1e-7)
+    assert len(pd.read_csv(OUT / "steps.csv")) == 6
+    assert (OUT / "experiment.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_run_says_why_it_stopped_and_shortens_a_long_table(command):
+    code, printed, errors = command("run", "Discharge at 9000 W for 1 s", "--cell", FITTED)
+    assert (code, "power cannot be held" in printed, "cannot hold" in errors) == (0, True, True)
+    _, printed, _ = command("run", "Rest for 1 s", "--cycles", 100, "--cell", FITTED)
+    assert "60 more steps" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "Rest", "for", "1", "hour"], "in quotes"),
+        (["run", "missing.txt"], "no such file"),
+        (["run", "steps.txt"], "steps.txt, line 2: Cannot read the step 'Rest four 1 hour'"),
+        (["run", "empty.txt"], "has no steps"),
+        (["run", "Rest for 1 s", "--cycles", 0], "--cycles"),
+        (["run", "Rest for 1 s", "--ambient-c", 298], "in °C"),
+        (["datasheet", "--ambient-c", 298], "in °C"),
+        (["datasheet", "--rate", 0], "positive"),
+        (["datasheet", "--min-voltage", 4.5], "wrong order"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(command, arguments, message):
+    Path("steps.txt").write_text("Rest for 1 hour\nRest four 1 hour")
+    Path("empty.txt").write_text("# nothing")
+    code, _, errors = command(*arguments)
+    assert (code, message in errors, OUT.exists()) == (2, True, False), errors
+
+
+def test_the_page_is_offline_escapes_the_name_and_marks_what_the_tables_mark(answer, fitted):
+    Path("private").mkdir()
+    fitted.save("private/<b>&.json")
+    options = "--ambient-c", -40, "--ambient-c", 25, "--rate", 0.5
+    values = answer("datasheet", "--cell", "private/<b>&.json", *options)
+    page = (OUT / "datasheet.html").read_text()
+    assert "Data sheet of &lt;b&gt;&amp;.json" in page
+    assert not re.search(r'private/|(src|href)="(?!data:)|>nan<', page)
+    marked = re.findall(r'title="Outside the fitted range: ([^"]*)"', page)
+    tables = ("discharge", "charge", "pulse_power", "pulse_resistance")
+    assert set(marked) == {row["outside_fit"] for t in tables for row in values[t]} - {""}
+    assert len(list(OUT.glob("datasheet-*.csv"))) == 6
+
+
+def test_what_lies_beyond_the_fit_is_marked(sheet):
+    for table in sheet.values():
+        assert table.outside_fit[table.ambient_C == -40].str.contains("°C against").all()
+    gentle, fierce = sheet["discharge"].query("ambient_C == 25").outside_fit
+    assert ("current" in gentle, "current" in fierce) == (False, True)
+
+
+def replay(cell, seconds, amperes, soc):
+    load = cvm.Record(np.linspace(0, seconds, 500), np.full(500, amperes), ambient=298.15)
+    return cvm.simulate(cell, load, initial_soc=soc)
+
+
+def test_the_discharges_and_the_resistance_are_those_of_a_replayed_current(sheet, fitted):
+    one_c = fitted.parameter_values()["Nominal cell capacity [A.h]"]
+    row = sheet["discharge"].query("ambient_C == 25").iloc[0]
+    trace = replay(fitted, 60 * row.minutes, 0.5 * one_c, 1)
+    assert row.capacity_Ah == pytest.approx(0.5 * one_c * row.minutes / 60)
+    assert row.energy_Wh == pytest.approx(trace.steps.energy_Wh[0], rel=1e-3)
+    assert row.max_core_C == pytest.approx(trace.core_temperature.max() - 273.15, abs=0.02)
+    thermal, rise = fitted.full.thermal, trace.core_temperature - 298.15
+    joules = thermal.heat_capacity * rise[-1] + thermal.cooling * np.trapezoid(rise, trace.time)
+    assert row.heat_Wh == pytest.approx(joules / 3600, rel=0.01)
+    drop = replay(fitted, 10, 0, 0.5).voltage[-1] - replay(fitted, 10, one_c, 0.5).voltage[-1]
+    ohms = sheet["pulse-resistance"].query("ambient_C == 25 and soc == 0.5").resistance_mOhm
+    assert ohms.iloc[0] == pytest.approx(1e3 * drop / one_c, rel=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
+def test_the_pulse_power_lasts_and_a_little_more_does_not(sheet, fitted):
+    lower, upper = fitted._cut_offs
+    for row in sheet["pulse-power"].query("ambient_C == 25").itertuples():
+        way, volts = row.direction.capitalize(), lower if row.direction == "discharge" else upper
+        for factor in (0.999, 1.01):
+            step = f"{way} at {factor * row.power_W} W for 10 s or until {volts} V"
+            trace = cvm.run_experiment(fitted, step, initial_soc=row.soc, ambient=298.15)
+            assert (trace.steps.ended_by[0] == "time") == (factor < 1), row
+
+
+def test_an_spm_cells_sheet_has_its_one_temperature(answer):
+    values = answer("datasheet", "--cell", "Chen2020", "--ambient-c", 0, "--rate", 1)
+    ((row,), (warning,)) = values["discharge"], values["warnings"]
+    assert (row["ambient_C"], row["max_core_C"], "one temperature" in warning) == (25, None, True)
+    end = replay(cvm.load_cell("Chen2020"), 3600 * row["capacity_Ah"] / 5, 5, 1).voltage[-1]
+    assert end == pytest.approx(2.5, abs=2e-3)
