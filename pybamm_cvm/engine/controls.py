@@ -26,12 +26,14 @@ from pybamm_cvm.engine.full_kernel import (
     copy_shifted,
     update_outputs,
 )
+from pybamm_cvm.physics.tables import clamp_stoichiometry
 
 ControlKind = Literal[
     "current",
     "power",
     "resistance",
     "voltage",
+    "walled voltage",
     "negative potential",
     "core temperature",
     "negative surface",
@@ -39,7 +41,7 @@ ControlKind = Literal[
 ]
 KINDS = get_args(ControlKind)
 HOLD_CURRENT, HOLD_POWER, HOLD_RESISTANCE, HOLD_VOLTAGE = range(4)
-_HOLD_POTENTIAL, _HOLD_CORE, _HOLD_SURFACE_N, _HOLD_SURFACE_P = range(4, len(KINDS))
+_HOLD_WALLED, _HOLD_POTENTIAL, _HOLD_CORE, _HOLD_SURFACE_N, _HOLD_SURFACE_P = range(4, len(KINDS))
 
 _TOLERANCE = 1e-7  # V
 _MOST_ITERATIONS = 40
@@ -48,6 +50,7 @@ _TYPICAL_DROP = 0.05  # V at 1C
 # The current moves the temperature's slope, not the temperature. So what is held is the
 # temperature that this slope would give a little later.
 _LOOK_AHEAD = 20.0  # s
+_WALL = 2000.0  # V for each unit of stoichiometry beyond the margin
 # With these, one tolerance and one first guess serve every bound.
 _VOLTS_PER_KELVIN, _VOLTS_PER_STOICHIOMETRY = 0.1, 100.0
 
@@ -57,6 +60,9 @@ class Control(NamedTuple):
 
     The core's temperature is held by a charging current, and only in a cell that heats. A surface's
     stoichiometry cannot jump, so it can be held only at the value that it has.
+
+    Our potentials are level beyond their tables' margin, where PyBaMM's bend to infinity. A "walled
+    voltage" includes that bend, so a full or empty surface limits the current that holds it.
 
     ``values`` is one number, or a profile that is straight between its ``times`` [s], which
     start at 0. After its last time a profile keeps its last value.
@@ -79,6 +85,11 @@ def _response(model: Model, state: State, kind: int, target: float, current: flo
 
     A stand-in equals ``target`` when the bound is held, and falls as the current rises.
     """
+    if kind == _HOLD_WALLED:
+        negative, positive = state.outputs[SURFACE_N], state.outputs[SURFACE_P]
+        beyond_n = negative - clamp_stoichiometry(negative)
+        beyond_p = positive - clamp_stoichiometry(positive)
+        return state.outputs[VOLTAGE] + _WALL * (beyond_n - beyond_p)
     if kind == _HOLD_POTENTIAL:
         return 2 * target - negative_potential(state, current)
     if kind == _HOLD_CORE:
@@ -146,6 +157,8 @@ def hold_control(
         mismatch = _mismatch(kind, target, current, voltage)
         is_given = kind == HOLD_CURRENT or (kind >= _HOLD_SURFACE_N and load.dt == 0)
         if is_given or abs(mismatch) < _TOLERANCE:
+            if kind == _HOLD_WALLED:
+                end.outputs[VOLTAGE] = voltage
             return current, resistance, True
         wanted = _solve_on_line(kind, target, voltage + resistance * current, resistance)
         # Too little power can also mean too much current, beyond the peak.

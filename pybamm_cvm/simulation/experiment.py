@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control
@@ -11,6 +13,7 @@ from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import NOT_HELD, TIME_IS_UP, TOO_MANY_ROWS, Step, prepare_step
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, fitted_range_note
 from pybamm_cvm.simulation.experiment_plan import (
@@ -28,6 +31,7 @@ from pybamm_cvm.simulation.trace import Trace
 _CUT_OFF_ROOM = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
 _SAME_VOLTS, _BEYOND_LIMIT = 1e-5, 0.005  # V
 _SAME_KELVIN = 0.5
+_ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 _PADDING = "Rest until the next step's start time"
 
 
@@ -63,6 +67,13 @@ def stepped_notes(trace: Trace) -> list[str]:
         notes.append(f"The voltage falls to {low.min():.3f} V, below the cell's {lower:g} V.")
     if high.size and high.max() > upper + _BEYOND_LIMIT:
         notes.append(f"The voltage rises to {high.max():.3f} V, above the cell's {upper:g} V.")
+    for side, surface in (("negative", trace.surface_n), ("positive", trace.surface_p)):
+        if (beyond := np.abs(surface - 0.5) > 0.5 - MARGIN + _ON_THE_WALL).any():
+            first = np.argmax(beyond)
+            notes.append(
+                f"The {side} electrode's surface is {'full' if surface[first] > 0.5 else 'empty'} "
+                f"at {trace.time[first]:.0f} s, and limits the current that holds the voltage."
+            )
     return notes + fitted_range_note(trace)
 
 
@@ -72,10 +83,16 @@ def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) ->
         Event("voltage", "below", lower - _CUT_OFF_ROOM): "lower voltage cut-off",
         Event("voltage", "above", upper + _CUT_OFF_ROOM): "upper voltage cut-off",
     }
-    events = [*planned.terminations, *cut_offs, *EXHAUSTION]
+    control, exhaustion = planned.control, list(EXHAUSTION)
+    values = np.asarray(control.values)
+    within = (lower - _BEYOND_LIMIT <= values) & (values <= upper + _BEYOND_LIMIT)
+    if control.kind == "voltage" and within.all():  # any real cell can hold such a voltage
+        control = control._replace(kind="walled voltage")
+        exhaustion = [event._replace(threshold=round(event.threshold)) for event in exhaustion]
+    events = [*planned.terminations, *cut_offs, *exhaustion]
     reasons = [event.quantity.removeprefix("absolute ") for event in planned.terminations]
     kelvin = engine_ambient(cell, planned.ambient or ambient)
-    step = prepare_step(planned.control, planned.duration, events, kelvin, planned.period or period)
+    step = prepare_step(control, planned.duration, events, kelvin, planned.period or period)
     return _Prepared(planned, step, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
 
 

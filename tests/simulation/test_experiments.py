@@ -208,6 +208,16 @@ def test_a_cut_off_that_the_potentials_never_reach_ends_at_the_empty_electrode(s
     assert (len(caught), trace.termination) == (1, None)
 
 
+def test_a_full_surface_limits_the_current_of_a_held_voltage_as_in_pybamm(spm):
+    cell = replace(spm, negative=replace(spm.negative, diffusion_time=6e4))
+    steps = [("Charge at 0.2C for 60 s", "Hold at 4.2 V until C/10", "Discharge at 1C for 60 s")]
+    trace = cvm.run_experiment(cell, steps, initial_soc=0.3)
+    theirs = steps_of(stock(cell, pybamm.Experiment(steps), 0.3))
+    assert list(trace.steps.duration_s) == pytest.approx([np.ptp(s.t) for s in theirs], rel=0.01)
+    assert trace.steps.end_voltage_V[1] == pytest.approx(4.2)
+    assert "negative electrode's surface is full" in " ".join(trace.notes)
+
+
 def test_very_long_steps_take_few_samples(fitted):
     steps = ["Rest for 100000 hours", "Hold at 3.8 V for 10000 hours"]
     trace = cvm.run_experiment(fitted, steps, initial_soc=0.5)
