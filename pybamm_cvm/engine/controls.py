@@ -15,6 +15,8 @@ from pybamm_cvm.engine.events import negative_potential
 from pybamm_cvm.engine.full_kernel import (
     CORE,
     HEAT,
+    POTENTIAL_N,
+    POTENTIAL_P,
     RISE,
     SURFACE_N,
     SURFACE_P,
@@ -61,7 +63,7 @@ class Control(NamedTuple):
     The core's temperature is held by a charging current, and only in a cell that heats. A surface's
     stoichiometry cannot jump, so it can be held only at the value that it has.
 
-    Our potentials are level beyond their tables' margin, where PyBaMM's bend to infinity. A "walled
+    Our potentials are level beyond their tables' margin, where PyBaMM's bend steeply. A "walled
     voltage" includes that bend, so a full or empty surface limits the current that holds it.
 
     ``values`` is one number, or a profile that is straight between its ``times`` [s], which
@@ -80,16 +82,34 @@ def typical_resistance(model: Model) -> float:
 
 
 @inlined
+def _wall(surface: float) -> float:
+    """How far an electrode's potential bends down [V] at a surface beyond the margin."""
+    return _WALL * (surface - clamp_stoichiometry(surface))
+
+
+@inlined
+def _add_walls(model: Model, state: State, current: float, dt: float) -> None:
+    """Put the bends into the outputs. The power that they take is heat."""
+    outputs = state.outputs
+    negative, positive = _wall(outputs[SURFACE_N]), _wall(outputs[SURFACE_P])
+    heat = current * (positive - negative)
+    outputs[POTENTIAL_N] -= negative
+    outputs[POTENTIAL_P] -= positive
+    outputs[VOLTAGE] += negative - positive
+    outputs[HEAT] += heat
+    # The kernel has counted the heat at the interval's start, and this is the half from its end.
+    state.lags[RISE] += heat * (dt / 2) / (model.cell.heat_capacity + model.cell.cooling * (dt / 2))
+
+
+@inlined
 def _response(model: Model, state: State, kind: int, target: float, current: float) -> float:
     """The voltage, or for a bound a quantity that stands in for it.
 
     A stand-in equals ``target`` when the bound is held, and falls as the current rises.
     """
     if kind == _HOLD_WALLED:
-        negative, positive = state.outputs[SURFACE_N], state.outputs[SURFACE_P]
-        beyond_n = negative - clamp_stoichiometry(negative)
-        beyond_p = positive - clamp_stoichiometry(positive)
-        return state.outputs[VOLTAGE] + _WALL * (beyond_n - beyond_p)
+        outputs = state.outputs
+        return outputs[VOLTAGE] + _wall(outputs[SURFACE_N]) - _wall(outputs[SURFACE_P])
     if kind == _HOLD_POTENTIAL:
         return 2 * target - negative_potential(state, current)
     if kind == _HOLD_CORE:
@@ -158,7 +178,7 @@ def hold_control(
         is_given = kind == HOLD_CURRENT or (kind >= _HOLD_SURFACE_N and load.dt == 0)
         if is_given or abs(mismatch) < _TOLERANCE:
             if kind == _HOLD_WALLED:
-                end.outputs[VOLTAGE] = voltage
+                _add_walls(model, end, current, load.dt)
             return current, resistance, True
         wanted = _solve_on_line(kind, target, voltage + resistance * current, resistance)
         # Too little power can also mean too much current, beyond the peak.

@@ -9,7 +9,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _MOST_MARKED_STEPS = 40
-_WIDE_ENOUGH = 0.06  # the share of the time that a step needs for its name
+_LAST_STEPS = 4
+_LETTERS, _LEAST_LETTERS = 105, 6  # that fit across the figure, and that a step's name needs
 
 
 def new_figure(panels: float = 1) -> Any:
@@ -33,11 +34,11 @@ def hours_of(trace: Any) -> Array:
     return (trace.record.time - trace.record.time[0]) / 3600
 
 
-def draw_band(axes: Any, time: Array, trace: Any, bins: int = 1500) -> None:
+def draw_band(axes: Any, time: Array, trace: Any, rows: slice = np.s_[:], bins: int = 1500) -> None:
     """Shade two standard deviations around the voltage, for a cell that was fitted."""
     if (std := trace.voltage_std) is None:
         return
-    low, high = trace.voltage - 2 * std, trace.voltage + 2 * std
+    low, high = (trace.voltage - 2 * std)[rows], (trace.voltage + 2 * std)[rows]
     if time.size > 4 * bins:
         firsts = np.linspace(0, time.size - 1, bins).astype(int)
         time = time[firsts]
@@ -45,19 +46,17 @@ def draw_band(axes: Any, time: Array, trace: Any, bins: int = 1500) -> None:
     axes.fill_between(time, low, high, color="C1", alpha=0.22, lw=0, label="± 2 std")
 
 
-def _mark_steps(axes: Any, trace: Any, per_second: float) -> None:
-    """Shade every other step, and name the steps that have room for it."""
-    steps, whole = trace.steps, np.ptp(trace.time)
-    ran = steps[steps.duration_s > 0]
-    for index, step in enumerate(ran.itertuples() if len(ran) <= _MOST_MARKED_STEPS else ()):
+def _mark_steps(axes: Any, steps: Any, per_second: float, letters: int) -> None:
+    """Shade every other step, and name those that have room. ``letters`` fit across the axes."""
+    for index, step in enumerate(steps.itertuples()):
         start, end = step.start_s * per_second, (step.start_s + step.duration_s) * per_second
         for panel in axes if index % 2 else ():
             panel.axvspan(start, end, color="0.95", lw=0, zorder=0)
-        if (share := step.duration_s / whole) >= _WIDE_ENOUGH:
+        if (width := round(letters * step.duration_s / steps.duration_s.sum())) >= _LEAST_LETTERS:
             axes[0].text(
                 (start + end) / 2,
                 1.03,
-                textwrap.fill(step.description, round(105 * share), max_lines=3, placeholder="…"),
+                textwrap.fill(step.description, width, max_lines=3, placeholder="…"),
                 transform=axes[0].get_xaxis_transform(),
                 ha="center",
                 fontsize=7,
@@ -65,29 +64,47 @@ def _mark_steps(axes: Any, trace: Any, per_second: float) -> None:
             )
 
 
-def _draw_experiment(trace: Any, figure: Any) -> None:
-    unit, seconds = ("h", 3600) if np.ptp(trace.time) > 7200 else ("min", 60)
-    time, core = trace.time / seconds, trace.core_temperature
-    panels = {"Current\n[A]": (trace.current, "C0"), "SoC\n[%]": (100 * trace.soc_n, "C4")}
+def _experiment_panels(trace: Any) -> dict[str, list[tuple[Array, str, str | None]]]:
+    """By axis label, each line's values, colour and name."""
+    panels: dict[str, list[tuple[Array, str, str | None]]] = {
+        "Voltage [V]": [(trace.voltage, "C1", None)],
+        "Current\n[A]": [(trace.current, "C0", None)],
+        "SoC\n[%]": [(100 * trace.soc_n, "C4", None)],
+    }
     if trace.current.min() < 0:
-        panels["Negative\n[mV]"] = 1e3 * trace.negative_potential, "C5"
-    if warms := np.ptp(core) > 0:
-        panels["Cell\n[°C]"] = core - ZERO_CELSIUS, "C3"
-    axes = figure.subplots(len(panels) + 1, sharex=True, height_ratios=[2.2, *[1] * len(panels)])
-    draw_band(axes[0], time, trace)
-    axes[0].plot(*envelope(time, trace.voltage), "C1", lw=1.1, marker="o" * (time.size == 1))
-    axes[0].set_ylabel("Voltage [V]")
-    for panel, (label, (values, colour)) in zip(axes[1:], panels.items(), strict=True):
-        panel.plot(*envelope(time, values), colour, lw=1.1)
-        panel.set_ylabel(label)
-    if warms and trace.cell._terms.thermal is not None:
-        axes[-1].lines[0].set_label("core")
-        axes[-1].plot(*envelope(time, trace.temperature - ZERO_CELSIUS), "C2", lw=1, label="sensor")
-        axes[-1].legend(frameon=False, ncols=2, fontsize=8, loc="best")
-    if trace.voltage_std is not None:
-        axes[0].legend(frameon=False, fontsize=8, loc="best")
-    _mark_steps(axes, trace, 1 / seconds)
-    axes[-1].set_xlabel(f"Time [{unit}]")
+        panels["Negative\n[mV]"] = [(1e3 * trace.negative_potential, "C5", None)]
+    if np.ptp(trace.core_temperature) > 0:
+        panels["Cell\n[°C]"] = [
+            (trace.core_temperature - ZERO_CELSIUS, "C3", "core"),
+            (trace.temperature - ZERO_CELSIUS, "C2", "sensor"),
+        ]
+    return panels
+
+
+def _draw_experiment(trace: Any, figure: Any) -> None:
+    """Draw the whole run. Beside a run of many steps, which blur, draw its last few."""
+    steps, panels = trace.steps[trace.steps.duration_s > 0], _experiment_panels(trace)
+    shown = [steps] if len(steps) <= _MOST_MARKED_STEPS else [steps[:0], steps[-_LAST_STEPS:]]
+    heights = [2.2, *[1] * (len(panels) - 1)]
+    grid = figure.subplots(
+        len(panels), len(shown), sharex="col", sharey="row", squeeze=False, height_ratios=heights
+    )
+    for axes, marked in zip(grid.T, shown, strict=True):
+        rows = np.s_[np.searchsorted(trace.time, marked.start_s.min()) if len(marked) else 0 :]
+        unit, seconds = ("h", 3600) if np.ptp(trace.time[rows]) > 7200 else ("min", 60)
+        time = trace.time[rows] / seconds
+        draw_band(axes[0], time, trace, rows)
+        for panel, lines in zip(axes, panels.values(), strict=True):
+            for values, colour, name in lines:
+                marker = "o" * (time.size == 1)
+                panel.plot(*envelope(time, values[rows]), colour, lw=1.1, marker=marker, label=name)
+        _mark_steps(axes, marked, 1 / seconds, _LETTERS // len(shown))
+        axes[-1].set_xlabel(f"Time [{unit}]")
+        axes[-1].locator_params(axis="x", nbins=9 // len(shown))
+    for axes, label in zip(grid, panels, strict=True):
+        axes[0].set_ylabel(label)
+        if axes[-1].get_legend_handles_labels()[0]:
+            axes[-1].legend(frameon=False, ncols=2, fontsize=8, loc="best")
     figure.align_ylabels()
 
 

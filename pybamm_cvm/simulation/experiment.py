@@ -88,6 +88,7 @@ def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) ->
     within = (lower - _BEYOND_LIMIT <= values) & (values <= upper + _BEYOND_LIMIT)
     if control.kind == "voltage" and within.all():  # any real cell can hold such a voltage
         control = control._replace(kind="walled voltage")
+    if control.kind == "walled voltage" or (control.kind == "current" and not values.any()):
         exhaustion = [event._replace(threshold=round(event.threshold)) for event in exhaustion]
     events = [*planned.terminations, *cut_offs, *exhaustion]
     reasons = [event.quantity.removeprefix("absolute ") for event in planned.terminations]

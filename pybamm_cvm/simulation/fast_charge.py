@@ -226,10 +226,13 @@ def _plating_std(cell: Cell, first_soc: float, last_soc: float) -> float | None:
 
 def _range_note(std: float, quick: float, slow: float) -> str:
     longest = f"{slow / 60:.1f} minutes" if slow < math.inf else "never finishing"
+    times = f"allows anything from {quick / 60:.1f} minutes to {longest}"
+    if slow - quick < 3:
+        times = "leaves the time as it is"
     return (
         f"The fit determines the negative's potential to ±{1e3 * std:.0f} mV (one standard "
-        f"deviation), which allows anything from {quick / 60:.1f} minutes to {longest}. That "
-        "assumes that the fit's starting set has your cell's negative electrode."
+        f"deviation), which {times}. That assumes that the fit's starting set has your cell's "
+        "negative electrode."
     )
 
 

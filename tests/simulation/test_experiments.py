@@ -215,6 +215,8 @@ def test_a_full_surface_limits_the_current_of_a_held_voltage_as_in_pybamm(spm):
     theirs = steps_of(stock(cell, pybamm.Experiment(steps), 0.3))
     assert list(trace.steps.duration_s) == pytest.approx([np.ptp(s.t) for s in theirs], rel=0.01)
     assert trace.steps.end_voltage_V[1] == pytest.approx(4.2)
+    potential = theirs[1]["X-averaged negative electrode surface potential difference [V]"].entries
+    assert trace.negative_potential.min() == pytest.approx(potential.min(), abs=0.01)
     assert "negative electrode's surface is full" in " ".join(trace.notes)
 
 
@@ -294,4 +296,7 @@ def test_the_figures_draw_the_band_and_name_the_steps(fitted):
         (band,) = shown.plot().axes[0].collections
         top = band.get_paths()[0].vertices[:, 1].max()
         assert top == pytest.approx((shown.voltage + 2 * shown.voltage_std).max())
+    many = cvm.run_experiment(fitted, ["Discharge at 1C for 10 s", "Rest for 10 s"] * 30).plot()
+    whole, last = (axes.lines[0].get_xdata() * 60 for axes in many.axes[:2])
+    assert (whole[0], last[0], last[-1]) == pytest.approx((0, 560, 600), abs=1e-3)
     assert [text.get_text() for text in trace.plot().axes[0].texts] == [*trace.steps.description]
