@@ -73,7 +73,9 @@ def calibration(hg2, m50t, unit):
     fits = {
         "LG HG2, ten records": refit(chen, hg2),
         "the same on one thread": refit(chen, hg2, threads=1),
+        "the same with starts=1": refit(chen, hg2, starts=1),
         "M50T, HPPC": refit(lucero, m50t),
+        "M50T with starts=1": refit(lucero, m50t, starts=1),
         "the same by SciPy over diffsol, 11 numbers": scipy_fit(lucero, m50t),
     }
     rows = []

@@ -146,9 +146,7 @@ class Evidence(NamedTuple):
     trial_steps: int = 6  # in which the cost must fall to
     promising_cost: float = 0.88  # this share for the trial to go on,
     freed_cost: float = 0.6  # and in the end to this share for its result to be kept
-    shifted_cost: float = (
-        0.4  # the share of its cost that a record must reach at another temperature
-    )
+    shifted_cost: float = 0.4  # the share of a record's cost that may stay at its own temperature
     outlier_kelvin: float = 7.0  # the least shift of a record's temperature that counts
     outlier_gain: float = 15.0**2  # in one record's squared error [mV²]
     outlier_share: float = 0.4  # of that squared error
@@ -174,22 +172,23 @@ class Committee(NamedTuple):
 
     say_power: float = 2.0  # a member's say falls with this power of its error on the records
     circuit_shares: tuple[float, float] = (0.25, 0.9)  # where the members agree, and where not
-    disagreement: float = 0.035  # the spread between members that gives the middle share [V]
+    disagreement: float = 0.04  # the spread between members that gives the middle share [V]
     circuit_handicap: float = 4.0  # the circuit loses say if its error is more times ours than this
     limit_margin: float = 0.02  # a vote this near a voltage limit does not count [V]
+    switching_cost: float = 0.9  # of the cost, below which other electrodes replace the user's
     consensus_weight: float = 1.0  # of all the made-up loads, against all the records
 
 
 class Loads(NamedTuple):
     """The made-up loads. A share is of the records' highest sustained current."""
 
-    steady_shares: tuple[float, ...] = (0.2, 0.8, 1.8)
-    drive_shares: tuple[float, ...] = (0.15, 0.6, 1.4)  # of a drive cycle's mean
+    steady_shares: tuple[float, ...] = (0.2, 0.7, 1.3, 2.0)
+    drive_shares: tuple[float, ...] = (0.15, 0.4, 0.8, 1.4)  # of a drive cycle's mean
     late_start: float = 0.2  # every other drive cycle starts this share of the way down
     least_rate: float = 0.7  # that current counts as at least this [C]
     highest_drive_rate: float = 1.5  # and, for the drive cycles, at most this [C]
-    steady_rows: int = 100
-    drive_rows: int = 300
+    steady_rows: int = 80
+    drive_rows: int = 250
     temperature_range: float = 10.0  # records that span more get loads at three temperatures [K]
     seed: int = 0
 

@@ -15,12 +15,12 @@ from pybamm_cvm.cells.full_terms import FittedRange
 from pybamm_cvm.physics.tables import MARGIN
 
 _SUSTAINED_SECONDS = 300.0
-CAPACITY_ERROR = 0.01  # a share of the charge drawn since full
+CAPACITY_ERROR = 0.005  # a share of the charge drawn since full
 _SLOPE_SOC = 0.015  # the slope of a potential is taken over so much SoC each way
 _MEASURING_ERROR = 0.002  # V
 # Shares of the loss: always; for each K beyond the fitted temperatures; and for a current, or a
 # sustained current, that is wholly beyond those that were fitted in its direction.
-_LOAD_ERROR, _PER_KELVIN, _PEAK_ERROR, _SUSTAINED_ERROR = 0.03, 0.015, 0.2, 0.2
+_LOAD_ERROR, _PER_KELVIN, _PEAK_ERROR, _SUSTAINED_ERROR = 0.01, 0.015, 0.15, 0.12
 _PER_SOC = 0.5  # V for each unit of SoC beyond the fitted range
 
 

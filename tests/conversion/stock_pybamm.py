@@ -11,7 +11,7 @@ import pybamm
 def follow_sensor(options, values, time, kelvin):
     """The core is the sensor plus the share of its rise that the sensor does not see."""
     share = values.get("pybamm-cvm full.thermal.sensor_share", 1)
-    heat = {"calculate heat source for isothermal models": "true", "heat of mixing": "false"}
+    heat = {"calculate heat source for isothermal models": "true"}
     model = pybamm.lithium_ion.SPMe(
         options | {"thermal": "isothermal"} | (heat if share < 1 else {})
     )

@@ -75,9 +75,11 @@ class _Electrode:
         return rate * np.exp(self.curve("kinetics", stoichiometry))
 
 
-def _resistances(unknowns: Unknowns, points: Array, sides: list[_Electrode]) -> dict[str, Array]:
+def _resistances(
+    unknowns: Unknowns, points: Array, sides: list[_Electrode], kelvins: Array
+) -> dict[str, Array]:
     """Each resistance to a small current at half charge, against the temperature."""
-    numbers, kelvin = unknowns.numbers(points), _KELVINS[:, None]
+    numbers, kelvin = unknowns.numbers(points), kelvins[:, None]
     inverse_dT = inverse_temperature_difference(
         kelvin, unknowns.start.values["reference_temperature"]
     )
@@ -99,6 +101,12 @@ def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
     ratio = np.arcsinh(current / (2 * negative.exchange(surface)))
     kinetics = 2 * GAS_CONSTANT / FARADAY * kelvin * ratio
     return negative.curve("potential", surface) - negative.half_gap() - kinetics
+
+
+def whole_resistance(unknowns: Unknowns, point: Array, kelvins: Array) -> Array:
+    """The resistance to a small current at half charge, at each of these temperatures."""
+    sides = [_Electrode(unknowns, point[:, None], side) for side in "np"]
+    return _resistances(unknowns, point[:, None], sides, kelvins)["whole_resistance"][:, 0]
 
 
 def charging_potential(unknowns: Unknowns, point: Array) -> Array:
@@ -123,7 +131,7 @@ def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, B
         return Band(along, middle, middle / factor, middle * factor)
 
     u_n, u_p = (e.curve("potential", e.mean) for e in sides)
-    resistances = _resistances(unknowns, points, sides)
+    resistances = _resistances(unknowns, points, sides, _KELVINS)
     return {
         "open_circuit_voltage": band(SOCS, u_p - u_n),
         "potential_n": band(SOCS, u_n),

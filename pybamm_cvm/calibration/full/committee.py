@@ -7,6 +7,7 @@ an equivalent circuit. The cell that is returned is fitted to the records and to
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,12 +35,11 @@ class Consensus(NamedTuple):
     circuit: Circuit | None
 
 
-def _member_start(request: Request, lead: FitState, index: int) -> tuple[Start, bool]:
-    """Where a member starts, and whether both its electrodes are the starting cell's."""
+def _member_start(request: Request, lead: FitState, index: int) -> Start:
     (settings, variant), own = member_settings(request.settings, index), lead.unknowns.start
     if own.was_fitted:  # an earlier fit knows the cell better than any other set does
-        return Start(own.cell, True, settings), True
-    cell, electrodes, terms, is_own = own.cell, [], [], True
+        return Start(own.cell, True, settings)
+    cell, electrodes, terms, lender = own.cell, [], [], None
     others = electrodes_like(cell, variant.starting_set) if variant.starting_set else [None, None]
     chosen = {name.removesuffix("_Ah")[-2:] for name in (*request.fixed, *request.bounds)}
     for k, side in enumerate("np"):
@@ -48,12 +48,13 @@ def _member_start(request: Request, lead: FitState, index: int) -> tuple[Start, 
         # The user's values, bounds and half-cell curves speak of the user's own electrode.
         if f"_{side}" not in chosen and not cell._origin.measured_potentials[k]:
             electrode, extra = others[k] or (electrode, extra)
-            electrode, is_own = tamed(electrode, variant), is_own and others[k] is None
+            electrode = tamed(electrode, variant)
+            lender = variant.starting_set if others[k] else lender
         electrodes.append(replace(electrode, capacity_Ah=scale * electrode.capacity_Ah))
         terms.append(extra)
     full = replace(cell._terms, negative=terms[0], positive=terms[1])
     cell = replace(cell, negative=electrodes[0], positive=electrodes[1], full=full)
-    return Start(cell, False, settings), is_own
+    return Start(cell, False, settings, lender)
 
 
 def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
@@ -69,17 +70,11 @@ def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
     loosened = lead.prior_weight / request.settings.search.prior_weight
     state = replace(
         lead,
-        residuals=replace(lead.residuals, unknowns=unknowns, each=map),
+        residuals=replace(lead.residuals, unknowns=unknowns),
         point=unknowns.prior.means.copy(),
         prior_weight=loosened * start.settings.search.prior_weight,
     )
     return state.moved_to({name: lead.value(name) for name in shared}).minimised()
-
-
-def _fit_to_ballots(state: FitState, ballots: list[Ballot], weight: float) -> FitState:
-    found, size = with_ballots(state, ballots, weight).minimised(), len(state.unknowns.parameters)
-    point = np.delete(found.point, np.s_[size : len(found.unknowns.parameters)])
-    return replace(state, point=point, cost=found.cost, converged=found.converged)
 
 
 def _distance(member: FitState, ballots: list[Ballot], weight: float) -> float:
@@ -87,6 +82,23 @@ def _distance(member: FitState, ballots: list[Ballot], weight: float) -> float:
     trial = with_ballots(member, ballots, weight)
     pairs = zip(trial.residuals.weights, trial.residuals.errors(trial.point), strict=True)
     return float(np.nan_to_num(sum(weights @ error**2 for weights, error in pairs), nan=np.inf))
+
+
+def _fit_to_vote(
+    request: Request, lead: Solution, ballots: list[Ballot], weight: float, state: FitState
+) -> Solution:
+    """Fit a member to the records and the vote. The records' own parameters stay the lead's."""
+    thermal, table = None, lead.state.unknowns.parameters
+    if lead.thermal:
+        fixed_curves = frozenset(request.fixed) & frozenset(state.unknowns.curves)
+        state, thermal = fit_thermal_parameters(state, request.records, fixed_curves)
+    own = {name: row for name, row in table.items() if row.record is not None}
+    held = state.changed({name: {"fixed": True} for name in own})
+    found = with_ballots(held, ballots, weight).minimised()
+    point = np.delete(found.point, np.s_[len(table) : len(found.unknowns.parameters)])
+    state = state.changed({name: {"fixed": row.fixed} for name, row in own.items()})
+    state = replace(state, point=point, cost=found.cost, converged=found.converged)
+    return Solution(state, thermal, lead.outliers)
 
 
 def fit_committee(
@@ -100,43 +112,36 @@ def fit_committee(
 ) -> Consensus:
     """``lead`` is the first member. The others are fitted to the ``coarse`` rows of the records."""
     first, size = replace(lead.state.on_samples(coarse), on_step=workers.checkpoint), request.starts
+    first = replace(first, residuals=replace(first.residuals, each=map))  # a thread for each member
     socs = [first.value(soc_name(index)) for index in range(len(coarse))]
-    starts, owns = zip(*(_member_start(request, first, k) for k in range(1, size)), strict=True)
+    starts = [_member_start(request, first, index) for index in range(1, size)]
 
-    def member(start: Start) -> tuple[FitState, list[Array]]:
-        state = _fit_member(request, first, start)
+    def member(start: Start | None) -> tuple[FitState, list[Array]]:
+        state = _fit_member(request, first, start) if start else first
         return state, votes_of(state, ballots)
 
-    circuits = workers.map(circuit_for, [request.cell], [request.records], [socs])
-    members, candidates = {first: votes_of(first, ballots)}, [first]
-    for done, ((state, votes), is_own) in enumerate(
-        zip(workers.map(member, starts), owns, strict=True), 1
-    ):
-        if np.isfinite(np.hstack(votes)).all():
+    circuits, members = workers.map(circuit_for, [request.cell], [request.records], [socs]), {}
+    for done, (state, votes) in enumerate(workers.map(member, [None, *starts]), 1):
+        if state is first or np.isfinite(np.hstack(votes)).all():
             members[state] = votes
-            candidates += [state] * is_own
-        progress(done / (size + 2))
-    circuit = next(circuits)
+        progress(done / (size + 3))
+    circuit, rules = next(circuits), request.settings.committee
     if not (ballots := count_votes(ballots, members, circuit, limits)):
         return Consensus(lead, [*members], [], circuit)
     # Where the model fits to the noise, the records have earned more say against the vote too.
-    loosened = first.prior_weight / request.settings.search.prior_weight
-    weight = request.settings.committee.consensus_weight * loosened**4
-    # The cell keeps the starting cell's electrodes, so that its estimates mean what the user's do.
-    state = min(candidates, key=lambda each: _distance(each, ballots, weight))
-    own_rows = {
-        n: row.fixed for n, row in first.unknowns.parameters.items() if row.record is not None
-    }
-    state = state.changed(
-        {name: {"fixed": True} for name in own_rows}
-    )  # the vote cannot judge them
-    state = replace(state, residuals=replace(state.residuals, each=first.residuals.each))
-    thermal, fixed_curves = None, frozenset(request.fixed) & frozenset(state.unknowns.curves)
-    for done, samples in enumerate((coarse, lead.state.residuals.samples), size + 1):
-        state = state.on_samples(samples)
-        if lead.thermal:
-            state, thermal = fit_thermal_parameters(state, request.records, fixed_curves)
-        state = _fit_to_ballots(state, ballots, weight)
-        progress(done / (size + 2))
-    state = state.changed({name: {"fixed": fixed} for name, fixed in own_rows.items()})
-    return Consensus(Solution(state, thermal, lead.outliers), [*members], ballots, circuit)
+    weight = rules.consensus_weight * (first.prior_weight / first.settings.search.prior_weight) ** 4
+    distance = partial(_distance, ballots=ballots, weight=weight)
+    fit_to_vote = partial(_fit_to_vote, request, lead, ballots, weight)
+    # The nearest member with the user's own electrodes, and the nearest with another set's.
+    groups = [
+        [m for m in members if bool(m.unknowns.start.lender) == is_lent] for is_lent in (0, 1)
+    ]
+    nearest = [min(group, key=distance) for group in groups if group]
+    finalists = [solution.state for solution in workers.map(fit_to_vote, nearest)]
+    progress((size + 2) / (size + 3))
+    state = finalists[
+        -1 if distance(finalists[-1]) < rules.switching_cost * distance(finalists[0]) else 0
+    ]
+    state = replace(state, residuals=replace(state.residuals, each=lead.state.residuals.each))
+    solution = fit_to_vote(state.on_samples(lead.state.residuals.samples))
+    return Consensus(solution, [*members], ballots, circuit)

@@ -73,13 +73,21 @@ def _error_tables(samples: Array, temperatures: Array, settings: ErrorModel) -> 
     return rest, load, factor, by_soc.mean(axis=0)
 
 
-def _disagreements(cell: Cell, ballots: list[Ballot]) -> Array:
-    """Rows as `_samples` gives them, whose error is the spread of the committee's votes."""
-    columns = []
+def _disagreements(cell: Cell, ballots: list[Ballot], sustained: Array) -> list[Array]:
+    """Rows as `_samples` gives them, whose error is the spread of the committee's votes.
+
+    Only the loads within the ``sustained`` currents count, as the band has its own term beyond.
+    """
+    found = []
     for sample, _, _, socs, spread in ballots:
-        socs, kelvin = socs.clip(0, 1), sample.schedule.kelvin[sample.rows]
-        columns.append([socs, kelvin, cell.open_circuit_voltage(socs) - sample.voltage, spread])
-    return np.hstack(columns)
+        if (
+            sustained[0]
+            <= np.average(sample.schedule.closing[sample.rows], None, sample.weights)
+            <= sustained[1]
+        ):
+            loss = cell.open_circuit_voltage(socs.clip(0, 1)) - sample.voltage
+            found.append(np.array([socs, 0 * socs, loss, spread]))
+    return found
 
 
 def fitted_range_of(
@@ -89,15 +97,15 @@ def fitted_range_of(
     temperatures = _span([trace.temperature for trace in traces])
     samples = np.hstack([_samples(trace, settings.samples) for trace in traces])
     rest, load, factor, shares = _error_tables(samples, temperatures, settings)
-    if ballots:
-        more = _error_tables(_disagreements(traces[0].cell, ballots), temperatures, settings)
+    sustained = _span([sustained_current(each.record.time, each.record.charge) for each in traces])
+    if spreads := _disagreements(traces[0].cell, ballots, sustained):
+        more = _error_tables(np.hstack(spreads), temperatures, settings)
         rest, load = rest + settings.vote_share * more[0], load + settings.vote_share * more[1]
     unseen = settings.unseen_weight / (settings.unseen_weight + shares)
-    sustained = [sustained_current(trace.record.time, trace.record.charge) for trace in traces]
     return FittedRange(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
-        sustained_currents=_span(sustained),
+        sustained_currents=sustained,
         socs=_span([trace.soc_n for trace in traces]),
         rest_error=np.hypot(np.sqrt(rest), unseen * settings.unseen_rest_error),
         load_error=np.hypot(np.sqrt(load), unseen * settings.unseen_load_error),

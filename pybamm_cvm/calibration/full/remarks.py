@@ -4,6 +4,7 @@ import numpy as np
 
 from pybamm_cvm._errors import option
 from pybamm_cvm.calibration.diagnostics import window_warnings
+from pybamm_cvm.calibration.full.bands import whole_resistance
 from pybamm_cvm.calibration.full.stages import Solution
 from pybamm_cvm.calibration.full.unknowns import anchor_of
 from pybamm_cvm.calibration.inputs import Request
@@ -15,7 +16,7 @@ from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 _OTHER_CELL = 0.07  # of the capacity; tests of one cell differ by less
 _LEAST_MISFIT, _RESTING_LOSS, _TIMES_THE_OTHERS = 0.012, 0.05, 3.0  # V, V and a factor
-_TELLING_SPAN, _LEAST_ACTIVATION = 15.0, 600.0  # K, and E/R [K]
+_TELLING_SPAN, _LEAST_ACTIVATION = 15.0, 400.0  # K, and E/R [K]
 
 
 def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> list[str]:
@@ -29,6 +30,11 @@ def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> l
         notes.append(
             f"No temperature is known for {', '.join(unplaced)}, so the fit took "
             f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
+        )
+    if lender := solution.state.unknowns.start.lender:
+        notes.append(
+            f"The fit took one or both starting electrodes from {lender}, as they suit the records "
+            f"better than those of {request.cell.name}. The stoichiometries count as in that set."
         )
     if solution.thermal is None:
         notes.append(
@@ -100,9 +106,11 @@ def _misfit_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
 def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
     """Warn where the resistance does not fall as the stated temperature rises."""
     kelvins, state = [trace.temperature[0] for trace in traces], solution.state
-    names = [f"{name}_activation_{side}" for name in ("kinetic", "diffusion") for side in "np"]
-    free = [state.value(name) for name in names if not state.unknowns.parameters[name].fixed]
-    if np.ptp(kelvins) < _TELLING_SPAN or not free or np.median(free) > _LEAST_ACTIVATION:
+    if np.ptp(kelvins) < _TELLING_SPAN:
+        return []
+    ends = np.array([min(kelvins), max(kelvins)])
+    ratio = np.divide(*whole_resistance(state.unknowns, state.point, ends))
+    if np.log(ratio) / np.ptp(1 / ends) > _LEAST_ACTIVATION:
         return []
     cold, warm = traces[np.argmin(kelvins)], traces[np.argmax(kelvins)]
     return [

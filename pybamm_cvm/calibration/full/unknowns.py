@@ -36,7 +36,10 @@ from pybamm_cvm.engine.packing import Values, terms_with, values_of
 class Start:
     """The starting cell and the settings, and what a fit works out from them once."""
 
-    def __init__(self, cell: Cell, was_fitted: bool, settings: FitSettings) -> None:
+    def __init__(
+        self, cell: Cell, was_fitted: bool, settings: FitSettings, lender: str | None = None
+    ) -> None:
+        self.lender = lender  # the PyBaMM set that one or both electrodes are from
         self.was_fitted = was_fitted  # whether its values are those of an earlier fit
         self.cell, self.settings, self.values = cell, settings, values_of(cell)
         self.heat_of_mixing = cell._terms.thermal is None or cell._terms.thermal.heat_of_mixing

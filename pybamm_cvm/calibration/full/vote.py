@@ -25,7 +25,7 @@ class Ballot(NamedTuple):
     initial_soc: float
     temperatures: Temperatures
     socs: Array  # at the sample's rows, as is the next
-    spread: Array  # the members' RMS distance from the consensus [V]
+    spread: Array  # the standard deviation of the members' votes [V]
 
 
 def with_ballots(state: FitState, ballots: list[Ballot], weight: float) -> FitState:
@@ -124,6 +124,6 @@ def count_votes(
             sample = Sample(
                 schedule, sample.steps, rows, consensus[inside], seconds / seconds.sum()
             )
-            spread = np.sqrt(variance + (consensus - mean) ** 2)[inside]
+            spread = np.sqrt(variance[inside])
             counted.append(ballot._replace(sample=sample, socs=ballot.socs[inside], spread=spread))
     return counted
