@@ -20,6 +20,9 @@ _SAMPLE_PERIOD = 2.0  # s
 _AMBIENTS_C = 25, 5, 45
 _AMBIENT = "Ambient temperature [K]"
 _OUTPUTS = "Voltage [V]", "Volume-averaged cell temperature [C]"
+# Most of the solver's time goes into restarts after each step of the current. Without error control
+# of the potentials they are far shorter, and the voltage's error stays well below the noise.
+_SOLVER_OPTIONS = {"suppress_algebraic_error": True, "num_threads": len(_AMBIENTS_C)}
 NOTE = (
     "The data is generated, not measured: PyBaMM's DFN with the Chen2020 set, less lithium, "
     "diffusion that slows in the cold, a contact resistance, self-heating, and 1 mV of noise."
@@ -54,7 +57,7 @@ def _true_values() -> pybamm.ParameterValues:
 def _generated_csvs(current: Array, rng: np.random.Generator) -> list[str]:
     """Run the DFN from full at each ambient temperature, and return each run as CSV text."""
     load, values = Record(_SAMPLE_PERIOD * np.arange(current.size), current), _true_values()
-    stops, levels = corners(load, ramp_share=1e-3)
+    stops, levels = corners(load, ramp_share=0.02)
     values["Current function [A]"] = pybamm.Interpolant(stops, levels, pybamm.t)
     values["Upper voltage cut-off [V]"] = 4.4
     options = {"contact resistance": "true", "thermal": "lumped", "heat of mixing": "true"}
@@ -63,15 +66,11 @@ def _generated_csvs(current: Array, rng: np.random.Generator) -> list[str]:
         model,
         parameter_values=values,
         var_pts=model.default_var_pts | {"x_n": 6, "x_s": 3, "x_p": 6},
-        # Without error control of the potentials, the solver restarts far sooner after each step
-        # of the current, and the voltage moves by less than 0.1 mV.
-        solver=pybamm.IDAKLUSolver(rtol=1e-5, options={"suppress_algebraic_error": True}),
+        solver=pybamm.IDAKLUSolver(rtol=1e-4, atol=1e-4, options=_SOLVER_OPTIONS),
     )
+    ambients = [{_AMBIENT: celsius + ZERO_CELSIUS} for celsius in _AMBIENTS_C]
     texts = []
-    for celsius in _AMBIENTS_C:
-        solution = simulation.solve(
-            stops, t_interp=load.time, inputs={_AMBIENT: celsius + ZERO_CELSIUS}
-        )
+    for solution in simulation.solve(stops, t_interp=load.time, inputs=ambients):
         time = load.time[load.time <= solution.t[-1]]  # a real test also ends at the cut-off
         voltage, temperature = (solution[name](time) for name in _OUTPUTS)
         columns = {
@@ -89,7 +88,7 @@ def generated_campaign(folder: Path, progress: Progress) -> tuple[Campaign, dict
     rng = np.random.default_rng(0)
     one_round = np.repeat([4.8, 0, 7.2, 0, -3.0, 0], [180, 450, 5, 20, 5, 20])
     pulses = np.concatenate([np.zeros(30), np.tile(one_round, 9), np.full(400, 2.4)])
-    drive = np.repeat(rng.uniform(-2, 6, 120), rng.integers(10, 40, 120))
+    drive = np.repeat(rng.uniform(-2, 6, 70), rng.integers(10, 70, 70))
     drive = np.concatenate([np.zeros(10), np.full(100, 4.0), drive.round(2)])
     files: dict[str, str] = {}
     entries = []

@@ -199,7 +199,7 @@ def fit(
     starts: Annotated[
         int | None, Option(help="How many fits to try from different starts; 1 is the quickest.")
     ] = None,
-    seed: Annotated[int | None, Option(help="The random seed of the starts.  [default: 0]")] = None,
+    seed: Annotated[int | None, Option(help="The random seed of an spm fit.  [default: 0]")] = None,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
     reading_by_file: dict[str, list[str]],

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.campaign.assessment import Assessment
+from pybamm_cvm.campaign.errors import is_saturated
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.report.figures import png, png_of
@@ -105,8 +106,8 @@ def _draw_record(panels: Any, found: Assessment) -> None:
         _band(volts, hours[:size], trace.voltage - 2 * std, trace.voltage + 2 * std)
         _band(errors, hours[:size], -2e3 * std, 2e3 * std, label="error band")
     if trace.trusted_until is not None:
-        since = (trace.trusted_until - record.time[0]) / 3600
-        volts.axvspan(since, hours[-1], color="0.9", zorder=0, label="not to be trusted")
+        style = {"color": "0.85", "zorder": 0, "transform": volts.get_xaxis_transform()}
+        volts.fill_between(hours, 0, 1, is_saturated(trace), label="not to be trusted", **style)
     # The knee's error would flatten the rest, so the axis is cut; the tables have the peak.
     reach = 1.5 * max(np.nanpercentile(np.abs(each), 98) for each in (ours, circuit)) or 1
     errors.set_ylim(-reach, reach)
@@ -137,7 +138,7 @@ def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
         _draw_record(panels, found)
         figure.legend(loc="upper center", ncols=5, frameon=False, fontsize=9)
         yield png_of(figure)
-        drawn = [artist for a in panels for artist in (*a.lines, *a.collections, *a.patches)]
+        drawn = [artist for a in panels for artist in (*a.lines, *a.collections)]
         for artist in (*drawn, *figure.legends):
             artist.remove()
 

@@ -67,11 +67,15 @@ def test_the_cut_off_is_the_data_sheets_and_must_be_reached(cell):
     assert found.measured_Ah == pytest.approx(shallow.record.charge[-1] / 3600, rel=0.001)
 
 
-def test_a_particle_that_runs_empty_ends_the_discharge(cell):
-    trace = shifted(cell, discharge(cell), 0)
-    for share, percent in ((0.9, -10), (0.01, 0)):
-        found = errors.cut_off_of(replace(trace, trusted_until=share * trace.time[-1]), 2.7)
-        assert found.error_percent == pytest.approx(percent, abs=0.2)
+def test_a_particle_that_runs_empty_ends_the_discharge(full_cell):
+    cell = full_cell(0)
+    load = cvm.Record(np.arange(0, 3200.0, 16), np.full(200, cell.capacity_Ah))
+    voltage = np.append(np.full(199, 3.5), 0.1)  # far below what the model can give
+    trace = cvm.simulate(cell, replace(load, voltage=voltage), initial_soc=0.8)
+    longer = replace(load, time=load.time * 2, voltage=None)
+    empty_Ah = cvm.simulate(cell, longer, initial_soc=0.8).trusted_until * cell.capacity_Ah / 3600
+    found = errors.cut_off_of(trace, 0.1)
+    assert found.model_Ah == pytest.approx(empty_Ah, rel=0.01)
 
 
 def test_the_share_within_the_band():
