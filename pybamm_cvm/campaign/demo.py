@@ -89,7 +89,7 @@ def generated_campaign(folder: Path, progress: Progress) -> tuple[Campaign, dict
     one_round = np.repeat([4.8, 0, 7.2, 0, -3.0, 0], [180, 450, 5, 20, 5, 20])
     pulses = np.concatenate([np.zeros(30), np.tile(one_round, 9), np.full(400, 2.4)])
     drive = np.repeat(rng.uniform(-2, 6, 70), rng.integers(10, 70, 70))
-    drive = np.concatenate([np.zeros(10), np.full(100, 4.0), drive.round(2)])
+    drive = np.concatenate([np.zeros(10), np.full(300, 4.0), drive.round(2)])
     files: dict[str, str] = {}
     entries = []
     for name, current in (("pulses", pulses), ("drive", drive)):

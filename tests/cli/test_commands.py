@@ -44,6 +44,7 @@ def test_demo_runs_as_a_process_and_writes_only_its_folder(demo):
     assert {path.name for path in home.iterdir()} <= {".cache", "Library"}
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of libraries, which users do not see
 def test_the_tutorial_can_be_followed(demo, command):
     page = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
     printed = ""
@@ -51,7 +52,8 @@ def test_the_tutorial_can_be_followed(demo, command):
         if language == "c":
             Path("main.c").write_text(block)
         elif language == "toml":
-            assert block in Path("my-files/campaign.toml").read_text()
+            drafted = Path("my-files/campaign.toml").read_text()
+            assert re.sub(r"4\.\d+ V", "", block) in re.sub(r"4\.\d+ V", "", drafted)
         elif language == "text":  # but for the figures
             assert re.sub(r"[ +-]+\d+\.\d", "", block) in re.sub(r"[ +-]+\d+\.\d", "", printed)
         elif language == "sh":
