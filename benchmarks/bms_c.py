@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections import Counter
 from itertools import product
 from pathlib import Path
 
@@ -19,13 +20,15 @@ LINKING += " -Wl,-e,tick --specs=nano.specs"
 FIRMWARE = """
 #include "spm.h"
 spm_filter filter;
-float tick(spm_state *cell, spm_stored *stored, float x) {
+float tick(spm_state *cell, spm_stored *stored, spm_ratings *ratings, float x) {
     spm_init(cell, x);
     spm_filter_init(&filter, x);
     spm_filter_store(&filter, stored);
     spm_filter_restore(&filter, stored);
     return spm_step(cell, x) + spm_filter_step(&filter, x, x)
-        + spm_state_limits(cell, x, 0).charge_A + spm_filter_limits(&filter, x, 0).charge_A;
+        + spm_state_limits(cell, x, 0).charge_A + spm_filter_limits(&filter, x, 0).charge_A
+        + spm_filter_rated_limits(&filter, x, 0, ratings).charge_A
+        + spm_filter_remaining(&filter, x, 0).energy_Wh;
 }
 """
 
@@ -68,6 +71,18 @@ def sizes(results):
     cells["Lucero2024 (spm)"] = cvm.load_cell("Lucero2024")
     rows = [(name, *size_of(cell)) for name, cell in cells.items()]
     table("Bytes on a Cortex-M4F, -Os, newlib-nano", ("Cell", "Flash", "A filter", "Stack"), rows)
+
+
+def misra(cell):
+    if shutil.which("cppcheck") is None:
+        print("\nThe MISRA check needs cppcheck.")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        cvm.export_c(cell, folder)
+        check = "cppcheck --std=c99 --addon=misra --template={id} --output-file=found spm.c"
+        output([*check.split(), "--enable=warning,style,portability"], folder)
+        found = Counter(Path(folder, "found").read_text().split())
+    table("What cppcheck finds in spm.c", ("Rule", "Places"), sorted(found.items()))
 
 
 def build(cell, folder, **settings):

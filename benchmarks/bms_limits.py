@@ -1,6 +1,5 @@
 """For bms.py: the limits against stock PyBaMM, and against measured pulses."""
 
-from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -12,14 +11,14 @@ import pybamm_cvm as cvm
 
 LOADS = {"A": "Current", "W": "Power"}
 STARTING_SETS = "Chen2020", "Ecker2015", "Mohtat2020"
-PULSE_CURRENTS = np.array([3.0, 6, 12, 18])  # that the LG HG2's test asks for, each for 10 s
-PULSE_FLOOR = 2.8  # V
+SIGMAS = 0, 1, 2
 
 
 def part_of(record, rows, offset=0.0):
     kelvin = None if record.temperature is None else record.temperature[rows]
     columns = record.time[rows], record.current[rows] + offset, record.voltage[rows]
-    return cvm.Record(*columns, temperature=kelvin, ambient=record.ambient)
+    ambient = record.ambient[rows] if np.ndim(record.ambient) else record.ambient
+    return cvm.Record(*columns, temperature=kelvin, ambient=ambient)
 
 
 def last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
@@ -110,30 +109,58 @@ def plating(result):
     table("The LG HG2's negative potential ± plating_std [mV]", header, rows)
 
 
-def _predictions(trace):
-    """Yield for each pulse whether it exceeded the limit, and whether it reached 2.8 V."""
+def _limit_ratios(trace):
+    """Yield for each pulse the limit over the pulse's current, for each of `SIGMAS`.
+
+    The limit is for the pulse's length and the voltage that it ended at, so 1 is exact.
+    """
     record, done = trace.record, 0
     estimator = cvm.SocEstimator(trace.cell, trace.initial_soc)
-    edges = np.flatnonzero(np.diff(record.current > 0.1, append=False))
+    edges = np.flatnonzero(np.diff(np.abs(record.current) > 0.1, append=False))
     for before, last in zip(edges[::2], edges[1::2], strict=False):
-        pulse = slice(before + 1, last + 1)
-        peak = record.current[pulse].max()
-        if record.time[last] - record.time[before] < 11 and peak > 1:
+        current, seconds = (
+            record.current[before + 1 : last + 1],
+            np.diff(record.time[[before, last]])[0],
+        )
+        # A pulse that the cycler cut back at a voltage limit is not steady.
+        if (
+            9 < seconds < 11
+            and abs(current[-1]) > 1
+            and np.ptp(current[1:]) < 0.03 * abs(current[-1])
+        ):
             estimator.run(part_of(record, slice(done, before + 1)))
-            done, asked = before, PULSE_CURRENTS[np.searchsorted(PULSE_CURRENTS, 0.99 * peak)]
-            limit = estimator.limits(10, min_voltage=PULSE_FLOOR).discharge_A
-            yield limit < asked, record.voltage[pulse].min() < PULSE_FLOOR + 0.001
-
-
-def pulses(result):
-    rows = []
-    for trace in result.fit.traces:
-        if "hppc" in trace.record.name:
-            count = Counter(_predictions(trace))
-            reached = count[True, True] + count[False, True]
-            rows.append(
-                (trace.record.name, count.total(), reached, count[True, True], count[True, False])
+            done, volts = before, record.voltage[last]
+            way, bounds = ("discharge", (volts, 5)) if current[-1] > 0 else ("charge", (1, volts))
+            limits = (
+                estimator.limits(seconds, min_voltage=bounds[0], max_voltage=bounds[1], sigmas=s)
+                for s in SIGMAS
             )
-    rows.append(("all", *np.sum([row[1:] for row in rows], axis=0)))
-    header = "Record", "Pulses", "Reached 2.8 V", "Of those predicted", "False alarms"
-    table("The LG HG2's discharge pulses", header, rows)
+            yield [getattr(each, f"{way}_A") / abs(current[-1]) for each in limits]
+
+
+def pulses(results):
+    rows = []
+    for name, result in results.items():
+        traces = [trace for trace in result.fit.traces if "hppc" in trace.record.name]
+        ratios = np.array([ratio for trace in traces for ratio in _limit_ratios(trace)])
+        for sigmas, ratio in zip(SIGMAS, ratios.T, strict=True):
+            shares = (ratio > 1, ratio > 1.05, ratio < 0.8)
+            rows.append(
+                (
+                    name,
+                    ratio.size,
+                    sigmas,
+                    f"{np.median(ratio):.2f}",
+                    *(f"{100 * s.mean():.1f}" for s in shares),
+                )
+            )
+    header = (
+        "Cell",
+        "Pulses",
+        "sigmas",
+        "Median",
+        "Too bold [%]",
+        "By over 5 %",
+        "Over 20 % too timid",
+    )
+    table("The limit over the current of a measured 10 s pulse", header, rows)

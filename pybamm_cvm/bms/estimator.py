@@ -8,9 +8,12 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import warn
 from pybamm_cvm.bms import kalman, refinement, samples
+from pybamm_cvm.bms.aged_model import age_numbers
 from pybamm_cvm.bms.filter_settings import Noise, filter_settings
-from pybamm_cvm.bms.kalman import CURRENT_SCALE, SOC
-from pybamm_cvm.bms.limits import Limits, checked_demand, cut_off_warnings, find_limits
+from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, CURRENT_SCALE, SOC
+from pybamm_cvm.bms.limits import Limits, Request, cut_off_warnings, find_limits
+from pybamm_cvm.bms.remaining import Remaining, find_remaining
+from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import RISE, new_state
@@ -26,7 +29,7 @@ from pybamm_cvm.simulation.initial_soc import (
 
 
 class SocEstimator:
-    """Estimate a cell's SoC and capacity from its current, voltage and temperature.
+    """Estimate a cell's SoC, capacity and resistance from its current, voltage and temperature.
 
     This is an extended Kalman filter on the cell's model. The cell need not be at rest when the
     filter starts. An estimator can be pickled, and goes on where it stopped.
@@ -52,9 +55,13 @@ class SocEstimator:
         C/1000 for an ``spm`` cell.
     model_error : float, optional
         The standard deviation of the model's voltage at rest [V]. The default is the error that
-        the full fit found, by SoC, load and temperature, or else 0.01 V.
+        the full fit found, by SoC, load and temperature, or else 0.01 V, or
+        0.03 V where the open-circuit voltage is flat, as in LFP.
     capacity_std : float
         The standard deviation of the capacity, as a share of it. 0 holds the capacity fixed.
+    resistance_std : float
+        The standard deviation of the resistance, as a share of it. It grows by itself once the
+        resistance is seen to rise. With 0 the resistance follows the capacity alone.
 
     Attributes
     ----------
@@ -62,6 +69,8 @@ class SocEstimator:
         The estimated SoC, and its standard deviation.
     capacity_Ah, capacity_std_Ah : float
         The estimated capacity, and its standard deviation [Ah].
+    resistance_ratio : float
+        The estimated resistance over that of ``cell``, as in `Cell.aged`.
 
     Examples
     --------
@@ -88,13 +97,20 @@ class SocEstimator:
         current_offset: float | None = None,
         model_error: float | None = None,
         capacity_std: float = Noise.capacity_std,
+        resistance_std: float = Noise.resistance_std,
     ) -> None:
         require_cell(cell)
         soc = check_soc(initial_soc)
         noise = Noise(
-            voltage_noise, current_noise, current_offset, model_error, initial_std, capacity_std
+            voltage_noise,
+            current_noise,
+            current_offset,
+            model_error,
+            initial_std,
+            capacity_std,
+            resistance_std,
         )
-        self._cell, self._scheme = cell, (scheme, nodes)
+        self._cell, self._scheme, self._noise = cell, (scheme, nodes), noise
         self._settings = filter_settings(cell, noise)
         values, self._model = packed_cell(cell, mesh_for_cell(cell, *self._scheme))
         self._state = new_state(rested_start(values, soc), len(self._model.shells))
@@ -102,6 +118,8 @@ class SocEstimator:
         self._estimate = kalman.initial_filter_state(self._settings, soc)
         self._kelvin = cell.temperature  # the last one given
         self._is_ambient = True  # else that was a sensor's on the cell
+        self._kelvin_age = np.inf  # the time since then [s]
+        self._status: int | None = None  # of the last sample
 
     @property
     def soc(self) -> float:
@@ -124,15 +142,26 @@ class SocEstimator:
         std = np.sqrt(max(self._estimate.covariance[CURRENT_SCALE, CURRENT_SCALE], 0))
         return float(self.capacity_Ah * std / self._estimate.mean[CURRENT_SCALE])
 
+    @property
+    def resistance_ratio(self) -> float:
+        """The estimated resistance over the fresh cell's, as in `Cell.aged`.
+
+        Each is the voltage's drop after 10 s at the fresh cell's 1C, at half charge and the
+        reference temperature. The fresh cell is the one that the estimator was built on.
+        """
+        return float(kalman.resistance_ratio(self._settings, self._estimate.mean))
+
     def _filter(self, rows: Array, is_ambient: bool, record: Record | None = None) -> Array:
         cell, settings, kelvin = self._cell, self._settings, rows[:, kalman.CLOSING_KELVIN]
         samples.check_currents(cell, settings, rows[:, kalman.SAMPLED])
+        model = self._model._replace(cell=self._model.cell.copy())
         results = kalman.filter_samples(
-            settings, self._model, self._state, self._spare, self._estimate, rows, is_ambient
+            settings, model, self._state, self._spare, self._estimate, rows, is_ambient
         )
         self._kelvin, self._is_ambient = float(kelvin[-1]), is_ambient
+        self._status = int(results[4, -1])
         messages = samples.range_warnings(cell, settings, kelvin, results[0])
-        for message in messages + samples.status_warnings(settings, results[3], record):
+        for message in messages + samples.status_warnings(settings, results[4], record):
             warn(message, stacklevel=4)
         return results
 
@@ -171,6 +200,7 @@ class SocEstimator:
         is_ambient = self._is_ambient and temperature is None
         before = self._kelvin if is_ambient == self._is_ambient else kelvin
         self._filter(samples.sample_row(current, voltage, dt, before, kelvin), is_ambient)
+        self._kelvin_age = self._kelvin_age + float(dt) if temperature is None else 0.0
         return self.soc, self.std
 
     def run(self, record: Record) -> SocTrace:
@@ -184,7 +214,7 @@ class SocEstimator:
         Returns
         -------
         SocTrace
-            The SoC, its standard deviation and the capacity at each sample.
+            The SoC, its standard deviation, the capacity and the resistance at each sample.
 
         Examples
         --------
@@ -200,8 +230,28 @@ class SocEstimator:
         check_voltage_range(self._cell, record)
         counted = counted_soc(record, self.soc, self._cell.capacity_Ah)
         rows = samples.record_rows(self._cell, record)
-        soc, std, capacity, _ = self._filter(rows, record.temperature is None, record)
-        return SocTrace(record, soc, std, counted, capacity)
+        soc, std, capacity, ratio, _ = self._filter(rows, record.temperature is None, record)
+        has_temperature = record.temperature is not None or record.ambient is not None
+        self._kelvin_age = 0.0 if has_temperature else np.inf
+        return SocTrace(record, soc, std, counted, capacity, ratio)
+
+    def _snapshot(self, temperature: float | None, refine: bool = True) -> Snapshot:
+        """Gather what a trial starts from. The C has no finer mesh to ``refine`` onto."""
+        cell, settings, mean = self._cell, self._settings, self._estimate.mean
+        kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
+        ambient = cell.temperature if settings.is_isothermal else kelvin
+        if (thermal := cell._terms.thermal) and not (self._is_ambient and temperature is None):
+            ambient -= thermal.sensor_share * self._state.lags[RISE]
+        model, state = self._model._replace(cell=self._model.cell.copy()), self._state
+        # A negative series resistance would outgrow the kinetics at a limit's large current.
+        scale = kalman.model_scale(settings, mean)
+        age_numbers(settings.ageing, model.cell, scale, mean[ADDED_RESISTANCE], 0.0)
+        if refine and self._scheme[0] == refinement.SCHEME:
+            model, state = refinement.refined(model, state)
+        age = self._kelvin_age if temperature is None else 0.0
+        return Snapshot(
+            cell, settings, model, state, self._estimate, kelvin, ambient, self._status, age
+        )
 
     def limits(
         self,
@@ -211,10 +261,16 @@ class SocEstimator:
         max_voltage: float | None = None,
         plating_margin: float | None = None,
         temperature: float | None = None,
+        max_discharge_A: float | None = None,
+        max_charge_A: float | None = None,
+        max_temperature: float | None = None,
+        min_charge_temperature: float | None = None,
+        sigmas: float = 0.0,
     ) -> Limits:
         """Find the largest steady current and power that the cell can hold from now, each way.
 
-        The cell heats itself under each trial load. The estimator is left as it was.
+        A trial starts from the measured voltage and the estimated capacity and resistance, and
+        the cell heats itself. Check the result's ``flags``. The estimator is left as it was.
 
         Parameters
         ----------
@@ -227,11 +283,20 @@ class SocEstimator:
             If given, a charge also keeps the negative electrode this far above lithium [V].
         temperature : float, optional
             The cell's temperature now [K]. The default is the last one given.
+        max_discharge_A, max_charge_A : float, optional
+            The data sheet's largest currents [A], both positive. The powers keep to them too.
+        max_temperature : float, optional
+            The highest temperature that the core may reach [K].
+        min_charge_temperature : float, optional
+            Below this temperature [K], or without a recent one, the charge limits are 0.
+        sigmas : float
+            Standard deviations of caution, for the uncertainty in the SoC, the resistance and the
+            model. With 0 a limit is as likely to be too high as too low.
 
         Returns
         -------
         Limits
-            The currents, the powers, and the bound that sets each current.
+            The currents, the powers, the bound that sets each current, and any flags.
 
         Examples
         --------
@@ -240,20 +305,58 @@ class SocEstimator:
         >>> limits = estimator.limits(30, min_voltage=3.3)
         >>> round(limits.discharge_A), limits.discharge_bound
         (33, 'voltage')
+        >>> limits = estimator.limits(30, max_discharge_A=15, sigmas=1)
+        >>> limits.discharge_A, limits.discharge_bound, limits.flags
+        (15.0, 'rating', ('no sample',))
         """
-        cell, thermal = self._cell, self._cell._terms.thermal
-        kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
-        ambient = cell.temperature if self._settings.is_isothermal else kelvin
-        if thermal and not (self._is_ambient and temperature is None):
-            ambient -= thermal.sensor_share * self._state.lags[RISE]
-        demand = checked_demand(cell, seconds, ambient, min_voltage, max_voltage, plating_margin)
-        for message in cut_off_warnings(cell) if max_voltage is None else []:
+        lowest, highest = self._cell._cut_offs
+        request = Request(
+            seconds,
+            lowest if min_voltage is None else min_voltage,
+            highest if max_voltage is None else max_voltage,
+            plating_margin,
+            max_discharge_A,
+            max_charge_A,
+            max_temperature,
+            min_charge_temperature,
+            sigmas,
+        )
+        limits = find_limits(self._snapshot(temperature), request)
+        for message in cut_off_warnings(self._cell) if max_voltage is None else []:
             warn(message)
-        model = self._model, self._state
-        if self._scheme[0] == refinement.SCHEME:
-            model = refinement.refined(*model)
-        size = self.capacity_Ah / cell.capacity_Ah
-        return find_limits(cell, self._settings, model, demand, self.soc, kelvin, size)
+        return limits
+
+    def remaining(
+        self, power: float, *, min_voltage: float | None = None, temperature: float | None = None
+    ) -> Remaining:
+        """Find the energy and the time that are left until the cut-off, at a steady power.
+
+        The discharge starts from the present state, with the estimated capacity and resistance.
+        The cell heats itself, and its ambient stays as it is. The estimator is left as it was.
+
+        Parameters
+        ----------
+        power : float
+            The power of the discharge [W], above 0.
+        min_voltage : float, optional
+            The cut-off [V]. The default is the cell's ``min_voltage``, or else the lower cut-off
+            of its parameter set.
+        temperature : float, optional
+            The cell's temperature now [K]. The default is the last one given.
+
+        Returns
+        -------
+        Remaining
+            With ``energy_Wh``, ``seconds`` and any ``flags``.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> estimator = cvm.SocEstimator(cvm.load_cell("Chen2020"), initial_soc=0.8)
+        >>> round(estimator.remaining(15, min_voltage=2.8).seconds / 60)
+        54
+        """
+        return find_remaining(self._snapshot(temperature), power, min_voltage)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the model's tables: once unpickled, they would need the code compiled anew."""

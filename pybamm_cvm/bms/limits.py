@@ -1,24 +1,26 @@
 """The power limits: check a request, run the search, and note where the result is in doubt."""
 
-from copy import deepcopy
+import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.bms.filter_settings import Settings
-from pybamm_cvm.bms.limit_search import BOUNDS, VOLTAGE_BOUND, Demand, largest
+from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, UNFITTED_NEGATIVE_ERROR
+from pybamm_cvm.bms.kalman import SOC
+from pybamm_cvm.bms.limit_search import BOUNDS, Demand, largest_load
+from pybamm_cvm.bms.snapshot import Flag, Snapshot
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.engine.full_kernel import State
-from pybamm_cvm.engine.packing import Packed
-from pybamm_cvm.simulation.conditions import celsius
+from pybamm_cvm.engine.controls import HOLD_CURRENT, HOLD_POWER
 
-Bound = Literal["voltage", "plating", "electrode", "sensor range"]
+Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
 
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
+MOST_SIGMAS = 10.0
+_FAR_FROM_PLATING = 1.0  # V; a full negative above this, as titanate is, cannot plate
 _CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # a cliff: the voltage moves so far in this share of a limit
 _OTHER_CHEMISTRY = 0.25  # V; a cut-off so far above the full cell is not this chemistry's
 
@@ -35,9 +37,9 @@ class Limits:
         The current limits [A]. Neither is negative.
     discharge_W, charge_W : float
         The power limits [W]. Neither is negative.
-    discharge_bound, charge_bound : {"voltage", "plating", "electrode", "sensor range"}
-        What sets each current. "electrode" means that a particle's surface would run empty or
-        full. "sensor range" means that the search reached its end, at 200C.
+    discharge_bound, charge_bound : str
+        What sets each current: "voltage", "plating", "temperature", "rating", "electrode" if a
+        particle's surface would run empty or full, or "sensor range" at the search's end of 200C.
     min_voltage, max_voltage : float
         The voltage bounds that were used [V].
     plating_margin : float or None
@@ -47,7 +49,11 @@ class Limits:
         [V]. It assumes that the fit's starting set has your cell's negative electrode. None
         unless the cell comes from a fit of the full model.
     notes : tuple of str
-        Where a limit lies outside the fitted range, or on a cliff of the voltage.
+        A sentence for each flag, and where a limit lies outside the fitted range or on a cliff.
+    flags : tuple of str
+        The reasons to distrust the limits: "no sample", "stale voltage", "stale current",
+        "stale temperature", "unknown temperature", "gap", "misfit", "out of range",
+        "past a bound" and "no thermal model". It is empty if there are none.
 
     Examples
     --------
@@ -69,6 +75,7 @@ class Limits:
     plating_margin: float | None
     plating_std: float | None
     notes: tuple[str, ...]
+    flags: tuple[Flag, ...] = ()
 
     def __repr__(self) -> str:
         head = (
@@ -92,37 +99,64 @@ def cut_off_warnings(cell: Cell) -> list[str]:
     ]
 
 
-def checked_demand(
-    cell: Cell,
-    seconds: float,
-    ambient: float,
-    min_voltage: float | None = None,
-    max_voltage: float | None = None,
-    plating_margin: float | None = None,
-) -> Demand:
-    """Check the user's bounds, fill in the defaults, and return them for the search."""
-    given = {
-        "seconds": seconds,
-        "min_voltage": cell._cut_offs[0] if min_voltage is None else min_voltage,
-        "max_voltage": cell._cut_offs[1] if max_voltage is None else max_voltage,
-        "plating_margin": NO_PLATING_MARGIN if plating_margin is None else plating_margin,
-    }
+def check_numbers(**given: object) -> None:
     for name, value in given.items():
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(f"{name} must be a number, in seconds or volts, not {value!r}.")
-    _, low, high, margin = map(float, given.values())
-    if not 0 <= seconds <= LONGEST_HOLD:
-        raise InputError(f"A limit is for a time from 0 to {LONGEST_HOLD:g} s, not {seconds}.")
-    if not 0 < low < high < 10:
-        raise InputError(
-            f"The voltage limits cannot be {low:g} and {high:g}. Give min_voltage below "
-            "max_voltage, in volts and for one cell."
+            raise InputError(f"{name} must be a number, not {value!r}.")
+
+
+class Request(NamedTuple):
+    """The arguments of `SocEstimator.limits`. None is no bound."""
+
+    seconds: float
+    min_voltage: float
+    max_voltage: float
+    plating_margin: float | None = None
+    max_discharge_A: float | None = None
+    max_charge_A: float | None = None
+    max_temperature: float | None = None
+    min_charge_temperature: float | None = None
+    sigmas: float = 0.0
+
+    def check(self) -> None:
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        check_numbers(**given | {"seconds": self.seconds, "sigmas": self.sigmas})
+        if not 0 <= self.seconds <= LONGEST_HOLD:
+            raise InputError(
+                f"A limit is for a time from 0 to {LONGEST_HOLD:g} s, not {self.seconds}."
+            )
+        if not 0 < self.min_voltage < self.max_voltage < 10:
+            raise InputError(
+                f"The voltage limits cannot be {self.min_voltage:g} and {self.max_voltage:g}. "
+                "Give min_voltage below max_voltage, in volts and for one cell."
+            )
+        kelvin = COLDEST, HOTTEST, "Give it in kelvin, such as 333.15 for 60 °C"
+        amperes = 0, math.inf, "Give the data sheet's current in amperes, without a sign"
+        for name, (low, high, cure) in {
+            "plating_margin": (-0.999, 0.999, "It is in volts, so write 20 mV as 0.02"),
+            "max_discharge_A": amperes,
+            "max_charge_A": amperes,
+            "max_temperature": kelvin,
+            "min_charge_temperature": kelvin,
+            "sigmas": (0, MOST_SIGMAS, f"Give from 0 to {MOST_SIGMAS:g} standard deviations"),
+        }.items():
+            if name in given and not low <= given[name] <= high:
+                raise InputError(f"{name} cannot be {given[name]}. {cure}.")
+
+    def demand(self, now: Snapshot, way: int) -> Demand:
+        """Return the bounds of a discharge (1) or of a charge (-1)."""
+        rating = self.max_discharge_A if way > 0 else self.max_charge_A
+        core = self.max_temperature if now.cell._terms.thermal else None
+        numbers = (
+            way,
+            self.min_voltage if way > 0 else self.max_voltage,
+            math.inf if rating is None else rating,
+            math.inf if core is None else core,
+            NO_PLATING_MARGIN if self.plating_margin is None else self.plating_margin,
+            self.sigmas,
+            now.ambient,
         )
-    if plating_margin is not None and not abs(margin) < 1:
-        raise InputError(
-            f"plating_margin is in volts, so it cannot be {plating_margin}. Write 20 mV as 0.02."
-        )
-    return Demand(float(seconds), low, high, margin, float(ambient))
+        return Demand(*map(float, numbers))
 
 
 def _plating_std(cell: Cell, soc: float) -> float | None:
@@ -132,16 +166,24 @@ def _plating_std(cell: Cell, soc: float) -> float | None:
     return float(np.interp(soc, np.linspace(0, 1, curve.size), curve))
 
 
-def _plating_note(std: float | None) -> str:
+def _plating_note(cell: Cell, std: float | None, sigmas: float) -> str:
+    if (
+        lowest := float(cell.negative.potential(cell.negative.stoichiometry(1)))
+    ) > _FAR_FROM_PLATING:
+        return (
+            f"Plating is no concern, as this negative rests {lowest:.2g} V above lithium when full."
+        )
     if std is None:
         return (
             "No fit says how well this cell's negative potential is known, so the plating "
             "limit is only as good as the cell's parameter set."
+            + f" Each of the sigmas adds {1e3 * UNFITTED_NEGATIVE_ERROR:g} mV."
+            * (sigmas > 0)
         )
     return (
         f"At this SoC the fit determines the negative's potential under a 1C charge to "
         f"±{1e3 * std:.0f} mV (one standard deviation), if the fit's starting set has your cell's "
-        "negative electrode. Allow for both doubts in plating_margin."
+        "negative electrode. sigmas allows for that deviation, but not for another electrode."
     )
 
 
@@ -157,54 +199,81 @@ def _extrapolation_notes(cell: Cell, charge_A: float, discharge_A: float) -> lis
     ]
 
 
-def _is_on_cliff(trial: tuple[Packed, State, State], demand: Demand, current: float) -> bool:
-    """Return whether much tighter voltage bounds would hardly lower this current limit."""
-    tighter = demand._replace(
-        lowest_voltage=demand.lowest_voltage + _CLIFF_VOLTS,
-        highest_voltage=demand.highest_voltage - _CLIFF_VOLTS,
+class _OneWay(NamedTuple):
+    amperes: float
+    watts: float
+    bound: Bound
+    flags: tuple[Flag, ...] = ()
+    is_on_cliff: bool = False
+
+
+def _refusal(now: Snapshot, request: Request, demand: Demand) -> _OneWay | None:
+    """Allow no load where a reading is already past its bound, or cannot be checked."""
+    coldest = request.min_charge_temperature if demand.way < 0 else None
+    if now.reads_past(demand):
+        return _OneWay(0.0, 0.0, "voltage", ("past a bound",))
+    if coldest is not None and not now.has_temperature:
+        return _OneWay(0.0, 0.0, "temperature", ("stale temperature",))
+    if now.core >= (request.max_temperature or math.inf) or now.kelvin < (coldest or 0):
+        return _OneWay(0.0, 0.0, "temperature", ("past a bound",))
+    return None
+
+
+def _one_way(now: Snapshot, request: Request, way: int) -> _OneWay:
+    demand, seconds = request.demand(now, way), float(request.seconds)
+    if refusal := _refusal(now, request, demand):
+        return refusal
+    # Once the measured voltage fixes the start, either side of the SoC may be the worse one.
+    trials = [now.trial(demand, side) for side in ((1.0, -1.0) if demand.sigmas else (1.0,))]
+
+    def largest(demand: Demand, highest: float, kind: int) -> tuple[float, int]:
+        return min(
+            largest_load(model, state, spare, demand, start, seconds, highest, kind)
+            for model, state, spare, start in trials
+        )
+
+    highest = min(now.settings.constants.highest_current, demand.current)
+    amperes, index = largest(demand, highest, HOLD_CURRENT)
+    watts, _ = largest(demand, highest * float(request.max_voltage), HOLD_POWER)
+    bound = "rating" if amperes == demand.current else cast(Bound, BOUNDS[index])
+    # On a cliff, a much tighter voltage bound would hardly lower the limit.
+    tighter = demand._replace(voltage=demand.voltage + way * _CLIFF_VOLTS)
+    is_on_cliff = (
+        bound == "voltage"
+        and largest(tighter, amperes, HOLD_CURRENT)[0] > (1 - _CLIFF_SHARE) * amperes
     )
-    return largest(*trial, tighter, current, False)[0] > (1 - _CLIFF_SHARE) * abs(current)
+    return _OneWay(amperes, watts, bound, (), is_on_cliff)
 
 
-def find_limits(
-    cell: Cell,
-    settings: Settings,
-    model: tuple[Packed, State],
-    demand: Demand,
-    soc: float,
-    kelvin: float,
-    size: float,
-) -> Limits:
-    """Search for all four limits. ``size`` is the cell's capacity over the model's."""
-    constants, trial = settings.constants, (*model, deepcopy(model[1]))
-    amperes = constants.highest_current
-    watts = amperes * demand.highest_voltage
-    loads = (amperes, False), (-amperes, False), (watts, True), (-watts, True)
-    found, bounds = zip(*(largest(*trial, demand, *load) for load in loads), strict=True)
-    discharge_A, charge_A, discharge_W, charge_W = (size * each for each in found)
-    is_known = constants.coldest_known <= kelvin <= constants.hottest_known
-    notes = [] if is_known else [f"The cell is not known at {celsius(kelvin)}."]
-    notes += _extrapolation_notes(cell, charge_A, discharge_A)
-    ways = ("discharge", found[0], bounds[0]), ("charge", -found[1], bounds[1])
+def find_limits(now: Snapshot, request: Request) -> Limits:
+    """Search for all four limits."""
+    request.check()
+    cell, discharge, charge = now.cell, _one_way(now, request, 1), _one_way(now, request, -1)
+    flags = list(dict.fromkeys([*now.flags(), *discharge.flags, *charge.flags]))
+    if request.max_temperature is not None and cell._terms.thermal is None:
+        flags.append("no thermal model")
+    notes = _extrapolation_notes(cell, charge.amperes, discharge.amperes) + now.notes(flags)
     notes += [
         f"An electrode's surface runs almost empty or full at the {way} limit, so a little more "
         "current would take the voltage far past its bound. Keep a margin."
-        for way, current, bound in ways
-        if current and bound == VOLTAGE_BOUND and _is_on_cliff(trial, demand, current)
+        for way, found in (("discharge", discharge), ("charge", charge))
+        if found.is_on_cliff
     ]
-    margin = None if demand.plating_margin == NO_PLATING_MARGIN else demand.plating_margin
-    std = _plating_std(cell, soc)
+    margin, std = request.plating_margin, _plating_std(cell, now.estimate.mean[SOC])
+    if margin is not None:
+        notes.append(_plating_note(cell, std, request.sigmas))
     return Limits(
-        seconds=demand.seconds,
-        discharge_A=discharge_A,
-        charge_A=charge_A,
-        discharge_W=discharge_W,
-        charge_W=charge_W,
-        discharge_bound=cast(Bound, BOUNDS[bounds[0]]),
-        charge_bound=cast(Bound, BOUNDS[bounds[1]]),
-        min_voltage=demand.lowest_voltage,
-        max_voltage=demand.highest_voltage,
-        plating_margin=margin,
+        seconds=float(request.seconds),
+        discharge_A=discharge.amperes,
+        charge_A=charge.amperes,
+        discharge_W=discharge.watts,
+        charge_W=charge.watts,
+        discharge_bound=discharge.bound,
+        charge_bound=charge.bound,
+        min_voltage=float(request.min_voltage),
+        max_voltage=float(request.max_voltage),
+        plating_margin=None if margin is None else float(margin),
         plating_std=std,
-        notes=tuple(notes if margin is None else [*notes, _plating_note(std)]),
+        notes=tuple(notes),
+        flags=tuple(flags),
     )

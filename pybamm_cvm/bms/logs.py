@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.bms.filter_settings import UNFITTED_REST_ERROR, Settings
+from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import GAP_RATIO, LONG_GAP_SECONDS
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.records.record import Record, head, measured_voltage
@@ -62,7 +62,7 @@ def assumption_notes(
     if model_error is None and cell._fitted_range is None:
         notes.append(
             f"The voltage error of {cell.name} is not known, so the SoC's standard deviation holds "
-            f"only if that error is about {1e3 * UNFITTED_REST_ERROR:g} mV. Give --model-error, or "
-            "fit with --model full."
+            f"only if that error is about {1e3 * settings.errors.rest_error[0]:g} mV. Give "
+            "--model-error, or fit with --model full."
         )
     return notes

@@ -13,13 +13,15 @@ from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
 
-_LASTING_MISFIT = 0.1  # share of a record's time; after a shorter misfit the filter has recovered
+_LASTING = 0.1  # share of a record's time; the filter recovers from a shorter misfit or freeze
 _SOC_OVERSHOOT = 0.1
 _UNCHANGED = "The estimator is unchanged"
 _STATUS_WARNINGS = {
     kalman.BAD_VOLTAGE: "Voltages outside {0.lowest_voltage:.2f} to {0.highest_voltage:.2f} V were "
     "left out as faults.",
     kalman.SPIKE: "A spike in the current, which the voltage did not follow, was left out.",
+    kalman.FROZEN: "The voltage repeated exactly while the current changed, so it was left out as "
+    "frozen. Check the voltage sensor.",
     kalman.GAP: "There is a gap in the samples. Charge may have flowed in it, so the SoC's "
     "standard deviation was widened.",
     kalman.OUT_OF_RANGE: "The estimate reached a state where an electrode is empty or full, and "
@@ -103,7 +105,7 @@ def status_warnings(settings: Settings, status: Array, record: Record | None) ->
         where = ""
         if record is not None:
             steps = np.diff(record.time, prepend=record.time[0])
-            if bit == kalman.MISFIT and steps @ is_set < _LASTING_MISFIT * steps.sum():
+            if bit & (kalman.MISFIT | kalman.FROZEN) and steps @ is_set < _LASTING * steps.sum():
                 continue
             first = record.time[is_set.argmax()]
             where = f"{record.name}, at {first:g} s ({is_set.sum()} of {is_set.size} samples): "

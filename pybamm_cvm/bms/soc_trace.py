@@ -27,6 +27,8 @@ class SocTrace(TimeSeries):
         The SoC by coulomb counting alone, from the estimator's SoC before the record.
     capacity_Ah : numpy.ndarray
         The estimated capacity [Ah].
+    resistance_ratio : numpy.ndarray
+        The estimated resistance over the fresh cell's, as `SocEstimator.resistance_ratio`.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class SocTrace(TimeSeries):
     std: Array
     counted_soc: Array
     capacity_Ah: Array
+    resistance_ratio: Array
 
     @property
     def time(self) -> Array:
@@ -54,6 +57,7 @@ class SocTrace(TimeSeries):
             "SoC standard deviation": self.std,
             "Counted SoC": self.counted_soc,
             "Capacity [A.h]": self.capacity_Ah,
+            "Resistance ratio": self.resistance_ratio,
         }
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":

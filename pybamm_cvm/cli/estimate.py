@@ -21,7 +21,7 @@ def estimate(
     noise: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Estimate the state of charge and the capacity, from current, voltage and temperature."""
+    """Estimate the state of charge, the capacity and the resistance from a log."""
     with reporting(as_json) as outcome:
         inputs = Inputs(outcome)
         record, model = inputs.record(file, reading), inputs.cell(cell, capacity)
@@ -40,6 +40,7 @@ def estimate(
             "initial_soc": guess,
             "capacity_Ah": estimator.capacity_Ah,
             "capacity_std_Ah": estimator.capacity_std_Ah,
+            "resistance_ratio": estimator.resistance_ratio,
         }
         assumed = assumption_notes(model, estimator._settings, record, noise.get("model_error"))
         outcome.notes += notes + assumed
@@ -48,5 +49,6 @@ def estimate(
             f"{guess:.4f} gives {result.counted_soc[-1]:.4f}.",
             f"Capacity {estimator.capacity_Ah:.4g} ± {estimator.capacity_std_Ah:.2g} Ah; the "
             f"model has {model.capacity_Ah:.4g} Ah.",
+            f"Resistance {estimator.resistance_ratio:.2f} times the model's.",
         ]
         inputs.write(out, series_files("soc", result))

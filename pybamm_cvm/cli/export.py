@@ -26,7 +26,7 @@ def export(
         str | None,
         Option(
             metavar="NAME",
-            help="Begins the C's file and symbol names, and names the FMU.  [default: spm]",
+            help="Begins the C's file and symbol names, and names the FMUs.  [default: spm]",
         ),
     ] = None,
     scheme: o.Scheme = None,
@@ -35,7 +35,7 @@ def export(
     as_json: o.Json = False,
     noise: dict[str, Any],
 ) -> None:
-    """Write a cell as C code, an FMU, a BPX file or a state space."""
+    """Write a cell as C code, FMUs, a BPX file or a state space."""
     with reporting(as_json) as outcome:
         from pybamm_cvm.export.formats import export_files
 

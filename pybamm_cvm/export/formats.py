@@ -13,12 +13,13 @@ from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.filter_settings import Noise
 from pybamm_cvm.cells.cell import Cell
 
+_OF_C = ["scheme", "nodes", "dt", "prefix", *(field.name for field in fields(Noise))]
 # Each format's module, which is imported only when it is asked for, and the options that it takes.
 FORMATS = {
-    "c": ("c.sources", ["scheme", "nodes", "dt", "prefix", *(f.name for f in fields(Noise))]),
+    "c": ("c.sources", _OF_C),
     "state-space": ("state_space", ["scheme", "nodes", "dt"]),
     "bpx": ("bpx_export", []),
-    "fmu": ("fmu.unit", ["scheme", "nodes", "dt", "prefix"]),
+    "fmu": ("fmu.unit", _OF_C),
 }
 
 

@@ -1,4 +1,4 @@
-"""The SoC filter's figure: the SoC, its difference from coulomb counting, and the capacity."""
+"""The SoC filter's figure: the SoC, its difference from counting, the capacity and resistance."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ def _draw_difference(axes: Any, result: Any) -> None:
 def draw_soc(result: Any, figure: Any = None) -> Any:
     figure = new_figure() if figure is None else figure
     hours = hours_of(result)
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2, 1.3, 0.9])
+    top, middle, capacity, bottom = figure.subplots(4, sharex=True, height_ratios=[2, 1.4, 1, 1])
     counted = envelope(hours, 100 * result.counted_soc)
     top.plot(*counted, "0.2", ls="--", lw=1, label="coulomb counting from the starting guess")
     top.plot(*envelope(hours, 100 * result.soc), "C1", lw=1.2, label="estimate")
@@ -37,8 +37,13 @@ def draw_soc(result: Any, figure: Any = None) -> Any:
         middle.set(ylabel="Deviation\n[points]", ylim=(0, None))
     else:
         _draw_difference(middle, result)
-    bottom.plot(*envelope(hours, result.capacity_Ah), "C0", lw=1)
-    bottom.ticklabel_format(axis="y", useOffset=False)
-    bottom.set(xlabel="Time [h]", ylabel="Capacity\n[Ah]")
+    for axes, values, label in (
+        (capacity, result.capacity_Ah, "Capacity\n[Ah]"),
+        (bottom, result.resistance_ratio, "Resistance\nratio"),
+    ):
+        axes.plot(*envelope(hours, values), "C0", lw=1)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.set_ylabel(label)
+    bottom.set_xlabel("Time [h]")
     figure.align_ylabels()
     return figure

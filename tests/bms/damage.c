@@ -17,6 +17,7 @@ static int passes_as_ok(size_t place, float fault)
     s = f.model;
     spm_filter_store(&f, &stored);
     passes = spm_filter_limits(&f, 1.0f, NULL).status == SPM_OK;
+    passes |= spm_filter_remaining(&f, 9.0f, NULL).status == SPM_OK;
     passes |= spm_filter_restore(&f, &stored) == SPM_OK;
     spm_filter_step(&f, 1.0f, 3.7f);
     passes |= f.status == SPM_OK;
@@ -52,5 +53,5 @@ int main(void)
             return 3;
         }
     }
-    return spm_filter_limits(&f, NAN, NULL).status == SPM_BAD_INPUT && sizeof f <= 256 ? 0 : 4;
+    return spm_filter_limits(&f, NAN, NULL).status == SPM_BAD_INPUT && sizeof f <= 384 ? 0 : 4;
 }

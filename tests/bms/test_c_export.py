@@ -179,10 +179,8 @@ def test_a_program_that_uses_the_whole_released_header_works(each):
 
 def test_the_self_test_passes_under_the_sanitizers(each):
     assert each.run("spm_selftest.c").returncode == 0
-    assert re.findall(r"#include (.*)", (each.folder / "spm.c").read_text()) == [
-        '"spm.h"',
-        "<math.h>",
-    ]
+    text = (each.folder / "spm.h").read_text() + (each.folder / "spm.c").read_text()
+    assert re.findall(r"#include (.*)", text) == ["<stddef.h>", '"spm.h"', "<math.h>"]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -195,8 +193,8 @@ def test_the_self_test_passes_and_can_fail(build, tmp_path, name, dt):
         "*carry = owed - (next - *sum);": "",
         "- resistance * current": "+ 0.1f - resistance * current",
         "fabsf(current) <= HIGHEST_CURRENT": "!(fabsf(current) > HIGHEST_CURRENT)",
-        "return found * fabsf(highest);": "return found;",
-        "*f = *found;": "",
+        "found = given;": "found = middle;",
+        "*f = stored.filter;": "",
         "return f->model.soc;": "return 0.6f - f->model.soc;",
     }.items():
         source = source.replace(right, wrong)

@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ NAME = '<a b="c">&amp;\x01é */'
 def exported(cell, folder, **options):
     if shutil.which("cc") is None:
         pytest.skip("needs a C compiler")
-    (folder / "spm.fmu").write_bytes(export_files(cell, "fmu", **options)[0]["spm.fmu"])
+    for name, content in export_files(cell, "fmu", **options)[0].items():
+        (folder / name).write_bytes(content)
     return str(folder / "spm.fmu")
 
 
@@ -89,6 +91,52 @@ def test_the_heat_of_a_closed_cycle_is_the_energy_lost(request, name, changes, s
     time = np.arange(current.size, dtype=float)
     got = simulate(exported(cell, tmp_path, scheme=scheme), time, current, 298.15 + 0 * time, 0.8)
     assert got["heat"].sum() == pytest.approx(-got["voltage"][1:] @ current[:-1], rel=0.02)
+
+
+@pytest.fixture(scope="module")
+def estimator_unit(unit):
+    return unit.replace("spm.fmu", "spm_estimator.fmu")
+
+
+def estimate(unit, record, **start_values):
+    """The unit takes each sample's inputs over the step that ends at it."""
+    ahead = (np.roll(each, -1) for each in (record.current, record.temperature, record.voltage))
+    signals = np.rec.fromarrays([record.time, *ahead], names="time,current,temperature,voltage")
+    return fmpy.simulate_fmu(
+        unit, stop_time=record.time[-1], output_interval=1, input=signals, start_values=start_values
+    )
+
+
+def test_the_estimators_unit_follows_python(estimator_unit, full, cold_drive):
+    from fmpy.validation import validate_fmu
+
+    assert validate_fmu(estimator_unit) == []
+    ratings = {"max_charge_A": 6, "max_temperature": 310, "min_voltage": 2.8, "sigmas": 1}
+    got = estimate(
+        estimator_unit, cold_drive, initial_soc=0.7, limits_period=600, power=9, **ratings
+    )
+    estimator = cvm.SocEstimator(full, 0.7)
+    result = estimator.run(cold_drive)
+    assert got["soc"] == pytest.approx(result.soc, abs=1e-3)
+    assert got["soc_std"] == pytest.approx(result.std, rel=0.03)
+    for name in ("capacity_Ah", "resistance_ratio"):
+        assert got[name] == pytest.approx(getattr(result, name), rel=2e-3)
+    most, left = estimator.limits(**ratings), estimator.remaining(9, min_voltage=2.8)
+    for name in ("discharge_A", "charge_A", "discharge_W", "charge_W"):
+        assert got[name][-1] == pytest.approx(getattr(most, name), rel=0.01)
+    assert got["remaining_Wh"][-1] == pytest.approx(left.energy_Wh, rel=0.005)
+    assert got["remaining_seconds"][-1] == pytest.approx(left.seconds, rel=0.005)
+    assert list(got["limits_status"][[0, 599, 600, -1]]) == [512, 512, 0, 0]
+
+
+def test_the_estimators_unit_flags_a_dead_sensor_and_refuses_a_bad_rating(estimator_unit):
+    dead = SimpleNamespace(
+        time=np.arange(4.0), current=[1.0] * 4, temperature=[0.0] * 4, voltage=[3.7] * 4
+    )
+    got = estimate(estimator_unit, dead, min_charge_temperature=273.15)[-1]
+    assert (got["status"], got["limits_status"], got["charge_A"]) == (1, 256, 0)
+    with pytest.raises(Exception, match="failed"):
+        estimate(estimator_unit, dead, max_temperature=60)
 
 
 @pytest.mark.parametrize(("kelvin", "soc", "cure"), [(25, 0.5, b"kelvin"), (298, 80, b"as 0.8")])

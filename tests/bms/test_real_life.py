@@ -7,6 +7,7 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.bms.logs import check_log, first_guess
+from pybamm_cvm.cells.fields import with_leaves
 from pybamm_cvm.cells.full_terms import FittedRange
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*A spike")
@@ -127,6 +128,7 @@ def test_a_real_pulse_is_no_spike(full):
 @pytest.mark.parametrize("share", [0.85, 1.0, 1.08])
 def test_the_filter_follows_the_capacity(each, share):
     aged = cvm.load_cell(each.parameter_values(), capacity_Ah=share * each.capacity_Ah)
+    aged = with_leaves(aged, {"full.thermal": each.full.thermal}) if each.full else aged
     record, truth = measured(aged, 0.9, [(0.5, 5400), (0, 900), (-0.5, 5400), (0, 900)] * 3, dt=10)
     estimator = cvm.SocEstimator(each, 0.9)
     result = estimator.run(record)
@@ -138,6 +140,16 @@ def test_the_filter_follows_the_capacity(each, share):
     right = cvm.SocEstimator(aged, 0.9)
     right.run(record)
     assert estimator.limits().discharge_A == pytest.approx(right.limits().discharge_A, rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("wrong_by", [-0.2, 0.2])
+def test_an_spm_cell_of_lfp_allows_for_the_hysteresis_that_it_lacks(wrong_by):
+    """The true cell is 25 mV below the model on its discharge branch."""
+    lfp = cvm.load_cell("Prada2013")
+    record, truth = measured(lfp, 0.7, [(0.3, 300), (0, 300)] * 16, dt=10)
+    result = cvm.SocEstimator(lfp, 0.7 + wrong_by).run(rows(record, slice(None), bias=-0.025))
+    assert np.mean(np.abs(result.soc - truth) < 2 * result.std) > 0.9
 
 
 def test_the_capacity_can_be_held(cell, drive):

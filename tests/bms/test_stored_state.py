@@ -1,7 +1,8 @@
 """The C filter's stored state opens in later releases, and only in its own cell's code.
 
 ``spm_stored-1.json`` holds what the C of release 0.1.0 stored after 50 minutes of generated
-pulses, on a 64-bit little-endian machine. Never write it anew.
+pulses, on a 64-bit little-endian machine. ``spm_stored-2.json`` holds the second layout, after the
+same time on a generated aged cell. Never write either anew.
 """
 
 import json
@@ -40,11 +41,20 @@ def test_a_state_that_the_release_stored_is_restored_whole(build, name, tmp_path
     sample = SAMPLES[name]
     export = build(cell_of(sample), tmp_path, "-O0", **sample["options"])
     data = bytearray.fromhex(sample["bytes"])
-    assert list(restored(export, data)) == [0, *(sample[key] for key in HELD), sample["soc"]]
+    *held, ratio, later = restored(export, data)
+    assert [*held, later] == [0, *(sample[key] for key in HELD), sample["soc"]]
+    assert ratio == pytest.approx(export.cell.capacity_Ah / sample["capacity_Ah"], abs=0.02)
     data[150] ^= 1
     assert restored(export, data)[0] == BAD_STATE
     for other in SAMPLES.keys() - {name}:
         assert restored(export, bytes.fromhex(SAMPLES[other]["bytes"]))[0] == BAD_STATE
+
+
+def test_a_state_of_the_second_layout_is_restored_whole(build, tmp_path):
+    sample = json.loads((FIXTURES / "spm_stored-2.json").read_text())
+    export = build(cvm.load_cell(FIXTURES / sample["cell"]), tmp_path, "-O0")
+    held = [sample[key] for key in (*HELD, "resistance_ratio", "soc")]
+    assert list(restored(export, bytes.fromhex(sample["bytes"]))) == [0, *held]
 
 
 def test_a_renamed_cell_keeps_its_id_and_can_be_given_the_released_one(build, tmp_path):

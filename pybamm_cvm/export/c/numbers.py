@@ -9,7 +9,16 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
-from pybamm_cvm.bms import filter_settings, kalman, limit_search, limits, refinement
+from pybamm_cvm.bms import (
+    aged_model,
+    filter_settings,
+    kalman,
+    limit_search,
+    limits,
+    refinement,
+    remaining,
+    snapshot,
+)
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine import full_kernel
@@ -25,7 +34,11 @@ _COARSENING = 1.3
 _ROUND_OFF = 1e-6
 _FILTER_CONSTANTS = """SLOWEST_MODE SETTLED_LAG PROBES MAX_VARIANCE_RATIO MAX_RESIDUAL_SIGMAS
 MAX_SAMPLE_WEIGHT GAP_RATIO GAP_SECONDS LONG_GAP_SECONDS HIDDEN_C_RATE MIN_GAP_STD MAX_GAP_STD
-SPIKE_C_RATE SPIKE_SHARE MIN_CURRENT_SCALE MAX_CURRENT_SCALE"""
+SPIKE_C_RATE SPIKE_SHARE MIN_ADDED_RESISTANCE MAX_ADDED_RESISTANCE FROZEN_VOLTS LOWEST_READING
+HIGHEST_READING SMALL_C_RATE"""
+_AGEING_CONSTANTS = "MIN_CURRENT_SCALE MAX_CURRENT_SCALE MIN_LITHIUM_LOSS MAX_LITHIUM_LOSS"
+_LIMIT_CONSTANTS = """STAGES HALVINGS SMALLEST_SHARE POWER_PASSES MIN_GAIN MAX_GAIN HEATING_ERROR
+FIRST_STAGE_SOC LONGEST_STAGE_SOC CUT_OFF_HALVINGS MOST_STAGES"""
 
 
 def _constants(module: ModuleType, names: str) -> dict[str, float]:
@@ -141,6 +154,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     tables, tolerance = _finest_tables(cell, variant)
     numbers = {name: float(values[name]) for name in CELL_NUMBERS if name != "capacity_Ah"}
     numbers["per_heat_capacity"] = 1 / numbers.pop("heat_capacity")
+    numbers["pulse_resistance"] = settings.ageing.pulse_resistance
     # Thermal values keep the law that they were fitted to. Without any, the heat is the whole.
     counts_mixing = numbers.pop("heat_of_mixing") or cell._terms.thermal is None
     scalars = [name for name in ELECTRODE_NUMBERS if name != "exchange_current"]
@@ -160,6 +174,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "scheme": scheme,
         "nodes": nodes,
         "dt": dt,
+        "model_error": estimator._noise.model_error,
         "counts_mixing": counts_mixing,
         "is_isothermal": settings.is_isothermal,
         "cell_numbers": numbers | settings.constants._asdict(),
@@ -171,11 +186,23 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "start_states": hysteresis.START_STATES,
         "no_plating_margin": limits.NO_PLATING_MARGIN,
         "model_numbers": {"VOLTS_PER_KELVIN": GAS_CONSTANT / FARADAY}
+        | _constants(full_kernel, "MOST_MIXING_VOLTS")
         | _constants(electrolyte, "SECOND_SHARE SECOND_SPEED")
         | _constants(filter_settings, "COLDEST HOTTEST LONGEST_STEP"),
-        "filter_numbers": settings.tuning._asdict() | _constants(kalman, _FILTER_CONSTANTS),
-        "limit_numbers": {"MARGIN": MARGIN, "LONGEST_HOLD": limits.LONGEST_HOLD}
-        | _constants(limit_search, "STAGES HALVINGS SMALLEST_SHARE POWER_PASSES"),
+        "ageing_numbers": _constants(aged_model, _AGEING_CONSTANTS)
+        | _constants(kalman, "LITHIUM_STEP"),
+        "ageing_curves": {
+            name: getattr(settings.ageing, name)
+            for name in ("pulse_drops", "window_starts", "window_spans")
+        },
+        "filter_numbers": settings.tuning._asdict()
+        | settings.band._asdict()
+        | _constants(kalman, _FILTER_CONSTANTS),
+        "limit_numbers": {"MARGIN": MARGIN}
+        | _constants(limit_search, _LIMIT_CONSTANTS)
+        | _constants(limits, "LONGEST_HOLD MOST_SIGMAS")
+        | _constants(remaining, "SMALLEST_POWER")
+        | _constants(snapshot, "NOISE_SIGMAS"),
     }
     context["earlier_export_id"] = export_id(context, cell.name, cell.notes)
     return context | {"export_id": export_id(context)}

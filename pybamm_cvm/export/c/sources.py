@@ -10,7 +10,8 @@ from pybamm_cvm._errors import ResultWarning, warn
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.filter_settings import Noise
-from pybamm_cvm.bms.limits import Limits, checked_demand, find_limits
+from pybamm_cvm.bms.limits import Limits, Request, find_limits
+from pybamm_cvm.bms.remaining import find_remaining
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
@@ -27,9 +28,9 @@ _LIMIT_TOLERANCE = 0.02
 
 def _limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
     """Find a new estimator's limits on its own mesh, as the C has no finer one."""
-    cell, model = estimator._cell, (estimator._model, estimator._state)
-    demand = checked_demand(cell, _HOLD, kelvin)
-    return find_limits(cell, estimator._settings, model, demand, estimator.soc, kelvin, 1.0)
+    return find_limits(
+        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *estimator._cell._cut_offs)
+    )
 
 
 def _check_limits(estimator: SocEstimator, nodes: int) -> None:
@@ -62,11 +63,13 @@ def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]
     voltage = run(cell, load, *guessing._scheme, _TRUE_SOC).voltage
     rows = np.column_stack([current, kelvin, steps, voltage])[1:]
     socs = [guessing.step(amperes, volts, step, sensor)[0] for amperes, sensor, step, volts in rows]
+    watts = cell.capacity_Ah * float(cell.open_circuit_voltage(_TRUE_SOC))
     return {
         "true_soc": _TRUE_SOC,
         "guessed_soc": _GUESSED_SOC,
         "expected": np.column_stack([rows, socs]),
         "limits": vars(_limits_as_in_c(knowing, cell.temperature)),
+        "remaining": vars(find_remaining(knowing._snapshot(cell.temperature, False), watts, None)),
     }
 
 
@@ -105,6 +108,7 @@ def export_c(
     current_offset: float | None = None,
     model_error: float | None = None,
     capacity_std: float = Noise.capacity_std,
+    resistance_std: float = Noise.resistance_std,
 ) -> list[Path]:
     """Write a cell's model, Kalman filter and power limits as C99 for a microcontroller.
 
@@ -125,6 +129,8 @@ def export_c(
         in the macros. Cells with different prefixes link into one program.
     initial_std, voltage_noise, current_noise, current_offset, model_error, capacity_std : float
         The filter's standard deviations, with the units and defaults of `SocEstimator`.
+    resistance_std : float
+        Likewise.
 
     Returns
     -------
@@ -141,7 +147,13 @@ def export_c(
     ['m50.h', 'm50.c', 'm50_selftest.c']
     """
     noise = Noise(
-        voltage_noise, current_noise, current_offset, model_error, initial_std, capacity_std
+        voltage_noise,
+        current_noise,
+        current_offset,
+        model_error,
+        initial_std,
+        capacity_std,
+        resistance_std,
     )
     files, _ = files_and_notes(cell, dt, prefix, scheme=scheme, nodes=nodes, **vars(noise))
     return write_files(folder, files)

@@ -14,6 +14,9 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
+from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.rendering import as_comment, as_constant, as_float, as_floats, as_rows
 
 _CELL_NUMBERS = """resistance reference_temperature resistance_activation electrolyte_resistance
@@ -24,6 +27,17 @@ offset_variance initial_variance capacity_variance"""
 _ELECTRODE_NUMBERS = (
     "diffusion_time filling diffusion_activation kinetic_activation hysteresis_rate"
 )
+
+
+def _error_curves(cell: Cell, model_error: float | None) -> list[Any]:
+    """Return the model's errors at rest, under load and by temperature, as 0.1.0 had them."""
+    if (fitted := cell._fitted_range) is None or model_error is not None:
+        return [[each] * 2 for each in (0.01 if model_error is None else model_error, 0.15, 1)]
+    return [
+        np.hypot(fitted.rest_error, 0.002),
+        np.hypot(fitted.load_error, 0.02),
+        np.maximum(fitted.temperature_error, 0.8),
+    ]
 
 
 def _cell_texts(context: dict[str, Any], name: str, notes: Sequence[str]) -> Iterator[str]:
@@ -49,10 +63,8 @@ def _cell_texts(context: dict[str, Any], name: str, notes: Sequence[str]) -> Ite
     else:
         yield from (as_floats(context["settled"]), as_rows(context["gains"]))
         yield from (as_rows(context["rates"]), as_floats(context["feedthrough"]))
-    for key in ("rest_error", "load_error", "temperature_error"):
-        yield "\n    ".join(
-            textwrap.wrap(as_floats(context["errors"][key]), 92, break_on_hyphens=False)
-        )
+    for curve in _error_curves(cell, context["model_error"]):
+        yield "\n    ".join(textwrap.wrap(as_floats(curve), 92, break_on_hyphens=False))
 
 
 def export_id(context: dict[str, Any], name: str = "", notes: Sequence[str] = ()) -> int:

@@ -1,4 +1,4 @@
-"""Put the unit together: its description, its C sources and a binary, in one zip file."""
+"""Put each unit together: its description, its C sources and a binary, in one zip file."""
 
 import io
 import uuid
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.estimator import SocEstimator
+from pybamm_cvm.bms.limits import NO_PLATING_MARGIN
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
@@ -14,6 +15,7 @@ from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
 
 _KINDS = {"spm": "Isothermal ({:g} K)", "full": "Full"}
+_NO_RATING = 1e30  # as in SPM_NO_RATINGS
 
 
 class Variable(NamedTuple):
@@ -22,10 +24,17 @@ class Variable(NamedTuple):
     unit: str
     description: str
     start: float = 0.0
+    is_tunable: bool = False  # a parameter that may change between steps
+
+    @property
+    def variability(self) -> str:
+        if self.causality == "parameter":
+            return "tunable" if self.is_tunable else "fixed"
+        return "continuous"
 
 
-def _variables(cell: Cell) -> list[Variable]:
-    """List the unit's variables. The C relies on the outputs coming last."""
+def _model_variables(cell: Cell) -> list[Variable]:
+    """List the model's variables. The C relies on the order: inputs, parameters, outputs."""
     return [
         Variable("current", "input", "A", "Held over each step; positive discharges"),
         Variable("temperature", "input", "K", "Of a sensor on the cell", float(cell.temperature)),
@@ -33,6 +42,45 @@ def _variables(cell: Cell) -> list[Variable]:
         Variable("voltage", "output", "V", "At the terminals, at the end of the step"),
         Variable("soc", "output", "1", "State of charge"),
         Variable("heat", "output", "W", "Generated in the cell"),
+    ]
+
+
+def _estimator_variables(cell: Cell) -> list[Variable]:
+    """Likewise the estimator's. Its parameters are named as those of `SocEstimator.limits`."""
+    (lowest, highest), none = cell._cut_offs, _NO_RATING
+    tunable = [
+        ("seconds", "s", "For which a limit holds", 10.0),
+        ("min_voltage", "V", "Of the limits and the remaining energy", lowest),
+        ("max_voltage", "V", "Of the limits", highest),
+        ("plating_margin", "V", "Of the negative above lithium; -100 is none", NO_PLATING_MARGIN),
+        ("max_discharge_A", "A", "The rated current", none),
+        ("max_charge_A", "A", "The rated current, without a sign", none),
+        ("max_temperature", "K", "Of the core; 1e30 is none", none),
+        ("min_charge_temperature", "K", "Below it there is no charge; -1e30 is none", -none),
+        ("sigmas", "1", "Standard deviations of caution in the limits", 0.0),
+        ("power", "W", "Of the discharge for the remaining energy", cell.capacity_Ah * highest),
+        ("limits_period", "s", "Between updates of the limits and the remaining energy", 1.0),
+    ]
+    outputs = [
+        ("soc", "1", "The estimated state of charge"),
+        ("soc_std", "1", "Its standard deviation"),
+        ("capacity_Ah", "A.h", "The estimated capacity"),
+        ("resistance_ratio", "1", "The estimated resistance over that of the fresh cell"),
+        ("status", "1", "The status bits of the filter, as in the C header"),
+        ("discharge_A", "A", "The largest steady discharge current"),
+        ("charge_A", "A", "The largest steady charge current, without a sign"),
+        ("discharge_W", "W", "The largest steady discharge power"),
+        ("charge_W", "W", "The largest steady charge power, without a sign"),
+        ("limits_status", "1", "The status bits of the limits; trust them only at 0"),
+        ("remaining_Wh", "W.h", "The energy until min_voltage, at power"),
+        ("remaining_seconds", "s", "The time until then"),
+    ]
+    return [
+        *_model_variables(cell)[:2],
+        Variable("voltage", "input", "V", "Measured at the end of the step"),
+        Variable("initial_soc", "parameter", "1", "A guess, from 0 to 1", 0.5),
+        *(Variable(n, "parameter", u, text, float(start), True) for n, u, text, start in tunable),
+        *(Variable(name, "output", unit, text) for name, unit, text in outputs),
     ]
 
 
@@ -51,32 +99,51 @@ def _zipped(members: dict[str, str | bytes]) -> bytes:
     return file.getvalue()
 
 
-def files_and_notes(
-    cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **mesh: Any
-) -> tuple[Contents, list[str]]:
-    """Return the unit by its file's name, and notes. ``dt`` is only the step that it suggests."""
-    require_exportable(cell)
-    kind = _KINDS[cell.model].format(cell.temperature)
-    summary = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
-    context = c_numbers(SocEstimator(cell, **mesh), dt) | {
-        "name": _as_xml_text(cell.name) or "cell",
-        "description": _as_xml_text(" ".join([summary, *cell.notes])),
-        "variables": _variables(cell),
-        "guid": "",
-    }
+def _unit(context: dict[str, Any], prefix: str, kind: str, name: str) -> tuple[bytes, list[str]]:
+    """Return one unit's file, and its binaries' paths. ``kind`` names the template of its step."""
+    context = context | {"kind": kind, "identifier": name, "guid": ""}
     sources = header_and_source(
         context, prefix, render("fmu.c", context, DEFAULT_PREFIX, __package__)
     )
-    context["guid"] = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, ''.join(sources.values()))}}}"
-    sources[f"{prefix}_fmu.c"] = render("fmu.c", context, prefix, __package__)
-    built = binaries(sources, f"{prefix}_fmu.c", prefix)
+    context["guid"] = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, kind + ''.join(sources.values()))}}}"
+    sources[f"{name}_fmu.c"] = render("fmu.c", context, prefix, __package__)
+    built = binaries(sources, f"{name}_fmu.c", name)
     members: dict[str, str | bytes] = {
         "modelDescription.xml": render("modelDescription.xml", context, prefix, __package__),
-        **{f"sources/{name}": text for name, text in sources.items()},
+        **{f"sources/{file}": text for file, text in sources.items()},
         **built,
     }
-    return {f"{prefix}.fmu": _zipped(members)}, [
-        "The FMU has {scheme} with {nodes} nodes (--nodes). Its temperature is in K, and a "
+    return _zipped(members), list(built)
+
+
+def files_and_notes(
+    cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **options: Any
+) -> tuple[Contents, list[str]]:
+    """Return the model's and the estimator's unit by their files' names, and notes.
+
+    ``dt`` is only the step that they suggest. ``options`` are those of `SocEstimator`.
+    """
+    require_exportable(cell)
+    kind = _KINDS[cell.model].format(cell.temperature)
+    summary = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
+    context = c_numbers(SocEstimator(cell, **options), dt)
+    context["name"] = _as_xml_text(cell.name) or "cell"
+    units = {
+        "model": (prefix, _model_variables(cell), ""),
+        "estimator": (
+            f"{prefix}_estimator",
+            _estimator_variables(cell),
+            "Kalman filter and power limits. ",
+        ),
+    }
+    files: dict[str, bytes] = {}
+    for kind, (name, variables, title) in units.items():
+        description = _as_xml_text(title + " ".join([summary, *cell.notes]))
+        own = context | {"description": description, "variables": variables}
+        files[f"{name}.fmu"], built = _unit(own, prefix, kind, name)
+    return files, [
+        f"{prefix}.fmu is the cell, and {prefix}_estimator.fmu is the filter with the limits.",
+        "The FMUs have {scheme} with {nodes} nodes (--nodes). Temperatures are in K, and a "
         "positive current discharges.".format_map(context),
-        *(f"The FMU's binary is for {path.split('/')[1]}." for path in built),
+        *(f"The FMUs' binaries are for {path.split('/')[1]}." for path in built),
     ]
