@@ -31,6 +31,8 @@ from pybamm_cvm.simulation.trace import Trace
 _CUT_OFF_ROOM = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
 _SAME_VOLTS, _BEYOND_LIMIT = 1e-5, 0.005  # V
 _SAME_KELVIN = 0.5
+# A short voltage hold on an LFP cell magnifies the error of the step before it.
+_FINENESS = 2.5
 _ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 _PADDING = "Rest until the next step's start time"
 
@@ -93,7 +95,8 @@ def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) ->
     events = [*planned.terminations, *cut_offs, *exhaustion]
     reasons = [event.quantity.removeprefix("absolute ") for event in planned.terminations]
     kelvin = engine_ambient(cell, planned.ambient or ambient)
-    step = prepare_step(control, planned.duration, events, kelvin, planned.period or period)
+    period = planned.period or period
+    step = prepare_step(control, planned.duration, events, kelvin, period, _FINENESS)
     return _Prepared(planned, step, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
 
 
