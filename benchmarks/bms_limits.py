@@ -68,7 +68,7 @@ def _misses(cell, soc, kelvin, seconds, unit):
         if getattr(limits, f"{way}_bound") == "voltage":
             case = sign * getattr(limits, f"{way}_{unit}"), bound
             miss = abs(room(1, *case))
-            share = bisect(room, 0.7, 1.3, case, xtol=1e-3) if miss > 5 else np.nan
+            share = bisect(room, 0.1, 5, case, xtol=1e-3) if miss > 5 else np.nan
             yield miss, 100 * (1 / share - 1), any(f"at the {way} limit" in n for n in limits.notes)
 
 
