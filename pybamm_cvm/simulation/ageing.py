@@ -59,7 +59,8 @@ def _with_pulse_drop(cell: Cell, current: float, wanted: float) -> Cell:
 def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cell:
     """`Cell.aged`."""
     for name, loss in losses._asdict().items():
-        if isinstance(loss, bool) or not isinstance(loss, Real) or not -_LARGEST_GAIN <= loss < 1:
+        is_number = isinstance(loss, Real) and not isinstance(loss, bool)
+        if not is_number or not -_LARGEST_GAIN <= float(loss) < 1:
             raise InputError(
                 f"{name} is the share that was lost, from 0 to below 1, not {loss!r}. Write 12 % "
                 f"as 0.12. A gain, written as a negative loss, may reach {_LARGEST_GAIN}."

@@ -65,7 +65,7 @@ def test_a_fitted_cell_ages_past_the_level_ends_of_its_potentials(chen):
     load = cvm.Record(time, np.full(800, 0.05 * chen.capacity_Ah))
     voltage = cvm.simulate(chen, load, initial_soc=1).voltage
     record = cvm.Record(time, load.current, voltage, ambient=298.15)
-    fitted = cvm.calibrate(chen, record, 1.0, model="full").cell
+    fitted = cvm.calibrate(chen, record, 1.0, model="full", starts=1).cell
     worn = fitted.aged(lli=0.2)
     assert worn.capacity_Ah == pytest.approx(chen.aged(lli=0.2).capacity_Ah, rel=0.005)
     assert worn.open_circuit_voltage(0) == pytest.approx(fitted.open_circuit_voltage(0), abs=1e-3)

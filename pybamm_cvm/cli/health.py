@@ -1,0 +1,81 @@
+"""The ``health`` command: the losses of an ageing cell, from a campaign's check-ups."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.output import Outcome, reporting, table_text
+
+HalfCell = Annotated[
+    Path | None, Option(metavar="CSV", help="That electrode's half-cell curve, if you have one.")
+]
+
+
+def _print(outcome: Outcome, result: Any, out: Path) -> None:
+    from pybamm_cvm.report.health_report import cell_name, summary_table
+
+    outcome.notes += result.notes
+    outcome.values |= {
+        "capacity_Ah": result.cell.capacity_Ah,
+        "cell": str(out / cell_name(None)),
+        "checkups": [
+            {
+                "age": checkup.age,
+                "capacity_Ah": checkup.capacity_Ah,
+                "rmse_mV": checkup.rmse_mV,
+                "cell": str(out / cell_name(checkup.age)),
+            }
+            | {name: asdict(estimate) for name, estimate in checkup._estimates.items()}
+            for checkup in result.checkups
+        ],
+    }
+    outcome.lines += [
+        f"The fresh cell holds {result.cell.capacity_Ah:.4g} Ah. Against it, with 95 % intervals:",
+        "",
+        table_text(summary_table(result)),
+    ]
+
+
+def health(
+    campaign: Annotated[
+        Path, Argument(metavar="CAMPAIGN", help="A campaign.toml with [[fit]] and [[checkup]].")
+    ],
+    *,
+    cell: o.CellName = None,
+    capacity: o.Capacity = None,
+    negative_potential: HalfCell = None,
+    positive_potential: HalfCell = None,
+    out: o.Out = o.DEFAULT_OUT,
+    as_json: o.Json = False,
+) -> None:
+    """Find lost lithium, lost material and resistance growth from check-ups.
+
+    The [[fit]] records are of the fresh cell, and each [[checkup]] has an age. This writes
+    health.html, CSV files, and a cell file for each age.
+    """
+    with reporting(as_json) as outcome:
+        from pybamm_cvm.campaign.health import run_health
+        from pybamm_cvm.campaign.toml_file import read_campaign
+        from pybamm_cvm.conversion.cell_file import cell_json
+        from pybamm_cvm.report.health_report import FILE_NAMES, cell_name, health_files
+
+        plan = read_campaign(campaign).overridden(
+            cell,
+            capacity_Ah=capacity,
+            negative_potential=negative_potential,
+            positive_potential=positive_potential,
+        )
+        inputs, ages = [campaign, *plan.paths], [None, *(entry.age for entry in plan.checkup)]
+        check_targets([out / name for name in (*FILE_NAMES, *map(cell_name, ages))], inputs)
+        result = run_health(plan, outcome.progress)
+        cells = {None: result.cell} | {checkup.age: checkup.cell for checkup in result.checkups}
+        files = {}
+        for index, (age, each) in enumerate(cells.items()):
+            outcome.progress("Writing", index / len(cells))
+            files[cell_name(age)] = cell_json(each)
+        _print(outcome, result, out)
+        outcome.wrote(write_files(out, {**health_files(result), **files}, inputs))

@@ -1,0 +1,1 @@
+"""Lost lithium, lost active material and resistance growth, from check-ups."""
