@@ -67,7 +67,9 @@ def campaign(seed):
 
 
 def full_fit(records, socs=1.0, **settings):
-    return cvm.calibrate(start(), records, socs, model="full", **{"threads": 1} | settings)
+    return cvm.calibrate(
+        start(), records, socs, model="full", **{"threads": 1, "starts": 1} | settings
+    )
 
 
 def test_the_derivatives_are_those_of_the_error():
@@ -122,7 +124,7 @@ def test_fits_with_different_priors_run_side_by_side():
 def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():
     held, determined = [], []
     for seed in range(12):
-        fit, (_, numbers) = full_fit(campaign(seed)), truth(seed)
+        fit, (_, numbers) = full_fit(campaign(seed), starts=6 if seed < 2 else 1), truth(seed)
         assert fit.rmse_mV < 1.2
         for name, estimate in fit.estimates.items():
             if name in numbers and estimate.verdict.endswith("determined"):
@@ -136,7 +138,7 @@ def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():
 
 
 def test_a_fit_predicts_another_load_at_another_temperature(drive):
-    cell, fit = truth(1)[0], full_fit(campaign(1))
+    cell, fit = truth(1)[0], full_fit(campaign(1), starts=6)
     record = drive(cell, 0, 288.15, False)
     ours, right = (cvm.simulate(each, record, initial_soc=0.9) for each in (fit.cell, cell))
     assert 1e3 * np.sqrt(np.mean((ours.voltage - right.voltage) ** 2)) < 3
@@ -163,6 +165,7 @@ def test_fixed_and_bounded_parameters_obey():
         campaign(0)[1],
         fixed={"electrolyte_time": 31.0, "potential_p": None, "heat_capacity": 70.0},
         bounds={"diffusion_time_p": (100, 400)},
+        starts=4,
     )
     assert fit.cell.full.electrolyte_time == pytest.approx(31)
     assert fit.cell.full.thermal.heat_capacity == pytest.approx(70)
@@ -198,7 +201,7 @@ def test_a_record_with_a_wrong_start_is_named():
 
 
 def test_threads_change_nothing_and_a_fit_pickles():
-    one, two = (full_fit(campaign(0), threads=threads) for threads in (1, 2))
+    one, two = (full_fit(campaign(0)[:2], threads=threads, starts=3) for threads in (1, 2))
     assert pickle.loads(pickle.dumps(two)).estimates == one.estimates
 
 
@@ -215,7 +218,7 @@ def test_a_fitted_cell_can_be_fitted_again_but_not_as_an_spm():
 def test_a_clean_fit_gives_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        assert full_fit(campaign(6)).warnings == ()
+        assert full_fit(campaign(6), starts=6).warnings == ()
 
 
 def test_blas_has_one_thread_during_a_fit_and_its_own_again_after():

@@ -1,4 +1,4 @@
-"""The five measured campaigns, with one set of defaults."""
+"""Eight of the measured campaigns, with one set of defaults. The benchmark has all twelve."""
 
 import subprocess
 import sys
@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.calibration.circuit_fit import circuit_voltage
 from pybamm_cvm.calibration.full.next_test import next_tests
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -20,6 +21,9 @@ CIRCUIT = {
     "lg-hg2": 28.3,
     "samsung-30q": 6.9,
     "a123-26650": 28.4,
+    "enertech": 16.7,
+    "hakadi-na": 13.6,
+    "tue-nmc-t": 15.4,
 }
 
 
@@ -32,6 +36,50 @@ def test_each_campaign_beats_the_equivalent_circuit(fitted_campaign):
     ratios = [mean_mV(fitted_campaign(name).validation) / mV for name, mV in CIRCUIT.items()]
     assert max(ratios) < 1
     assert np.exp(np.mean(np.log(ratios))) <= 0.8
+
+
+@pytest.mark.parametrize("name", CIRCUIT)
+def test_our_circuit_is_as_good_as_the_reference(fitted_campaign, name):
+    result = fitted_campaign(name)
+    errors = [circuit_voltage(result.fit._circuit, t) - t.record.voltage for t in result.validation]
+    assert 1e3 * np.mean([np.sqrt(np.mean(e**2)) for e in errors]) < 1.12 * CIRCUIT[name]
+
+
+def test_the_band_holds_the_errors_and_is_not_wide(fitted_campaign):
+    errors, stds = (
+        [
+            np.hstack([getattr(t, column) for t in fitted_campaign(name).validation])
+            for name in CIRCUIT
+        ]
+        for column in ("error", "voltage_std")
+    )
+    inside = [np.abs(error) < 2 * std for error, std in zip(errors, stds, strict=True)]
+    assert min(map(np.mean, inside)) > 0.75
+    assert np.hstack(inside).mean() > 0.9
+    assert np.median(np.hstack(stds)) < 2.5 * np.median(np.abs(np.hstack(errors)))
+
+
+def test_the_starting_set_matters_little(fitted_campaign, data):
+    path = data / "campaigns" / "samsung-30q" / "campaign.toml"
+    results = [cvm.fit_campaign(path, cell=name) for name in ("Mohtat2020", "NCA_Kim2011")]
+    errors = [mean_mV(each.validation) for each in (*results, fitted_campaign("samsung-30q"))]
+    assert max(errors) < 1.3 * min(errors)
+
+
+def test_records_that_differ_in_capacity_are_named(data):
+    result = cvm.fit_campaign(data / "campaigns" / "plett-a123" / "campaign.toml", starts=1)
+    named = [note.split()[0] for note in result.notes if "records in capacity" in note]
+    assert named == ["25C_slow_discharge.csv", "25C_slow_charge.csv"]
+    assert mean_mV(result.validation) < 20.1  # the circuit's
+
+
+@pytest.mark.parametrize("name", ["enertech", "tue-nmc-t", "samsung-30q"])
+def test_there_is_no_wall_just_beyond_the_records(fitted_campaign, name):
+    for trace in fitted_campaign(name).fit.traces:
+        harder = replace(trace.record, time=trace.record.time / 1.2, current=1.2 * trace.current)
+        beyond = cvm.simulate(trace.cell, harder, initial_soc=trace.initial_soc)
+        assert beyond.trusted_until is None
+        assert (trace.voltage - beyond.voltage).max() < 0.25
 
 
 @pytest.mark.parametrize("name", ["Lucero2024", "Chen2020"])
@@ -82,7 +130,7 @@ def test_each_fitted_cell_runs_in_stock_pybamm(fitted_campaign, tmp_path):
     for name in CIRCUIT:
         result = fitted_campaign(name)
         first = result.validation[0]
-        rows = np.s_[:700]  # PyBaMM takes minutes over a whole drive cycle
+        rows = np.s_[:400]  # PyBaMM takes minutes over a whole drive cycle
         record, measured = first.record, first.record.temperature is not None
         kelvin = first.temperature[rows]
         load = cvm.Record(

@@ -35,3 +35,16 @@ def test_version_2_of_a_full_cell():
     assert measured.voltage == pytest.approx(then, abs=3e-4)
     assert measured.cell.notes == ()
     assert measured.cell.full.experience.temperatures.tolist() == [268, 315]
+    assert not measured.cell.full.thermal.heat_of_mixing
+    assert np.isfinite(measured.voltage_std).all()
+
+
+def test_version_3_of_a_full_cell():
+    """Generated: the cell of version 2 with the heat of mixing, and all that the format adds."""
+    heated = run("cell-3-full.json", ambient=273.15)
+    then = [4.09979, 3.68885, 3.91305, 4.03205, 4.37978, 4.12577]
+    assert heated.voltage == pytest.approx(then, abs=3e-4)
+    then = [273.15, 274.675, 274.21, 274.056, 276.614, 273.84]
+    assert heated.temperature == pytest.approx(then, abs=0.03)
+    assert (heated.cell.min_voltage, heated.cell.max_voltage) == (2.6, 4.2)
+    assert heated.cell.full.experience.sustained_currents.tolist() == [-2, 6]

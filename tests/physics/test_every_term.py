@@ -16,7 +16,7 @@ from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS
 from pybamm_cvm.report.curve_figures import _RESISTANCES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-DEFAULTS = leaves(FullTerms(0.0, thermal=Thermal(np.inf, 0.0)))
+DEFAULTS = leaves(FullTerms(0.0, thermal=Thermal(np.inf, 0.0, heat_of_mixing=False)))
 
 
 def left_off(cell):
@@ -38,13 +38,17 @@ def test_every_field_moves_the_voltage(full_cell, drive):
     record = drive(cell, 0, 273.15, measured=True)
     before = cvm.simulate(cell, record, initial_soc=0.9).voltage
     for path, value in leaves(cell.full, "full.").items():
-        after = cvm.simulate(with_leaves(cell, {path: 0.95 * value}), record, initial_soc=0.9)
+        after = cvm.simulate(
+            with_leaves(cell, {path: not value if value is True else 0.95 * value}),
+            record,
+            initial_soc=0.9,
+        )
         assert np.abs(after.voltage - before).max() > 1e-6, f"the step does not use {path}"
 
 
 def test_every_number_has_a_prior(cell):
     names = {*CELL_NUMBERS, *(f"{name}_{side}" for name in ELECTRODE_NUMBERS for side in "np")}
-    given = {"reference_temperature", "capacity_Ah"}
+    given = {"reference_temperature", "capacity_Ah", "heat_of_mixing"}
     derived = {f"{name}_{side}" for name in ("exchange_current", "filling") for side in "np"}
     rows = full_parameters(cell, FitSettings()) | thermal_parameters(cell, FitSettings())
     assert not names - given - derived - rows.keys(), "add rows to full_parameters"
