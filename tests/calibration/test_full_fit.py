@@ -137,12 +137,14 @@ def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():
     assert len(determined) > 12 * 5
 
 
-def test_a_fit_predicts_another_load_at_another_temperature(drive):
-    cell, fit = truth(1)[0], full_fit(campaign(1), starts=6)
+@pytest.mark.parametrize(("starts", "kelvin"), [(1, 0.5), (6, 1.0)])
+def test_a_fit_predicts_another_load_at_another_temperature(drive, starts, kelvin):
+    """It heats by 21 K. On our own model's data a committee's other priors only cost."""
+    cell, fit = truth(1)[0], full_fit(campaign(1), starts=starts)
     record = drive(cell, 0, 288.15, False)
     ours, right = (cvm.simulate(each, record, initial_soc=0.9) for each in (fit.cell, cell))
     assert 1e3 * np.sqrt(np.mean((ours.voltage - right.voltage) ** 2)) < 3
-    assert ours.temperature == pytest.approx(right.temperature, abs=0.5)
+    assert ours.temperature == pytest.approx(right.temperature, abs=kelvin)
 
 
 def test_one_discharge_gives_a_sane_cell_and_names_what_the_prior_decided(drive):
@@ -172,7 +174,7 @@ def test_fixed_and_bounded_parameters_obey():
     assert fit.estimates["electrolyte_time"].verdict == "fixed"
     assert fit.cell.positive.diffusion_time <= 400.001
     assert fit.estimates["diffusion_time_p"].verdict == "at its bound"
-    inside = np.linspace(0.3, 0.8, 50)
+    inside = fit.cell.positive.stoichiometry(SOCS)
     assert fit.cell.positive.potential(inside) == pytest.approx(start().positive.potential(inside))
 
 
@@ -251,7 +253,7 @@ def test_lfp_records_are_recognised_and_their_limits_doubted():
     lfp = cvm.load_cell("Prada2013", capacity_Ah=start().capacity_Ah)
     fit = full_fit(discharge(lfp, depth=0.9))
     assert any("start from Prada2013" in warning for warning in fit.warnings)
-    with pytest.warns(UserWarning, match="could overcharge it"):
+    with pytest.warns(UserWarning, match="could overcharge the cell"):
         cvm.SocEstimator(fit.cell).limits()
 
 

@@ -90,13 +90,26 @@ def test_the_cell_heats_by_its_losses_and_its_entropy(run, cell, amperes):
         amperes,
         start=replace(cell, negative=n, positive=p),
         p={"entropic": np.full(curve_grid().size, -2e-4)},
-        thermal=Thermal(heat_capacity=40.0, cooling=0.2, sensor_share=0.6),
+        thermal=Thermal(heat_capacity=40.0, cooling=0.2, sensor_share=0.6, heat_of_mixing=False),
     )
     cooling = 0.2 - amperes * 2e-4
     settled = (amperes**2 * cell.resistance + amperes * 2e-4 * REFERENCE) / cooling
     rise = -settled * np.expm1(-cooling * TIME / 40)
     assert trace.core_temperature - REFERENCE == pytest.approx(rise, abs=1e-4)
     assert trace.temperature - REFERENCE == pytest.approx(0.6 * rise, abs=1e-4)
+
+
+@pytest.mark.parametrize("heat_of_mixing", [True, False])
+def test_a_closed_cycle_turns_the_lost_energy_into_heat(cell, heat_of_mixing):
+    """Uncooled, a cell that is back where it began holds all the work that was done on it."""
+    time = np.arange(0.0, 40_000, 2.0)
+    current = 5.0 * ((time > 10) & (time <= 910)) - 5.0 * ((time > 1010) & (time <= 1910))
+    thermal = Thermal(1e4, 0.0, heat_of_mixing=heat_of_mixing)
+    insulated = replace(cell, full=FullTerms(REFERENCE, thermal=thermal))
+    trace = cvm.simulate(insulated, cvm.Record(time, current, ambient=REFERENCE), initial_soc=0.7)
+    work = -np.trapezoid(current * trace.voltage, time)
+    share = 1e4 * (trace.core_temperature[-1] - REFERENCE) / work
+    assert share == pytest.approx(1, abs=0.02) if heat_of_mixing else share < 0.9
 
 
 def test_the_cell_trails_an_ambient_that_moves(cell):
