@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from pybamm_cvm._errors import ResultWarning as ResultWarning
     from pybamm_cvm.bms.estimator import SocEstimator as SocEstimator
     from pybamm_cvm.bms.limits import Limits as Limits
+    from pybamm_cvm.bms.remaining import Remaining as Remaining
     from pybamm_cvm.bms.soc_trace import SocTrace as SocTrace
     from pybamm_cvm.calibration.calibrate import calibrate as calibrate
     from pybamm_cvm.calibration.fit import Estimate as Estimate
     from pybamm_cvm.calibration.fit import Fit as Fit
+    from pybamm_cvm.campaign.health import fit_health as fit_health
     from pybamm_cvm.campaign.job import CampaignResult as CampaignResult
     from pybamm_cvm.campaign.job import fit_campaign as fit_campaign
     from pybamm_cvm.cells.cell import Cell as Cell
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from pybamm_cvm.export.c.sources import export_c as export_c
     from pybamm_cvm.export.state_space import StateSpace as StateSpace
     from pybamm_cvm.export.state_space import state_space as state_space
+    from pybamm_cvm.health.result import Checkup as Checkup
+    from pybamm_cvm.health.result import Health as Health
     from pybamm_cvm.plugin.control_volume import ControlVolume as ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme as with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle as drive_cycle
@@ -43,13 +47,19 @@ if TYPE_CHECKING:
     from pybamm_cvm.readers.m50t import m50t_record as m50t_record
     from pybamm_cvm.readers.reader import read_record as read_record
     from pybamm_cvm.records.record import Record as Record
+    from pybamm_cvm.simulation.experiment import run_experiment as run_experiment
+    from pybamm_cvm.simulation.fast_charge import ChargeTrace as ChargeTrace
+    from pybamm_cvm.simulation.fast_charge import fastest_charge as fastest_charge
     from pybamm_cvm.simulation.run import simulate as simulate
+    from pybamm_cvm.simulation.state import SimulationState as SimulationState
     from pybamm_cvm.simulation.trace import Trace as Trace
     from pybamm_cvm.studies.comparison import compare as compare
 
 _HOMES = {
     "CampaignResult": "campaign.job",
     "Cell": "cells.cell",
+    "ChargeTrace": "simulation.fast_charge",
+    "Checkup": "health.result",
     "ControlVolume": "plugin.control_volume",
     "ControlVolumeSubMesh": "plugin.submeshes",
     "Electrode": "cells.electrode",
@@ -58,13 +68,16 @@ _HOMES = {
     "Fit": "calibration.fit",
     "FittedRange": "cells.full_terms",
     "FullTerms": "cells.full_terms",
+    "Health": "health.result",
     "HermiteFiniteVolume": "plugin.hermite",
     "HermiteFiniteVolumeSubMesh": "plugin.submeshes",
     "InputError": "_errors",
     "Limits": "bms.limits",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
     "Record": "records.record",
+    "Remaining": "bms.remaining",
     "ResultWarning": "_errors",
+    "SimulationState": "simulation.state",
     "SocEstimator": "bms.estimator",
     "SocTrace": "bms.soc_trace",
     "StateSpace": "export.state_space",
@@ -74,12 +87,15 @@ _HOMES = {
     "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
     "export_c": "export.c.sources",
+    "fastest_charge": "simulation.fast_charge",
     "fit_campaign": "campaign.job",
+    "fit_health": "campaign.health",
     "hppc": "plugin.experiments",
     "load_cell": "conversion.loading",
     "m50t_record": "readers.m50t",
     "read_record": "readers.reader",
     "remap": "plugin.restart",
+    "run_experiment": "simulation.experiment",
     "simulate": "simulation.run",
     "state_space": "export.state_space",
     "udds": "plugin.experiments",

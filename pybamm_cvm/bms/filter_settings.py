@@ -177,8 +177,8 @@ def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
     negative = np.array(fitted.negative_error if fitted else [UNFITTED_NEGATIVE_ERROR] * 2)
     if fitted and noise.model_error is None:
         return ModelErrors(
-            np.hypot(fitted.rest_error, error_band._MEASURING_ERROR),
-            np.hypot(fitted.load_error, error_band._LOAD_ERROR),
+            np.hypot(fitted.rest_error, error_band.MEASURING_ERROR),
+            np.hypot(fitted.load_error, error_band.LOAD_ERROR),
             np.maximum(fitted.temperature_error, _MIN_TEMPERATURE_FACTOR),
             negative,
         )
@@ -191,17 +191,17 @@ def _band(cell: Cell) -> Band:
     """A cell that was never fitted has no band, and its larger errors stand for one."""
     if (fitted := cell._fitted_range) is None:
         off = Band(*[0.0] * len(Band._fields))
-        return off._replace(lasting_share=1.0, slope_soc=error_band._SLOPE_SOC)
+        return off._replace(lasting_share=1.0, slope_soc=error_band.SLOPE_SOC)
     sustained = fitted.currents if fitted.sustained_currents is None else fitted.sustained_currents
     currents = np.maximum(np.append(fitted.currents, sustained) * [-1, 1, -1, 1], 0)
     return Band(
         _LASTING_SHARE,
         _EARLIER_SLOW_ERROR_FACTOR if fitted.sustained_currents is None else _SLOW_ERROR_FACTOR,
         error_band.CAPACITY_ERROR,
-        error_band._SLOPE_SOC,
-        error_band._PEAK_ERROR,
-        error_band._SUSTAINED_ERROR,
-        error_band._PER_SOC,
+        error_band.SLOPE_SOC,
+        error_band.PEAK_ERROR,
+        error_band.SUSTAINED_ERROR,
+        error_band.PER_SOC,
         *map(float, (*fitted.socs, *currents)),
     )
 

@@ -9,14 +9,18 @@ import typer
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import cache_folder
 from pybamm_cvm.cli.compare import compare
+from pybamm_cvm.cli.datasheet import datasheet
 from pybamm_cvm.cli.demo import demo
 from pybamm_cvm.cli.estimate import estimate
 from pybamm_cvm.cli.export import export
 from pybamm_cvm.cli.fit import fit
+from pybamm_cvm.cli.health import health
+from pybamm_cvm.cli.init import init
 from pybamm_cvm.cli.inspect import inspect
 from pybamm_cvm.cli.options import as_command
 from pybamm_cvm.cli.output import printable
 from pybamm_cvm.cli.paper import paper
+from pybamm_cvm.cli.run import run
 from pybamm_cvm.cli.validate import validate
 
 
@@ -50,7 +54,8 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for command in (demo, inspect, fit, validate, compare, export, estimate, paper):
+    to_get_a_cell = demo, init, inspect, fit, validate
+    for command in (*to_get_a_cell, run, datasheet, health, export, estimate, compare, paper):
         app.command()(as_command(command))
     return app
 

@@ -76,8 +76,9 @@ _NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
         ("voltage_noise", "a voltage sample, in V.", "0.002"),
         ("current_noise", "a current sample, in A.", "C/500"),
         ("current_offset", "the current sensor's offset, in A.", "C/100; C/1000 for an spm cell"),
-        ("model_error", "the model's voltage, in V.", "as found by a full fit, or else 0.01"),
+        ("model_error", "the model's voltage, in V.", "a full fit's, or else 0.01; 0.03 for LFP"),
         ("capacity_std", "the capacity, as a share of it; 0 holds the capacity fixed.", "0.1"),
+        ("resistance_std", "the resistance, as a share of it.", "0.04"),
     )
 }
 _GROUPS = {

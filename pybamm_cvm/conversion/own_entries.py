@@ -75,6 +75,7 @@ RULES = {
     "lowered cut-off [V]": Rule("number", group="lower"),
     "positive over negative capacity": Rule("number", _ABOVE_ZERO, group="windows"),
     "full.thermal.sensor_share": Rule("number", _ABOVE_ZERO, 1),
+    "full.thermal.heat_of_mixing": Rule("flag"),
     "full.experience.temperatures": Rule("range", 150, 1000, "fitted range"),
     "full.experience.currents": Rule("range", group="fitted range"),
     "full.experience.sustained_currents": Rule("range"),

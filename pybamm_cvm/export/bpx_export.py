@@ -261,12 +261,6 @@ def _changes_of_form(cell: Cell, read: Cell) -> list[str]:
         changes.append(f"BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.")
     if cell._terms.electrolyte_resistance:
         changes.append("The electrolyte's time gets the activation energy of its resistance.")
-    ours, theirs = cell._terms.thermal, read._terms.thermal
-    if ours and theirs and ours.heat_of_mixing != theirs.heat_of_mixing:
-        changes.append(
-            "The thermal values were fitted without the heat of mixing, which load_cell counts "
-            "for this file. Fit the cell again before you export it."
-        )
     return changes
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pybamm_cvm._errors import option
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.curves import with_level_ends
-from pybamm_cvm.calibration.full.result import _resized
+from pybamm_cvm.calibration.full.result import resized
 from pybamm_cvm.calibration.parameter_table import capacity_name, soc_name
 from pybamm_cvm.cells.ageing import missed_voltages
 from pybamm_cvm.cells.cell import Cell
@@ -58,7 +58,7 @@ def _fresh_cell(best: JointFit, plain: Fit) -> Cell:
 def _fresh_traces(fresh: Cell, best: JointFit, plain: Fit) -> tuple[Trace, ...]:
     """The fresh records' runs. One that disagrees with the others has its own capacity."""
     state = replace(best.start.state, point=best.point[: best.start.state.point.size])
-    cells = (_resized(fresh, state.value(capacity_name(k))) for k in range(len(plain.traces)))
+    cells = (resized(fresh, state.value(capacity_name(k))) for k in range(len(plain.traces)))
     return tuple(
         run(cell, trace.record, trace.scheme, trace.nodes, state.value(soc_name(index)))
         for index, (cell, trace) in enumerate(zip(cells, plain.traces, strict=True))

@@ -16,12 +16,12 @@ from pybamm_cvm.physics.tables import MARGIN
 
 _SUSTAINED_SECONDS = 300.0
 CAPACITY_ERROR = 0.005  # a share of the charge drawn since full
-_SLOPE_SOC = 0.015  # the slope of a potential is taken over so much SoC each way
-_MEASURING_ERROR = 0.002  # V
+SLOPE_SOC = 0.015  # the slope of a potential is taken over so much SoC each way
+MEASURING_ERROR = 0.002  # V
 # Shares of the loss: always; for each K beyond the fitted temperatures; and for a current, or a
 # sustained current, that is wholly beyond those that were fitted in its direction.
-_LOAD_ERROR, _PER_KELVIN, _PEAK_ERROR, _SUSTAINED_ERROR = 0.01, 0.015, 0.15, 0.12
-_PER_SOC = 0.5  # V for each unit of SoC beyond the fitted range
+LOAD_ERROR, _PER_KELVIN, PEAK_ERROR, SUSTAINED_ERROR = 0.01, 0.015, 0.15, 0.12
+PER_SOC = 0.5  # V for each unit of SoC beyond the fitted range
 
 
 class Run(NamedTuple):
@@ -59,9 +59,9 @@ def _knee_slope(cell: Cell, run: Run) -> Array:
     for electrode, surface in zip(cell.electrodes, run.surfaces, strict=True):
         low, high = (
             electrode.potential(np.clip(surface + way * electrode._window, MARGIN, 1 - MARGIN))
-            for way in (-_SLOPE_SOC, _SLOPE_SOC)
+            for way in (-SLOPE_SOC, SLOPE_SOC)
         )
-        slope += np.abs(high - low) / (2 * _SLOPE_SOC)
+        slope += np.abs(high - low) / (2 * SLOPE_SOC)
     return slope
 
 
@@ -78,11 +78,11 @@ def voltage_std(cell: Cell, run: Run) -> Array:
     errors = (
         factor * np.hypot(rest, load * loss),
         CAPACITY_ERROR * np.abs(1 - run.soc) * _knee_slope(cell, run),
-        _MEASURING_ERROR,
-        _LOAD_ERROR * loss,
+        MEASURING_ERROR,
+        LOAD_ERROR * loss,
         _PER_KELVIN * loss * _beyond(run.temperature, fitted.temperatures),
-        _PEAK_ERROR * loss * _unfitted_share(run.current, fitted.currents, one_c),
-        _SUSTAINED_ERROR * loss * _unfitted_share(sustained, known, one_c),
-        _PER_SOC * _beyond(run.soc, fitted.socs),
+        PEAK_ERROR * loss * _unfitted_share(run.current, fitted.currents, one_c),
+        SUSTAINED_ERROR * loss * _unfitted_share(sustained, known, one_c),
+        PER_SOC * _beyond(run.soc, fitted.socs),
     )
     return np.sqrt(sum(np.square(each) for each in errors))

@@ -86,14 +86,13 @@ def test_the_bpx_file(cell, tmp_path):
     assert (back.min_voltage, back.max_voltage) == (2.9, 4.1)
 
 
-def test_a_bpx_file_keeps_the_law_of_the_heat_or_says_so(full, tmp_path):
+def test_a_bpx_file_keeps_the_law_of_the_heat(full, tmp_path):
     for counted in (True, False):
         cell = with_leaves(full, {"full.thermal.heat_of_mixing": counted})
         files, notes = export_files(cell, "bpx")
         assert f'"heat of mixing": "{str(counted).lower()}"' in notes[0]
         (tmp_path / "cell.json").write_text(files["cell.bpx.json"])
-        is_kept = cvm.load_cell(tmp_path / "cell.json").full.thermal.heat_of_mixing == counted
-        assert is_kept != ("without the heat of mixing" in notes[1])
+        assert cvm.load_cell(tmp_path / "cell.json").full.thermal.heat_of_mixing == counted
 
 
 def test_the_state_space(changed):

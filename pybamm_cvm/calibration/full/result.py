@@ -61,7 +61,7 @@ def _cell(request: Request, solution: Solution, ballots: list[Ballot]) -> Cell:
     return replace(cell, name=request.fitted_name, temperature=own, full=terms)
 
 
-def _resized(cell: Cell, scale: float) -> Cell:
+def resized(cell: Cell, scale: float) -> Cell:
     """Scale the capacity, and keep the resistances."""
     if scale == 1:
         return cell
@@ -125,7 +125,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     cell = _cell(request, solution, consensus.ballots)
 
     def trace_of(index: int) -> Trace:
-        own, soc = _resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
+        own, soc = resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
         return run(own, records[index], request.scheme, request.nodes, soc)
 
     traces = list(workers.map(trace_of, range(len(records))))
@@ -133,7 +133,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     fitted = fitted_range_of(traces, consensus.ballots, negative_error, settings.error_model)
     cell = replace(cell, full=replace(cell._terms, experience=fitted))
     traces = [
-        replace(trace, cell=_resized(cell, state.value(capacity_name(index))))
+        replace(trace, cell=resized(cell, state.value(capacity_name(index))))
         for index, trace in enumerate(traces)
     ]
     notes, warnings = remarks_on(request, solution, cell, traces)

@@ -49,7 +49,10 @@ def read(cell: Cell, probe: Probe) -> dict[str, Any]:
     heats = "full.thermal.sensor_share" in probe.own
     if not (heats if stored is None else stored.get("thermal", "isothermal") != "isothermal"):
         return {}
-    mixing = (stored or {}).get("heat of mixing", "true") == "true"
+    if stored is None:  # a BPX file; those of earlier releases have no such entry, and no such heat
+        mixing = bool(probe.own.get("full.thermal.heat_of_mixing", False))
+    else:
+        mixing = stored.get("heat of mixing", "true") == "true"
     return read_thermal(probe) | {"full.thermal.heat_of_mixing": mixing}
 
 
