@@ -249,7 +249,7 @@ def _difference(cell: Cell, other: Cell) -> str:
     return f"{np.sqrt(np.mean(error**2)):.2f} mV RMS ({np.abs(error).max():.2f} at most)"
 
 
-def _changes_of_form(cell: Cell, read: Cell) -> list[str]:
+def _changes_of_form(cell: Cell) -> list[str]:
     """Name what the file holds in another form than the cell does."""
     changes = []
     sides = " and ".join(
@@ -318,7 +318,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     notes = [
         f"{_how_to_run(cell, model, full, has_electrolyte)} A tool that skips 'User-defined' is "
         f"{_difference(cell, _without_user_defined(read))} off.",
-        " ".join([*_changes_of_form(cell, read), read_back]),
+        " ".join([*_changes_of_form(cell), read_back]),
         *_notes_for_other_models(cell, full, has_electrolyte),
         *imbalance(cell),
         *cell.notes,
