@@ -127,6 +127,7 @@ def write_files(
         expand_home(folder).mkdir(parents=True, exist_ok=True)
         try:
             for draft, content in zip(drafts, contents.values(), strict=True):
+                draft.parent.mkdir(parents=True, exist_ok=True)
                 _write(draft, content)
             for draft, target in zip(drafts, targets, strict=True):
                 draft.replace(target)

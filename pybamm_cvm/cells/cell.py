@@ -38,6 +38,7 @@ class Origin(NamedTuple):
     fingerprint: str = ""  # of the cell as loaded
     reading_notes: tuple[str, ...] = ()  # the notes on how the source was read
     simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` only
+    about: str = ""  # a named cell's credit, fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
 
 
@@ -284,6 +285,7 @@ class Cell:
             f"{full:.3f} V, {1e3 * self.resistance:.3g} mOhm, {self.temperature:g} K",
             f"negative: {self.negative}",
             f"positive: {self.positive}",
+            *([self._origin.about] if self._origin.about and self._is_as_loaded else []),
             *self.notes,
         ]
         return "\n  ".join(lines)

@@ -1,4 +1,4 @@
-"""The ``export`` command: write a cell as C, an FMU, BPX or a state space."""
+"""The ``export`` command: write a cell for another tool."""
 
 from typing import Annotated, Any
 
@@ -12,7 +12,8 @@ from pybamm_cvm.cli.output import reporting
 def export(
     *,
     kind: Annotated[
-        str, Option("--format", metavar="c|state-space|bpx|fmu", help="The format to write.")
+        str,
+        Option("--format", metavar="F", help="c, fmu, circuit, state-space, bpx or package."),
     ],
     cell: o.CellName = None,
     capacity: o.Capacity = None,
@@ -29,18 +30,25 @@ def export(
             help="Begins the C's file and symbol names, and names the FMUs.  [default: spm]",
         ),
     ] = None,
+    rc_pairs: Annotated[
+        int | None, Option(metavar="N", help="The circuit's RC pairs, 1 to 3.  [default: 2]")
+    ] = None,
+    name: Annotated[
+        str | None, Option(metavar="N", help="The name that a package gives the cell in PyBaMM.")
+    ] = None,
     scheme: o.Scheme = None,
     nodes: o.Nodes = None,
     out: o.Out = o.DEFAULT_OUT,
     as_json: o.Json = False,
     noise: dict[str, Any],
 ) -> None:
-    """Write a cell as C code, FMUs, a BPX file or a state space."""
+    """Write a cell as C, FMUs, circuit tables, a state space, BPX or a package."""
     with reporting(as_json) as outcome:
         from pybamm_cvm.export.formats import export_files
 
         inputs = Inputs(outcome)
         settings = o.without_none(dt=dt, prefix=prefix, scheme=scheme, nodes=nodes) | noise
+        settings |= o.without_none(rc_pairs=rc_pairs, name=name)
         files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
         outcome.notes += notes
         inputs.write(out, files)

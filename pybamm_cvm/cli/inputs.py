@@ -27,7 +27,9 @@ class Inputs:
             self._outcome.notes.append(DEFAULT_CELL_NOTE)
             name = DEFAULT_CELL
         self.paths.append(path := locate(name))
-        return cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
+        cell = cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
+        self._outcome.notes += filter(None, [cell._origin.about])
+        return cell
 
     def write(self, folder: Path, contents: Contents) -> None:
         self._outcome.wrote(write_files(folder, contents, self.paths))

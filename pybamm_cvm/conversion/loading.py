@@ -19,6 +19,7 @@ from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
+from pybamm_cvm.plugin.named_cells import about
 
 
 def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[str, Any]) -> Cell:
@@ -104,7 +105,8 @@ def load_cell(
     Parameters
     ----------
     source : str, path or pybamm.ParameterValues
-        The name of a PyBaMM set such as ``"Chen2020"``, the path of a cell.json or of a BPX
+        The name of a PyBaMM set such as ``"Chen2020"`` or of one of our fitted cells such as
+        ``"LG_HG2"``, the path of a cell.json or of a BPX
         file (.json or .yaml), or the parameters themselves.
     capacity_Ah : float, optional
         Scale the electrode area, the heat capacity and the cooling so that the cell holds this
@@ -139,7 +141,8 @@ def load_cell(
     name = "ParameterValues" if given else os.fsencode(source).decode(errors="replace")
     try:
         cell = _build(name, Source(source) if given else find_source(source))
-        return cell if capacity_Ah is None else rescale(cell, capacity_Ah)
+        cell = cell if capacity_Ah is None else rescale(cell, capacity_Ah)
+        return replace(cell, _origin=cell._origin._replace(about=about(source)))
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set

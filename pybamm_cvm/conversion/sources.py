@@ -12,6 +12,7 @@ import pybamm
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, expand_home
 from pybamm_cvm.conversion.cell_file import read_cell_json
+from pybamm_cvm.plugin import named_cells
 
 # Far more than a cell needs, and little enough to read in seconds.
 _MOST_MB = {"JSON": 32, "YAML": 4}
@@ -121,6 +122,8 @@ def is_set(source: PathLike) -> bool:
 
 def find_source(source: PathLike) -> Source:
     """Read the set or the file that ``source`` names. A set's name wins over a file's."""
+    if named_cells.about(source):  # PyBaMM's way to it would warn of the options
+        return _read_file(named_cells.FOLDER / f"{source}.json")
     if is_set(source):
         return Source(pybamm.ParameterValues(source))
     if (path := expand_home(source)).is_file():

@@ -20,6 +20,8 @@ FORMATS = {
     "state-space": ("state_space", ["scheme", "nodes", "dt"]),
     "bpx": ("bpx_export", []),
     "fmu": ("fmu.unit", _OF_C),
+    "circuit": ("circuit.files", ["rc_pairs"]),
+    "package": ("package", ["name"]),
 }
 
 

@@ -179,7 +179,7 @@ def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
 
 
 def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> list[str]:
-    notes = list(cell.notes)
+    notes = [*filter(None, [cell._origin.about]), *cell.notes]
     if cell.min_voltage is None or cell.max_voltage is None:
         notes.append(
             "The voltage limits are {:g} and {:g} V, and at least one is the parameter set's. Give "

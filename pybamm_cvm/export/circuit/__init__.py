@@ -1,0 +1,1 @@
+"""A cell as the tables of an equivalent circuit, for firmware, Simulink and PyBaMM's Thevenin."""

@@ -1,0 +1,149 @@
+"""Write circuit tables as CSV, .mat and PyBaMM's Thevenin parameters, and state their error."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pybamm
+from scipy.io import savemat
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
+from pybamm_cvm._files import Contents
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.parameter_json import dumps
+from pybamm_cvm.export.checks import require_exportable
+from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
+from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+
+_HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
+
+
+def _named(tables: CircuitTables) -> dict[tuple[str, str], Array]:
+    """Each table, by its CSV column and its MATLAB variable."""
+    return {
+        ("Open-circuit voltage [V]", "V0_mat"): tables.open_circuit,
+        ("Hysteresis voltage [V]", "Vhyst_mat"): tables.hysteresis,
+        **{(f"R{k} [Ohm]", f"R{k}_mat"): each for k, each in enumerate(tables.resistances)},
+        **{(f"tau{k} [s]", f"tau{k}_mat"): each for k, each in enumerate(tables.times, 1)},
+    }
+
+
+def _csv(columns: Any) -> str:
+    return str(pd.DataFrame(columns).to_csv(index=False, float_format="%.7g", lineterminator="\n"))
+
+
+def _tables_csv(tables: CircuitTables) -> str:
+    socs, celsius = np.meshgrid(SOCS, (tables.temperatures - 273.15).round(6))
+    return _csv(
+        {"Temperature [degC]": celsius.ravel(), "SoC": socs.ravel()}
+        | {column: table.T.ravel() for (column, _), table in _named(tables).items()}
+        | {"Hysteresis rate": tables.hysteresis_rate, "Capacity [A.h]": tables.capacity_Ah}
+    )
+
+
+def _matlab_file(tables: CircuitTables) -> bytes:
+    contents = {variable: table for (_, variable), table in _named(tables).items()}
+    vectors = {"SOC_vec": SOCS, "T_vec": tables.temperatures}
+    numbers = {"AH": tables.capacity_Ah, "hysteresis_rate": tables.hysteresis_rate}
+    savemat(file := io.BytesIO(), vectors | contents | numbers)
+    return file.getvalue()
+
+
+def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
+    celsius, voltage = tables.temperatures - 273.15, tables.as_thevenin().open_circuit[:, 0]
+
+    def look_up(table: Array, T_cell: Any, soc: Any) -> Any:
+        inside = pybamm.minimum(pybamm.maximum(T_cell, celsius[0]), celsius[-1])
+        return pybamm.Interpolant((SOCS, celsius), table, (soc, inside))
+
+    def resistance(k: int) -> Callable[..., Any]:
+        return lambda T_cell, current, soc: look_up(tables.resistances[k], T_cell, soc)
+
+    def capacitance(k: int) -> Callable[..., Any]:
+        return lambda T_cell, current, soc: (
+            look_up(tables.times[k - 1], T_cell, soc) / resistance(k)(T_cell, current, soc)
+        )
+
+    # Thevenin asks for dU/dT by voltage, so only the points at which the voltage rises can serve.
+    rising, first = np.unique(np.maximum.accumulate(voltage), return_index=True)
+    slope = (tables.open_circuit[first, -1] - tables.open_circuit[first, 0]) / np.ptp(celsius)
+    mass, cooling = 1.0, _HELD
+    if thermal := cell._terms.thermal:  # the tables follow the sensor, which sees a share
+        mass, cooling = np.array([thermal.heat_capacity, thermal.cooling]) / thermal.sensor_share
+    values = {
+        "Cell capacity [A.h]": tables.capacity_Ah,
+        "Nominal cell capacity [A.h]": tables.capacity_Ah,
+        "Current function [A]": tables.capacity_Ah,
+        "Initial SoC": 0.5,
+        "Initial temperature [K]": cell.temperature,
+        "Ambient temperature [K]": cell.temperature,
+        "Lower voltage cut-off [V]": cell._cut_offs[0],
+        "Upper voltage cut-off [V]": cell._cut_offs[1],
+        "Cell thermal mass [J/K]": float(mass),
+        "Cell-jig heat transfer coefficient [W/K]": float(cooling),
+        "Jig thermal mass [J/K]": 1.0,
+        "Jig-air heat transfer coefficient [W/K]": _HELD,
+        "Open-circuit voltage [V]": lambda soc: pybamm.Interpolant(SOCS, voltage, soc),
+        "Entropic change [V/K]": lambda ocv, T_cell: pybamm.Interpolant(rising, slope, ocv),
+        "R0 [Ohm]": resistance(0),
+    }
+    for k in range(1, len(tables.resistances)):
+        values[f"R{k} [Ohm]"], values[f"C{k} [F]"] = resistance(k), capacitance(k)
+        values[f"Element-{k} initial overpotential [V]"] = 0.0
+    return values
+
+
+def _check(cell: Cell, tables: CircuitTables) -> tuple[pd.DataFrame, str]:
+    """A drive cycle between the tables' temperatures, and a sentence on the errors in it."""
+    between = (tables.temperatures[1:] + tables.temperatures[:-1]) / 2
+    frames, errors = [], []
+    for kelvin in np.unique(between[[0, between.size // 2, -1]]):
+        record, soc, held, wanted = check_test(cell, kelvin)
+        voltages = [each.voltage(record, soc, held) for each in (tables, tables.as_thevenin())]
+        ours, stock = (1e3 * np.sqrt(np.nanmean((each - wanted) ** 2)) for each in voltages)
+        errors.append(f"{ours:.1f} mV ({stock:.1f} mV) at {kelvin - 273.15:g} °C")
+        columns = {
+            "Temperature [degC]": round(kelvin - 273.15, 6),
+            "Time [s]": record.time,
+            "Current [A]": record.current,
+            "SoC": soc - record.charge / (3600 * tables.capacity_Ah),
+            "Cell voltage [V]": wanted,
+            "Tables voltage [V]": voltages[0],
+            "Thevenin voltage [V]": voltages[1],
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames), (
+        "On the made-up drive cycle of circuit-check.csv, which was not fitted, the tables' RMS "
+        f"error against the cell's own model is {', '.join(errors)}. The figures in brackets are "
+        "for PyBaMM's Thevenin model, which has no hysteresis and one open-circuit voltage."
+    )
+
+
+def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]:
+    """Return the files by name, and notes on their error and their limits."""
+    if rc_pairs not in (1, 2, 3):
+        raise InputError(f"--rc-pairs must be 1, 2 or 3, not {rc_pairs}.")
+    require_exportable(cell)
+    tables = fit_tables(cell, rc_pairs)
+    check, errors = _check(cell, tables)
+    files: Contents = {
+        "circuit.csv": _tables_csv(tables),
+        "circuit.mat": _matlab_file(tables),
+        "circuit-thevenin.json": dumps(_thevenin_values(cell, tables)),
+        "circuit-check.csv": _csv(check),
+    }
+    low, high = tables.temperatures[[0, -1]] - 273.15
+    notes = [
+        errors,
+        f"The tables cover {low:.0f} to {high:.0f} °C. Run circuit-thevenin.json in "
+        f"pybamm.equivalent_circuit.Thevenin(options={{'number of rc elements': {rc_pairs}}}); "
+        "with fewer elements PyBaMM leaves the others out, and does not say so.",
+    ]
+    if cell.model == "spm":
+        notes.append("An spm cell has one temperature, so the tables are the same at all of them.")
+    elif not (fitted := cell._fitted_range) or np.ptp(fitted.temperatures) < 10:
+        notes.append("No fit over 10 K or more shows how this cell changes with temperature.")
+    return files, notes

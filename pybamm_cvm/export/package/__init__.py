@@ -1,0 +1,54 @@
+"""A small Python package that registers a cell with PyBaMM, and needs nothing of ours."""
+
+import re
+from importlib.metadata import entry_points
+from pathlib import Path
+from string import Template
+
+from pybamm_cvm._errors import InputError
+from pybamm_cvm._files import Contents
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.cell_file import cell_json
+from pybamm_cvm.export.checks import require_exportable
+
+_MODELS = {"spm": "SPM", "full": "SPMe"}
+
+
+def _module_for(name: str | None) -> str:
+    """The package's name. The set's name goes into source code, so only plain ones pass."""
+    if name is None:
+        raise InputError("--format package needs the set's name. Add one, such as --name My_Cell.")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
+        raise InputError(
+            f"The name {name!r:.80} must be a letter followed by at most 63 letters, digits or "
+            "underscores, such as My_Cell."
+        )
+    module = f"{name.lower()}_parameters"
+    for taken in entry_points(group="pybamm_parameter_sets", name=name):
+        if taken.module != module:  # an earlier export of this name is replaced by installing
+            raise InputError(f"PyBaMM already has a set named {name}. Choose another --name.")
+    return module
+
+
+def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list[str]]:
+    """Return the package's files by their paths, and a note on how to install it."""
+    module = _module_for(name)
+    require_exportable(cell)
+    words = {"name": name, "module": module, "model": _MODELS[cell.model]}
+    words["options"] = repr(cell.pybamm_options)
+
+    def filled(template: str) -> str:
+        text = (Path(__file__).parent / f"{template}.in").read_text(encoding="utf-8")
+        return Template(text).substitute(words)
+
+    files = {
+        f"{module}/pyproject.toml": filled("pyproject.toml"),
+        f"{module}/README.md": filled("README.md"),
+        f"{module}/{module}/__init__.py": filled("module.py"),
+        f"{module}/{module}/cell.json": cell_json(cell),
+    }
+    return files, [
+        f"Install the folder {module} with pip. PyBaMM then has the set {name}, and "
+        f"{module}.simulation() runs it in the right model. Before you share it, add a licence "
+        "and the credit for your data."
+    ]

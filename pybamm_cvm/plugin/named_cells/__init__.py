@@ -1,0 +1,49 @@
+"""Our fits of commercial cells, as PyBaMM parameter sets. scripts/fit_named_cells.py makes them."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pybamm
+
+from pybamm_cvm._errors import warn
+
+FOLDER = Path(__file__).parent
+CATALOGUE = FOLDER / "catalogue.toml"
+
+
+def catalogue() -> dict[str, dict[str, str]]:
+    """By name, each cell's ``credit``, ``fitted_range`` and ``validation``, as sentences."""
+    return tomllib.loads(CATALOGUE.read_text(encoding="utf-8"))
+
+
+def about(name: object) -> str:
+    """Those sentences as one text, which is empty unless ``name`` is a named cell's."""
+    return " ".join(catalogue().get(name, {}).values()) if isinstance(name, str) else ""
+
+
+def _entry_point(name: str) -> Callable[[], dict[str, Any]]:
+    def parameters() -> dict[str, Any]:
+        values = pybamm.ParameterValues.from_json(str(FOLDER / f"{name}.json"))
+        # A parameter set cannot see the model that runs it, so it has to say this every time.
+        warn(
+            f"{name} is right only in pybamm.lithium_ion.SPMe({values['Model options'].name}). "
+            "In another model, or without those options, it runs but is not the fitted cell. "
+            f"pybamm_cvm.load_cell('{name}') has them as pybamm_options, and gives its "
+            f"parameter_values() without this warning. {about(name)}",
+            stacklevel=5,
+        )
+        return dict(values.items())
+
+    parameters.__doc__ = f"{name}, as pybamm-cvm fitted it. It needs the SPMe with its options."
+    return parameters
+
+
+a123_26650 = _entry_point("A123_26650")
+dmegc_18650 = _entry_point("DMEGC_18650")
+hakadi_na18650 = _entry_point("Hakadi_Na18650")
+lg_hg2 = _entry_point("LG_HG2")
+lg_m50t = _entry_point("LG_M50T")
+panasonic_18650pf = _entry_point("Panasonic_18650PF")
+samsung_30t = _entry_point("Samsung_30T")

@@ -1,0 +1,83 @@
+"""Fit the cells that ship with the package, and write them and their catalogue into it."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+import pybamm_cvm as cvm
+from pybamm_cvm.campaign.toml_file import read_campaign
+from pybamm_cvm.plugin.named_cells import CATALOGUE, FOLDER
+
+# The campaign's folder, the voltage limits of its tests, and whose measurements they are.
+CELLS = {
+    "A123_26650": (
+        "a123-26650",
+        (2.0, 3.6),
+        "A. Kawakita de Souza (doi:10.17632/p8kf893yv3.1, CC BY 4.0)",
+    ),
+    "DMEGC_18650": (
+        "dmegc",
+        (2.5, 4.2),
+        "L. Wang and others (IEEE Transactions on Industrial Informatics, 2025; MIT)",
+    ),
+    "Hakadi_Na18650": ("hakadi-na", (1.5, 4.1), "MaxMax-embedded on GitHub (CC0)"),
+    "LG_HG2": (
+        "lg-hg2",
+        (2.8, 4.2),
+        "P. Kollmeyer, C. Vidal, M. Naguib and M. Skells (doi:10.17632/cp3473x7xv.3, CC BY 4.0)",
+    ),
+    "LG_M50T": (
+        "m50t",
+        (2.5, 4.2),
+        "G. Pozzato, A. Allam and S. Onori (Data in Brief 41, 107995, 2022; from an MIT copy)",
+    ),
+    "Panasonic_18650PF": (
+        "panasonic",
+        (2.5, 4.2),
+        "P. Kollmeyer (doi:10.17632/wykht8y7tg.1, CC BY 4.0)",
+    ),
+    "Samsung_30T": (
+        "samsung-30t",
+        (2.5, 4.2),
+        "P. Kollmeyer and M. Skells (doi:10.17632/9xyvy2njj3, CC BY 4.0)",
+    ),
+}
+
+
+def entry(name, result, credit):
+    fitted, errors = result.fit.cell.full.experience, [t.rmse_mV for t in result.validation]
+    coldest, hottest = (f"{kelvin - 273.15:.0f} °C" for kelvin in fitted.temperatures)
+    heat = "" if result.fit.cell.full.thermal else " Its heating was not fitted."
+    return {
+        "credit": f"{name} was fitted to measurements by {credit}.",
+        "fitted_range": (
+            f"They were made at {coldest if coldest == hottest else f'{coldest} to {hottest}'}, "
+            f"with up to {fitted.currents[1]:.1f} A of discharge and "
+            f"{max(0, -fitted.currents[0]):.1f} A of charge.{heat}"
+        ),
+        "validation": (
+            f"On the records that were not fitted ({len(errors)}), the mean RMSE of {name} is "
+            f"{np.mean(errors):.1f} mV and the worst is {max(errors):.1f} mV."
+        ),
+    }
+
+
+def main(folder):
+    entries = {}
+    for name, (campaign, (lowest, highest), credit) in CELLS.items():
+        path = folder / campaign / "campaign.toml"
+        if read_campaign(path).cell in CELLS:
+            raise SystemExit(f"{path} starts from a shipped cell, so its validation means nothing.")
+        result = cvm.fit_campaign(path, min_voltage=lowest, max_voltage=highest)
+        result.fit.cell.save(FOLDER / f"{name}.json")
+        entries[name] = entry(name, result, credit)
+        print(*entries[name].values())
+    CATALOGUE.write_text(tomli_w.dumps(entries), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="each of its folders has a campaign.toml")
+    main(parser.parse_args().folder)

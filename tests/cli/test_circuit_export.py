@@ -1,0 +1,93 @@
+"""The circuit's files, run by stock PyBaMM and by a loop that follows the manual."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pybamm
+import pytest
+from scipy.io import loadmat
+
+import pybamm_cvm as cvm
+from pybamm_cvm._files import write_files
+from pybamm_cvm.export.circuit.fitting import fit_tables
+from pybamm_cvm.export.formats import export_files
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """The folder, and for each temperature the check's rows and its two stated errors."""
+    folder = tmp_path_factory.mktemp("circuit")
+    files, notes = export_files(cvm.load_cell("LG_HG2"), "circuit")
+    write_files(folder, files)
+    check = pd.read_csv(folder / "circuit-check.csv").groupby("Temperature [degC]")
+    stated = np.array(re.findall(r"([\d.]+) mV \(([\d.]+) mV\)", notes[0]), float)
+    assert len(stated) == len(check) == 3
+    return folder, [(*group, *errors) for group, errors in zip(check, stated, strict=True)]
+
+
+def error_mV(voltage, rows):
+    return 1e3 * np.sqrt(np.nanmean((voltage - rows["Cell voltage [V]"]) ** 2))
+
+
+def test_stock_thevenin_has_the_stated_error(exported):
+    folder, checks = exported
+    for celsius, rows, _, stated in checks[::2]:
+        time, current = rows["Time [s]"].to_numpy(float), rows["Current [A]"].to_numpy()
+        jumps = time[:-1][np.diff(current) != 0]
+        corners = np.union1d(np.r_[0, jumps, time[-1]], jumps + 1e-3)
+        values = pybamm.ParameterValues.from_json(str(folder / "circuit-thevenin.json"))
+        values.update(
+            {
+                "Current function [A]": pybamm.Interpolant(
+                    corners, current[np.searchsorted(time, corners)], pybamm.t
+                ),
+                "Initial SoC": rows["SoC"].iloc[0],
+                "Initial temperature [K]": celsius + 273.15,
+                "Cell thermal mass [J/K]": 1e12,
+                "Lower voltage cut-off [V]": 0,
+                "Upper voltage cut-off [V]": 6,
+            }
+        )
+        model = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": 2})
+        solution = pybamm.Simulation(model, parameter_values=values).solve(corners, t_interp=time)
+        assert error_mV(solution["Voltage [V]"](time), rows) == pytest.approx(stated, abs=0.2)
+
+
+def test_the_matlab_tables_have_the_stated_error_and_equal_the_csv(exported):
+    folder, checks = exported
+    mat, (celsius, rows, stated, _) = loadmat(folder / "circuit.mat", squeeze_me=True), checks[1]
+    assert stated < 8
+
+    def at(name):
+        column = [np.interp(celsius + 273.15, mat["T_vec"], row) for row in mat[f"{name}_mat"]]
+        return np.interp(rows["SoC"], mat["SOC_vec"], column)
+
+    current, branch, pairs, states = rows["Current [A]"].to_numpy(), 1.0, np.zeros(2), []
+    resistances, times = np.c_[at("R1"), at("R2")], np.c_[at("tau1"), at("tau2")]
+    for amperes, resistance, time in zip(current, resistances, times, strict=True):
+        pairs += (resistance * amperes - pairs) * -np.expm1(-1 / time)
+        branch += mat["hysteresis_rate"] * (-amperes - abs(amperes) * branch) / (3600 * mat["AH"])
+        states.append((branch, pairs.sum()))
+    branches, drops = np.transpose(states)
+    voltage = at("V0") + at("Vhyst") * branches - at("R0") * current - drops
+    assert error_mV(voltage, rows) == pytest.approx(stated, abs=0.1)
+    table = pd.read_csv(folder / "circuit.csv").pivot(index="SoC", columns="Temperature [degC]")
+    assert table["R2 [Ohm]"].to_numpy() == pytest.approx(mat["R2_mat"], rel=1e-6)
+
+
+def test_a_cell_that_is_a_resistor_gives_that_resistance(cell):
+    fast = (replace(e, rate_constant=1e3, diffusion_time=1e-2) for e in cell.electrodes)
+    resistor = replace(cell, **dict(zip(("negative", "positive"), fast, strict=True)))
+    series, pair = fit_tables(resistor, 1).resistances[:, 15:90]
+    assert series == pytest.approx(np.full_like(series, cell.resistance), rel=0.02)
+    assert pair.max() < 0.02 * cell.resistance
+
+
+def test_the_number_of_pairs_is_chosen_and_checked(answer, command, tmp_path):
+    notes = answer("export", "--format", "circuit", "--rc-pairs", 3, "--out", ".")["notes"]
+    assert "tau3 [s]" in pd.read_csv(tmp_path / "circuit.csv")
+    assert any("has one temperature" in note for note in notes)
+    code, _, errors = command("export", "--format", "circuit", "--rc-pairs", 4)
+    assert (code, "1, 2 or 3" in errors) == (2, True)

@@ -1,0 +1,38 @@
+"""The cells that ship with the package."""
+
+import re
+import warnings
+
+import numpy as np
+import pybamm
+import pytest
+
+import pybamm_cvm as cvm
+from pybamm_cvm.plugin.named_cells import catalogue
+
+
+@pytest.mark.parametrize("name", catalogue())
+def test_stock_pybamm_runs_the_cell_in_the_model_that_its_warning_names(name):
+    with warnings.catch_warnings(action="error", category=cvm.ResultWarning):
+        cell = cvm.load_cell(name)
+    assert "was fitted to measurements by" in repr(cell)
+    with pytest.warns(cvm.ResultWarning, match=re.escape(f"SPMe({cell.pybamm_options})")):
+        values = pybamm.ParameterValues(name)
+    model, time = pybamm.lithium_ion.SPMe(cell.pybamm_options), np.linspace(0, 1500, 76)
+    simulation = pybamm.Simulation(
+        model,
+        parameter_values=values,
+        submesh_types=model.default_submesh_types,
+        var_pts=model.default_var_pts | {"r_n": 20, "r_p": 20},
+    )
+    stock = simulation.solve([0, 1500], initial_soc=0.8)["Voltage [V]"](time)
+    load = cvm.Record(time, np.full(time.size, values["Current function [A]"]))
+    assert stock[1:] == pytest.approx(
+        cvm.simulate(cell, load, initial_soc=0.8).voltage[1:], abs=2e-3
+    )
+
+
+def test_a_stated_validation_error_is_the_shipped_cells(udds):
+    stated = re.search(r"is ([\d.]+) mV", catalogue()["LG_M50T"]["validation"])[1]
+    trace = cvm.simulate(cvm.load_cell("LG_M50T"), udds, initial_soc=0.7816)
+    assert trace.rmse_mV == pytest.approx(float(stated), abs=0.1)
