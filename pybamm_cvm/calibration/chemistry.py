@@ -1,5 +1,6 @@
 """Tell a starting cell's chemistry from its potentials, and find other electrodes that suit it."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -42,7 +43,9 @@ def chemistry_of(cell: Cell) -> Chemistry:
 @cache
 def _read_electrode(name: str, side: str) -> tuple[Array, Array]:
     """A set's potential and kinetic shape on `table_grid`, and its R²/D on `curve_grid`."""
-    values, grid = pybamm.ParameterValues(name), np.linspace(0.001, 0.999, 1997)
+    # One set imports bpx, which warns of its own parser. The user did not ask for that set.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        values, grid = pybamm.ParameterValues(name), np.linspace(0.001, 0.999, 1997)
     phase = side if f"{side} electrode OCP [V]" in values else f"Primary: {side}"
 
     def curve(parameter: str, **more: pybamm.Symbol) -> Array:

@@ -17,7 +17,8 @@ from pybamm_cvm.physics.constants import GAS_CONSTANT
 
 def experienced(cell):
     rng = np.random.default_rng(0)
-    assert {field.type for field in fields(FittedRange)} <= {float, Array}, "only these are saved"
+    saved = {float, Array, Array | None}
+    assert {field.type for field in fields(FittedRange)} <= saved
     seen = {
         field.name: rng.uniform() if field.type is float else np.sort(rng.uniform(size=2))
         for field in fields(FittedRange)
@@ -57,7 +58,9 @@ def test_a_rescaled_full_cell_is_the_same_at_the_same_c_rate(full_cell, drive):
     assert large.capacity_Ah == pytest.approx(7 * cell.capacity_Ah)
     assert other.voltage == pytest.approx(one.voltage, abs=5e-5)
     assert other.temperature == pytest.approx(one.temperature, abs=0.01)
-    assert large.full.experience.currents == pytest.approx(7 * cell.full.experience.currents)
+    for name in ("currents", "sustained_currents"):
+        before, after = (getattr(each.full.experience, name) for each in (cell, large))
+        assert after == pytest.approx(7 * before)
 
 
 def test_a_later_format_is_refused(cell, tmp_path):
