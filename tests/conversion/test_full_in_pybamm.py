@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pybamm
 import pytest
 
 import pybamm_cvm as cvm
@@ -101,3 +102,15 @@ def test_a_parameter_changed_in_pybamm_changes_the_loaded_cell(full_cell, drive)
         for each in (cvm.load_cell(values), replace(cell, resistance=0.002, full=terms))
     )
     assert loaded == pytest.approx(wanted, abs=5e-5)
+
+
+def test_the_initial_concentration_may_be_an_input(full_cell):
+    """As it is when another tool fits it."""
+    cell, name = full_cell(0), "Initial concentration in negative electrode [mol.m-3]"
+    values, voltages = cell.parameter_values(), []
+    full = values[name]
+    for given, inputs in ((full, None), ("[input]", {name: full})):
+        values[name], model = given, pybamm.lithium_ion.SPMe(cell.pybamm_options)
+        solution = pybamm.Simulation(model, parameter_values=values).solve([0, 60], inputs=inputs)
+        voltages.append(solution["Voltage [V]"](np.array([0.0, 60.0])))
+    assert voltages[1] == pytest.approx(voltages[0], abs=1e-4)

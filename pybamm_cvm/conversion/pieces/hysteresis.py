@@ -47,7 +47,9 @@ def _initial_state(cell: Cell, sign: int) -> Any:
         start = pybamm.FunctionParameter(f"Initial {name}", {"r": zero, "x": zero})
         on_a_mesh = pybamm.min(x) < pybamm.max(x)
         # The outer max makes a scalar of the table's one value, which PyBaMM passes to float().
-        return on_a_mesh * pybamm.max(state(start / pybamm.Parameter(f"Maximum {name}")))
+        value = on_a_mesh * pybamm.max(state(start / pybamm.Parameter(f"Maximum {name}")))
+        # This changes no value, but gives the shape that PyBaMM needs if the start is an input.
+        return pybamm.minimum(value, 1 + x)
 
     return initial_state
 
