@@ -32,8 +32,8 @@ def _module_for(name: str | None) -> str:
 
 def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list[str]]:
     """Return the package's files by their paths, and a note on how to install it."""
-    module = _module_for(name)
     require_exportable(cell)
+    module = _module_for(name)
     words = {"name": name, "module": module, "model": _MODELS[cell.model]}
     words["options"] = repr(cell.pybamm_options)
 
