@@ -124,7 +124,6 @@ def write_files(
     drafts = [path.with_name(f".{os.urandom(6).hex()}.part") for path in targets]
     check_targets(targets, inputs)
     with _writing_in(folder):
-        expand_home(folder).mkdir(parents=True, exist_ok=True)
         try:
             for draft, content in zip(drafts, contents.values(), strict=True):
                 draft.parent.mkdir(parents=True, exist_ok=True)

@@ -18,6 +18,7 @@ from pybamm_cvm.calibration.spm import paper_protocol
 from pybamm_cvm.calibration.spm.least_squares import fit_spm
 from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.conversion.starting_terms import notes_on_start
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.initial_soc import check_cell
@@ -84,7 +85,9 @@ def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool
         warnings += diagnostics.chemistry_warning(cell, request.records) + capacity_warnings
     for trace, soc, inferred in zip(fit.traces, request.socs, request.inferred, strict=True):
         warnings += diagnostics.trace_warnings(trace)
-        warnings += diagnostics.soc_warning(cell, trace.record, None if inferred else soc)
+        warnings += diagnostics.soc_warning(
+            cell, trace.record, None if inferred else soc, is_fitted_next=True
+        )
     return replace(fit, notes=tuple(notes), warnings=tuple(warnings))
 
 
@@ -189,9 +192,8 @@ def calibrate(
     )
     with Workers(threads, max(map(len, records))) as workers:
         fit = _METHODS[model, protocol](request, workers, progress)
-    fit = _with_remarks(
-        replace(fit, warnings=(*faults, *fit.warnings)), request, [*cell.notes, *assumed], as_paper
-    )
+    assumed = [*notes_on_start(cell, model), *assumed]
+    fit = _with_remarks(replace(fit, warnings=(*faults, *fit.warnings)), request, assumed, as_paper)
     for warning in fit.warnings:
         warn(warning)
     return fit

@@ -36,6 +36,7 @@ _CAPACITY_TOLERANCE = 0.03
 _UNUSABLE_TOLERANCE, _NEAR_EMPTY = 0.015, 0.1  # of the capacity
 _HIGHEST_LFP, _TELLING_SPAN = 3.7, 0.35  # V, and capacities moved
 _REST_TOLERANCE = 0.05  # V
+_OTHER_FULL_VOLTAGE = 0.15  # V; a fit moves 100 % SoC to where the user's cell is full
 _HIGH_RATE_SHARE = 0.25  # of the charge that a record moves
 
 
@@ -139,7 +140,9 @@ def trace_warnings(trace: Trace) -> list[str]:
     return gaps + ended + _error_warning(trace) + _rate_warning(trace)
 
 
-def soc_warning(cell: Cell, record: Record, given: float | None) -> list[str]:
+def soc_warning(
+    cell: Cell, record: Record, given: float | None, is_fitted_next: bool = False
+) -> list[str]:
     """Warn where the SoC that the user gave and the first rested voltage are far apart."""
     rest = first_rest(cell, record)
     if given is None or rest is None or record.voltage is None:
@@ -147,7 +150,10 @@ def soc_warning(cell: Cell, record: Record, given: float | None) -> list[str]:
     there = counted_soc(record, given, cell.capacity_Ah)[rest]
     # Within a tenth either way, as the ends of the curve are steep.
     low, high = cell.open_circuit_voltage(np.clip([there - 0.1, there + 0.1], 0, 1))
-    if low - _REST_TOLERANCE < record.voltage[rest] < high + _REST_TOLERANCE:
+    top = high
+    if there + 0.1 >= 1:  # just after a charge, a cell rests near the voltage that it was held at
+        top = max(high, cell._cut_offs[1]) + _OTHER_FULL_VOLTAGE * is_fitted_next
+    if low - _REST_TOLERANCE < record.voltage[rest] < top + _REST_TOLERANCE:
         return []
     return [
         f"{record.name} rests at {record.voltage[rest]:.3f} V, but from the initial SoC of "

@@ -152,8 +152,8 @@ def circuit_summary(assessments: tuple[Assessment, ...]) -> str:
     circuit = np.mean([each.circuit.rmse_mV for each in held_out])
     wins, count = sum(each.why_circuit_wins is not None for each in held_out), len(held_out)
     text = f"An equivalent circuit, fitted to the same records, gives {circuit:.1f} mV."
-    if wins and count == 1:
-        return f"{text} The circuit predicts better."
+    if wins == count:
+        return f"{text} The circuit predicts better{' on every record' * (count > 1)}."
     if wins:
         overall = " on average, and" if circuit < ours else ""
         return f"{text} The circuit predicts better{overall} on {wins} of the {count} records."

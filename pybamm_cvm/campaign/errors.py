@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
@@ -69,11 +67,6 @@ def within_band_percent(trace: Trace) -> float | None:
     return 100 * float(where_measured(trace.record, within).mean())
 
 
-def is_saturated(trace: Trace) -> npt.NDArray[np.bool_]:
-    """Mark the samples at which a particle's surface is empty or full."""
-    return np.maximum(abs(trace.surface_n - 0.5), abs(trace.surface_p - 0.5)) > 0.5 - MARGIN
-
-
 def lowest_voltage(trace: Trace) -> float:
     return float(where_measured(trace.record, measured_voltage(trace.record, "a cut-off")).min())
 
@@ -119,7 +112,7 @@ def cut_off_of(trace: Trace, lowest_of_all: float) -> CutOff | None:
     if model is None and trace.voltage.size > sample:
         trace = _run_on(trace, sample)
         # Past an empty or full surface the voltage is only a bound, so the discharge ends there.
-        has_ended = is_saturated(trace) & (np.arange(trace.voltage.size) >= sample)
+        has_ended = trace._is_saturated & (np.arange(trace.voltage.size) >= sample)
         model = _charge_at(level, np.where(has_ended, 0.0, trace.voltage), trace.record.charge)
     if model is None and trace.termination is not None:  # an spm cell's run ends there instead
         model = float(trace.record.charge[trace.voltage.size - 1]) / 3600

@@ -14,7 +14,12 @@ from pybamm_cvm.calibration.calibrate import ModelName, ProtocolName, calibrate
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.campaign.errors import missed_criteria
-from pybamm_cvm.campaign.loading import LoadedCampaign, load_campaign, with_voltage_limits
+from pybamm_cvm.campaign.loading import (
+    LoadedCampaign,
+    load_campaign,
+    shared_notes,
+    with_voltage_limits,
+)
 from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.cells.cell import Cell
@@ -137,6 +142,18 @@ def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
     )
 
 
+def _run_notes(traces: list[Trace], count: int) -> list[str]:
+    """The validation runs' notes, with one line for a note that many records share."""
+    named, others = [], []
+    for trace in traces:
+        for note in trace.notes:
+            if note.startswith(prefix := f"{trace.record.name}: "):
+                named.append((trace.record.name, note.removeprefix(prefix)))
+            else:
+                others.append(note)
+    return [*shared_notes(named, count), *others]
+
+
 def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     """Fit and validate a campaign that has been loaded."""
     campaign, reword = loaded.campaign, loaded.campaign.reword
@@ -161,7 +178,7 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
                 found.append("{} misses the criteria: {}.".format(*missed[-1]))
                 warn(found[-1])
             warnings += map(reword, found)
-    notes = (*map(reword, loaded.notes), *fit.notes, *(n for trace in traces for n in trace.notes))
+    notes = (*map(reword, loaded.notes), *fit.notes, *_run_notes(traces, len(loaded.records)))
     return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures, tuple(missed))
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -100,15 +100,17 @@ def _load_record(campaign: Campaign, entry: Entry) -> Record:
     return replace(record, name=entry.name, notes=tuple(notes))
 
 
-def _reader_notes(records: list[Record]) -> Iterator[str]:
-    """Yield the reader's notes, with one line for a note that three or more records share."""
+def shared_notes(notes: Iterable[tuple[str, str]], count: int) -> Iterator[str]:
+    """Yield the notes, each after its record's name. Three or more records share one line.
+
+    ``notes`` holds pairs of a name and a note, and the campaign has ``count`` records.
+    """
     names_by_note = defaultdict(list)
-    for record in records:
-        for note in record.notes[1:]:  # the first says only which columns were read
-            names_by_note[note].append(record.name)
+    for name, note in notes:
+        names_by_note[note].append(name)
     for note, names in names_by_note.items():
-        if len(names) == len(records) > 2:
-            names = [f"All {len(records)} records"]
+        if len(names) == count > 2:
+            names = [f"All {count} records"]
         yield from (f"{name}: {note}" for name in ([", ".join(names)] if names[2:] else names))
 
 
@@ -187,6 +189,8 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
         if faults or cell is None:
             raise InputError(faults[0])
         _check_voltage_limits(campaign, records)
-    notes = [*_reader_notes(records), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
+    # A record's first note says only which columns were read.
+    read = ((record.name, note) for record in records for note in record.notes[1:])
+    notes = [*shared_notes(read, len(records)), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
     notes += _repeat_notes(campaign, records)
     return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))

@@ -69,6 +69,8 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
         _progress_bar() as progress,
         redirect_stdout(sys.stderr),
     ):
+        # PyBaMM says this of any step past a table's end. A cell's notes say it where it matters.
+        warnings.filterwarnings("ignore", "While solving ElectrodeSOH model extrapolation")
         outcome = Outcome(progress)
         yield outcome
     warned = list(dict.fromkeys(str(warning.message) for warning in caught))

@@ -1,5 +1,6 @@
 """The initial guess for a fit of the full model, from the parameter set behind a cell."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,14 @@ from pybamm_cvm.conversion.pieces import (
 )
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.conversion.simplify import hold_constant, to_single_phase
+
+# The notes on what an spm cell loses, and `starting_terms` reads from the set again.
+_RESTORED = re.compile("it became its geometric mean|left out of an spm cell")
+
+
+def notes_on_start(cell: Cell, model: str) -> list[str]:
+    """The starting cell's notes that hold for a fit of that model."""
+    return [note for note in cell.notes if model == "spm" or not _RESTORED.search(note)]
 
 
 def starting_terms(cell: Cell) -> FullTerms:

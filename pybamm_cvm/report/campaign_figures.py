@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.campaign.assessment import Assessment
-from pybamm_cvm.campaign.errors import is_saturated
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.report.figures import png, png_of
@@ -107,7 +106,7 @@ def _draw_record(panels: Any, found: Assessment) -> None:
         _band(errors, hours[:size], -2e3 * std, 2e3 * std, label="error band")
     if trace.trusted_until is not None:
         style = {"color": "0.85", "zorder": 0, "transform": volts.get_xaxis_transform()}
-        volts.fill_between(hours, 0, 1, is_saturated(trace), label="not to be trusted", **style)
+        volts.fill_between(hours, 0, 1, trace._is_saturated, label="not to be trusted", **style)
     # The knee's error would flatten the rest, so the axis is cut; the tables have the peak.
     reach = 1.5 * max(np.nanpercentile(np.abs(each), 98) for each in (ours, circuit)) or 1
     errors.set_ylim(-reach, reach)

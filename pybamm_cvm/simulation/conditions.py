@@ -66,7 +66,7 @@ def outside_fitted_range(trace: Trace, leeway: Leeway = _FOR_NOTES) -> list[str]
         if sign * (kelvin - fitted.temperatures[end]) > leeway.kelvin:
             found.append(f"{celsius(kelvin)} against {celsius(fitted.temperatures[end])}")
         for words, values, ends in currents:
-            amperes, most = (sign * values).max(), max(sign * ends[end], 0.0)
+            amperes, most = (sign * values).max(), max(0.0, sign * ends[end])
             if amperes > max(leeway.current * most, most + rate):
                 way = "discharge" if end else "charge"
                 found.append(f"a {way} current of {amperes:.3g} A{words} against {most:.3g} A")
@@ -90,11 +90,13 @@ def condition_notes(trace: Trace) -> list[str]:
         ambient = f"{whose} ambient of {celsius(trace.temperature[0])}"
         if terms.thermal is None:
             notes.append(
-                f"{record.name} has no cell temperature and the cell's thermal values were not "
-                f"fitted, so the cell stays at {ambient}."
+                f"{record.name}: The record has no cell temperature and the cell's thermal values "
+                f"were not fitted, so the cell stays at {ambient}."
             )
         elif record.ambient is None:
-            notes.append(f"{record.name} has no temperature, so the cell heats from {ambient}.")
+            notes.append(
+                f"{record.name}: The record has no temperature, so the cell heats from {ambient}."
+            )
     return notes + fitted_range_note(trace)
 
 
@@ -108,7 +110,7 @@ def ending_warning(trace: Trace) -> list[str]:
     side, value = "negative", trace.surface_n[sample]
     if MARGIN <= value <= 1 - MARGIN:
         side, value = "positive", trace.surface_p[sample]
-    outside = (np.abs(np.array([trace.surface_n, trace.surface_p]) - 0.5) > 0.5 - MARGIN).any(0)
+    outside = trace._is_saturated
     return [
         f"{trace.record.name}: the {side} particle's surface ran "
         f"{'empty' if value < 0.5 else 'full'} at {trace.trusted_until:g} s. The run goes on with "

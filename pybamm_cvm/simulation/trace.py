@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
 from pybamm_cvm.simulation import state as states
@@ -120,6 +122,11 @@ class Trace(TimeSeries):
     @property
     def current(self) -> Array:
         return self.record.current[: self.voltage.size]
+
+    @property
+    def _is_saturated(self) -> npt.NDArray[np.bool_]:
+        """Whether a particle's surface is empty or full, at each sample."""
+        return np.maximum(abs(self.surface_n - 0.5), abs(self.surface_p - 0.5)) > 0.5 - MARGIN
 
     @cached_property
     def power(self) -> Array:

@@ -4,10 +4,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pybamm
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.calibration.diagnostics import soc_warning
 from pybamm_cvm.calibration.screening import screen
+from pybamm_cvm.conversion.starting_terms import notes_on_start
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -178,3 +181,30 @@ def test_a_fit_uses_the_initial_branch(good, truth):
     assert charged.voltage[0] - discharged.voltage[0] > 0.02
     traces = fit([*good, charged, discharged], [1, 1, 1, 0.5, 0.5]).traces
     assert max(trace.rmse_mV for trace in traces) < 5  # one branch for both would leave 10 mV
+
+
+@pytest.mark.parametrize(
+    ("name", "volts", "soc", "is_fitted_next", "is_doubted"),
+    [
+        ("Prada2013", 3.6, 1, False, False),  # just off a held voltage
+        ("Prada2013", 3.6, 0.5, False, True),
+        ("Prada2013", 4.18, 1, True, True),
+        ("Marquis2019", 4.18, 1, True, False),  # that set is charged to 4.1 V only
+        ("Marquis2019", 4.18, 1, False, True),
+    ],
+)
+def test_a_full_cell_may_rest_at_its_charging_voltage(name, volts, soc, is_fitted_next, is_doubted):
+    record = cvm.Record([0, 10, 20], [0, 0, 1], [volts, volts, volts - 0.1])
+    cell = cvm.load_cell(name, capacity_Ah=2)
+    assert bool(soc_warning(cell, record, soc, is_fitted_next)) == is_doubted
+
+
+def test_a_full_fit_does_not_repeat_the_notes_on_what_only_spm_loses():
+    values = pybamm.ParameterValues("Ecker2015")
+    potential = values["Negative electrode OCP [V]"]
+    values.update({"Negative electrode lithiation OCP [V]": lambda x: potential(x) - 0.01})
+    cell = cvm.load_cell(values)
+    lost = [note for note in cell.notes if "diffusivity varies" in note or "hysteresis" in note]
+    assert len(lost) == 3
+    assert notes_on_start(cell, "spm") == list(cell.notes)
+    assert notes_on_start(cell, "full") == [note for note in cell.notes if note not in lost]

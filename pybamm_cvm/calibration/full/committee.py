@@ -18,7 +18,7 @@ from pybamm_cvm.calibration.circuit_fit import circuit_for
 from pybamm_cvm.calibration.full.curves import tamed
 from pybamm_cvm.calibration.full.fit_state import FitState
 from pybamm_cvm.calibration.full.stages import Solution, fit_thermal_parameters
-from pybamm_cvm.calibration.full.unknowns import Start, initial_unknowns
+from pybamm_cvm.calibration.full.unknowns import Loan, Start, initial_unknowns
 from pybamm_cvm.calibration.full.vote import Ballot, count_votes, votes_of, with_ballots
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameter_table import soc_name
@@ -39,7 +39,7 @@ def _member_start(request: Request, lead: FitState, index: int) -> Start:
     (settings, variant), own = member_settings(request.settings, index), lead.unknowns.start
     if own.was_fitted:  # an earlier fit knows the cell better than any other set does
         return Start(own.cell, True, settings)
-    cell, electrodes, terms, lender = own.cell, [], [], None
+    cell, electrodes, terms, lent = own.cell, [], [], []
     others = electrodes_like(cell, variant.starting_set) if variant.starting_set else [None, None]
     chosen = {name.removesuffix("_Ah")[-2:] for name in (*request.fixed, *request.bounds)}
     for k, side in enumerate("np"):
@@ -49,12 +49,12 @@ def _member_start(request: Request, lead: FitState, index: int) -> Start:
         if f"_{side}" not in chosen and not cell._origin.measured_potentials[k]:
             electrode, extra = others[k] or (electrode, extra)
             electrode = tamed(electrode, variant)
-            lender = variant.starting_set if others[k] else lender
+            lent += [("negative", "positive")[k]] if others[k] else []
         electrodes.append(replace(electrode, capacity_Ah=scale * electrode.capacity_Ah))
         terms.append(extra)
     full = replace(cell._terms, negative=terms[0], positive=terms[1])
     cell = replace(cell, negative=electrodes[0], positive=electrodes[1], full=full)
-    return Start(cell, False, settings, lender)
+    return Start(cell, False, settings, Loan(str(variant.starting_set), lent) if lent else None)
 
 
 def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
@@ -133,9 +133,7 @@ def fit_committee(
     distance = partial(_distance, ballots=ballots, weight=weight)
     fit_to_vote = partial(_fit_to_vote, request, lead, ballots, weight)
     # The nearest member with the user's own electrodes, and the nearest with another set's.
-    groups = [
-        [m for m in members if bool(m.unknowns.start.lender) == is_lent] for is_lent in (0, 1)
-    ]
+    groups = [[m for m in members if bool(m.unknowns.start.lent) == is_lent] for is_lent in (0, 1)]
     nearest = [min(group, key=distance) for group in groups if group]
     finalists = [solution.state for solution in workers.map(fit_to_vote, nearest)]
     progress((size + 2) / (size + 3))

@@ -28,7 +28,7 @@ _DRIVE = [(1.5, 20), (0.3, 30), (-0.5, 10), (0, 20)] * 88  # in C, and seconds
 _PULSES = [(1, 330), (0, 1800), (2, 10), (0, 40), (-1, 10), (0, 40)] * 11
 _TESTS: list[tuple[str, float, float, list[Any]]] = [
     *((f"A pulse test at {celsius} °C", celsius, 1, _PULSES) for celsius in (0, 25, 45)),
-    ("A discharge and a charge at C/20, at 25 °C", 25, 1, [(0.05, 70000), (-0.05, 70000)]),
+    ("A discharge and a charge at C/20 and 25 °C", 25, 1, [(0.05, 70000), (-0.05, 70000)]),
     ("A discharge at C/5 and 0 °C", 0, 1, [(0.2, 18000)]),
     ("A discharge at 1C and 0 °C", 0, 1, [(1, 3600)]),
     ("A discharge at 2C and 25 °C", 25, 1, [(2, 1800)]),

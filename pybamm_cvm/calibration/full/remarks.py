@@ -31,10 +31,11 @@ def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> l
             f"No temperature is known for {', '.join(unplaced)}, so the fit took "
             f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
         )
-    if lender := solution.state.unknowns.start.lender:
+    if lent := solution.state.unknowns.start.lent:
         notes.append(
-            f"The fit took one or both starting electrodes from {lender}, as they suit the records "
-            f"better than those of {request.cell.name}. The stoichiometries count as in that set."
+            f"The fit took the {' and the '.join(lent.electrodes)} electrode from {lent.lender} "
+            f"and not from {request.cell.name}, as that start suits the records better. The "
+            f"stoichiometries there count as in {lent.lender}."
         )
     if solution.thermal is None:
         notes.append(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,13 +33,20 @@ from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.engine.packing import Values, terms_with, values_of
 
 
+class Loan(NamedTuple):
+    """The electrodes that a member of the committee takes from another PyBaMM set."""
+
+    lender: str
+    electrodes: list[str]  # "negative", "positive" or both
+
+
 class Start:
     """The starting cell and the settings, and what a fit works out from them once."""
 
     def __init__(
-        self, cell: Cell, was_fitted: bool, settings: FitSettings, lender: str | None = None
+        self, cell: Cell, was_fitted: bool, settings: FitSettings, lent: Loan | None = None
     ) -> None:
-        self.lender = lender  # the PyBaMM set that one or both electrodes are from
+        self.lent = lent
         self.was_fitted = was_fitted  # whether its values are those of an earlier fit
         self.cell, self.settings, self.values = cell, settings, values_of(cell)
         self.heat_of_mixing = cell._terms.thermal is None or cell._terms.thermal.heat_of_mixing
