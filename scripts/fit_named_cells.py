@@ -49,19 +49,32 @@ CELLS = {
 def entry(name, result, credit):
     fitted, errors = result.fit.cell.full.experience, [t.rmse_mV for t in result.validation]
     coldest, hottest = (f"{kelvin - 273.15:.0f} °C" for kelvin in fitted.temperatures)
+    most_out, most_in = fitted.currents[1], -fitted.currents[0]
+    charge = f"{most_in:.1f} A of charge" if most_in > 0.1 * result.fit.cell.capacity_Ah else ""
     heat = "" if result.fit.cell.full.thermal else " Its heating was not fitted."
     return {
         "credit": f"{name} was fitted to measurements by {credit}.",
         "fitted_range": (
             f"They were made at {coldest if coldest == hottest else f'{coldest} to {hottest}'}, "
-            f"with up to {fitted.currents[1]:.1f} A of discharge and "
-            f"{max(0, -fitted.currents[0]):.1f} A of charge.{heat}"
+            f"with up to {most_out:.1f} A of discharge and {charge or 'no charge'}.{heat}"
         ),
         "validation": (
-            f"On the records that were not fitted ({len(errors)}), the mean RMSE of {name} is "
+            f"On {len(errors)} records that were not fitted, the mean RMSE of {name} is "
             f"{np.mean(errors):.1f} mV and the worst is {max(errors):.1f} mV."
+            if errors[1:]
+            else f"On one record that was not fitted, the RMSE of {name} is {errors[0]:.1f} mV."
         ),
     }
+
+
+def save(cell, name, credit):
+    """Write the cell with its credit as a citation, which every copy of the file then keeps."""
+    values = cell.parameter_values()
+    citation = (
+        f"@misc{{{name}, title = {{The cell {{{name}}} of pybamm-cvm}}, note = {{{credit}}}}}"
+    )
+    values.update({"citations": [*values.get("citations", []), citation]})
+    cvm.load_cell(values).save(FOLDER / f"{name}.json")
 
 
 def main(folder):
@@ -71,8 +84,8 @@ def main(folder):
         if read_campaign(path).cell in CELLS:
             raise SystemExit(f"{path} starts from a shipped cell, so its validation means nothing.")
         result = cvm.fit_campaign(path, min_voltage=lowest, max_voltage=highest)
-        result.fit.cell.save(FOLDER / f"{name}.json")
         entries[name] = entry(name, result, credit)
+        save(result.fit.cell, name, entries[name]["credit"])
         print(*entries[name].values())
     CATALOGUE.write_text(tomli_w.dumps(entries), encoding="utf-8")
 

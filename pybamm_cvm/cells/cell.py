@@ -38,7 +38,8 @@ class Origin(NamedTuple):
     fingerprint: str = ""  # of the cell as loaded
     reading_notes: tuple[str, ...] = ()  # the notes on how the source was read
     simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` only
-    about: str = ""  # a named cell's credit, fitted range and validation error
+    credit: str = ""  # for the measurements behind a named cell
+    about: str = ""  # that credit, with the cell's fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
 
 
@@ -124,6 +125,16 @@ class Cell:
         """The lower and upper voltage limits [V]: the data sheet's, or else the set's."""
         lower, upper = self._origin.cut_offs
         return float(self.min_voltage or lower), float(self.max_voltage or upper)
+
+    @property
+    def _notes_for_export(self) -> list[str]:
+        """The notes, after the credit that a named cell must pass on."""
+        return [*filter(None, [self._origin.credit]), *self.notes]
+
+    @property
+    def _warnings(self) -> list[str]:
+        """The notes as one warning, or none."""
+        return [" ".join(self.notes)] if self.notes else []
 
     @cached_property
     def _is_as_loaded(self) -> bool:

@@ -19,7 +19,7 @@ from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
-from pybamm_cvm.plugin.named_cells import about
+from pybamm_cvm.plugin.named_cells import about, catalogue
 
 
 def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[str, Any]) -> Cell:
@@ -105,9 +105,9 @@ def load_cell(
     Parameters
     ----------
     source : str, path or pybamm.ParameterValues
-        The name of a PyBaMM set such as ``"Chen2020"`` or of one of our fitted cells such as
-        ``"LG_HG2"``, the path of a cell.json or of a BPX
-        file (.json or .yaml), or the parameters themselves.
+        The name of a PyBaMM set such as ``"Chen2020"``, the name of a cell that we fitted such as
+        ``"LG_HG2"``, the path of a cell.json or of a BPX file (.json or .yaml), or the parameters
+        themselves.
     capacity_Ah : float, optional
         Scale the electrode area, the heat capacity and the cooling so that the cell holds this
         charge [Ah] from 0 to 100 % SoC.
@@ -142,7 +142,10 @@ def load_cell(
     try:
         cell = _build(name, Source(source) if given else find_source(source))
         cell = cell if capacity_Ah is None else rescale(cell, capacity_Ah)
-        return replace(cell, _origin=cell._origin._replace(about=about(source)))
+        if isinstance(source, str) and (entry := catalogue().get(source)):
+            origin = cell._origin._replace(credit=entry["credit"], about=about(source))
+            cell = replace(cell, _origin=origin)
+        return cell
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None
     except Exception as error:  # PyBaMM and bpx raise many kinds over a faulty set

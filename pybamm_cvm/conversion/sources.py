@@ -122,7 +122,7 @@ def is_set(source: PathLike) -> bool:
 
 def find_source(source: PathLike) -> Source:
     """Read the set or the file that ``source`` names. A set's name wins over a file's."""
-    if named_cells.about(source):  # PyBaMM's way to it would warn of the options
+    if source in named_cells.catalogue():  # PyBaMM's way to it would warn of the options
         return _read_file(named_cells.FOLDER / f"{source}.json")
     if is_set(source):
         return Source(pybamm.ParameterValues(source))

@@ -323,7 +323,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
         *imbalance(cell),
         *cell.notes,
     ]
-    document["Header"]["Description"] = " ".join(notes)
+    document["Header"]["Description"] = " ".join([cell._origin.credit, *notes]).strip()
     return json.dumps(document, indent=1) + "\n", notes
 
 

@@ -295,8 +295,7 @@ def run_checked_experiment(
     trace = Trace(**fields, scheme=scheme, nodes=nodes, termination=run.termination, _start=state)
     warnings = temperature_warnings(cell, asked) + list(run.warnings.values())
     notes = [*cell.notes, *stepped_notes(trace), *(w for w in warnings if w != run.termination)]
-    simplified = [" ".join(cell.notes)] if cell.notes else []
-    return replace(trace, notes=tuple(notes)), simplified + warnings
+    return replace(trace, notes=tuple(notes)), cell._warnings + warnings
 
 
 def run_experiment(

@@ -288,9 +288,8 @@ def checked_charge(
             "No fit says how well this cell's negative potential is known, so the plating bound is "
             "only as good as the cell's parameter set."
         )
-    simplified = [" ".join(cell.notes)] if cell.notes else []
     trace = replace(trace, notes=tuple(notes), plating_std=std, seconds_range=seconds)
-    return trace, simplified + warnings
+    return trace, cell._warnings + warnings
 
 
 def fastest_charge(

@@ -129,8 +129,8 @@ def check_cell(cell: object) -> None:
 def require_cell(cell: Cell) -> None:
     """Check the type, and warn of what was simplified when the cell was loaded."""
     check_cell(cell)
-    if cell.notes:
-        warn(" ".join(cell.notes), stacklevel=4)
+    for warning in cell._warnings:
+        warn(warning, stacklevel=4)
 
 
 def check_types(cell: object, record: object) -> None:

@@ -29,6 +29,7 @@ def test_the_package_installs_and_gives_our_voltage(answer, tmp_path):
     subprocess.run([*pip, "--target", "site", "./my_cell_parameters"], check=True)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run([sys.executable, "-P", "-c", RUN], env=environment, check=True)
+    assert "P. Kollmeyer" in (tmp_path / "my_cell_parameters/README.md").read_text()
     cell, time = cvm.load_cell("LG_HG2"), np.arange(0, 1801, 10.0)
     current = np.full(time.size, cell.parameter_values()["Current function [A]"])
     ours = cvm.simulate(cell, cvm.Record(time, current), initial_soc=0.9).voltage

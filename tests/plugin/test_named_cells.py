@@ -32,6 +32,16 @@ def test_stock_pybamm_runs_the_cell_in_the_model_that_its_warning_names(name):
     )
 
 
+def test_the_credit_goes_with_a_saved_copy_and_with_the_c(tmp_path, capsys):
+    cell = cvm.load_cell("LG_HG2")
+    cell.save(tmp_path / "copy.json")
+    pybamm.ParameterValues.from_json(str(tmp_path / "copy.json"))
+    pybamm.print_citations(output_format="bibtex")
+    assert "doi:10.17632/cp3473x7xv.3, CC BY 4.0" in capsys.readouterr().out
+    header, *_ = sorted(cvm.export_c(cell, tmp_path), key=lambda path: path.suffix != ".h")
+    assert "doi:10.17632/cp3473x7xv.3, CC BY 4.0" in header.read_text()
+
+
 def test_a_stated_validation_error_is_the_shipped_cells(udds):
     stated = re.search(r"is ([\d.]+) mV", catalogue()["LG_M50T"]["validation"])[1]
     trace = cvm.simulate(cvm.load_cell("LG_M50T"), udds, initial_soc=0.7816)

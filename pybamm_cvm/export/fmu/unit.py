@@ -138,7 +138,7 @@ def files_and_notes(
     }
     files: dict[str, bytes] = {}
     for kind, (name, variables, title) in units.items():
-        description = _as_xml_text(title + " ".join([summary, *cell.notes]))
+        description = _as_xml_text(title + " ".join([summary, *cell._notes_for_export]))
         own = context | {"description": description, "variables": variables}
         files[f"{name}.fmu"], built = _unit(own, prefix, kind, name)
     return files, [

@@ -35,7 +35,7 @@ def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list
     require_exportable(cell)
     module = _module_for(name)
     words = {"name": name, "module": module, "model": _MODELS[cell.model]}
-    words["options"] = repr(cell.pybamm_options)
+    words |= {"options": repr(cell.pybamm_options), "credit": f" {cell._origin.credit}".rstrip()}
 
     def filled(template: str) -> str:
         text = (Path(__file__).parent / f"{template}.in").read_text(encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,15 @@ FOLDER = Path(__file__).parent
 CATALOGUE = FOLDER / "catalogue.toml"
 
 
+@cache
 def catalogue() -> dict[str, dict[str, str]]:
     """By name, each cell's ``credit``, ``fitted_range`` and ``validation``, as sentences."""
     return tomllib.loads(CATALOGUE.read_text(encoding="utf-8"))
 
 
-def about(name: object) -> str:
-    """Those sentences as one text, which is empty unless ``name`` is a named cell's."""
-    return " ".join(catalogue().get(name, {}).values()) if isinstance(name, str) else ""
+def about(name: str) -> str:
+    """Those sentences as one text."""
+    return " ".join(catalogue()[name].values())
 
 
 def _entry_point(name: str) -> Callable[[], dict[str, Any]]:
