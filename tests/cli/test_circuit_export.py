@@ -91,3 +91,19 @@ def test_the_number_of_pairs_is_chosen_and_checked(answer, command, tmp_path):
     assert any("has one temperature" in note for note in notes)
     code, _, errors = command("export", "--format", "circuit", "--rc-pairs", 4)
     assert (code, "1, 2 or 3" in errors) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["A123_26650", "Panasonic_18650PF"])
+def test_the_tables_answer_a_short_pulse_as_the_cell_does_even_cold_and_near_empty(name):
+    cell = cvm.load_cell(name)
+    tables = fit_tables(cell, 2)
+    kelvin = np.full(2, tables.temperatures[0])
+    pulse = cvm.Record([0, 1], [0, 2 * cell.capacity_Ah], temperature=kelvin, ambient=kelvin[0])
+    for soc in (0.05, 0.1, 0.5, 0.95):
+        ours, wanted = (
+            tables.voltage(pulse, soc, kelvin),
+            cvm.simulate(cell, pulse, initial_soc=soc),
+        )
+        assert 0.4 < np.ptp(ours) / np.ptp(wanted.voltage) < 2.5
+    steps = np.diff(np.log(tables.times), axis=-1)
+    assert np.abs(steps).max() < 0.5

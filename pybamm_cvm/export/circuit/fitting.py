@@ -1,11 +1,13 @@
-"""Fit circuit tables to made-up tests of a cell, one temperature at a time.
+"""Fit circuit tables to made-up tests of a cell.
 
-The open-circuit voltage and the hysteresis are read from the cell. What is left of its voltage is
-linear in the resistances, so they are solved inside a search over the time constants.
+The open-circuit voltage, the hysteresis and the series resistance are read from the cell. What is
+left of its voltage is linear in the resistances, so they are solved inside a search over the time
+constants.
 """
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -24,7 +26,9 @@ _KNOTS = np.array([0, 3, 6, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100]) / 
 _STEP_K = 5
 _TIMES = 1.0, 3000.0  # s; each pair has its own part of this range, so the pairs keep their order
 _LEAST_DROP = 1e-4  # V at 1C; a pair's capacitance is τ/R, so no resistance may be 0
-_SMOOTHING = 0.01
+_SMOOTHING = 0.015
+# Of the voltage's steps. Without them, R₀ falls to nothing wherever a pair can stand in for it.
+_JUMP_WEIGHT = 5
 _ROWS = 1000  # of each test, in the fit
 
 
@@ -83,13 +87,17 @@ def check_test(cell: Cell, kelvin: float) -> MadeUpTest:
 
 
 def _fitted_tests(cell: Cell, kelvin: float) -> list[MadeUpTest]:
+    """Drive cycles and steady discharges. One drive cycle charges, to have pulses near empty."""
     rng, steady = np.random.default_rng(0), np.full(12_000, cell.capacity_Ah)
-    loads = _drive(cell, 0.4, rng), _drive(cell, 1.0, rng), 0.7 * steady, -0.3 * steady
-    return [_test(cell, current, kelvin) for current in loads]
+    tests = [_test(cell, _drive(cell, 0.4, rng), kelvin)]
+    for load in (_drive(cell, 1.0, rng), -_drive(cell, 0.3, rng), 0.7 * steady, 1.4 * steady):
+        with suppress(InputError):  # a load that the cell cannot carry at this temperature
+            tests.append(_test(cell, load, kelvin))
+    return tests
 
 
-def _at_rest(cell: Cell, temperatures: Array) -> CircuitTables:
-    """The tables without their resistances."""
+def _read_from(cell: Cell, temperatures: Array) -> CircuitTables:
+    """The tables with what is read from the cell. The fit can only add to this R₀."""
     gaps, rates, entropic = [], [], 0 * SOCS
     for sign, electrode, terms in zip(
         (-1, 1), cell.electrodes, cell._terms.electrodes, strict=True
@@ -102,45 +110,83 @@ def _at_rest(cell: Cell, temperatures: Array) -> CircuitTables:
     rate = np.average(rates, weights=np.mean(gaps, axis=1) + 1e-12)
     warmer = temperatures - cell._terms.reference_temperature
     voltage = cell.open_circuit_voltage(SOCS)[:, None] + np.outer(entropic, warmer)
-    gap, none = np.sum(gaps, axis=0)[:, None] + 0 * voltage, np.zeros((1, *voltage.shape))
-    return CircuitTables(cell.capacity_Ah, temperatures, voltage, gap, float(rate), none, none[:0])
+    gap = np.sum(gaps, axis=0)[:, None] + 0 * voltage
+    colder = 1 / temperatures - 1 / cell._terms.reference_temperature
+    series = cell.resistance * np.exp(cell._terms.resistance_activation * colder) + 0 * gap[None]
+    return CircuitTables(
+        cell.capacity_Ah, temperatures, voltage, gap, float(rate), series, series[:0]
+    )
 
 
-def _fit_column(rested: CircuitTables, tests: list[MadeUpTest], pairs: int) -> tuple[Array, Array]:
-    """At one temperature, the resistances over `SOCS` and the time constants."""
-    loads, drops = [], []
-    for record, soc, kelvin, voltage in tests:
-        socs = soc - record.charge / (3600 * rested.capacity_Ah)
-        shares = np.array([np.interp(socs, _KNOTS, row) for row in np.eye(_KNOTS.size)])
-        inside = np.flatnonzero(np.isfinite(voltage))
-        rows = inside[np.linspace(0, inside.size - 1, _ROWS).astype(int)]
-        loads.append((shares * record.current / rested.capacity_Ah, rows))
-        drops.append((rested.voltage(record, soc, kelvin) - voltage)[rows])
-    drop = np.concatenate(drops)
-    steps = _SMOOTHING * np.sqrt(drop.size) * np.diff(np.eye(_KNOTS.size), axis=0)
-    rough = block_diag(*[steps] * (pairs + 1))
+def _shares(socs: Array) -> Array:
+    """Each knot's share of a table's value at those SoCs."""
+    return np.array([np.interp(socs, _KNOTS, row) for row in np.eye(_KNOTS.size)])
 
-    def solve(log_times: Array) -> tuple[Array, Array]:
-        kept = [0, *np.exp(-1 / np.exp(log_times))]  # of a pair's voltage, after one second
+
+class _Column:
+    """The linear problem at one temperature: the resistances, for given time constants."""
+
+    def __init__(self, known: CircuitTables, tests: list[MadeUpTest]) -> None:
+        self.loads, drops = [], []
+        for record, soc, kelvin, voltage in tests:
+            socs = soc - record.charge / (3600 * known.capacity_Ah)
+            drop = known.voltage(record, soc, kelvin) - voltage
+            inside = np.flatnonzero(np.isfinite(drop))
+            rows = inside[np.linspace(0, inside.size - 1, _ROWS).astype(int)]
+            jumps = np.flatnonzero((np.diff(record.current) != 0) & np.isfinite(np.diff(drop)))
+            self.loads.append((_shares(socs) * record.current / known.capacity_Ah, rows, jumps))
+            drops.append(self._sampled(drop, rows, jumps))
+        self.drop = np.concatenate(drops)
+
+    @staticmethod
+    def _sampled(volts: Array, rows: Any, jumps: Any) -> Array:
+        """The voltage at those rows, and its steps where the current jumps."""
+        steps = volts[..., jumps + 1] - volts[..., jumps]
+        return np.concatenate([volts[..., rows], _JUMP_WEIGHT * steps], axis=-1)
+
+    def solve(self, times: Array) -> tuple[Array, Array]:
+        """The drops at 1C for each element and knot [V], and the errors over the RMS drop."""
+        kept = [0, *np.exp(-1 / times)]  # of a pair's voltage, after one second
         columns = [
-            np.vstack([lfilter([1 - k], [1, -k], load)[:, rows] for k in kept])
-            for load, rows in loads
+            np.vstack([self._sampled(lfilter([1 - k], [1, -k], load), *rows) for k in kept])
+            for load, *rows in self.loads
         ]
+        steps = _SMOOTHING * np.sqrt(self.drop.size) * np.diff(np.eye(_KNOTS.size), axis=0)
+        rough = block_diag(*[steps] * len(kept))
         matrix = np.vstack([np.hstack(columns).T, rough])
-        wanted = np.append(drop, np.zeros(len(rough))) - _LEAST_DROP * matrix.sum(axis=1)
+        wanted = np.append(self.drop, np.zeros(len(rough))) - _LEAST_DROP * matrix.sum(axis=1)
         root = np.linalg.cholesky(matrix.T @ matrix + 1e-9 * np.eye(matrix.shape[1]))
         volts, _ = nnls(root.T, np.linalg.solve(root, matrix.T @ wanted))
-        return volts + _LEAST_DROP, 1e3 * (matrix @ volts - wanted)
+        errors = (matrix @ volts - wanted) / np.linalg.norm(self.drop)
+        return volts.reshape(len(kept), -1) + _LEAST_DROP, errors
 
+
+def _fit_times(columns: list[_Column], pairs: int) -> Array:
+    """The time constants [s], with a row for each temperature.
+
+    Each follows one exponential from the coldest to the warmest. Fitted apart, they jump between
+    neighbouring temperatures, and the tables are then wrong in between.
+    """
     edges = np.log(np.geomspace(*_TIMES, pairs + 1))
-    middles, bounds = (edges[:-1] + edges[1:]) / 2, (edges[:-1], edges[1:])
-    best = least_squares(lambda x: solve(x)[1], middles, bounds=bounds, ftol=1e-3, diff_step=1e-4).x
-    at_knots = solve(best)[0].reshape(pairs + 1, -1) / rested.capacity_Ah
-    return np.array([np.interp(SOCS, _KNOTS, row) for row in at_knots]), np.exp(best)
+    low, high = np.tile(edges[:-1], 2), np.tile(edges[1:], 2)
+    judged = np.unique([0, len(columns) // 2, len(columns) - 1])
+
+    def times(ends: Array) -> Array:
+        return np.exp(np.linspace(ends[:pairs], ends[pairs:], len(columns)))
+
+    def errors(ends: Array) -> Array:
+        found = [columns[k].solve(times(ends)[k])[1] for k in judged]
+        return 1e3 * np.concatenate(found)
+
+    best = least_squares(errors, (low + high) / 2, bounds=(low, high), ftol=1e-3, diff_step=1e-4)
+    return times(best.x)
 
 
 def fit_tables(cell: Cell, pairs: int) -> CircuitTables:
-    rested = _at_rest(cell, table_temperatures(cell))
-    columns = [_fit_column(rested, _fitted_tests(cell, T), pairs) for T in rested.temperatures]
-    resistances, times = (np.stack(each, axis=-1) for each in zip(*columns, strict=True))
-    return replace(rested, resistances=resistances, times=times[:, None] + 0 * resistances[1:])
+    known = _read_from(cell, table_temperatures(cell))
+    columns = [_Column(known, _fitted_tests(cell, kelvin)) for kelvin in known.temperatures]
+    times = _fit_times(columns, pairs)
+    drops = [column.solve(each)[0] for column, each in zip(columns, times, strict=True)]
+    resistances = np.einsum("tek,ks->est", drops, _shares(SOCS)) / known.capacity_Ah
+    resistances[0] += known.resistances[0]
+    return replace(known, resistances=resistances, times=times.T[:, None] + 0 * resistances[1:])
