@@ -149,3 +149,14 @@ def test_each_fitted_cell_runs_in_stock_pybamm(fitted_campaign, tmp_path):
     for name, trace in traces.items():
         voltage, _ = np.load(tmp_path / name / "result.npy")
         assert 1e3 * np.sqrt(np.mean((voltage - trace.voltage) ** 2)) < 2, name
+
+
+def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
+    path = data / "campaigns/dmegc/campaign.toml"
+    result = cvm.fit_campaign(path, cell="Mohtat2020", starts=1)
+    assert any("positive electrode's dU/dT in Mohtat2020" in note for note in result.notes)
+    for record in (trace.record for trace in result.validation):
+        blind = replace(record, temperature=None, ambient=record.temperature[0])
+        predicted = cvm.simulate(result.fit.cell, blind, initial_soc=1).temperature
+        assert np.sqrt(np.mean((predicted - record.temperature) ** 2)) < 0.4
+    assert 35 < result.fit.cell.full.thermal.heat_capacity < 70  # an 18650 has about 45 J/K

@@ -17,7 +17,7 @@ from pybamm_cvm.calibration import derivatives
 from pybamm_cvm.calibration.settings import FitSettings, Variant
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode, table_grid
-from pybamm_cvm.cells.full_terms import CURVE_POINTS
+from pybamm_cvm.cells.full_terms import CURVE_POINTS, curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
 STEPS = 2048  # of the tables during a fit
@@ -110,6 +110,15 @@ def curves_of(
         f"{name}_{side}": Curve(side, basis, partial(rule, side) if rule else None)
         for name, (basis, rule) in corrections.items()
     }
+
+
+def believed_entropic(electrode: Electrode, entropic: Array, highest: float) -> Array | None:
+    """A set's dU/dT, kept to the range that it has in its window. None if that passes ``highest``.
+
+    Several sets give polynomials that reach many mV/K, and a fit may move the window onto them.
+    """
+    inside = np.interp(electrode.stoichiometry(np.linspace(0, 1, 101)), curve_grid(), entropic)
+    return None if abs(inside).max() > highest else np.clip(entropic, inside.min(), inside.max())
 
 
 def tamed(electrode: Electrode, variant: Variant) -> Electrode:

@@ -116,7 +116,8 @@ def _consensus(
 def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     records, fixed, settings = request.records, request.fixed, request.settings
     keeps_heat = all(fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
-    start = start_from(request.cell, settings, any(map(shows_heating, records)) and not keeps_heat)
+    refits_heat = any(map(shows_heating, records)) and not keeps_heat
+    start = start_from(request.cell, settings, refits_heat)
     unknowns = initial_unknowns(start, request.socs, request.inferred, fixed, request.bounds)
     consensus = _consensus(request, unknowns, workers, progress)
     solution, state = consensus.solution, consensus.solution.state
@@ -139,6 +140,5 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     notes, warnings = remarks_on(request, solution, cell, traces)
     progress("Fitting", 1.0)
     posterior = state.unknowns, state.point, uncertainty.covariance
-    return Fit(
-        cell, (*traces,), estimates, (*notes,), (*warnings,), {}, posterior, consensus.circuit
-    )
+    remarks = (*start.notes, *notes), (*warnings,)
+    return Fit(cell, (*traces,), estimates, *remarks, {}, posterior, consensus.circuit)

@@ -14,6 +14,7 @@ from pybamm_cvm.calibration.full.curves import (
     GRID,
     TO_COARSE,
     Curve,
+    believed_entropic,
     curves_of,
     falling,
     window_weights,
@@ -44,9 +45,14 @@ class Start:
     """The starting cell and the settings, and what a fit works out from them once."""
 
     def __init__(
-        self, cell: Cell, was_fitted: bool, settings: FitSettings, lent: Loan | None = None
+        self,
+        cell: Cell,
+        was_fitted: bool,
+        settings: FitSettings,
+        lent: Loan | None = None,
+        notes: tuple[str, ...] = (),
     ) -> None:
-        self.lent = lent
+        self.lent, self.notes = lent, notes
         self.was_fitted = was_fitted  # whether its values are those of an earlier fit
         self.cell, self.settings, self.values = cell, settings, values_of(cell)
         self.heat_of_mixing = cell._terms.thermal is None or cell._terms.thermal.heat_of_mixing
@@ -194,12 +200,23 @@ def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
 
 def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> Start:
     """Start from a cell's own terms, or from those that its parameter set offers."""
-    offered, thermal = starting_terms(cell), cell._terms.thermal
+    offered, thermal, notes = starting_terms(cell), cell._terms.thermal, []
     # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
     if thermal and refits_heat:  # or else the values keep the law that they were fitted to
         thermal = replace(thermal, heat_of_mixing=True)
-    terms = replace(offered, experience=None, thermal=thermal)
-    return Start(replace(cell, full=terms), offered is cell._terms, settings)
+    terms, was_fitted = replace(offered, experience=None, thermal=thermal), offered is cell._terms
+    highest = settings.curves.highest_entropic
+    for side in () if was_fitted else ("negative", "positive"):
+        given = getattr(terms, side)
+        entropic = believed_entropic(getattr(cell, side), given.entropic, highest)
+        if entropic is None:
+            entropic = 0 * given.entropic
+            notes.append(
+                f"The {side} electrode's dU/dT in {cell.name} passes {1e3 * highest:g} mV/K, which "
+                "is far beyond real materials, so the fit started from 0 instead."
+            )
+        terms = replace(terms, **{side: replace(given, entropic=entropic)})
+    return Start(replace(cell, full=terms), was_fitted, settings, notes=tuple(notes))
 
 
 def initial_unknowns(
