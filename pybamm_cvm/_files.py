@@ -45,13 +45,14 @@ def require_file(name: PathLike, folder: Path = Path()) -> Path:
     try:
         path.stat()
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{name}: There is no such file. {_path_advice(name, path)}") from None
+        raise InputError(f"{name}: There is no such file. {path_advice(name, path)}") from None
     except OSError as error:  # on Windows, also for a pattern or a tab
-        raise InputError(f"{name}: {error.strerror}. {_path_advice(name, path)}") from None
+        raise InputError(f"{name}: {error.strerror}. {path_advice(name, path)}") from None
     return path
 
 
-def _path_advice(name: str, path: Path) -> str:
+def path_advice(name: str, path: Path) -> str:
+    """Say how to mend a name that leads to no file."""
     if any(character in name for character in "\b\t\n\f\r"):
         return (
             "Between double quotes, a backslash and the next letter stand for a tab or a line "

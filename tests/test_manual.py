@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm._files import write_files
+from pybamm_cvm.export.formats import export_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +53,8 @@ def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
     if campaign := re.search(r"(?s)```toml\n(.*?)```", page.read_text()):
         (tmp_path / "campaign.toml").write_text(campaign[1])
     shutil.copy(ROOT / "tests" / "fixtures" / "cell.json", tmp_path)
+    if "circuit-thevenin.json" in python_in(page):
+        write_files(tmp_path / "pybamm-cvm-out", export_files(cell, "circuit")[0])
     command = [sys.executable, "-W", "error::UserWarning", "-c", python_in(page)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

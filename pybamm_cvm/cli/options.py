@@ -22,7 +22,8 @@ CellName = Annotated[
     Option(
         "--cell",
         metavar="NAME|FILE",
-        help=f"A PyBaMM parameter set, a cell.json or a BPX file.  [default: {DEFAULT_CELL}]",
+        help="A cell.json, a cell that we fitted (such as LG_HG2), a PyBaMM parameter set or a "
+        f"BPX file.  [default: {DEFAULT_CELL}]",
     ),
 ]
 Capacity = Annotated[float | None, Option(metavar="AH", help="Scale the cell to this capacity.")]

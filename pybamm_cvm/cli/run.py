@@ -103,6 +103,7 @@ def run(
         from pybamm_cvm.report.figures import png
         from pybamm_cvm.report.series import csv, series_csv
         from pybamm_cvm.simulation.experiment import run_checked_experiment
+        from pybamm_cvm.simulation.resolution import resolution_note
 
         inputs = Inputs(outcome)
         cycle = tuple(_gather(steps, inputs))
@@ -121,6 +122,7 @@ def run(
         for warning in warnings:
             warn(warning)
         outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
+        outcome.notes += resolution_note(trace, "this run")
         outcome.values = {
             "steps": trace.steps.to_dict("records"),
             "duration_s": float(trace.time[-1]),

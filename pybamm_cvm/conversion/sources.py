@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import PathLike, expand_home
+from pybamm_cvm._files import PathLike, expand_home, path_advice
 from pybamm_cvm.conversion.cell_file import read_cell_json
 from pybamm_cvm.plugin import named_cells
 
@@ -128,7 +128,10 @@ def find_source(source: PathLike) -> Source:
         return Source(pybamm.ParameterValues(source))
     if (path := expand_home(source)).is_file():
         return _read_file(path)
-    names = sorted(pybamm.parameter_sets)
-    close = difflib.get_close_matches(str(source), names, n=1)
-    advice = f"Did you mean {close[0]}?" if close else f"The sets are {', '.join(names)}."
+    if path.suffix.lower() in (".json", ".yaml", ".yml"):
+        raise InputError(f"There is no such file. {path_advice(str(source), path)}")
+    names = {name.lower(): name for name in sorted(pybamm.parameter_sets)}
+    close = difflib.get_close_matches(str(source).lower(), names, n=1)
+    listed = f"The sets are {', '.join(names.values())}."
+    advice = f"Did you mean {names[close[0]]}?" if close else listed
     raise InputError(f"That name is neither a file nor a PyBaMM parameter set. {advice}")

@@ -48,7 +48,7 @@ def check_scheme(name: str, nodes: int) -> None:
     entry = SCHEMES[name]
     is_whole = isinstance(nodes, Integral) and not isinstance(nodes, bool)
     if not is_whole or not entry.fewest_nodes <= nodes <= entry.most_nodes:
-        other = ", or use the scheme 'cvm'" if name in ("cvm-matched", "galerkin") else ""
+        other = ", or use the scheme 'fvm-hermite'" if name in ("cvm-matched", "galerkin") else ""
         raise InputError(
             f"The scheme '{name}' takes {entry.fewest_nodes} to {entry.most_nodes} "
             f"nodes, not {nodes!r}. Give a whole number in that range{other}."

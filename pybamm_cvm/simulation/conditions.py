@@ -69,7 +69,8 @@ def outside_fitted_range(trace: Trace, leeway: Leeway = _FOR_NOTES) -> list[str]
             amperes, most = (sign * values).max(), max(0.0, sign * ends[end])
             if amperes > max(leeway.current * most, most + rate):
                 way = "discharge" if end else "charge"
-                found.append(f"a {way} current of {amperes:.3g} A{words} against {most:.3g} A")
+                known = f"{most:.3g} A" if most else "none"
+                found.append(f"a {way} current of {amperes:.3g} A{words} against {known}")
                 break
         if sign * (soc - fitted.socs[end]) > leeway.soc:
             found.append(f"SoC {soc:.2f} against {fitted.socs[end]:.2f}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm._errors import InputError, option, require_positive, warn
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
@@ -205,7 +205,9 @@ class _Run:
                 "stands alone is skipped instead, unless it has skip_ok=False."
             )
         self.warnings.setdefault(
-            names, f"The step {names} was skipped, as its termination was already met at its start."
+            names,
+            f"The step {names} was skipped, as its termination was already met at its start. "
+            f"Check {option('initial_soc')}, which is 1 by default.",
         )
 
     def _end_cycle(self, cycle: int) -> None:

@@ -13,6 +13,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm._errors import option
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign import loading
+from pybamm_cvm.campaign.loading import shared_notes
 from pybamm_cvm.campaign.plan import ROLES, Entry
 from pybamm_cvm.campaign.toml_file import campaign_toml, name_keys, read_campaign
 
@@ -283,3 +284,9 @@ def test_a_written_campaign_reads_back_the_same(write, tmp_path):
             for key in (*ROLES, "cell", "folder", "file", "positive_potential")
         }
         assert replace(again, **same_paths) == first
+
+
+def test_records_that_share_a_note_share_its_line():
+    notes = [*((name, "Cold.") for name in "abc"), ("a", "Short."), ("d", "Short.")]
+    assert list(shared_notes(notes, 4)) == ["a, b, c: Cold.", "a: Short.", "d: Short."]
+    assert list(shared_notes(notes[:3], 3)) == ["All 3 records: Cold."]

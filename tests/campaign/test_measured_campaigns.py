@@ -160,3 +160,8 @@ def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
         predicted = cvm.simulate(result.fit.cell, blind, initial_soc=1).temperature
         assert np.sqrt(np.mean((predicted - record.temperature) ** 2)) < 0.4
     assert 35 < result.fit.cell.full.thermal.heat_capacity < 70  # an 18650 has about 45 J/K
+
+
+def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data):
+    result = cvm.fit_campaign(data / "campaigns/tue-nmc-t/campaign.toml", starts=1)
+    assert any("do not trust the temperatures" in warning for warning in result.warnings)

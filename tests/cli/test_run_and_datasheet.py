@@ -124,3 +124,20 @@ def test_an_spm_cells_sheet_has_its_one_temperature(answer):
     assert (row["ambient_C"], row["max_core_C"], "one temperature" in warning) == (25, None, True)
     end = replay(cvm.load_cell("Chen2020"), 3600 * row["capacity_Ah"] / 5, 5, 1).voltage[-1]
     assert end == pytest.approx(2.5, abs=2e-3)
+
+
+def test_too_few_nodes_are_named_in_a_run_and_in_the_c(answer):
+    run = "run", "Discharge at 1C until 2.7 V", "--cell", "Samsung_30T", "--ambient-c", -10
+    export = "export", "--format", "c", "--cell", "Samsung_30T"
+    for command in (run, export):
+        few, enough = (answer(*command, "--nodes", nodes)["notes"] for nodes in (4, 10))
+        assert any("With 4 nodes, the voltage" in note for note in few)
+        assert not any("nodes, the voltage" in note for note in enough)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("lg_hg2", "Did you mean LG_HG2?"), ("cel.json", "There is no such file")]
+)
+def test_a_misspelt_cell_gets_advice(command, name, advice):
+    code, _, errors = command("datasheet", "--cell", name)
+    assert (code, advice in errors) == (2, True)

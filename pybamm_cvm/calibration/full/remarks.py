@@ -6,6 +6,7 @@ from pybamm_cvm._errors import option
 from pybamm_cvm.calibration.diagnostics import window_warnings
 from pybamm_cvm.calibration.full.bands import whole_resistance
 from pybamm_cvm.calibration.full.stages import Solution
+from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
 from pybamm_cvm.calibration.full.unknowns import anchor_of
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameter_table import capacity_name, temperature_name
@@ -16,6 +17,7 @@ from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 _OTHER_CELL = 0.07  # of the capacity; tests of one cell differ by less
 _LEAST_MISFIT, _RESTING_LOSS, _TIMES_THE_OTHERS = 0.012, 0.05, 3.0  # V, V and a factor
+_OTHER_HEAT_CAPACITY = 4.0  # times the usual
 _TELLING_SPAN, _LEAST_ACTIVATION = 15.0, 400.0  # K, and E/R [K]
 
 
@@ -121,6 +123,26 @@ def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
     ]
 
 
+def _heat_capacity_warning(request: Request, cell: Cell) -> list[str]:
+    """Warn of a fitted heat capacity that no cell of this size has."""
+    thermal, usual = cell._terms.thermal, request.settings.priors.heat_capacity.mean
+    if (
+        not thermal
+        or "heat_capacity" in request.fixed
+        or not any(map(shows_heating, request.records))
+    ):
+        return []
+    usual *= cell.capacity_Ah
+    if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
+        return []
+    return [
+        f"The fitted heat capacity is {thermal.heat_capacity:.0f} J/K, but a cell of "
+        f"{cell.capacity_Ah:.3g} Ah has about {usual:.0f} J/K, so do not trust the temperatures "
+        "that this cell predicts. The ambient may have changed during the tests, or a fixture "
+        f"may share the heat. If the files have the ambient, give {option('ambient_column')}."
+    ]
+
+
 def remarks_on(
     request: Request, solution: Solution, cell: Cell, traces: list[Trace]
 ) -> tuple[list[str], list[str]]:
@@ -128,6 +150,7 @@ def remarks_on(
     notes, warnings = _outlier_remarks(request, solution, traces)
     warnings += _misfit_warnings(solution, traces) + _temperature_warnings(solution, traces)
     warnings += window_warnings(request.cell, cell, tuple(traces))
+    warnings += _heat_capacity_warning(request, cell)
     if not solution.state.converged:
         warnings.append(
             "The search stopped before it converged. Check the capacity and the initial SoCs, "

@@ -1,6 +1,7 @@
 """`export_c`: write the header, the source, and a self-test with Python's answers."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.record import Record, head
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.conditions import celsius
+from pybamm_cvm.simulation.resolution import resolution_note
 from pybamm_cvm.simulation.run import run
 
 _TRUE_SOC, _GUESSED_SOC = 0.6, 0.5  # in the self-test
@@ -46,6 +48,16 @@ def _check_limits(estimator: SocEstimator, nodes: int) -> None:
             "(--nodes).",
             stacklevel=5,
         )
+
+
+def _resolution_note(estimator: SocEstimator) -> list[str]:
+    cell, kelvin = estimator._cell, estimator._settings.constants.coldest_fitted
+    time = np.arange(0, 3600.0, 10)
+    load = Record(time, np.append(0, np.full(time.size - 1, cell.capacity_Ah)), ambient=kelvin)
+    trace = run(cell, load, *estimator._scheme, 1.0)
+    rows = max(2, np.logical_and.accumulate(trace.voltage > cell._cut_offs[0]).sum())
+    trace = replace(trace, record=head(load, rows), voltage=trace.voltage[:rows])
+    return resolution_note(trace, f"a 1C discharge at {celsius(kelvin)}")
 
 
 def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]:
@@ -91,6 +103,7 @@ def files_and_notes(
         f"(--dt), and {prefix}_advance by any time. A positive current discharges.",
         f"Unless you pass your own {prefix}_bounds, the power limits keep the cell within "
         f"{lowest:g} to {highest:g} V.{check * (None in (cell.min_voltage, cell.max_voltage))}",
+        *_resolution_note(estimator),
     ]
 
 

@@ -31,9 +31,8 @@ def _entry_point(name: str) -> Callable[[], dict[str, Any]]:
         # A parameter set cannot see the model that runs it, so it has to say this every time.
         warn(
             f"{name} is right only in pybamm.lithium_ion.SPMe({values['Model options'].name}). "
-            "In another model, or without those options, it runs but is not the fitted cell. "
-            f"pybamm_cvm.load_cell('{name}') has them as pybamm_options, and gives its "
-            f"parameter_values() without this warning. {about(name)}",
+            "In another model, or without those options, it fails or is wrong by tens of mV or "
+            f"more. pybamm_cvm.load_cell('{name}').pybamm_options holds them. {about(name)}",
             stacklevel=5,
         )
         return dict(values.items())
