@@ -28,4 +28,5 @@ def series_csv(result: Any) -> Iterator[str]:
 
 
 def series_files(stem: str, result: Any) -> Contents:
-    return {f"{stem}.csv": series_csv(result), f"{stem}.png": png(result.plot)}
+    picture = png(result.plot, (8, 6.5), auto_margins=True)
+    return {f"{stem}.csv": series_csv(result), f"{stem}.png": picture}
