@@ -21,8 +21,11 @@ def part_of(record, rows, offset=0.0):
     return cvm.Record(*columns, temperature=kelvin, ambient=ambient)
 
 
-def last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
-    """Return stock PyBaMM's last voltage as a function of the load, on 300 graded volumes."""
+def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
+    """Return stock PyBaMM's worst voltage as a function of the load, on 300 graded volumes.
+
+    A cold cell warms under a hard load, so its worst voltage need not be its last.
+    """
     values, name = cell.parameter_values(), LOADS[unit]
     for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
         held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
@@ -43,23 +46,23 @@ def last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
         solver=pybamm.IDAKLUSolver(rtol=1e-6, options={"silence_sundials_errors": True}),
     )
 
-    def last_voltage(load):
+    def worst_voltage(load):
         try:
             solution = simulation.solve([0, seconds], inputs={f"{name} function [{unit}]": load})
         except pybamm.SolverError:  # the cell cannot hold it
             return 0.0 if load > 0 else 6.0
-        return solution["Voltage [V]"].entries[-1]
+        return (min if load > 0 else max)(solution["Voltage [V]"].entries)
 
-    return last_voltage
+    return worst_voltage
 
 
 def _misses(cell, soc, kelvin, seconds, unit):
     """Yield each way the voltage's miss [mV], the load's [%] if that is over 5, and any note."""
     limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
-    last_voltage = last_voltage_in_pybamm(cell, soc, kelvin, unit, seconds)
+    worst_voltage = worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds)
 
     def room(share, load, bound):
-        return 1e3 * (last_voltage(share * load) - bound)
+        return 1e3 * (worst_voltage(share * load) - bound)
 
     for way, sign, bound in (
         ("discharge", 1, limits.min_voltage),
@@ -83,7 +86,7 @@ def in_pybamm(results):
         others = [f"{load:+.1f}{'*' * warned}" for volts, load, warned in misses if volts > 5]
         rows.append((name, len(misses), len(near), f"{max(near):.1f}", ", ".join(others)))
     header = "Cell", "Limits", "Within 5 mV", "Their worst [mV]", "Others [% too high; * noted]"
-    table("From the bound, at the end of a limit held in stock PyBaMM", header, rows)
+    table("From the bound, at the worst of a limit held in stock PyBaMM", header, rows)
 
 
 def _negative_potential(cell, soc):

@@ -1,4 +1,4 @@
-"""Fit with PyBOP on one of our schemes. It is no dependency of ours: install 26.3 or later."""
+"""Fit with PyBOP on one of our schemes. Install PyBOP 26.3 or later yourself."""
 
 import numpy as np
 import pybamm

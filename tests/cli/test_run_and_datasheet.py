@@ -128,8 +128,8 @@ def test_an_spm_cells_sheet_has_its_one_temperature(answer):
 
 def test_too_few_nodes_are_named_in_a_run_and_in_the_c(answer):
     run = "run", "Discharge at 1C until 2.7 V", "--cell", "Samsung_30T", "--ambient-c", -10
-    export = "export", "--format", "c", "--cell", "Samsung_30T"
-    for command in (run, export):
+    exports = (("export", "--format", kind, "--cell", "Samsung_30T") for kind in ("c", "fmu"))
+    for command in (run, *exports):
         few, enough = (answer(*command, "--nodes", nodes)["notes"] for nodes in (4, 10))
         assert any("With 4 nodes, the voltage" in note for note in few)
         assert not any("nodes, the voltage" in note for note in enough)

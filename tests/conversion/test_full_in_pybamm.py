@@ -48,8 +48,11 @@ def test_a_process_without_this_package_gets_our_voltage_and_temperature(
     assert done.returncode == 0, done.stderr
     for (seed, _, _), trace in zip(JOBS, traces, strict=True):
         voltage, kelvin = np.load(tmp_path / str(seed) / "result.npy")
-        assert rms_mV(voltage, trace.voltage) < 1
-        assert kelvin == pytest.approx(trace.core_temperature, abs=0.2)
+        millivolts = rms_mV(voltage, trace.voltage)
+        apart = np.abs(kelvin - trace.core_temperature).max()
+        print(f"{millivolts:.2f} mV RMS, {apart:.3f} K at most")
+        assert millivolts < 1
+        assert apart < 0.2
         assert np.ptp(kelvin) > 3
 
 

@@ -22,6 +22,7 @@ from pybamm_cvm.campaign.toml_file import name_keys, relative_path
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.simulation.initial_soc import starting_soc
 
@@ -174,7 +175,7 @@ def _unknown_temperatures(tests: list[Test], cell: Cell) -> Iterator[str]:
     if unknown:
         yield (
             f"The temperature of {', '.join(test.survey.name for test in unknown)}. The fit takes "
-            f"{cell.temperature - 273.15:.0f} °C. Give each its ambient_C."
+            f"{cell.temperature - ZERO_CELSIUS:.0f} °C. Give each its ambient_C."
         )
     for kind in ("pulse test", "drive cycle", "rate test"):
         ohms = {t.survey.name: r for t in unknown if t.kind == kind and (r := t.survey.resistance)}

@@ -1,63 +1,26 @@
 """`export_c`: write the header, the source, and a self-test with Python's answers."""
 
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import ResultWarning, warn
+from pybamm_cvm._errors import ResultWarning
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.filter_settings import Noise
-from pybamm_cvm.bms.limits import Limits, Request, find_limits
 from pybamm_cvm.bms.remaining import find_remaining
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.export.c.node_checks import check_nodes, limits_as_in_c
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.records.record import Record, head
+from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
-from pybamm_cvm.simulation.conditions import celsius
-from pybamm_cvm.simulation.resolution import resolution_note
 from pybamm_cvm.simulation.run import run
 
 _TRUE_SOC, _GUESSED_SOC = 0.6, 0.5  # in the self-test
-_HOLD = 10.0  # s; of the limits that are checked
-_LIMIT_TOLERANCE = 0.02
-
-
-def _limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
-    """Find a new estimator's limits on its own mesh, as the C has no finer one."""
-    return find_limits(
-        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *estimator._cell._cut_offs)
-    )
-
-
-def _check_limits(estimator: SocEstimator, nodes: int) -> None:
-    """Warn if the mesh is too coarse for the limits in the cold, where a pulse is shallowest."""
-    kelvin = estimator._settings.constants.coldest_fitted
-    coarse, fine = _limits_as_in_c(estimator, kelvin), estimator.limits(_HOLD, temperature=kelvin)
-    pairs = (coarse.discharge_A, fine.discharge_A), (coarse.charge_A, fine.charge_A)
-    off = max(abs(ours - right) / max(ours, right, 1e-12) for ours, right in pairs)
-    if off > _LIMIT_TOLERANCE:
-        warn(
-            f"With {nodes} nodes, the C's current limits for {_HOLD:g} s are {100 * off:.0f} % off "
-            f"at half charge and {celsius(kelvin)}. If you use the limits, export more nodes "
-            "(--nodes).",
-            stacklevel=5,
-        )
-
-
-def _resolution_note(estimator: SocEstimator) -> list[str]:
-    cell, kelvin = estimator._cell, estimator._settings.constants.coldest_fitted
-    time = np.arange(0, 3600.0, 10)
-    load = Record(time, np.append(0, np.full(time.size - 1, cell.capacity_Ah)), ambient=kelvin)
-    trace = run(cell, load, *estimator._scheme, 1.0)
-    rows = max(2, np.logical_and.accumulate(trace.voltage > cell._cut_offs[0]).sum())
-    trace = replace(trace, record=head(load, rows), voltage=trace.voltage[:rows])
-    return resolution_note(trace, f"a 1C discharge at {celsius(kelvin)}")
 
 
 def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]:
@@ -80,7 +43,7 @@ def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]
         "true_soc": _TRUE_SOC,
         "guessed_soc": _GUESSED_SOC,
         "expected": np.column_stack([rows, socs]),
-        "limits": vars(_limits_as_in_c(knowing, cell.temperature)),
+        "limits": vars(limits_as_in_c(knowing, cell.temperature)),
         "remaining": vars(find_remaining(knowing._snapshot(cell.temperature, False), watts, None)),
     }
 
@@ -94,7 +57,6 @@ def files_and_notes(
     (scheme, nodes), (lowest, highest) = estimator._scheme, cell._cut_offs
     context = c_numbers(estimator, dt)
     files = header_and_source(context, prefix)
-    _check_limits(estimator, nodes)
     answers = _self_test(cell, dt, options)
     files[f"{prefix}_selftest.c"] = render("selftest.c", context | answers, prefix)
     check = " Check those against your data sheet: a parameter set's cut-offs are the default."
@@ -103,7 +65,7 @@ def files_and_notes(
         f"(--dt), and {prefix}_advance by any time. A positive current discharges.",
         f"Unless you pass your own {prefix}_bounds, the power limits keep the cell within "
         f"{lowest:g} to {highest:g} V.{check * (None in (cell.min_voltage, cell.max_voltage))}",
-        *_resolution_note(estimator),
+        *check_nodes(estimator),
     ]
 
 

@@ -17,6 +17,7 @@ from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _NEARLY_FULL = 0.99  # PyBaMM's Thevenin model cannot start at an SoC of 1
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
@@ -37,7 +38,7 @@ def _csv(columns: Any) -> str:
 
 
 def _tables_csv(tables: CircuitTables) -> str:
-    socs, celsius = np.meshgrid(SOCS, (tables.temperatures - 273.15).round(6))
+    socs, celsius = np.meshgrid(SOCS, (tables.temperatures - ZERO_CELSIUS).round(6))
     return _csv(
         {"Temperature [degC]": celsius.ravel(), "SoC": socs.ravel()}
         | {column: table.T.ravel() for (column, _), table in _named(tables).items()}
@@ -54,7 +55,7 @@ def _matlab_file(tables: CircuitTables) -> bytes:
 
 
 def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
-    celsius, voltage = tables.temperatures - 273.15, tables.as_thevenin().open_circuit[:, 0]
+    celsius, voltage = tables.temperatures - ZERO_CELSIUS, tables.as_thevenin().open_circuit[:, 0]
 
     def look_up(table: Array, T_cell: Any, soc: Any) -> Any:
         inside = pybamm.minimum(pybamm.maximum(T_cell, celsius[0]), celsius[-1])
@@ -105,9 +106,9 @@ def _check(cell: Cell, tables: CircuitTables) -> tuple[pd.DataFrame, str]:
         record, soc, held, wanted = check_test(cell, kelvin)
         voltages = [each.voltage(record, soc, held) for each in (tables, tables.as_thevenin())]
         ours, stock = (1e3 * np.sqrt(np.nanmean((each - wanted) ** 2)) for each in voltages)
-        errors.append(f"{ours:.1f} mV ({stock:.1f} mV) at {kelvin - 273.15:g} °C")
+        errors.append(f"{ours:.1f} mV ({stock:.1f} mV) at {kelvin - ZERO_CELSIUS:g} °C")
         columns = {
-            "Temperature [degC]": round(kelvin - 273.15, 6),
+            "Temperature [degC]": round(kelvin - ZERO_CELSIUS, 6),
             "Time [s]": record.time,
             "Current [A]": record.current,
             "SoC": soc - record.charge / (3600 * tables.capacity_Ah),
@@ -136,7 +137,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
         "circuit-thevenin.json": dumps(_thevenin_values(cell, tables)),
         "circuit-check.csv": _csv(check),
     }
-    low, high = tables.temperatures[[0, -1]] - 273.15
+    low, high = tables.temperatures[[0, -1]] - ZERO_CELSIUS
     notes = [
         errors,
         f"The tables cover {low:.0f} to {high:.0f} °C. Run circuit-thevenin.json in "

@@ -19,6 +19,7 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.run import run_checked
 
@@ -44,10 +45,10 @@ class MadeUpTest(NamedTuple):
 def table_temperatures(cell: Cell) -> Array:
     """Round temperatures that cover the fitted ones. A table needs at least two."""
     fitted = cell._fitted_range
-    celsius = (fitted.temperatures if fitted else np.full(2, cell.temperature)) - 273.15
+    celsius = (fitted.temperatures if fitted else np.full(2, cell.temperature)) - ZERO_CELSIUS
     low, high = np.floor(celsius[0] / _STEP_K + 0.2), np.ceil(celsius[1] / _STEP_K - 0.2)
     low, high = (low - 1, high + 1) if low == high else (low, high)
-    return 273.15 + _STEP_K * np.arange(low, high + 1)
+    return ZERO_CELSIUS + _STEP_K * np.arange(low, high + 1)
 
 
 def _drive(cell: Cell, rate: float, rng: np.random.Generator) -> Array:
@@ -73,8 +74,9 @@ def _test(cell: Cell, current: Array, kelvin: float) -> MadeUpTest:
     is_inside &= trace.time < (np.inf if trace.trusted_until is None else trace.trusted_until)
     if is_inside.sum() < 100:
         raise InputError(
-            f"At {kelvin - 273.15:.0f} °C, {cell.name} stays between {lowest:g} and {highest:g} V "
-            "for too short a time to fit a circuit. Check its resistance and its voltage limits."
+            f"At {kelvin - ZERO_CELSIUS:.0f} °C, {cell.name} stays between {lowest:g} and "
+            f"{highest:g} V for too short a time to fit a circuit. Check its resistance and its "
+            "voltage limits."
         )
     end = np.flatnonzero(is_inside)[-1] + 1
     voltage = np.where(is_inside, trace.voltage, np.nan)[:end]

@@ -9,6 +9,7 @@ from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN
 from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.export.c.node_checks import check_nodes
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
@@ -126,7 +127,7 @@ def files_and_notes(
     require_exportable(cell)
     kind = _KINDS[cell.model].format(cell.temperature)
     summary = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
-    context = c_numbers(SocEstimator(cell, **options), dt)
+    context = c_numbers(estimator := SocEstimator(cell, **options), dt)
     context["name"] = _as_xml_text(cell.name) or "cell"
     units = {
         "model": (prefix, _model_variables(cell), ""),
@@ -146,4 +147,5 @@ def files_and_notes(
         "The FMUs have {scheme} with {nodes} nodes (--nodes). Temperatures are in K, and a "
         "positive current discharges.".format_map(context),
         *(f"The FMUs' binaries are for {path.split('/')[1]}." for path in built),
+        *check_nodes(estimator),
     ]

@@ -1,0 +1,54 @@
+"""Say what the few nodes of the C cost, in its voltage and in its limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pybamm_cvm._errors import warn
+from pybamm_cvm.bms.estimator import SocEstimator
+from pybamm_cvm.bms.limits import Limits, Request, find_limits
+from pybamm_cvm.records.record import Record, head
+from pybamm_cvm.simulation.conditions import celsius
+from pybamm_cvm.simulation.resolution import resolution_note
+from pybamm_cvm.simulation.run import run
+
+_HOLD = 10.0  # s; of the limits that are checked
+_LIMIT_TOLERANCE = 0.02
+
+
+def limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
+    """Find a new estimator's limits on its own mesh, as the C has no finer one."""
+    return find_limits(
+        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *estimator._cell._cut_offs)
+    )
+
+
+def _check_limits(estimator: SocEstimator) -> None:
+    """Warn if the mesh is too coarse for the limits in the cold, where a pulse is shallowest."""
+    kelvin = estimator._settings.constants.coldest_fitted
+    coarse, fine = limits_as_in_c(estimator, kelvin), estimator.limits(_HOLD, temperature=kelvin)
+    pairs = (coarse.discharge_A, fine.discharge_A), (coarse.charge_A, fine.charge_A)
+    off = max(abs(ours - right) / max(ours, right, 1e-12) for ours, right in pairs)
+    if off > _LIMIT_TOLERANCE:
+        warn(
+            f"With {estimator._scheme[1]} nodes, the C's current limits for {_HOLD:g} s are "
+            f"{100 * off:.0f} % off at half charge and {celsius(kelvin)}. If you use the limits, "
+            "export more nodes (--nodes).",
+            stacklevel=6,
+        )
+
+
+def _resolution_note(estimator: SocEstimator) -> list[str]:
+    cell, kelvin = estimator._cell, estimator._settings.constants.coldest_fitted
+    time = np.arange(0, 3600.0, 10)
+    load = Record(time, np.append(0, np.full(time.size - 1, cell.capacity_Ah)), ambient=kelvin)
+    trace = run(cell, load, *estimator._scheme, 1.0)
+    rows = max(2, np.logical_and.accumulate(trace.voltage > cell._cut_offs[0]).sum())
+    trace = replace(trace, record=head(load, rows), voltage=trace.voltage[:rows])
+    return resolution_note(trace, f"a 1C discharge at {celsius(kelvin)}")
+
+
+def check_nodes(estimator: SocEstimator) -> list[str]:
+    """Warn if the limits need more nodes, and return a note if the voltage does."""
+    _check_limits(estimator)
+    return _resolution_note(estimator)
