@@ -34,6 +34,7 @@ _EXPECTED = {"spm": _Expectations(30.0, 1.5, True), "full": _Expectations(60.0, 
 _ROOM_TO_GAIN_mV = 15.0
 _CAPACITY_TOLERANCE = 0.03
 _UNUSABLE_TOLERANCE, _NEAR_EMPTY = 0.015, 0.1  # of the capacity
+_FAR_FROM_EMPTY = 0.25  # an SoC of the starting cell
 _HIGHEST_LFP, _TELLING_SPAN = 3.7, 0.35  # V, and capacities moved
 _REST_TOLERANCE = 0.05  # V
 _OTHER_FULL_VOLTAGE = 0.15  # V; a fit moves 100 % SoC to where the user's cell is full
@@ -78,6 +79,12 @@ def window_warnings(start: Cell, fitted: Cell, traces: tuple[Trace, ...]) -> lis
             f"The fitted cell is down to {empty:.2f} V at an SoC of {unusable:.3f}, and its 0 % "
             f"lies at {rested[0]:.2f} V. If {fitted.capacity_Ah:.4g} Ah is the nominal capacity, "
             f"give the measured one: about {(1 - unusable) * fitted.capacity_Ah:.3g} Ah."
+        )
+    if rested[0] > start.open_circuit_voltage(_FAR_FROM_EMPTY):
+        found.append(
+            f"At 0 % SoC the fitted cell still rests at {rested[0]:.2f} V, so it is far from empty "
+            f"there. Unless you meant {fitted.capacity_Ah:.4g} Ah as only a part of the cell's "
+            "charge, give a larger capacity."
         )
     if (fullest := max(trace.soc_n.max() for trace in traces)) > 1 + _CAPACITY_TOLERANCE:
         found.append(

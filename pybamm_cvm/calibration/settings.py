@@ -6,6 +6,8 @@ holds what depends on the cell's materials; all the rest holds for every cell.
 
 from typing import Any, NamedTuple
 
+from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY
+
 
 class Normal(NamedTuple):
     """A Gaussian prior. For a time, a rate or a resistance, ``deviation`` is of the logarithm."""
@@ -56,7 +58,7 @@ class Priors(NamedTuple):
     resistance_activation: Normal = Normal(1e3, 1e3)
     electrolyte_resistance_activation: Normal = Normal(2e3, 1.5e3)
     electrolyte_time_activation: Normal = Normal(1.5e3, 1e3)
-    heat_capacity: Normal = Normal(16.0, 1.0)  # J/K for each Ah
+    heat_capacity: Normal = Normal(USUAL_HEAT_CAPACITY, 1.0)  # J/K for each Ah
     cooling_time: Normal = Normal(600.0, 1.5)  # s
     sensor_share: Normal = Normal(1.0, 0.5)
     record_capacity_deviation: float = 0.03

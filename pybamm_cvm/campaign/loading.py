@@ -31,6 +31,8 @@ from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc
 
+_TELLING_DEPTH = 0.85  # of the capacity
+
 
 @dataclass(frozen=True, eq=False)
 class LoadedCampaign:
@@ -155,6 +157,19 @@ def _checksums(campaign: Campaign) -> dict[str, str]:
     return checksums
 
 
+def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> list[str]:
+    """Say where the capacity is only the starting set's, and the records do not bear it out."""
+    moved = max(np.ptp(record.charge) for record in records) / 3600
+    if campaign.capacity_Ah or not is_set(cell.name) or moved > _TELLING_DEPTH * cell.capacity_Ah:
+        return []
+    note = (
+        f"No capacity was given, so the fit starts from the {cell.capacity_Ah:.4g} Ah of "
+        f"{cell.name}. The records move at most {moved:.3g} Ah, which does not confirm that. Give "
+        "your cell's with --capacity."
+    )
+    return [campaign.reword(note)]
+
+
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     """Load everything that a campaign names, or raise one error that lists every fault."""
     faults, cell, records = list(campaign.faults), None, []
@@ -192,5 +207,5 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     # A record's first note says only which columns were read.
     read = ((record.name, note) for record in records for note in record.notes[1:])
     notes = [*shared_notes(read, len(records)), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
-    notes += _repeat_notes(campaign, records)
+    notes += [*_repeat_notes(campaign, records), *_capacity_note(campaign, cell, records)]
     return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))

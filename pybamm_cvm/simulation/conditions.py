@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace
 
 OTHER_KELVIN = 5.0  # temperatures this far apart are not the same test condition
+_OTHER_HEAT_CAPACITY = 4.0  # times the usual
 
 
 class Leeway(NamedTuple):
@@ -83,6 +85,20 @@ def fitted_range_note(trace: Trace) -> list[str]:
     return []
 
 
+def heat_capacity_doubt(cell: Cell) -> list[str]:
+    """Say so if a fitted cell has a heat capacity that no cell of its size has."""
+    thermal, usual = cell._terms.thermal, USUAL_HEAT_CAPACITY * cell.capacity_Ah
+    if thermal is None or cell._fitted_range is None:
+        return []
+    if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
+        return []
+    return [
+        f"The heat capacity is {thermal.heat_capacity:.0f} J/K, but a cell of "
+        f"{cell.capacity_Ah:.3g} Ah has about {usual:.0f} J/K, so do not trust the temperatures "
+        "that this cell predicts."
+    ]
+
+
 def condition_notes(trace: Trace) -> list[str]:
     """Say what temperature a run had to assume, and where it left the fitted range."""
     record, terms, notes = trace.record, trace.cell._terms, []
@@ -98,6 +114,7 @@ def condition_notes(trace: Trace) -> list[str]:
             notes.append(
                 f"{record.name}: The record has no temperature, so the cell heats from {ambient}."
             )
+        notes += heat_capacity_doubt(trace.cell)
     return notes + fitted_range_note(trace)
 
 

@@ -15,7 +15,7 @@ from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import NOT_HELD, TIME_IS_UP, TOO_MANY_ROWS, Step, prepare_step
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
-from pybamm_cvm.simulation.conditions import celsius, fitted_range_note
+from pybamm_cvm.simulation.conditions import celsius, fitted_range_note, heat_capacity_doubt
 from pybamm_cvm.simulation.experiment_plan import (
     ExperimentLike,
     Plan,
@@ -76,7 +76,7 @@ def stepped_notes(trace: Trace) -> list[str]:
                 f"The {side} electrode's surface is {'full' if surface[first] > 0.5 else 'empty'} "
                 f"at {trace.time[first]:.0f} s, and limits the current that holds the voltage."
             )
-    return notes + fitted_range_note(trace)
+    return notes + heat_capacity_doubt(trace.cell) + fitted_range_note(trace)
 
 
 def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) -> _Prepared:

@@ -22,7 +22,12 @@ from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
-from pybamm_cvm.simulation.conditions import Leeway, celsius, outside_fitted_range
+from pybamm_cvm.simulation.conditions import (
+    Leeway,
+    celsius,
+    heat_capacity_doubt,
+    outside_fitted_range,
+)
 from pybamm_cvm.simulation.experiment import (
     engine_ambient,
     run_checked_experiment,
@@ -179,7 +184,7 @@ def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
 
 
 def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> list[str]:
-    notes = [*filter(None, [cell._origin.about]), *cell.notes]
+    notes = [*filter(None, [cell._origin.about]), *cell.notes, *heat_capacity_doubt(cell)]
     if cell.min_voltage is None or cell.max_voltage is None:
         notes.append(
             "The voltage limits are {:g} and {:g} V, and at least one is the parameter set's. Give "

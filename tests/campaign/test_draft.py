@@ -14,6 +14,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign.draft import folder as drafting
 from pybamm_cvm.campaign.draft.survey import Survey
+from pybamm_cvm.campaign.loading import load_campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -45,7 +46,7 @@ def generated(steps, name="Chen2020", capacity_Ah=3.0, soc=1.0, **fields):
 @pytest.fixture
 def draft(tmp_path, monkeypatch):
     def nearly(name, capacity_Ah):  # building a cell takes most of the time
-        return cell_of(name, float(f"{capacity_Ah:.2g}"))
+        return cell_of(name, capacity_Ah and float(f"{capacity_Ah:.2g}"))
 
     monkeypatch.setattr(drafting, "load_cell", nearly)
 
@@ -100,6 +101,65 @@ def test_a_capacity_that_no_record_shows_is_not_made_up(draft):
     assert {"The starting cell", "The capacity"} < {line.split(".")[0] for line in found.unknown}
 
 
+def test_a_cell_far_from_its_sets_size_gets_a_stand_in_so_that_fit_runs(draft, tmp_path):
+    found = draft(generated([(0, 300), (0.5, 4000), (0, 600)], "Prada2013", 280.0, soc=0.8))
+    assert "stand-in" in capacity_doubt(found)
+    (tmp_path / "campaign.toml").write_text(drafting.draft_toml(found))
+    assert load_campaign(read_campaign(tmp_path), silent).cell.capacity_Ah > 150
+
+
+def test_fit_says_that_a_capacity_is_only_the_sets(draft, tmp_path):
+    found = draft(generated([(0, 300), (1, 900), (0, 600)], "Prada2013", soc=0.7))
+    (tmp_path / "campaign.toml").write_text(drafting.draft_toml(found))
+    notes = load_campaign(read_campaign(tmp_path), silent).notes
+    assert any("No capacity was given" in note and "'capacity_Ah'" in note for note in notes)
+
+
+def capacity_doubt(found):
+    return "".join(line for line in found.unknown if line.startswith("The capacity"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "^$"),
+        ({"temperature": 263.15}, "at -10 °C"),
+        ({"soc": 0.93}, "No record shows the cell fuller"),
+        ({"capacity_Ah": 3000.0}, "in mA"),
+    ],
+)
+def test_a_capacity_that_may_be_far_off_is_listed(draft, options, words):
+    assert re.search(words, capacity_doubt(draft(generated(LOADS["rate test"], **options))))
+
+
+def test_the_sag_of_a_hard_pulse_is_not_empty(draft):
+    record = generated([(0, 300), *[(1, 360), (0, 900), (4, 10), (0, 60)] * 4])
+    sag = 0.16 * record.current * (record.current > 10) * record.charge / record.charge.max() / 2
+    assert (record.voltage - sag).min() < 3
+    found = draft(replace(record, voltage=record.voltage - sag))
+    assert found.capacity.value == pytest.approx(3, rel=0.15)
+    assert "rough" in capacity_doubt(found)
+
+
+def test_the_lower_part_of_an_nmc_discharge_is_not_lfp(draft):
+    found = draft(generated([(1, 3000)], "Mohtat2020", soc=0.5))
+    assert (found.cell, found.records[0].initial_soc.value) == ("Chen2020", None)
+
+
+def test_discharges_without_their_charges_are_not_summed(draft):
+    one = generated(LOADS["rate test"])
+    glued = cvm.Record(10.0 * np.arange(2 * len(one)), *np.tile([one.current, one.voltage], 2))
+    found = draft(one, glued)
+    assert "without the charges" in found.left_out["1.csv"]
+    assert found.capacity.value < 3
+
+
+def test_the_only_record_that_reaches_empty_is_fitted(draft):
+    drive = LOADS["drive cycle"]
+    found = draft(*map(generated, (LOADS["pulse test"][:30], drive[:150], drive + drive[2:])))
+    assert by_file(found, "role") == ["fit", "validate", "fit"]
+
+
 def test_a_titanate_cell_is_named_as_having_no_set(draft):
     record = generated(LOADS["slow curve"])
     found = draft(replace(record, voltage=1.6 + (record.voltage - 2.5) * 0.65))
@@ -149,6 +209,11 @@ def test_the_split_leaves_predictions_inside_what_is_fitted(draft, tmp_path):
         ("25degC/hppc.csv", 25),
         ("m10C_us06.csv", -10),
         ("cell_-5°C.csv", -5),
+        ("HPPC_minus_10C.csv", -10),
+        ("US06_Neg 10degC.csv", -10),
+        ("cell−10°C.csv", -10),
+        ("cell_–10degC.csv", -10),
+        ("cell–10C.csv", None),
         ("cell-45C.csv", 45),
         ("0C_0p5C.csv", 0),
         ("cell-10C.csv", None),

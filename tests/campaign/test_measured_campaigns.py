@@ -11,6 +11,7 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.circuit_fit import circuit_voltage
 from pybamm_cvm.calibration.full.next_test import next_tests
+from pybamm_cvm.records.record import head
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -165,3 +166,12 @@ def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
 def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data):
     result = cvm.fit_campaign(data / "campaigns/tue-nmc-t/campaign.toml", starts=1)
     assert any("do not trust the temperatures" in warning for warning in result.warnings)
+    trace = cvm.run_experiment(result.fit.cell, ["Discharge at 1C for 1 minute"])
+    assert any("do not trust the temperatures" in note for note in trace.notes)
+
+
+def test_a_capacity_that_leaves_the_cell_half_full_is_named(hppc):
+    half = head(hppc, len(hppc) // 2)
+    cell = cvm.load_cell("Chen2020", capacity_Ah=half.charge.max() / 3600)
+    fit = cvm.calibrate(cell, half, 1, model="full", starts=1)
+    assert any("far from empty" in warning for warning in fit.warnings)

@@ -11,13 +11,12 @@ from pybamm_cvm.calibration.full.unknowns import anchor_of
 from pybamm_cvm.calibration.inputs import Request
 from pybamm_cvm.calibration.parameter_table import capacity_name, temperature_name
 from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.simulation.conditions import celsius
+from pybamm_cvm.simulation.conditions import celsius, heat_capacity_doubt
 from pybamm_cvm.simulation.initial_soc import branch_note
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 _OTHER_CELL = 0.07  # of the capacity; tests of one cell differ by less
 _LEAST_MISFIT, _RESTING_LOSS, _TIMES_THE_OTHERS = 0.012, 0.05, 3.0  # V, V and a factor
-_OTHER_HEAT_CAPACITY = 4.0  # times the usual
 _TELLING_SPAN, _LEAST_ACTIVATION = 15.0, 400.0  # K, and E/R [K]
 
 
@@ -124,22 +123,12 @@ def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
 
 
 def _heat_capacity_warning(request: Request, cell: Cell) -> list[str]:
-    """Warn of a fitted heat capacity that no cell of this size has."""
-    thermal, usual = cell._terms.thermal, request.settings.priors.heat_capacity.mean
-    if (
-        not thermal
-        or "heat_capacity" in request.fixed
-        or not any(map(shows_heating, request.records))
-    ):
-        return []
-    usual *= cell.capacity_Ah
-    if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
+    if "heat_capacity" in request.fixed or not any(map(shows_heating, request.records)):
         return []
     return [
-        f"The fitted heat capacity is {thermal.heat_capacity:.0f} J/K, but a cell of "
-        f"{cell.capacity_Ah:.3g} Ah has about {usual:.0f} J/K, so do not trust the temperatures "
-        "that this cell predicts. The ambient may have changed during the tests, or a fixture "
-        f"may share the heat. If the files have the ambient, give {option('ambient_column')}."
+        f"{doubt} The ambient may have changed during the tests, or a fixture may share the heat. "
+        f"If the files have the ambient, give {option('ambient_column')}."
+        for doubt in heat_capacity_doubt(cell)
     ]
 
 

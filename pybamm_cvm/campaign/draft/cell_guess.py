@@ -1,166 +1,30 @@
-"""Guess the cell from its records: which belong to it, its chemistry, capacity and initial SoCs."""
+"""Guess the cell from its records: its chemistry, capacity and initial SoCs."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm.campaign.draft.survey import SLOW_RATE, Guess, Survey
+from pybamm_cvm.campaign.draft.families import (
+    LAYERED,
+    LFP,
+    Family,
+    ends_of,
+    family_of,
+    is_slow,
+    is_whole,
+)
+from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
-
-
-class Family(NamedTuple):
-    """Chemistries whose voltages are alike."""
-
-    words: str
-    sets: dict[str, str]  # PyBaMM's sets, with what each is made of
-    full_V: float  # a cell that rests above this may be full
-    full_spread_V: float  # full cells rest within this of each other
-    empty_V: float  # a cell that falls below this under a gentle load is empty
-
-
-_LAYERED = Family(
-    "NMC, NCA or LCO",
-    {
-        "Chen2020": "NMC or NCA with graphite-silicon",
-        "Mohtat2020": "NMC with graphite",
-        "Ai2020": "LCO with graphite",
-    },
-    4.12,
-    0.035,
-    3.05,
-)
-_LFP = Family("LFP", {"Prada2013": "LFP with graphite"}, 3.38, 0.5, 2.75)
-_SODIUM = Family("sodium-ion", {"Chayambuka2022": "sodium-ion with hard carbon"}, 3.85, 0.06, 2.2)
-_TITANATE = Family("titanate (LTO)", {}, 2.55, 0.06, 2.0)
 
 _SOCS = [0.1, 0.2, 0.3, 0.5, 0.7, 0.9]
 _GENTLE_RATE = 0.1  # C; at a lower current the voltage is near the open-circuit voltage
 _RELAXATION_V = 0.07  # how far a full cell may settle below the voltage that it was charged to
 _COUNT_SLACK = 0.03  # of the capacity
-_AGED = 0.97  # equal slow curves that give less than this share are not of one cell at one age
-
-
-def family_of(survey: Survey) -> Family:
-    """Tell the family from the voltage. Only a swing over much of the capacity is a sure guide."""
-    low, middle, high = survey.voltage_at([0.25, 0.5, 0.75])
-    if survey.unloaded.max() < 3.05:
-        return _TITANATE
-    if middle < 3.5 and abs(high - low) < 0.2 and np.percentile(survey.unloaded, 98) < 3.75:
-        return _LFP
-    is_low_and_steep = low < 3.05 and middle < 3.4 and high - low > 0.4
-    return _SODIUM if is_low_and_steep or high - low > 0.68 else _LAYERED
-
-
-def _ends(survey: Survey) -> tuple[float, float]:
-    """The highest unloaded voltage at the swing's full end, and the lowest voltage at its other."""
-    top = survey.unloaded[survey.swing][survey.depth < 0.03].max()
-    return float(top), float(survey.voltage[survey.swing][survey.depth > 0.97].min())
-
-
-def is_whole(survey: Survey) -> bool:
-    """Tell whether a record's largest swing goes between full and empty."""
-    (top, bottom), family = _ends(survey), family_of(survey)
-    # A brief pulse can touch both voltages without moving much charge.
-    is_sustained = survey.swing_Ah > survey.typical_A / 30
-    return is_sustained and top > family.full_V - 0.05 and bottom < family.empty_V
-
-
-def _is_slow(survey: Survey) -> bool:
-    return survey.typical_A < 2 * SLOW_RATE * survey.swing_Ah
-
-
-def _capacity_range(survey: Survey) -> tuple[float, float]:
-    """The least and the most capacity [Ah] that a cell can have which gave this record."""
-    least, most = max(survey.swing_Ah, survey.peak_A / 100), 500 * survey.peak_A
-    if is_whole(survey):
-        is_warm = (survey.celsius or -np.inf) > 15
-        is_gentle = survey.typical_A < 1.2 * survey.swing_Ah
-        # Cold and haste leave charge in the cell.
-        if is_gentle and is_warm:
-            factor = 1.18 if survey.peak_A < 2.5 * survey.swing_Ah else 1.4
-        else:
-            factor = 1.5 if _is_slow(survey) else 2.5
-        most = factor * survey.swing_Ah
-    elif np.ptp(survey.voltage_at([0.1, 0.9])) > 0.3:
-        most = min(most, 10 * max(survey.swing_Ah, survey.peak_A / 10))
-    return least, most
-
-
-@dataclass(frozen=True, eq=False)
-class Signature:
-    """What a record says of the cell that gave it."""
-
-    survey: Survey
-
-    @cached_property
-    def _facts(self) -> tuple[Family, bool, tuple[float, float], float, float]:
-        survey = self.survey
-        low, high = np.percentile(survey.unloaded, [10, 90])
-        return family_of(survey), is_whole(survey), _capacity_range(survey), low, high
-
-    @cached_property
-    def _top(self) -> float:
-        return _ends(self.survey)[0]
-
-    def may_share_a_cell(self, other: "Signature") -> bool:
-        """Tell whether ``other``, which swings no further, can be of this record's cell."""
-        (family, whole, (least, most), *_), survey = self._facts, self.survey
-        its_family, its_whole, (its_least, its_most), low, high = other._facts
-        if max(least, its_least) > min(most, its_most):
-            return False
-        if whole and other.survey.swing_Ah > 0.5 * survey.swing_Ah and its_family != family:
-            # A hard or cold run sags, so only a gentle one, or a higher voltage, is evidence.
-            return other.survey.typical_A > 0.6 * survey.swing_Ah and high < self._top
-        if whole and its_whole and family is _LAYERED and abs(self._top - other._top) > 0.13:
-            return False
-        return not whole or (high < self._top + 0.3 and low > survey.voltage.min() - 1.0)
-
-    def __str__(self) -> str:
-        (family, whole, *_), survey = self._facts, self.survey
-        volts = f"{survey.voltage.min():.2f} to {survey.voltage.max():.2f} V"
-        if whole:
-            return f"{survey.swing_Ah:.3g} Ah from full to empty, {volts}, like {family.words}"
-        return f"{survey.swing_Ah:.3g} Ah at up to {survey.peak_A:.3g} A, {volts}"
-
-
-def group_by_cell(surveys: list[Survey]) -> list[list[Signature]]:
-    """Group the records that can be of one cell, with the group of the most records first."""
-    groups: list[list[Signature]] = []
-    for survey in sorted(surveys, key=lambda each: (not is_whole(each), -each.swing_Ah)):
-        signature = Signature(survey)
-        group = next((g for g in groups if g[0].may_share_a_cell(signature)), None)
-        if group is None:
-            groups.append(group := [])
-        group.append(signature)
-    return sorted(groups, key=len, reverse=True)
-
-
-def aged_records(surveys: list[Survey]) -> dict[Survey, str]:
-    """Find the slow curves that hold clearly less than another under the same conditions."""
-    slow = [s for s in surveys if is_whole(s) and s.peak_A < 1.5 * s.typical_A and _is_slow(s)]
-    found = {}
-    for one in slow:
-        alike = [
-            other
-            for other in slow
-            if abs(other.typical_A / one.typical_A - 1) < 0.1
-            and abs(other.voltage.min() - one.voltage.min()) < 0.05
-            and abs((other.celsius or 0) - (one.celsius or 0)) < 5
-            # Without temperatures, a lower voltage throughout may as well be from the cold.
-            and (None not in (one.celsius, other.celsius) or other.is_charge == one.is_charge)
-        ]
-        best = max(alike, key=lambda other: other.swing_Ah)
-        if one.swing_Ah < _AGED * best.swing_Ah:
-            cause = "the cell has aged" if one.celsius else "the cell has aged or was colder"
-            found[one] = (
-                f"It holds {100 * (1 - one.swing_Ah / best.swing_Ah):.0f} % less than the same "
-                f"test in {best.name}, so {cause}, or it is another cell. List an aged cell's "
-                "record as a [[checkup]]."
-            )
-    return found
+_REBOUND_V = 0.25  # how far an empty cell's voltage rises in a rest
+_COLD_CELSIUS = 10.0
+_LARGEST_CELL_AH = 600.0
 
 
 @cache
@@ -192,13 +56,13 @@ class CellGuess:
     def start(self) -> tuple[str, str, bool]:
         """The starting set, what the choice rests on, and whether the records settle it."""
         reference, family = self._reference, self.family
-        if not family.sets or _ends(reference)[0] > 4.5:
+        if not family.sets or ends_of(reference)[0] > 4.5:
             like = family.words if not family.sets else "a high-voltage chemistry"
             basis = (
                 f"The voltage of {reference.name} is that of {like}, and PyBaMM has no such set. "
                 "Give a BPX file or a cell.json of your chemistry; the set here is a poor start."
             )
-            return next(iter(family.sets or _LFP.sets)), basis, False
+            return next(iter(family.sets or LFP.sets)), basis, False
         if not is_whole(reference):
             basis = (
                 f"The voltage of {reference.name} suggests {family.words}, but no record goes from "
@@ -218,19 +82,49 @@ class CellGuess:
         return name, basis, True
 
     @cached_property
+    def capacity_doubts(self) -> list[str]:
+        """Why the charge between full and empty may be far from the capacity."""
+        reference, doubts = self._reference, []
+        rests_empty = (reference.emptiest_rest or np.inf) < self.family.empty_V + _REBOUND_V
+        if (celsius := reference.celsius) is not None and celsius < _COLD_CELSIUS:
+            doubts.append(
+                f"{reference.name} is at {celsius:.0f} °C, where a cell can leave a third of its "
+                "charge behind, so the capacity is probably more."
+            )
+        elif reference.ends_in_a_pulse and not rests_empty:
+            doubts.append(
+                f"{reference.name} is lowest in a hard pulse, which can reach that voltage well "
+                "before the cell is empty, so the capacity may be much more."
+            )
+        if (top := max(ends_of(each)[0] for each in self.surveys)) < self.family.surely_full_V:
+            doubts.append(
+                f"No record shows the cell fuller than {top:.2f} V at rest. If yours is charged "
+                "further, the capacity is more, and no record starts at an SoC of 1."
+            )
+        if reference.swing_Ah > _LARGEST_CELL_AH:
+            doubts.append(
+                "Few cells are so large. If the current is in mA, divide the capacity by 1000, and "
+                'write current_unit = "mA" under [defaults].'
+            )
+        return doubts
+
+    @cached_property
     def capacity(self) -> Guess:
         deepest = self._deepest
         way = "takes in" if deepest.is_charge else "gives"
-        volts = "{:.2f} and {:.2f} V".format(*_ends(deepest))
+        volts = "{:.2f} and {:.2f} V".format(*ends_of(deepest))
         basis = f"{deepest.name} {way} {deepest.swing_Ah:.4g} Ah between {volts}"
         if is_whole(deepest) or is_whole(self._reference):
-            doubt = " No slow curve goes as deep, so the capacity may be a few per cent more."
-            value = float(f"{deepest.swing_Ah:.4g}")
-            return Guess(value, f"{basis}.{'' if _is_slow(deepest) else doubt}")
+            doubts = self.capacity_doubts
+            if not doubts and not is_slow(deepest):
+                doubts = ["No slow curve goes as deep, so the capacity may be a few per cent more."]
+            return Guess(float(f"{deepest.swing_Ah:.4g}"), " ".join([f"{basis}.", *doubts]))
         # The other families are too flat, or too unlike their set.
-        if self.family is _LAYERED and _ends(deepest)[0] < 4.3:
+        if self.family is LAYERED and ends_of(deepest)[0] < 4.3:
             socs, cell = np.linspace(0, 1, 201), _set(self.start[0])
-            ends = np.interp(deepest.voltage_at([0, 1]), cell.open_circuit_voltage(socs), socs)
+            low, high = deepest.voltage_at([0, 1])
+            rested = max(low, deepest.emptiest_rest or low), high
+            ends = np.interp(rested, cell.open_circuit_voltage(socs), socs)
             if (share := ends[1] - ends[0]) > 0.3:
                 basis += (
                     f", where {cell.name} has {100 * share:.0f} % of its capacity. That is rough."
@@ -264,7 +158,7 @@ class CellGuess:
         # A voltage under load is corrected only roughly, so it sets the mark only if it must.
         best = max(rested, default=0.0)
         best = best if best > family.full_V else max(map(self._first_voltage, self.surveys))
-        if family is not _LFP:
+        if family is not LFP:
             best = max(best, self._highest_rest - _RELAXATION_V + family.full_spread_V)
         return max(family.full_V, best - family.full_spread_V)
 
@@ -276,7 +170,7 @@ class CellGuess:
         if first > self._full_start and not has_room:
             return Guess(1, f"it starts at {first:.3f} V{load}, as a full cell does")
         # LFP is at its resting full voltage long before a charge ends.
-        mark = 3.5 if self.family is _LFP else max(self.family.full_V, self._highest_rest - 0.03)
+        mark = 3.5 if self.family is LFP else max(self.family.full_V, self._highest_rest - 0.03)
         full = np.flatnonzero(self._is_gentle(survey) & (survey.voltage > mark) & (drawn < 0))
         if full.size and capacity_Ah:
             first_charge = drawn[full] > drawn[full[0]] - 2 * _COUNT_SLACK * capacity_Ah

@@ -14,7 +14,9 @@ import tomli_w
 from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration import inputs
-from pybamm_cvm.campaign.draft.cell_guess import CellGuess, aged_records, group_by_cell
+from pybamm_cvm.campaign.draft.cell_guess import CellGuess
+from pybamm_cvm.campaign.draft.families import skips_a_charge
+from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell
 from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.campaign.plan import OUTPUT_CSV
@@ -29,6 +31,7 @@ from pybamm_cvm.simulation.initial_soc import starting_soc
 _HALF_CELL_V, _PACK_V = 1.0, 5.0  # a median voltage beyond these is not one full cell's
 _FEWEST_SAMPLES = 20
 _LEAST_SHARE = 0.002  # of the capacity; a record that moves less shows next to nothing
+_LARGEST_RATIO = 100  # of the capacity to the highest current [h]
 _MAJORITY = 0.75  # of the records; with fewer of one cell, the folder's cell is not clear
 _OTHER_RESISTANCE = 1.4  # times that of like records; it hints at another temperature
 _NOT_DATA = (".toml", ".md", ".pdf", ".png", ".jpg", ".html", ".docx", ".py", ".ipynb", ".m")
@@ -94,6 +97,11 @@ def _survey(folder: Path, name: str) -> Survey:
         raise InputError(f"At about {typical:.3g} V, it looks like a pack. List it with 'series'.")
     if survey.swing_Ah == 0:
         raise InputError("The cell rests throughout.")
+    if skips_a_charge(survey):
+        raise InputError(
+            "It seems to hold several discharges without the charges between them. Give each "
+            "discharge a file of its own."
+        )
     return survey
 
 
@@ -144,6 +152,12 @@ def _of_one_cell(surveys: list[Survey], folder: Path, left_out: dict[str, str]) 
     kept = [survey for survey in surveys if survey.name not in left_out]
     left_out |= {survey.name: cause for survey, cause in aged_records(kept).items()}
     return [survey for survey in kept if survey.name not in left_out]
+
+
+def _suits(cell: Cell, survey: Survey) -> bool:
+    """Tell whether a cell is of a size that can have given the record."""
+    is_in_reach = survey.swing_Ah < cell.capacity_Ah < _LARGEST_RATIO * survey.peak_A
+    return is_in_reach and survey.swing_Ah > _LEAST_SHARE * cell.capacity_Ah
 
 
 def _check_usable(cell: Cell, survey: Survey, soc: float | None) -> None:
@@ -227,10 +241,16 @@ def draft_campaign(
     guess = CellGuess(_of_one_cell(surveys, folder, left_out))
     source, basis, is_settled = guess.start if cell is None else (cell, "As given.", True)
     capacity = guess.capacity if capacity_Ah is None else Guess(capacity_Ah, "As given.")
-    # Without a capacity, the records are still judged against a cell that can have given them.
-    at_least = max(max(s.swing_Ah, s.typical_A) for s in guess.surveys)
     with warnings.catch_warnings(action="ignore"):  # the fit will give those that matter
-        start = load_cell(source, capacity_Ah=capacity.value or at_least)
+        start = load_cell(source, capacity_Ah=capacity.value)
+        if capacity.value is None and not all(_suits(start, each) for each in guess.surveys):
+            size = max(max(each.swing_Ah, each.typical_A / 4) for each in guess.surveys)
+            why = (
+                f"{capacity.basis} The {start.capacity_Ah:.3g} Ah of {source} do not suit the "
+                "records, so this is a stand-in of about their size."
+            )
+            capacity = Guess(float(f"{size:.3g}"), why)
+            start = load_cell(source, capacity_Ah=capacity.value)
     lowest, highest = np.transpose([np.percentile(s.voltage, [0, 100]) for s in guess.surveys])
     is_file = not is_set(source) and os.path.isfile(source)  # noqa: PTH113
     name = relative_path(Path(source), folder) if is_file else source
@@ -238,8 +258,12 @@ def draft_campaign(
     if not is_settled:
         draft.unknown.append(f"The starting cell. {basis}")
     is_known = capacity_Ah is not None or guess.is_capacity_measured
-    if not is_known:
-        draft.unknown.append(f"The capacity. {capacity.basis} Give capacity_Ah if you know it.")
+    if not is_known or (capacity_Ah is None and guess.capacity_doubts):
+        default = f" The fit takes the {start.capacity_Ah:.3g} Ah of {source}."
+        draft.unknown.append(
+            f"The capacity. {capacity.basis}{default * (capacity.value is None)} Give capacity_Ah "
+            "if you know it."
+        )
     _add_records(draft, guess, start, is_known)
     _require_some([s for s in surveys if s.name not in left_out], folder, left_out)
     return draft

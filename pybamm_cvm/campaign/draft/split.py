@@ -7,6 +7,7 @@ from pybamm_cvm.campaign.draft.survey import Kind, Survey
 
 _ROOM_CELSIUS = 25.0
 _BEYOND_KELVIN = 7.0
+_DEEPER = 1.15  # times the charge
 
 
 class Test(NamedTuple):
@@ -38,6 +39,10 @@ def _drives_to_fit(tests: list[Test], drives: list[Test]) -> dict[Test, str]:
         is_beyond = drive.celsius is not None and sign * drive.celsius > reach + _BEYOND_KELVIN
         if is_beyond and len(chosen) + 1 < len(drives):
             chosen[drive] = f"Fitted, as no other fitted test is so {word}."
+    deepest = max(drives, key=lambda test: test.survey.swing_Ah)
+    reach = max((t.survey.swing_Ah for t in tests if t not in drives or t in chosen), default=0)
+    if deepest.survey.swing_Ah > _DEEPER * reach and len(chosen) + 1 < len(drives):
+        chosen[deepest] = "Fitted, as no other fitted test goes so deep."
     return chosen
 
 

@@ -15,11 +15,13 @@ from pybamm_cvm.records.record import Record, measured_voltage
 Kind = Literal["slow curve", "rate test", "pulse test", "drive cycle"]
 SLOW_RATE = 1 / 8  # C
 _REVERSAL = 0.2  # a share of the record's span of charge; a smaller turn does not end a swing
+_HARD_RATE, _SUSTAINED_SECONDS = 1.5, 120.0  # C, and how long a load lasts that is no pulse
 _THINNED = 4000  # samples, for the search for swings
 _SETTLED_SECONDS, _STEADY_KELVIN = 600.0, 3.5
 # Such as 25degC, m10C or -5°C. A number after a point or a "p" is part of a rate, as in 0p5C.
 _CELSIUS_IN_NAME = re.compile(
-    r"(?:(?<![^\W_])(?P<minus>-|[mn]|minus|neg)|(?P<dash>-)|(?<![^\W_])(?<![.,])|(?<=T))"
+    r"(?:(?<![^\W_])(?P<minus>[-–]|[mn]|(?i:minus|neg)[ _-]?)|(?P<sign>−)|(?P<dash>[-–])"
+    r"|(?<![^\W_])(?<![.,])|(?<=T))"
     r"(?P<number>\d{1,2})(?:[ _]?(?P<unit>(?i:deg(?:rees?)?[ _]?C?|°C|oC))|C)(?![^\W_])"
 )
 
@@ -110,6 +112,23 @@ class Survey:
         """The voltage with the resistance's drop taken out, as a rough open-circuit voltage."""
         return self.voltage + (self.resistance or 0.0) * self.record.current
 
+    @cached_property
+    def emptiest_rest(self) -> float | None:
+        """The voltage of the emptiest rest, if the cell rests near the swing's empty end."""
+        above = (self.drawn_Ah[self.swing].max() - self.drawn_Ah) / self.swing_Ah
+        rests = (np.abs(self.record.current) < 0.02 * self.swing_Ah) & (np.abs(above) < 0.06)
+        if not rests.any():
+            return None
+        return float(self.voltage[rests & (above < above[rests].min() + 0.005)].max())
+
+    @cached_property
+    def ends_in_a_pulse(self) -> bool:
+        """Whether the lowest voltage is that of a hard pulse, and not of a sustained load."""
+        lowest, (time, drawn) = np.argmin(self.voltage), (self.record.time, self.drawn_Ah)
+        before = np.interp(time[lowest] - _SUSTAINED_SECONDS, time, drawn)
+        mean_A = 3600 * (drawn[lowest] - before) / _SUSTAINED_SECONDS
+        return bool(self.record.current[lowest] > max(_HARD_RATE * self.swing_Ah, 1.5 * mean_A))
+
     def voltage_at(self, socs: list[float]) -> Array:
         """The unloaded voltage where these shares of the swing are left."""
         order = np.argsort(self.depth, kind="stable")
@@ -170,10 +189,9 @@ class Survey:
             number = int(match["number"])
             is_rate = 0.7 < number / (self.peak_A / capacity_Ah) < 1.3 or 0 < number < 5
             may_be_minus = match["dash"] and 0 < number <= 20  # as in cell-10C
-            if (match["unit"] or match["minus"] or not is_rate) and not may_be_minus:
-                found[-number if match["minus"] else number] = match[0].removeprefix(
-                    match["dash"] or ""
-                )
+            is_minus = match["minus"] or match["sign"]
+            if (match["unit"] or is_minus or not is_rate) and not may_be_minus:
+                found[-number if is_minus else number] = match[0].removeprefix(match["dash"] or "")
         if len(found) != 1 or not -45 <= (value := next(iter(found))) <= 80:
             return Guess(None, "the file has no temperature")
         return Guess(value, f"from '{found[value]}' in the name alone: check it")

@@ -1,0 +1,79 @@
+"""Tell a record's family of chemistries by its voltage, and whether it goes from full to empty."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pybamm_cvm.campaign.draft.survey import SLOW_RATE, Survey
+
+
+class Family(NamedTuple):
+    """Chemistries whose voltages are alike."""
+
+    words: str
+    sets: dict[str, str]  # PyBaMM's sets, with what each is made of
+    full_V: float  # a cell that rests above this may be full
+    surely_full_V: float  # and one that rests above this is
+    full_spread_V: float  # full cells rest within this of each other
+    empty_V: float  # a cell that falls below this under a gentle load is empty
+
+
+LAYERED = Family(
+    "NMC, NCA or LCO",
+    {
+        "Chen2020": "NMC or NCA with graphite-silicon",
+        "Mohtat2020": "NMC with graphite",
+        "Ai2020": "LCO with graphite",
+    },
+    4.12,
+    4.15,
+    0.035,
+    3.05,
+)
+LFP = Family("LFP", {"Prada2013": "LFP with graphite"}, 3.38, 3.38, 0.5, 2.75)
+_SODIUM = Family(
+    "sodium-ion", {"Chayambuka2022": "sodium-ion with hard carbon"}, 3.85, 3.85, 0.06, 2.2
+)
+_TITANATE = Family("titanate (LTO)", {}, 2.55, 2.55, 0.06, 2.0)
+_NOT_EMPTY_V = 3.5  # at rest, for a layered cell whose lowest voltage was only a pulse's
+
+
+def family_of(survey: Survey) -> Family:
+    """Tell the family from the voltage. Only a swing over much of the capacity is a sure guide."""
+    low, middle, high = survey.voltage_at([0.25, 0.5, 0.75])
+    if survey.unloaded.max() < 3.05:
+        return _TITANATE
+    plateau = 3.5 if survey.is_charge else 3.36  # the highest at which LFP's lies
+    if middle < plateau and abs(high - low) < 0.2 and np.percentile(survey.unloaded, 98) < 3.75:
+        return LFP
+    is_low_and_steep = low < 3.05 and middle < 3.4 and high - low > 0.4
+    return _SODIUM if is_low_and_steep or high - low > 0.68 else LAYERED
+
+
+def ends_of(survey: Survey) -> tuple[float, float]:
+    """The highest unloaded voltage at the swing's full end, and the lowest voltage at its other."""
+    top = survey.unloaded[survey.swing][survey.depth < 0.03].max()
+    return float(top), float(survey.voltage[survey.swing][survey.depth > 0.97].min())
+
+
+def is_whole(survey: Survey) -> bool:
+    """Tell whether a record's largest swing goes between full and empty."""
+    (top, bottom), family = ends_of(survey), family_of(survey)
+    # A brief pulse can touch both voltages without moving much charge.
+    is_sustained = survey.swing_Ah > survey.typical_A / 30
+    if family is LAYERED and survey.ends_in_a_pulse and (survey.emptiest_rest or 0) > _NOT_EMPTY_V:
+        return False
+    return is_sustained and top > family.full_V - 0.05 and bottom < family.empty_V
+
+
+def skips_a_charge(survey: Survey) -> bool:
+    """Tell whether a discharge goes from full to low and is then full again, with no charge."""
+    volts = survey.unloaded[survey.swing]
+    if survey.is_charge or volts[0] < LFP.full_V:
+        return False
+    was_low = np.minimum.accumulate(volts) < volts[0] - 0.5
+    return bool(np.any(was_low & (volts > volts[0] - 0.05) & (abs(survey.depth - 0.5) < 0.3)))
+
+
+def is_slow(survey: Survey) -> bool:
+    return survey.typical_A < 2 * SLOW_RATE * survey.swing_Ah
