@@ -13,6 +13,7 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign.draft import folder as drafting
+from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.survey import Survey
 from pybamm_cvm.campaign.loading import load_campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
@@ -152,6 +153,13 @@ def test_discharges_without_their_charges_are_not_summed(draft):
     found = draft(one, glued)
     assert "without the charges" in found.left_out["1.csv"]
     assert found.capacity.value < 3
+
+
+def test_a_cold_drive_cycle_that_swings_widely_is_one_discharge():
+    record = generated(LOADS["drive cycle"])
+    assert not skips_a_charge(
+        Survey(replace(record, voltage=record.voltage - 0.3 * record.current))
+    )
 
 
 def test_the_only_record_that_reaches_empty_is_fitted(draft):

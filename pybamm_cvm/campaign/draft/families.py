@@ -25,16 +25,30 @@ LAYERED = Family(
         "Mohtat2020": "NMC with graphite",
         "Ai2020": "LCO with graphite",
     },
-    4.12,
-    4.15,
-    0.035,
-    3.05,
+    full_V=4.12,
+    surely_full_V=4.15,
+    full_spread_V=0.035,
+    empty_V=3.05,
 )
-LFP = Family("LFP", {"Prada2013": "LFP with graphite"}, 3.38, 3.38, 0.5, 2.75)
+LFP = Family(
+    "LFP",
+    {"Prada2013": "LFP with graphite"},
+    full_V=3.38,
+    surely_full_V=3.38,
+    full_spread_V=0.5,
+    empty_V=2.75,
+)
 _SODIUM = Family(
-    "sodium-ion", {"Chayambuka2022": "sodium-ion with hard carbon"}, 3.85, 3.85, 0.06, 2.2
+    "sodium-ion",
+    {"Chayambuka2022": "sodium-ion with hard carbon"},
+    full_V=3.85,
+    surely_full_V=3.85,
+    full_spread_V=0.06,
+    empty_V=2.2,
 )
-_TITANATE = Family("titanate (LTO)", {}, 2.55, 2.55, 0.06, 2.0)
+_TITANATE = Family(
+    "titanate (LTO)", {}, full_V=2.55, surely_full_V=2.55, full_spread_V=0.06, empty_V=2.0
+)
 _NOT_EMPTY_V = 3.5  # at rest, for a layered cell whose lowest voltage was only a pulse's
 
 
@@ -67,12 +81,13 @@ def is_whole(survey: Survey) -> bool:
 
 
 def skips_a_charge(survey: Survey) -> bool:
-    """Tell whether a discharge goes from full to low and is then full again, with no charge."""
-    volts = survey.unloaded[survey.swing]
-    if survey.is_charge or volts[0] < LFP.full_V:
+    """Tell whether a discharge reaches empty and then, with no charge, has a full voltage."""
+    volts, family = survey.voltage[survey.swing], family_of(survey)
+    taken_in = np.diff(survey.depth).clip(max=0).sum()  # a charge pulse also lifts the voltage
+    if taken_in < -0.01:
         return False
-    was_low = np.minimum.accumulate(volts) < volts[0] - 0.5
-    return bool(np.any(was_low & (volts > volts[0] - 0.05) & (abs(survey.depth - 0.5) < 0.3)))
+    was_low = np.minimum.accumulate(volts) < family.empty_V
+    return bool(np.any(was_low & (volts > family.full_V) & (abs(survey.depth - 0.5) < 0.3)))
 
 
 def is_slow(survey: Survey) -> bool:
