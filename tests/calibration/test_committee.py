@@ -9,8 +9,10 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm.calibration.chemistry import WINDOWS, chemistry_of, electrodes_like
 from pybamm_cvm.calibration.circuit_fit import circuit_for
+from pybamm_cvm.calibration.full.curves import tamed, with_rising_charge
 from pybamm_cvm.calibration.full.vote import _interquartile_mean
-from pybamm_cvm.calibration.settings import GRAPHITE, HARD_CARBON, TITANATE
+from pybamm_cvm.calibration.settings import GRAPHITE, HARD_CARBON, TITANATE, Variant
+from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.engine.replay import schedule_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -116,3 +118,24 @@ def test_the_band_survives_a_file_and_is_found_only_when_asked(fitted, cell, tmp
     load = cvm.Record([0, 10], [0, 1])
     assert "voltage_std" not in vars(cvm.simulate(fitted, load, initial_soc=0.5))
     assert cvm.simulate(cell, load, initial_soc=0.5).voltage_std is None
+
+
+def test_only_a_flat_plateau_keeps_its_cliffs(titanate):
+    cells = cvm.load_cell("Prada2013"), titanate
+    kept = [[tamed(e, Variant(None, 0.02, 0.3)) is e for e in cell.electrodes] for cell in cells]
+    assert kept == [[False, True], [True, False]]
+
+
+def test_a_shrinking_gap_does_not_turn_a_charge_back_past_full(full_cell):
+    cell, grid = full_cell(0), curve_grid()
+    full = cell.positive.stoichiometry_100
+    terms = replace(cell.full.positive, half_gap=np.interp(grid, [full - 0.04, full], [0, 0.3]))
+    cell = replace(cell, full=replace(cell.full, positive=terms))
+    mended, beyond = with_rising_charge(cell), np.linspace(full, 0.05, 200)
+    before, after = (
+        each.positive.potential(beyond) + np.interp(beyond, grid, terms.half_gap)
+        for each in (cell, mended)
+    )
+    assert np.diff(before).min() < -1e-3
+    assert np.diff(after).min() > -5e-5  # the table's first point lies a little past full
+    assert mended.open_circuit_voltage(SOCS) == pytest.approx(cell.open_circuit_voltage(SOCS))

@@ -46,3 +46,12 @@ def test_a_stated_validation_error_is_the_shipped_cells(udds):
     stated = re.search(r"is ([\d.]+) mV", catalogue()["LG_M50T"]["validation"])[1]
     trace = cvm.simulate(cvm.load_cell("LG_M50T"), udds, initial_soc=0.7816)
     assert trace.rmse_mV == pytest.approx(float(stated), abs=0.1)
+
+
+@pytest.mark.parametrize("name", catalogue())
+def test_the_current_falls_throughout_a_held_voltage(name):
+    cell = cvm.load_cell(name)
+    steps = f"Charge at C/2 until {cell.max_voltage} V", f"Hold at {cell.max_voltage} V until C/50"
+    trace = cvm.run_experiment(cell, [steps], initial_soc=0.5)
+    amperes = -trace.current[trace.time > trace.steps.duration_s[0]]
+    assert (amperes - np.minimum.accumulate(amperes)).max() < 0.02 * cell.capacity_Ah

@@ -25,6 +25,7 @@ GRID = np.linspace(0, 1, STEPS + 1)
 FROM_TABLE, TO_COARSE = TABLE_STEPS // STEPS, STEPS // (CURVE_POINTS - 1)
 
 _LEAST_FALL = 1e-4  # V for the whole electrode
+_ABOVE_CARBON, _PLATEAU = 1.0, 0.1  # V; they tell a material with one flat plateau
 _BARRIER = 8  # points at each end, where PyBaMM bends the potential
 
 
@@ -125,8 +126,11 @@ def tamed(electrode: Electrode, variant: Variant) -> Electrode:
     """Smooth a potential, carry it on straight past the window, and floor the kinetic shape.
 
     A parameter set's narrow features and cliffs are those of another cell, and a smooth correction
-    cannot take them out.
+    cannot take them out. But the cliffs at the ends of LFP and titanate are real, so those stay.
     """
+    middle = electrode.potential(electrode.stoichiometry(np.linspace(0.15, 0.9, 9)))
+    if middle.min() > _ABOVE_CARBON and np.ptp(middle) < _PLATEAU:
+        return electrode
     potential, wide = (
         falling(electrode.curves[::FROM_TABLE, 0]),
         np.arange(-STEPS, 2 * STEPS) / STEPS,
@@ -172,3 +176,22 @@ def with_level_ends(cell: Cell, surfaces: Array, limits: Array, within: float) -
         negative=levelled(cell.negative, surfaces[0], positive - limits),
         positive=levelled(cell.positive, surfaces[1], negative + limits),
     )
+
+
+def with_rising_charge(cell: Cell) -> Cell:
+    """Keep the voltage of a charge from turning back past 100 % SoC.
+
+    A hysteresis gap that shrinks on a level potential does that, and the current then runs away
+    under a held voltage.
+    """
+    grid, electrodes = table_grid(), []
+    for sign, electrode, terms in zip(
+        (-1, 1), cell.electrodes, cell._terms.electrodes, strict=True
+    ):
+        beyond = np.flatnonzero(sign * (electrode.stoichiometry_100 - grid) >= 0)[::-sign]
+        curves, gap = electrode.curves.copy(), np.interp(grid, curve_grid(), terms.half_gap)
+        share = (sign * curves[:, 0] + gap)[beyond]  # of the cell's voltage
+        curves[beyond, 0] += sign * (np.maximum.accumulate(share) - share)
+        curves[:, 0] = falling(curves[:, 0])
+        electrodes.append(replace(electrode, curves=curves))
+    return replace(cell, negative=electrodes[0], positive=electrodes[1])

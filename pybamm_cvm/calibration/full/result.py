@@ -10,7 +10,7 @@ from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.calibration.full.bands import bands_at, charging_potential
 from pybamm_cvm.calibration.full.committee import Consensus, fit_committee
-from pybamm_cvm.calibration.full.curves import with_level_ends
+from pybamm_cvm.calibration.full.curves import with_level_ends, with_rising_charge
 from pybamm_cvm.calibration.full.fitted_range import fitted_range_of
 from pybamm_cvm.calibration.full.intervals import WIDTH_95, estimates_of, uncertainty_at
 from pybamm_cvm.calibration.full.remarks import remarks_on
@@ -123,7 +123,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = estimates_of(solution, uncertainty, unknowns.parameters["sensor_share"])
-    cell = _cell(request, solution, consensus.ballots)
+    cell = with_rising_charge(_cell(request, solution, consensus.ballots))
 
     def trace_of(index: int) -> Trace:
         own, soc = resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
