@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pybamm
 from common import table
-from scipy.optimize import bisect
+from scipy.optimize import bisect, brentq
 
 import pybamm_cvm as cvm
 
@@ -30,7 +30,10 @@ def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
     for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
         held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
         values[f"Initial concentration in {side} electrode [mol.m-3]"] = held
-    values.update({"Lower voltage cut-off [V]": 0.5, "Upper voltage cut-off [V]": 6})
+    lower, upper = cell._cut_offs
+    values.update(
+        {"Lower voltage cut-off [V]": lower - 0.3, "Upper voltage cut-off [V]": upper + 0.3}
+    )
     values.update(dict.fromkeys(["Ambient temperature [K]", "Initial temperature [K]"], kelvin))
     values.update({f"{name} function [{unit}]": "[input]"})
     model = pybamm.lithium_ion.SPMe(cell.pybamm_options | {"operating mode": name.lower()})
@@ -71,7 +74,7 @@ def _misses(cell, soc, kelvin, seconds, unit):
         if getattr(limits, f"{way}_bound") == "voltage":
             case = sign * getattr(limits, f"{way}_{unit}"), bound
             miss = abs(room(1, *case))
-            share = bisect(room, 0.1, 5, case, xtol=1e-3) if miss > 5 else np.nan
+            share = brentq(room, 0.5, 2, case, xtol=2e-3) if miss > 5 else np.nan
             yield miss, 100 * (1 / share - 1), any(f"at the {way} limit" in n for n in limits.notes)
 
 

@@ -100,7 +100,9 @@ def late_start(trace, wrong_by):
 
 
 @pytest.mark.filterwarnings("ignore:.*an electrode is empty")  # the LFP model, for three samples
-@pytest.mark.parametrize(("name", "bar"), [("m50t", 0.006), ("lg-hg2", 0.02), ("a123-26650", 0.07)])
+@pytest.mark.parametrize(
+    ("name", "bar"), [("m50t", 0.006), ("lg-hg2", 0.02), ("a123-26650", 0.065)]
+)
 def test_started_within_a_measured_drive_the_error_is_small_and_within_its_std(
     fitted_campaign, name, bar
 ):

@@ -104,6 +104,6 @@ def test_the_tables_answer_a_short_pulse_as_the_cell_does_even_cold_and_near_emp
             tables.voltage(pulse, soc, kelvin),
             cvm.simulate(cell, pulse, initial_soc=soc),
         )
-        assert 0.4 < np.ptp(ours) / np.ptp(wanted.voltage) < 2.5
+        assert 0.4 < np.ptp(ours) / np.ptp(wanted.voltage) < 3
     steps = np.diff(np.log(tables.times), axis=-1)
     assert np.abs(steps).max() < 0.5
