@@ -127,7 +127,8 @@ def test_only_a_flat_plateau_keeps_its_cliffs(titanate):
 
 
 def test_a_shrinking_gap_does_not_turn_a_charge_back_past_full(full_cell):
-    cell, grid = full_cell(0), curve_grid()
+    # A fit's potentials already fall. The generated cell's ripple, so a first pass levels those.
+    cell, grid = with_rising_charge(full_cell(0)), curve_grid()
     full = cell.positive.stoichiometry_100
     terms = replace(cell.full.positive, half_gap=np.interp(grid, [full - 0.04, full], [0, 0.3]))
     cell = replace(cell, full=replace(cell.full, positive=terms))
