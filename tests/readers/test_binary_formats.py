@@ -1,6 +1,7 @@
 """Generated files of each format that we can write, and real ones of those that we cannot."""
 
 import datetime
+import importlib
 import json
 import os
 import shutil
@@ -243,6 +244,21 @@ def test_a_parser_that_crashes_or_hangs_gives_a_message(sample, monkeypatch, cal
     monkeypatch.setattr(subprocess_reader, "_SECONDS", 1 if cause != "crashed" else 100)
     with pytest.raises(cvm.InputError, match=f"{cause}.*damaged"):
         subprocess_reader.read_in_subprocess(Calls(*call), sample("parquet"), Options())
+
+
+def test_a_library_that_would_crash_at_exit_loses_no_file(sample, log, tmp_path, monkeypatch):
+    # pyarrow does so now and then, on a busy machine.
+    (tmp_path / "crashes_at_exit.py").write_text(
+        "import atexit, os\n"
+        "from pybamm_cvm.readers.formats.parquet import read_parquet\n"
+        "def read(path, options):\n"
+        "    atexit.register(os._exit, 134)\n"
+        "    return read_parquet(path, options)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    read = importlib.import_module("crashes_at_exit").read
+    table = subprocess_reader.read_in_subprocess(read, sample("parquet"), Options())
+    assert table.cells["voltage"].tolist() == log.V.tolist()
 
 
 @pytest.mark.parametrize("kind", ["parquet", "xls", "mat73", *REAL])

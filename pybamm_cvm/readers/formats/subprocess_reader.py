@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import NoReturn
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.options import Options
@@ -19,7 +20,7 @@ _PROGRAM = (
 )
 
 
-def serve() -> None:
+def serve() -> NoReturn:
     """Read the file that standard input describes, in the subprocess, and pickle the result."""
     read, path, options, reply = pickle.load(sys.stdin.buffer)
     try:
@@ -32,6 +33,9 @@ def serve() -> None:
         result = str(damaged_error(error))
     with reply.open("wb") as file:
         pickle.dump(result, file)
+    # Skip Python's shutdown: pyarrow's threads can abort in it, and a sound file would then
+    # be called damaged.
+    os._exit(0)
 
 
 def read_in_subprocess(
