@@ -107,3 +107,16 @@ def test_the_tables_answer_a_short_pulse_as_the_cell_does_even_cold_and_near_emp
         assert 0.4 < np.ptp(ours) / np.ptp(wanted.voltage) < 3
     steps = np.diff(np.log(tables.times), axis=-1)
     assert np.abs(steps).max() < 0.5
+
+
+@pytest.mark.parametrize("highest", [4.0, 4.2])
+def test_thevenin_keeps_the_cells_upper_limit_and_runs_as_it_is(cell, tmp_path, highest):
+    files, notes = export_files(replace(cell, max_voltage=highest), "circuit")
+    write_files(tmp_path, files)
+    values = pybamm.ParameterValues.from_json(str(tmp_path / "circuit-thevenin.json"))
+    assert values["Upper voltage cut-off [V]"] == highest
+    soc = values["Initial SoC"]
+    assert f"SoC of {soc:g}," in notes[1]
+    assert highest - 0.05 < cell.open_circuit_voltage(soc) < highest
+    model = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": 2})
+    assert pybamm.Simulation(model, parameter_values=values).solve([0, 600]).t[-1] == 600

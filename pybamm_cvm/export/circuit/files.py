@@ -19,7 +19,6 @@ from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
-_NEARLY_FULL = 0.99  # PyBaMM's Thevenin model cannot start at an SoC of 1
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
 
 
@@ -54,6 +53,13 @@ def _matlab_file(tables: CircuitTables) -> bytes:
     return file.getvalue()
 
 
+def _starting_soc(cell: Cell, tables: CircuitTables) -> float:
+    """The fullest SoC at which Thevenin can start, which is below the upper cut-off."""
+    voltage = np.maximum.accumulate(tables.as_thevenin().open_circuit[:, 0])
+    is_allowed = (voltage < cell._cut_offs[1]) & (SOCS < 1)
+    return round(float(SOCS[is_allowed].max()), 6)
+
+
 def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
     celsius, voltage = tables.temperatures - ZERO_CELSIUS, tables.as_thevenin().open_circuit[:, 0]
 
@@ -79,11 +85,11 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
         "Cell capacity [A.h]": tables.capacity_Ah,
         "Nominal cell capacity [A.h]": tables.capacity_Ah,
         "Current function [A]": tables.capacity_Ah,
-        "Initial SoC": _NEARLY_FULL,
+        "Initial SoC": _starting_soc(cell, tables),
         "Initial temperature [K]": cell.temperature,
         "Ambient temperature [K]": cell.temperature,
         "Lower voltage cut-off [V]": cell._cut_offs[0],
-        "Upper voltage cut-off [V]": max(cell._cut_offs[1], float(voltage[-1])),
+        "Upper voltage cut-off [V]": cell._cut_offs[1],
         "Cell thermal mass [J/K]": float(mass),
         "Cell-jig heat transfer coefficient [W/K]": float(cooling),
         "Jig thermal mass [J/K]": 1.0,
@@ -143,7 +149,8 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
         f"The tables cover {low:.0f} to {high:.0f} °C. Run circuit-thevenin.json in "
         f"pybamm.equivalent_circuit.Thevenin(options={{'number of rc elements': {rc_pairs}}}); "
         "with fewer elements PyBaMM leaves the others out, and does not say so. It starts at an "
-        f"SoC of {_NEARLY_FULL}, as that model cannot start at 1.",
+        f"SoC of {_starting_soc(cell, tables):g}, as that model cannot start at 1, or above its "
+        "upper cut-off.",
     ]
     if cell.model == "spm":
         notes.append("An spm cell has one temperature, so the tables are the same at all of them.")
