@@ -204,11 +204,10 @@ class _Run:
                 f"its start: {names}. Check the initial SoC and the terminations. A step that "
                 "stands alone is skipped instead, unless it has skip_ok=False."
             )
-        self.warnings.setdefault(
-            names,
-            f"The step {names} was skipped, as its termination was already met at its start. "
-            f"Check {option('initial_soc')}, which is 1 by default.",
-        )
+        warning = f"The step {names} was skipped, as its termination was already met at its start."
+        if self.log.stepper.time == 0:  # nothing has run yet
+            warning += f" Check {option('initial_soc')}, which is 1 by default."
+        self.warnings.setdefault(names, warning)
 
     def _end_cycle(self, cycle: int) -> None:
         """Check the experiment's own voltage and capacity, which PyBaMM does after each cycle."""

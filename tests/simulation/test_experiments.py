@@ -128,6 +128,13 @@ def test_a_c_rate_is_of_the_nominal_capacity(spm):
     assert spm.capacity_Ah > 5.1
 
 
+def test_only_a_skipped_first_step_points_to_the_initial_soc(spm):
+    with pytest.warns(cvm.ResultWarning, match="was skipped.*initial_soc"):
+        cvm.run_experiment(spm, ["Charge at 1C until 3.5 V"])
+    with pytest.warns(cvm.ResultWarning, match=r"was skipped[^_]*start\.$"):
+        cvm.run_experiment(spm, ["Discharge at 1C for 1 minute", "Charge at 1C until 3.5 V"])
+
+
 def test_a_skipped_step_warns_or_is_refused_as_in_pybamm(spm):
     full = "Charge at 1C until 4.1 V"
     with pytest.warns(cvm.ResultWarning, match="was skipped"):
