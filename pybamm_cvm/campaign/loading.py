@@ -16,6 +16,7 @@ from pybamm_cvm._files import locate, require_file
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.calibration import inputs
 from pybamm_cvm.calibration.calibrate import check_settings
+from pybamm_cvm.calibration.settings import Evidence
 from pybamm_cvm.campaign.plan import (
     DEFAULT_CELL,
     DEFAULT_CELL_NOTE,
@@ -30,8 +31,6 @@ from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc
-
-_TELLING_DEPTH = 0.85  # of the capacity
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +159,8 @@ def _checksums(campaign: Campaign) -> dict[str, str]:
 def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> list[str]:
     """Say where the capacity is only the starting set's, and the records do not bear it out."""
     moved = max(np.ptp(record.charge) for record in records) / 3600
-    if campaign.capacity_Ah or not is_set(cell.name) or moved > _TELLING_DEPTH * cell.capacity_Ah:
+    is_confirmed = moved > Evidence().plausible_depth[0] * cell.capacity_Ah
+    if campaign.capacity_Ah or not is_set(cell.name) or is_confirmed:
         return []
     note = (
         f"No capacity was given, so the fit starts from the {cell.capacity_Ah:.4g} Ah of "

@@ -102,6 +102,7 @@ def run(
     with reporting(as_json) as outcome:
         from pybamm_cvm.report.figures import png
         from pybamm_cvm.report.series import csv, series_csv
+        from pybamm_cvm.simulation.conditions import ambient_in_kelvin
         from pybamm_cvm.simulation.experiment import run_checked_experiment
         from pybamm_cvm.simulation.resolution import resolution_note
 
@@ -109,20 +110,21 @@ def run(
         cycle = tuple(_gather(steps, inputs))
         if not 1 <= cycles <= _MOST_STEPS // len(cycle):
             raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
-        if ambient_c is not None and not -100 <= ambient_c <= 200:
-            raise InputError(f"--ambient-c cannot be {ambient_c:g}. Give it in °C.")
+        ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
         trace, warnings = run_checked_experiment(
             inputs.cell(cell, capacity),
             [cycle] * cycles,
             initial_soc,
-            None if ambient_c is None else ambient_c + ZERO_CELSIUS,
+            ambient,
             period=period,
             **o.without_none(scheme=scheme, nodes=nodes),
         )
         for warning in warnings:
             warn(warning)
         outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
-        outcome.notes += resolution_note(trace, "this run")
+        outcome.notes += resolution_note(
+            trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
+        )
         outcome.values = {
             "steps": trace.steps.to_dict("records"),
             "duration_s": float(trace.time[-1]),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._errors import InputError
 from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
@@ -29,6 +30,13 @@ _FOR_NOTES = Leeway()
 
 def celsius(kelvin: float) -> str:
     return f"{round(kelvin - ZERO_CELSIUS):d} °C"
+
+
+def ambient_in_kelvin(degrees: float) -> float:
+    """Convert an ambient that a user gave in °C, and refuse one that looks like kelvin."""
+    if not -100 <= degrees <= 200:
+        raise InputError(f"An ambient of {degrees:g} °C is not plausible. Give it in °C.")
+    return degrees + ZERO_CELSIUS
 
 
 def typical_temperature(record: Record) -> float | None:

@@ -12,7 +12,6 @@ from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
 from pybamm_cvm.engine.spm_state import continued
-from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
@@ -96,12 +95,11 @@ def full_trace(
     cell: Cell, record: Record, method: Method, soc: float, rows: Array, ending: str | None = None
 ) -> Trace:
     """Make a full cell's trace from rows of the voltage, both surfaces and the core [K]."""
-    (voltage, surface_n, surface_p, core), surfaces, until = rows, rows[1:3], None
-    if surfaces.size and not MARGIN <= surfaces.min() <= surfaces.max() <= 1 - MARGIN:
-        inside = (np.abs(surfaces - 0.5) <= 0.5 - MARGIN).all(axis=0)
-        until = float(record.time[np.argmin(inside)])
-    return Trace(
-        cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), None, core, until
+    voltage, surface_n, surface_p, core = rows
+    trace = Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), None, core)
+    saturated = np.flatnonzero(trace._is_saturated)
+    return (
+        replace(trace, trusted_until=float(record.time[saturated[0]])) if saturated.size else trace
     )
 
 

@@ -125,8 +125,8 @@ class Trace(TimeSeries):
 
     @property
     def _is_saturated(self) -> npt.NDArray[np.bool_]:
-        """Whether a particle's surface is empty or full, at each sample."""
-        return np.maximum(abs(self.surface_n - 0.5), abs(self.surface_p - 0.5)) > 0.5 - MARGIN
+        """Whether a particle's surface is empty, full or not a number, at each sample."""
+        return ~(np.maximum(abs(self.surface_n - 0.5), abs(self.surface_p - 0.5)) <= 0.5 - MARGIN)
 
     @cached_property
     def power(self) -> Array:

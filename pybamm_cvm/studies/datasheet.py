@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pybamm
 
-from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._errors import require_positive
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.bms.limits import cut_off_warnings
 from pybamm_cvm.cells.cell import Cell
@@ -24,6 +24,7 @@ from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
 from pybamm_cvm.simulation.conditions import (
     Leeway,
+    ambient_in_kelvin,
     celsius,
     heat_capacity_doubt,
     outside_fitted_range,
@@ -46,7 +47,6 @@ LEEWAY = Leeway(kelvin=3.0, current=1.1, rate=0.02, soc=0.03)
 _PULSE_SOCS = np.arange(9, 0, -1) / 10
 _RAGONE_HOURS = np.geomspace(10, 0.1, 13)  # the nominal energy over each power
 _HIGHEST_RATE, _HALVINGS = 1000.0, 18  # of the search for a pulse's power, in its logarithm
-_PLAUSIBLE_C = (-100, 200)
 
 Row = dict[str, Any]
 
@@ -176,10 +176,7 @@ def _curve(row: Row, trace: Trace) -> pd.DataFrame:
 
 
 def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
-    for each in given:
-        if not _PLAUSIBLE_C[0] <= each <= _PLAUSIBLE_C[1]:
-            raise InputError(f"An ambient of {each:g} °C is not plausible. Give it in °C.")
-    kelvins = (engine_ambient(cell, each + ZERO_CELSIUS) for each in given or AMBIENTS_C)
+    kelvins = (engine_ambient(cell, ambient_in_kelvin(each)) for each in given or AMBIENTS_C)
     return sorted({round(kelvin - ZERO_CELSIUS, 6) for kelvin in kelvins})
 
 

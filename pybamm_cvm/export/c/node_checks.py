@@ -1,16 +1,13 @@
 """Say what the few nodes of the C cost, in its voltage and in its limits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pybamm_cvm._errors import warn
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import Limits, Request, find_limits
-from pybamm_cvm.records.record import Record, head
+from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.resolution import resolution_note
-from pybamm_cvm.simulation.run import run
 
 _HOLD = 10.0  # s; of the limits that are checked
 _LIMIT_TOLERANCE = 0.02
@@ -42,10 +39,8 @@ def _resolution_note(estimator: SocEstimator) -> list[str]:
     cell, kelvin = estimator._cell, estimator._settings.constants.coldest_fitted
     time = np.arange(0, 3600.0, 10)
     load = Record(time, np.append(0, np.full(time.size - 1, cell.capacity_Ah)), ambient=kelvin)
-    trace = run(cell, load, *estimator._scheme, 1.0)
-    rows = max(2, np.logical_and.accumulate(trace.voltage > cell._cut_offs[0]).sum())
-    trace = replace(trace, record=head(load, rows), voltage=trace.voltage[:rows])
-    return resolution_note(trace, f"a 1C discharge at {celsius(kelvin)}")
+    what, cut_off = f"a 1C discharge at {celsius(kelvin)}", cell._cut_offs[0]
+    return resolution_note(cell, load, *estimator._scheme, 1.0, what=what, cut_off=cut_off)
 
 
 def check_nodes(estimator: SocEstimator) -> list[str]:
