@@ -61,6 +61,23 @@ def seconds(works, rounds):
     return {name: statistics.median(values) for name, values in times.items()}
 
 
+def with_unit(work, unit):
+    """The seconds that a long work takes, and the unit's mean from just before and after it.
+
+    A shared machine's speed drifts, so a few short solves at another time are no yardstick.
+    """
+
+    def timed(*calls):
+        started = time.perf_counter()
+        for call in calls:
+            call()
+        return (time.perf_counter() - started) / len(calls)
+
+    unit()
+    before, took, after = timed(*[unit] * 10), timed(work), timed(*[unit] * 10)
+    return took, (before + after) / 2
+
+
 def mV(a, b):
     return 1e3 * float(np.sqrt(np.mean((a - b) ** 2)))
 

@@ -97,8 +97,13 @@ def processes(folder, unit):
         "demo": partial(command, "demo"),
         "fit of the LG HG2, with its report": partial(command, "fit", folder / "campaign.toml"),
     }
-    t = seconds(works | {"S": unit}, rounds=3)
-    table("Whole processes", ("pybamm-cvm", "Time [S]"), [(n, t[n] / t["S"]) for n in works])
+    works["demo"]()  # it compiles what the warm runs need
+    ratios = {name: [] for name in works}
+    for _ in range(9):
+        for name, work in works.items():
+            ratios[name].append(np.divide(*common.with_unit(work, unit)))
+    rows = [(name, np.median(each), min(each), max(each)) for name, each in ratios.items()]
+    table("Whole processes, nine times", ("pybamm-cvm", "Median [S]", "Least", "Most"), rows)
 
 
 if __name__ == "__main__":

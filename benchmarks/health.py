@@ -7,16 +7,16 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import common
 import generated_ageing
 import numpy as np
 import peers
-from common import mV, seconds, table
+from common import mV, table
 
 import pybamm_cvm as cvm
 from pybamm_cvm.campaign.health import run_health
@@ -121,14 +121,10 @@ def speed(folder, work, hppc):
             lines += [f"file = '{files[-(-age * 8 // (count - 1))]}'"]
         (path := work / f"p45b-{count}.toml").write_text("\n".join(lines))
         command = [sys.executable, "-c", "from pybamm_cvm.cli.main import main; main()"]
-        before, started = seconds({"S": unit}, 5)["S"], time.perf_counter()
+        command += ["health", path, "--out", work / f"p45b-{count}"]
         used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-        subprocess.run(
-            [*command, "health", path, "--out", work / f"p45b-{count}"],
-            check=True,
-            capture_output=True,
-        )
-        took, s = time.perf_counter() - started, (before + seconds({"S": unit}, 5)["S"]) / 2
+        run = partial(subprocess.run, command, check=True, capture_output=True)
+        took, s = common.with_unit(run, unit)
         used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - used
         rows.append((count, took, took / s, used / s, common.peak_MB(resource.RUSAGE_CHILDREN)))
     table("pybamm-cvm health", ("Ages", "Time [s]", "Time [S]", "CPU [S]", "Peak [MB]"), rows)
