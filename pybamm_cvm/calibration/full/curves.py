@@ -38,7 +38,7 @@ class Curve(NamedTuple):
 
     def at(self, surface: Array) -> Array:
         """A row for every coefficient, at these stoichiometries."""
-        return self.basis[np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp)].T
+        return self.basis.take(np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp), axis=0).T
 
 
 def falling(potential: Array) -> Array:

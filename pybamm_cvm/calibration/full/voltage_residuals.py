@@ -180,7 +180,8 @@ class VoltageResiduals:
         for name, curve in unknowns.curves.items():
             if curve.chain_rule and name not in unknowns.fixed_curves:
                 surface = outputs[SURFACE_N + "np".index(curve.side)]
-                columns[unknowns.places[name]] = curve.at(surface) * curve.chain_rule(known)
+                rows = columns[unknowns.places[name]]  # a view, which saves a large copy
+                np.multiply(curve.at(surface), curve.chain_rule(known), out=rows)
 
     def linearised(self, point: Array, use: Use) -> list[Any]:
         unknowns = self.unknowns
