@@ -11,7 +11,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.campaign.assessment import Assessment
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.report.figures import png, png_of
+from pybamm_cvm.report.figures import png, pngs
 from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
@@ -118,7 +118,7 @@ def _draw_record(panels: Any, found: Assessment) -> None:
         axes.set_xlim(-0.01 * hours[-1], 1.01 * hours[-1])
 
 
-def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
+def _record_figures(assessments: Sequence[Assessment]) -> Iterator[Figure]:
     """Draw each record's voltage, errors and current.
 
     One figure serves all the records, as making its axes takes longer than drawing in them.
@@ -136,10 +136,14 @@ def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
     for found in assessments:
         _draw_record(panels, found)
         figure.legend(loc="upper center", ncols=5, frameon=False, fontsize=9)
-        yield png_of(figure)
+        yield figure
         drawn = [artist for a in panels for artist in (*a.lines, *a.collections)]
         for artist in (*drawn, *figure.legends):
             artist.remove()
+
+
+def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
+    return pngs(_record_figures(assessments))
 
 
 def losses_png(row: Row) -> bytes:

@@ -1,17 +1,23 @@
 """What the figures share, and the figure that compares the schemes."""
 
 import io
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
 from pybamm_cvm.schemes.catalogue import SCHEMES
 
 _MARKERS = "osD^vPXh"
+_DPI = 130
 
 
 def style(scheme: str) -> dict[str, Any]:
@@ -34,12 +40,33 @@ def png(
     if not auto_margins:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)
-    return png_of(figure)
+    return _compressed(_pixels(figure))
 
 
-def png_of(figure: Figure) -> bytes:
-    figure.savefig(file := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
+def _pixels(figure: Figure) -> npt.NDArray[np.uint8]:
+    figure.set_dpi(_DPI)
+    canvas = (
+        figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    )
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+def _compressed(pixels: npt.NDArray[np.uint8]) -> bytes:
+    unsigned: dict[str, Any] = {"Software": None}
+    imsave(file := io.BytesIO(), pixels, format="png", dpi=_DPI, metadata=unsigned)
     return file.getvalue()
+
+
+def pngs(figures: Iterable[Figure]) -> Iterator[bytes]:
+    """Yield each figure as a PNG. A thread compresses one while the next is drawn."""
+    with ThreadPoolExecutor(1) as pool:
+        jobs = deque[Future[bytes]]()
+        for figure in figures:
+            jobs.append(pool.submit(_compressed, _pixels(figure)))
+            if len(jobs) > 1:
+                yield jobs.popleft().result()
+        yield from (job.result() for job in jobs)
 
 
 def log_axis(axes: Any) -> None:
