@@ -11,7 +11,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.campaign.assessment import Assessment
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.report.figures import png, pngs
+from pybamm_cvm.report.figures import new_figure, png, pngs
 from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
@@ -123,7 +123,7 @@ def _record_figures(assessments: Sequence[Assessment]) -> Iterator[Figure]:
 
     One figure serves all the records, as making its axes takes longer than drawing in them.
     """
-    figure = Figure(figsize=(7.5, 4.6))
+    figure = new_figure((7.5, 4.6))
     figure.subplots_adjust(left=0.1, right=0.98, bottom=0.105, top=0.93, hspace=0.1)
     panels = figure.subplots(3, height_ratios=(2.4, 1.8, 1))
     for axes, label in zip(panels, ("Voltage [V]", "Error [mV]", "Current [A]"), strict=True):

@@ -1,10 +1,9 @@
 """What the figures share, and the figure that compares the schemes."""
 
 import io
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -27,6 +26,13 @@ def style(scheme: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "ms": 4, "lw": 1.1, "label": scheme}
 
 
+def new_figure(size: tuple[float, float], auto_margins: bool = False) -> Figure:
+    """Make a figure that can give its pixels."""
+    figure = Figure(figsize=size, dpi=_DPI, layout="constrained" if auto_margins else None)
+    FigureCanvasAgg(figure)
+    return figure
+
+
 def png(
     draw: Callable[[Figure], Any],
     size: tuple[float, float] = (7.5, 4.6),
@@ -36,7 +42,7 @@ def png(
 
     ``size`` is in inches. ``auto_margins`` fits the margins to the labels, at twice the time.
     """
-    figure = Figure(figsize=size, layout="constrained" if auto_margins else None)
+    figure = new_figure(size, auto_margins)
     if not auto_margins:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)
@@ -44,10 +50,7 @@ def png(
 
 
 def _pixels(figure: Figure) -> npt.NDArray[np.uint8]:
-    figure.set_dpi(_DPI)
-    canvas = (
-        figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
-    )
+    canvas = cast(FigureCanvasAgg, figure.canvas)
     canvas.draw()
     return np.array(canvas.buffer_rgba())
 
@@ -59,14 +62,16 @@ def _compressed(pixels: npt.NDArray[np.uint8]) -> bytes:
 
 
 def pngs(figures: Iterable[Figure]) -> Iterator[bytes]:
-    """Yield each figure as a PNG. A thread compresses one while the next is drawn."""
+    """Yield each `new_figure` as a PNG. A thread compresses one while the next is drawn."""
     with ThreadPoolExecutor(1) as pool:
-        jobs = deque[Future[bytes]]()
+        earlier = None
         for figure in figures:
-            jobs.append(pool.submit(_compressed, _pixels(figure)))
-            if len(jobs) > 1:
-                yield jobs.popleft().result()
-        yield from (job.result() for job in jobs)
+            job = pool.submit(_compressed, _pixels(figure))
+            if earlier:
+                yield earlier.result()
+            earlier = job
+        if earlier:
+            yield earlier.result()
 
 
 def log_axis(axes: Any) -> None:

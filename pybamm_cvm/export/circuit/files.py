@@ -53,10 +53,9 @@ def _matlab_file(tables: CircuitTables) -> bytes:
     return file.getvalue()
 
 
-def _starting_soc(cell: Cell, tables: CircuitTables) -> float:
+def _starting_soc(voltage: Array, cut_off: float) -> float:
     """The fullest SoC at which Thevenin can start, which is below the upper cut-off."""
-    voltage = np.maximum.accumulate(tables.as_thevenin().open_circuit[:, 0])
-    is_allowed = (voltage < cell._cut_offs[1]) & (SOCS < 1)
+    is_allowed = (np.maximum.accumulate(voltage) < cut_off) & (SOCS < 1)
     return round(float(SOCS[is_allowed].max()), 6)
 
 
@@ -85,7 +84,7 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
         "Cell capacity [A.h]": tables.capacity_Ah,
         "Nominal cell capacity [A.h]": tables.capacity_Ah,
         "Current function [A]": tables.capacity_Ah,
-        "Initial SoC": _starting_soc(cell, tables),
+        "Initial SoC": _starting_soc(voltage, cell._cut_offs[1]),
         "Initial temperature [K]": cell.temperature,
         "Ambient temperature [K]": cell.temperature,
         "Lower voltage cut-off [V]": cell._cut_offs[0],
@@ -137,10 +136,11 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
     require_exportable(cell)
     tables = fit_tables(cell, rc_pairs)
     check, errors = _check(cell, tables)
+    thevenin = _thevenin_values(cell, tables)
     files: Contents = {
         "circuit.csv": _tables_csv(tables),
         "circuit.mat": _matlab_file(tables),
-        "circuit-thevenin.json": dumps(_thevenin_values(cell, tables)),
+        "circuit-thevenin.json": dumps(thevenin),
         "circuit-check.csv": _csv(check),
     }
     low, high = tables.temperatures[[0, -1]] - ZERO_CELSIUS
@@ -149,7 +149,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
         f"The tables cover {low:.0f} to {high:.0f} °C. Run circuit-thevenin.json in "
         f"pybamm.equivalent_circuit.Thevenin(options={{'number of rc elements': {rc_pairs}}}); "
         "with fewer elements PyBaMM leaves the others out, and does not say so. It starts at an "
-        f"SoC of {_starting_soc(cell, tables):g}, as that model cannot start at 1, or above its "
+        f"SoC of {thevenin['Initial SoC']:g}, as that model cannot start at 1, or above its "
         "upper cut-off.",
     ]
     if cell.model == "spm":
