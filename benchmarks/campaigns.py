@@ -11,9 +11,9 @@ import numpy as np
 
 import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
-from pybamm_cvm.calibration.circuit_fit import circuit_voltage
 from pybamm_cvm.campaign.loading import load_campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
+from pybamm_cvm.fitting.circuit_fit import circuit_voltage
 from pybamm_cvm.report.figures import png
 from pybamm_cvm.simulation.error_band import sustained_current
 

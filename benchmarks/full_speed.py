@@ -12,9 +12,9 @@ import peers
 from common import mV, seconds, table
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.full.unknowns import initial_unknowns, start_from
-from pybamm_cvm.calibration.settings import FitSettings
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
+from pybamm_cvm.fitting.full.unknowns import initial_unknowns, start_from
+from pybamm_cvm.fitting.settings import FitSettings
 
 
 def simulation(result, unit):

@@ -19,10 +19,10 @@ import peers
 from common import mV, table
 
 import pybamm_cvm as cvm
+from pybamm_cvm.ageing.intervals import QUANTITIES
+from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.campaign.health import run_health
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.health.intervals import QUANTITIES
-from pybamm_cvm.health.settings import HealthSettings
 
 MODES = "lli", "lam_n", "lam_p"
 # The truth's set, and another start. From that one, the fit may not borrow the truth's set either.

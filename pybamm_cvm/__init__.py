@@ -10,28 +10,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pybamm_cvm._errors import InputError as InputError
     from pybamm_cvm._errors import ResultWarning as ResultWarning
+    from pybamm_cvm.ageing.result import Checkup as Checkup
+    from pybamm_cvm.ageing.result import Health as Health
     from pybamm_cvm.bms.estimator import SocEstimator as SocEstimator
     from pybamm_cvm.bms.limits import Limits as Limits
     from pybamm_cvm.bms.remaining import Remaining as Remaining
     from pybamm_cvm.bms.soc_trace import SocTrace as SocTrace
-    from pybamm_cvm.calibration.calibrate import calibrate as calibrate
-    from pybamm_cvm.calibration.fit import Estimate as Estimate
-    from pybamm_cvm.calibration.fit import Fit as Fit
     from pybamm_cvm.campaign.health import fit_health as fit_health
     from pybamm_cvm.campaign.job import CampaignResult as CampaignResult
     from pybamm_cvm.campaign.job import fit_campaign as fit_campaign
-    from pybamm_cvm.cells.cell import Cell as Cell
-    from pybamm_cvm.cells.electrode import Electrode as Electrode
-    from pybamm_cvm.cells.full_terms import ElectrodeTerms as ElectrodeTerms
-    from pybamm_cvm.cells.full_terms import FittedRange as FittedRange
-    from pybamm_cvm.cells.full_terms import FullTerms as FullTerms
-    from pybamm_cvm.cells.full_terms import Thermal as Thermal
     from pybamm_cvm.conversion.loading import load_cell as load_cell
     from pybamm_cvm.export.c.sources import export_c as export_c
     from pybamm_cvm.export.state_space import StateSpace as StateSpace
     from pybamm_cvm.export.state_space import state_space as state_space
-    from pybamm_cvm.health.result import Checkup as Checkup
-    from pybamm_cvm.health.result import Health as Health
+    from pybamm_cvm.fitting.calibrate import calibrate as calibrate
+    from pybamm_cvm.fitting.fit import Estimate as Estimate
+    from pybamm_cvm.fitting.fit import Fit as Fit
+    from pybamm_cvm.model.cell import Cell as Cell
+    from pybamm_cvm.model.electrode import Electrode as Electrode
+    from pybamm_cvm.model.full_terms import ElectrodeTerms as ElectrodeTerms
+    from pybamm_cvm.model.full_terms import FittedRange as FittedRange
+    from pybamm_cvm.model.full_terms import FullTerms as FullTerms
+    from pybamm_cvm.model.full_terms import Thermal as Thermal
     from pybamm_cvm.plugin.control_volume import ControlVolume as ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme as with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle as drive_cycle
@@ -57,18 +57,18 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "CampaignResult": "campaign.job",
-    "Cell": "cells.cell",
+    "Cell": "model.cell",
     "ChargeTrace": "simulation.fast_charge",
-    "Checkup": "health.result",
+    "Checkup": "ageing.result",
     "ControlVolume": "plugin.control_volume",
     "ControlVolumeSubMesh": "plugin.submeshes",
-    "Electrode": "cells.electrode",
-    "ElectrodeTerms": "cells.full_terms",
-    "Estimate": "calibration.fit",
-    "Fit": "calibration.fit",
-    "FittedRange": "cells.full_terms",
-    "FullTerms": "cells.full_terms",
-    "Health": "health.result",
+    "Electrode": "model.electrode",
+    "ElectrodeTerms": "model.full_terms",
+    "Estimate": "fitting.fit",
+    "Fit": "fitting.fit",
+    "FittedRange": "model.full_terms",
+    "FullTerms": "model.full_terms",
+    "Health": "ageing.result",
     "HermiteFiniteVolume": "plugin.hermite",
     "HermiteFiniteVolumeSubMesh": "plugin.submeshes",
     "InputError": "_errors",
@@ -81,9 +81,9 @@ _HOMES = {
     "SocEstimator": "bms.estimator",
     "SocTrace": "bms.soc_trace",
     "StateSpace": "export.state_space",
-    "Thermal": "cells.full_terms",
+    "Thermal": "model.full_terms",
     "Trace": "simulation.trace",
-    "calibrate": "calibration.calibrate",
+    "calibrate": "fitting.calibrate",
     "compare": "studies.comparison",
     "drive_cycle": "plugin.experiments",
     "export_c": "export.c.sources",

@@ -14,8 +14,8 @@ import pytest
 from hypothesis import settings
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
+from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=30)
 settings.load_profile("seeded")

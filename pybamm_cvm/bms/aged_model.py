@@ -11,9 +11,9 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.cells.ageing import crossings
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import CELL_NUMBERS, values_of
+from pybamm_cvm.model.ageing import crossings
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation.ageing import pulse_drop
 

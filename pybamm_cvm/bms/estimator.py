@@ -15,9 +15,9 @@ from pybamm_cvm.bms.limits import Limits, Request, cut_off_warnings, find_limits
 from pybamm_cvm.bms.remaining import Remaining, find_remaining
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import RISE, new_state
 from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.initial_soc import (

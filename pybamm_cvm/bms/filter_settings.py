@@ -9,7 +9,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.bms.aged_model import AgeingTables, ageing_tables
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation import error_band
 from pybamm_cvm.simulation.conditions import OTHER_KELVIN

@@ -12,8 +12,8 @@ from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, UNFITTED_NEGATIVE_E
 from pybamm_cvm.bms.kalman import SOC
 from pybamm_cvm.bms.limit_search import BOUNDS, Demand, largest_load
 from pybamm_cvm.bms.snapshot import Flag, Snapshot
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import HOLD_CURRENT, HOLD_POWER
+from pybamm_cvm.model.cell import Cell
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
 

@@ -5,7 +5,7 @@ import numpy as np
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import GAP_RATIO, LONG_GAP_SECONDS
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.initial_soc import check_voltage_range, starting_soc

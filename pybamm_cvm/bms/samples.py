@@ -8,8 +8,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, LONGEST_STEP, Settings
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import schedule_of
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
 

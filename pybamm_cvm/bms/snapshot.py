@@ -8,9 +8,9 @@ import numpy as np
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.limit_search import Demand, Start, prepare_start
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import RISE, State
 from pybamm_cvm.engine.packing import Packed
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.simulation.conditions import celsius
 
 Flag = Literal[

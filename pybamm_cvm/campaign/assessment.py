@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.calibration.circuit_fit import circuit_voltage
 from pybamm_cvm.campaign.errors import (
     KNEE_SOC,
     CutOff,
@@ -19,6 +18,7 @@ from pybamm_cvm.campaign.errors import (
     within_band_percent,
 )
 from pybamm_cvm.campaign.job import CampaignResult
+from pybamm_cvm.fitting.circuit_fit import circuit_voltage
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace, where_measured

@@ -6,12 +6,12 @@ from dataclasses import replace
 from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.ageing.fit import fit_checkups
+from pybamm_cvm.ageing.result import Health
+from pybamm_cvm.ageing.settings import DEFAULTS, HealthSettings
 from pybamm_cvm.campaign.loading import load_campaign, with_voltage_limits
 from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.health.fit import fit_checkups
-from pybamm_cvm.health.result import Health
-from pybamm_cvm.health.settings import DEFAULTS, HealthSettings
 
 _NO_CHECKUPS = (
     "The campaign has no check-ups. Add each test of the aged cell as [[checkup]], and under it "

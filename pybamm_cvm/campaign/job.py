@@ -9,10 +9,6 @@ import numpy as np
 from pybamm_cvm._errors import InputError, option, rewording, warn
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.calibration import diagnostics, inputs
-from pybamm_cvm.calibration.calibrate import ModelName, ProtocolName, calibrate
-from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.campaign.errors import missed_criteria
 from pybamm_cvm.campaign.loading import (
     LoadedCampaign,
@@ -22,7 +18,11 @@ from pybamm_cvm.campaign.loading import (
 )
 from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.fitting import diagnostics, inputs
+from pybamm_cvm.fitting.calibrate import ModelName, ProtocolName, calibrate
+from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import SchemeName
 from pybamm_cvm.simulation.run import run_checked

@@ -14,9 +14,6 @@ import numpy as np
 from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._files import locate, require_file
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration import inputs
-from pybamm_cvm.calibration.calibrate import check_settings
-from pybamm_cvm.calibration.settings import Evidence
 from pybamm_cvm.campaign.plan import (
     DEFAULT_CELL,
     DEFAULT_CELL_NOTE,
@@ -24,10 +21,13 @@ from pybamm_cvm.campaign.plan import (
     Campaign,
     Entry,
 )
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.half_cells import with_half_cell_curves
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
+from pybamm_cvm.fitting import inputs
+from pybamm_cvm.fitting.calibrate import check_settings
+from pybamm_cvm.fitting.settings import Evidence
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc

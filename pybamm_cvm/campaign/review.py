@@ -11,12 +11,12 @@ import pandas as pd
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.calibrate import calibrate
-from pybamm_cvm.calibration.full.next_test import NextTest, next_tests
-from pybamm_cvm.calibration.workers import Workers
 from pybamm_cvm.campaign.assessment import Assessment, assess
 from pybamm_cvm.campaign.job import CampaignResult
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.fitting.calibrate import calibrate
+from pybamm_cvm.fitting.full.next_test import NextTest, next_tests
+from pybamm_cvm.fitting.workers import Workers
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms

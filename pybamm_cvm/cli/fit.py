@@ -238,7 +238,7 @@ def fit(
         result = run_and_report(
             campaign, out, tolerance_mv, outcome, more_inputs=paths, more_files=repeat
         )
-        from pybamm_cvm.calibration.diagnostics import wants_full_model
+        from pybamm_cvm.fitting.diagnostics import wants_full_model
 
         if reason := wants_full_model((*result.fit.traces, *result.validation)):
             flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file

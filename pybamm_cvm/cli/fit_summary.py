@@ -3,12 +3,12 @@
 from dataclasses import asdict
 from importlib.metadata import version
 
-from pybamm_cvm.calibration.fit import Fit
 from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.cli.output import Outcome, error_values, recommendation_text, trace_values
+from pybamm_cvm.fitting.fit import Fit
 
 _ROW = "{:10} {:>7} {:>7} {:>7} {:>7}  {}"
 

@@ -7,11 +7,11 @@ import re
 
 import pybamm
 
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.parameter_json import scaled, substituted
 from pybamm_cvm.conversion.pieces.electrolyte import SALT
 from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.model.cell import Cell
 
 _INITIAL_SALT = pybamm.Parameter("Initial concentration in electrolyte [mol.m-3]")
 _USUAL_SALT = 1000.0  # mol/m³

@@ -15,10 +15,10 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError, warn
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.own_entries import check_version
 from pybamm_cvm.conversion.parameter_json import Formula, dumps
 from pybamm_cvm.conversion.windows import missed_windows
+from pybamm_cvm.model.cell import Cell
 
 # Published sets have at most 150 terms in a formula, and 5000 points in a table.
 _MOST_TERMS = 3000  # of one parameter, with those that it refers to written out

@@ -12,10 +12,10 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.parameter_json import Formula, loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, WINDOW_LIMITS, Material, Probe
 from pybamm_cvm.conversion.windows import CUT_OFFS, VOLTAGES
+from pybamm_cvm.model.cell import Cell
 
 Notes = Iterator[str]
 _COLDEST = 150.0  # K

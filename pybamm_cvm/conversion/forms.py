@@ -7,8 +7,8 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
 _TEMPERATURE_SHIFTS = (-35.0, 20.0)  # K from the reference temperature

@@ -6,8 +6,8 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.physics.constants import FARADAY
 from pybamm_cvm.physics.tables import MARGIN
 

@@ -14,10 +14,10 @@ from scipy.optimize import isotonic_regression
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, require_file
-from pybamm_cvm.cells.ageing import EDGE
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import Electrode, table_grid
 from pybamm_cvm.conversion.probe import barrier
+from pybamm_cvm.model.ageing import EDGE
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode, table_grid
 
 _MOST_BYTES = 2**26
 _FEWEST_ROWS = 10

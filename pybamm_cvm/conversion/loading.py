@@ -8,8 +8,6 @@ import pybamm
 
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
-from pybamm_cvm.cells.cell import Cell, Origin
-from pybamm_cvm.cells.fields import fingerprint
 from pybamm_cvm.conversion import checks, simplify
 from pybamm_cvm.conversion.from_pybamm import read_electrode
 from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries
@@ -19,6 +17,8 @@ from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
+from pybamm_cvm.model.cell import Cell, Origin
+from pybamm_cvm.model.fields import fingerprint
 from pybamm_cvm.plugin.named_cells import about, catalogue
 
 

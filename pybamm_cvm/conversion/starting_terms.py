@@ -8,9 +8,6 @@ from functools import partial
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.fields import with_leaves
-from pybamm_cvm.cells.full_terms import FullTerms, curve_grid
 from pybamm_cvm.conversion.forms import read_activation
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.pieces import (
@@ -23,6 +20,9 @@ from pybamm_cvm.conversion.pieces import (
 )
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.conversion.simplify import hold_constant, to_single_phase
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.fields import with_leaves
+from pybamm_cvm.model.full_terms import FullTerms, curve_grid
 
 # The notes on what an spm cell loses, and `starting_terms` reads from the set again.
 _RESTORED = re.compile("it became its geometric mean|left out of an spm cell")

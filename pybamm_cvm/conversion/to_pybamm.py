@@ -8,8 +8,6 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import warn
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import Electrode
 from pybamm_cvm.conversion import windows
 from pybamm_cvm.conversion.added_options import for_added_options
 from pybamm_cvm.conversion.from_pybamm import read_curves
@@ -19,6 +17,8 @@ from pybamm_cvm.conversion.pieces import full_options, write_full
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, SHAPE_TOLERANCE, table
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.physics.constants import FARADAY
 
 _SPM_OPTIONS = {"contact resistance": "true"}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pybamm
 
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
+from pybamm_cvm.model.cell import Cell
 
 Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 % SoC
 VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")

@@ -14,8 +14,8 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, Thermal
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal
 from pybamm_cvm.physics.diffusion import transport_table
 from pybamm_cvm.physics.hysteresis import starting_hysteresis
 from pybamm_cvm.schemes.catalogue import shells_without_blend

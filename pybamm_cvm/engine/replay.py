@@ -8,10 +8,10 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm._numba.lanes import view
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.full_kernel import CORE, RISE, Load, State, open_model, open_state, step
 from pybamm_cvm.engine.packing import Mesh, Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import BRANCHES, Record
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.physics.kinetics import kinetic_ratio
 from pybamm_cvm.physics.tables import look_up
 from pybamm_cvm.physics.voltage import terminal_voltage

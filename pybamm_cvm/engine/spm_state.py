@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import Mesh
 from pybamm_cvm.engine.spm_kernel import DECAYED, stoichiometry
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.modes import Modes, Readout
 

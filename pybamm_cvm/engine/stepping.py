@@ -12,7 +12,6 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import (
     HOLD_VOLTAGE,
     KINDS,
@@ -42,6 +41,7 @@ from pybamm_cvm.engine.full_kernel import (
 )
 from pybamm_cvm.engine.packing import Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.model.cell import Cell
 
 COLUMNS = ("time", *QUANTITIES[:-1])
 # How a step can end, besides at the index of an event.

@@ -12,10 +12,6 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import Electrode, table_grid
-from pybamm_cvm.cells.fields import leaves
-from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, curve_grid
 from pybamm_cvm.conversion.bpx_format.document import Document, as_parameter_values
 from pybamm_cvm.conversion.bpx_format.stand_ins import fill_the_rest
 from pybamm_cvm.conversion.forms import read_activation
@@ -29,6 +25,10 @@ from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, thinned
 from pybamm_cvm.conversion.to_pybamm import plain_parameter_values, runnable_values
 from pybamm_cvm.conversion.windows import imbalance, window_values
 from pybamm_cvm.export.checks import require_exportable
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode, table_grid
+from pybamm_cvm.model.fields import leaves
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 from pybamm_cvm.physics.constants import GAS_CONSTANT, ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import TABLE_STEPS
-from pybamm_cvm.cells.fields import leaves
-from pybamm_cvm.cells.full_terms import CURVE_POINTS
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import TABLE_STEPS
+from pybamm_cvm.model.fields import leaves
+from pybamm_cvm.model.full_terms import CURVE_POINTS
 from pybamm_cvm.simulation.initial_soc import check_cell
 
 # By the end of a field's name.

@@ -11,7 +11,7 @@ from typing import Any
 from pybamm_cvm._errors import require_choice
 from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.filter_settings import Noise
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.cell import Cell
 
 _OF_C = ["scheme", "nodes", "dt", "prefix", *(field.name for field in fields(Noise))]
 # Each format's module, which is imported only when it is asked for, and the options that it takes.

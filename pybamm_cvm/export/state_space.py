@@ -12,10 +12,10 @@ from scipy.linalg import block_diag, expm
 from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import require_positive, warn
 from pybamm_cvm._files import Contents
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.export.checks import require_exportable
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName, get_scheme
 from pybamm_cvm.simulation.initial_soc import check_soc, require_cell
 

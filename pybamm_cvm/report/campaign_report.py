@@ -14,14 +14,14 @@ import numpy as np
 
 from pybamm_cvm._files import Contents, is_among
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.full.temperature_residuals import shows_heating
-from pybamm_cvm.calibration.parameter_table import meaning_of
 from pybamm_cvm.campaign.assessment import circuit_summary
 from pybamm_cvm.campaign.errors import SOC_EDGES
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
 from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
+from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
+from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.campaign_figures import (
     Row,

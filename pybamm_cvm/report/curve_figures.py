@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.full.bands import Band, bands_at
+from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.full.bands import Band, bands_at
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import log_axis, png
 

@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from scipy.signal import savgol_filter
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.health.intervals import NOT_DETERMINED, QUANTITIES
-from pybamm_cvm.health.result import Health, age_text
+from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
+from pybamm_cvm.ageing.result import Health, age_text
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.report.trace_figure import envelope
 from pybamm_cvm.simulation.trace import Trace

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._files import Contents
-from pybamm_cvm.health.intervals import NOT_DETERMINED, QUANTITIES
-from pybamm_cvm.health.result import Health, age_text, estimate_text
+from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
+from pybamm_cvm.ageing.result import Health, age_text, estimate_text
 from pybamm_cvm.report import health_figures as figures
 from pybamm_cvm.report.figures import png
 from pybamm_cvm.report.page import render

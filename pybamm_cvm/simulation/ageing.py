@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm.cells.ageing import Losses, missed_voltages, with_losses, without_level_ends
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.ageing import Losses, missed_voltages, with_losses, without_level_ends
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import require_samples, run

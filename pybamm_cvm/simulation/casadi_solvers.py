@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.electrode import Electrode
+from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.scheme import Scheme
 

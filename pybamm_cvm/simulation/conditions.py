@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record

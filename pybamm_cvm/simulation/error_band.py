@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import FittedRange
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import FittedRange
 from pybamm_cvm.physics.tables import MARGIN
 
 _SUSTAINED_SECONDS = 300.0

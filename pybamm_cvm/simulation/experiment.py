@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError, option, require_positive, warn
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import NOT_HELD, TIME_IS_UP, TOO_MANY_ROWS, Step, prepare_step
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, fitted_range_note, heat_capacity_doubt

@@ -11,11 +11,11 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import _checked_ambient
 
 Steps: TypeAlias = str | pybamm.step.BaseStep | tuple[str | pybamm.step.BaseStep, ...]

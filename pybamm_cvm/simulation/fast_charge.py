@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.experiment import engine_ambient, stepped_notes, temperature_warnings

@@ -7,10 +7,10 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.engine.replay import given_temperature
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import BRANCHES, Record, corners
 

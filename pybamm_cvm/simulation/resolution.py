@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, head
 from pybamm_cvm.schemes.catalogue import DEFAULT_SCHEME, SCHEMES
 from pybamm_cvm.simulation.run import run

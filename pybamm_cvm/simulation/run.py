@@ -7,11 +7,11 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
 from pybamm_cvm.engine.spm_state import continued
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,

@@ -7,9 +7,6 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.fields import leaves
 from pybamm_cvm.engine.full_kernel import CORE, EXCHANGE_N, POTENTIAL_N
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.replay import Schedule, given_temperature, replay_from, schedule_of
@@ -21,6 +18,9 @@ from pybamm_cvm.engine.spm_state import (
     shells_from_modes,
 )
 from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.fields import leaves
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, shells_without_blend

@@ -6,12 +6,12 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import SURFACE_N, SURFACE_P
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, Step, Stepper, prepare_step
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.step_table import StepRow

@@ -10,9 +10,9 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.engine.state import CellState
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries

@@ -11,9 +11,9 @@ import pandas as pd
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import mesh_of
 from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import get_scheme
 

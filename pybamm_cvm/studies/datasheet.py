@@ -13,13 +13,13 @@ import pybamm
 from pybamm_cvm._errors import require_positive
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.bms.limits import cut_off_warnings
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import HEAT
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
 from pybamm_cvm.simulation.conditions import (

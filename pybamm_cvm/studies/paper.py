@@ -9,12 +9,12 @@ import pandas as pd
 
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration.calibrate import calibrate
-from pybamm_cvm.calibration.fit import Fit
-from pybamm_cvm.calibration.spm.paper_protocol import NODES, objective
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.engine.spm_kernel import stoichiometry
+from pybamm_cvm.fitting.calibrate import calibrate
+from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.spm.paper_protocol import NODES, objective
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record
 from pybamm_cvm.records.record import Record, counted_soc, head
 from pybamm_cvm.schemes.catalogue import SCHEMES, SchemeName

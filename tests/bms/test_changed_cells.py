@@ -12,8 +12,8 @@ from scipy import signal
 from scipy.io import loadmat
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.fields import leaves, with_leaves
 from pybamm_cvm.export.formats import FORMATS, export_files
+from pybamm_cvm.model.fields import leaves, with_leaves
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CURRENT = np.append(0, np.repeat([5.0, 0, 9, -4, 3], 240))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.fields import with_leaves
 from pybamm_cvm.export.formats import export_files
+from pybamm_cvm.model.fields import with_leaves
 
 fmpy = pytest.importorskip("fmpy")
 NAME = '<a b="c">&amp;\x01é */'

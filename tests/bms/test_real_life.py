@@ -7,8 +7,8 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.bms.logs import check_log, first_guess
-from pybamm_cvm.cells.fields import with_leaves
-from pybamm_cvm.cells.full_terms import FittedRange
+from pybamm_cvm.model.fields import with_leaves
+from pybamm_cvm.model.full_terms import FittedRange
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*A spike")
 

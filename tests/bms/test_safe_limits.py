@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.fields import with_leaves
+from pybamm_cvm.model.fields import with_leaves
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -244,7 +244,7 @@ def messages_in(path):
 
 def test_every_message_that_a_campaign_can_meet_loses_its_flags():
     package = Path(cvm.__file__).parent
-    folders = ("readers", "records", "cells", "conversion", "engine", "simulation", "calibration")
+    folders = ("readers", "records", "model", "conversion", "engine", "simulation", "fitting")
     paths = [path for folder in folders for path in (package / folder).rglob("*.py")]
     messages = [text for path in paths for text in messages_in(path) if FLAG.search(text)]
     messages += [f"Give {option(key)}." for key in cvm.read_record.__kwdefaults__]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.circuit_fit import circuit_voltage
-from pybamm_cvm.calibration.full.next_test import next_tests
+from pybamm_cvm.fitting.circuit_fit import circuit_voltage
+from pybamm_cvm.fitting.full.next_test import next_tests
 from pybamm_cvm.records.record import head
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -9,8 +9,8 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.conversion.starting_terms import starting_terms
+from pybamm_cvm.model.electrode import table_grid
 
 VERSION_2 = Path(__file__).parents[1] / "fixtures" / "cell-2-full.json"
 LOWER = "Lower voltage cut-off [V]"

@@ -7,11 +7,11 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.fields import leaves
-from pybamm_cvm.cells.full_terms import FittedRange, curve_grid
 from pybamm_cvm.conversion.loading import rescale
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION
 from pybamm_cvm.conversion.starting_terms import starting_terms
+from pybamm_cvm.model.fields import leaves
+from pybamm_cvm.model.full_terms import FittedRange, curve_grid
 from pybamm_cvm.physics.constants import GAS_CONSTANT
 
 

@@ -9,8 +9,8 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.electrode import Electrode, table_grid
 from pybamm_cvm.export.bpx_export import bpx_json
+from pybamm_cvm.model.electrode import Electrode, table_grid
 
 TEMPERATURES = ("Ambient temperature [K]", "Initial temperature [K]")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
+from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.full_terms import FullTerms
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.studies.conservation import lithium_drift

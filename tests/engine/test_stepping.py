@@ -8,13 +8,13 @@ import pytest
 from scipy.optimize import brentq
 
 import pybamm_cvm as cvm
-from pybamm_cvm.cells.electrode import table_grid
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import NOT_HELD, TIME_IS_UP, run_step
+from pybamm_cvm.model.electrode import table_grid
 
 OHMS, MESH = 0.05, scheme_mesh("cvm-matched", 8)
 

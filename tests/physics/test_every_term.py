@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 import pybamm_cvm as cvm
-from pybamm_cvm.calibration.full.bands import bands_at
-from pybamm_cvm.calibration.full.unknowns import initial_unknowns, start_from
-from pybamm_cvm.calibration.parameter_table import full_parameters, thermal_parameters
-from pybamm_cvm.calibration.settings import FitSettings
-from pybamm_cvm.cells.fields import leaves, with_leaves
-from pybamm_cvm.cells.full_terms import FullTerms, Thermal
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS
+from pybamm_cvm.fitting.full.bands import bands_at
+from pybamm_cvm.fitting.full.unknowns import initial_unknowns, start_from
+from pybamm_cvm.fitting.parameter_table import full_parameters, thermal_parameters
+from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.model.fields import leaves, with_leaves
+from pybamm_cvm.model.full_terms import FullTerms, Thermal
 from pybamm_cvm.report.curve_figures import _RESISTANCES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -66,5 +66,5 @@ def test_the_report_draws_every_resistance(cell):
     unknowns = initial_unknowns(start_from(cell, FitSettings()), [], (), {}, {})
     bands = bands_at(unknowns, unknowns.prior.means, np.eye(unknowns.size))
     ohmic = {name for name, row in unknowns.parameters.items() if row.unit == "Ohm"}
-    assert not ohmic - bands.keys(), "add these to calibration/full/bands.py"
+    assert not ohmic - bands.keys(), "add these to fitting/full/bands.py"
     assert not ohmic - _RESISTANCES.keys(), "add these to report/curve_figures.py"

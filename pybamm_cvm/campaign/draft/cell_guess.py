@@ -15,8 +15,8 @@ from pybamm_cvm.campaign.draft.families import (
     is_whole,
 )
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.model.cell import Cell
 
 _SOCS = [0.1, 0.2, 0.3, 0.5, 0.7, 0.9]
 _GENTLE_RATE = 0.1  # C; at a lower current the voltage is near the open-circuit voltage

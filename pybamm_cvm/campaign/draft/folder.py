@@ -13,7 +13,6 @@ import tomli_w
 
 from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.calibration import inputs
 from pybamm_cvm.campaign.draft.cell_guess import CellGuess
 from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell
@@ -21,9 +20,10 @@ from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.campaign.plan import OUTPUT_CSV
 from pybamm_cvm.campaign.toml_file import name_keys, relative_path
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
+from pybamm_cvm.fitting import inputs
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.readers.reader import read_record
 from pybamm_cvm.simulation.initial_soc import starting_soc

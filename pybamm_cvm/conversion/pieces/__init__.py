@@ -23,12 +23,12 @@ from typing import Any
 
 import pybamm
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.fields import leaves, with_leaves
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.conversion.own_entries import OPTIONS, labels, own_entries, stored_options
 from pybamm_cvm.conversion.parameter_json import as_stored
 from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.fields import leaves, with_leaves
+from pybamm_cvm.model.full_terms import FullTerms
 
 
 @cache

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import Electrode
-from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms, curve_grid
 from pybamm_cvm.conversion.forms import FINE_GRID, arrhenius_factor, read_activation, read_curve
 from pybamm_cvm.conversion.own_entries import own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.tables import table
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 
 # PyBaMM has only D(θ). This entry records how D(θ) splits into diffusion_time and the curve.
 _SPLIT = "{} diffusivity curve at half filling"

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.conversion.forms import arrhenius_factor, read_activation
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.probe import Probe
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import FullTerms
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.electrolyte import SECOND_SHARE, SECOND_SPEED
 

@@ -7,11 +7,11 @@ would need fewer parameters, but is one more option to forget, and an isothermal
 from typing import Any
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.conversion.layers import LAYERS
 from pybamm_cvm.conversion.own_entries import stored_options
 from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import FullTerms
 
 SPECIFIC_HEAT = 1000.0  # J/(kg K)
 _COLLECTORS = tuple(f"{side} current collector" for side in SIDES)

@@ -7,12 +7,12 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import ElectrodeTerms, FullTerms
 from pybamm_cvm.conversion.forms import FINE_GRID, read_curve
 from pybamm_cvm.conversion.parameter_json import interpolant
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.conversion.tables import table
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms
 from pybamm_cvm.physics.hysteresis import START_SOCS, START_STATES, starting_hysteresis
 
 _TOLERANCE = 5e-4  # V

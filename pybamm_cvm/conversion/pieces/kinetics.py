@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import TABLE_STEPS, Electrode
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.conversion.forms import FINE_GRID, arrhenius_factor, read_activation
 from pybamm_cvm.conversion.own_entries import own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.tables import SHAPE_TOLERANCE, table
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode
+from pybamm_cvm.model.full_terms import FullTerms
 from pybamm_cvm.physics.constants import FARADAY
 
 # PyBaMM has only the exchange current. These entries record its split into k₀, √c_e and the shape.

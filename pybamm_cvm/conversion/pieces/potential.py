@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.electrode import table_grid
-from pybamm_cvm.cells.full_terms import FullTerms, curve_grid
 from pybamm_cvm.conversion.forms import read_curve
 from pybamm_cvm.conversion.own_entries import REFERENCE, own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, table
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.full_terms import FullTerms, curve_grid
 
 _ENTROPIC_TOLERANCE = 2e-5  # V/K
 

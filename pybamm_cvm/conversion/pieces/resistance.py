@@ -4,11 +4,11 @@ from typing import Any
 
 import pybamm
 
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import FullTerms
 from pybamm_cvm.conversion.forms import arrhenius_factor, read_activation
 from pybamm_cvm.conversion.layers import Layers
 from pybamm_cvm.conversion.probe import SIDES, Probe
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import FullTerms
 
 _CONDUCTIVITY = 1e6  # S/m
 _NEGLIGIBLE = 1e-6  # V at 1C

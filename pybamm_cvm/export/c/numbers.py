@@ -20,10 +20,10 @@ from pybamm_cvm.bms import (
     snapshot,
 )
 from pybamm_cvm.bms.estimator import SocEstimator
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.engine import full_kernel
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, values_of
 from pybamm_cvm.export.c.stored_state import export_id
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics import diffusion, electrolyte, hysteresis
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import MARGIN

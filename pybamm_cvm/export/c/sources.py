@@ -11,11 +11,11 @@ from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.filter_settings import Noise
 from pybamm_cvm.bms.remaining import find_remaining
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.node_checks import check_nodes, limits_as_in_c
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.run import run

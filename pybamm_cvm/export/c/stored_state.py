@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.rendering import as_comment, as_constant, as_float, as_floats, as_rows
+from pybamm_cvm.model.cell import Cell
 
 _CELL_NUMBERS = """resistance reference_temperature resistance_activation electrolyte_resistance
 electrolyte_resistance_activation electrolyte_time electrolyte_time_activation cooling sensor_share

@@ -12,11 +12,11 @@ from scipy.io import savemat
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings

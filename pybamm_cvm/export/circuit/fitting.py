@@ -16,9 +16,9 @@ from scipy.signal import lfilter
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.cells.cell import Cell
-from pybamm_cvm.cells.full_terms import curve_grid
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.run import run_checked

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from pybamm_cvm._files import Contents
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.export.c.node_checks import check_nodes
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
+from pybamm_cvm.model.cell import Cell
 
 _KINDS = {"spm": "Isothermal ({:g} K)", "full": "Full"}
 _NO_RATING = 1e30  # as in SPM_NO_RATINGS

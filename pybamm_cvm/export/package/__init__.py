@@ -7,9 +7,9 @@ from string import Template
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
-from pybamm_cvm.cells.cell import Cell
 from pybamm_cvm.conversion.cell_file import cell_json
 from pybamm_cvm.export.checks import require_exportable
+from pybamm_cvm.model.cell import Cell
 
 _MODELS = {"spm": "SPM", "full": "SPMe"}
 

@@ -1,0 +1,199 @@
+"""Calibrate a cell on records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, get_args
+
+from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.conversion.starting_terms import notes_on_start
+from pybamm_cvm.fitting import diagnostics
+from pybamm_cvm.fitting.chemistry import chemistry_of
+from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.full.result import fit_full
+from pybamm_cvm.fitting.inputs import Request, Socs, one_each, require_count, starting_socs
+from pybamm_cvm.fitting.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.fitting.screening import screen
+from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.spm import paper_protocol
+from pybamm_cvm.fitting.spm.least_squares import fit_spm
+from pybamm_cvm.fitting.workers import Workers
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.records.record import Record
+from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
+from pybamm_cvm.simulation.initial_soc import check_cell
+
+ModelName = Literal["spm", "full"]
+ProtocolName = Literal["least-squares", "paper"]
+MODELS = get_args(ModelName)
+_METHODS = {
+    ("spm", "least-squares"): fit_spm,
+    ("spm", "paper"): paper_protocol.fit_paper,
+    ("full", "least-squares"): fit_full,
+}
+
+
+def _check_method(cell: Cell, model: str, protocol: str, constrained: bool) -> None:
+    require_choice("model", model, MODELS)
+    require_choice("protocol", protocol, get_args(ProtocolName))
+    if (model, protocol) not in _METHODS or (protocol == "paper" and constrained):
+        raise InputError(
+            "The paper's protocol has its own parameters, bounds and model. Use the default one "
+            f"to {'fix or bound them' if (model, protocol) in _METHODS else 'fit the full model'}."
+        )
+    if MODELS.index(model) < MODELS.index(cell.model):
+        raise InputError(
+            f"{cell.name} is a full cell, and an spm fit would drop most of it. Fit it with "
+            '--model full (model="full" in Python), or start from a parameter set.'
+        )
+
+
+def check_settings(
+    cell: Cell,
+    *,
+    model: str = "spm",
+    protocol: str = "least-squares",
+    scheme: str | None = None,
+    nodes: int | None = None,
+    fixed: Fixed = (),
+    bounds: Bounds | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    threads: int | None = None,
+) -> tuple[str, int]:
+    """Check what can be checked without the records. Return the scheme and its nodes."""
+    check_cell(cell)
+    _check_method(cell, model, protocol, bool(fixed or bounds))
+    require_count("starts", starts, 1)
+    require_count("seed", seed, 0)
+    require_count("threads", 1 if threads is None else threads, 1)
+    as_paper = protocol == "paper"
+    scheme = scheme or ("cvm" if as_paper else DEFAULT_SCHEME)
+    if nodes is None:
+        nodes = paper_protocol.NODES if as_paper and scheme != DEFAULT_SCHEME else DEFAULT_NODES
+    check_scheme(scheme, nodes)
+    return scheme, nodes
+
+
+def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool) -> Fit:
+    cell, notes, warnings = request.cell, [*assumed, *fit.notes], list(fit.warnings)
+    if not as_paper:
+        capacity_notes, capacity_warnings = diagnostics.capacity_remarks(
+            cell.capacity_Ah, fit.cell.capacity_Ah, fit.traces
+        )
+        notes += diagnostics.inferred_notes(fit.traces, request.inferred) + capacity_notes
+        warnings += diagnostics.chemistry_warning(cell, request.records) + capacity_warnings
+    for trace, soc, inferred in zip(fit.traces, request.socs, request.inferred, strict=True):
+        warnings += diagnostics.trace_warnings(trace)
+        warnings += diagnostics.soc_warning(
+            cell, trace.record, None if inferred else soc, is_fitted_next=True
+        )
+    return replace(fit, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def calibrate(
+    cell: Cell,
+    record: Record | Sequence[Record],
+    initial_soc: Socs = None,
+    *,
+    model: ModelName = "spm",
+    protocol: ProtocolName = "least-squares",
+    scheme: SchemeName | None = None,
+    nodes: int | None = None,
+    fixed: Fixed = (),
+    bounds: Bounds | None = None,
+    starts: int = 6,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Fit:
+    """Fit a cell to one record or several. Each record counts alike.
+
+    Parameters
+    ----------
+    cell : Cell
+        The starting cell, of roughly your chemistry and with your capacity.
+    record : Record or sequence of Record
+        The measurements.
+    initial_soc : float or sequence, optional
+        The SoC at each record's first sample, from 0 to 1: one value for all, or one each.
+        None infers it from the voltage.
+    model : {"spm", "full"}
+        ``"spm"`` fits each electrode's R²/D, rate constant, capacity and window, and the
+        resistance. ``"full"`` adds temperature, the electrolyte, hysteresis and the electrodes'
+        curves, and leaves at its prior whatever the records do not show.
+    protocol : {"least-squares", "paper"}
+        ``"paper"`` runs the paper's particle swarm, by default with ``cvm`` on 101 nodes.
+    scheme, nodes : optional
+        How each particle is discretised. By default ``cvm-matched`` on 8 nodes.
+    fixed : iterable of str, or mapping, optional
+        Parameters to hold at the starting cell's values, or at the values given. The names and
+        units are those of ``Fit.estimates``.
+    bounds : mapping, optional
+        ``(low, high)`` for each parameter to bound.
+    starts : int
+        The number of starting points of an ``spm`` fit, or the size of a full fit's committee.
+        With 1, a full fit is a single fit from ``cell``, which is quicker and predicts less well.
+    seed : int
+        For the starting points of an ``spm`` fit, and for the swarm. A full fit is the same for
+        every seed.
+    threads : int, optional
+        By default one for each core, up to 8. The result does not depend on it.
+    progress : callable, optional
+        Called with the name of a stage and the share of it that is done.
+
+    Returns
+    -------
+    Fit
+        The fitted cell, its estimates, and a trace for each record.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pybamm_cvm as cvm
+    >>> cell = cvm.load_cell("Chen2020")
+    >>> load = cvm.Record(np.arange(3000.0), np.tile(np.repeat([0.0, 5.0], 300), 5))
+    >>> voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage - 0.02 * load.current
+    >>> fit = cvm.calibrate(cell, cvm.Record(load.time, load.current, voltage), 0.9)
+    >>> round(fit.cell.resistance, 3)
+    0.02
+    """
+    fixed, as_paper = as_mapping(fixed), protocol == "paper"
+    method = check_settings(
+        cell,
+        model=model,
+        protocol=protocol,
+        scheme=scheme,
+        nodes=nodes,
+        fixed=fixed,
+        bounds=bounds,
+        starts=starts,
+        seed=seed,
+        threads=threads,
+    )
+    records = list(record) if isinstance(record, Sequence) else [record]
+    if not records:
+        raise InputError("There is no record to fit. Give at least one.")
+    given = one_each(initial_soc, records)
+    socs, assumed = starting_socs(cell, records, given)
+    records, faults = (records, []) if as_paper else screen(cell, records)
+    inferred = tuple(soc is None for soc in given)
+    request = Request(
+        cell,
+        records,
+        socs,
+        inferred,
+        *method,
+        fixed,
+        bounds or {},
+        starts,
+        seed,
+        FitSettings(chemistry_of(cell)),
+    )
+    with Workers(threads, max(map(len, records))) as workers:
+        fit = _METHODS[model, protocol](request, workers, progress)
+    assumed = [*notes_on_start(cell, model), *assumed]
+    fit = _with_remarks(replace(fit, warnings=(*faults, *fit.warnings)), request, assumed, as_paper)
+    for warning in fit.warnings:
+        warn(warning)
+    return fit

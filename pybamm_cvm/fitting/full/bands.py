@@ -1,0 +1,143 @@
+"""The fitted curves with their uncertainty, along the SoC and the temperature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.fitting.full.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
+from pybamm_cvm.fitting.full.intervals import WIDTH_95
+from pybamm_cvm.fitting.full.unknowns import Unknowns
+from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
+from pybamm_cvm.physics.tables import MARGIN
+
+SOCS = np.linspace(0, 1, 101)
+_KELVINS = ZERO_CELSIUS + np.linspace(-20, 60, 17)
+_NUDGE = 1e-4  # of a standard deviation
+_MEAN_LEAD = 1 / 15  # of a sphere's surface over its mean under a steady flux, in R²/D
+
+
+class Band(NamedTuple):
+    """A fitted curve and its 95 % interval."""
+
+    along: Array  # SoC, or temperature [K]
+    value: Array
+    low: Array
+    high: Array
+
+
+class _Electrode:
+    """An electrode's curves. The last axis of each array runs over nearby points of the fit."""
+
+    def __init__(self, unknowns: Unknowns, points: Array, side: str) -> None:
+        self._unknowns, self._points, self._side = unknowns, points, side
+        self._numbers, start = unknowns.numbers(points), unknowns.start
+        self.size = self._numbers[f"capacity_{side}_Ah"]
+        drawn = (1 - SOCS[:, None]) * unknowns.capacity_Ah / self.size
+        self.mean = self.number("stoichiometry_100") + (-drawn if side == "n" else drawn)
+        potential, shape = (curve[::FROM_TABLE] for curve in start.tables[side])
+        coarse = start.values[f"diffusivity_{side}"], start.gaps[side]
+        diffusivity, gap = (np.interp(GRID, GRID[::TO_COARSE], curve) for curve in coarse)
+        self._given = {
+            "potential": potential,
+            "kinetics": np.log(np.maximum(shape, 1e-9)),
+            "diffusivity": np.log(diffusivity),
+            "half_gap": np.log(gap),
+        }
+        electrode = start.cell.electrodes["np".index(side)]
+        self._area = electrode.exchange_current / (electrode.rate_constant * electrode.capacity_Ah)
+
+    def number(self, name: str) -> Array:
+        return self._numbers[f"{name}_{self._side}"]
+
+    def curve(self, name: str, stoichiometry: Array) -> Array:
+        place = np.clip(stoichiometry, MARGIN, 1 - MARGIN) * STEPS
+        below, name_here = place[:, 0].astype(int), f"{name}_{self._side}"
+        basis, coefficients = (
+            self._unknowns.curves[name_here].basis,
+            self._unknowns.places[name_here],
+        )
+        low, high = (
+            self._given[name][rows, None] + basis[rows] @ self._points[coefficients]
+            for rows in (below, below + 1)
+        )
+        return low + (place - below[:, None]) * (high - low)
+
+    def diffusion_time(self) -> Array:
+        return self.number("diffusion_time") / np.exp(self.curve("diffusivity", self.mean))
+
+    def half_gap(self) -> Array:
+        return self.number("hysteresis") * np.exp(self.curve("half_gap", self.mean))
+
+    def exchange(self, stoichiometry: Array) -> Array:
+        rate = self._area * self.size * self.number("rate_constant")
+        return rate * np.exp(self.curve("kinetics", stoichiometry))
+
+
+def _resistances(
+    unknowns: Unknowns, points: Array, sides: list[_Electrode], kelvins: Array
+) -> dict[str, Array]:
+    """Each resistance to a small current at half charge, against the temperature."""
+    numbers, kelvin = unknowns.numbers(points), kelvins[:, None]
+    inverse_dT = inverse_temperature_difference(
+        kelvin, unknowns.start.values["reference_temperature"]
+    )
+    kinetic = sum(
+        np.exp(e.number("kinetic_activation") * inverse_dT) / e.exchange(e.mean)[SOCS.size // 2]
+        for e in sides
+    )
+    parts = {"kinetic_resistance": GAS_CONSTANT / FARADAY * kelvin * kinetic}
+    for name in ("resistance", "electrolyte_resistance"):
+        parts[name] = numbers[name] * np.exp(numbers[f"{name}_activation"] * inverse_dT)
+    return parts | {"whole_resistance": np.sum([*parts.values()], axis=0)}
+
+
+def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
+    """The negative's potential under a steady charge at 1C."""
+    current, kelvin = unknowns.capacity_Ah, unknowns.start.values["reference_temperature"]
+    lead = _MEAN_LEAD * negative.diffusion_time() * current / (3600 * negative.size)
+    surface = negative.mean + lead
+    ratio = np.arcsinh(current / (2 * negative.exchange(surface)))
+    kinetics = 2 * GAS_CONSTANT / FARADAY * kelvin * ratio
+    return negative.curve("potential", surface) - negative.half_gap() - kinetics
+
+
+def whole_resistance(unknowns: Unknowns, point: Array, kelvins: Array) -> Array:
+    """The resistance to a small current at half charge, at each of these temperatures."""
+    sides = [_Electrode(unknowns, point[:, None], side) for side in "np"]
+    return _resistances(unknowns, point[:, None], sides, kelvins)["whole_resistance"][:, 0]
+
+
+def charging_potential(unknowns: Unknowns, point: Array) -> Array:
+    """The negative's potential under a steady charge at 1C, at `SOCS`."""
+    return _charging_potential(unknowns, _Electrode(unknowns, point[:, None], "n"))[:, 0]
+
+
+def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, Band]:
+    """Each curve with its interval, from a small move along each axis of the covariance."""
+    free, sizes = unknowns.prior.free, np.sqrt(np.diag(covariance)[unknowns.prior.free])
+    variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sizes, sizes))
+    points = np.repeat(point[:, None], 1 + sizes.size, axis=1)
+    points[free, 1:] += _NUDGE * sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+    n, p = sides = [_Electrode(unknowns, points, side) for side in "np"]
+
+    def band(along: Array, values: Array, positive: bool = False) -> Band:
+        middle = values[:, 0]
+        half = WIDTH_95 / _NUDGE * np.linalg.norm(values - middle[:, None], axis=1)
+        if not positive:
+            return Band(along, middle, middle - half, middle + half)
+        factor = np.exp(np.minimum(half / np.maximum(middle, 1e-300), 20))
+        return Band(along, middle, middle / factor, middle * factor)
+
+    u_n, u_p = (e.curve("potential", e.mean) for e in sides)
+    resistances = _resistances(unknowns, points, sides, _KELVINS)
+    return {
+        "open_circuit_voltage": band(SOCS, u_p - u_n),
+        "potential_n": band(SOCS, u_n),
+        "potential_p": band(SOCS, u_p),
+        "charging_potential_n": band(SOCS, _charging_potential(unknowns, n)),
+        "half_gap": band(SOCS, n.half_gap() + p.half_gap()),
+        "diffusion_time_n": band(SOCS, n.diffusion_time(), True),
+        "diffusion_time_p": band(SOCS, p.diffusion_time(), True),
+    } | {name: band(_KELVINS, values, True) for name, values in resistances.items()}

@@ -1,0 +1,144 @@
+"""Fit the full model, and turn the solution into a cell with estimates and an error model."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._progress import Progress
+from pybamm_cvm.engine.full_kernel import CORE
+from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
+from pybamm_cvm.fitting.full.committee import Consensus, fit_committee
+from pybamm_cvm.fitting.full.curves import with_level_ends, with_rising_charge
+from pybamm_cvm.fitting.full.fitted_range import fitted_range_of
+from pybamm_cvm.fitting.full.intervals import WIDTH_95, estimates_of, uncertainty_at
+from pybamm_cvm.fitting.full.remarks import remarks_on
+from pybamm_cvm.fitting.full.stages import Solution, solve
+from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
+from pybamm_cvm.fitting.full.unknowns import Unknowns, initial_unknowns, start_from
+from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.fitting.full.vote import Ballot, blank_ballots, with_ballots
+from pybamm_cvm.fitting.inputs import Request
+from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.sampling import sample_of
+from pybamm_cvm.fitting.workers import Workers
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.full_terms import Thermal
+from pybamm_cvm.records.record import measured_voltage
+from pybamm_cvm.simulation.run import run
+from pybamm_cvm.simulation.trace import Trace
+
+_LEAD_SHARE = 0.3  # of a committee's time, for the progress bar
+_ABOVE_FULL = 0.05  # V that a vote may lie above the highest voltage, as a charge pulse does
+
+
+def _measured_range(request: Request) -> Array:
+    voltages = [measured_voltage(record, "a fit") for record in request.records]
+    return np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
+
+
+def _cell(request: Request, solution: Solution, ballots: list[Ballot]) -> Cell:
+    state, settings = solution.state, request.settings
+    voltages = np.append(_measured_range(request), request.cell.open_circuit_voltage([0, 1]))
+    outputs = state.residuals.outputs(state.point, CORE, every_step=True)
+    if ballots:
+        voted = with_ballots(state, ballots, 1.0)
+        outputs += voted.residuals.outputs(voted.point, CORE)[len(outputs) :]
+    cell, limits = state.unknowns.cell_at(state.point), np.array([voltages.min(), voltages.max()])
+    cell = with_level_ends(cell, np.hstack(outputs)[1:], limits, settings.curves.level_within)
+    thermal = None
+    if solution.thermal is not None:
+        share = state.value("sensor_share")
+        heat_capacity, cooling = (share * np.exp(solution.thermal.point[:2])).tolist()
+        thermal = Thermal(heat_capacity, cooling, share, state.unknowns.start.heat_of_mixing)
+    # A run that is given no temperature should stay among those that were fitted.
+    fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
+    own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
+    terms = replace(cell._terms, thermal=thermal)
+    return replace(cell, name=request.fitted_name, temperature=own, full=terms)
+
+
+def resized(cell: Cell, scale: float) -> Cell:
+    """Scale the capacity, and keep the resistances."""
+    if scale == 1:
+        return cell
+    negative, positive = (
+        replace(e, capacity_Ah=e.capacity_Ah * scale, rate_constant=e.rate_constant / scale)
+        for e in cell.electrodes
+    )
+    return replace(cell, negative=negative, positive=positive)
+
+
+def _negative_error(consensus: Consensus, covariance: Array) -> Array:
+    """The deviation of the negative's potential: the fit's own, and that between the members."""
+    state = consensus.solution.state
+    band = bands_at(state.unknowns, state.point, covariance)["charging_potential_n"]
+    others = [charging_potential(member.unknowns, member.point) for member in consensus.members]
+    between = np.sum((others - band.value) ** 2, axis=0) / max(len(others) - 1, 1)
+    return np.sqrt(((band.high - band.value) / WIDTH_95) ** 2 + between)[::10]
+
+
+def _consensus(
+    request: Request, unknowns: Unknowns, workers: Workers, progress: Progress
+) -> Consensus:
+    records, inferred, settings = request.records, request.inferred, request.settings
+    coarse, fine = (
+        list(workers.map(partial(sample_of, request.cell, settings=rows), records, inferred))
+        for rows in (settings.coarse_sampling, settings.sampling)
+    )
+    each = workers.map if workers.threads > 1 else map
+    residuals = VoltageResiduals(
+        unknowns, fine, scheme_mesh(request.scheme, request.nodes), each=each
+    )
+    first = _LEAD_SHARE if request.starts > 1 else 1.0
+    lead = solve(
+        residuals, records, inferred, lambda stage, share: progress(stage, first * share), coarse
+    )
+    if request.starts == 1:
+        return Consensus(lead, [lead.state], [], None)
+    ballots = blank_ballots(records, lead.state, _cell(request, lead, []))
+    lowest, highest = _measured_range(request)
+    limits = np.array([lowest, max(highest, request.cell.open_circuit_voltage(1)) + _ABOVE_FULL])
+    return fit_committee(
+        request,
+        lead,
+        coarse,
+        ballots,
+        limits,
+        workers,
+        lambda share: progress("Fitting", first + (1 - first) * share),
+    )
+
+
+def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
+    records, fixed, settings = request.records, request.fixed, request.settings
+    keeps_heat = all(fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
+    refits_heat = any(map(shows_heating, records)) and not keeps_heat
+    start = start_from(request.cell, settings, refits_heat)
+    unknowns = initial_unknowns(start, request.socs, request.inferred, fixed, request.bounds)
+    consensus = _consensus(request, unknowns, workers, progress)
+    solution, state = consensus.solution, consensus.solution.state
+    uncertainty = uncertainty_at(state.problem, state.point)
+    estimates = estimates_of(solution, uncertainty, unknowns.parameters["sensor_share"])
+    cell = with_rising_charge(_cell(request, solution, consensus.ballots))
+
+    def trace_of(index: int) -> Trace:
+        own, soc = resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
+        return run(own, records[index], request.scheme, request.nodes, soc)
+
+    traces = list(workers.map(trace_of, range(len(records))))
+    negative_error = _negative_error(consensus, uncertainty.covariance)
+    fitted = fitted_range_of(traces, consensus.ballots, negative_error, settings.error_model)
+    cell = replace(cell, full=replace(cell._terms, experience=fitted))
+    traces = [
+        replace(trace, cell=resized(cell, state.value(capacity_name(index))))
+        for index, trace in enumerate(traces)
+    ]
+    notes, warnings = remarks_on(request, solution, cell, traces)
+    progress("Fitting", 1.0)
+    posterior = state.unknowns, state.point, uncertainty.covariance
+    remarks = (*start.notes, *notes), (*warnings,)
+    return Fit(cell, (*traces,), estimates, *remarks, {}, posterior, consensus.circuit)

@@ -1,0 +1,138 @@
+"""Take lithium and active material out of a cell, and find its new stoichiometry windows.
+
+The cyclable lithium is all the particles' lithium, less what the positive keeps at the
+stoichiometry that it has in the full fresh cell. Half-cell tools count it so, and no voltage shows
+the part that is left out.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import InputError
+from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
+
+Electrodes = tuple[Electrode, Electrode]
+
+EDGE = 0.002  # the closest that an aged window comes to empty or full
+_LEVELLING = 0.035  # V; a fit levels a potential off over its last 30 mV
+_LEVEL_SLOPE = 0.05  # V for the whole electrode; an end that is flatter was levelled
+_FURTHEST = 1.0  # V, by which a levelled end is continued
+_SLOPE_STEPS = TABLE_STEPS // 500
+
+
+class Losses(NamedTuple):
+    """Shares of the fresh cell's cyclable lithium, and of each electrode's active material."""
+
+    lli: float
+    lam_n: float
+    lam_p: float
+
+
+def _continued_upward(potential: Array, window_end: int) -> Array:
+    """Continue a potential that rises to a level end, straight from where the levelling begins."""
+    last = TABLE_STEPS - int(EDGE * TABLE_STEPS)
+    slope = (potential[last] - potential[last - _SLOPE_STEPS]) * TABLE_STEPS / _SLOPE_STEPS
+    below = np.flatnonzero(potential[:last] < potential[last] - _LEVELLING)
+    if window_end >= last or slope > _LEVEL_SLOPE or not below.size:
+        return potential
+    start = max(below[-1], window_end, _SLOPE_STEPS)
+    rise = (potential[start] - potential[start - _SLOPE_STEPS]) / _SLOPE_STEPS
+    line = _FURTHEST * np.tanh(rise * np.arange(potential.size - start) / _FURTHEST)
+    return np.append(potential[:start], np.maximum(potential[start:], potential[start] + line))
+
+
+def without_level_ends(negative: Electrode, positive: Electrode) -> Electrodes:
+    """Undo a fit's levelling of the potentials past its records, which is where an aged cell goes.
+
+    The full negative is left alone, as graphite really is level there.
+    """
+
+    def continued(electrode: Electrode, both_ends: bool) -> Electrode:
+        low, high = np.sort(np.rint(electrode.stoichiometry([0, 1]) * TABLE_STEPS).astype(int))
+        potential = _continued_upward(electrode.curves[::-1, 0], TABLE_STEPS - low)[::-1]
+        if both_ends:
+            potential = -_continued_upward(-potential, high)
+        return replace(electrode, curves=np.column_stack([potential, electrode.curves[:, 1]]))
+
+    return continued(negative, False), continued(positive, True)
+
+
+def rested_path(sizes: Array, lithium_Ah: float, points: int = 8001) -> tuple[Array, Array]:
+    """Both stoichiometries of a rested cell, from as empty to as full as the electrodes allow."""
+    (q_n, q_p), edges = sizes, np.array([EDGE, 1 - EDGE])
+    allowed = (lithium_Ah - q_p * edges[::-1]) / q_n
+    low, high = max(edges[0], allowed[0]), min(edges[1], allowed[1])
+    if not low < high:
+        raise InputError(
+            "With these losses the electrodes cannot hold the lithium that is left, or no lithium "
+            "is left to cycle. Give smaller losses, or raise lli along with lam_n and lam_p."
+        )
+    # The points crowd at both ends, where the potentials are steep.
+    negative = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+    return negative, (lithium_Ah - q_n * negative) / q_p
+
+
+def crossings(path: Array, rested: Array, voltages: Array) -> Array:
+    """Where on the path the cell rests at its empty and its full voltage, or else the path's end.
+
+    A fitted potential may fold back at its ends, so the crossings nearest to the middle count.
+    """
+    middle = int(np.argmin(np.abs(rested - np.mean(voltages))))
+    empty = np.interp(-voltages[0], np.maximum.accumulate(-rested[middle::-1]), path[middle::-1])
+    full = np.interp(voltages[1], np.maximum.accumulate(rested[middle:]), path[middle:])
+    return np.array([empty, full])
+
+
+def with_windows(electrodes: Electrodes, lithium_Ah: float, voltages: Array) -> Electrodes:
+    """Put 0 and 100 % SoC where a cell with this much lithium rests at the two voltages."""
+    negative, positive = electrodes
+    sizes = np.array([negative.capacity_Ah, positive.capacity_Ah])
+    x, y = rested_path(sizes, lithium_Ah)
+    rested = np.interp(y, table_grid(), positive.curves[:, 0]) - negative.potential(x)
+    x = crossings(x, rested, voltages)
+    if not x[0] < x[1]:
+        raise InputError(
+            f"With these losses the cell never rests between {voltages[0]:.2f} and "
+            f"{voltages[1]:.2f} V. Give smaller losses."
+        )
+    y = (lithium_Ah - sizes[0] * x) / sizes[1]
+    return (
+        replace(negative, stoichiometry_0=float(x[0]), stoichiometry_100=float(x[1])),
+        replace(positive, stoichiometry_0=float(y[0]), stoichiometry_100=float(y[1])),
+    )
+
+
+def with_losses(electrodes: Electrodes, losses: Losses, voltages: Array) -> Electrodes:
+    """Shrink each electrode at its thickness, take out the lithium, and find the new windows."""
+    negative, positive = (
+        replace(
+            fresh,
+            capacity_Ah=fresh.capacity_Ah * (1 - lost),
+            active_fraction=fresh.active_fraction * (1 - lost),
+        )
+        for fresh, lost in zip(electrodes, losses[1:], strict=True)
+    )
+    cyclable = (1 - losses.lli) * electrodes[0].capacity_Ah * electrodes[0].stoichiometry_100
+    lithium = cyclable + positive.capacity_Ah * positive.stoichiometry_100
+    return with_windows((negative, positive), lithium, voltages)
+
+
+def missed_voltages(electrodes: Electrodes, voltages: Array) -> list[str]:
+    """Say where an electrode ends before the aged cell reaches the fresh cell's voltage."""
+    negative, positive = electrodes
+    notes = []
+    for soc, wanted in enumerate(voltages):
+        x, y = (float(e.stoichiometry(soc)) for e in electrodes)
+        rested = float(positive.potential(y) - negative.potential(x))
+        if abs(rested - wanted) > 2e-3:
+            side, end = ("negative", x) if abs(x - 0.5) > abs(y - 0.5) else ("positive", y)
+            plates = " A real cell would plate lithium beyond it." * (side == "negative" and soc)
+            notes.append(
+                f"The aged cell's {side} electrode is {'full' if end > 0.5 else 'empty'} at "
+                f"{rested:.3f} V, so {100 * soc} % SoC lies there and not at the fresh cell's "
+                f"{wanted:.3f} V.{plates}"
+            )
+    return notes
