@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pybamm_cvm._errors import InputError as InputError
     from pybamm_cvm._errors import ResultWarning as ResultWarning
+    from pybamm_cvm._notices import Notice as Notice
     from pybamm_cvm.ageing.result import Checkup as Checkup
     from pybamm_cvm.ageing.result import Health as Health
     from pybamm_cvm.bms.estimator import SocEstimator as SocEstimator
@@ -74,6 +75,7 @@ _HOMES = {
     "InputError": "_errors",
     "Limits": "bms.limits",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
+    "Notice": "_notices",
     "Record": "records.record",
     "Remaining": "bms.remaining",
     "ResultWarning": "_errors",
