@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from pybamm_cvm._notices import Notice
+
 _reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
 
 
@@ -25,12 +27,15 @@ class InputError(ValueError):
 
 
 class ResultWarning(UserWarning):
-    """A result was computed, but something about it needs the user's attention."""
+    """A result was computed, but needs the user's attention. ``args[0]`` is its `Notice`."""
 
 
 def warn(message: str, stacklevel: int = 3) -> None:
     """Issue a `ResultWarning` at the line that called the public function."""
-    warnings.warn(_reword.get()(message), ResultWarning, stacklevel=stacklevel)
+    text = _reword.get()(message)
+    if isinstance(message, Notice):
+        text = Notice(text, message.code, "warning", message.values)
+    warnings.warn(ResultWarning(text), stacklevel=stacklevel)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 import os
 import warnings
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -29,6 +30,30 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("PYBAMM_CVM_NO_SKIPS"):
         report.outcome = "failed"
     return report
+
+
+def codes_of(notices):
+    """The codes of notices, or of our own among the warnings that were caught."""
+    said = (each.message.args[0] if hasattr(each, "message") else each for each in notices)
+    return [each.code for each in said if isinstance(each, cvm.Notice)]
+
+
+@contextmanager
+def warning_with(code):
+    with pytest.warns(cvm.ResultWarning) as caught:
+        yield caught
+    assert code in codes_of(caught)
+
+
+@pytest.fixture(scope="session")
+def codes():
+    return codes_of
+
+
+@pytest.fixture(scope="session")
+def warns():
+    """``with warns(code):`` is `pytest.warns` for a notice's code."""
+    return warning_with
 
 
 @pytest.fixture(scope="session")
