@@ -13,8 +13,8 @@ from common import mV, seconds, table
 
 import pybamm_cvm as cvm
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
-from pybamm_cvm.fitting.full.unknowns import initial_unknowns, start_from
 from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
 
 
 def simulation(result, unit):

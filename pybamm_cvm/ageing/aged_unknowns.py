@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.full.curves import GRID, STEPS
-from pybamm_cvm.fitting.full.unknowns import Unknowns
+from pybamm_cvm.fitting.curves import GRID, STEPS
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
+from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.model.ageing import crossings, rested_path
 
 # An age's own unknowns. The added resistance is a share of the fresh cell's 10 s resistance, and

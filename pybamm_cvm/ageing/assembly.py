@@ -26,8 +26,8 @@ from pybamm_cvm.ageing.starts import (
     has_flat_positive,
 )
 from pybamm_cvm.engine.full_kernel import CORE
+from pybamm_cvm.fitting.curves import with_level_ends
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.full.curves import with_level_ends
 from pybamm_cvm.fitting.full.result import resized
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
 from pybamm_cvm.model.ageing import missed_voltages

@@ -11,7 +11,7 @@ from pybamm_cvm.ageing.joint_fit import JointFit, Test, fit_alone
 from pybamm_cvm.ageing.residuals import WRONG_SOC
 from pybamm_cvm.ageing.result import Checkup, StartSummary, age_text
 from pybamm_cvm.ageing.settings import Tolerance
-from pybamm_cvm.fitting.full.optimiser import record_costs
+from pybamm_cvm.fitting.optimiser import record_costs
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 
@@ -81,8 +81,8 @@ def unexplained_warning(checkup: Checkup) -> str:
     return (
         f"Lost lithium, lost material and resistance do not explain the check-up at age "
         f"{age_text(checkup.age)} ({names}): the nearest such cell {reason}. Its values are not "
-        "determined, and it had no say in the others. It may be of another cell, or have a wrong "
-        "initial SoC, current or temperature. The cell may also plate lithium, or age unevenly."
+        "determined, and it was not used to fit the others. It may be of another cell, or have a "
+        "wrong initial SoC, current or temperature. The cell may also plate lithium, or age unevenly."
     )
 
 
@@ -148,7 +148,7 @@ def start_remarks(
     """Notes and warnings on how the starting sets compare. The best of them comes first."""
     notes, warnings, counted = [], [], [start.name for start in starts if start.counts]
     if starts[0].name != own:
-        poorly = f" The fit from {own} is much worse, so it has no say." * (own not in counted)
+        poorly = f" The fit from {own} is much worse, so it is not used." * (own not in counted)
         notes.append(
             f"The records are fitted best with the electrodes of {starts[0].name}, so the cells "
             f"start from those and not from those of {own}.{poorly}"

@@ -19,7 +19,7 @@ from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.ageing.starts import END_SPAN, FreshFit
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.replay import replay, schedule_of
-from pybamm_cvm.fitting.full.optimiser import Prior, Problem, minimise, record_costs
+from pybamm_cvm.fitting.optimiser import Prior, Problem, minimise, record_costs
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.model.ageing import Losses, with_losses
 from pybamm_cvm.model.cell import Cell
@@ -92,7 +92,7 @@ class JointFit:
         return np.array([(0, *row, 1) for row in rows]).T
 
     def problem(self, hold_material: bool = False, hold_slow: bool = True) -> Problem:
-        """Each record has as much say against the priors as it would have alone."""
+        """Each record weighs as much against the priors as it would alone."""
         fresh, residuals = np.array(self.start.state.unknowns.prior, dtype=float), self.residuals
         fresh[4] *= residuals.with_fresh
         rows = np.hstack([fresh, *(self._own_prior(tests, hold_slow) for tests in self.tests)])

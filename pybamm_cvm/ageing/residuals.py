@@ -13,17 +13,17 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.ageing.aged_unknowns import CHANGED, OWN, AgedCell, Dual, FreshCell
-from pybamm_cvm.fitting.full.fit_state import FitState
-from pybamm_cvm.fitting.full.optimiser import Use
-from pybamm_cvm.fitting.full.unknowns import Unknowns
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
+from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.optimiser import Use
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
+from pybamm_cvm.fitting.unknowns import Unknowns
 
 _IMPOSSIBLE_mV = 1e4  # the error of losses that leave no cell
 WRONG_SOC = 0.05  # a given SoC that is this far off is taken to be wrong
 _START_WEIGHT = 0.25  # of the row for a given SoC
-_ROOM = (0.004, 0.99)  # the stoichiometries that an aged record must stay between
-_ROOM_STIFFNESS = 1e3  # mV of cost for each unit of stoichiometry beyond them
+_RANGE = (0.004, 0.99)  # the stoichiometries that an aged record must stay between
+_RANGE_STIFFNESS = 1e3  # mV of cost for each unit of stoichiometry beyond them
 
 
 class AgedRecord(NamedTuple):
@@ -60,16 +60,16 @@ class Placed(NamedTuple):
         scale = record.stiffness / (_START_WEIGHT * growth) ** 0.5
         return Dual(scale * off.value, scale / growth * off.gradient)
 
-    def rooms(self) -> list[Dual]:
+    def slacks(self) -> list[Dual]:
         """How far each electrode stays from empty and from full."""
-        cell, constant, rooms = self.cell, self.cell.fresh.constant, []
+        cell, constant, slacks = self.cell, self.cell.fresh.constant, []
         fullest, emptiest = (
             self.start.plus(constant(drawn).over(cell.sizes[0]), -1)
             for drawn in self.record.drawn_Ah
         )
         for low, high in (emptiest, fullest), map(cell.positive_at, (fullest, emptiest)):
-            rooms += [low.plus(constant(_ROOM[0]), -1), constant(_ROOM[1]).plus(high, -1)]
-        return rooms
+            slacks += [low.plus(constant(_RANGE[0]), -1), constant(_RANGE[1]).plus(high, -1)]
+        return slacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +91,8 @@ class SeriesResiduals:
         return self.fresh.residuals.weights * self.with_fresh + aged
 
     @property
-    def softening(self) -> float:
-        return self.fresh.residuals.softening
+    def loss_scale(self) -> float:
+        return self.fresh.residuals.loss_scale
 
     @cached_property
     def _aged_unknowns(self) -> Unknowns:
@@ -172,13 +172,13 @@ class SeriesResiduals:
         return results
 
     def constraints(self, point: Array) -> tuple[Array, Array]:
-        """The fresh fit's constraints, and room in both electrodes for every aged record."""
+        """The fresh fit's constraints, and slack in both electrodes for every aged record."""
         size, placed = self.fresh.point.size, self.placed(point)
         fresh_slacks, fresh_rows = self.fresh.problem.constraints(point[:size])
         first = fresh_slacks.size * self.with_fresh
         slacks = np.append(fresh_slacks[:first], np.zeros(4 * len(placed)))
         rows = np.zeros((slacks.size, point.size))
         rows[:first, :size] = fresh_rows[:first]
-        for row, (each, room) in enumerate(((p, r) for p in placed for r in p.rooms()), first):
-            slacks[row], rows[row, each.places] = (_ROOM_STIFFNESS * part for part in room)
+        for row, (each, slack) in enumerate(((p, r) for p in placed for r in p.slacks()), first):
+            slacks[row], rows[row, each.places] = (_RANGE_STIFFNESS * part for part in slack)
         return slacks, rows

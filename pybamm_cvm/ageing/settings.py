@@ -35,7 +35,7 @@ class HealthSettings(NamedTuple):
     borrowed_freedom: float = 1.4  # of a potential that was not measured, over that in `calibrate`
 
     other_sets: tuple[str, ...] = ("Chen2020", "Ecker2015", "Mohtat2020")
-    plausible_cost: float = 1.4**2  # over the best start's; a start with more has no say
+    plausible_cost: float = 1.4**2  # over the best start's; a start with more is not used
 
     rough: float = 2e-2  # the share of the cost that a step must gain in the early stages
     fine: float = 5e-3  # and in the last

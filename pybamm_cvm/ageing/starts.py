@@ -13,13 +13,13 @@ from pybamm_cvm.engine.packing import Mesh
 from pybamm_cvm.fitting.chemistry import electrodes_like
 from pybamm_cvm.fitting.diagnostics import chemistry_warning
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.full.fit_state import FitState
+from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.stages import solve
-from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
-from pybamm_cvm.fitting.full.unknowns import Start, initial_unknowns, start_from
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.fitting.parameters import Bounds
+from pybamm_cvm.fitting.residuals.temperature import shows_heating
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample, sample_of
+from pybamm_cvm.fitting.unknowns import Start, initial_unknowns, start_from
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import Thermal
 from pybamm_cvm.records.record import Record

@@ -132,7 +132,7 @@ def calibrate(
     bounds : mapping, optional
         ``(low, high)`` for each parameter to bound.
     starts : int
-        The number of starting points of an ``spm`` fit, or the size of a full fit's committee.
+        The number of starting points of an ``spm`` fit, or the size of a full fit's ensemble.
         With 1, a full fit is a single fit from ``cell``, which is quicker and predicts less well.
     seed : int
         For the starting points of an ``spm`` fit, and for the swarm. A full fit is the same for

@@ -1,7 +1,7 @@
 """The rules by which a parameter of the full model gets its column of the Jacobian.
 
-A parameter is either nudged in a lane of the kernel, or has a chain rule from this file, or both.
-A chain rule reads only the nudged columns, so the order of the rules does not matter.
+A parameter is perturbed in a lane of the kernel, or has a chain rule from this file, or both.
+A chain rule reads only the perturbed columns, so the order of the rules does not matter.
 """
 
 from collections.abc import Callable
@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 from pybamm_cvm._arrays import Array
 
-# What a nudge changes: one particle's lithium, or only the voltage for given surfaces.
+# What a perturbation changes: one particle's lithium, or only the voltage for given surfaces.
 Reach = Literal["n", "p", "voltage"]
 
 
 class Sensitivities(NamedTuple):
     """What a chain rule can use. Each array has a value for every fitted row of one record."""
 
-    nudged: Callable[[str], Array]  # the voltage's derivative by that parameter's coordinate
+    perturbed: Callable[[str], Array]  # the voltage's derivative by that parameter's coordinate
     values: dict[str, Any]  # of the parameters
     initial_soc: float
     dT: Array  # the core's temperature above the reference
@@ -30,18 +30,18 @@ ChainRule = Callable[[Sensitivities], Any]
 
 def by_activation(level: str, sign: int, s: Sensitivities) -> Array:
     """For the activation of ``level``, where the voltage has no memory of that level."""
-    return sign * s.inverse_dT * s.nudged(level)
+    return sign * s.inverse_dT * s.perturbed(level)
 
 
 def by_electrode_capacity(side: str, s: Sensitivities) -> Array:
-    """A larger electrode fills more slowly, which the nudge shows, and has more surface."""
-    return s.nudged(f"capacity_{side}_Ah") + s.nudged(f"rate_constant_{side}")
+    """A larger electrode fills more slowly, which the perturbation shows, and has more surface."""
+    return s.perturbed(f"capacity_{side}_Ah") + s.perturbed(f"rate_constant_{side}")
 
 
 def by_initial_soc(s: Sensitivities) -> Array:
     n, p = (
         (s.values[f"stoichiometry_100_{side}"] - s.values[f"stoichiometry_0_{side}"])
-        * s.nudged(f"stoichiometry_100_{side}")
+        * s.perturbed(f"stoichiometry_100_{side}")
         for side in "np"
     )
     return n + p
@@ -49,7 +49,7 @@ def by_initial_soc(s: Sensitivities) -> Array:
 
 def by_record_capacity(s: Sensitivities) -> Array:
     """Both electrodes grow, while the record starts from the same stoichiometries."""
-    both = s.nudged("capacity_n_Ah") + s.nudged("capacity_p_Ah")
+    both = s.perturbed("capacity_n_Ah") + s.perturbed("capacity_p_Ah")
     return both - by_initial_soc(s) * (1 - s.initial_soc)
 
 
@@ -73,8 +73,8 @@ def by_entropic(side: str, s: Sensitivities) -> Array:
 
 
 def by_kinetic_shape(side: str, s: Sensitivities) -> Array:
-    return s.nudged(f"rate_constant_{side}")
+    return s.perturbed(f"rate_constant_{side}")
 
 
 def by_gap_shape(side: str, s: Sensitivities) -> Array:
-    return s.values[f"hysteresis_{side}"] * s.nudged(f"hysteresis_{side}")
+    return s.values[f"hysteresis_{side}"] * s.perturbed(f"hysteresis_{side}")

@@ -31,7 +31,7 @@ class _Expectations(NamedTuple):
 
 # The full model is also given the hard records.
 _EXPECTED = {"spm": _Expectations(30.0, 1.5, True), "full": _Expectations(60.0, np.inf, False)}
-_ROOM_TO_GAIN_mV = 15.0
+_IMPROVABLE_mV = 15.0
 _CAPACITY_TOLERANCE = 0.03
 _UNUSABLE_TOLERANCE, _NEAR_EMPTY = 0.015, 0.1  # of the capacity
 _FAR_FROM_EMPTY = 0.25  # an SoC of the starting cell
@@ -185,6 +185,6 @@ def wants_full_model(traces: tuple[Trace, ...]) -> str | None:
     if kelvins and np.ptp(kelvins) >= OTHER_KELVIN:
         span = f"{celsius(min(kelvins))} to {celsius(max(kelvins))}"
         return f"The records run from {span}, and the spm model has one temperature."
-    if (worst := max(trace.rmse_mV or 0 for trace in traces)) > _ROOM_TO_GAIN_mV:
+    if (worst := max(trace.rmse_mV or 0 for trace in traces)) > _IMPROVABLE_mV:
         return f"The spm model misses by up to {worst:.0f} mV."
     return None

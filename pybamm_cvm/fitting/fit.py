@@ -89,13 +89,13 @@ class Fit:
     warnings: tuple[str, ...]
     objective: dict[str, float]
     _posterior: Any = None  # of a full fit: its unknowns, their values and their covariance
-    _voting_circuit: Circuit | None = None
+    _ensemble_circuit: Circuit | None = None
 
     @cached_property
     def _circuit(self) -> Circuit:
-        """The equivalent circuit that fits the same records. A committee has fitted it already."""
+        """The equivalent circuit that fits the same records. An ensemble has fitted it already."""
         records, socs = [t.record for t in self.traces], [t.initial_soc for t in self.traces]
-        return self._voting_circuit or circuit_for(self.cell, records, socs)
+        return self._ensemble_circuit or circuit_for(self.cell, records, socs)
 
     @property
     def rmse_mV(self) -> float:

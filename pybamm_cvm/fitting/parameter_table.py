@@ -30,9 +30,9 @@ Table = dict[str, Parameter]
 
 
 def _row(name: str, meaning: str, unit: str, prior: Normal, bounds: Any, **more: Any) -> Parameter:
-    """By default a row starts at its prior, and its nudge reaches only the voltage."""
-    nudge = None if "chain_rule" in more else "voltage"
-    more = {"start": prior.mean, "usual": bounds, "nudge": nudge, "meaning": meaning} | more
+    """By default a row starts at its prior, and its perturbation reaches only the voltage."""
+    perturbs = None if "chain_rule" in more else "voltage"
+    more = {"start": prior.mean, "usual": bounds, "perturbs": perturbs, "meaning": meaning} | more
     return Parameter(name, unit, bounds=bounds, prior=prior.mean, deviation=prior.deviation, **more)
 
 
@@ -62,7 +62,7 @@ def _electrode_rows(e: Electrode, side: str, one_c: float, settings: FitSettings
             (1, 1e6),
             start=e.diffusion_time,
             usual=(300, 3e4),
-            nudge=side,
+            perturbs=side,
             **_LOG,
         ),
         _row(
@@ -82,7 +82,7 @@ def _electrode_rows(e: Electrode, side: str, one_c: float, settings: FitSettings
             Normal(size, priors.electrode_capacity_deviation),
             (size / 3, 3 * size),
             usual=(size, 1.15 * size),
-            nudge=side,
+            perturbs=side,
             chain_rule=partial(derivatives.by_electrode_capacity, side),
             **_LOG | {"tight": 0.05},
         ),
@@ -94,7 +94,7 @@ def _electrode_rows(e: Electrode, side: str, one_c: float, settings: FitSettings
             (0.2, 1 - EDGE) if side == "n" else (EDGE, 0.8),
             usual=(full - 0.03, full + 0.03),
             tight=0.02,
-            nudge=side,
+            perturbs=side,
             domain=Domain(EDGE, 1 - EDGE, f"from {EDGE} to {1 - EDGE}"),
         ),
     )
@@ -125,7 +125,7 @@ def _full_electrode_rows(e: Electrode, side: str, one_c: float, priors: Priors) 
             f"diffusion_activation_{side}",
             f"diffusion, {word}",
             priors.diffusion_activation,
-            nudge=side,
+            perturbs=side,
         ),
         _activation(
             f"kinetic_activation_{side}",

@@ -51,7 +51,7 @@ class Parameter:
     deviation: float = inf
     meaning: str = ""
     domain: Domain = NOT_NEGATIVE
-    nudge: Reach | None = None  # these two are its derivative rule in a full fit
+    perturbs: Reach | None = None  # these two are its derivative rule in a full fit
     chain_rule: ChainRule | None = None
     record: int | None = None  # the one record that it belongs to, if it is not the cell's
 

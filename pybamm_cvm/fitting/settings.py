@@ -123,7 +123,7 @@ class Search(NamedTuple):
     caution: float = 3.0  # errors that are the model's own are less random than they look
     most_loosenings: int = 4
     temperature_prior_weight: float = 0.25  # K
-    softening: float = 20.0  # a larger error counts in proportion, not squared [mV]
+    loss_scale: float = 20.0  # of the robust loss: larger errors count in proportion [mV]
     overshoot: float = 1e4  # mV of error for each unit of stoichiometry past empty or full
     rise_stiffness: float = 3e4  # mV of cost for each V that a potential rises
     window_stiffness: float = 3e3  # and for each unit of stoichiometry that a window lacks
@@ -166,24 +166,24 @@ class ErrorModel(NamedTuple):
     unseen_load_error: float = 0.2  # likewise, as a share of the loss
     unseen_weight: float = 1e-4  # the share of all samples that those two are worth
     pooling: float = 0.003  # the same, for the pull of each point to its curve's typical value
-    vote_share: float = 0.5  # of the variance between the committee's votes, that is added
+    spread_share: float = 0.5  # of the variance between the ensemble's members, that is added
     least_rest_error: float = 5e-4  # V
 
 
-class Committee(NamedTuple):
-    """How the members' votes are counted."""
+class Ensemble(NamedTuple):
+    """How the members' predictions are weighted."""
 
-    say_power: float = 2.0  # a member's say falls with this power of its error on the records
+    weight_power: float = 2.0  # a member's weight falls with this power of its error on the records
     circuit_shares: tuple[float, float] = (0.25, 0.9)  # where the members agree, and where not
     disagreement: float = 0.04  # the spread between members that gives the middle share [V]
-    circuit_handicap: float = 4.0  # the circuit loses say if its error is more times ours than this
-    limit_margin: float = 0.02  # a vote this near a voltage limit does not count [V]
+    circuit_handicap: float = 4.0  # the circuit loses weight if its error over ours passes this
+    limit_margin: float = 0.02  # a consensus this near a voltage limit does not count [V]
     switching_cost: float = 0.9  # of the cost, below which other electrodes replace the user's
-    consensus_weight: float = 1.0  # of all the made-up loads, against all the records
+    consensus_weight: float = 1.0  # of all the synthetic loads, against all the records
 
 
 class Loads(NamedTuple):
-    """The made-up loads. A share is of the records' highest sustained current."""
+    """The synthetic loads. A share is of the records' highest sustained current."""
 
     steady_shares: tuple[float, ...] = (0.2, 0.7, 1.3, 2.0)
     drive_shares: tuple[float, ...] = (0.15, 0.4, 0.8, 1.4)  # of a drive cycle's mean
@@ -205,12 +205,12 @@ class FitSettings(NamedTuple):
     evidence: Evidence = Evidence()
     error_model: ErrorModel = ErrorModel()
     coarse_sampling: Sampling = Sampling(rows=500, steady_rate=0.1)  # for the members, and early on
-    committee: Committee = Committee()
+    ensemble: Ensemble = Ensemble()
     loads: Loads = Loads()
 
 
 class Variant(NamedTuple):
-    """How a member of the committee starts."""
+    """How a member of the ensemble starts."""
 
     starting_set: str | None  # whose electrodes it takes, where their chemistry is the cell's
     smoothing: float  # of the potentials, in stoichiometry
@@ -256,7 +256,7 @@ def member_settings(base: FitSettings, index: int) -> tuple[FitSettings, Variant
         ),
         search=base.search._replace(
             prior_weight=turn(0.5, 1) * base.search.prior_weight,
-            softening=turn(2.5, 2.5, 1, 1) * base.search.softening,
+            loss_scale=turn(2.5, 2.5, 1, 1) * base.search.loss_scale,
         ),
     )
     return settings, Variant(turn(*_SETS), turn(0.015, 0.02, 0.008), turn(0.3, 0.5, 0, 0.3))

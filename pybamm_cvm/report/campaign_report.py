@@ -20,8 +20,8 @@ from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error
 from pybamm_cvm.campaign.loading import LoadedCampaign
 from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
-from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
 from pybamm_cvm.fitting.parameter_table import meaning_of
+from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.campaign_figures import (
     Row,

@@ -15,12 +15,12 @@ import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.fitting.full.result import fit_full
-from pybamm_cvm.fitting.full.temperature_residuals import TemperatureResiduals
-from pybamm_cvm.fitting.full.unknowns import initial_unknowns, start_from
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.fitting.inputs import Request
+from pybamm_cvm.fitting.residuals.temperature import TemperatureResiduals
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.fitting.settings import FitSettings, Normal, Priors, Sampling
+from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.full_terms import Thermal
 
@@ -83,12 +83,14 @@ def test_the_derivatives_are_those_of_the_error():
     priors, rng = unknowns.prior, np.random.default_rng(0)
     ((places, columns),) = residuals.linearised(priors.means, lambda *each: each[2:])
     for name, place in unknowns.places.items():
-        nudge = np.zeros(unknowns.size)
-        nudge[place] = 1e-4 * rng.uniform(0.5, 1, unknowns.size)[place] * priors.deviations[place]
+        perturbation = np.zeros(unknowns.size)
+        perturbation[place] = (
+            1e-4 * rng.uniform(0.5, 1, unknowns.size)[place] * priors.deviations[place]
+        )
         if priors.free[place].all():
-            above, below = (residuals.errors(priors.means + s * nudge)[0] for s in (1, -1))
+            above, below = (residuals.errors(priors.means + s * perturbation)[0] for s in (1, -1))
             wanted = (above - below) / 2
-            error = np.linalg.norm(nudge[places] @ columns - wanted)
+            error = np.linalg.norm(perturbation[places] @ columns - wanted)
             assert error <= 0.03 * np.linalg.norm(wanted) + 1e-9, name
 
 
@@ -101,8 +103,8 @@ def test_the_temperatures_derivatives_are_those_of_its_error():
     point = residuals.prior.means + 0.3
     ((places, columns),) = residuals.linearised(point, lambda *each: each[2:])
     assert places.tolist() == [*range(point.size)]
-    for column, nudge in zip(columns, 1e-4 * np.eye(point.size), strict=True):
-        above, below = (residuals.errors(point + sign * nudge)[0] for sign in (1, -1))
+    for column, perturbation in zip(columns, 1e-4 * np.eye(point.size), strict=True):
+        above, below = (residuals.errors(point + sign * perturbation)[0] for sign in (1, -1))
         assert column == pytest.approx((above - below) / 2e-4, abs=1e-4)
 
 
@@ -139,7 +141,7 @@ def test_determined_values_are_recovered_and_the_intervals_hold_the_truth():
 
 @pytest.mark.parametrize(("starts", "kelvin"), [(1, 0.5), (6, 1.0)])
 def test_a_fit_predicts_another_load_at_another_temperature(drive, starts, kelvin):
-    """It heats by 21 K. On our own model's data a committee's other priors only cost."""
+    """It heats by 21 K. On our own model's data an ensemble's other priors only cost."""
     cell, fit = truth(1)[0], full_fit(campaign(1), starts=starts)
     record = drive(cell, 0, 288.15, False)
     ours, right = (cvm.simulate(each, record, initial_soc=0.9) for each in (fit.cell, cell))

@@ -8,9 +8,9 @@ import pybamm_cvm as cvm
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS
 from pybamm_cvm.fitting.full.bands import bands_at
-from pybamm_cvm.fitting.full.unknowns import initial_unknowns, start_from
 from pybamm_cvm.fitting.parameter_table import full_parameters, thermal_parameters
 from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
 from pybamm_cvm.model.fields import leaves, with_leaves
 from pybamm_cvm.model.full_terms import FullTerms, Thermal
 from pybamm_cvm.report.curve_figures import _RESISTANCES

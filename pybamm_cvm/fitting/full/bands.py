@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.full.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
+from pybamm_cvm.fitting.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
 from pybamm_cvm.fitting.full.intervals import WIDTH_95
-from pybamm_cvm.fitting.full.unknowns import Unknowns
+from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 
 SOCS = np.linspace(0, 1, 101)
 _KELVINS = ZERO_CELSIUS + np.linspace(-20, 60, 17)
-_NUDGE = 1e-4  # of a standard deviation
+_PERTURBATION = 1e-4  # of a standard deviation
 _MEAN_LEAD = 1 / 15  # of a sphere's surface over its mean under a steady flux, in R²/D
 
 
@@ -119,12 +119,12 @@ def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, B
     free, sizes = unknowns.prior.free, np.sqrt(np.diag(covariance)[unknowns.prior.free])
     variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sizes, sizes))
     points = np.repeat(point[:, None], 1 + sizes.size, axis=1)
-    points[free, 1:] += _NUDGE * sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+    points[free, 1:] += _PERTURBATION * sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))
     n, p = sides = [_Electrode(unknowns, points, side) for side in "np"]
 
     def band(along: Array, values: Array, positive: bool = False) -> Band:
         middle = values[:, 0]
-        half = WIDTH_95 / _NUDGE * np.linalg.norm(values - middle[:, None], axis=1)
+        half = WIDTH_95 / _PERTURBATION * np.linalg.norm(values - middle[:, None], axis=1)
         if not positive:
             return Band(along, middle, middle - half, middle + half)
         factor = np.exp(np.minimum(half / np.maximum(middle, 1e-300), 20))

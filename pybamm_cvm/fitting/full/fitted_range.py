@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.full.vote import Ballot
+from pybamm_cvm.fitting.full.consensus import PseudoObservation
 from pybamm_cvm.fitting.settings import ErrorModel
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import FittedRange
@@ -73,13 +73,15 @@ def _error_tables(samples: Array, temperatures: Array, settings: ErrorModel) -> 
     return rest, load, factor, by_soc.mean(axis=0)
 
 
-def _disagreements(cell: Cell, ballots: list[Ballot], sustained: Array) -> list[Array]:
-    """Rows as `_samples` gives them, whose error is the spread of the committee's votes.
+def _disagreements(
+    cell: Cell, observations: list[PseudoObservation], sustained: Array
+) -> list[Array]:
+    """Rows as `_samples` gives them, whose error is the spread of the ensemble's members.
 
     Only the loads within the ``sustained`` currents count, as the band has its own term beyond.
     """
     found = []
-    for sample, _, _, socs, spread in ballots:
+    for sample, _, _, socs, spread in observations:
         if (
             sustained[0]
             <= np.average(sample.schedule.closing[sample.rows], None, sample.weights)
@@ -91,16 +93,19 @@ def _disagreements(cell: Cell, ballots: list[Ballot], sustained: Array) -> list[
 
 
 def fitted_range_of(
-    traces: Sequence[Trace], ballots: list[Ballot], negative_error: Array, settings: ErrorModel
+    traces: Sequence[Trace],
+    observations: list[PseudoObservation],
+    negative_error: Array,
+    settings: ErrorModel,
 ) -> FittedRange:
-    """Model the errors on the fitted records, and add the committee's disagreement to them."""
+    """Model the errors on the fitted records, and add the ensemble's disagreement to them."""
     temperatures = _span([trace.temperature for trace in traces])
     samples = np.hstack([_samples(trace, settings.samples) for trace in traces])
     rest, load, factor, shares = _error_tables(samples, temperatures, settings)
     sustained = _span([sustained_current(each.record.time, each.record.charge) for each in traces])
-    if spreads := _disagreements(traces[0].cell, ballots, sustained):
+    if spreads := _disagreements(traces[0].cell, observations, sustained):
         more = _error_tables(np.hstack(spreads), temperatures, settings)
-        rest, load = rest + settings.vote_share * more[0], load + settings.vote_share * more[1]
+        rest, load = rest + settings.spread_share * more[0], load + settings.spread_share * more[1]
     unseen = settings.unseen_weight / (settings.unseen_weight + shares)
     return FittedRange(
         temperatures=temperatures,

@@ -10,8 +10,8 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.fit import Estimate
-from pybamm_cvm.fitting.full.optimiser import Problem, robust_weights
 from pybamm_cvm.fitting.full.stages import Solution
+from pybamm_cvm.fitting.optimiser import Problem, robust_weights
 from pybamm_cvm.fitting.parameters import Parameter
 from pybamm_cvm.fitting.uncertainty import estimate, noise_of, scatter_of
 

@@ -15,8 +15,8 @@ from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record

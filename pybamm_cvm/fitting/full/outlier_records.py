@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.full.fit_state import FitState
-from pybamm_cvm.fitting.full.optimiser import normal_equations, record_costs
+from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.optimiser import normal_equations, record_costs
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
 
 

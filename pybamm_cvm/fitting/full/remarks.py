@@ -6,10 +6,10 @@ from pybamm_cvm._errors import option
 from pybamm_cvm.fitting.diagnostics import window_warnings
 from pybamm_cvm.fitting.full.bands import whole_resistance
 from pybamm_cvm.fitting.full.stages import Solution
-from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
-from pybamm_cvm.fitting.full.unknowns import anchor_of
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.parameter_table import capacity_name, temperature_name
+from pybamm_cvm.fitting.residuals.temperature import shows_heating
+from pybamm_cvm.fitting.unknowns import anchor_of
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.simulation.conditions import celsius, heat_capacity_doubt
 from pybamm_cvm.simulation.initial_soc import branch_note

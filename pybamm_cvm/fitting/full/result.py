@@ -9,21 +9,25 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
+from pybamm_cvm.fitting.curves import with_level_ends, with_rising_charge
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
-from pybamm_cvm.fitting.full.committee import Consensus, fit_committee
-from pybamm_cvm.fitting.full.curves import with_level_ends, with_rising_charge
+from pybamm_cvm.fitting.full.consensus import (
+    PseudoObservation,
+    blank_observations,
+    with_observations,
+)
+from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
 from pybamm_cvm.fitting.full.fitted_range import fitted_range_of
 from pybamm_cvm.fitting.full.intervals import WIDTH_95, estimates_of, uncertainty_at
 from pybamm_cvm.fitting.full.remarks import remarks_on
 from pybamm_cvm.fitting.full.stages import Solution, solve
-from pybamm_cvm.fitting.full.temperature_residuals import shows_heating
-from pybamm_cvm.fitting.full.unknowns import Unknowns, initial_unknowns, start_from
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
-from pybamm_cvm.fitting.full.vote import Ballot, blank_ballots, with_ballots
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.residuals.temperature import shows_heating
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
+from pybamm_cvm.fitting.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import Thermal
@@ -31,8 +35,8 @@ from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
-_LEAD_SHARE = 0.3  # of a committee's time, for the progress bar
-_ABOVE_FULL = 0.05  # V that a vote may lie above the highest voltage, as a charge pulse does
+_LEAD_SHARE = 0.3  # of an ensemble's time, for the progress bar
+_ABOVE_FULL = 0.05  # V that a prediction may lie above the highest voltage, as a charge pulse does
 
 
 def _measured_range(request: Request) -> Array:
@@ -40,13 +44,13 @@ def _measured_range(request: Request) -> Array:
     return np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
 
 
-def _cell(request: Request, solution: Solution, ballots: list[Ballot]) -> Cell:
+def _cell(request: Request, solution: Solution, observations: list[PseudoObservation]) -> Cell:
     state, settings = solution.state, request.settings
     voltages = np.append(_measured_range(request), request.cell.open_circuit_voltage([0, 1]))
     outputs = state.residuals.outputs(state.point, CORE, every_step=True)
-    if ballots:
-        voted = with_ballots(state, ballots, 1.0)
-        outputs += voted.residuals.outputs(voted.point, CORE)[len(outputs) :]
+    if observations:
+        extended = with_observations(state, observations, 1.0)
+        outputs += extended.residuals.outputs(extended.point, CORE)[len(outputs) :]
     cell, limits = state.unknowns.cell_at(state.point), np.array([voltages.min(), voltages.max()])
     cell = with_level_ends(cell, np.hstack(outputs)[1:], limits, settings.curves.level_within)
     thermal = None
@@ -99,14 +103,14 @@ def _consensus(
     )
     if request.starts == 1:
         return Consensus(lead, [lead.state], [], None)
-    ballots = blank_ballots(records, lead.state, _cell(request, lead, []))
+    observations = blank_observations(records, lead.state, _cell(request, lead, []))
     lowest, highest = _measured_range(request)
     limits = np.array([lowest, max(highest, request.cell.open_circuit_voltage(1)) + _ABOVE_FULL])
-    return fit_committee(
+    return fit_ensemble(
         request,
         lead,
         coarse,
-        ballots,
+        observations,
         limits,
         workers,
         lambda share: progress("Fitting", first + (1 - first) * share),
@@ -123,7 +127,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = estimates_of(solution, uncertainty, unknowns.parameters["sensor_share"])
-    cell = with_rising_charge(_cell(request, solution, consensus.ballots))
+    cell = with_rising_charge(_cell(request, solution, consensus.observations))
 
     def trace_of(index: int) -> Trace:
         own, soc = resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
@@ -131,7 +135,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
 
     traces = list(workers.map(trace_of, range(len(records))))
     negative_error = _negative_error(consensus, uncertainty.covariance)
-    fitted = fitted_range_of(traces, consensus.ballots, negative_error, settings.error_model)
+    fitted = fitted_range_of(traces, consensus.observations, negative_error, settings.error_model)
     cell = replace(cell, full=replace(cell._terms, experience=fitted))
     traces = [
         replace(trace, cell=resized(cell, state.value(capacity_name(index))))

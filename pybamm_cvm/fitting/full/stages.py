@@ -1,6 +1,6 @@
 """The stages of a full fit, in order: the capacity, the heat, outlier records, a last descent.
 
-These make the first member of the committee. The search begins at the priors, and draws nothing at
+These make the first member of the ensemble. The search begins at the priors, and draws nothing at
 random.
 """
 
@@ -12,17 +12,17 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.fitting.full.fit_state import FitState, window_room
-from pybamm_cvm.fitting.full.optimiser import Problem, minimise, record_costs
+from pybamm_cvm.fitting.fit_state import FitState, window_slack
 from pybamm_cvm.fitting.full.outlier_records import Outliers, find_outlier_records
-from pybamm_cvm.fitting.full.temperature_residuals import (
+from pybamm_cvm.fitting.optimiser import Problem, minimise, record_costs
+from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.parameters import drawn_at
+from pybamm_cvm.fitting.residuals.temperature import (
     ENTROPIC,
     TemperatureResiduals,
     shows_heating,
 )
-from pybamm_cvm.fitting.full.voltage_residuals import VoltageResiduals
-from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
-from pybamm_cvm.fitting.parameters import drawn_at
+from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.uncertainty import noise_of
 from pybamm_cvm.records.record import Record, measured_voltage
@@ -96,8 +96,8 @@ def fit_capacity(state: FitState, records: list[Record], inferred: tuple[bool, .
         rows = {name: {"prior": size} for name, size in sizes.items()}
         state = state.changed(rows, capacity_Ah=min(scale, 1) * stated).moved_to(sizes)
     kept = state.minimised()
-    has_room = window_room(kept.unknowns, kept.point).min() > 0
-    if scale >= 1 and (has_room or not _reaches_empty(state, records)):
+    has_slack = window_slack(kept.unknowns, kept.point).min() > 0
+    if scale >= 1 and (has_slack or not _reaches_empty(state, records)):
         return kept
     loose = replace(kept, keep_window=False).minimised()
     if scale >= 1 and kept.cost <= tolerated * loose.cost:
@@ -136,7 +136,7 @@ def fit_thermal_parameters(
 
 
 def _earned_prior_weight(state: FitState) -> float:
-    """Small, white errors earn the records more say against the priors."""
+    """Small, white errors earn the records more weight against the priors."""
     search = state.settings.search
     noises = [(noise_of(error), error.size) for error in state.residuals.errors(state.point)]
     of_mean = [(n.white + n.drifting) / n.independent_samples(size) for n, size in noises]

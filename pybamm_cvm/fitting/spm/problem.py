@@ -164,7 +164,7 @@ class Problem:
             count = min(most, len(range(first, len(record), stride)))
             rows = np.empty((ROWS, count))
             error_rows(*inputs, first, stride, rows)
-            if (real := record.measured) is not None:  # rows that were made up count for nothing
+            if (real := record.measured) is not None:  # rows that bridge a gap count for nothing
                 rows *= real[first::stride][:count] * weight
             return rows / measured[first::stride][:count] if self.relative else rows
 

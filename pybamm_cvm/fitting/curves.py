@@ -30,7 +30,7 @@ _BARRIER = 8  # points at each end, where PyBaMM bends the potential
 
 
 class Curve(NamedTuple):
-    """A correction to one curve. Without a chain rule, its coefficients are nudged."""
+    """A correction to one curve. Without a chain rule, its coefficients are perturbed."""
 
     side: str
     basis: Array  # a row for every point of `GRID`, and a column for every coefficient
@@ -122,7 +122,7 @@ def believed_entropic(electrode: Electrode, entropic: Array, highest: float) -> 
     return None if abs(inside).max() > highest else np.clip(entropic, inside.min(), inside.max())
 
 
-def tamed(electrode: Electrode, variant: Variant) -> Electrode:
+def smoothed(electrode: Electrode, variant: Variant) -> Electrode:
     """Smooth a potential, carry it on straight past the window, and floor the kinetic shape.
 
     A parameter set's narrow features and cliffs are those of another cell, and a smooth correction

@@ -33,7 +33,7 @@ class Residuals(Protocol):
         """For each record, the weight of each row."""
 
     @property
-    def softening(self) -> float:
+    def loss_scale(self) -> float:
         """The error above which the cost grows in proportion, not squared."""
 
     def errors(self, point: Array) -> list[Array]:
@@ -84,7 +84,7 @@ class Minimum(NamedTuple):
 
 def robust_weights(residuals: Residuals, index: int, error: Array) -> Array:
     """Each row's weight in the normal equations."""
-    growth = np.sqrt(1 + (error / residuals.softening) ** 2)
+    growth = np.sqrt(1 + (error / residuals.loss_scale) ** 2)
     return residuals.weights[index] / (growth * len(residuals.weights))
 
 
@@ -92,7 +92,7 @@ def record_costs(residuals: Residuals, point: Array) -> Array:
     """Each record's robust mean squared error."""
     return np.array(
         [
-            weights @ (2 * error**2 / (1 + np.sqrt(1 + (error / residuals.softening) ** 2)))
+            weights @ (2 * error**2 / (1 + np.sqrt(1 + (error / residuals.loss_scale) ** 2)))
             for error, weights in zip(residuals.errors(point), residuals.weights, strict=True)
         ]
     )
@@ -167,10 +167,10 @@ def minimise(
         curvature, slope = normal_equations(problem, point)
         slope += weight * (point[free] - means) / deviations
         slacks, rows = problem.constraints(point)
-        rooms = [
-            (room / deviations)[bounded] for room in (point[free] - lowest, highest - point[free])
+        inside = [
+            (slack / deviations)[bounded] for slack in (point[free] - lowest, highest - point[free])
         ]
-        slacks = np.concatenate([slacks, *(_BOUND_STIFFNESS * np.minimum(r, 1e3) for r in rooms)])
+        slacks = np.concatenate([slacks, *(_BOUND_STIFFNESS * np.minimum(r, 1e3) for r in inside)])
         rows = np.vstack([rows[:, free] * deviations, bounds, -bounds])
         for _ in range(10):
             damped = curvature + np.diag(weight + damping + _ROUND_OFF * np.diag(curvature))

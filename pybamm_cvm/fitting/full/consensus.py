@@ -1,4 +1,4 @@
-"""The committee's vote: the voltage that its members and a circuit agree on, on made-up loads."""
+"""The consensus: the voltage that an ensemble and a circuit agree on, under synthetic loads."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,54 +9,58 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.circuit.model import Circuit
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.replay import replay, schedule_of
-from pybamm_cvm.fitting.full.fit_state import FitState
-from pybamm_cvm.fitting.full.made_up_loads import made_up_loads
-from pybamm_cvm.fitting.full.voltage_residuals import Temperatures
+from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.full.synthetic_loads import synthetic_loads
 from pybamm_cvm.fitting.parameter_table import record_parameters, soc_name
+from pybamm_cvm.fitting.residuals.voltage import Temperatures
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, counted_soc
 
 
-class Ballot(NamedTuple):
-    """One made-up load, as a fit sees a record. Its sample's voltage is the consensus."""
+class PseudoObservation(NamedTuple):
+    """One synthetic load, as a fit sees a record. Its sample's voltage is the consensus."""
 
     sample: Sample
     initial_soc: float
     temperatures: Temperatures
     socs: Array  # at the sample's rows, as is the next
-    spread: Array  # the standard deviation of the members' votes [V]
+    spread: Array  # the standard deviation of the members' predictions [V]
 
 
-def with_ballots(state: FitState, ballots: list[Ballot], weight: float) -> FitState:
-    """Add the made-up loads as further records, which weigh so much against the real ones."""
+def with_observations(
+    state: FitState, observations: list[PseudoObservation], weight: float
+) -> FitState:
+    """Add the synthetic loads as further records, which weigh so much against the real ones."""
     residuals, first, size = (
         state.residuals,
         len(state.residuals.samples),
         len(state.unknowns.parameters),
     )
-    table, count = dict(state.unknowns.parameters), first + len(ballots)
+    table, count = dict(state.unknowns.parameters), first + len(observations)
     samples = [each._replace(weights=each.weights * count / first) for each in residuals.samples]
     temperatures = dict(residuals.temperatures)
-    for index, ballot in enumerate(ballots, first):
-        table |= record_parameters(index, ballot.initial_soc, None, state.settings.priors)
-        weights = ballot.sample.weights * weight * count / len(ballots)
-        samples.append(ballot.sample._replace(weights=weights))
-        temperatures[index] = ballot.temperatures
+    for index, observation in enumerate(observations, first):
+        table |= record_parameters(index, observation.initial_soc, None, state.settings.priors)
+        weights = observation.sample.weights * weight * count / len(observations)
+        samples.append(observation.sample._replace(weights=weights))
+        temperatures[index] = observation.temperatures
     unknowns = replace(state.unknowns, parameters=table)
     residuals = replace(residuals, unknowns=unknowns, samples=samples, temperatures=temperatures)
     point = np.insert(state.point, size, unknowns.prior.means[size : len(table)])
     return replace(state, residuals=residuals, point=point)
 
 
-def blank_ballots(records: list[Record], lead: FitState, cell: Cell) -> list[Ballot]:
-    """The made-up loads, at the temperatures that the lead's ``cell`` predicts for them."""
+def blank_observations(
+    records: list[Record], lead: FitState, cell: Cell
+) -> list[PseudoObservation]:
+    """The synthetic loads, at the temperatures that the lead's ``cell`` predicts for them."""
     capacity, residuals, thermal = lead.unknowns.capacity_Ah, lead.residuals, cell._terms.thermal
     socs = [counted_soc(r, lead.value(soc_name(k)), capacity) for k, r in enumerate(records)]
     kelvins: list[Any] = [known.sensor - known.rise for known in residuals.temperatures.values()]
     kelvins = kelvins or [sample.schedule.kelvin for sample in residuals.samples]
-    ambients, ballots = np.ravel([np.percentile(each, [5, 95]) for each in kelvins]), []
-    for load, soc in made_up_loads(
+    ambients, observations = np.ravel([np.percentile(each, [5, 95]) for each in kelvins]), []
+    for load, soc in synthetic_loads(
         records, np.hstack(socs), ambients, capacity, lead.settings.loads
     ):
         schedule = schedule_of(cell, load)
@@ -66,39 +70,46 @@ def blank_ballots(records: list[Record], lead: FitState, cell: Cell) -> list[Bal
         rows, seconds, blank = np.arange(len(load)), np.diff(load.time, prepend=0), 0 * rise
         sample = Sample(schedule, rows, rows, blank, seconds)
         temperatures = Temperatures(schedule.kelvin, rise)
-        ballots.append(Ballot(sample, soc, temperatures, counted_soc(load, soc, capacity), blank))
-    return ballots
+        observations.append(
+            PseudoObservation(sample, soc, temperatures, counted_soc(load, soc, capacity), blank)
+        )
+    return observations
 
 
-def votes_of(member: FitState, ballots: list[Ballot]) -> list[Array]:
+def predictions_of(member: FitState, observations: list[PseudoObservation]) -> list[Array]:
     """A member's voltage at every step of each load."""
-    first, member = len(member.residuals.samples), with_ballots(member, ballots, 1.0)
-    return member.residuals.voltages(member.point, range(first, first + len(ballots)))
+    first, member = len(member.residuals.samples), with_observations(member, observations, 1.0)
+    return member.residuals.voltages(member.point, range(first, first + len(observations)))
 
 
 def _misfit(errors: list[Any], weights: list[Array]) -> float:
     return float(np.mean([w @ e**2 for e, w in zip(errors, weights, strict=True)]) ** 0.5) + 1e-9
 
 
-def _interquartile_mean(votes: Array, say: Array) -> Array:
+def _interquartile_mean(predictions: Array, weights: Array) -> Array:
     """The mean of each column's middle half, so that no member's wall drags the others along."""
-    order = np.argsort(votes, axis=0)
-    middle = np.clip(np.cumsum(say[order], axis=0) / say.sum(), 0.25, 0.75)
-    return 2 * (np.diff(middle, axis=0, prepend=0.25) * np.take_along_axis(votes, order, 0)).sum(0)
+    order = np.argsort(predictions, axis=0)
+    middle = np.clip(np.cumsum(weights[order], axis=0) / weights.sum(), 0.25, 0.75)
+    return 2 * (
+        np.diff(middle, axis=0, prepend=0.25) * np.take_along_axis(predictions, order, 0)
+    ).sum(0)
 
 
-def count_votes(
-    ballots: list[Ballot], members: dict[FitState, list[Array]], circuit: Circuit, limits: Array
-) -> list[Ballot]:
-    """Fill in the consensus of the members, who are given with their votes, and the circuit.
+def with_consensus(
+    observations: list[PseudoObservation],
+    members: dict[FitState, list[Array]],
+    circuit: Circuit,
+    limits: Array,
+) -> list[PseudoObservation]:
+    """Fill in the consensus of the members, given with their predictions, and the circuit.
 
-    A member has more say the closer it fits the records. The circuit has no knee to misplace, so
-    it has more say where the members disagree; but little if it fits far worse than they do. A test
-    ends at one of the voltage's ``limits``, so the vote ends there too.
+    A member weighs more the closer it fits the records. The circuit has no knee to misplace, so it
+    weighs more where the members disagree; but little if it fits far worse than they do. A test
+    ends at one of the voltage's ``limits``, so the consensus ends there too.
     """
     lead = next(iter(members))
     rules, samples, weights = (
-        lead.settings.committee,
+        lead.settings.ensemble,
         lead.residuals.samples,
         lead.residuals.weights,
     )
@@ -108,13 +119,13 @@ def count_votes(
         for k, sample in enumerate(samples)
     ]
     trust = min(rules.circuit_handicap * misfits.min() / _misfit(errors, weights), 1.0) ** 2
-    say, (least, most), counted = misfits**-rules.say_power, rules.circuit_shares, []
-    for ballot, *votes in zip(ballots, *members.values(), strict=True):
-        sample, voltages = ballot.sample, np.clip(votes, *limits)
-        mean = _interquartile_mean(voltages, say)
-        variance = np.average((voltages - mean) ** 2, 0, say)
+    shares, (least, most), counted = misfits**-rules.weight_power, rules.circuit_shares, []
+    for observation, *predictions in zip(observations, *members.values(), strict=True):
+        sample, voltages = observation.sample, np.clip(predictions, *limits)
+        mean = _interquartile_mean(voltages, shares)
+        variance = np.average((voltages - mean) ** 2, 0, shares)
         share = trust * (least + (most - least) * variance / (variance + rules.disagreement**2))
-        theirs = np.clip(circuit.voltage(sample.schedule, ballot.initial_soc), *limits)
+        theirs = np.clip(circuit.voltage(sample.schedule, observation.initial_soc), *limits)
         consensus = mean + share * (theirs - mean)
         inside = (consensus > limits[0] + rules.limit_margin) & (
             consensus < limits[1] - rules.limit_margin
@@ -125,5 +136,7 @@ def count_votes(
                 schedule, sample.steps, rows, consensus[inside], seconds / seconds.sum()
             )
             spread = np.sqrt(variance[inside])
-            counted.append(ballot._replace(sample=sample, socs=ballot.socs[inside], spread=spread))
+            counted.append(
+                observation._replace(sample=sample, socs=observation.socs[inside], spread=spread)
+            )
     return counted

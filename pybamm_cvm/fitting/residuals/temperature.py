@@ -12,16 +12,16 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, SURFACE_P
-from pybamm_cvm.fitting.full.optimiser import Prior, Use
-from pybamm_cvm.fitting.full.unknowns import Unknowns
-from pybamm_cvm.fitting.full.voltage_residuals import Temperatures, VoltageResiduals
+from pybamm_cvm.fitting.optimiser import Prior, Use
+from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
+from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.physics.heat import heat_generation
 from pybamm_cvm.physics.relaxation import first_order_lag
 from pybamm_cvm.records.record import Record
 
 ENTROPIC = "entropic_n", "entropic_p"
-_NUDGE = 1e-6
+_PERTURBATION = 1e-6
 
 
 def shows_heating(record: Record) -> bool:
@@ -76,7 +76,7 @@ class _RecordHeat:
 
 
 class TemperatureResiduals:
-    softening = np.inf
+    loss_scale = np.inf
 
     def __init__(self, voltage: VoltageResiduals, point: Array, records: list[Record]) -> None:
         """``point`` is where the voltage's fit stands."""
@@ -104,13 +104,15 @@ class TemperatureResiduals:
         logs, entropic, results = point[:2], point[self.entropic], []
         for index, each in enumerate(self._measured):
             own = self.entropic.stop + index
-            error, *nudged = (
-                each.error(logs + nudge, entropic, point[own])
-                for nudge in _NUDGE * np.eye(3, 2, -1)
+            error, *perturbed = (
+                each.error(logs + perturbation, entropic, point[own])
+                for perturbation in _PERTURBATION * np.eye(3, 2, -1)
             )
             by_offset = each.response(logs, 0 * each.heat, each.offset_deviation)
             linear = np.vstack([each.response(logs, each.by_coefficient), by_offset])
-            columns = np.vstack([(nudged - error) / _NUDGE, linear[:, each.sample.schedule.wanted]])
+            columns = np.vstack(
+                [(perturbed - error) / _PERTURBATION, linear[:, each.sample.schedule.wanted]]
+            )
             places = np.array([*range(self.entropic.stop), own])
             free = self.prior.free[places]
             results.append(use(index, error, places[free], columns[free]))

@@ -1,4 +1,4 @@
-"""The committee, the circuit that votes with it, and the error band."""
+"""The ensemble, the circuit that joins its consensus, and the error band."""
 
 from dataclasses import replace
 
@@ -10,8 +10,8 @@ import pybamm_cvm as cvm
 from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.fitting.chemistry import WINDOWS, chemistry_of, electrodes_like
 from pybamm_cvm.fitting.circuit_fit import circuit_for
-from pybamm_cvm.fitting.full.curves import tamed, with_rising_charge
-from pybamm_cvm.fitting.full.vote import _interquartile_mean
+from pybamm_cvm.fitting.curves import smoothed, with_rising_charge
+from pybamm_cvm.fitting.full.consensus import _interquartile_mean
 from pybamm_cvm.fitting.settings import GRAPHITE, HARD_CARBON, TITANATE, Variant
 from pybamm_cvm.model.full_terms import curve_grid
 
@@ -63,10 +63,10 @@ def test_a_titanate_cell_is_fitted_with_no_word_of_another_chemistry(titanate):
     )
 
 
-def test_one_wild_vote_does_not_move_the_consensus():
-    votes = np.array([[3.0], [3.2], [3.1], [1.0]])
-    assert _interquartile_mean(votes, np.ones(4)) == pytest.approx(3.05)
-    assert _interquartile_mean(votes, np.array([0, 1, 0, 0.0])) == pytest.approx(3.2)
+def test_one_wild_member_does_not_move_the_consensus():
+    predictions = np.array([[3.0], [3.2], [3.1], [1.0]])
+    assert _interquartile_mean(predictions, np.ones(4)) == pytest.approx(3.05)
+    assert _interquartile_mean(predictions, np.array([0, 1, 0, 0.0])) == pytest.approx(3.2)
 
 
 def test_the_circuit_recovers_a_circuit(cell):
@@ -122,7 +122,7 @@ def test_the_band_survives_a_file_and_is_found_only_when_asked(fitted, cell, tmp
 
 def test_only_a_flat_plateau_keeps_its_cliffs(titanate):
     cells = cvm.load_cell("Prada2013"), titanate
-    kept = [[tamed(e, Variant(None, 0.02, 0.3)) is e for e in cell.electrodes] for cell in cells]
+    kept = [[smoothed(e, Variant(None, 0.02, 0.3)) is e for e in cell.electrodes] for cell in cells]
     assert kept == [[False, True], [True, False]]
 
 

@@ -1,9 +1,9 @@
 """The voltage's error on every record [mV], and its derivatives by the unknowns.
 
-Each lane of the kernel nudges parameters, so that few passes give a whole Jacobian. The two
-particles do not feel each other, and most parameters reach neither. So one lane can nudge a
+Each lane of the kernel perturbs parameters, so that few passes give a whole Jacobian. The two
+particles do not feel each other, and most parameters reach neither. So one lane can perturb a
 parameter of each particle and one of the voltage at once: the surfaces tell the first two apart,
-and what is left of the voltage's change is the third's. Two lanes that nudge only a particle's
+and what is left of the voltage's change is the third's. Two lanes that perturb only a particle's
 stoichiometry give the voltage's derivative by each surface.
 """
 
@@ -21,15 +21,15 @@ from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, VOLTAGE, new_st
 from pybamm_cvm.engine.packing import ELECTRODE_NUMBERS, Mesh, Packed, Values, pack, rested_start
 from pybamm_cvm.engine.replay import Schedule, replay_loop
 from pybamm_cvm.fitting.derivatives import Sensitivities
-from pybamm_cvm.fitting.full.optimiser import Use
-from pybamm_cvm.fitting.full.unknowns import Unknowns
+from pybamm_cvm.fitting.optimiser import Use
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
 from pybamm_cvm.fitting.parameters import EDGE
 from pybamm_cvm.fitting.sampling import Sample
+from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 
-_NUDGE = 1e-6  # of a prior's deviation
-_CORE_NUDGE = 1e-4
+_PERTURBATION = 1e-6  # of a prior's deviation
+_CORE_PERTURBATION = 1e-4
 _FIRST_SHARED_LANE = 3
 _FILLING = ELECTRODE_NUMBERS.index("filling")
 
@@ -44,13 +44,13 @@ class Temperatures(NamedTuple):
 class _Pass(NamedTuple):
     """One run of the kernel's lanes."""
 
-    nudges: Array  # by unknown and lane
+    perturbations: Array  # by unknown and lane
     anchors: list[int]  # the unknowns of lanes 1 and 2
     places: dict[str, list[int]]  # by reach, the unknown of each shared lane
 
     def fill(self, columns: Array, outputs: Array) -> None:
         """``outputs`` has the voltage and both surfaces, by row of the record and by lane."""
-        change, sizes = outputs - outputs[..., :1], self.nudges.max(axis=1)
+        change, sizes = outputs - outputs[..., :1], self.perturbations.max(axis=1)
         left = change[VOLTAGE, :, _FIRST_SHARED_LANE:]
         for lane, (side, anchor) in enumerate(zip("np", self.anchors, strict=True), 1):
             columns[anchor] = change[VOLTAGE, :, lane] / sizes[anchor]
@@ -66,19 +66,23 @@ def _plan_passes(unknowns: Unknowns) -> list[_Pass]:
     places: dict[str, list[int]] = {"n": [], "p": [], "voltage": []}
     anchors = [unknowns.places[f"stoichiometry_100_{side}"] for side in "np"]
     for place, parameter in enumerate(unknowns.parameters.values()):
-        if parameter.nudge and place not in anchors:
-            places[parameter.nudge].append(place)
+        if parameter.perturbs and place not in anchors:
+            places[parameter.perturbs].append(place)
     for name, curve in unknowns.curves.items():
         if curve.chain_rule is None:
             places[curve.side] += range(unknowns.size)[unknowns.places[name]]
-    sizes, shared, passes = _NUDGE * unknowns.prior.deviations, WIDTH - _FIRST_SHARED_LANE, []
+    sizes, shared, passes = (
+        _PERTURBATION * unknowns.prior.deviations,
+        WIDTH - _FIRST_SHARED_LANE,
+        [],
+    )
     for first in range(0, max(map(len, places.values())), shared):
         taken = {reach: each[first : first + shared] for reach, each in places.items()}
-        nudges = np.zeros((unknowns.size, WIDTH))
+        perturbations = np.zeros((unknowns.size, WIDTH))
         for lane, together in enumerate([*zip(anchors), *zip_longest(*taken.values())], 1):
-            nudged = [place for place in together if place is not None]
-            nudges[nudged, lane] = sizes[nudged]
-        passes.append(_Pass(nudges, anchors, taken))
+            perturbed = [place for place in together if place is not None]
+            perturbations[perturbed, lane] = sizes[perturbed]
+        passes.append(_Pass(perturbations, anchors, taken))
     return passes
 
 
@@ -97,8 +101,8 @@ class VoltageResiduals:
         return [sample.weights for sample in self.samples]
 
     @property
-    def softening(self) -> float:
-        return self.unknowns.settings.search.softening
+    def loss_scale(self) -> float:
+        return self.unknowns.settings.search.loss_scale
 
     @cached_property
     def _passes(self) -> list[_Pass]:
@@ -164,9 +168,9 @@ class VoltageResiduals:
         self, index: int, values: Values, outputs: Array, columns: Array, by_core: Any
     ) -> None:
         unknowns, reference = self.unknowns, values["reference_temperature"]
-        nudged, core = columns[: len(unknowns.parameters)].copy(), outputs[CORE]
+        perturbed, core = columns[: len(unknowns.parameters)].copy(), outputs[CORE]
         known = Sensitivities(
-            lambda name: nudged[unknowns.places[name]],
+            lambda name: perturbed[unknowns.places[name]],
             values,
             values[soc_name(index)],
             core - reference,
@@ -187,20 +191,24 @@ class VoltageResiduals:
         unknowns = self.unknowns
         values = unknowns.values(point)
         model = pack(values, self.mesh)
-        nudged = [unknowns.values(point[:, None] + plan.nudges) for plan in self._passes]
-        models = [pack(each, self.mesh, (WIDTH,)) for each in nudged]
+        perturbed = [unknowns.values(point[:, None] + plan.perturbations) for plan in self._passes]
+        models = [pack(each, self.mesh, (WIDTH,)) for each in perturbed]
 
         def one(index: int) -> Any:
             sample, schedule = self.samples[index], self._schedule(index, values)
             columns = np.zeros((unknowns.size, sample.rows.size))
-            for plan, lanes, packed in zip(self._passes, nudged, models, strict=True):
+            for plan, lanes, packed in zip(self._passes, perturbed, models, strict=True):
                 outputs = self._run(index, lanes, packed, schedule, CORE + 1)
                 plan.fill(columns, outputs)
             voltage = outputs[VOLTAGE, :, 0]
 
             def by_core(change: Array | float) -> Array:
-                warmer = schedule._replace(kelvin=frozen(schedule.kelvin + _CORE_NUDGE * change))
-                return (self._run(index, values, model, warmer, 1)[0] - voltage) / _CORE_NUDGE
+                warmer = schedule._replace(
+                    kelvin=frozen(schedule.kelvin + _CORE_PERTURBATION * change)
+                )
+                return (
+                    self._run(index, values, model, warmer, 1)[0] - voltage
+                ) / _CORE_PERTURBATION
 
             self._apply_chain_rules(index, values, outputs[..., 0], columns, by_core)
             places = unknowns.reaching(index)

@@ -11,7 +11,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.engine.packing import Values, terms_with, values_of
-from pybamm_cvm.fitting.full.curves import (
+from pybamm_cvm.fitting.curves import (
     FROM_TABLE,
     GRID,
     TO_COARSE,
@@ -21,7 +21,7 @@ from pybamm_cvm.fitting.full.curves import (
     falling,
     window_weights,
 )
-from pybamm_cvm.fitting.full.optimiser import Prior
+from pybamm_cvm.fitting.optimiser import Prior
 from pybamm_cvm.fitting.parameter_table import (
     Table,
     full_parameters,
@@ -35,7 +35,7 @@ from pybamm_cvm.model.electrode import table_grid
 
 
 class Loan(NamedTuple):
-    """The electrodes that a member of the committee takes from another PyBaMM set."""
+    """The electrodes that a member of the ensemble takes from another PyBaMM set."""
 
     lender: str
     electrodes: list[str]  # "negative", "positive" or both

@@ -1,8 +1,8 @@
-"""A committee of fits with different priors and starting sets, and one cell for its consensus.
+"""An ensemble of fits with different priors and starting sets, and one cell for its consensus.
 
 Fits that agree on the records can differ by hundreds of mV just beyond them, and the closest fit
-does not predict best. So several members are fitted, and they vote on made-up loads together with
-an equivalent circuit. The cell that is returned is fitted to the records and to that vote.
+does not predict best. So several members are fitted, and they predict synthetic loads, as does an
+equivalent circuit. The cell that is returned is fitted to the records and to their consensus.
 """
 
 from collections.abc import Callable
@@ -16,22 +16,27 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.circuit.model import Circuit
 from pybamm_cvm.fitting.chemistry import electrodes_like
 from pybamm_cvm.fitting.circuit_fit import circuit_for
-from pybamm_cvm.fitting.full.curves import tamed
-from pybamm_cvm.fitting.full.fit_state import FitState
+from pybamm_cvm.fitting.curves import smoothed
+from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.full.consensus import (
+    PseudoObservation,
+    predictions_of,
+    with_consensus,
+    with_observations,
+)
 from pybamm_cvm.fitting.full.stages import Solution, fit_thermal_parameters
-from pybamm_cvm.fitting.full.unknowns import Loan, Start, initial_unknowns
-from pybamm_cvm.fitting.full.vote import Ballot, count_votes, votes_of, with_ballots
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import member_settings
+from pybamm_cvm.fitting.unknowns import Loan, Start, initial_unknowns
 from pybamm_cvm.fitting.workers import Workers
 
 
 class Consensus(NamedTuple):
     solution: Solution
     members: list[FitState]
-    ballots: list[Ballot]
+    observations: list[PseudoObservation]
     circuit: Circuit | None
 
 
@@ -48,7 +53,7 @@ def _member_start(request: Request, lead: FitState, index: int) -> Start:
         # The user's values, bounds and half-cell curves speak of the user's own electrode.
         if f"_{side}" not in chosen and not cell._origin.measured_potentials[k]:
             electrode, extra = others[k] or (electrode, extra)
-            electrode = tamed(electrode, variant)
+            electrode = smoothed(electrode, variant)
             lent += [("negative", "positive")[k]] if others[k] else []
         electrodes.append(replace(electrode, capacity_Ah=scale * electrode.capacity_Ah))
         terms.append(extra)
@@ -77,35 +82,39 @@ def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
     return state.moved_to({name: lead.value(name) for name in shared}).minimised()
 
 
-def _distance(member: FitState, ballots: list[Ballot], weight: float) -> float:
+def _distance(member: FitState, observations: list[PseudoObservation], weight: float) -> float:
     """A member's squared error on the records and from the consensus."""
-    trial = with_ballots(member, ballots, weight)
+    trial = with_observations(member, observations, weight)
     pairs = zip(trial.residuals.weights, trial.residuals.errors(trial.point), strict=True)
     return float(np.nan_to_num(sum(weights @ error**2 for weights, error in pairs), nan=np.inf))
 
 
-def _fit_to_vote(
-    request: Request, lead: Solution, ballots: list[Ballot], weight: float, state: FitState
+def _fit_to_consensus(
+    request: Request,
+    lead: Solution,
+    observations: list[PseudoObservation],
+    weight: float,
+    state: FitState,
 ) -> Solution:
-    """Fit a member to the records and the vote. The records' own parameters stay the lead's."""
+    """Fit a member to the records and the consensus. Each record's parameters stay the lead's."""
     thermal, table = None, lead.state.unknowns.parameters
     if lead.thermal:
         fixed_curves = frozenset(request.fixed) & frozenset(state.unknowns.curves)
         state, thermal = fit_thermal_parameters(state, request.records, fixed_curves)
     own = {name: row for name, row in table.items() if row.record is not None}
     held = state.changed({name: {"fixed": True} for name in own})
-    found = with_ballots(held, ballots, weight).minimised()
+    found = with_observations(held, observations, weight).minimised()
     point = np.delete(found.point, np.s_[len(table) : len(found.unknowns.parameters)])
     state = state.changed({name: {"fixed": row.fixed} for name, row in own.items()})
     state = replace(state, point=point, cost=found.cost, converged=found.converged)
     return Solution(state, thermal, lead.outliers)
 
 
-def fit_committee(
+def fit_ensemble(
     request: Request,
     lead: Solution,
     coarse: list[Sample],
-    ballots: list[Ballot],
+    observations: list[PseudoObservation],
     limits: Array,
     workers: Workers,
     progress: Callable[[float], None],
@@ -118,28 +127,28 @@ def fit_committee(
 
     def member(start: Start | None) -> tuple[FitState, list[Array]]:
         state = _fit_member(request, first, start) if start else first
-        return state, votes_of(state, ballots)
+        return state, predictions_of(state, observations)
 
     circuits, members = workers.map(circuit_for, [request.cell], [request.records], [socs]), {}
-    for done, (state, votes) in enumerate(workers.map(member, [None, *starts]), 1):
-        if state is first or np.isfinite(np.hstack(votes)).all():
-            members[state] = votes
+    for done, (state, predictions) in enumerate(workers.map(member, [None, *starts]), 1):
+        if state is first or np.isfinite(np.hstack(predictions)).all():
+            members[state] = predictions
         progress(done / (size + 3))
-    circuit, rules = next(circuits), request.settings.committee
-    if not (ballots := count_votes(ballots, members, circuit, limits)):
+    circuit, rules = next(circuits), request.settings.ensemble
+    if not (observations := with_consensus(observations, members, circuit, limits)):
         return Consensus(lead, [*members], [], circuit)
-    # Where the model fits to the noise, the records have earned more say against the vote too.
+    # Where the model fits to the noise, the records gain weight against the consensus too.
     weight = rules.consensus_weight * (first.prior_weight / first.settings.search.prior_weight) ** 4
-    distance = partial(_distance, ballots=ballots, weight=weight)
-    fit_to_vote = partial(_fit_to_vote, request, lead, ballots, weight)
+    distance = partial(_distance, observations=observations, weight=weight)
+    fit_to_consensus = partial(_fit_to_consensus, request, lead, observations, weight)
     # The nearest member with the user's own electrodes, and the nearest with another set's.
     groups = [[m for m in members if bool(m.unknowns.start.lent) == is_lent] for is_lent in (0, 1)]
     nearest = [min(group, key=distance) for group in groups if group]
-    finalists = [solution.state for solution in workers.map(fit_to_vote, nearest)]
+    finalists = [solution.state for solution in workers.map(fit_to_consensus, nearest)]
     progress((size + 2) / (size + 3))
     state = finalists[
         -1 if distance(finalists[-1]) < rules.switching_cost * distance(finalists[0]) else 0
     ]
     state = replace(state, residuals=replace(state.residuals, each=lead.state.residuals.each))
-    solution = fit_to_vote(state.on_samples(lead.state.residuals.samples))
-    return Consensus(solution, [*members], ballots, circuit)
+    solution = fit_to_consensus(state.on_samples(lead.state.residuals.samples))
+    return Consensus(solution, [*members], observations, circuit)

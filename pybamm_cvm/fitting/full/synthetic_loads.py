@@ -1,4 +1,4 @@
-"""Loads that nobody measured, on which the members of a committee vote.
+"""Loads that nobody measured, which the members of an ensemble predict.
 
 They are steady discharges and random drive cycles, scaled to the fitted records' currents, at up to
 three of those records' temperatures. Nothing of a validation record enters them.
@@ -40,7 +40,7 @@ def _drive(
     return _load(seconds * coulombs / (current @ seconds), current, coulombs, kelvin)
 
 
-def made_up_loads(
+def synthetic_loads(
     records: list[Record], socs: Array, ambients: Array, capacity_Ah: float, settings: Loads
 ) -> list[tuple[Record, float]]:
     """Each load with its initial SoC. They cover the records' ``socs`` and ``ambients`` [K]."""

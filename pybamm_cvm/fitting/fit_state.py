@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.full.curves import STEPS
-from pybamm_cvm.fitting.full.optimiser import Problem, minimise
-from pybamm_cvm.fitting.full.unknowns import Unknowns
-from pybamm_cvm.fitting.full.voltage_residuals import Temperatures, VoltageResiduals
+from pybamm_cvm.fitting.curves import STEPS
+from pybamm_cvm.fitting.optimiser import Problem, minimise
+from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.unknowns import Unknowns
 
 _CHECK_EVERY = STEPS // 256  # points of a potential
 
 
-def window_room(unknowns: Unknowns, point: Array) -> Array:
+def window_slack(unknowns: Unknowns, point: Array) -> Array:
     """How far each electrode is from its end at 0 % SoC."""
     fulls, sizes = (
         point[[unknowns.places[name.format(side)] for side in "np"]]
@@ -72,7 +72,7 @@ class FitState:
             if self.keep_window:
                 full, size = places[f"stoichiometry_100_{side}"], places[f"capacity_{side}_Ah"]
                 window = unknowns.capacity_Ah / np.exp(point[size])
-                slacks[index, 0] = search.window_stiffness * window_room(unknowns, point)[index]
+                slacks[index, 0] = search.window_stiffness * window_slack(unknowns, point)[index]
                 rows[index, 0, [full, size]] = search.window_stiffness * np.array([-sign, window])
         return slacks.ravel(), rows.reshape(slacks.size, -1)
 
