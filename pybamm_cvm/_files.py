@@ -6,7 +6,9 @@
 import difflib
 import glob
 import os
+import signal
 import tempfile
+import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,9 +70,37 @@ def path_advice(name: str, path: Path) -> str:
 
 
 @contextmanager
+def _cleaning_up_if_terminated() -> Iterator[None]:
+    """Let the block's ``finally`` clauses run before SIGTERM or SIGHUP ends the process.
+
+    A signal that the program handles itself, or ignores as under nohup, is left alone.
+    """
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second signal must not interrupt the cleaning up
+            raise SystemExit(128 + number)
+
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    fatal = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, stop)
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
+
+@contextmanager
 def _writing_in(folder: PathLike) -> Iterator[None]:
     try:
-        yield
+        with _cleaning_up_if_terminated():
+            yield
     except OSError as error:
         raise InputError(
             f"Cannot write in {folder}: {error.strerror}. Choose another folder."

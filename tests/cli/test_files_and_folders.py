@@ -4,6 +4,9 @@ import errno
 import hashlib
 import os
 import shutil
+import signal
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -150,3 +153,32 @@ def test_a_report_without_checksums_lists_the_files_to_remove(tmp_path):
         (tmp_path / f"{name}.csv").write_text(text)
     remove_earlier_csvs(tmp_path, "in <code>fit-1-a.csv</code>. in <code>fit-2-b.csv</code>.", [])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fit-2-b.csv", "fit-3-c.csv"]
+
+
+STOPPED_WHILE_WRITING = """
+import signal, sys
+from pybamm_cvm._files import write_files
+
+number = getattr(signal, sys.argv[1])
+signal.signal(number, getattr(signal, sys.argv[2]))
+
+def pieces():
+    yield "new"
+    signal.raise_signal(number)
+
+write_files(".", {"first.csv": "new", "second.csv": pieces()})
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "handling"), [("SIGTERM", "SIG_DFL"), ("SIGHUP", "SIG_DFL"), ("SIGHUP", "SIG_IGN")]
+)
+def test_a_signal_ends_the_writing_as_usual_but_leaves_no_drafts(tmp_path, name, handling):
+    (tmp_path / "first.csv").write_text("old")
+    words = [sys.executable, "-c", STOPPED_WHILE_WRITING, name, handling]
+    code = subprocess.run(words, cwd=tmp_path).returncode
+    left = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    if handling == "SIG_IGN":
+        assert (code, left) == (0, {"first.csv": "new", "second.csv": "new"})
+    else:
+        assert (code, left) == (-getattr(signal, name), {"first.csv": "old"})
