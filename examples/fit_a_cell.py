@@ -26,7 +26,7 @@ print(fit)
 fit.plot().savefig("fit.png")
 fit.cell.save("cell.json")
 
-model = pybamm.lithium_ion.SPM({"contact resistance": "true"})
+model = pybamm.lithium_ion.SPM(fit.cell.pybamm_options)  # parameter_values() warns of these
 simulation = pybamm.Simulation(model, parameter_values=fit.cell.parameter_values())
 solution = simulation.solve([0, 4000], initial_soc=1)
 print(f"In PyBaMM it gives {solution['Discharge capacity [A.h]'].entries[-1]:.2f} Ah at 1C.")

@@ -8,7 +8,7 @@ import tomli_w
 
 import pybamm_cvm as cvm
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.plugin.named_cells import CATALOGUE, FOLDER
+from pybamm_cvm.plugin.named_cells import CATALOGUE, FOLDER, citation
 
 # The campaign's folder, the voltage limits of its tests, and whose measurements they are.
 CELLS = {
@@ -70,10 +70,7 @@ def entry(name, result, credit):
 def save(cell, name, credit):
     """Write the cell with its credit as a citation, which every copy of the file then keeps."""
     values = cell.parameter_values()
-    citation = (
-        f"@misc{{{name}, title = {{The cell {{{name}}} of pybamm-cvm}}, note = {{{credit}}}}}"
-    )
-    values.update({"citations": [*values.get("citations", []), citation]})
+    values.update({"citations": [*values.get("citations", []), citation(name, credit)]})
     cvm.load_cell(values).save(FOLDER / f"{name}.json")
 
 

@@ -17,6 +17,7 @@ import pybamm
 from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm.conversion.own_entries import check_version
 from pybamm_cvm.conversion.parameter_json import Formula, dumps
+from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 from pybamm_cvm.conversion.windows import missed_windows
 from pybamm_cvm.model.cell import Cell
 
@@ -166,7 +167,7 @@ def read_cell_json(document: dict[str, Any]) -> pybamm.ParameterValues:
 
 def cell_json(cell: Cell) -> str:
     """The text of the cell's file. Warns if PyBaMM or `load_cell` would have trouble with it."""
-    values = cell.parameter_values()
+    values = to_parameter_values(cell)
     for warning in missed_windows(cell, values):
         warn(warning, stacklevel=4)
     text = dumps(values)

@@ -19,7 +19,7 @@ from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 from pybamm_cvm.model.cell import Cell, Origin
 from pybamm_cvm.model.fields import fingerprint
-from pybamm_cvm.plugin.named_cells import about, catalogue
+from pybamm_cvm.plugin.named_cells import about, catalogue, credits_in
 
 
 def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[str, Any]) -> Cell:
@@ -64,7 +64,10 @@ def _build(name: str, source: Source) -> Cell:
         raise InputError(f"{' '.join(check_notes)} {outcome}") from error
     reading_notes = (*source.notes, *ocp_notes)
     check_notes += checks.notes_on_cell(Probe(values, options), cell)
-    origin = cell._origin._replace(reading_notes=reading_notes, simplifications=cell.notes)
+    credit = " ".join(credits_in(str(values.get("citations"))).values())
+    origin = cell._origin._replace(
+        reading_notes=reading_notes, simplifications=cell.notes, credit=credit, about=credit
+    )
     return replace(cell, notes=(*cell.notes, *reading_notes, *check_notes), _origin=origin)
 
 
@@ -142,9 +145,8 @@ def load_cell(
     try:
         cell = _build(name, Source(source) if given else find_source(source))
         cell = cell if capacity_Ah is None else rescale(cell, capacity_Ah)
-        if isinstance(source, str) and (entry := catalogue().get(source)):
-            origin = cell._origin._replace(credit=entry["credit"], about=about(source))
-            cell = replace(cell, _origin=origin)
+        if isinstance(source, str) and source in catalogue():
+            cell = replace(cell, _origin=cell._origin._replace(about=about(source)))
         return cell
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None

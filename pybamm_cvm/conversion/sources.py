@@ -35,6 +35,8 @@ def bpx_source(document: dict[str, Any]) -> Source:
     from pybamm_cvm.conversion.bpx_format.reading import read_bpx
 
     values, notes, soc = read_bpx(document)
+    if credits := named_cells.credits_in(str(document["Header"].get("Description"))):
+        values.update({"citations": [named_cells.citation(*each) for each in credits.items()]})
     return Source(values, tuple(notes), soc)
 
 

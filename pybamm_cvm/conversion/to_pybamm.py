@@ -8,6 +8,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm.conversion import windows
 from pybamm_cvm.conversion.added_options import for_added_options
 from pybamm_cvm.conversion.from_pybamm import read_curves
@@ -21,6 +22,7 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.physics.constants import FARADAY
 
+PYBAMM_MODELS = {"spm": "SPM", "full": "SPMe"}
 _SPM_OPTIONS = {"contact resistance": "true"}
 # Our own entries, and those from BPX that no model reads, would contradict a changed cell.
 _STALE = re.compile(rf"^{PREFIX}|(imum stoichiometry|surface area per unit volume \[m-1\])$")
@@ -118,14 +120,31 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
         return plain_parameter_values(cell)
     _, options, replacements = _MODELS[cell.model]
     values = loads(cell._origin.as_loaded)
-    values.update(labels(options(cell), cell.model) | replacements(cell))
+    values.update(labels(options(cell), cell.model))
+    values.update(as_stored(replacements(cell)))  # as formulas, which can be pickled
     return values
+
+
+def warn_of_options(cell: Cell) -> None:
+    """A set cannot see the model that runs it, so say which one, unless a plain SPM will do."""
+    options = model_options_of(cell)
+    if cell.resistance or options != _SPM_OPTIONS:
+        notice = warning(
+            "needs-model-options",
+            "These parameters are the cell {name} only in pybamm.lithium_ion.{model}({options}). "
+            "In another model, or without those options, they fail or give wrong voltages. "
+            "cell.pybamm_options holds the options.",
+            name=cell.name,
+            model=PYBAMM_MODELS[cell.model],
+            options=repr(options),
+        )
+        warn(notice, stacklevel=4)
 
 
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     """The parameters for a user, who may add options and start the cell at any SoC."""
-    for warning in windows.imbalance(cell):
-        warn(warning, stacklevel=4)
+    for notice in windows.imbalance(cell):
+        warn(notice, stacklevel=4)
     values = runnable_values(cell)
     windows.update_cut_offs(values, cell)
     return for_added_options(values, cell)

@@ -212,6 +212,8 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
         "resistance": cell.resistance,
         "thermal_voltage": cell._thermal_voltage,
     }
+    if credit := cell._origin.credit:
+        contents["credit"] = credit
     for side, electrode in zip("np", cell.electrodes, strict=True):
         stoichiometry, potential, shape = electrode.knots(_TABLE_TOLERANCE, cell._thermal_voltage).T
         contents[f"stoichiometry_{side}"] = stoichiometry

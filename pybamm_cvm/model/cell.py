@@ -251,7 +251,7 @@ class Cell:
         """Return the cell as PyBaMM's parameters.
 
         Give PyBaMM's model `pybamm_options` too. Without them PyBaMM silently ignores the
-        resistance, the hysteresis and the heat.
+        resistance, the hysteresis and the heat. So this warns, unless the cell has none of them.
 
         Returns
         -------
@@ -264,8 +264,9 @@ class Cell:
         >>> cvm.load_cell("Chen2020").parameter_values()["Nominal cell capacity [A.h]"]
         5.0
         """
-        from pybamm_cvm.conversion.to_pybamm import to_parameter_values
+        from pybamm_cvm.conversion.to_pybamm import to_parameter_values, warn_of_options
 
+        warn_of_options(self)
         return to_parameter_values(self)
 
     def save(self, path: PathLike) -> None:

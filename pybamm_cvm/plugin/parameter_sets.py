@@ -1,6 +1,6 @@
 """The paper's LG M50T parameter sets, based on Chen2020. docs/m50t.md explains the values."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pybamm
@@ -14,13 +14,11 @@ _ELECTRODES = {  # maximum concentration, stoichiometry at 100 % SoC, active fra
 }
 
 
-def _exchange_current(rate_constant: float) -> Callable[..., Any]:
-    # This is a closure because ParameterValues.to_json treats every argument as an input.
-    def exchange_current_density(c_e: Any, c_s_surf: Any, c_s_max: Any, T: Any) -> Any:
-        roots = c_e**0.5 * c_s_surf**0.5 * (c_s_max - c_s_surf) ** 0.5
-        return pybamm.constants.F * rate_constant * roots / c_s_max
-
-    return exchange_current_density
+def exchange_current_density(
+    c_e: Any, c_s_surf: Any, c_s_max: Any, T: Any, *, rate_constant: float
+) -> Any:
+    roots = c_e**0.5 * c_s_surf**0.5 * (c_s_max - c_s_surf) ** 0.5
+    return pybamm.constants.F * rate_constant * roots / c_s_max
 
 
 def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
@@ -37,6 +35,8 @@ def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
     }
     for side, (c_max, full, active) in _ELECTRODES.items():
         radius, diffusivity, rate_constant = fitted[side.lower()]
+        # Unlike a closure, a partial can be pickled.
+        kinetics = partial(exchange_current_density, rate_constant=rate_constant)
         values |= {
             f"Maximum concentration in {side.lower()} electrode [mol.m-3]": c_max,
             f"Initial concentration in {side.lower()} electrode [mol.m-3]": full * c_max,
@@ -44,7 +44,7 @@ def _m50t(**fitted: tuple[float, float, float]) -> dict[str, Any]:
             f"{side} electrode porosity": 1 - active,
             f"{side} particle radius [m]": radius,
             f"{side} particle diffusivity [m2.s-1]": diffusivity,
-            f"{side} electrode exchange-current density [A.m-2]": _exchange_current(rate_constant),
+            f"{side} electrode exchange-current density [A.m-2]": kinetics,
         }
     return values
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pybamm_cvm._files import PathLike
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.conversion.loading import load_cell
+from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 from pybamm_cvm.engine.spm_kernel import stoichiometry
 from pybamm_cvm.fitting.calibrate import calibrate
 from pybamm_cvm.fitting.fit import Fit
@@ -87,7 +88,7 @@ def _errors(trace: Trace) -> dict[str, float]:
 
 
 def _borrowed_table(cell: Cell) -> pd.DataFrame:
-    values = dict(cell.parameter_values().items())
+    values = dict(to_parameter_values(cell).items())
     values["Electrode area [m2]"] = values["Electrode width [m]"] * values["Electrode height [m]"]
     for side, electrode in zip("np", cell.electrodes, strict=True):
         values[f"stoichiometry_100_{side}"] = electrode.stoichiometry_100

@@ -1,5 +1,6 @@
 """The circuit's files, run by stock PyBaMM and by a loop that follows the manual."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -120,3 +121,32 @@ def test_thevenin_keeps_the_cells_upper_limit_and_runs_as_it_is(cell, tmp_path, 
     assert highest - 0.05 < cell.open_circuit_voltage(soc) < highest
     model = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": 2})
     assert pybamm.Simulation(model, parameter_values=values).solve([0, 600]).t[-1] == 600
+
+
+def in_thevenin(cell, steps):
+    files, notes = export_files(cell, "circuit", rc_pairs=1)
+    values = pybamm.ParameterValues.from_json(json.loads(files["circuit-thevenin.json"]))
+    model, experiment = pybamm.equivalent_circuit.Thevenin(), pybamm.Experiment(steps)
+    simulation = pybamm.Simulation(model, parameter_values=values, experiment=experiment)
+    return simulation.solve(initial_soc=0.6), notes
+
+
+@pytest.mark.parametrize("name", ["LG_M50T", "A123_26650"])
+def test_thevenin_cycles_between_the_limits_and_lacks_only_the_stated_charge(name):
+    cell = cvm.load_cell(name)
+    low, high = cell.min_voltage, cell.max_voltage
+    steps = [f"Charge at C/2 until {high} V", f"Hold at {high} V for 5 hours"]
+    steps += [f"Discharge at C/20 until {low} V", f"Hold at {low} V until C/200", "Rest for 1 hour"]
+    solution, notes = in_thevenin(cell, steps * 2)
+    assert (solution.termination, len(solution.cycles)) == ("final time", 10)
+    (stated,) = (n.values for n in notes if getattr(n, "code", "") == "thevenin-soc-range")
+    moved = np.ptp(solution["SoC"].entries) + stated["above"] + stated["below"]
+    trace = cvm.run_experiment(cell, steps, initial_soc=0.6)
+    assert moved == pytest.approx(np.ptp(trace.soc_n), abs=0.01)
+
+
+def test_a_c_rate_in_thevenin_is_the_cells():
+    solution, _ = in_thevenin(
+        cvm.load_cell("Chen2020").aged(lli=0.15), ["Discharge at 1C for 9 seconds"]
+    )
+    assert solution["Current [A]"].entries == pytest.approx(5)

@@ -25,6 +25,7 @@ assert "pybamm_cvm" not in sys.modules
 
 def test_the_package_installs_and_gives_our_voltage(answer, tmp_path):
     answer("export", "--cell", "LG_HG2", "--format", "package", "--name", "My_Cell", "--out", ".")
+    (tmp_path / ".gitignore").write_text("*.json\n")  # which must not keep the cell out
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
     subprocess.run([*pip, "--target", "site", "./my_cell_parameters"], check=True)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
@@ -49,3 +50,17 @@ def test_a_bad_name_is_refused_and_nothing_is_written(command, tmp_path, name, m
     code, _, errors = command("export", "--format", "package", *name)
     assert (code, message in errors) == (2, True)
     assert not [*tmp_path.iterdir()]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_refused"),
+    [("My_Cell", False), ("My_Cell2", False), ("MY_CELL", True), ("My__Cell", True), ("Own", True)],
+)
+def test_a_package_replaces_only_its_own_set(command, tmp_path, monkeypatch, name, is_refused):
+    for project, sets in {"my_cell": "My_Cell = my_cell_parameters:get", "own": ""}.items():
+        (installed := tmp_path / f"site/{project}_parameters-1.dist-info").mkdir(parents=True)
+        (installed / "METADATA").write_text(f"Name: {project}_parameters\nVersion: 1\n")
+        (installed / "entry_points.txt").write_text(f"[pybamm_parameter_sets]\n{sets}\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    code, _, errors = command("export", "--format", "package", "--name", name)
+    assert (code, "would remove the package" in errors) == (2 * is_refused, is_refused)

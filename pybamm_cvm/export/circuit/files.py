@@ -12,14 +12,21 @@ from scipy.io import savemat
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.plugin.named_cells import citation, credits_in
+from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
 
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
+# Thevenin stops the whole experiment at an SoC of 0 or 1, where a cell goes on to a voltage
+# limit. So within this much SoC of each end, the open-circuit voltage runs past that limit.
+_END_WIDTH = 1e-3  # a tenth of this is too stiff for PyBaMM's solver in a held voltage
+_PAST_THE_LIMIT = 1.0  # V; an experiment's steps may go so far beyond PyBaMM's cut-offs
 
 
 def _named(tables: CircuitTables) -> dict[tuple[str, str], Array]:
@@ -45,11 +52,13 @@ def _tables_csv(tables: CircuitTables) -> str:
     )
 
 
-def _matlab_file(tables: CircuitTables) -> bytes:
+def _matlab_file(tables: CircuitTables, credit: str) -> bytes:
     contents = {variable: table for (_, variable), table in _named(tables).items()}
     vectors = {"SOC_vec": SOCS, "T_vec": tables.temperatures}
     numbers = {"AH": tables.capacity_Ah, "hysteresis_rate": tables.hysteresis_rate}
-    savemat(file := io.BytesIO(), vectors | contents | numbers)
+    savemat(
+        file := io.BytesIO(), vectors | contents | numbers | ({"credit": credit} if credit else {})
+    )
     return file.getvalue()
 
 
@@ -57,6 +66,36 @@ def _starting_soc(voltage: Array, cut_off: float) -> float:
     """The fullest SoC at which Thevenin can start, which is below the upper cut-off."""
     is_allowed = (np.maximum.accumulate(voltage) < cut_off) & (SOCS < 1)
     return round(float(SOCS[is_allowed].max()), 6)
+
+
+def _with_steep_ends(voltage: Array, cut_offs: tuple[float, float]) -> tuple[Array, Array]:
+    """The SoCs and the voltages of a curve that passes both cut-offs before it ends."""
+    socs = np.union1d(SOCS, [_END_WIDTH, 1 - _END_WIDTH])
+    steep = np.interp(socs, SOCS, voltage)
+    steep[0] = min(steep[0], cut_offs[0]) - _PAST_THE_LIMIT
+    steep[-1] = max(steep[-1], cut_offs[1]) + _PAST_THE_LIMIT
+    return socs, steep
+
+
+def _beyond_the_ends(cell: Cell) -> Notice:
+    """Say how much charge the cell holds within its voltage limits, but outside Thevenin's SoC."""
+    further = np.linspace(0, 1, 2001)[1:]
+    socs, (lowest, highest) = np.array([-further, 1 + further]), cell._cut_offs
+    is_inside = np.all([np.abs(e.stoichiometry(socs) - 0.5) < 0.5 for e in cell.electrodes], axis=0)
+    voltage = cell.open_circuit_voltage(socs[is_inside])
+    is_inside[is_inside.copy()] = (lowest < voltage) & (voltage < highest)
+    below, above = np.logical_and.accumulate(is_inside, axis=1).mean(axis=1).tolist()
+    return note(
+        "thevenin-soc-range",
+        "PyBaMM's Thevenin model stops at an SoC of 1 or 0. So in circuit-thevenin.json the "
+        "open-circuit voltage runs past the limits in the last {width:.1%}, and a step that ends "
+        "at a voltage, or holds one, finishes there. At rest within its limits the cell holds "
+        "{above:.1%} of its capacity above full and {below:.1%} below empty. Thevenin lacks that "
+        "charge, and stops in a step that needs it to fill its time.",
+        width=_END_WIDTH,
+        above=above,
+        below=below,
+    )
 
 
 def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
@@ -75,15 +114,17 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
         )
 
     # Thevenin asks for dU/dT by voltage, so only the points at which the voltage rises can serve.
-    rising, first = np.unique(np.maximum.accumulate(voltage), return_index=True)
-    slope = (tables.open_circuit[first, -1] - tables.open_circuit[first, 0]) / np.ptp(celsius)
+    socs, steep = _with_steep_ends(voltage, cell._cut_offs)
+    rising, first = np.unique(np.maximum.accumulate(steep), return_index=True)
+    warming = tables.open_circuit[:, -1] - tables.open_circuit[:, 0]
+    slope = np.interp(socs[first], SOCS, warming) / np.ptp(celsius)
     mass, cooling = 1.0, _HELD
     if thermal := cell._terms.thermal:  # the tables follow the sensor, which sees a share
         mass, cooling = np.array([thermal.heat_capacity, thermal.cooling]) / thermal.sensor_share
     values = {
         "Cell capacity [A.h]": tables.capacity_Ah,
-        "Nominal cell capacity [A.h]": tables.capacity_Ah,
-        "Current function [A]": tables.capacity_Ah,
+        "Nominal cell capacity [A.h]": nominal_capacity_Ah(cell),
+        "Current function [A]": nominal_capacity_Ah(cell),
         "Initial SoC": _starting_soc(voltage, cell._cut_offs[1]),
         "Initial temperature [K]": cell.temperature,
         "Ambient temperature [K]": cell.temperature,
@@ -93,13 +134,15 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
         "Cell-jig heat transfer coefficient [W/K]": float(cooling),
         "Jig thermal mass [J/K]": 1.0,
         "Jig-air heat transfer coefficient [W/K]": _HELD,
-        "Open-circuit voltage [V]": lambda soc: pybamm.Interpolant(SOCS, voltage, soc),
+        "Open-circuit voltage [V]": lambda soc: pybamm.Interpolant(socs, steep, soc),
         "Entropic change [V/K]": lambda ocv, T_cell: pybamm.Interpolant(rising, slope, ocv),
         "R0 [Ohm]": resistance(0),
     }
     for k in range(1, len(tables.resistances)):
         values[f"R{k} [Ohm]"], values[f"C{k} [F]"] = resistance(k), capacitance(k)
         values[f"Element-{k} initial overpotential [V]"] = 0.0
+    if credits := credits_in(cell._origin.credit):
+        values["citations"] = [citation(*each) for each in credits.items()]
     return values
 
 
@@ -139,7 +182,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
     thevenin = _thevenin_values(cell, tables)
     files: Contents = {
         "circuit.csv": _tables_csv(tables),
-        "circuit.mat": _matlab_file(tables),
+        "circuit.mat": _matlab_file(tables, cell._origin.credit),
         "circuit-thevenin.json": dumps(thevenin),
         "circuit-check.csv": _csv(check),
     }
@@ -151,6 +194,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
         "with fewer elements PyBaMM leaves the others out, and does not say so. It starts at an "
         f"SoC of {thevenin['Initial SoC']:g}, as that model cannot start at 1, or above its "
         "upper cut-off.",
+        _beyond_the_ends(cell),
     ]
     if cell.model == "spm":
         notes.append("An spm cell has one temperature, so the tables are the same at all of them.")

@@ -1,17 +1,18 @@
 """A small Python package that registers a cell with PyBaMM, and needs nothing of ours."""
 
 import re
-from importlib.metadata import entry_points
+from importlib.metadata import distributions, entry_points
 from pathlib import Path
 from string import Template
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
 from pybamm_cvm.conversion.cell_file import cell_json
+from pybamm_cvm.conversion.to_pybamm import PYBAMM_MODELS
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell
 
-_MODELS = {"spm": "SPM", "full": "SPMe"}
+_GROUP = "pybamm_parameter_sets"
 
 
 def _module_for(name: str | None) -> str:
@@ -24,9 +25,17 @@ def _module_for(name: str | None) -> str:
             "underscores, such as My_Cell."
         )
     module = f"{name.lower()}_parameters"
-    for taken in entry_points(group="pybamm_parameter_sets", name=name):
+    for taken in entry_points(group=_GROUP, name=name):
         if taken.module != module:  # an earlier export of this name is replaced by installing
             raise InputError(f"PyBaMM already has a set named {name}. Choose another --name.")
+    # To pip, names are the same if they differ only in capitals or in the number of underscores.
+    for project in distributions(name=module):
+        if (sets := project.entry_points.select(group=_GROUP).names) != {name}:
+            held = f", which holds the set {' and '.join(sorted(sets))}" if sets else ""
+            raise InputError(
+                f"Installing a set named {name} would remove the package {project.name}{held}, "
+                "because pip takes the two for one. Choose another --name."
+            )
     return module
 
 
@@ -34,7 +43,7 @@ def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list
     """Return the package's files by their paths, and a note on how to install it."""
     require_exportable(cell)
     module = _module_for(name)
-    words = {"name": name, "module": module, "model": _MODELS[cell.model]}
+    words = {"name": name, "module": module, "model": PYBAMM_MODELS[cell.model]}
     words |= {"options": repr(cell.pybamm_options), "credit": f" {cell._origin.credit}".rstrip()}
 
     def filled(template: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import warn
+from pybamm_cvm._notices import warning
 
 FOLDER = Path(__file__).parent
 CATALOGUE = FOLDER / "catalogue.toml"
@@ -25,16 +26,31 @@ def about(name: str) -> str:
     return " ".join(catalogue()[name].values())
 
 
+def citation(name: str, credit: str) -> str:
+    """The BibTeX entry that carries a cell's credit in every copy of its parameters."""
+    return f"@misc{{{name}, title = {{The cell {{{name}}} of pybamm-cvm}}, note = {{{credit}}}}}"
+
+
+def credits_in(text: str) -> dict[str, str]:
+    """The credits that a set's citations or a file's description give, by the cells' names."""
+    credits = {name: entry["credit"] for name, entry in catalogue().items()}
+    return {name: credit for name, credit in credits.items() if credit in text}
+
+
 def _entry_point(name: str) -> Callable[[], dict[str, Any]]:
     def parameters() -> dict[str, Any]:
         values = pybamm.ParameterValues.from_json(str(FOLDER / f"{name}.json"))
         # A parameter set cannot see the model that runs it, so it has to say this every time.
-        warn(
-            f"{name} is right only in pybamm.lithium_ion.SPMe({values['Model options'].name}). "
+        notice = warning(
+            "needs-model-options",
+            "{name} is right only in pybamm.lithium_ion.SPMe({options}). "
             "In another model, or without those options, it fails or is wrong by tens of mV or "
-            f"more. pybamm_cvm.load_cell('{name}').pybamm_options holds them. {about(name)}",
-            stacklevel=5,
+            "more. pybamm_cvm.load_cell('{name}').pybamm_options holds them. {about}",
+            name=name,
+            options=values["Model options"].name,
+            about=about(name),
         )
+        warn(notice, stacklevel=5)
         return dict(values.items())
 
     parameters.__doc__ = f"{name}, as pybamm-cvm fitted it. It needs the SPMe with its options."
