@@ -32,7 +32,7 @@ def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> l
             f"No temperature is known for {', '.join(unplaced)}, so the fit took "
             f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
         )
-    if lent := solution.state.unknowns.start.lent:
+    if (lent := solution.state.unknowns.start.lent) and lent.lender != request.cell.name:
         notes.append(
             f"The fit took the {' and the '.join(lent.electrodes)} electrode from {lent.lender} "
             f"and not from {request.cell.name}, as that start suits the records better. The "
