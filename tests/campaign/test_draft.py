@@ -13,7 +13,7 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign.draft import folder as drafting
-from pybamm_cvm.campaign.draft.families import skips_a_charge
+from pybamm_cvm.campaign.draft.families import LAYERED, family_of, skips_a_charge
 from pybamm_cvm.campaign.draft.survey import Survey
 from pybamm_cvm.campaign.loading import load_campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
@@ -294,3 +294,72 @@ def test_a_measured_campaign_is_found_from_files_whose_names_say_nothing(
 def test_the_mixed_exports_are_not_one_cells(data):
     with pytest.raises(cvm.InputError, match="not one cell's"):
         drafting.draft_campaign(data / "cyclers", None, None, silent)
+
+
+def worn_out(record, share):
+    """The first share of a discharge, which then collapses to the cut-off and rebounds."""
+    size = int(share * len(record))
+    fall = np.linspace(0, 1, size) ** 4 * (record.voltage[size - 1] - record.voltage.min())
+    rest = np.full(10, record.voltage[size])
+    voltage, current = np.r_[record.voltage[:size] - fall, rest], record.current[:size]
+    return cvm.Record(record.time[: size + 10], np.r_[current, 0 * rest], voltage)
+
+
+@pytest.mark.parametrize("fresh", ["rate test", "slow curve"])
+def test_a_worn_out_cell_is_left_out_though_its_largest_swing_is_a_charge(draft, fresh):
+    worn = worn_out(generated(LOADS["rate test"]), 0.2)
+    charge = np.linspace(4.0, 4.19, 120)
+    current, voltage = np.r_[np.full(120, -1.5), worn.current], np.r_[charge, worn.voltage]
+    found = draft(
+        generated(LOADS[fresh]), cvm.Record(10.0 * np.arange(len(current)), current, voltage)
+    )
+    assert by_file(found, "file") == ["0.csv"]
+    assert "has aged" in found.left_out["1.csv"]
+
+
+@pytest.mark.parametrize(
+    ("names", "is_left_out", "is_doubted"),
+    [
+        (("a_25degC.csv", "b_25degC.csv"), True, False),
+        (("a_25degC.csv", "b_m10degC.csv"), False, False),
+        (("a.csv", "b.csv"), False, True),
+    ],
+)
+def test_a_rate_test_that_gives_less_is_aged_unless_it_is_colder(
+    draft, names, is_left_out, is_doubted
+):
+    fresh = generated(LOADS["rate test"])
+    found = draft(**dict(zip(names, (fresh, replace(fresh, time=0.8 * fresh.time)), strict=True)))
+    assert list(found.left_out) == [names[1]] * is_left_out
+    assert any("20 % less" in line for line in found.unknown) == is_doubted
+
+
+@pytest.mark.parametrize("name", ["Chen2020", "Ai2020"])
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_large_drop_does_not_change_the_chemistry(name, lag):
+    """With a lag, the log shows the current a sample before the voltage."""
+    record = generated([(0, 20), (1, 3800)], name)
+    dropped = record.voltage - 0.6 / 3 * record.current
+    voltage = np.r_[dropped[:lag], dropped[: len(record) - lag]]
+    assert family_of(Survey(replace(record, voltage=voltage))) is LAYERED
+
+
+@pytest.mark.parametrize("rows", [2, 5, 15])
+@pytest.mark.parametrize("minutes", [15, 110])
+def test_cycles_are_a_rate_test_however_shallow_and_however_few_rows_the_hold_has(rows, minutes):
+    rising, taper = np.linspace(4.2 - minutes / 150, 4.2, minutes), np.linspace(-0.5, -0.05, rows)
+    current = np.tile(np.r_[np.full(minutes, -0.5), taper, 0, np.full(minutes, 0.5), 0], 6)
+    voltage = np.tile(np.r_[rising, np.full(rows, 4.2), 4.19, rising[::-1] - 0.06, rising[0]], 6)
+    survey = Survey(cvm.Record(60.0 * np.arange(current.size), current, voltage))
+    assert survey.kind(1) == "rate test"
+
+
+def test_a_voltage_is_called_unloaded_only_if_its_drop_was_taken_out(draft):
+    loaded = generated([(1, 3800)])
+    found = draft(loaded)
+    assert f"{loaded.voltage[0]:.3f} V under load" in found.records[0].initial_soc.basis
+    assert "at rest" not in capacity_doubt(found)
+    beside_a_step = by_file(draft(loaded, generated(LOADS["pulse test"])), "initial_soc")[0].basis
+    assert (
+        float(re.search(r"(\S+) V without its load", beside_a_step)[1]) > loaded.voltage[0] + 0.02
+    )

@@ -96,9 +96,12 @@ class CellGuess:
                 f"{reference.name} is lowest in a hard pulse, which can reach that voltage well "
                 "before the cell is empty, so the capacity may be much more."
             )
-        if (top := max(ends_of(each)[0] for each in self.surveys)) < self.family.surely_full_V:
+        fullest = max(self.surveys, key=lambda each: ends_of(each)[0])
+        if (top := ends_of(fullest)[0]) < self.family.surely_full_V:
+            is_rest = fullest.resistance or self._is_gentle(fullest)[np.argmax(fullest.voltage)]
+            load = "at rest" if is_rest else "under load"
             doubts.append(
-                f"No record shows the cell fuller than {top:.2f} V at rest. If yours is charged "
+                f"No record shows the cell fuller than {top:.2f} V {load}. If yours is charged "
                 "further, the capacity is more, and no record starts at an SoC of 1."
             )
         if reference.swing_Ah > _LARGEST_CELL_AH:
@@ -139,11 +142,14 @@ class CellGuess:
     def _is_gentle(self, survey: Survey) -> np.ndarray:
         return np.abs(survey.record.current) < _GENTLE_RATE * self._deepest.swing_Ah
 
+    def _resistance(self, survey: Survey) -> float:
+        """The record's own, or else the least that another shows, or else zero."""
+        known = [s.resistance for s in self.surveys if s.resistance]
+        return survey.resistance or min(known, default=0.0)
+
     def _first_voltage(self, survey: Survey) -> float:
         """The voltage at rest before the record began, as far as the record shows it."""
-        known = [s.resistance for s in self.surveys if s.resistance is not None]
-        ohms = min(known, default=0.0) if survey.resistance is None else survey.resistance
-        return float(survey.voltage[0] + ohms * survey.record.current[0])
+        return float(survey.voltage[0] + self._resistance(survey) * survey.record.current[0])
 
     @cached_property
     def _highest_rest(self) -> float:
@@ -164,7 +170,8 @@ class CellGuess:
 
     def initial_soc(self, survey: Survey, capacity_Ah: float | None) -> Guess:
         first, drawn = self._first_voltage(survey), survey.drawn_Ah
-        load = "" if self._is_gentle(survey)[0] else " without its load"
+        load = " without its load" if self._resistance(survey) else " under load"
+        load = "" if self._is_gentle(survey)[0] else load
         room = -drawn[survey.swing.start :].min() if survey.is_charge else -drawn.min()
         has_room = room > _COUNT_SLACK * self._deepest.swing_Ah
         if first > self._full_start and not has_room:

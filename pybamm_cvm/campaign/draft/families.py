@@ -50,6 +50,7 @@ _TITANATE = Family(
     "titanate (LTO)", {}, full_V=2.55, surely_full_V=2.55, full_spread_V=0.06, empty_V=2.0
 )
 _NOT_EMPTY_V = 3.5  # at rest, for a layered cell whose lowest voltage was only a pulse's
+_ABOVE_LFP_V, _FIRST_FALL_V = 4.0, 0.2
 
 
 def family_of(survey: Survey) -> Family:
@@ -57,6 +58,11 @@ def family_of(survey: Survey) -> Family:
     low, middle, high = survey.voltage_at([0.25, 0.5, 0.75])
     if survey.unloaded.max() < 3.05:
         return _TITANATE
+    # No chemistry falls so far in its first few per cent. That is the load's drop, which the log's
+    # steps did not show, and it lowers the whole curve.
+    if (top := ends_of(survey)[0]) > _ABOVE_LFP_V:
+        drop = max(0.0, top - survey.voltage_at([0.95])[0] - _FIRST_FALL_V)
+        low, middle, high = low + drop, middle + drop, high + drop
     plateau = 3.5 if survey.is_charge else 3.36  # the highest at which LFP's lies
     if middle < plateau and abs(high - low) < 0.2 and np.percentile(survey.unloaded, 98) < 3.75:
         return LFP

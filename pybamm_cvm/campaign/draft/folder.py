@@ -149,9 +149,7 @@ def _of_one_cell(surveys: list[Survey], folder: Path, left_out: dict[str, str]) 
             f"It seems to be of another cell. It has {each}, but {most[0].survey.name} has "
             f"{most[0]}."
         )
-    kept = [survey for survey in surveys if survey.name not in left_out]
-    left_out |= {survey.name: cause for survey, cause in aged_records(kept).items()}
-    return [survey for survey in kept if survey.name not in left_out]
+    return [survey for survey in surveys if survey.name not in left_out]
 
 
 def _suits(cell: Cell, survey: Survey) -> bool:
@@ -238,7 +236,10 @@ def draft_campaign(
     left_out: dict[str, str] = {}
     surveys = _read_folder(folder, left_out, progress)
     _require_some(surveys, folder, left_out)
-    guess = CellGuess(_of_one_cell(surveys, folder, left_out))
+    surveys = _of_one_cell(surveys, folder, left_out)
+    aged, doubts = aged_records(surveys)
+    left_out |= aged
+    guess = CellGuess([survey for survey in surveys if survey.name not in aged])
     source, basis, is_settled = guess.start if cell is None else (cell, "As given.", True)
     capacity = guess.capacity if capacity_Ah is None else Guess(capacity_Ah, "As given.")
     with warnings.catch_warnings(action="ignore"):  # the fit will give those that matter
@@ -255,6 +256,7 @@ def draft_campaign(
     is_file = not is_set(source) and os.path.isfile(source)  # noqa: PTH113
     name = relative_path(Path(source), folder) if is_file else source
     draft = Draft(name, basis, capacity, (lowest.min(), highest.max()), left_out=left_out)
+    draft.unknown += doubts
     if not is_settled:
         draft.unknown.append(f"The starting cell. {basis}")
     is_known = capacity_Ah is not None or guess.is_capacity_measured

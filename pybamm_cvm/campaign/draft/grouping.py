@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,10 @@ from pybamm_cvm.campaign.draft.families import (
 )
 from pybamm_cvm.campaign.draft.survey import Survey
 
-_AGED = 0.97  # equal slow curves that give less than this share are not of one cell at one age
+# A record that gives less than these shares of another's charge is not of that cell at that age:
+_AGED_SLOW = 0.97  # if both are the same slow curve
+_AGED = 0.88  # if its load is no harder, and it is no colder
+_WORN_OUT = 0.4  # if its load is gentle, and it is not known to be cold
 
 
 def _capacity_range(survey: Survey) -> tuple[float, float]:
@@ -84,26 +89,77 @@ def group_by_cell(surveys: list[Survey]) -> list[list[Signature]]:
     return sorted(groups, key=len, reverse=True)
 
 
-def aged_records(surveys: list[Survey]) -> dict[Survey, str]:
-    """Find the slow curves that hold clearly less than another under the same conditions."""
-    slow = [s for s in surveys if is_whole(s) and s.peak_A < 1.5 * s.typical_A and is_slow(s)]
-    found = {}
-    for one in slow:
-        alike = [
-            other
-            for other in slow
-            if abs(other.typical_A / one.typical_A - 1) < 0.1
-            and abs(other.voltage.min() - one.voltage.min()) < 0.05
-            and abs((other.celsius or 0) - (one.celsius or 0)) < 5
-            # Without temperatures, a lower voltage throughout may as well be from the cold.
-            and (None not in (one.celsius, other.celsius) or other.is_charge == one.is_charge)
-        ]
-        best = max(alike, key=lambda other: other.swing_Ah)
-        if one.swing_Ah < _AGED * best.swing_Ah:
-            cause = "the cell has aged" if one.celsius else "the cell has aged or was colder"
-            found[one] = (
-                f"It holds {100 * (1 - one.swing_Ah / best.swing_Ah):.0f} % less than the same "
-                f"test in {best.name}, so {cause}, or it is another cell. List an aged cell's "
-                "record as a [[checkup]]."
-            )
-    return found
+class _Sweep(NamedTuple):
+    """The charge that a record moves between full and its cut-off, and what that depends on."""
+
+    survey: Survey
+    charge_Ah: float
+    typical_A: float
+    peak_A: float
+    top_V: float
+    celsius: float | None
+    is_slow_curve: bool
+
+
+def _sweep(survey: Survey, family: Family, capacity_Ah: float) -> _Sweep | None:
+    """A slow curve's swing, or else the largest discharge from full to the cut-off, if any."""
+    celsius = survey.ambient(capacity_Ah).value if survey.celsius is None else survey.celsius
+    if is_whole(survey) and survey.peak_A < 1.5 * survey.typical_A and is_slow(survey):
+        amperes, top = survey.typical_A, ends_of(survey)[0]
+        return _Sweep(survey, survey.swing_Ah, amperes, amperes, top, celsius, True)
+    drawn, volts, sweeps = survey.drawn_Ah, survey.voltage, []
+    is_empty = volts < min(volts.min() + 0.02, family.empty_V)
+    ends = np.flatnonzero(is_empty & ~np.append(is_empty[1:], False))
+    for before, end in pairwise([0, *ends]):
+        start = before + np.argmin(drawn[before : end + 1])
+        top = survey.unloaded[before : end + 1][drawn[before : end + 1] <= drawn[start]].max()
+        if top > family.full_V - 0.05 and (charge := drawn[end] - drawn[start]) > 0:
+            current = survey.record.current[start + 1 : end + 1]
+            typical = current @ np.diff(drawn[start : end + 1]) / charge
+            sweeps.append(_Sweep(survey, charge, typical, current.max(), top, celsius, False))
+    return max(sweeps, key=lambda each: each.charge_Ah, default=None)
+
+
+def _least_share(one: _Sweep, other: _Sweep) -> tuple[float, float]:
+    """The shares of ``other``'s charge below which ``one`` is, and may be, of another age."""
+    colder = None if one.celsius is None or other.celsius is None else other.celsius - one.celsius
+    shallower = one.survey.voltage.min() - other.survey.voltage.min()
+    is_same_test = abs(other.typical_A / one.typical_A - 1) < 0.1 and abs(shallower) < 0.05
+    if one.is_slow_curve and other.is_slow_curve and is_same_test:
+        # Without temperatures, a charge and a discharge are too unlike to compare.
+        is_same_way = one.survey.is_charge == other.survey.is_charge
+        if is_same_way if colder is None else abs(colder) < 5:
+            return _AGED_SLOW, _AGED_SLOW
+    is_cold = one.celsius is not None and one.celsius < 15
+    is_gentle = one.peak_A < 1.2 * other.charge_Ah and one.top_V > other.top_V - 0.1
+    worn = _WORN_OUT if is_gentle and not is_cold else 0.0
+    is_no_harder = one.peak_A < 1.1 * other.typical_A and one.top_V > other.top_V - 0.03
+    if not is_no_harder or shallower > 0.05 or (is_cold if colder is None else colder > 5):
+        return worn, worn
+    return _WORN_OUT if colder is None else _AGED, _AGED
+
+
+def aged_records(surveys: list[Survey]) -> tuple[dict[str, str], list[str]]:
+    """Find the records that hold clearly less than another, under conditions that are no harder.
+
+    Returns the cause by each one's name, and a doubt for each that the cold could explain as well.
+    """
+    deepest = max(surveys, key=lambda each: each.swing_Ah)
+    sweeps = [s for each in surveys if (s := _sweep(each, family_of(deepest), deepest.swing_Ah))]
+    sweeps.sort(key=lambda each: -each.charge_Ah)
+    aged, doubts = {}, dict[str, str]()
+    for best, one in combinations(sweeps, 2):
+        (surely, perhaps), name = _least_share(one, best), one.survey.name
+        if (share := one.charge_Ah / best.charge_Ah) >= perhaps or name in aged:
+            continue
+        colder = " or was colder" if None in (one.celsius, best.celsius) else ""
+        cause = (
+            f"It holds {100 * (1 - share):.0f} % less between full and empty than in "
+            f"{best.survey.name}, so the cell has aged{colder}, or it is another cell. List an "
+            "aged cell's record as a [[checkup]]."
+        )
+        if share < surely:
+            aged[name] = cause
+        else:
+            doubts.setdefault(name, f"Whether {name} belongs here. {cause}")
+    return aged, [doubt for name, doubt in doubts.items() if name not in aged]

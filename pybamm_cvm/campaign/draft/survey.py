@@ -18,6 +18,8 @@ _REVERSAL = 0.2  # a share of the record's span of charge; a smaller turn does n
 _HARD_RATE, _SUSTAINED_SECONDS = 1.5, 120.0  # C, and how long a load lasts that is no pulse
 _THINNED = 4000  # samples, for the search for swings
 _SETTLED_SECONDS, _STEADY_KELVIN = 600.0, 3.5
+_HELD_V = 0.005  # a voltage that moves less from one sample to the next may be held
+_STEADY_SECONDS = 600.0  # no drive cycle keeps its currents for so long
 # Such as 25degC, m10C or -5°C. A number after a point or a "p" is part of a rate, as in 0p5C.
 _CELSIUS_IN_NAME = re.compile(
     r"(?:(?<![^\W_])(?P<minus>[-–]|[mn]|(?i:minus|neg)[ _-]?)|(?P<sign>−)|(?P<dash>[-–])"
@@ -97,15 +99,25 @@ class Survey:
         return (drawn - drawn.min()) / (self.swing_Ah or 1)
 
     @cached_property
+    def _is_taper(self) -> np.ndarray:
+        """Whether each interval is of a voltage hold, in which the current falls without a step."""
+        before, after, volts = self.record.current[:-1], self.record.current[1:], self.voltage
+        falls = (before * after > 0) & (abs(after) < abs(before)) & (abs(np.diff(volts)) < _HELD_V)
+        to_limit = np.where(after < 0, volts.max() - volts[1:], volts[1:] - volts.min())
+        goes_on = np.convolve(falls, [1, 0, 1])[1:-1] > 0
+        return falls & (goes_on | (to_limit < 4 * _HELD_V))
+
+    @cached_property
     def resistance(self) -> float | None:
         """The median of the voltage's jump over the current's, at the larger steps [Ohm]."""
         jumps = np.diff(self.record.current)
         # Near empty, a step's voltage is mostly not from the resistance.
         is_clear = np.maximum(self.voltage[1:], self.voltage[:-1]) > np.percentile(self.voltage, 25)
-        if not (large := is_clear & (np.abs(jumps) > 0.3 * self.typical_A)).any():
-            return None
+        large = is_clear & ~self._is_taper & (np.abs(jumps) > 0.3 * self.typical_A)
         ohms = -np.diff(self.voltage)[large] / jumps[large]
-        return max(0.0, float(np.median(ohms) if ohms.size > 4 else ohms.min()))
+        if not (ohms := ohms[ohms > 0]).size:  # the current was logged before the voltage moved
+            return None
+        return float(np.median(ohms) if ohms.size > 4 else ohms.min())
 
     @cached_property
     def unloaded(self) -> Array:
@@ -138,20 +150,26 @@ class Survey:
         """Tell the kind of test from the current's steps."""
         current, peak = self.record.current, self.peak_A
         resting = np.abs(current) < max(0.01 * peak, min(capacity_Ah / 50, 0.2 * peak))
-        steps = np.flatnonzero(np.abs(np.diff(current)) > max(0.05 * peak, capacity_Ah / 50))
-        steps = np.union1d(steps, np.flatnonzero(np.diff(resting)))
+        jumps = np.abs(np.diff(current)) > max(0.05 * peak, capacity_Ah / 50)
+        steps = np.flatnonzero((jumps & ~self._is_taper) | np.diff(resting))
         firsts, lasts = (steps[np.diff(steps, **{end: -9}) != 1] for end in ("prepend", "append"))
         sweeps = np.abs(np.diff(self.drawn_Ah)).sum() / max(self.swing_Ah, capacity_Ah / 2)
         rest_share = np.average(resting[1:], weights=np.diff(self.record.time))
+        steady: Kind = "slow curve" if self.typical_A < SLOW_RATE * capacity_Ah else "rate test"
         if steps.size <= 4 * min(sweeps, np.ptp(self.record.time) / 600) + 4:
-            if self.swing_Ah < 0.1 * capacity_Ah and rest_share > 0.3:
-                return "pulse test"
-            return "slow curve" if self.typical_A < SLOW_RATE * capacity_Ah else "rate test"
+            is_pulse = self.swing_Ah < 0.1 * capacity_Ah and rest_share > 0.3
+            return "pulse test" if is_pulse else steady
         # A step that the log spreads over two or three samples is still one step.
         is_brief = lasts - firsts < 3
         from_rest = is_brief & (resting[firsts] | resting[lasts + 1])
         share = (lasts - firsts + 1)[from_rest].sum() / steps.size
-        return "pulse test" if share > 0.65 and rest_share > 0.25 else "drive cycle"
+        if share > 0.65 and rest_share > 0.25:
+            return "pulse test"
+        # Shallow cycles have many steps for their charge, but each current lasts.
+        edges = np.r_[0, steps, current.size - 1]
+        lasts_long = np.diff(self.record.time[edges]) > _STEADY_SECONDS
+        moved = np.abs(np.diff(self.drawn_Ah[edges]))
+        return steady if moved[lasts_long].sum() > 0.9 * moved.sum() else "drive cycle"
 
     @property
     def celsius(self) -> float | None:
