@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -56,7 +56,7 @@ def _collecting(faults: list[str], entry: Entry | None = None) -> Iterator[None]
             faults.append(f"{entry.name}: {error}")
 
 
-def _load_cell(campaign: Campaign) -> Cell:
+def _load_cell(campaign: Campaign) -> tuple[Cell, Sequence[str]]:
     name = campaign.cell or DEFAULT_CELL
     is_path = not re.fullmatch(r"[\w -]{1,80}", name) or (campaign.folder / name).is_file()
     try:
@@ -182,7 +182,7 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
         )
     with rewording(campaign.reword):
         with _collecting(faults):
-            cell = _load_cell(campaign)
+            cell, curve_notes = _load_cell(campaign)
             check_settings(cell, **campaign.settings)
         if cell is not None:
             with _collecting(faults):
@@ -207,5 +207,6 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     # A record's first note says only which columns were read.
     read = ((record.name, note) for record in records for note in record.notes[1:])
     notes = [*shared_notes(read, len(records)), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
+    notes += curve_notes
     notes += [*_repeat_notes(campaign, records), *_capacity_note(campaign, cell, records)]
     return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))

@@ -10,7 +10,6 @@ import shlex
 import sys
 import tomllib
 from collections.abc import Callable, Collection
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +27,7 @@ from pybamm_cvm.campaign.plan import (
     Entry,
 )
 from pybamm_cvm.conversion.sources import is_set
-from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.options import Options, ReadOptions
 
 _MOST_BYTES = 2**24
 _START = "start"  # in a table of fixed values, where Python has None
@@ -102,7 +101,7 @@ _ENTRY_KEYS = {  # the fields of an Entry
     ),
 }
 _CRITERIA_KEYS = {"rmse_mV": _POSITIVE, "peak_mV": _POSITIVE}  # fields of `errors.Errors`
-_READING_KEYS = [field.name for field in fields(Options)]  # the reader checks these
+_READING_KEYS = list(ReadOptions.__annotations__)  # the reader checks these
 _RECORD_KEYS = ["file", "initial_soc", *_READING_KEYS]
 _PLACES = {  # where each key belongs
     **dict.fromkeys(_TOP_KEYS, "at the top of the file, above the first line in brackets"),

@@ -11,7 +11,7 @@ from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, reporting, table_text
 
 HalfCell = Annotated[
-    Path | None, Option(metavar="CSV", help="That electrode's half-cell curve, if you have one.")
+    Path | None, Option(metavar="FILE", help="That electrode's half-cell curve, if you have one.")
 ]
 
 

@@ -1,8 +1,6 @@
 """Give a cell the potentials that a user measured in half cells."""
 
-import re
 from dataclasses import replace
-from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,17 +12,14 @@ from scipy.optimize import isotonic_regression
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, require_file
+from pybamm_cvm._notices import Notice, about
 from pybamm_cvm.conversion.probe import barrier
 from pybamm_cvm.model.ageing import EDGE
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode, table_grid
+from pybamm_cvm.readers.half_cell import HalfCellReading, read_half_cell
 
-_MOST_BYTES = 2**26
-_FEWEST_ROWS = 10
 _POINTS = 1001  # of the smoothed curve
-_POTENTIAL = re.compile(r"(?i)potential|volt|oc[pv]|ewe|\bm?v\b|_m?v\b|^\W*[ue](\b|_)")
-_STOICHIOMETRY = re.compile(r"(?i)sto|theta|θ|^\W*[xy]\b")
-_AMOUNT = re.compile(r"(?i)soc|sol\b|dod|state|cap|charge|lithiation|a\.?h|^\W*q|%")
 _OTHER_CHEMISTRY = 0.3  # V, the median distance from the starting cell's potential
 _MOST_SCATTER = 0.1  # V about a falling curve
 _WIDEST_SMOOTHING = 0.01  # of the measured range
@@ -37,36 +32,7 @@ class _Curve(NamedTuple):
 
     potential: Array
     stoichiometries: tuple[float, float] | None  # of its ends, if the file gives them
-
-
-def _numbers(cells: list[str]) -> list[float] | None:
-    try:
-        return [float(cell.replace(",", ".").replace("−", "-")) for cell in cells]
-    except ValueError:
-        return None
-
-
-def _read_columns(path: Path) -> tuple[list[str], Array]:
-    """The names of the columns, which are empty without a header, and the columns."""
-    if not path.is_file() or path.stat().st_size > _MOST_BYTES:
-        raise InputError("This is a folder, or is over 64 MB. Give a CSV of the curve alone.")
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    lines = [line for line in text.replace('"', "").splitlines() if line.strip()]
-    middle = lines[len(lines) // 2] if lines else ""
-    delimiter = next((mark for mark in "\t;," if mark in middle), None)
-    cells = [[cell.strip() for cell in line.rstrip(",;\t ").split(delimiter)] for line in lines]
-    width = len(cells[len(cells) // 2]) if cells else 0
-    rows = [_numbers(row) if len(row) == width else None for row in cells]
-    table = np.array([row for row in rows if row and np.isfinite(row).all()])
-    if len(table) < _FEWEST_ROWS or width < 2:
-        raise InputError(
-            f"A half-cell curve needs at least {_FEWEST_ROWS} rows of two numbers: the "
-            "stoichiometry, SoC or capacity, and the potential against lithium. Save it as CSV."
-        )
-    first = next(index for index, row in enumerate(rows) if row)
-    header = [row for row in cells[:first] if len(row) == width][-2:] or [[""] * width]
-    return [" ".join(words).lstrip("#% ") for words in zip(*header, strict=True)], table.T
+    notes: list[Notice]
 
 
 def _smoothed(share: Array, potential: Array) -> Array:
@@ -86,31 +52,14 @@ def _smoothed(share: Array, potential: Array) -> Array:
     return np.minimum.accumulate(curve) - _LEAST_FALL * (grid - 0.5)
 
 
-def _mean_of_sweeps(share: Array, potential: Array) -> Array:
-    """The curve of one sweep, or the mean of a sweep out and a sweep back over the same range."""
-    turn = int(np.argmax(np.abs(share - share[0])))
-    sweeps = [np.s_[: turn + 1], np.s_[turn:]]
-    if all(np.ptp(share[s]) > 0.9 and share[s].size >= _FEWEST_ROWS for s in sweeps):
-        return np.mean([_smoothed(share[s], potential[s]) for s in sweeps], axis=0)
-    return _smoothed(share, potential)
-
-
-def _curve(name: str, amount: Array, potential: Array) -> _Curve | None:
-    """The curve of these two columns, or None if one is no monotonic function of the other."""
-    if np.unique(amount).size < _FEWEST_ROWS or not np.ptp(potential):
-        return None
-    potential = potential / 1e3 if np.median(potential) > 10 else potential  # from mV
-    share = (amount - amount.min()) / np.ptp(amount)
-    fills = np.median(potential[share < 0.5]) > np.median(potential[share >= 0.5])
-    share = share if fills else 1 - share
-    curve = _mean_of_sweeps(share, potential)
-    scatter = np.abs(np.interp(share, np.linspace(0, 1, _POINTS), curve) - potential)
-    if np.percentile(scatter, 75) > _MOST_SCATTER:
-        return None
-    # A count of charge starts at zero, which a positive's stoichiometry never does.
-    named = _STOICHIOMETRY.search(name) or (not _AMOUNT.search(name) and amount.min() > 0.02)
-    is_absolute = fills and named and amount.min() >= 0 and amount.max() <= 1
-    return _Curve(curve, (amount.min(), amount.max()) if is_absolute else None)
+def _curve(reading: HalfCellReading) -> _Curve | None:
+    """The mean of the sweeps, or None if the potential is no monotonic function of the amount."""
+    curves = [_smoothed(share, potential) for share, potential in reading.sweeps]
+    for curve, (share, potential) in zip(curves, reading.sweeps, strict=True):
+        scatter = np.abs(np.interp(share, np.linspace(0, 1, _POINTS), curve) - potential)
+        if np.percentile(scatter, 75) > _MOST_SCATTER:
+            return None
+    return _Curve(np.mean(curves, axis=0), reading.stoichiometries, reading.notes)
 
 
 def _stoichiometry_at(electrode: Electrode, potential: float) -> float:
@@ -137,19 +86,7 @@ def _distance(curve: _Curve, electrode: Electrode) -> float:
 
 def _read_curve(path: Path, electrode: Electrode, side: str) -> _Curve:
     """Read the curve. Where no header names the columns, the set's potential tells them apart."""
-    names, columns = _read_columns(path)
-    every = range(len(names))
-    potentials = [k for k in every if _POTENTIAL.search(names[k])]
-    amounts = [k for k in every if _STOICHIOMETRY.search(names[k]) or _AMOUNT.search(names[k])]
-    amounts = [k for k in amounts if k not in potentials]
-    if len(names) > 2 and (len(potentials) != 1 or not amounts):
-        raise InputError(
-            f"The file has {len(names)} columns, and its header does not name one potential and a "
-            "stoichiometry, SoC or capacity. Keep only those two columns."
-        )
-    pairs = [(a, p) for a, p in permutations(every, 2) if p in (potentials or every)]
-    pairs = [(a, p) for a, p in pairs if a in (amounts or every)]
-    curves = [c for a, p in pairs if (c := _curve(names[a], columns[a], columns[p]))]
+    curves = [curve for reading in read_half_cell(path) if (curve := _curve(reading))]
     if not curves:
         raise InputError(
             "The potential does not rise or fall steadily with the other column. Keep one slow "
@@ -209,15 +146,17 @@ def _balanced(cell: Cell, negative: Electrode, positive: Electrode) -> Cell:
     )
 
 
-def with_half_cell_curves(cell: Cell, negative: PathLike | None, positive: PathLike | None) -> Cell:
-    """Replace one or both potentials by the curves in CSV files, and keep the cell's capacity.
+def with_half_cell_curves(
+    cell: Cell, negative: PathLike | None, positive: PathLike | None
+) -> tuple[Cell, list[Notice]]:
+    """Replace one or both potentials by the curves in files, and keep the cell's capacity.
 
-    A file has the potential against lithium [V or mV], and the stoichiometry, SoC or capacity, in
-    either direction. Scale the cell's capacity first: that forgets which curves were measured.
+    Also returns the notes on how the files were read. Scale the cell's capacity first: that
+    forgets which curves were measured.
     """
     if negative is None and positive is None:
-        return cell
-    electrodes = list(cell.electrodes)
+        return cell, []
+    electrodes, notes = list(cell.electrodes), []
     for index, (side, name) in enumerate((("negative", negative), ("positive", positive))):
         if name is not None:
             path = require_file(name)
@@ -226,7 +165,8 @@ def with_half_cell_curves(cell: Cell, negative: PathLike | None, positive: PathL
             except (InputError, OSError) as error:
                 raise InputError(f"{path.name}, the {side} half-cell curve: {error}") from None
             electrodes[index] = _with_potential(electrodes[index], curve)
+            notes += [about(path.name, each) for each in curve.notes]
     was_n, was_p = cell._origin.measured_potentials
     measured = was_n or negative is not None, was_p or positive is not None
     origin = cell._origin._replace(measured_potentials=measured)
-    return replace(_balanced(cell, *electrodes), _origin=origin)
+    return replace(_balanced(cell, *electrodes), _origin=origin), notes

@@ -7,6 +7,7 @@ from pybamm_cvm._errors import InputError, option
 from pybamm_cvm.readers import names as naming
 from pybamm_cvm.readers import vocabulary
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.quantities import named_quantities, quantity_columns
 from pybamm_cvm.readers.table import Column, quote_all
 from pybamm_cvm.readers.vocabulary import NAMES, QUALIFIERS, UNITS
 
@@ -64,6 +65,13 @@ def main_roles(names: list[str], options: Options) -> set[str]:
     return found
 
 
+def names_a_table(names: list[str], options: Options) -> bool:
+    """Tell whether the names provide a time and a current, or two of the wanted quantities."""
+    if options.quantities:
+        return len(named_quantities(names, options.quantities)) >= 2
+    return {"time", "current"} <= main_roles(names, options)
+
+
 def key_columns(names: list[str]) -> dict[str, Column]:
     """Find the columns that can match the rows of two sheets: record number, time and date."""
     keys = {role: c for role in ("time", "date") for c in _candidates(role, names, Options())[:1]}
@@ -85,6 +93,12 @@ def _missing_column_error(role: str, names: list[str], options: Options) -> Inpu
     return InputError(f"There is no {what} among {quote_all(filter(None, names), 30)}. {cure}")
 
 
+def _dates_settle(times: list[Column], names: list[str], options: Options) -> bool:
+    """Tell whether the times are numbered timers, beside dates that serve in their place."""
+    numbered = options.time_column is None and all(re.search(r"\d", c.name) for c in times)
+    return numbered and bool(_candidates("date", names, options))
+
+
 def _single_columns(names: list[str], options: Options) -> dict[str, Column]:
     """Find the column for each role that only one column can have."""
     if absent := {"time", "current"} - main_roles(names, options):
@@ -93,6 +107,8 @@ def _single_columns(names: list[str], options: Options) -> dict[str, Column]:
     for role in NAMES:
         found = _candidates(role, names, options)
         rivals = [other for other in found[1:] if other.unit == found[0].unit]
+        if rivals and role == "time" and _dates_settle(found, names, options):
+            continue
         if rivals and role in MAIN_ROLES:
             raise InputError(
                 f"Columns {found[0].position + 1} ({found[0].name!r}) and "
@@ -204,6 +220,8 @@ def assign_roles(
     names: list[str], options: Options, labels: Sequence[str] = ()
 ) -> dict[str, Column]:
     """Return the columns by role. ``labels`` are the units that stand apart from the names."""
+    if options.quantities:
+        return quantity_columns(names, options.quantities, labels)
     columns = {
         role: _with_stated_unit(role, column, _cell_at(labels, column.position), options)
         for role, column in _single_columns(names, options).items()

@@ -14,6 +14,7 @@ from pybamm_cvm.readers.columns import (
 )
 from pybamm_cvm.readers.names import clean_text, words
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.quantities import holds_units, named_quantities, names_and_units
 from pybamm_cvm.readers.table import Column
 from pybamm_cvm.readers.vocabulary import UNITS
 
@@ -36,6 +37,8 @@ def _cell(row: Row, position: int) -> str:
 
 def unit_row(names: list[str], row: Row, options: Options) -> list[str] | None:
     """Return the cells of ``row`` if they are the units of the columns, or else None."""
+    if options.quantities:
+        return [clean_text(cell) for cell in row] if holds_units(row) else None
     columns = assign_roles(names, options)
     units = {role: _cell(row, columns[role].position) for role in MAIN_ROLES if role in columns}
     stated = {role: "".join(words(cell)) for role, cell in units.items() if cell != "NA"}
@@ -58,6 +61,8 @@ def _given_positions(options: Options) -> list[int]:
 
 def header_score(row: Row, options: Options) -> int:
     """Count how many of time, current and voltage a row names, or holds at given positions."""
+    if options.quantities:
+        return len(named_quantities(row, options.quantities))
     if positions := _given_positions(options):
         return 3 * all(_VALUE.fullmatch(_cell(row, position)) for position in positions)
     names = [
@@ -102,6 +107,9 @@ def _header_by_position(rows: Sequence[Row], first: int, options: Options) -> He
 
 def find_header(rows: Sequence[Row], options: Options) -> Header:
     """Find the first row that names the most of time, current and voltage, and its units."""
+    if options.quantities:
+        names, labels, first = names_and_units(rows, options.quantities)
+        return Header(names, assign_roles(names, options, labels), first)
     line = _header_line(rows, options)
     if _given_positions(options):
         return _header_by_position(rows, line, options)

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Literal, TypedDict
 
 from pybamm_cvm._errors import InputError, option, require_choice
+from pybamm_cvm.readers.quantities import Quantity
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
 from pybamm_cvm.records.record import BRANCHES, HOLDS, Branch, Hold
@@ -65,10 +66,12 @@ class Options:
     initial_branch: Branch | None = None
     series: int = 1
     parallel: int = 1
+    quantities: tuple[Quantity, ...] = ()  # what to look for in a table that is no cycler's log
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            _check_type(field.name, getattr(self, field.name))
+            if field.name != "quantities":
+                _check_type(field.name, getattr(self, field.name))
         require_choice("hold", self.hold, HOLDS)
         for role in ("time", "current", "voltage"):
             if unit := self.unit(role):

@@ -13,19 +13,14 @@ from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
 from pybamm_cvm.readers.rules.interpret import errors_named, interpret, interpret_together
-from pybamm_cvm.readers.table import Table, check_rows, damaged_error
+from pybamm_cvm.readers.table import Table, check_rows, parser_errors
 from pybamm_cvm.records.record import Branch, Hold, Record
 
 
 def _load(read: Callable[[Any, Options], Table], source: Any, name: str, options: Options) -> Table:
     """Read a table, and turn any failure of the parser into an InputError."""
-    with errors_named(name):
-        try:
-            return read(source, options)
-        except InputError:
-            raise
-        except Exception as error:  # each parser has its own errors for a damaged file
-            raise damaged_error(error) from error
+    with errors_named(name), parser_errors():
+        return read(source, options)
 
 
 def _printable_name(path: PathLike) -> str:
@@ -101,7 +96,7 @@ def read_record(
     series: int = 1,
     parallel: int = 1,
 ) -> Record:
-    """Read a cycler's file: text, Excel, MATLAB, Parquet, Neware or Arbin.
+    """Read a cycler's file: text, Excel, MATLAB, HDF5, Parquet, Neware or Arbin.
 
     The columns, their units and the sign of the current are found from the file. The keywords
     settle a file that is ambiguous. Give a column by its name, or by its position from 1.

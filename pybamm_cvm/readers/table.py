@@ -1,6 +1,7 @@
 """The table that every format yields and every rule reads, and the limits on its size."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ class Column(NamedTuple):
     position: int
     name: str
     unit: str | None
-    kind: str | None = None  # the site of a sensor, or the direction that a counter counts
+    kind: str | None = None  # the site of a sensor, the direction of a counter, or a quantity
 
 
 @dataclass
@@ -76,6 +77,22 @@ def damaged_error(cause: object) -> InputError:
         f"The file cannot be read ({words or type(cause).__name__}), so it may be cut off or "
         "damaged. Check that the file is whole and readable, or export it again."
     )
+
+
+@contextmanager
+def parser_errors() -> Iterator[None]:
+    """Turn any failure of a parser into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # each parser has its own errors for a damaged file
+        raise damaged_error(error) from error
+
+
+def leading_role(columns: dict[str, Column]) -> str:
+    """Return the role of the column whose length is the table's."""
+    return "time" if "time" in columns else next(iter(columns))
 
 
 def plural(rows: Any, noun: str = "row") -> str:

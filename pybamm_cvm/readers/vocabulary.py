@@ -49,10 +49,12 @@ RECORD_NUMBERS = (
 # Words that may stand beside one of NAMES without changing its meaning, as in hv_current.
 _OF_THE_BATTERY = (
     r"hvb?|high|bms|bmu|pack|batt?|battery|cell|main|total|sum|dc|r?ess|traction|vehicle|ev|"
-    r"module|string|stack|act|actual|meas|measured|terminal|ch|chan|channel|can|data|\d+"
+    r"module|string|stack|act|actual|meas|measured|terminal|ch|chan|channel|can|data|\d+|"
+    r"we|working|electrode"
 )
 QUALIFIERS = {
-    "time": r"collect|collection|sample|record|log|data|gps|utc|local|can|bms|vehicle|pc",
+    "time": r"collect|collection|sample|record|log|data|gps|utc|local|can|bms|vehicle|pc|\d+",
+    "date": r"\d+",
     "current": _OF_THE_BATTERY,
     "voltage": _OF_THE_BATTERY,
 }
@@ -89,6 +91,11 @@ UNITS = {
 }  # fmt: skip
 # The units of other quantities, and units with a factor or a divisor, as in 0.1 A or mA/cm².
 FOREIGN_UNIT = r"[mk]?w ?h?r?|[mu]?a ?hr?|m?ohms?|m?ω|c|c rate|°[cf]|k?hz"
+# Any usual unit, as it is written in a row of units.
+ANY_UNIT = (
+    r"(?:[mμuk]?(?:v|a|w|[aw][ .·]?h|s|hz|ohms?|ω)|%|°?[cfk]|deg ?[cf]?|h|min|d|days?)"
+    r"(?:[/ ][^()\[\]]*[\d²g]| vs\b[^()\[\]]*)?"
+)
 PER_AMOUNT = r"[cm]?m\^?2|[mk]?g"
 
 # Maccor writes seconds or minutes under this name, so it is never taken for seconds.
@@ -129,6 +136,8 @@ SENSOR_SITES = (
      r"cpu|mcu|circuit|board|pcb|fet\b|shunt|sink|junction|\bcjc?\b|tester|cycler|charger|device|"
      r"instrument|inverter|motor|engine|heater|relay|contactor|bus ?bar|cable|connector|dew ?point|"
      r"wet ?bulb|\b(ic|chip|die|psu|fuse|fan|obc|dc ?dc|cabin)\b|设备|主板|"
+     r"mos\b|\bmos(?!t\b)|igbt|transistor|switch|power ?tube|balanc|equali[sz]|resistor|regulator|"
+     r"converter|controller|\b(afe|ecu|bmu|pcm|fets)\b|功率|均衡|"
      r"^(?!.*(cell|batt)).*\b(bms|int)\b"),
     ("statistic", r"\bt?(max\w*|min\w*|avg|ave|average|mean)\b|最"),
     ("cell", r"cell|batt|\b(t?bat|t ?s|skin|can|body|case)\b|surf|zell|电池|电芯|表面"),

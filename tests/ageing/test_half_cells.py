@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pybamm_cvm as cvm
@@ -51,7 +52,7 @@ def test_every_spelling_gives_the_measured_shape(truth, start, spelling, tmp_pat
     paths = [tmp_path / "n.csv", tmp_path / "p.csv"]
     for path, electrode in zip(paths, truth.electrodes, strict=True):
         path.write_text(SPELLINGS[spelling](*sweep(electrode, 1e-3)), encoding="utf-8")
-    cell = with_half_cell_curves(start, *paths)
+    cell, _ = with_half_cell_curves(start, *paths)
     assert cell.capacity_Ah == pytest.approx(start.capacity_Ah)
     ends = [each.open_circuit_voltage([0, 1]) for each in (cell, start)]
     np.testing.assert_allclose(*ends, atol=1e-3)
@@ -72,7 +73,7 @@ def test_every_spelling_gives_the_measured_shape(truth, start, spelling, tmp_pat
 
 def test_one_curve_survives_the_cell_file(truth, start, tmp_path):
     (tmp_path / "p.csv").write_text(SPELLINGS["stoichiometry"](*sweep(truth.positive, 1e-3)))
-    cell = with_half_cell_curves(start, None, tmp_path / "p.csv")
+    cell, _ = with_half_cell_curves(start, None, tmp_path / "p.csv")
     assert cell._origin.measured_potentials == (False, True)
     np.testing.assert_array_equal(cell.negative.curves, start.negative.curves)
     cell.save(tmp_path / "cell.json")
@@ -95,3 +96,107 @@ def test_a_file_that_is_no_such_curve_is_refused(start, text, message, tmp_path)
     (tmp_path / "n.csv").write_text(text)
     with pytest.raises(cvm.InputError, match=f"n.csv, the negative half-cell curve.*{message}"):
         with_half_cell_curves(start, tmp_path / "n.csv", None)
+
+
+@pytest.fixture(scope="module")
+def graphite(truth):
+    """The capacity [mAh] and the potential of one lithiation."""
+    filling = np.linspace(0.01, 0.92, 400)
+    return 4 * (filling - filling[0]), truth.negative.potential(filling)
+
+
+@pytest.fixture
+def read(truth, tmp_path):
+    def read(columns, name="n.csv"):
+        path, frame = tmp_path / name, pd.DataFrame(columns)
+        write = {".xlsx": frame.to_excel, ".parquet": frame.to_parquet}
+        write.get(path.suffix, frame.to_csv)(path, index=False)
+        cell, notes = with_half_cell_curves(truth, path, None)
+        potential = cell.negative.potential(cell.negative.stoichiometry(SOCS))
+        return potential, {note.code: note.values for note in notes}
+
+    return read
+
+
+def both_ways(u):
+    return np.r_[u - 0.01, u[::-1] + 0.01]
+
+
+def log(*steps):
+    """A cycler's log, from steps of (mA, the mAh so far in the step, the potentials)."""
+    parts = [
+        pd.DataFrame({"dt": np.gradient(q) * 3600 / abs(i) if i else 60.0, "I/mA": i, "Ewe/V": u})
+        for i, q, u in steps
+    ]
+    frame = pd.concat(parts, ignore_index=True)
+    return frame.assign(**{"time/s": frame.pop("dt").cumsum()})
+
+
+def rest(potential):
+    return 0, None, np.full(5, potential)
+
+
+def titration(q, u):
+    steps = [rest(u[0])]
+    for at in range(3, q.size, 3):
+        steps += [(-1, q[at - 2 : at + 1], u[at - 2 : at + 1] - 0.04), rest(u[at])]
+    return log(*steps)
+
+
+LAYOUTS = {
+    "running counter": lambda q, u: {"Q": np.r_[q, q + q[-1]], "U": both_ways(u)},
+    "running, no hysteresis": lambda q, u: {"Q": np.r_[q, q + q[-1]], "U": np.r_[u, u[::-1]]},
+    "counter starts again": lambda q, u: {"Q": np.r_[q, q], "U": both_ways(u)},
+    "branches sorted alike": lambda q, u: {"Q": np.r_[q, q], "U": np.r_[u - 0.01, u + 0.01]},
+    **{
+        f"idle counter is {idle}": lambda q, u, idle=idle: {
+            "Discharge capacity (mAh/g)": np.r_[q, np.full(q.size, idle)],
+            "Charge capacity (mAh/g)": np.r_[0 * q * idle, q],
+            "Voltage (V)": both_ways(u),
+        }
+        for idle in (0, np.nan, 3.64)
+    },
+    "text and a derivative": lambda q, u: {"Step": "CC", "Q": q, "U": u, "dQ/dV (mAh/V)": -q},
+    "shuffled": lambda q, u: pd.DataFrame({"Q": q, "U": u}).sample(frac=1, random_state=0),
+    "a long rest": lambda q, u: {
+        "Q": np.r_[q, np.full(300, q[-1])],
+        "U": np.r_[u, np.linspace(u[-1], 0.25, 300)],
+    },
+    "a short way back": lambda q, u: {
+        "Q": np.r_[q, q[-1] + q[:200]],
+        "U": np.r_[u, u[:199:-1] + 0.06],
+    },
+    "log": lambda q, u: log(rest(2.5), (-0.1, q, u - 0.01), rest(0.1), (0.1, q, u[::-1] + 0.01)),
+    "log with formation and a fast cycle": lambda q, u: log(
+        (-0.1, 1.2 * q, u + 0.05),
+        (0.1, q, u[::-1] + 0.01),
+        (-0.1, q, u - 0.01),
+        (1, 0.99 * q, u[::-1] + 0.09),
+        (-1, 0.99 * q, u - 0.05),
+    ),
+    "titration": titration,
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_plain_files_curve(read, graphite, layout):
+    wanted, _ = read(dict(zip("QU", graphite, strict=True)))
+    found, _ = read(LAYOUTS[layout](*graphite))
+    assert np.sqrt(np.mean((found - wanted) ** 2)) < 2e-3
+
+
+@pytest.mark.parametrize("name", ["n.xlsx", "n.parquet", "n.csv.gz"])
+def test_a_curve_may_have_any_format(read, graphite, name):
+    columns = dict(zip("QU", graphite, strict=True))
+    np.testing.assert_allclose(read(columns, name)[0], read(columns)[0], atol=1e-6)
+
+
+def test_the_notes_tell_which_sweeps_were_taken(read, graphite):
+    _, notes = read(LAYOUTS["log with formation and a fast cycle"](*graphite))
+    assert (notes["sweeps-chosen"]["numbers"], notes["sweeps-chosen"]["sweeps"]) == ([2, 3], 5)
+
+
+def test_sweeps_side_by_side_are_refused_by_their_columns(read, graphite):
+    q, u = graphite
+    with pytest.raises(cvm.InputError, match=r"4 columns.*'Voltage 2'"):
+        read({"Capacity 1": q, "Voltage 1": u, "Capacity 2": q, "Voltage 2": u[::-1]})

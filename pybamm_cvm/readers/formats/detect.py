@@ -7,6 +7,7 @@ from pathlib import Path
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.formats import matlab
 from pybamm_cvm.readers.formats.arbin import read_res
+from pybamm_cvm.readers.formats.compressed import is_compressed, unpacked
 from pybamm_cvm.readers.formats.excel import read_xls, read_xlsx
 from pybamm_cvm.readers.formats.neware import read_nda, read_ndax
 from pybamm_cvm.readers.formats.parquet import read_parquet
@@ -25,7 +26,6 @@ _BINARY = (
     ((b"MATLAB 7.3", b"\x89HDF"), "a MATLAB 7.3 or HDF5 file", "h5py", matlab.read_hdf5),
 )
 _REFUSED = {
-    b"\x1f\x8b": "The file is compressed with gzip. Unpack it first.",
     b"BIO-LOGIC MODULAR FILE": "A BioLogic .mpr file cannot be read, as its only readers are under "
     "the GPL. In EC-Lab or BT-Lab, choose Experiment > Export as Text, with time, current and "
     "voltage, and read that .mpt or .txt file.",
@@ -81,8 +81,18 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def read_table(path: Path, options: Options) -> Table:
-    """Read a file of any known format."""
-    start = _first_bytes(path)
+    """Read a file of any known format, which may be compressed."""
+    if not is_compressed(start := _first_bytes(path)):
+        return _read_plain(path, start, options)
+    with unpacked(path, start) as inner:
+        if is_compressed(start := _first_bytes(inner)):
+            raise InputError("The file is compressed twice. Unpack it first.")
+        if start[257:262] == b"ustar":
+            raise InputError("The file is a tar archive. Unpack it, and name the files in it.")
+        return _read_plain(inner, start, options)
+
+
+def _read_plain(path: Path, start: bytes, options: Options) -> Table:
     if start[512:516] == b"\x89HDF":  # MATLAB 7.3, whatever the text before it says
         start = start[512:]
     for mark, message in _REFUSED.items():

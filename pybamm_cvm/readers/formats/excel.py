@@ -16,6 +16,7 @@ from pybamm_cvm.readers.columns import key_columns
 from pybamm_cvm.readers.formats.sensor_sheets import find_sensor_sheets, join_sensors, sheet_stem
 from pybamm_cvm.readers.header import Header, Row, find_header, header_score
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.quantities import holds_data
 from pybamm_cvm.readers.table import MAX_ROWS, Table, check_rows, damaged_error
 from pybamm_cvm.readers.vocabulary import SUMMARY_SHEET
 
@@ -65,10 +66,12 @@ def _workbook_table(sheets: dict[str, Sheet], convert: Converter, options: Optio
         for name, sheet in sheets.items()
     }
     scores = {n: max((header_score(row, options) for row in tops[n]), default=0) for n in tops}
+    if options.quantities:  # a table needs no header, but an empty sheet is none
+        scores = {n: scores[n] if any(map(holds_data, tops[n])) else -1 for n in tops}
     chosen = options.part(list(sheets), "sheet")
     best = [name for name in tops if scores[name] == max(scores.values())]
     others = {name: top for name, top in tops.items() if name not in (*best, chosen)}
-    sensor_sheets, own_options = find_sensor_sheets(others, options)
+    sensor_sheets, own_options = find_sensor_sheets({} if options.quantities else others, options)
     headers = {
         name: find_header(tops[name], own_options) for name in ([chosen] if chosen else best)
     }

@@ -10,7 +10,7 @@ from pybamm_cvm.readers.columns import MAIN_ROLES, assign_roles
 from pybamm_cvm.readers.header import unit_row
 from pybamm_cvm.readers.names import clean_text
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, check_rows, quote_all
+from pybamm_cvm.readers.table import Table, check_rows, leading_role, quote_all
 
 
 def stated_unit(metadata: Mapping[Any, Any]) -> str:
@@ -38,17 +38,18 @@ def vector_table(names: list[str], vectors: list[Any], options: Options) -> Tabl
         units, vectors = in_first_row, [pd.Series(vector).iloc[1:] for vector in vectors]
     columns = assign_roles(names, options, units)
     lengths = {role: len(vectors[column.position]) for role, column in columns.items()}
-    odd = [role for role in columns if lengths[role] != lengths["time"]]
+    rows = lengths[leading_role(columns)]
+    odd = [role for role in columns if lengths[role] != rows]
     if any(role in MAIN_ROLES or options.column(role) for role in odd):
         by_name = {column.name: lengths[role] for role, column in columns.items()}
         raise InputError(f"The columns differ in length: {by_name}. Make them equal.")
-    check_rows(lengths["time"])
+    check_rows(rows)
     left_out = quote_all([columns.pop(role).name for role in odd])
     cells = pd.DataFrame(
         {role: pd.Series(vectors[column.position]).array for role, column in columns.items()}
     )
     cells.index += 1
-    notes = [f"Left out {left_out}, which is not as long as the time."] if odd else []
+    notes = [f"Left out {left_out}, which is not as long as the other columns."] if odd else []
     return Table(columns, cells, options.decimal, notes)
 
 
@@ -60,8 +61,8 @@ def frame_table(frame: Any, options: Options) -> Table:
         frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
     if frame.index.name is None and frame.index.dtype.kind in "mM":
         frame = frame.rename_axis("Time")
-    if frame.index.name is not None and frame.index.name not in frame.columns:
-        frame = frame.reset_index()
+    if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(levels)
     names = [str(name) for name in frame.columns]
     return vector_table(names, [column for _, column in frame.items()], options)
 

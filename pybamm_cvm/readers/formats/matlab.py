@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import main_roles
 from pybamm_cvm.readers.formats.frame import stated_unit, with_unit
 from pybamm_cvm.readers.formats.matlab_variables import variables_table
+from pybamm_cvm.readers.formats.pandas_hdf5 import frame_columns, is_frame
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, check_size, damaged_error
+from pybamm_cvm.readers.table import Table, check_size, damaged_error, quote_all
 
 _HEADER, _COMPRESSED = 128, 15
 
@@ -101,11 +104,20 @@ def read_objects(path: Path, options: Options) -> Table:
     return variables_table({name: _simplified(value) for name, value in variables.items()}, options)
 
 
+def _needs_plugin(data: Any) -> bool:
+    """Tell whether an array is compressed in a way that h5py cannot undo."""
+    from h5py import h5z
+
+    stored = data.id.get_create_plist()
+    return not all(h5z.filter_avail(stored.get_filter(n)[0]) for n in range(stored.get_nfilters()))
+
+
 class _Hdf5Loader:
     """Loads the variables of version 7.3 in the shapes that SciPy gives to older versions."""
 
     def __init__(self, file: Any) -> None:
         self._file, self._bytes = file, 0
+        self.unread: list[str] = []  # the columns of pandas's frames that are pickled or coded
 
     def load(self, node: Any) -> Any:
         return self._struct(node) if hasattr(node, "keys") else self._array(node)
@@ -116,6 +128,13 @@ class _Hdf5Loader:
         links = {name: group.get(name, getlink=True) for name in group if name[0] != "#"}
         names = [name for name, link in links.items() if isinstance(link, HardLink)]
         check_size(self._bytes + sum(getattr(group[name], "nbytes", 0) for name in names))
+        if is_frame(group):
+            plain = [name for name in names if getattr(group[name], "dtype", "O") != "O"]
+            columns, unread = frame_columns(
+                group, lambda name: self._array(group[name]) if name in plain else None
+            )
+            self.unread += unread
+            return columns
         fields = {name: self.load(group[name]) for name in names}
         # In an array of structs, each field is a bare list with an entry for each struct.
         is_bare = ("MATLAB_class" not in group[name].attrs for name in names)
@@ -130,6 +149,11 @@ class _Hdf5Loader:
             return None
         if not hasattr(data, "shape") or data.external or data.is_virtual:
             return None
+        if _needs_plugin(data):
+            raise InputError(
+                "The HDF5 file is compressed with a plugin such as Blosc. Save it with zlib or "
+                "without compression, or as Parquet or CSV."
+            )
         self._bytes += data.nbytes
         check_size(self._bytes)
         values = np.asarray(data[()]).T
@@ -158,11 +182,30 @@ def _is_self_contained(file: Any) -> bool:
     return not any(array.external or array.is_virtual for array in arrays)
 
 
+def _hdf5_table(file: Any, options: Options) -> Table:
+    loader = _Hdf5Loader(file)
+    variables = loader.load(file)
+    if not loader.unread:
+        return variables_table(variables, options)
+    unread = note(
+        "pickled-columns-left-out",
+        "Left out {columns}, which pandas stored as Python objects; loading those could run code. "
+        "To keep them, save the frame as Parquet or CSV.",
+        columns=quote_all(loader.unread),
+    )
+    try:
+        table = variables_table(variables, options)
+    except InputError as error:
+        raise InputError(f"{error} {unread}") from None
+    table.notes.append(unread)
+    return table
+
+
 def read_hdf5(path: Path, options: Options) -> Table:
-    """Read a MATLAB 7.3 file, or any HDF5 file of vectors."""
+    """Read a MATLAB 7.3 file, or an HDF5 file of vectors or of pandas's frames."""
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
         if "#subsystem#" not in file or not _is_self_contained(file):
-            return variables_table(_Hdf5Loader(file).load(file), options)
+            return _hdf5_table(file, options)
     return read_objects(path, options)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm.readers.columns import assign_roles, main_roles, parse_position, unit_of
+from pybamm_cvm.readers.columns import assign_roles, names_a_table, parse_position, unit_of
 from pybamm_cvm.readers.formats.frame import vector_table
 from pybamm_cvm.readers.names import sensor_site
 from pybamm_cvm.readers.options import Options
-from pybamm_cvm.readers.table import Table, check_rows, plural, quote_all
+from pybamm_cvm.readers.table import Table, check_rows, leading_role, plural, quote_all
 from pybamm_cvm.readers.vocabulary import SITES_FOR, UNITS
 
 Vectors = list[tuple[str, Any]]
@@ -93,7 +93,7 @@ def _candidates(
     own = list(_vectors(value))
     if len(inner) > 1 or (inner and inner[0].array):
         return inner
-    if not {"time", "current"} <= main_roles([n for n, _ in own], options):
+    if not names_a_table([n for n, _ in own], options):
         return inner
     start = next(filter(None, map(_date_vector, fields.values())), None)
     if inner:  # a value beside the inner struct, such as the ambient, describes it
@@ -105,14 +105,18 @@ def _candidates(
 def _table(vectors: Vectors, options: Options) -> Table:
     """Make a table of named vectors. A single value fills its column."""
     found = assign_roles([name for name, _ in vectors], options)
-    rows = np.size(vectors[found["time"].position][1])
+    rows = np.size(vectors[found[leading_role(found)].position][1])
     values = [np.full(rows, value) if np.isscalar(value) else value for _, value in vectors]
     return vector_table([name for name, _ in vectors], values, options)
 
 
 def _join_cycles(parts: list[_Candidate], options: Options) -> Table | None:
     """Join the cycles of one struct array, if their start dates or their times give an order."""
-    if parts[0].array is None or any(part.array != parts[0].array for part in parts):
+    if (
+        options.quantities
+        or parts[0].array is None
+        or any(part.array != parts[0].array for part in parts)
+    ):
         return None
     tables = [_table(part.vectors, options) for part in parts]
     first, end = tables[0], None
@@ -161,7 +165,8 @@ def _matrix_table(variables: dict[str, Any], options: Options) -> Table:
             "vectors, a struct, a table or a timetable."
         )
     chosen = options.part(list(matrices), "matrix")
-    if parse_position(options.column("time")) is None or (chosen is None and len(matrices) > 1):
+    has_columns = options.quantities or parse_position(options.column("time")) is not None
+    if not has_columns or (chosen is None and len(matrices) > 1):
         raise InputError(
             f"The file holds only the bare numbers of {quote_all(matrices)}. Give the columns by "
             "position, as in --time-column 1 --current-column 2 --voltage-column 3, and one of "

@@ -29,6 +29,17 @@ def _series(column: Any) -> pd.Series:
     return column.to_pandas()
 
 
+def _even_indices(schema: Any, rows: int) -> dict[str, range]:
+    """Return any named index of even steps, which pandas keeps in the metadata alone."""
+    indices = (schema.pandas_metadata or {}).get("index_columns", [])
+    ranges = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in indices
+        if isinstance(index, dict) and index.get("kind") == "range" and index.get("name")
+    }
+    return {name: r for name, r in ranges.items() if len(r) == rows and name not in schema.names}
+
+
 def read_parquet(path: Path, options: Options) -> Table:
     """Read the columns that a record needs from a Parquet file."""
     import pyarrow as pa
@@ -44,10 +55,16 @@ def read_parquet(path: Path, options: Options) -> Table:
             for f in fields
         ]
         units = [stated_unit(field.metadata or {}) for field in fields]
-        columns = assign_roles([clean_text(name) for name in names], options, units)
-        read = stored.read(sorted({fields[column.position].name for column in columns.values()}))
+        indices = _even_indices(stored.schema_arrow, about.num_rows)
+        columns = assign_roles([clean_text(name) for name in (*names, *indices)], options, units)
+        keys = [*(field.name for field in fields), *indices]
+        wanted = {role: keys[column.position] for role, column in columns.items()}
+        read = stored.read(sorted(set(wanted.values()) - set(indices)))
     cells = pd.DataFrame(
-        {role: _series(read[fields[c.position].name]) for role, c in columns.items()}
+        {
+            role: indices[key] if key in indices else _series(read[key])
+            for role, key in wanted.items()
+        }
     )
     cells.index += 1
     return Table(columns, cells, options.decimal)

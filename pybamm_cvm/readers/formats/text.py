@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.readers.header import Header, find_header, header_score
 from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.quantities import holds_data, is_number
 from pybamm_cvm.readers.rules.parsing import decimal_mark
 from pybamm_cvm.readers.table import MAX_ROWS, Table, check_rows
 from pybamm_cvm.readers.vocabulary import CODE_PAGES
@@ -17,6 +19,8 @@ from pybamm_cvm.readers.vocabulary import CODE_PAGES
 _SAMPLE_BYTES = 2**21
 _HEADER_LINES = 2000
 _DELIMITERS = ("\t", ",", ";", "|", " ")
+# A spreadsheet that took a whole line for one cell saves it in quotes.
+_QUOTED_LINE = re.compile(r'^"((?:[^"\n]|"")*+)"[,;\t]*$', re.MULTILINE)
 
 
 def _encoding(start: bytes) -> str:
@@ -51,8 +55,31 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def _unquoted(text: str) -> str:
+    return _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
+
+
+def _delimiter_of_numbers(lines: list[str]) -> str:
+    """Return the delimiter that leaves the most characters in cells that are numbers."""
+
+    def digits(delimiter: str) -> int:
+        some = (line for line in lines[-200:] if delimiter != " " or "\t" not in line.strip())
+        rows = filter(holds_data, (_split(line, delimiter) for line in some))
+        return sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
+
+    return max(_DELIMITERS, key=digits)
+
+
+def _without_sentences(rows: list[list[str]]) -> list[list[str]]:
+    """Blank the rows of words that, split at spaces, do not line up with the numbers."""
+    width = next((len(row) for row in reversed(rows[:-1]) if holds_data(row)), 0)
+    return [row if len(row) == width or all(map(is_number, row)) else [] for row in rows]
+
+
 def _delimiter(lines: list[str], options: Options) -> str:
     """Return the delimiter that makes the best header of any line."""
+    if options.quantities:
+        return _delimiter_of_numbers(lines)
     best, choice = 0, ","
     for line in lines:
         for delimiter in _DELIMITERS:
@@ -86,7 +113,7 @@ def _ends_mid_row(path: Path, encoding: str, delimiter: str) -> bool:
         tail = file.read()
     if encoding.startswith(("utf-16", "utf-32")):
         tail = tail.replace(b"\0", b"")
-    lines = tail.decode("latin-1").replace("\r", "\n").split("\n")
+    lines = _unquoted(tail.decode("latin-1").replace("\r", "\n")).split("\n")
     last, before = lines[-1], [line for line in lines[:-1] if line]
     return bool(last.strip(" \x1a") and before) and (
         len(_split(last, delimiter)) < len(_split(before[-1], delimiter))
@@ -117,15 +144,19 @@ def read_text(path: Path, options: Options) -> Table:
         )
     _check_line_count(path)
     lines = io.StringIO(text, newline=None).read().split("\n")[:_HEADER_LINES]
+    if is_quoted := 2 * sum(bool(_QUOTED_LINE.match(n)) for n in lines) > sum(map(bool, lines)):
+        lines = [_unquoted(line) for line in lines]
     delimiter = _delimiter(lines, options)
     rows = [_split(line, delimiter) for line in lines]
+    if options.quantities and delimiter == " ":
+        rows = _without_sentences(rows)
     header = find_header(rows, options)
     sample = rows[header.first_row :]
     _check_width(sample, header, delimiter)
 
     # The date only checks the time, which is not worth the memory in a huge file.
     columns = dict(header.columns)
-    if columns["time"].unit and path.stat().st_size > 2**28:
+    if "date" in columns and columns["time"].unit and path.stat().st_size > 2**28:
         columns.pop("date", None)
     positions = {role: column.position for role, column in columns.items()}
     # Nested exports indent their data, and put summaries in the unnamed columns.
@@ -134,7 +165,7 @@ def read_text(path: Path, options: Options) -> Table:
     margin = list(range(indent)) if indented else []
     decimal = options.decimal or decimal_mark(
         row[positions[role]]
-        for role in ("time", "current", "voltage")
+        for role in (positions if options.quantities else ("time", "current", "voltage"))
         for row in sample
         if role in positions and positions[role] < len(row)
     )
@@ -142,8 +173,9 @@ def read_text(path: Path, options: Options) -> Table:
         for _ in range(header.first_row):
             stream.readline()
         # A first row of known width lets pandas take short and long rows alike.
+        first_row = delimiter.join(map(str, range(len(header.names)))) + "\n"
         cells = pd.read_csv(
-            _PrefixedStream(delimiter.join(map(str, range(len(header.names)))) + "\n", stream),
+            _PrefixedStream(first_row, stream, is_quoted),
             sep=r"\s+" if delimiter == " " else delimiter,
             usecols=sorted({*positions.values(), *margin}),
             index_col=False,
@@ -167,11 +199,12 @@ def read_text(path: Path, options: Options) -> Table:
 
 
 class _PrefixedStream(io.TextIOBase):
-    """A text stream with one line put before it."""
+    """A text stream with one line put before it, and without the quotes around whole lines."""
 
-    def __init__(self, line: str, stream: io.TextIOBase) -> None:
-        self._line, self._stream = line, stream
+    def __init__(self, line: str, stream: io.TextIOBase, is_quoted: bool) -> None:
+        self._line, self._stream, self._is_quoted = line, stream, is_quoted
 
     def read(self, size: int | None = -1) -> str:
         line, self._line = self._line, ""
-        return line + self._stream.read(size)
+        text = self._stream.read(size)
+        return line + (_unquoted(text + self._stream.readline()) if self._is_quoted else text)

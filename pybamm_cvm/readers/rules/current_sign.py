@@ -38,6 +38,14 @@ def _voltage_response(table: Table, current: Array) -> tuple[Array, Array]:
         voltage = voltage - np.cumsum(leaps)
     peak = np.abs(current).max()
     jumps = np.setdiff1d(np.flatnonzero(np.abs(np.diff(current)) > 0.1 * peak), gaps, True)
+    # While a current only tapers, the charge that it moves may outweigh its change.
+    before, after = current[jumps], current[jumps + 1]
+    tapers = (
+        (before * after > 0)
+        & (np.abs(after) < np.abs(before))
+        & (2 * np.abs(after) > np.abs(before))
+    )
+    jumps = jumps if tapers.all() else jumps[~tapers]
     at_jumps = np.sign(current[jumps + 1] - current[jumps]) * (voltage[jumps] - voltage[jumps + 1])
     flow = np.sign(current) * (np.abs(current) > 0.02 * peak)
     ends = np.append(np.flatnonzero(np.diff(flow)), flow.size - 1)

@@ -69,7 +69,7 @@ def split_cell_units(
 
     The unit may stand in the cell, as in "250 mA", or in the next column. A missing one is NaN.
     """
-    cells, ending = table.cells[role], r"(?<=[\d.])\s*([^\W\d]+)$"
+    cells, ending = table.cells[role], r"(?<=[\d.])\s*([^\W\d]+|%)$"
     if f"{role} unit" in table.columns:
         stated = _texts(table.cells[f"{role} unit"]).str.casefold().map(units)
         if stated.notna().any():

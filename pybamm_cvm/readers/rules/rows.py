@@ -7,6 +7,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.rules.parsing import optional_numbers
 from pybamm_cvm.readers.table import Table, damaged_error, plural
 from pybamm_cvm.readers.vocabulary import IMPEDANCE_STATE
@@ -77,24 +78,39 @@ def usable_rows(values: dict[str, Array], table: Table) -> tuple[Mask, int]:
     if "voltage" in values:
         known["voltage"], negative = _check_voltages(values["voltage"])
     _note_left_out(table, negative, "with a voltage far below zero, as in an impedance sweep")
-    whole = np.logical_and.reduce(list(known.values())) & ~negative
+    return complete_rows(known, table, negative)
+
+
+def complete_rows(
+    known: dict[str, Mask], table: Table, left_out: Mask | np.bool_ = np.False_
+) -> tuple[Mask, int]:
+    """Tell which rows are known for every role, and count those that are known for any.
+
+    Each other row that holds anything, and is not ``left_out`` already, is reported.
+    """
+    whole = np.logical_and.reduce(list(known.values())) & ~left_out
     data = np.logical_or.reduce(list(known.values()))
-    if (broken := data & ~whole & ~negative).any():
+    if (broken := data & ~whole & ~left_out).any():
         first = np.argmax(broken)
         role = next(role for role in known if not known[role][first])
         cell = str(table.cells[role].iloc[first])[:40]
         shown = "empty" if cell in ("nan", "None", "<NA>") else repr(cell)
         example = f"row {table.cells.index[first]}, where {table.columns[role].name!r} is {shown}"
         if broken.sum() > max(3, 0.05 * data.sum()) or whole.sum() < 2:
+            cure = "Write plain numbers, or delete those rows."
+            if role in MAIN_ROLES:
+                cure = (
+                    "Write plain numbers (or times as h:mm:ss), or choose another column with "
+                    f"{option(role + '_column')}."
+                )
             raise InputError(
                 f"{broken.sum()} of {data.sum()} rows lack a readable value, the first at "
-                f"{example}. Write plain numbers (or times as h:mm:ss), or choose another column "
-                f"with {option(role + '_column')}."
+                f"{example}. {cure}"
             )
         table.notes.append(
             f"Dropped {plural(broken.sum())} without a usable value, the first at {example}."
         )
-    _note_left_out(table, table.is_written(values) & ~data, "of text")
+    _note_left_out(table, table.is_written(known) & ~data, "of text")
     if whole.sum() < 2:
         raise InputError("The named columns hold no numbers. Check the header and delimiter.")
     return whole, int(data.sum())
