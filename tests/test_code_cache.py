@@ -84,6 +84,24 @@ def test_a_change_behind_a_subpackage_is_seen(run, tmp_path, line):
     assert run() == ["3.0", "0"]
 
 
+FINDS_ITS_FILES = """\
+import pkgutil, importlib
+(file,) = pkgutil.iter_modules(__path__)
+gain = importlib.import_module(f"{__name__}.{file.name}").gain
+"""
+
+
+def test_a_change_in_a_file_that_its_package_finds_is_seen(run, tmp_path):
+    inner = tmp_path / "pybamm_cvm" / "inner"
+    inner.mkdir()
+    (inner / "__init__.py").write_text(FINDS_ITS_FILES)
+    (inner / "deep.py").write_text(PIECE)
+    (inner.parent / "loop.py").write_text(LOOP.replace("pybamm_cvm.piece", "pybamm_cvm.inner"))
+    assert run() == ["2.0", "0"]
+    (inner / "deep.py").write_text(PIECE.replace("2", "3"))
+    assert run() == ["3.0", "0"]
+
+
 def test_there_is_no_cache_if_numbas_private_names_move(run, tmp_path):
     moved = "import numba; numba.njit(lambda: 1)(); del numba.core.caching.NullCache; "
     assert run(moved) == ["2.0", "0"]

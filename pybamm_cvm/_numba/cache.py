@@ -49,7 +49,10 @@ def _read_module(module: str) -> tuple[bytes, list[str]]:
     for path, package in places.items():
         if module.split(".")[0] == "pybamm_cvm" and path.is_file():
             source = path.read_bytes()
-            return source, [*_imports(ast.parse(source), package)]
+            imports = [*_imports(ast.parse(source), package)]
+            if "pkgutil" in imports:  # a package that finds its own files
+                imports += [f"{module}.{file.stem}" for file in stem.glob("*.py")]
+            return source, imports
     return b"", []
 
 

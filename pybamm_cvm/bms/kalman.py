@@ -23,6 +23,7 @@ from pybamm_cvm.bms.aged_model import (
     ratio_of,
 )
 from pybamm_cvm.bms.filter_settings import Settings, Tuning
+from pybamm_cvm.engine.batch import Load, advance
 from pybamm_cvm.engine.full_kernel import (
     CORE,
     CURRENT,
@@ -31,10 +32,8 @@ from pybamm_cvm.engine.full_kernel import (
     SURFACE_N,
     SURFACE_P,
     VOLTAGE,
-    Load,
     Model,
     State,
-    advance,
     copy_shifted,
     diffusion_time,
     is_exhausted,

@@ -14,6 +14,7 @@ from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.aged_model import aged_window, interpolate
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, LITHIUM_LOSS, LOAD_BIAS, SOC, FilterState
+from pybamm_cvm.engine.batch import Load, advance
 from pybamm_cvm.engine.controls import HOLD_POWER, hold_control, typical_resistance
 from pybamm_cvm.engine.events import QUANTITIES, quantity_value
 from pybamm_cvm.engine.full_kernel import (
@@ -23,10 +24,8 @@ from pybamm_cvm.engine.full_kernel import (
     SURFACE_N,
     SURFACE_P,
     VOLTAGE,
-    Load,
     Model,
     State,
-    advance,
     copy_shifted,
     open_model,
     open_state,

@@ -10,7 +10,7 @@ from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.conversion import checks, simplify
 from pybamm_cvm.conversion.from_pybamm import read_electrode
-from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries
+from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries, own_numbers
 from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
 from pybamm_cvm.conversion.pieces import read_full
 from pybamm_cvm.conversion.probe import SIDES, Probe
@@ -19,6 +19,7 @@ from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 from pybamm_cvm.model.cell import Cell, Origin
 from pybamm_cvm.model.fields import fingerprint
+from pybamm_cvm.model.terms import NUMBERS, paths_of
 from pybamm_cvm.plugin.named_cells import about, catalogue, credits_in
 
 
@@ -90,10 +91,10 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
         | {resistance: scaled(values[resistance], 1 / factor)}
         | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
-    if fitted := cell._fitted_range:
-        for name in ("currents", "sustained_currents"):
-            if (amperes := getattr(fitted, name)) is not None:
-                values.update(own_entries({f"full.experience.{name}": amperes * factor}))
+    powers = {path: n.capacity_power for n in NUMBERS.values() for path in paths_of(n)}
+    powers |= {f"full.experience.{name}": 1 for name in ("currents", "sustained_currents")}
+    own = own_numbers(values)
+    values.update(own_entries({k: own[k] * factor ** powers[k] for k in own if powers.get(k)}))
     resized = _build(cell.name, Source(values, cell._origin.reading_notes))
     return replace(resized, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage)
 

@@ -1,7 +1,7 @@
 """The entries of a parameter set that belong to this package, and that PyBaMM's models ignore.
 
 PyBaMM's JSON takes numbers and symbols only, so text and lists travel as the name of a Scalar.
-To store something new, add a row to `RULES`; a field of `FullTerms` then needs nothing else.
+To store something new, add a row to `RULES`. A term's numbers get theirs from its declaration.
 """
 
 import ast
@@ -15,6 +15,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.model.terms import NUMBERS, paths_of
 
 PREFIX = "pybamm-cvm "
 OPTIONS = "Model options"
@@ -74,7 +75,6 @@ RULES = {
     "stated lower cut-off [V]": Rule("number", group="lower"),
     "lowered cut-off [V]": Rule("number", group="lower"),
     "positive over negative capacity": Rule("number", _ABOVE_ZERO, group="windows"),
-    "full.thermal.sensor_share": Rule("number", _ABOVE_ZERO, 1),
     "full.thermal.heat_of_mixing": Rule("flag"),
     "full.experience.temperatures": Rule("range", 150, 1000, "fitted range"),
     "full.experience.currents": Rule("range", group="fitted range"),
@@ -94,6 +94,12 @@ RULES = {
         "kinetic shape at half filling": _POSITIVE,
         "electrolyte concentration": _POSITIVE,
     }.items()
+}
+RULES |= {
+    path: Rule("number", 0 if number.may_be_zero else _ABOVE_ZERO, number.highest)
+    for number in NUMBERS.values()
+    for path in paths_of(number)
+    if not number.in_pybamm
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
+from pybamm_cvm.engine.batch import Load, advance
 from pybamm_cvm.engine.events import negative_potential
 from pybamm_cvm.engine.full_kernel import (
     CORE,
@@ -21,10 +22,8 @@ from pybamm_cvm.engine.full_kernel import (
     SURFACE_N,
     SURFACE_P,
     VOLTAGE,
-    Load,
     Model,
     State,
-    advance,
     copy_shifted,
     update_outputs,
 )

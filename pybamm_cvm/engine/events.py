@@ -8,8 +8,8 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.engine.full_kernel import CORE, EXCHANGE_N, POTENTIAL_N, State
+from pybamm_cvm.model.terms.kinetics import kinetic_ratio, overpotential
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-from pybamm_cvm.physics.kinetics import kinetic_ratio, overpotential
 
 # The first four are the kernel's first outputs. All are in SI units, and charge counts from the
 # start of the step.

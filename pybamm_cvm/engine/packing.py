@@ -1,7 +1,7 @@
 """Pack a cell into the arrays that the full kernel reads.
 
-A cell's numbers go by name: an electrode's end in ``_n`` or ``_p``. A new field of `FullTerms`
-or `ElectrodeTerms` reaches the step, the fit and the C export through here, with no more code.
+A cell's numbers go by name: an electrode's end in ``_n`` or ``_p``. A number that a term
+declares reaches the step, the fit and the C export through here, with no more code.
 """
 
 from collections import namedtuple
@@ -16,8 +16,8 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal
-from pybamm_cvm.physics.diffusion import transport_table
-from pybamm_cvm.physics.hysteresis import starting_hysteresis
+from pybamm_cvm.model.terms.diffusion import transport_table
+from pybamm_cvm.model.terms.hysteresis import starting_hysteresis
 from pybamm_cvm.schemes.catalogue import shells_without_blend
 from pybamm_cvm.schemes.matched import shells_with_modes
 from pybamm_cvm.schemes.modes import get_modes

@@ -8,7 +8,8 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm._numba.lanes import view
-from pybamm_cvm.engine.full_kernel import CORE, RISE, Load, State, open_model, open_state, step
+from pybamm_cvm.engine.batch import Load, step
+from pybamm_cvm.engine.full_kernel import CORE, RISE, State, open_model, open_state
 from pybamm_cvm.engine.packing import Mesh, Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell
@@ -66,7 +67,7 @@ def replay_loop(
         load = Load(
             time[k] - time[j], opening[k], closing[k], sampled[k], kelvin[j], kelvin[k], is_ambient
         )
-        step(model, now, load, fineness)
+        step((model,), (now,), (load,), None, fineness)
         if wanted[k]:
             for row in range(rows.shape[0]):
                 rows[row, column] = now.outputs[row]

@@ -14,9 +14,8 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
-from pybamm_cvm.physics.kinetics import kinetic_ratio
+from pybamm_cvm.model.terms.kinetics import kinetic_ratio, overpotential
 from pybamm_cvm.physics.tables import look_up
-from pybamm_cvm.physics.voltage import terminal_voltage
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.modes import Modes, Readout
 
@@ -202,7 +201,8 @@ def voltage_at(
 ) -> float:
     """The voltage, from both potentials and exchange currents."""
     ratio = kinetic_ratio(current, i_n, i_p) if current else 1.0
-    return terminal_voltage(u_n, u_p, current, ratio, terms.thermal_voltage, terms.resistance, 0.0)
+    kinetics = overpotential(current, ratio, terms.thermal_voltage)
+    return u_p - u_n - kinetics - terms.resistance * current
 
 
 @compiled
@@ -232,9 +232,8 @@ def voltages(terms: VoltageTerms, current: Array, surface_n: Array, surface_p: A
         for k in range(reached if loaded else 0):
             ratio[k] = kinetic_ratio(amperes[k], i_n[k], i_p[k])
         for k in range(reached):
-            part[k] = terminal_voltage(
-                u_n[k], u_p[k], amperes[k], ratio[k], thermal_voltage, resistance, 0.0
-            )
+            kinetics = overpotential(amperes[k], ratio[k], thermal_voltage)
+            part[k] = u_p[k] - u_n[k] - kinetics - resistance * amperes[k]
         if reached < part.size:
             return voltage[: first + reached]
     return voltage

@@ -9,7 +9,7 @@ from pybamm_cvm._arrays import Array, FrozenArrays, frozen
 from pybamm_cvm.engine.full_kernel import OUTPUTS, RISE, State, new_state
 from pybamm_cvm.engine.packing import Mesh, packed_cell, rested_start
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.physics.diffusion import SCRATCH_COLUMNS
+from pybamm_cvm.model.terms.diffusion import SCRATCH_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)

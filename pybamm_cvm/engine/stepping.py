@@ -12,6 +12,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
+from pybamm_cvm.engine.batch import Load
 from pybamm_cvm.engine.controls import (
     HOLD_VOLTAGE,
     KINDS,
@@ -31,7 +32,6 @@ from pybamm_cvm.engine.full_kernel import (
     CURRENT,
     RISE,
     VOLTAGE,
-    Load,
     Model,
     State,
     copy_shifted,

@@ -1,7 +1,7 @@
 """Every number that a fit can vary: its name, unit, meaning, bounds, prior and derivative rule.
 
-A row that is named like a field of `FullTerms` or `ElectrodeTerms` (with ``_n`` or ``_p``) sets
-that field. The priors' values come from `FitSettings`.
+An electrode's and a record's own numbers are written here. The others follow from the terms'
+declarations, with ``_n`` or ``_p`` after the name of one that each electrode has.
 """
 
 import re
@@ -13,9 +13,11 @@ import numpy as np
 
 from pybamm_cvm.fitting import derivatives
 from pybamm_cvm.fitting.parameters import EDGE, NOT_NEGATIVE, POSITIVE, Domain, Parameter
-from pybamm_cvm.fitting.settings import FitSettings, Normal, Priors
+from pybamm_cvm.fitting.settings import FitSettings, Priors
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.term import TIGHT_LOGARITHM, Normal, Number
+from pybamm_cvm.model.terms import NUMBERS
 
 _SIDES = {"n": "negative", "p": "positive"}
 _OTHER_MEANINGS = {  # of what follows from the table, and of the paper's own parameters
@@ -24,7 +26,7 @@ _OTHER_MEANINGS = {  # of what follows from the table, and of the paper's own pa
     "active_fraction": "Active volume fraction",
     "diffusivity": "Diffusivity",
 }
-_LOG: dict[str, Any] = {"logarithmic": True, "tight": 0.25, "domain": POSITIVE}
+_LOG: dict[str, Any] = {"logarithmic": True, "tight": TIGHT_LOGARITHM, "domain": POSITIVE}
 
 Table = dict[str, Parameter]
 
@@ -42,10 +44,6 @@ def _table(*rows: Parameter) -> Table:
 
 def _scaled(prior: Normal, factor: float) -> Normal:
     return Normal(prior.mean * factor, prior.deviation)
-
-
-def _activation(name: str, of: str, prior: Normal, **rule: Any) -> Parameter:
-    return _row(name, f"Activation E/R of {of}", "K", prior, (0, 15e3), tight=600.0, **rule)
 
 
 def _electrode_rows(e: Electrode, side: str, one_c: float, settings: FitSettings) -> Table:
@@ -108,7 +106,7 @@ def spm_parameters(cell: Cell, settings: FitSettings) -> Table:
         "resistance",
         "Series resistance",
         "Ohm",
-        _scaled(settings.priors.series_drop, ohms),
+        _scaled(settings.priors.of("resistance"), ohms),
         (0, 2 * ohms),
         start=cell.resistance,
         usual=(0, 0.15 * ohms),
@@ -118,101 +116,57 @@ def spm_parameters(cell: Cell, settings: FitSettings) -> Table:
     return negative | _electrode_rows(cell.positive, "p", one_c, settings) | _table(resistance)
 
 
-def _full_electrode_rows(e: Electrode, side: str, one_c: float, priors: Priors) -> list[Parameter]:
-    word = _SIDES[side]
-    return [
-        _activation(
-            f"diffusion_activation_{side}",
-            f"diffusion, {word}",
-            priors.diffusion_activation,
-            perturbs=side,
-        ),
-        _activation(
-            f"kinetic_activation_{side}",
-            f"the kinetics, {word}",
-            priors.kinetic_activation,
-            chain_rule=partial(derivatives.by_activation, f"rate_constant_{side}", -1),
-        ),
-        _row(
-            f"hysteresis_{side}",
-            f"Mean half gap, {word}",
-            "V",
-            priors.half_gap,
-            (0, 0.3),
-            tight=2e-3,
-        ),
-        _row(
-            f"hysteresis_rate_{side}",
-            f"Hysteresis rate, {word}",
-            "",
-            _scaled(priors.hysteresis_rate, e.capacity_Ah / one_c),
-            (0.5, 2000),
-            **_LOG,
-        ),
-    ]
+def _derivative_rule(number: Number, side: str, ending: str) -> dict[str, Any]:
+    if number.activates:
+        level, sign = number.activates
+        return {"chain_rule": partial(derivatives.by_activation, level + ending, sign)}
+    if number.reach == "core":
+        return {"chain_rule": derivatives.by_sensor_share}
+    return {"perturbs": side} if number.reach == "lithium" else {}
+
+
+def _declared_row(number: Number, cell: Cell, priors: Priors, side: str = "") -> Parameter:
+    """The row of a number that a term declares, for a cell of this size."""
+    ending, word = (f"_{side}", f", {_SIDES[side]}") if side else ("", "")
+    size = cell.capacity_Ah**number.capacity_power
+    prior = _scaled(priors.of(number.name), size)
+    if number.per_cell_capacity:
+        prior = _scaled(prior, getattr(cell, _SIDES[side]).capacity_Ah / cell.capacity_Ah)
+    domain = NOT_NEGATIVE if number.may_be_zero else POSITIVE
+    if number.highest < np.inf:
+        words = f"{domain.words} and at most {number.highest:g}"
+        domain = Domain(domain.lowest, number.highest, words)
+    return _row(
+        number.name + ending,
+        number.meaning + word,
+        number.unit,
+        prior,
+        (number.bounds[0] * size, number.bounds[1] * size),
+        logarithmic=number.logarithmic,
+        tight=number.tight,
+        domain=domain,
+        **_derivative_rule(number, side, ending),
+    )
 
 
 def full_parameters(cell: Cell, settings: FitSettings) -> Table:
     """The full model's parameters that are fitted to the voltage."""
-    table, one_c, priors = spm_parameters(cell, settings), cell.capacity_Ah, settings.priors
-    ohms = {"bounds": (1e-5 / one_c, 2 / one_c), **_LOG, "domain": NOT_NEGATIVE}
+    table = spm_parameters(cell, settings)
     negative = table["stoichiometry_100_n"]
     fullest = max(settings.chemistry.fullest_negative, negative.start)
-    drop = _scaled(priors.electrolyte_drop, 1 / one_c)
-    return table | _table(
-        replace(negative, bounds=(negative.bounds[0], fullest)),
-        replace(table["resistance"], **ohms),
-        _activation(
-            "resistance_activation",
-            "the series resistance",
-            priors.resistance_activation,
-            chain_rule=partial(derivatives.by_activation, "resistance", 1),
-        ),
-        _row("electrolyte_resistance", "Electrolyte resistance", "Ohm", drop, **ohms),
-        _activation(
-            "electrolyte_resistance_activation",
-            "the electrolyte's resistance",
-            priors.electrolyte_resistance_activation,
-            chain_rule=partial(derivatives.by_activation, "electrolyte_resistance", 1),
-        ),
-        _row(
-            "electrolyte_time",
-            "Electrolyte time",
-            "s",
-            priors.electrolyte_time,
-            (0.2, 2000),
-            **_LOG,
-        ),
-        _activation(
-            "electrolyte_time_activation",
-            "the electrolyte's time",
-            priors.electrolyte_time_activation,
-        ),
-        *_full_electrode_rows(cell.negative, "n", one_c, priors),
-        *_full_electrode_rows(cell.positive, "p", one_c, priors),
-        _row(
-            "sensor_share",
-            "Share of the core's rise that the sensor sees",
-            "",
-            priors.sensor_share,
-            (0.1, 1.0),
-            chain_rule=derivatives.by_sensor_share,
-            **_LOG | {"domain": Domain(POSITIVE.lowest, 1, "above 0 and at most 1")},
-        ),
+    declared = (
+        _declared_row(number, cell, settings.priors, side)
+        for home, side in (("cell", ""), ("electrode", "n"), ("electrode", "p"), ("thermal", ""))
+        for number in NUMBERS.values()
+        if number.home == home and number.reach != "temperature"
     )
+    return table | _table(replace(negative, bounds=(negative.bounds[0], fullest)), *declared)
 
 
 def thermal_parameters(cell: Cell, settings: FitSettings) -> Table:
     """The parameters that are fitted to the temperature."""
-    heat, time = (
-        _scaled(settings.priors.heat_capacity, cell.capacity_Ah),
-        settings.priors.cooling_time,
-    )
-    size, cooling = heat.mean, Normal(heat.mean / time.mean, time.deviation)
-    return _table(
-        _row("heat_capacity", "Heat capacity", "J/K", heat, (size / 50, 100 * size), **_LOG),
-        _row("cooling", "Cooling hA", "W/K", cooling, (size / 1e6, size), **_LOG),
-    )
+    numbers = (number for number in NUMBERS.values() if number.reach == "temperature")
+    return _table(*(_declared_row(number, cell, settings.priors) for number in numbers))
 
 
 def soc_name(index: int) -> str:

@@ -6,14 +6,8 @@ holds what depends on the cell's materials; all the rest holds for every cell.
 
 from typing import Any, NamedTuple
 
-from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY
-
-
-class Normal(NamedTuple):
-    """A Gaussian prior. For a time, a rate or a resistance, ``deviation`` is of the logarithm."""
-
-    mean: float
-    deviation: float
+from pybamm_cvm.model.term import Normal
+from pybamm_cvm.model.terms import NUMBERS
 
 
 class Material(NamedTuple):
@@ -43,29 +37,24 @@ class Chemistry(NamedTuple):
 
 
 class Priors(NamedTuple):
-    """The single numbers of any cell near room temperature. An activation is E/R [K]."""
+    """The single numbers of any cell near room temperature, beside those that the terms declare."""
 
     exchange_rate: Normal = Normal(3.0, 2.0)  # the exchange current, in C
     electrode_capacity_deviation: float = 0.3
     stoichiometry_deviation: float = 0.1
-    series_drop: Normal = Normal(0.05, 1.5)  # V at 1C
-    electrolyte_drop: Normal = Normal(0.02, 1.5)  # V at 1C
-    electrolyte_time: Normal = Normal(20.0, 1.0)  # s
-    half_gap: Normal = Normal(2.5e-3, 4e-3)  # V
-    hysteresis_rate: Normal = Normal(20.0, 1.0)  # for each capacity of the cell that is moved
-    diffusion_activation: Normal = Normal(3e3, 1.5e3)
-    kinetic_activation: Normal = Normal(6e3, 2e3)
-    resistance_activation: Normal = Normal(1e3, 1e3)
-    electrolyte_resistance_activation: Normal = Normal(2e3, 1.5e3)
-    electrolyte_time_activation: Normal = Normal(1.5e3, 1e3)
-    heat_capacity: Normal = Normal(USUAL_HEAT_CAPACITY, 1.0)  # J/K for each Ah
-    cooling_time: Normal = Normal(600.0, 1.5)  # s
-    sensor_share: Normal = Normal(1.0, 0.5)
     record_capacity_deviation: float = 0.03
     record_temperature_deviation: float = 10.0  # K
     rest_voltage_error: float = 0.03  # of the starting cell, from which an SoC is inferred [V]
     sensor_offset: float = 1.0  # from an ambient that is known [K]
     unknown_ambient: float = 10.0  # from the first temperature [K]
+    changed: tuple[tuple[str, Normal], ...] = ()  # in place of declared priors, by name
+
+    def of(self, name: str) -> Normal:
+        """The prior of a number that a term declares."""
+        return dict(self.changed).get(name, NUMBERS[name].prior)
+
+    def with_prior(self, name: str, prior: Normal) -> "Priors":
+        return self._replace(changed=(*self.changed, (name, prior)))
 
 
 class CurvePriors(NamedTuple):
@@ -235,17 +224,13 @@ def member_settings(base: FitSettings, index: int) -> tuple[FitSettings, Variant
         return options[(index - 1) % len(options)]
 
     diffusion, kinetics, potential = turn(1, 2, 1, 2, 0.5), turn(2, 1, 1), turn(0.5, 1, 0.5, 1, 2)
-    curves, negative, electrolyte = (
-        base.curves,
-        base.chemistry.negative,
-        base.priors.electrolyte_time,
-    )
-    low, high = (turn(0.35, 1, 1) * time for time in negative.diffusion_times)
+    curves, negative = base.curves, base.chemistry.negative
+    time = base.priors.of("electrolyte_time")
+    time = time._replace(mean=turn(5, 1) * time.mean)
+    low, high = (turn(0.35, 1, 1) * end for end in negative.diffusion_times)
     settings = base._replace(
         chemistry=base.chemistry._replace(negative=negative._replace(diffusion_times=(low, high))),
-        priors=base.priors._replace(
-            electrolyte_time=electrolyte._replace(mean=turn(5, 1) * electrolyte.mean)
-        ),
+        priors=base.priors.with_prior("electrolyte_time", time),
         curves=curves._replace(
             potential_deviation=potential * curves.potential_deviation,
             potential_shift=potential * curves.potential_shift,

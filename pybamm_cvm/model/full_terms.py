@@ -4,13 +4,18 @@ An activation is E/R [K]. With x = 1/T − 1/T_ref, a time or a resistance is ex
 times its value at the reference temperature, and a rate is exp(−activation·x) times.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from inspect import cleandoc
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array, FrozenArrays
+from pybamm_cvm.model.terms import NUMBERS
 
 CURVE_POINTS = 65
+_DECLARED: Any = object()
 
 
 def curve_grid() -> Array:
@@ -18,16 +23,34 @@ def curve_grid() -> Array:
     return np.linspace(0, 1, CURVE_POINTS)
 
 
+def _with_numbers(home: str) -> Callable[[Any], Any]:
+    """Give a class a field, and a line of help, for each number that a term declares for it.
+
+    A released field is marked `_DECLARED` where it stands among the arguments. Any other is
+    added, and is given by keyword.
+    """
+
+    def add(kind: Any) -> Any:
+        for name, number in NUMBERS.items():
+            if number.home == home and number.off is not None:
+                setattr(kind, name, field(default=number.off, kw_only=not hasattr(kind, name)))
+                kind.__annotations__ = kind.__annotations__ | {name: float}
+                meaning = f"{number.meaning} [{number.unit}]".removesuffix(" []")
+                kind.__doc__ = cleandoc(kind.__doc__ or "") + f"\n{name} : float\n    {meaning}."
+        return kind
+
+    return add
+
+
 @dataclass(frozen=True, eq=False)
+@_with_numbers("electrode")
 class ElectrodeTerms(FrozenArrays):
     """What the full model adds to one electrode. The arrays are over 65 even stoichiometries.
 
+    The hysteresis state decays at its rate for each electrode capacity of charge that is moved.
+
     Attributes
     ----------
-    diffusion_activation, kinetic_activation : float
-        E/R of the diffusivity and of the exchange current [K].
-    hysteresis_rate : float
-        The decay rate γ of the hysteresis state, for each electrode capacity of charge moved.
     diffusivity : numpy.ndarray
         D(θ) divided by the D in the electrode's ``diffusion_time``.
     half_gap : numpy.ndarray
@@ -36,9 +59,9 @@ class ElectrodeTerms(FrozenArrays):
         dU/dT [V/K].
     """
 
-    diffusion_activation: float = 0.0
-    kinetic_activation: float = 0.0
-    hysteresis_rate: float = 0.0
+    diffusion_activation: float = _DECLARED
+    kinetic_activation: float = _DECLARED
+    hysteresis_rate: float = _DECLARED
     diffusivity: Array = field(default_factory=lambda: np.ones(CURVE_POINTS), repr=False)
     half_gap: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
     entropic: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
@@ -99,8 +122,12 @@ class FittedRange(FrozenArrays):
 
 
 @dataclass(frozen=True, eq=False)
+@_with_numbers("cell")
 class FullTerms:
     """What the full model adds to the single particle model: a full cell's ``cell.full``.
+
+    The electrolyte's resistance is that of the salt's settled gradient, and its time is that of
+    the slowest mode.
 
     Attributes
     ----------
@@ -108,12 +135,6 @@ class FullTerms:
         The temperature [K] at which all of the cell's rates, times and resistances are given.
     negative, positive : ElectrodeTerms
         Each electrode's activations, D(θ), hysteresis and dU/dT.
-    electrolyte_resistance : float
-        The resistance of the salt's gradient, once settled [Ohm].
-    electrolyte_time : float
-        The time constant of the electrolyte's first mode [s].
-    resistance_activation, electrolyte_resistance_activation, electrolyte_time_activation : float
-        E/R [K] of the series resistance and of the two values above.
     thermal : Thermal or None
         None if no record showed the cell's heating. The cell then never heats.
     experience : FittedRange or None
@@ -123,11 +144,11 @@ class FullTerms:
     reference_temperature: float
     negative: ElectrodeTerms = field(default_factory=ElectrodeTerms)
     positive: ElectrodeTerms = field(default_factory=ElectrodeTerms)
-    resistance_activation: float = 0.0
-    electrolyte_resistance: float = 0.0
-    electrolyte_resistance_activation: float = 0.0
-    electrolyte_time: float = 20.0
-    electrolyte_time_activation: float = 0.0
+    resistance_activation: float = _DECLARED
+    electrolyte_resistance: float = _DECLARED
+    electrolyte_resistance_activation: float = _DECLARED
+    electrolyte_time: float = _DECLARED
+    electrolyte_time_activation: float = _DECLARED
     thermal: Thermal | None = None
     experience: FittedRange | None = None
 
@@ -135,3 +156,7 @@ class FullTerms:
     def electrodes(self) -> tuple[ElectrodeTerms, ElectrodeTerms]:
         """The negative's and the positive's terms."""
         return self.negative, self.positive
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, declared: str) -> float: ...

@@ -1,1 +1,1 @@
-"""Each piece of physics, written once, for the engines, the fit and the filter."""
+"""Constants, tables and laws that several terms of the model share."""

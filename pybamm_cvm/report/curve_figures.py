@@ -9,17 +9,13 @@ from matplotlib.figure import Figure
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.bands import Band, bands_at
+from pybamm_cvm.model.terms import RESISTANCES
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import log_axis, png
 
 _SIZE = 4.6, 3.3  # inches, for two figures side by side
 _PLATING_IN_SIGHT = 0.3  # V; graphite and hard carbon go lower, and titanate stays far above
-_RESISTANCES = {
-    "whole_resistance": "all three",
-    "resistance": "series",
-    "kinetic_resistance": "kinetics",
-    "electrolyte_resistance": "electrolyte",
-}
+_RESISTANCES = {"whole_resistance": "All together", "kinetic_resistance": "Kinetics"} | RESISTANCES
 
 
 def _figure(
@@ -68,7 +64,7 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
     ohms = {text: _scaled(bands[name], 1e3, -ZERO_CELSIUS) for name, text in _RESISTANCES.items()}
     # The steep rise near empty would flatten the rest of the negative's curve.
     lowest = bands["charging_potential_n"].value.min()
-    highest = np.percentile(bands["potential_n"].value, 95)
+    highest = float(np.percentile(bands["potential_n"].value, 95))
     can_plate = lowest < _PLATING_IN_SIGHT
     plating = ". Below 0 V, metal can plate on it" if can_plate else ""
     shown = _y_limits((min(lowest, 0) if can_plate else lowest) - 0.1, highest + 0.2)

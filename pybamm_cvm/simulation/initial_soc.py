@@ -11,7 +11,7 @@ from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import curve_grid
-from pybamm_cvm.physics.hysteresis import START_SOCS
+from pybamm_cvm.model.terms.hysteresis import START_SOCS
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 

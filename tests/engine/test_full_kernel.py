@@ -104,5 +104,4 @@ def test_the_losses_add_up_to_what_is_lost(full_cell, drive):
         shape = np.interp(surface, table_grid(), e.curves[:, 1])
         exchange = e.exchange_current * shape * np.exp(-extra.kinetic_activation * cold)
         kinetics += 2 * GAS_CONSTANT / FARADAY * kelvin * np.arcsinh(trace.current / (2 * exchange))
-    # The kinetics are found as what is left, so they take in any loss that has no entry.
-    assert losses["Kinetics"] == pytest.approx(kinetics, abs=1e-6), "losses_of lacks a term"
+    assert losses["Kinetics"] == pytest.approx(kinetics, abs=1e-6)

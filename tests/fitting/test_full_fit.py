@@ -19,10 +19,11 @@ from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.residuals.temperature import TemperatureResiduals
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
-from pybamm_cvm.fitting.settings import FitSettings, Normal, Priors, Sampling
+from pybamm_cvm.fitting.settings import FitSettings, Priors, Sampling
 from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.full_terms import Thermal
+from pybamm_cvm.model.term import Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOCS = np.linspace(0, 1, 501)
@@ -110,7 +111,7 @@ def test_the_temperatures_derivatives_are_those_of_its_error():
 
 def test_fits_with_different_priors_run_side_by_side():
     def fitted_time(prior):
-        settings = FitSettings(priors=Priors(electrolyte_time=Normal(prior, 0.01)))
+        settings = FitSettings(priors=Priors().with_prior("electrolyte_time", Normal(prior, 0.01)))
         request = Request(
             start(), campaign(0)[:1], [1.0], (False,), "cvm-matched", 8, {}, {}, 1, 0, settings
         )

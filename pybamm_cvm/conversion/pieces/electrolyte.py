@@ -1,4 +1,4 @@
-"""A linear electrolyte with the two modes of physics/electrolyte.py.
+"""A linear electrolyte with the two modes of model/terms/electrolyte.py.
 
 With so much salt that its concentration hardly moves, the SPMe's equations are linear. The
 diffusivity then sets the time constant, and the thermodynamic factor sets the resistance.
@@ -15,8 +15,8 @@ from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import FullTerms
+from pybamm_cvm.model.terms.electrolyte import SECOND_SHARE, SECOND_SPEED
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
-from pybamm_cvm.physics.electrolyte import SECOND_SHARE, SECOND_SPEED
 
 SALT = 1e6  # mol/m³
 _POROSITY = np.array([0.25, 0.47, 0.335])

@@ -13,7 +13,7 @@ from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.conversion.tables import table
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms
-from pybamm_cvm.physics.hysteresis import START_SOCS, START_STATES, starting_hysteresis
+from pybamm_cvm.model.terms.hysteresis import START_SOCS, START_STATES, starting_hysteresis
 
 _TOLERANCE = 5e-4  # V
 _RATE = "{} particle {} hysteresis decay rate"

@@ -20,11 +20,11 @@ from pybamm_cvm.bms import (
     snapshot,
 )
 from pybamm_cvm.bms.estimator import SocEstimator
-from pybamm_cvm.engine import full_kernel
+from pybamm_cvm.engine import batch
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, values_of
 from pybamm_cvm.export.c.stored_state import export_id
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.physics import diffusion, electrolyte, hysteresis
+from pybamm_cvm.model.terms import diffusion, electrolyte, heat, hysteresis
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.modes import get_modes
@@ -78,8 +78,8 @@ def _shells(estimator: SocEstimator) -> dict[str, Any]:
     model = estimator._model
     volumes = 1 / model.shells[:, 0]
     numbers = _constants(diffusion, "POLE_REAL POLE_IMAGINARY SKEW")
-    numbers |= _constants(full_kernel, "PART_SOC PART_JUMP PART_SECONDS")
-    numbers |= _constants(full_kernel, "MOST_PARTS_AT_REST MOST_PARTS")
+    numbers |= _constants(batch, "PART_SOC PART_JUMP PART_SECONDS")
+    numbers |= _constants(batch, "MOST_PARTS_AT_REST MOST_PARTS")
     numbers["FEEDTHROUGH"] = model.feedthrough
     return {
         "particles": "shells",
@@ -186,7 +186,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "start_states": hysteresis.START_STATES,
         "no_plating_margin": limits.NO_PLATING_MARGIN,
         "model_numbers": {"VOLTS_PER_KELVIN": GAS_CONSTANT / FARADAY}
-        | _constants(full_kernel, "MOST_MIXING_VOLTS")
+        | _constants(heat, "MOST_MIXING_VOLTS")
         | _constants(electrolyte, "SECOND_SHARE SECOND_SPEED")
         | _constants(filter_settings, "COLDEST HOTTEST LONGEST_STEP"),
         "ageing_numbers": _constants(aged_model, _AGEING_CONSTANTS)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.physics.hysteresis import starting_hysteresis
+from pybamm_cvm.model.terms.hysteresis import starting_hysteresis
 from pybamm_cvm.records.record import Record
 
 SOCS = np.linspace(0, 1, 101)

@@ -8,6 +8,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
 from pybamm_cvm.fitting.full.intervals import WIDTH_95
 from pybamm_cvm.fitting.unknowns import Unknowns
+from pybamm_cvm.model.terms import RESISTANCES
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
@@ -88,7 +89,7 @@ def _resistances(
         for e in sides
     )
     parts = {"kinetic_resistance": GAS_CONSTANT / FARADAY * kelvin * kinetic}
-    for name in ("resistance", "electrolyte_resistance"):
+    for name in RESISTANCES:
         parts[name] = numbers[name] * np.exp(numbers[f"{name}_activation"] * inverse_dT)
     return parts | {"whole_resistance": np.sum([*parts.values()], axis=0)}
 

@@ -16,7 +16,7 @@ from pybamm_cvm.fitting.optimiser import Prior, Use
 from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.unknowns import Unknowns
-from pybamm_cvm.physics.heat import heat_generation
+from pybamm_cvm.model.terms.heat import heat_generation
 from pybamm_cvm.physics.relaxation import first_order_lag
 from pybamm_cvm.records.record import Record
 

@@ -12,7 +12,7 @@ from pybamm_cvm.fitting.parameter_table import soc_name, spm_parameters
 from pybamm_cvm.fitting.parameters import Parameter, cell_with
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.physics.kinetics import kinetic_slope
+from pybamm_cvm.model.terms.kinetics import kinetic_slope
 from pybamm_cvm.physics.tables import MARGIN, look_up
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.schemes.modes import Modes

@@ -9,13 +9,15 @@ which is L-stable. Its poles are complex conjugates, so it costs one complex tri
 The unknowns are what crosses each face, so no error of that solve can make or lose lithium.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm._numba.lanes import first_lane
+from pybamm_cvm.model.term import Interval, Normal, Term, activation
+from pybamm_cvm.physics.arrhenius import arrhenius_factor
 
 # With this a, a half space's surface is exact one step after a jump in the current, however
 # long the step. That is where a stiff method errs most: ROS2, which has a = 0.41, by 6 %.
@@ -136,3 +138,52 @@ def diffuse(
         outer_n, outer_p = inner_n, inner_p
     nodes[0, 0] += outer_n[2] * shells[0, 0]
     nodes[0, 1] += outer_p[2] * shells[0, 0]
+
+
+@inlined
+def diffusion_rate(electrode: Any, inverse_dT: float) -> float:
+    """D/R² [1/s], where the curve of the diffusivity is 1."""
+    return arrhenius_factor(electrode.diffusion_activation, -inverse_dT) / electrode.diffusion_time
+
+
+@inlined
+def surface_stoichiometry(
+    model: Any, side: int, nodes: Array, current: float, inverse_dT: float
+) -> float:
+    last = nodes.shape[0] - 1
+    if model.shells[last, 2] == 1:
+        return nodes[last, side]
+    electrode, value = model.positive if side else model.negative, 0 * nodes[last, side]
+    for k in range(last - 2, last + 1):
+        value += model.shells[k, 2] * nodes[k, side] if k >= 0 else 0.0
+    flux = electrode.filling * current / (3 * diffusion_rate(electrode, inverse_dT))
+    return value + model.feedthrough * flux / transport(model.transport[side], nodes[last, side])[1]
+
+
+@inlined
+def _particle_load(electrode: Any, over: Interval) -> ParticleLoad:
+    time, filling = over.dt * diffusion_rate(electrode, over.inverse_dT), electrode.filling
+    return ParticleLoad(time, filling * (over.opening * over.dt), filling * over.charge)
+
+
+@inlined
+def _step(model: Any, state: Any, first: int, over: Interval) -> None:
+    negative, positive = _particle_load(model.negative, over), _particle_load(model.positive, over)
+    diffuse(state.nodes, model.transport, model.shells, negative, positive, state.scratch)
+
+
+# Its states are the nodes, and its loss lies in the surfaces at which the potentials are read.
+TERM = Term(
+    "Diffusion",
+    rank=20,
+    numbers=(
+        activation(
+            "diffusion_activation",
+            "diffusion",
+            Normal(3e3, 1.5e3),
+            home="electrode",
+            reach="lithium",
+        ),
+    ),
+    step=_step,
+)
