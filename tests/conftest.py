@@ -51,6 +51,12 @@ def codes():
 
 
 @pytest.fixture(scope="session")
+def values_of():
+    """The values of the first notice with a code."""
+    return lambda notices, code: {n.code: n.values for n in reversed(notices)}[code]
+
+
+@pytest.fixture(scope="session")
 def warns():
     """``with warns(code):`` is `pytest.warns` for a notice's code."""
     return warning_with

@@ -15,6 +15,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm.conversion.own_entries import check_version
 from pybamm_cvm.conversion.parameter_json import Formula, dumps
 from pybamm_cvm.conversion.to_pybamm import to_parameter_values
@@ -168,11 +169,16 @@ def read_cell_json(document: dict[str, Any]) -> pybamm.ParameterValues:
 def cell_json(cell: Cell) -> str:
     """The text of the cell's file. Warns if PyBaMM or `load_cell` would have trouble with it."""
     values = to_parameter_values(cell)
-    for warning in missed_windows(cell, values):
-        warn(warning, stacklevel=4)
+    for notice in missed_windows(cell, values):
+        warn(notice, stacklevel=4)
     text = dumps(values)
     try:
         check_formulas(json.loads(text))
     except InputError as error:
-        warn(f"PyBaMM can read this cell's file, but load_cell will refuse it: {error}", 4)
+        notice = warning(
+            "cell-file-unreadable",
+            "PyBaMM can read this cell's file, but load_cell will refuse it: {cause}",
+            cause=str(error),
+        )
+        warn(notice, stacklevel=4)
     return text

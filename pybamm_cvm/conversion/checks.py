@@ -12,12 +12,13 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.conversion.parameter_json import Formula, loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, WINDOW_LIMITS, Material, Probe
 from pybamm_cvm.conversion.windows import CUT_OFFS, VOLTAGES
 from pybamm_cvm.model.cell import Cell
 
-Notes = Iterator[str]
+Notes = Iterator[Notice]
 _COLDEST = 150.0  # K
 _TEMPERATURES = r"^(Ambient|Reference) temperature"
 _POSITIVE = (
@@ -99,7 +100,13 @@ def refuse_impossible(values: pybamm.ParameterValues) -> None:
 
 def _unusual(what: str, value: float, low: float, high: float) -> Notes:
     if not low <= value <= high:
-        yield f"{what} is {value:.4g}, where cells have {low:g} to {high:g}. Check its unit."
+        yield warning(
+            "unusual-parameter",
+            "{what} is {value:.4g}, where cells have {usual[0]:g} to {usual[1]:g}. Check its unit.",
+            what=what,
+            value=value,
+            usual=[low, high],
+        )
 
 
 def unusual_numbers(values: pybamm.ParameterValues) -> Notes:
@@ -124,20 +131,28 @@ def _unusual_curves(probe: Probe, material: Material) -> Notes:
     yield from _unusual(f"{whose} diffusivity [m²/s]", float(diffusivity), 1e-23, 1e-8)
     yield from _unusual(f"{whose} exchange current, as a C-rate,", float(rate), 1e-4, 1e7)
     if potential[-1] > potential[0] + 0.02:
-        yield f"{whose} OCP rises as it fills with lithium. The stoichiometry may run backwards."
+        yield warning(
+            "ocp-rises",
+            "The {material} OCP rises as it fills with lithium. The stoichiometry may run "
+            "backwards.",
+            material=material.label,
+        )
     if np.abs(potential).max() < 1e-9:
-        yield f"{whose} OCP is 0 V throughout. Check whether that is a placeholder."
+        yield warning(
+            "ocp-zero",
+            "The {material} OCP is 0 V throughout. Check whether that is a placeholder.",
+            material=material.label,
+        )
 
 
 def _table_spans(probe: Probe, material: Material) -> Iterator[tuple[str, float, float]]:
-    """For each table over the material's stoichiometry: words for a note, and the table's ends."""
+    """For each table over the material's stoichiometry: its parameter's name, and its ends."""
     for name in (f"{material.prefix}{material.side} {curve}" for curve in _CURVES):
         formula = probe.values.get(name)
         for part in formula.child.pre_order() if isinstance(formula, Formula) else ():
             is_table = isinstance(part, pybamm.Interpolant)
             if is_table and part.children[0].name == formula.func_args[0]:
-                first, last = part.x[0].min(), part.x[0].max()
-                yield f"The table of '{name}' runs from {first:.4g} to {last:.4g}", first, last
+                yield name, part.x[0].min(), part.x[0].max()
 
 
 def _crossed_branches(probe: Probe, material: Material) -> Notes:
@@ -145,24 +160,42 @@ def _crossed_branches(probe: Probe, material: Material) -> Notes:
         probe.potential(material.phase, _MIDDLE, branch) for branch in (None, *BRANCHES)
     )
     if np.median(lower - upper) > _BRANCH_TOLERANCE:
-        yield f"The {material.label} lithiation OCP is the higher branch; the two may be swapped."
+        yield warning(
+            "branches-swapped",
+            "The {material} lithiation OCP is the higher branch; the two may be swapped.",
+            material=material.label,
+        )
     elif (off := np.median(np.maximum(lower - middle, middle - upper))) > _BRANCH_TOLERANCE:
-        yield f"The {material.label} OCP lies {1e3 * off:.0f} mV outside its own two branches."
+        yield warning(
+            "ocp-outside-branches",
+            "The {material} OCP lies {distance_mV:.0f} mV outside its own two branches.",
+            material=material.label,
+            distance_mV=1e3 * off,
+        )
 
 
 def notes_on_curves(probe: Probe) -> Notes:
     """Notes that need no cell, and so can explain why a set fails to become one."""
     for material in probe.materials():
         yield from _unusual_curves(probe, material)
-        for span, _, last in _table_spans(probe, material):
+        for name, first, last in _table_spans(probe, material):
             if last > 2:
-                yield f"{span}, but is read as a stoichiometry from 0 to 1."
+                yield warning(
+                    "table-not-stoichiometry",
+                    "The table of '{name}' runs from {span[0]:.4g} to {span[1]:.4g}, but is read "
+                    "as a stoichiometry from 0 to 1.",
+                    name=name,
+                    span=[first, last],
+                )
         if not probe.full and probe.has_branches(material.side, material.prefix):
             yield from _crossed_branches(probe, material)
     if probe.materials():
         negative, positive = (np.median(probe.potential(probe.phase(s), _MIDDLE)) for s in SIDES)
         if negative > positive:
-            yield "The negative's potential is above the positive's; the electrodes may be swapped."
+            yield warning(
+                "electrodes-swapped",
+                "The negative's potential is above the positive's; the electrodes may be swapped.",
+            )
 
 
 def _contradictions(cell: Cell, values: pybamm.ParameterValues) -> Notes:
@@ -171,27 +204,40 @@ def _contradictions(cell: Cell, values: pybamm.ParameterValues) -> Notes:
         stated = [_number(values, f"{side} electrode {limit}") for limit in WINDOW_LIMITS]
         found = np.sort(electrode.stoichiometry([0, 1]))
         if np.abs(found - stated).max() > _WINDOW_SHARE * np.ptp(found):
-            yield (
-                f"The {side.lower()} stoichiometry limits are {stated[0]:.4g} to {stated[1]:.4g}, "
-                f"but the voltage limits give {found[0]:.4g} to {found[1]:.4g}. SoC follows the "
-                "voltages, as in PyBaMM."
+            yield note(
+                "stoichiometry-limits-differ",
+                "The {side} stoichiometry limits are {stated[0]:.4g} to {stated[1]:.4g}, but the "
+                "voltage limits give {found[0]:.4g} to {found[1]:.4g}. SoC follows the voltages, "
+                "as in PyBaMM.",
+                side=side.lower(),
+                stated=stated,
+                found=found.tolist(),
             )
         filled = _number(values, f"{side} electrode porosity") + electrode.active_fraction
         if filled > 1.021:
-            yield (
-                f"The {side.lower()} electrode's porosity and active material fill "
-                f"{filled:.0%} of its volume. The active material is used as given."
+            yield note(
+                "electrode-overfilled",
+                "The {side} electrode's porosity and active material fill {filled:.0%} of its "
+                "volume. The active material is used as given.",
+                side=side.lower(),
+                filled=filled,
             )
     nominal = _number(values, "Nominal cell capacity [A.h]")
     if (ratio := nominal / cell.capacity_Ah) >= _NOMINAL_FACTOR or ratio <= 1 / _NOMINAL_FACTOR:
-        yield (
-            f"The nominal capacity is {nominal:.4g} Ah, but the electrodes hold "
-            f"{cell.capacity_Ah:.4g} Ah between the voltage limits, and that capacity is used."
+        yield note(
+            "set-nominal-capacity-differs",
+            "The nominal capacity is {nominal_Ah:.4g} Ah, but the electrodes hold "
+            "{capacity_Ah:.4g} Ah between the voltage limits, and that capacity is used.",
+            nominal_Ah=nominal,
+            capacity_Ah=cell.capacity_Ah,
         )
     if abs((start := _number(values, "Initial temperature [K]")) - cell.temperature) >= 0.5:
-        yield (
-            f"The initial temperature of {start:g} K is left out: the cell starts at its "
-            f"ambient, {cell.temperature:g} K."
+        yield note(
+            "initial-temperature-left-out",
+            "The initial temperature of {initial:g} K is left out: the cell starts at its "
+            "ambient, {ambient:g} K.",
+            initial=start,
+            ambient=cell.temperature,
         )
 
 
@@ -200,9 +246,12 @@ def _unread_hysteresis(probe: Probe, material: Material) -> Notes:
     if given and not probe.full:
         curves = [probe.potential(material.phase, _MIDDLE, branch) for branch in (None, *given)]
         if (gap := 1e3 * np.ptp(curves, axis=0).max()) >= 0.05:
-            yield (
-                f"The {material.label} hysteresis, with branches up to {gap:.3g} mV apart, is "
-                "left out of an spm cell, as are its decay rate and its initial state."
+            yield note(
+                "hysteresis-left-out",
+                "The {material} hysteresis, with branches up to {gap_mV:.3g} mV apart, is left "
+                "out of an spm cell, as are its decay rate and its initial state.",
+                material=material.label,
+                gap_mV=gap,
             )
 
 
@@ -212,14 +261,26 @@ def notes_on_cell(probe: Probe, cell: Cell) -> Notes:
     for pattern, (neutral, assumption) in _UNREAD.items():
         names = [name for name in sorted(values) if re.search(pattern, name)]
         if unread := [f"'{name}'" for name in names if _number(values, name) != neutral]:
-            yield f"Left out {' and '.join(unread)}: {assumption}."
+            yield note(
+                "parameter-left-out",
+                "Left out {names}: {assumption}.",
+                names=" and ".join(unread),
+                assumption=assumption,
+            )
     for material in probe.materials():
         if not material.prefix:  # a blend has one note that says all that it loses
             yield from _unread_hysteresis(probe, material)
             low, high = sorted(cell.electrodes[SIDES.index(material.side)].stoichiometry([0, 1]))
-            for span, first, last in _table_spans(probe, material):
+            for name, first, last in _table_spans(probe, material):
                 if first > low + 1e-3 or last < high - 1e-3:
-                    yield f"{span}, and is extrapolated over the window, {low:.4g} to {high:.4g}."
+                    yield warning(
+                        "table-extrapolated",
+                        "The table of '{name}' runs from {span[0]:.4g} to {span[1]:.4g}, and is "
+                        "extrapolated over the window, {window[0]:.4g} to {window[1]:.4g}.",
+                        name=name,
+                        span=[first, last],
+                        window=[low, high],
+                    )
     drop = cell.resistance * cell.capacity_Ah
     yield from _unusual("The series resistance's drop at 1C [V]", drop, 0, 2)
     yield from _contradictions(cell, loads(cell._origin.plain) if cell._origin.options else values)

@@ -7,6 +7,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import note, warning
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
@@ -33,18 +34,28 @@ def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any],
     with np.errstate(all="ignore"):
         logs = np.log(np.array(others) / base)
     if not np.isfinite(logs).all():
-        probe.notes.append(f"{what} is not positive at every temperature; it became a constant.")
+        probe.notes.append(
+            warning(
+                "not-positive-at-every-temperature",
+                "{what} is not positive at every temperature; it became a constant.",
+                what=what,
+            )
+        )
         return 0.0
     activation = float(
         inverse_difference @ logs.mean(axis=1) / (inverse_difference @ inverse_difference)
     )
-    if (
-        error := np.abs(np.expm1(activation * inverse_difference[:, None] - logs)).max()
-    ) > _NOTED_ERROR:
-        probe.notes.append(
-            f"{what} does not follow one Arrhenius law; the nearest law is used, and is up to "
-            f"{error:.0%} off between {kelvins[0]:g} and {kelvins[1]:g} K."
+    error = np.abs(np.expm1(activation * inverse_difference[:, None] - logs)).max()
+    if error > _NOTED_ERROR:
+        notice = note(
+            "not-arrhenius",
+            "{what} does not follow one Arrhenius law; the nearest law is used, and is up to "
+            "{error:.0%} off between {temperatures[0]:g} and {temperatures[1]:g} K.",
+            what=what,
+            error=error,
+            temperatures=kelvins.tolist(),
         )
+        probe.notes.append(notice)
     return activation
 
 
@@ -61,15 +72,26 @@ def read_curve(
     ends = curve[[0, -1]] + (curve[[0, -1]] - curve[[1, -2]]) * MARGIN / (grid[1] - MARGIN)
     curve[[0, -1]] = ends if tolerance else np.where(ends > 0, ends, curve[[0, -1]])
     if not tolerance and not (usable := (curve > 0) & (curve < np.inf)).all():
-        probe.notes.append(f"{what} is not positive everywhere; there it keeps the nearest value.")
+        probe.notes.append(
+            warning(
+                "curve-not-positive",
+                "{what} is not positive everywhere; there it keeps the nearest value.",
+                what=what,
+            )
+        )
         return np.interp(grid, grid[usable], curve[usable])
     fine = function(FINE_GRID)
     error = np.abs(np.interp(FINE_GRID, grid, curve) - fine) / (
         tolerance or 5 * _NOTED_ERROR * fine
     )
     if not error.max() <= 1:
-        probe.notes.append(
-            f"{what} became a table of {grid.size} points, which misses its detail near "
-            f"stoichiometry {FINE_GRID[error.argmax()]:.2f}."
+        notice = note(
+            "curve-detail-lost",
+            "{what} became a table of {points} points, which misses its detail near "
+            "stoichiometry {stoichiometry:.2f}.",
+            what=what,
+            points=grid.size,
+            stoichiometry=FINE_GRID[error.argmax()],
         )
+        probe.notes.append(notice)
     return curve

@@ -20,7 +20,7 @@ from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 from pybamm_cvm.model.cell import Cell, Origin
 from pybamm_cvm.model.fields import fingerprint
 from pybamm_cvm.model.terms import NUMBERS, paths_of
-from pybamm_cvm.plugin.named_cells import about, catalogue, credits_in
+from pybamm_cvm.plugin.named_cells import about, catalogue, credit_in
 
 
 def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[str, Any]) -> Cell:
@@ -29,11 +29,12 @@ def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[st
     # Only what survives the JSON is read, so that the saved cell equals the cell that we run.
     plain, notes = simplify.to_single_phase(loads(as_loaded))
     probe = Probe(plain)
-    probe.notes += notes + simplify.hold_constant(probe)
+    probe.notes += notes
+    simplify.hold_constant(probe)
     electrodes = []
     for side, window in zip(SIDES, read_windows(probe), strict=True):
         if not probe.full:
-            probe.notes += simplify.hold_diffusivity(probe, side, window)
+            simplify.hold_diffusivity(probe, side, window)
         electrodes.append(read_electrode(probe, side, window))
     (negative, positive), (cut_offs, limits) = electrodes, read_cut_offs(probe)
     origin = Origin(dumps(plain), as_loaded, options, probe.temperature, cut_offs, limits)
@@ -65,7 +66,7 @@ def _build(name: str, source: Source) -> Cell:
         raise InputError(f"{' '.join(check_notes)} {outcome}") from error
     reading_notes = (*source.notes, *ocp_notes)
     check_notes += checks.notes_on_cell(Probe(values, options), cell)
-    credit = " ".join(credits_in(str(values.get("citations"))).values())
+    credit = credit_in(str(values.get("citations")))
     origin = cell._origin._replace(
         reading_notes=reading_notes, simplifications=cell.notes, credit=credit, about=credit
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.blend import STOICHIOMETRIES, blend, material_tables
 from pybamm_cvm.conversion.parameter_json import (
     Formula,
@@ -46,7 +47,7 @@ def _is_zero(symbol: pybamm.Symbol) -> bool:
     return bool(pybamm.is_scalar_zero(symbol))
 
 
-def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[Notice]]:
     """Where an OCP is 0 or absent, as in many sets with hysteresis, use its branches' mean."""
     values, notes = as_stored(values), []
     for start in (
@@ -55,10 +56,17 @@ def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterVa
         branches = [
             values[name] for branch in BRANCHES if (name := f"{start} {branch} OCP [V]") in values
         ]
-        if branches and _is_zero(expression_of(values.get(f"{start} OCP [V]", 0))):
+        name = f"{start} OCP [V]"
+        if branches and _is_zero(expression_of(values.get(name, 0))):
             curves = [expression_of(scaled(each, 1, pybamm.Parameter("sto"))) for each in branches]
-            values[f"{start} OCP [V]"] = Formula("mean", sum(curves) / len(curves), "mean", ["sto"])
-            notes.append(f"'{start} OCP [V]' is 0 or absent; it became the mean of its branches.")
+            values[name] = Formula("mean", sum(curves) / len(curves), "mean", ["sto"])
+            notes.append(
+                note(
+                    "ocp-from-branches",
+                    "'{name}' is 0 or absent; it became the mean of its branches.",
+                    name=name,
+                )
+            )
     return values, notes
 
 
@@ -86,7 +94,7 @@ def _tabulate_msmr(probe: Probe, side: str, reactions: int) -> dict[str, Any]:
     }
 
 
-def to_single_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[str]]:
+def to_single_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[Notice]]:
     """Replace blends and MSMR reactions with one plain material. Returns the set and notes."""
     options = model_options(values)
     if not options:
@@ -96,22 +104,29 @@ def to_single_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterVal
         if "particle" in options:
             plain |= _tabulate_msmr(probe, side, int(options["number of MSMR reactions"][index]))
             del plain[f"Number of reactions in {side.lower()} electrode"]
-            notes.append(
-                f"The {side.lower()} MSMR reactions became tables of potential, "
-                f"exchange current and Fickian diffusivity at {probe.temperature:g} K."
+            notice = note(
+                "msmr-tabulated",
+                "The {side} MSMR reactions became tables of potential, exchange current and "
+                "Fickian diffusivity at {temperature:g} K.",
+                side=side.lower(),
+                temperature=probe.temperature,
             )
+            notes.append(notice)
         elif options["particle phases"][index] == "2":
             plain |= blend(side, [(probe, m) for m in probe.materials() if m.side == side])
-            notes.append(
-                f"The two {side.lower()} phases became one, with their joint capacity and "
-                "equilibrium potential, the larger one's R²/D, and no hysteresis."
+            notice = note(
+                "blend-merged",
+                "The two {side} phases became one, with their joint capacity and equilibrium "
+                "potential, the larger one's R²/D, and no hysteresis.",
+                side=side.lower(),
             )
+            notes.append(notice)
     kept = {k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))}
     return as_stored(kept), notes
 
 
-def hold_constant(probe: Probe) -> list[str]:
-    """Make numbers in the probe's set of what varies in time or place. Returns notes."""
+def hold_constant(probe: Probe) -> None:
+    """Make numbers in the probe's set of what varies in time or place."""
     numbers = {"Ambient temperature [K]": (pybamm.Scalar(probe.ambient), "at the start")}
     for side in SIDES:
         half = probe.param.domain_params[side.lower()].L / 2
@@ -123,16 +138,21 @@ def hold_constant(probe: Probe) -> list[str]:
         ):
             name = f"{side} {part}"
             numbers[name] = pybamm.FunctionParameter(name, middle), "in the middle of the electrode"
-    notes = []
     for name, (symbol, where) in numbers.items():
         if isinstance(probe.values.get(name), Formula):
             probe.values[name] = probe.number(symbol)
-            notes.append(f"'{name}' is a function; it became its value {where}.")
-    return notes
+            probe.notes.append(
+                note(
+                    "function-held-constant",
+                    "'{name}' is a function; it became its value {where}.",
+                    name=name,
+                    where=where,
+                )
+            )
 
 
-def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> list[str]:
-    """Hold the probe's diffusivity at its geometric mean over the window. Returns notes."""
+def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> None:
+    """Hold the probe's diffusivity at its geometric mean over the window."""
     phase = probe.phase(side)
     across = probe.diffusivity(phase, points := np.linspace(*window, 201))
     if not (across > 0).all():
@@ -142,12 +162,18 @@ def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> li
             "table: PyBaMM extrapolates past its ends."
         )
     if not across.max() > across.min() * (1 + 1e-9):
-        return []
+        return
     mean = float(np.exp(np.log(across).mean()))
     name = f"{side} particle diffusivity [m2.s-1]"
     factor = mean / probe.diffusivity(phase, 0.5)[0]
     probe.values.update({name: scaled(probe.values[name], factor, first_input=0.5)})
-    return [
-        f"The {side.lower()} diffusivity varies from {across.min():.2g} to "
-        f"{across.max():.2g} m²/s over the window; it became its geometric mean, {mean:.2g}."
-    ]
+    notice = note(
+        "diffusivity-averaged",
+        "The {side} diffusivity varies from {lowest:.2g} to {highest:.2g} m²/s over the window; "
+        "it became its geometric mean, {mean:.2g}.",
+        side=side.lower(),
+        lowest=across.min(),
+        highest=across.max(),
+        mean=mean,
+    )
+    probe.notes.append(notice)

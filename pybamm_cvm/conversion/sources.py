@@ -11,6 +11,7 @@ import pybamm
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, expand_home, path_advice
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.conversion.cell_file import read_cell_json
 from pybamm_cvm.plugin import named_cells
 
@@ -27,7 +28,7 @@ class Source(NamedTuple):
     """A parameter set, with notes on how its file was read."""
 
     values: pybamm.ParameterValues
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     initial_soc: float | None = None  # if the initial concentrations must still be set to this SoC
 
 
@@ -35,8 +36,8 @@ def bpx_source(document: dict[str, Any]) -> Source:
     from pybamm_cvm.conversion.bpx_format.reading import read_bpx
 
     values, notes, soc = read_bpx(document)
-    if credits := named_cells.credits_in(str(document["Header"].get("Description"))):
-        values.update({"citations": [named_cells.citation(*each) for each in credits.items()]})
+    if citations := named_cells.citations_in(str(document["Header"].get("Description"))):
+        values.update({"citations": citations})
     return Source(values, tuple(notes), soc)
 
 

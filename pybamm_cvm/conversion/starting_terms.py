@@ -1,6 +1,5 @@
 """The initial guess for a fit of the full model, from the parameter set behind a cell."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.conversion.forms import read_activation
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.pieces import (
@@ -25,12 +25,12 @@ from pybamm_cvm.model.fields import with_leaves
 from pybamm_cvm.model.full_terms import FullTerms, curve_grid
 
 # The notes on what an spm cell loses, and `starting_terms` reads from the set again.
-_RESTORED = re.compile("it became its geometric mean|left out of an spm cell")
+_RESTORED = ("diffusivity-averaged", "hysteresis-left-out")
 
 
-def notes_on_start(cell: Cell, model: str) -> list[str]:
+def notes_on_start(cell: Cell, model: str) -> list[Notice]:
     """The starting cell's notes that hold for a fit of that model."""
-    return [note for note in cell.notes if model == "spm" or not _RESTORED.search(note)]
+    return [note for note in cell.notes if model == "spm" or note.code not in _RESTORED]
 
 
 def starting_terms(cell: Cell) -> FullTerms:

@@ -23,7 +23,7 @@ from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.physics.constants import FARADAY
 
 PYBAMM_MODELS = {"spm": "SPM", "full": "SPMe"}
-_SPM_OPTIONS = {"contact resistance": "true"}
+SPM_OPTIONS = {"contact resistance": "true"}
 # Our own entries, and those from BPX that no model reads, would contradict a changed cell.
 _STALE = re.compile(rf"^{PREFIX}|(imum stoichiometry|surface area per unit volume \[m-1\])$")
 
@@ -84,7 +84,7 @@ def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]
 
 
 def _spm_options(cell: Cell) -> dict[str, Any]:
-    return (cell._origin.options if cell._is_as_loaded else {}) | _SPM_OPTIONS
+    return (cell._origin.options if cell._is_as_loaded else {}) | SPM_OPTIONS
 
 
 # For each model: its writer, its PyBaMM options, and what replaces entries of a set as loaded.
@@ -103,7 +103,7 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
     write, _, _ = _MODELS[cell.model]
-    values = write(cell, Probe(pybamm.ParameterValues(entries | labels(_SPM_OPTIONS, "spm"))))
+    values = write(cell, Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, "spm"))))
     values.update(windows.window_values(cell, Probe(values)))
     return values
 
@@ -128,7 +128,7 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
 def warn_of_options(cell: Cell) -> None:
     """A set cannot see the model that runs it, so say which one, unless a plain SPM will do."""
     options = model_options_of(cell)
-    if cell.resistance or options != _SPM_OPTIONS:
+    if cell.resistance or options != SPM_OPTIONS:
         notice = warning(
             "needs-model-options",
             "These parameters are the cell {name} only in pybamm.lithium_ion.{model}({options}). "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pybamm
 
+from pybamm_cvm._notices import Notice, warning
 from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
@@ -137,7 +138,7 @@ def read_windows(probe: Probe) -> Windows:
     return _search_windows(probe)
 
 
-def missed_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]:
+def missed_windows(cell: Cell, values: pybamm.ParameterValues) -> list[Notice]:
     """A warning if PyBaMM's search does not find the windows that we wrote into ``values``."""
     if not has_our_windows(values) or imbalance(cell):
         return []
@@ -145,19 +146,27 @@ def missed_windows(cell: Cell, values: pybamm.ParameterValues) -> list[str]:
         if np.allclose(_search_windows(Probe(values)), _windows_of(cell), rtol=0, atol=1e-3):
             return []
     return [
-        "PyBaMM's initial_soc does not find this cell's 0 and 100 % SoC, as the open-circuit "
-        "voltage is flat or falls somewhere. In PyBaMM, set each electrode's initial "
-        "concentration to electrode.stoichiometry(soc) * electrode.max_concentration instead."
+        warning(
+            "pybamm-misses-soc-window",
+            "PyBaMM's initial_soc does not find this cell's 0 and 100 % SoC, as the open-circuit "
+            "voltage is flat or falls somewhere. In PyBaMM, set each electrode's initial "
+            "concentration to electrode.stoichiometry(soc) * electrode.max_concentration instead.",
+        )
     ]
 
 
-def imbalance(cell: Cell) -> list[str]:
+def imbalance(cell: Cell) -> list[Notice]:
     """A warning if the two windows hold different charges, which PyBaMM cannot express."""
     charge = -cell.positive.capacity_Ah * cell.positive._window
     if abs(charge / cell.capacity_Ah - 1) < 1e-4:
         return []
     return [
-        f"The negative's window holds {cell.capacity_Ah:.4g} Ah and the positive's {charge:.4g} "
-        "Ah. load_cell reads both windows back, but PyBaMM's initial_soc cannot, and agrees only "
-        "at 100 %. Change stoichiometry_0 so that both windows hold the same charge."
+        warning(
+            "unbalanced-windows",
+            "The negative's window holds {negative_Ah:.4g} Ah and the positive's {positive_Ah:.4g} "
+            "Ah. load_cell reads both windows back, but PyBaMM's initial_soc cannot, and agrees "
+            "only at 100 %. Change stoichiometry_0 so that both windows hold the same charge.",
+            negative_Ah=cell.capacity_Ah,
+            positive_Ah=charge,
+        )
     ]

@@ -1,6 +1,7 @@
 """Write a cell as a BPX file, and measure in mV what that format cannot hold."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -12,6 +13,7 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.bpx_format.document import Document, as_parameter_values
 from pybamm_cvm.conversion.bpx_format.stand_ins import fill_the_rest
 from pybamm_cvm.conversion.forms import read_activation
@@ -22,8 +24,13 @@ from pybamm_cvm.conversion.pieces.heat import SPECIFIC_HEAT, read_thermal
 from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, thinned
-from pybamm_cvm.conversion.to_pybamm import plain_parameter_values, runnable_values
-from pybamm_cvm.conversion.windows import imbalance, window_values
+from pybamm_cvm.conversion.to_pybamm import (
+    PYBAMM_MODELS,
+    SPM_OPTIONS,
+    plain_parameter_values,
+    runnable_values,
+)
+from pybamm_cvm.conversion.windows import CUT_OFFS, imbalance, window_values
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode, table_grid
@@ -35,14 +42,10 @@ from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import run
 
 _ENERGY = "{} activation energy [J.mol-1]"
-_LIMITS = ("Lower voltage cut-off [V]", "Upper voltage cut-off [V]", "Nominal cell capacity [A.h]")
-
 
 # The test load, in C and s. Each round takes a twelfth of the capacity.
 _RATES, _SECONDS = (0, 1, 0, 2, 0, -1), (30, 240, 60, 60, 60, 60)
 _ROUNDS, _START_SOC = 8, 0.9
-# For each model: PyBaMM's model that runs the file, and whether the file has the full terms.
-_BY_MODEL = {"spm": ("SPM", False), "full": ("SPMe", True)}
 
 
 # ---- The document ----
@@ -161,7 +164,7 @@ def _add_heat(document: Document, probe: Probe) -> None:
 def _cell_section(probe: Probe) -> Document:
     values, (volume, outside) = probe.values, probe.outside()
     pairs = max(1, round(values["Number of electrodes connected in parallel to make a cell"]))
-    return {name: values[name] for name in _LIMITS} | {
+    return {name: values[name] for name in (*CUT_OFFS, "Nominal cell capacity [A.h]")} | {
         "Electrode area [m2]": probe.number(probe.param.A_cc) / pairs,
         "Number of electrode pairs connected in parallel to make a cell": pairs,
         # PyBaMM cannot read a file without these two, which BPX calls optional.
@@ -189,12 +192,13 @@ def _add_windows(document: Document, cell: Cell) -> None:
     fill_the_rest(whole)
     entries = window_values(cell, Probe(as_parameter_values(whole)))
     parts = document["Parameterisation"]
-    parts["Cell"][_LIMITS[1]] = entries.pop(_LIMITS[1])
+    parts["Cell"][CUT_OFFS[1]] = entries.pop(CUT_OFFS[1])
     parts["User-defined"] |= entries
 
 
-def _document(cell: Cell, model: str, full: bool) -> Document:
+def _document(cell: Cell) -> Document:
     probe, terms = Probe(plain_parameter_values(cell)), starting_terms(cell)
+    model, full = PYBAMM_MODELS[cell.model], probe.full
     start = {
         "Initial temperature [K]": cell.temperature,
         "Initial electrolyte concentration [mol.m-3]": float(probe.c_e.value),
@@ -236,8 +240,8 @@ def _trusted_voltage(cell: Cell, record: Record) -> Array:
     return trace.voltage[trace.time < (trace.trusted_until or np.inf)]
 
 
-def _difference(cell: Cell, other: Cell) -> str:
-    """Say how far two cells' voltages differ, until a particle of either runs empty or full."""
+def _difference(cell: Cell, other: Cell) -> dict[str, float]:
+    """How far two cells' voltages differ, until a particle of either runs empty or full."""
     current = np.tile(np.repeat(_RATES, np.array(_SECONDS) // 5), _ROUNDS) * cell.capacity_Ah
     errors = []
     for kelvin in _ambients(cell):
@@ -246,22 +250,34 @@ def _difference(cell: Cell, other: Cell) -> str:
         size = min(ours.size, theirs.size)
         errors.append(1e3 * (theirs[:size] - ours[:size]))
     error = np.concatenate(errors)
-    return f"{np.sqrt(np.mean(error**2)):.2f} mV RMS ({np.abs(error).max():.2f} at most)"
+    return {"rms_mV": np.sqrt(np.mean(error**2)), "peak_mV": np.abs(error).max()}
 
 
-def _changes_of_form(cell: Cell) -> list[str]:
-    """Name what the file holds in another form than the cell does."""
-    changes = []
+def _changes_of_form(cell: Cell, read: Cell) -> Iterator[Notice]:
+    """Name what the file holds in another form than the cell does, and say what that costs."""
     sides = " and ".join(
         f"the {side.lower()}"
         for side, electrode in zip(SIDES, cell.electrodes, strict=True)
         if np.ptp(np.log(_shape_ratio(electrode))) > 2e-3
     )
     if sides:
-        changes.append(f"BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.")
+        yield note(
+            "bpx-kinetic-shape",
+            "BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.",
+            sides=sides,
+        )
     if cell._terms.electrolyte_resistance:
-        changes.append("The electrolyte's time gets the activation energy of its resistance.")
-    return changes
+        yield note(
+            "bpx-electrolyte-activation",
+            "The electrolyte's time gets the activation energy of its resistance.",
+        )
+    yield note(
+        "bpx-read-back",
+        "Read back, the file is {rms_mV:.2f} mV RMS ({peak_mV:.2f} at most) from the cell, in "
+        "pulses from 2C of discharge to 1C of charge at {temperatures_C} °C.",
+        temperatures_C=", ".join(f"{kelvin - ZERO_CELSIUS:.0f}" for kelvin in _ambients(cell)),
+        **_difference(cell, read),
+    )
 
 
 def _without_user_defined(read: Cell) -> Cell:
@@ -270,56 +286,73 @@ def _without_user_defined(read: Cell) -> Cell:
     return replace(read, resistance=0.0, full=terms)
 
 
-def _how_to_run(cell: Cell, model: str, full: bool, has_electrolyte: bool) -> str:
+def _how_to_run(cell: Cell, read: Cell, has_electrolyte: bool) -> Iterator[Notice]:
+    yield note(
+        "bpx-user-defined",
+        "BPX has no field for the series resistance ({resistance_mOhm:.4g} mOhm){others} or the "
+        "voltages at 0 and 100 % SoC, so they stand under 'User-defined'.",
+        resistance_mOhm=1e3 * cell.resistance,
+        others=", the thermodynamic factor" if cell.full else "",
+    )
     # A blend or an MSMR set is written as one plain material, so its own options do not hold.
-    options = cell.pybamm_options if full else {"contact resistance": "true"}
-    in_pybamm = f"PyBaMM's {model} reads them, but needs"
-    if not has_electrolyte:
-        in_pybamm = (
-            "The cell has no electrolyte, and PyBaMM's create_from_bpx cannot open a file without "
-            "one. Give PyBaMM pybamm_cvm.load_cell(FILE).parameter_values() instead, with"
+    options = json.dumps(cell.pybamm_options if cell.full else SPM_OPTIONS)
+    if has_electrolyte:
+        yield note(
+            "bpx-needs-model-options",
+            "PyBaMM's {model} reads them, but needs the options {options}.",
+            model=PYBAMM_MODELS[cell.model],
+            options=options,
         )
-    return (
-        f"BPX has no field for the series resistance ({1e3 * cell.resistance:.4g} mOhm)"
-        f"{', the thermodynamic factor' * full} or the voltages at 0 and 100 % SoC, so they stand "
-        f"under 'User-defined'. {in_pybamm} the options {json.dumps(options)}."
+    else:
+        yield note(
+            "bpx-no-electrolyte",
+            "The cell has no electrolyte, and PyBaMM's create_from_bpx cannot open a file without "
+            "one. Give PyBaMM pybamm_cvm.load_cell(FILE).parameter_values() instead, with the "
+            "options {options}.",
+            options=options,
+        )
+    yield note(
+        "bpx-without-user-defined",
+        "A tool that skips 'User-defined' is {rms_mV:.2f} mV RMS ({peak_mV:.2f} at most) off.",
+        **_difference(cell, _without_user_defined(read)),
     )
 
 
-def _notes_for_other_models(cell: Cell, full: bool, has_electrolyte: bool) -> list[str]:
+def _notes_for_other_models(cell: Cell, has_electrolyte: bool) -> Iterator[Notice]:
     """Say what the file lacks for a model other than the cell's own, such as a DFN."""
-    if full:
-        return [
+    if cell.full:
+        yield note(
+            "bpx-for-spme-only",
             "The file's electrolyte is a linear stand-in, so the file is for an SPMe only. The "
             "initial hysteresis is that after a charge, whatever the starting SoC. The fitted "
-            "range and the model's error, which the estimator uses, are in cell.json only."
-        ]
-    values = runnable_values(cell)
-    places = {"Thermodynamic factor": ", under 'User-defined'", "Cation transference number": ""}
-    return [
-        f"BPX has no curve for the {name.lower()}, so a DFN gets its value at rest{where}."
-        for name, where in places.items()
-        if has_electrolyte and isinstance(values[name], pybamm.ExpressionFunctionParameter)
-    ]
+            "range and the model's error, which the estimator uses, are in cell.json only.",
+        )
+    elif has_electrolyte:
+        values = runnable_values(cell)
+        places = {
+            "Thermodynamic factor": ", under 'User-defined'",
+            "Cation transference number": "",
+        }
+        for name, where in places.items():
+            if isinstance(values[name], pybamm.ExpressionFunctionParameter):
+                yield note(
+                    "bpx-value-at-rest",
+                    "BPX has no curve for the {name}, so a DFN gets its value at rest{where}.",
+                    name=name.lower(),
+                    where=where,
+                )
 
 
-def bpx_json(cell: Cell) -> tuple[str, list[str]]:
+def bpx_json(cell: Cell) -> tuple[str, list[Notice]]:
     """Return the file's text, and notes on what it cannot hold, measured by reading it back."""
     require_exportable(cell)
-    model, full = _BY_MODEL[cell.model]
-    document = json.loads(json.dumps(_document(cell, model, full), default=float))
+    document = json.loads(json.dumps(_document(cell), default=float))
     has_electrolyte = "Electrolyte" in document["Parameterisation"]
     read = cell_from_bpx(cell.name, deepcopy(document))
-    celsius = ", ".join(f"{kelvin - ZERO_CELSIUS:.0f}" for kelvin in _ambients(cell))
-    read_back = (
-        f"Read back, the file is {_difference(cell, read)} from the cell, in pulses from 2C of "
-        f"discharge to 1C of charge at {celsius} °C."
-    )
     notes = [
-        f"{_how_to_run(cell, model, full, has_electrolyte)} A tool that skips 'User-defined' is "
-        f"{_difference(cell, _without_user_defined(read))} off.",
-        " ".join([*_changes_of_form(cell), read_back]),
-        *_notes_for_other_models(cell, full, has_electrolyte),
+        *_how_to_run(cell, read, has_electrolyte),
+        *_changes_of_form(cell, read),
+        *_notes_for_other_models(cell, has_electrolyte),
         *imbalance(cell),
         *cell.notes,
     ]
@@ -327,7 +360,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[str]]:
     return json.dumps(document, indent=1) + "\n", notes
 
 
-def files_and_notes(cell: Cell) -> tuple[Contents, list[str]]:
+def files_and_notes(cell: Cell) -> tuple[Contents, list[Notice]]:
     """Return the BPX file by name, and notes for the user."""
     text, notes = bpx_json(cell)
     return {"cell.bpx.json": text}, notes

@@ -8,8 +8,9 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from pybamm_cvm._errors import require_choice
+from pybamm_cvm._errors import flag, require_choice
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.bms.filter_settings import Noise
 from pybamm_cvm.model.cell import Cell
 
@@ -25,11 +26,19 @@ FORMATS = {
 }
 
 
-def export_files(cell: Cell, kind: str, **options: Any) -> tuple[Contents, list[str]]:
+def export_files(cell: Cell, kind: str, **options: Any) -> tuple[Contents, list[Notice]]:
     """Return the files of one format by name, and notes for the user."""
     require_choice("format", kind, FORMATS)
     module, accepted = FORMATS[kind]
     used = {name: options.pop(name) for name in accepted if name in options}
     files, notes = import_module(f"{__package__}.{module}").files_and_notes(cell, **used)
-    unused = [f"--{name.replace('_', '-')} has no effect on --format {kind}." for name in options]
+    unused = [
+        note(
+            "option-not-for-format",
+            "{flag} has no effect on --format {format}.",
+            flag=flag(name),
+            format=kind,
+        )
+        for name in options
+    ]
     return files, notes + unused

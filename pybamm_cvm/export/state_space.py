@@ -12,6 +12,7 @@ from scipy.linalg import block_diag, expm
 from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import require_positive, warn
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import table_grid
@@ -20,12 +21,6 @@ from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName, 
 from pybamm_cvm.simulation.initial_soc import check_soc, require_cell
 
 _TABLE_TOLERANCE = 1e-5  # V
-_LEFT_OUT = {
-    "spm": "",
-    "full": "A state space is linear, so it holds only the particles of {0.name}, each with its "
-    "mean diffusivity at {0.temperature:g} K. A voltage from the state space lacks the "
-    "electrolyte, the hysteresis and the heat. The C and the FMU have all three.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,8 +166,16 @@ def state_space(
     """
     require_cell(cell)
     require_exportable(cell)
-    if left_out := _LEFT_OUT[cell.model]:
-        warn(left_out.format(cell))
+    if cell.full:
+        notice = warning(
+            "state-space-particles-only",
+            "A state space is linear, so it holds only the particles of {name}, each with its "
+            "mean diffusivity at {temperature:g} K. A voltage from the state space lacks the "
+            "electrolyte, the hysteresis and the heat. The C and the FMU have all three.",
+            name=cell.name,
+            temperature=cell.temperature,
+        )
+        warn(notice)
     cell, matrices = _at_ambient(cell), get_scheme(scheme, nodes)
     matrix, inflow = matrices.explicit()
     a = block_diag(*(matrix / e.diffusion_time for e in cell.electrodes))
@@ -213,7 +216,7 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
         "thermal_voltage": cell._thermal_voltage,
     }
     if credit := cell._origin.credit:
-        contents["credit"] = credit
+        contents["credit"] = str(credit)
     for side, electrode in zip("np", cell.electrodes, strict=True):
         stoichiometry, potential, shape = electrode.knots(_TABLE_TOLERANCE, cell._thermal_voltage).T
         contents[f"stoichiometry_{side}"] = stoichiometry
@@ -224,7 +227,8 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
     return file.getvalue()
 
 
-def files_and_notes(cell: Cell, **options: Any) -> tuple[Contents, list[str]]:
+def files_and_notes(cell: Cell, **options: Any) -> tuple[Contents, list[Notice]]:
     """Return the .mat file by name, and a note. ``options`` are those of `state_space`."""
     model = state_space(cell, **options)
-    return {"state_space.mat": matlab_file(cell, model)}, [repr(model).strip("<>")]
+    summary = note("state-space-summary", "{summary}", summary=repr(model).strip("<>"))
+    return {"state_space.mat": matlab_file(cell, model)}, [summary]

@@ -14,6 +14,7 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import PathLike, write_files
+from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm.model.ageing import Losses
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.fields import fingerprint
@@ -36,8 +37,8 @@ class Origin(NamedTuple):
     cut_offs: tuple[float, ...]  # the set's lower and upper voltage cut-off [V]
     limits: tuple[float | None, ...]  # min_voltage and max_voltage, as loaded
     fingerprint: str = ""  # of the cell as loaded
-    reading_notes: tuple[str, ...] = ()  # the notes on how the source was read
-    simplifications: tuple[str, ...] = ()  # the notes that hold for ``plain`` only
+    reading_notes: tuple[Notice, ...] = ()  # the notes on how the source was read
+    simplifications: tuple[Notice, ...] = ()  # the notes that hold for ``plain`` only
     credit: str = ""  # for the measurements behind a named cell
     about: str = ""  # that credit, with the cell's fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
@@ -60,7 +61,7 @@ class Cell:
         The series resistance [Ohm]. For a full cell, at its reference temperature.
     temperature : float
         The constant temperature of an ``spm`` cell, or the ambient of a full cell [K].
-    notes : tuple of str
+    notes : tuple of Notice
         What was simplified or left out of the source, or is in doubt.
     full : FullTerms or None
         What the full model adds to the single particle model. None for an ``spm`` cell.
@@ -82,13 +83,14 @@ class Cell:
     positive: Electrode
     resistance: float
     temperature: float
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
     _origin: Origin
     full: FullTerms | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(as_notice(n, "user-note") for n in self.notes))
         if self.full is None and self.temperature != self._origin.temperature:
             raise InputError(
                 "An spm cell's tables are made for one temperature. Change 'Ambient temperature "

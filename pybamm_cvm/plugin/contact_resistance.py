@@ -5,6 +5,7 @@ from typing import Any, Self
 import pybamm
 
 from pybamm_cvm._errors import warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm.plugin.pybamm_internals import set_symbol_processor
 
 _PARAMETER = "Contact resistance [Ohm]"
@@ -20,12 +21,14 @@ class _WatchfulProcessor(pybamm.SymbolProcessor):
         super().__setattr__(name, value)
         if name == "parameter_values" and (resistance := value.get(_PARAMETER, 0)) != 0:
             amount = f" of {resistance:g} Ohm" if isinstance(resistance, int | float) else ""
-            warn(
-                f"The parameter set has a contact resistance{amount}, which this model "
-                'ignores. Build the model with the option {"contact resistance": '
-                f'"true"}}, or set "{_PARAMETER}" to 0.',
-                stacklevel=pybamm.util.user_stacklevel(),
+            notice = warning(
+                "contact-resistance-ignored",
+                "The parameter set has a contact resistance{amount}, which this model ignores. "
+                'Build the model with the option {{"contact resistance": "true"}}, or set '
+                '"Contact resistance [Ohm]" to 0.',
+                amount=amount,
             )
+            warn(notice, stacklevel=pybamm.util.user_stacklevel())
 
     def copy(self) -> Self:
         processor = type(self)()

@@ -6,6 +6,7 @@ import pybamm
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm.plugin.shell_method import ShellMethod
 from pybamm_cvm.plugin.submeshes import ControlVolumeSubMesh, MatchedControlVolumeSubMesh
 from pybamm_cvm.plugin.symbols import Conditions, Symbol, operands_of, varies_with_r
@@ -79,11 +80,13 @@ class ControlVolume(ShellMethod):
         super().__init__(options)
         self.options.setdefault("mass matrix", mass_matrix)  # PyBaMM saves only the options
         if self.options["mass matrix"]:
-            warn(
+            notice = warning(
+                "mass-matrix-solvers",
                 "With mass_matrix=True use IDAKLUSolver, DiffsolSolver or CasadiSolver. "
                 "ScipySolver, export_casadi_objects and the DiffSL export ignore a mass "
-                "matrix and give wrong numbers; with those, leave mass_matrix=False."
+                "matrix and give wrong numbers; with those, leave mass_matrix=False.",
             )
+            warn(notice)
 
     def _divergence(self, shells: Shells) -> Array:
         return shells.divergence if self.options["mass matrix"] else super()._divergence(shells)

@@ -101,9 +101,9 @@ def test_a_cell_that_is_empty_below_the_cut_off_starts_there_and_keeps_its_limit
 
 
 @pytest.mark.filterwarnings("ignore:Unknown solver options")
-def test_saving_warns_if_pybamm_misses_100_percent_soc(saved):
+def test_saving_warns_if_pybamm_misses_100_percent_soc(saved, warns):
     cell = cvm.load_cell("Chen2020")
     bump = 0.25 * np.exp(-(((table_grid() - 0.34) / 0.03) ** 2))
     curves = cell.positive.curves + np.c_[bump, 0 * bump]
-    with pytest.warns(UserWarning, match="initial_soc does not find"):
+    with warns("pybamm-misses-soc-window"):
         saved(replace(cell, positive=replace(cell.positive, curves=curves)))

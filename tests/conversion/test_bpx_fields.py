@@ -36,16 +36,16 @@ ELECTRODE = {
     "Entropic change coefficient [V.K-1]": (3, SPM),
     "Reaction rate constant [mol.m-2.s-1]": (2, SPM),
     "Reaction rate constant activation energy [J.mol-1]": (2, SPM),
-    "Minimum stoichiometry": (1.6, "stoichiometry limits"),
-    "Maximum stoichiometry": (0.9, "stoichiometry limits"),
+    "Minimum stoichiometry": (1.6, "stoichiometry-limits-differ"),
+    "Maximum stoichiometry": (0.9, "stoichiometry-limits-differ"),
     "Porosity": (0.5, FULL_START),
     "Transport efficiency": (0.5, FULL_START),
     "Conductivity [S.m-1]": (0.5, PYBAMM),
 }
 OF_HYSTERESIS = {
-    "OCP (lithiation) [V]": (0.99, "hysteresis"),
-    "OCP (delithiation) [V]": (1.01, "hysteresis"),
-    "OCP hysteresis decay constant": (5, "decay rate"),
+    "OCP (lithiation) [V]": (0.99, "hysteresis-left-out"),
+    "OCP (delithiation) [V]": (1.01, "hysteresis-left-out"),
+    "OCP hysteresis decay constant": (5, "hysteresis-left-out"),
 }
 FIELDS = {
     PARTS + "Cell/Electrode area [m2]": (1.1, SPM),
@@ -53,7 +53,7 @@ FIELDS = {
     PARTS + "Cell/Lower voltage cut-off [V]": (1.05, SPM),
     PARTS + "Cell/Upper voltage cut-off [V]": (0.98, SPM),
     PARTS + "Cell/Reference temperature [K]": (1.05, SPM),
-    PARTS + "Cell/Nominal cell capacity [A.h]": (2, "nominal capacity"),
+    PARTS + "Cell/Nominal cell capacity [A.h]": (2, "set-nominal-capacity-differs"),
     PARTS + "Cell/External surface area [m2]": (3, FULL_START),
     PARTS + "Cell/Volume [m3]": (0.2, FULL_START),
     PARTS + "Cell/Density [kg.m-3]": (0.2, FULL_START),
@@ -66,8 +66,8 @@ FIELDS = {
     PARTS + "Separator/Thickness [m]": (2, FULL_START),
     PARTS + "Separator/Porosity": (2, FULL_START),
     PARTS + "Separator/Transport efficiency": (2, FULL_START),
-    START + "Initial state-of-charge": (0.5, "state-of-charge"),
-    START + "Initial temperature [K]": (1.05, "initial temperature"),
+    START + "Initial state-of-charge": (0.5, "bpx-initial-soc"),
+    START + "Initial temperature [K]": (1.05, "initial-temperature-left-out"),
     START + "Initial electrolyte concentration [mol.m-3]": (2, FULL_START),
     "State/Thermal environment/Ambient temperature [K]": (0.95, SPM),
     "State/Thermal environment/Heat transfer coefficient [W.m-2.K-1]": (3, FULL_START),
@@ -75,7 +75,7 @@ FIELDS = {
 }
 for side in ("Negative", "Positive"):
     FIELDS |= {f"{PARTS}{side} electrode/{k}": v for k, v in (ELECTRODE | OF_HYSTERESIS).items()}
-    FIELDS[f"{START}Initial hysteresis state: {side} electrode"] = (-1, "initial state")
+    FIELDS[f"{START}Initial hysteresis state: {side} electrode"] = (-1, "hysteresis-left-out")
     FIELDS[f"State/Degradation/LAM: {side} electrode"] = (3, SPM)
 
 
@@ -130,7 +130,7 @@ UNCHANGED = {}
 
 
 @pytest.mark.parametrize("path", FIELDS)
-def test_a_field_is_used_or_named(path, document, load, apart_mV):
+def test_a_field_is_used_or_named(path, document, load, apart_mV, codes):
     add_what_is_optional(document, path)
     factor, effect = FIELDS[path]
     if (key := repr(document)) not in UNCHANGED:
@@ -145,5 +145,5 @@ def test_a_field_is_used_or_named(path, document, load, apart_mV):
         one, other = (cell.parameter_values().to_json() for cell in (before, after))
         assert any("conductivity" in name.lower() and one[name] != other[name] for name in one)
     else:
-        assert re.search(effect, " ".join(after.notes))
+        assert effect in codes(after.notes)
         assert before.notes == () or "hysteresis" in path

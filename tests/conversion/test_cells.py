@@ -13,10 +13,10 @@ from pybamm_cvm.export.bpx_export import bpx_json
 
 PLAIN = ["Ai2020", "Chen2020", "Marquis2019", "Mohtat2020", "OKane2022", "Prada2013"]
 SIMPLIFIED = {
-    "Ecker2015": "geometric mean",
-    "ORegan2022": "geometric mean",
-    "Chen2020_composite": "two negative phases",
-    "MSMR_Example": "MSMR",
+    "Ecker2015": "diffusivity-averaged",
+    "ORegan2022": "diffusivity-averaged",
+    "Chen2020_composite": "blend-merged",
+    "MSMR_Example": "msmr-tabulated",
 }
 
 
@@ -73,15 +73,16 @@ def test_a_plain_set_runs_as_in_stock_pybamm(name):
 @pytest.mark.parametrize("name", SIMPLIFIED)
 def test_a_simplified_set_says_so_and_pybamm_runs_it_whole(name):
     cell = cvm.load_cell(name)
-    with pytest.warns(UserWarning, match=SIMPLIFIED[name]):
+    with pytest.warns(cvm.ResultWarning):
         simple = cvm.simulate(cell, half_c(cell), initial_soc=0.9)
     whole = cvm.simulate(cell, half_c(cell), initial_soc=0.9, solver="diffsol")
+    assert SIMPLIFIED[name] in {note.code for note in simple.notes}
     assert whole.notes == ()
     assert simple.voltage[0] == pytest.approx(whole.voltage[0], abs=1e-3)
     assert 1e-4 < np.abs(simple.voltage - whole.voltage).max() < 0.05
 
 
-@pytest.mark.filterwarnings("ignore:The .* became")
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
 @pytest.mark.parametrize("name", ["Lucero2024", "Marquis2019", *SIMPLIFIED])
 def test_a_changed_cell_is_saved_as_it_runs(name, tmp_path):
     cell = pickle.loads(pickle.dumps(altered(cvm.load_cell(name))))
@@ -101,21 +102,22 @@ def test_a_changed_cell_is_saved_as_it_runs(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["Lucero2024", "Marquis2019", "Ai2020"])
-def test_the_bpx_export_runs_in_stock_pybamm(name, tmp_path, monkeypatch):
+def test_the_bpx_export_runs_in_stock_pybamm(name, tmp_path, monkeypatch, values_of):
     cell = altered(cvm.load_cell(name))
     text, notes = bpx_json(cell)
-    assert "no field for the series resistance" in notes[0]
+    assert values_of(notes, "bpx-user-defined")["resistance_mOhm"] == 1e3 * cell.resistance
     ours = cvm.simulate(cell, half_c(cell), "exact", initial_soc=0.9).voltage
     values = pybamm.ParameterValues.create_from_bpx_obj(json.loads(text))
     assert ours == pytest.approx(in_stock_pybamm(values, half_c(cell), 0.9), abs=1e-4)
 
 
-def test_a_potential_with_a_pole_in_its_window_is_pointed_out():
-    assert "so sharp at stoichiometry 0.8888" in cvm.load_cell("Ramadass2004").notes[0]
+def test_a_potential_with_a_pole_in_its_window_is_pointed_out(values_of):
+    found = values_of(cvm.load_cell("Ramadass2004").notes, "potential-too-sharp")
+    assert found["stoichiometry"] == pytest.approx(0.8888, abs=5e-5)
 
 
-def test_bpx_says_when_it_cannot_hold_the_kinetics():
-    assert "fixes the exchange current" in " ".join(bpx_json(cvm.load_cell("ORegan2022"))[1])
+def test_bpx_says_when_it_cannot_hold_the_kinetics(codes):
+    assert "bpx-kinetic-shape" in codes(bpx_json(cvm.load_cell("ORegan2022"))[1])
 
 
 def test_a_vendors_bpx_file_gives_its_known_error_and_leaves_no_files(data, tmp_path, monkeypatch):
@@ -177,11 +179,11 @@ def test_a_replaced_number_reaches_pybamm(cell):
         ("Positive electrode porosity", lambda x: 0.2 + 500 * x),
     ],
 )
-def test_what_varies_in_time_or_depth_is_held_and_the_cell_says_so(name, function):
+def test_what_varies_in_time_or_depth_is_held_and_the_cell_says_so(name, function, values_of):
     values = pybamm.ParameterValues("Chen2020")
     values[name] = function
     cell = cvm.load_cell(values)
-    assert name in cell.notes[0]
+    assert values_of(cell.notes, "function-held-constant")["name"] == name
     assert isinstance(altered(cell).parameter_values()[name], float)
 
 

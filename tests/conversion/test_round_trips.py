@@ -1,7 +1,6 @@
 """A saved or exported cell runs as the one in memory did."""
 
 import json
-import re
 from dataclasses import fields, replace
 
 import numpy as np
@@ -27,7 +26,7 @@ def cold():
     return at(values, 278.15)
 
 
-@pytest.mark.filterwarnings("ignore:The negative's window holds")
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
 @pytest.mark.parametrize("name", [field.name for field in fields(Electrode)])
 def test_any_replaced_field_is_saved(name, cold, apart_mV, tmp_path):
     old = getattr(cold.positive, name)
@@ -39,8 +38,8 @@ def test_any_replaced_field_is_saved(name, cold, apart_mV, tmp_path):
     assert apart_mV(cell, cvm.load_cell(tmp_path / "cell.json")) < 0.05
 
 
-def test_a_window_that_pybamm_cannot_hold_is_warned_of(cold):
-    with pytest.warns(UserWarning, match="PyBaMM's initial_soc cannot"):
+def test_a_window_that_pybamm_cannot_hold_is_warned_of(cold, warns):
+    with warns("unbalanced-windows"):
         replace(cold, positive=replace(cold.positive, stoichiometry_0=0.8)).parameter_values()
 
 
@@ -69,9 +68,9 @@ def test_a_file_for_an_spm_is_exported_as_one(document, load, apart_mV):
     assert apart_mV(cell, load(exported)) < 0.05
 
 
-def test_bpx_names_the_curves_that_it_cannot_hold():
+def test_bpx_names_the_curves_that_it_cannot_hold(values_of):
     text, notes = bpx_json(cvm.load_cell("Ai2020"))
-    assert "no curve for the thermodynamic factor" in " ".join(notes)
+    assert values_of(notes, "bpx-value-at-rest")["name"] == "thermodynamic factor"
     assert json.loads(text)["Parameterisation"]["User-defined"]["Thermodynamic factor"] > 2
 
 
@@ -84,17 +83,13 @@ def as_bpx_has_it(cell):
     return replace(cell, negative=negative, positive=positive, full=terms)
 
 
-def stated_mV(notes):
-    return float(re.search(r"the file is ([\d.]+) mV RMS", notes[1])[1])
-
-
 @pytest.mark.parametrize("seed", [0, 3])
-def test_bpx_holds_a_full_cell_of_its_own_form(seed, full_cell, load, apart_mV):
+def test_bpx_holds_a_full_cell_of_its_own_form(seed, full_cell, load, apart_mV, values_of):
     cell = as_bpx_has_it(full_cell(seed))
     text, notes = bpx_json(cell)
     back = load(json.loads(text))
     assert (back.model, back.notes) == ("full", ())
-    assert stated_mV(notes) < 0.1
+    assert values_of(notes, "bpx-read-back")["rms_mV"] < 0.1
     assert apart_mV(cell, back, ambient=273.15) < 0.5
     assert apart_mV(cell, back, temperature=np.full(6, 313.15)) < 0.5
     rest = cvm.Record([0, 1], [0, 0])
@@ -104,14 +99,14 @@ def test_bpx_holds_a_full_cell_of_its_own_form(seed, full_cell, load, apart_mV):
     assert ours.voltage == pytest.approx(theirs.voltage, abs=1e-5)
 
 
-def test_stock_pybamm_is_as_far_from_a_full_cell_as_the_export_says(full_cell):
+def test_stock_pybamm_is_as_far_from_a_full_cell_as_the_export_says(full_cell, values_of):
     cell = full_cell(0)
     text, notes = bpx_json(cell)
     seconds, rates = [30, 240, 60, 60, 60, 60] * 8, [0, 1, 0, 2, 0, -1] * 8
     current = np.repeat(rates, np.array(seconds) // 5) * cell.capacity_Ah
     record = cvm.Record(5.0 * np.arange(current.size), current, hold="linear")
     values = pybamm.ParameterValues.create_from_bpx_obj(json.loads(text))
-    options = json.loads(re.search(r"\{.*\}", notes[0])[0])
+    options = json.loads(values_of(notes, "bpx-needs-model-options")["options"])
     values.set_initial_state(0.9, options=options)
     values["Current function [A]"] = pybamm.Interpolant(record.time, current, pybamm.t)
     values.update(
@@ -126,5 +121,7 @@ def test_stock_pybamm_is_as_far_from_a_full_cell_as_the_export_says(full_cell):
         record.time[::6]
     )
     ours = cvm.simulate(cell, record, initial_soc=0.9).voltage[::6]
-    assert stated_mV(notes) > 1
-    assert 1e3 * np.sqrt(np.mean((ours - theirs) ** 2)) == pytest.approx(stated_mV(notes), rel=0.2)
+    assert values_of(notes, "bpx-read-back")["rms_mV"] > 1
+    assert 1e3 * np.sqrt(np.mean((ours - theirs) ** 2)) == pytest.approx(
+        values_of(notes, "bpx-read-back")["rms_mV"], rel=0.2
+    )

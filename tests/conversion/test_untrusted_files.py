@@ -287,13 +287,13 @@ def test_every_function_of_pybamm_survives_saving():
     assert cvm.load_cell("cell.json").resistance == cell.resistance > 0.01
 
 
-def test_saving_what_could_not_be_loaded_is_not_silent(full_cell):
+def test_saving_what_could_not_be_loaded_is_not_silent(full_cell, warns):
     thermal = replace(full_cell(0).full.thermal, sensor_share=2.0)
     with pytest.raises(cvm.InputError, match="sensor_share"):
         replace(full_cell(0), full=replace(full_cell(0).full, thermal=thermal)).save("cell.json")
     values = pybamm.ParameterValues("Chen2020")
     values["Note"] = pybamm.Vector([1, 2])
-    with pytest.warns(UserWarning, match="load_cell will refuse.*'Note'"):
+    with warns("cell-file-unreadable"):
         cvm.load_cell(values).save("cell.json")
 
 

@@ -262,8 +262,8 @@ def test_with_scheme_refuses_unusable_arguments(options, keywords, message):
         cvm.with_scheme(SPM(options), **keywords)
 
 
-def test_the_real_mass_matrix_warns_of_exports_and_refuses_msmr():
-    with pytest.warns(UserWarning, match="ScipySolver, export_casadi_objects"):
+def test_the_real_mass_matrix_warns_of_exports_and_refuses_msmr(warns):
+    with warns("mass-matrix-solvers"):
         keywords = cvm.with_scheme(
             pybamm.lithium_ion.MSMR({"number of MSMR reactions": ("6", "4")}),
             "cvm",
@@ -277,14 +277,14 @@ def test_the_real_mass_matrix_warns_of_exports_and_refuses_msmr():
 
 
 @pytest.mark.parametrize("experiment", [None, "Discharge at 1C for 1 minute"])
-def test_an_ignored_contact_resistance_gives_a_warning(experiment):
+def test_an_ignored_contact_resistance_gives_a_warning(experiment, warns):
     def solve(name, options):
         keywords = cvm.with_scheme(SPM(options))
         pybamm.Simulation(
             **keywords, parameter_values=pybamm.ParameterValues(name), experiment=experiment
         ).solve(None if experiment else [0, 1])
 
-    with pytest.warns(UserWarning, match="0.029 Ohm, which this model ignores"):
+    with warns("contact-resistance-ignored"):
         solve("Lucero2024", {})
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)

@@ -12,6 +12,7 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.conversion.blend import blend
 from pybamm_cvm.conversion.bpx_format import stand_ins
 from pybamm_cvm.conversion.bpx_format.document import (
@@ -33,14 +34,20 @@ _KNOWN = re.compile(
 _AREA = "Surface area per unit volume [m-1]"
 
 
-def _user_defined_notes(section: Document, standard: pybamm.ParameterValues) -> Iterator[str]:
+def _user_defined_notes(section: Document, standard: pybamm.ParameterValues) -> Iterator[Notice]:
     """Notes on entries that are unread, or that override the file's ``standard`` parameters."""
     unknown = {name for name in section if not _KNOWN.fullmatch(name)}
     branches = {name for name in section if "lithiation" in name}
     if overriding := ", ".join(map(repr, sorted((unknown | branches) & standard.keys()))):
-        yield f"'User-defined' overrides what the standard fields say of {overriding}."
+        yield note(
+            "bpx-user-defined-overrides",
+            "'User-defined' overrides what the standard fields say of {names}.",
+            names=overriding,
+        )
     if unread := ", ".join(map(repr, sorted(unknown - standard.keys()))):
-        yield f"Left out {unread} under 'User-defined'."
+        yield note(
+            "bpx-user-defined-left-out", "Left out {names} under 'User-defined'.", names=unread
+        )
 
 
 def _with_one_material(document: Document, side: str, material: Document) -> Document:
@@ -94,7 +101,7 @@ def _lithium_when_full(electrode: Document, material: Document, side: str) -> fl
     return float(volume * material["Maximum concentration [mol.m-3]"] * filling)
 
 
-def _apply_lam(document: Document, notes: list[str]) -> float | None:
+def _apply_lam(document: Document, notes: list[Notice]) -> float | None:
     """Apply the loss of active material to the document, and append a note.
 
     Returns the factor that `_apply_lli` must still apply (or None for a new cell).
@@ -115,7 +122,13 @@ def _apply_lam(document: Document, notes: list[str]) -> float | None:
                 named.append(f"{100 * lost:.3g} % of the {side.lower()} {name} (LAM)")
     if not named:
         return None
-    notes.append(f"The file's degradation is applied: the cell has lost {', '.join(named)}.")
+    notes.append(
+        note(
+            "bpx-degradation-applied",
+            "The file's degradation is applied: the cell has lost {losses}.",
+            losses=", ".join(named),
+        )
+    )
     return _remaining_share("LLI", losses["LLI"]) * before / after
 
 
@@ -123,8 +136,8 @@ def _apply_lli(values: pybamm.ParameterValues, factor: float) -> None:
     """Scale the lithium by ``factor`` and spread it evenly. Set the initial SoC afterwards."""
     probe = Probe(values, model_options(values))
     materials = probe.materials()
-    room = sum(probe.number(material.phase.Q_init) for material in materials)
-    filling = factor * probe.number(probe.param.Q_Li_particles_init) / room
+    capacity = sum(probe.number(material.phase.Q_init) for material in materials)
+    filling = factor * probe.number(probe.param.Q_Li_particles_init) / capacity
     if filling >= 1:
         raise InputError("The degradation leaves more lithium than fits in the cell. Correct it.")
     for material in materials:
@@ -133,7 +146,7 @@ def _apply_lli(values: pybamm.ParameterValues, factor: float) -> None:
         values[f"{material.prefix}Initial {name}"] = filling * most
 
 
-def _convert(document: Document, notes: list[str]) -> pybamm.ParameterValues:
+def _convert(document: Document, notes: list[Notice]) -> pybamm.ParameterValues:
     """PyBaMM's parameters for a completed document. Appends to ``notes``."""
     section = document["Parameterisation"].pop("User-defined", {})
     document, large = _split_blends(document)
@@ -150,18 +163,28 @@ def _convert(document: Document, notes: list[str]) -> pybamm.ParameterValues:
         values.update(changes)
         for branch in BRANCHES:
             values.pop(f"{side} electrode {branch} OCP [V]", None)
-        notes.append(
-            f"The {len(large[side])} {side.lower()} materials became one, with their joint "
-            "capacity and equilibrium potential, the largest one's R²/D, and no hysteresis."
+        notice = note(
+            "blend-merged",
+            "The {count} {side} materials became one, with their joint capacity and equilibrium "
+            "potential, the largest one's R²/D, and no hysteresis.",
+            count=len(large[side]),
+            side=side.lower(),
         )
+        notes.append(notice)
     return values
 
 
-def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[str], float | None]:
+def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[Notice], float | None]:
     """Returns PyBaMM's parameters, notes, and the initial SoC that must still be set, if any."""
     document, notes = parse(source), []
     if int((version := document["Header"]["BPX"]).split(".")[0]) > 1:
-        notes.append(f"The file is of BPX {version}, but is read as version 1, which may differ.")
+        notes.append(
+            warning(
+                "bpx-later-version",
+                "The file is of BPX {version}, but is read as version 1, which may differ.",
+                version=version,
+            )
+        )
     notes += stand_ins.fill_temperatures(document)
     notes += stand_ins.check_fields(document["Parameterisation"] | document["State"])
     notes += stand_ins.hold_diffusivities(document)
@@ -170,10 +193,13 @@ def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[str], float
     if soc not in (None, 1):
         if not 0 <= soc <= 1:
             raise InputError(f"The 'Initial state-of-charge' is {soc:g}. Give it from 0 to 1.")
-        notes.append(
-            f"The file's initial state-of-charge of {soc:g} is kept for PyBaMM only: in "
-            "pybamm-cvm each record has an initial SoC."
+        notice = note(
+            "bpx-initial-soc",
+            "The file's initial state-of-charge of {soc:g} is kept for PyBaMM only: in pybamm-cvm "
+            "each record has an initial SoC.",
+            soc=soc,
         )
+        notes.append(notice)
     lithium = _apply_lam(document, notes)
     values = _convert(document, notes)
     if lithium is not None:

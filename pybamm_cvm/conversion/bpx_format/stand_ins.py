@@ -1,11 +1,13 @@
 """Prepare a valid BPX document for PyBaMM: fill in omitted fields, and repair its tables."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.bpx_format.document import Document, active_fraction, materials
 from pybamm_cvm.conversion.probe import SIDES
 
@@ -31,8 +33,8 @@ _POSITIVE = (
 )
 
 
-def fill_temperatures(document: Document) -> list[str]:
-    """Fill in each missing temperature from those that are given. Returns notes."""
+def fill_temperatures(document: Document) -> Iterator[Notice]:
+    """Fill in each missing temperature from those that are given. Yields notes."""
     state, cell = document.setdefault("State", {}), document["Parameterisation"]["Cell"]
     environment = state.setdefault("Thermal environment", {})
     start = state.setdefault("Initial conditions", {})
@@ -44,31 +46,33 @@ def fill_temperatures(document: Document) -> list[str]:
     ambient = next((kelvin for kelvin in given if kelvin is not None), _ROOM_TEMPERATURE)
     environment["Ambient temperature [K]"] = ambient
     start.setdefault("Initial temperature [K]", ambient)
-    if given[1] is not None:
-        return []
-    cell["Reference temperature [K]"] = ambient
-    return [
-        f"The file has no reference temperature, so its values are taken to hold at {ambient:g} K."
-    ]
+    if given[1] is None:
+        cell["Reference temperature [K]"] = ambient
+        yield note(
+            "bpx-no-reference-temperature",
+            "The file has no reference temperature, so its values are taken to hold at "
+            "{temperature:g} K.",
+            temperature=ambient,
+        )
 
 
 def fill_the_rest(document: Document) -> list[str]:
     """Fill in the other fields that BPX lets a file omit but PyBaMM needs.
 
-    Returns the names of the made-up PyBaMM parameters, which the caller should drop again. The
+    Returns the names of the stand-in PyBaMM parameters, which the caller should drop again. The
     porosities and the separator are not among them: the SPM needs them, but its voltage does not.
     """
-    parts, made_up = document["Parameterisation"], []
+    parts, stand_ins = document["Parameterisation"], []
     document["Header"]["Model"] = "DFN"
     for _, material in materials(document):
         material.setdefault(_ENTROPIC, 0.0)
     for field, name in _OUTSIDE.items():
         if field not in parts["Cell"]:
             parts["Cell"][field] = 1.0
-            made_up += [field, name]
+            stand_ins += [field, name]
     if "Electrolyte" not in parts:
         parts["Electrolyte"] = dict.fromkeys(_ELECTROLYTE, 1.0)
-        made_up += _ELECTROLYTE.values()
+        stand_ins += _ELECTROLYTE.values()
     parts.setdefault("Separator", {"Thickness [m]": 2e-5, "Porosity": 0.5})
     for side in SIDES:
         electrode = parts[f"{side} electrode"]
@@ -79,46 +83,46 @@ def fill_the_rest(document: Document) -> list[str]:
         # PyBaMM divides by the porosity's logarithm.
         layer["Porosity"] = 1 - 1e-9 if layer["Porosity"] == 1 else layer["Porosity"]
         layer.setdefault("Transport efficiency", layer["Porosity"] ** 1.5)
-    return made_up
+    return stand_ins
 
 
 def is_table(value: Any) -> bool:
     return isinstance(value, dict) and value.keys() == {"x", "y"}
 
 
-def _sort_table(place: str, table: Document) -> list[str]:
-    """Sort a table in place, and average the values at a repeated x. Returns notes."""
+def _sort_table(place: str, table: Document) -> Iterator[Notice]:
+    """Sort a table in place, and average the values at a repeated x. Yields notes."""
     x, which = np.unique(table["x"], return_inverse=True)
     if x.size < 2 or not np.isfinite([table["x"], table["y"]]).all():
         raise InputError(f"The table '{place}' needs two points or more, all finite. Correct it.")
     y = np.bincount(which, table["y"]) / np.bincount(which)
     differ = ~np.isclose(y[which], table["y"], rtol=1e-9, atol=0)
     table.update(x=x.tolist(), y=y.tolist())
-    if not differ.any():
-        return []
-    first = x[which[differ].min()]
-    return [f"The table '{place}' has several values at x = {first:g}; their mean is used."]
+    if differ.any():
+        yield note(
+            "bpx-repeated-points",
+            "The table '{name}' has several values at x = {x:g}; their mean is used.",
+            name=place,
+            x=x[which[differ].min()],
+        )
 
 
-def check_fields(section: Document, above: str = "") -> list[str]:
-    """Refuse impossible numbers, and sort each table. Returns notes."""
-    notes = []
+def check_fields(section: Document, above: str = "") -> Iterator[Notice]:
+    """Refuse impossible numbers, and sort each table. Yields notes."""
     for field, value in sorted(section.items()):
         place = above + field
         if is_table(value):
-            notes += _sort_table(place, value)
+            yield from _sort_table(place, value)
         elif isinstance(value, dict):
-            notes += check_fields(value, f"{place}: ")
+            yield from check_fields(value, f"{place}: ")
         elif isinstance(value, int | float) and (
             not math.isfinite(value) or (field in _POSITIVE and value <= 0)
         ):
             raise InputError(f"'{place}' is {value:g}, which no cell has. Correct it.")
-    return notes
 
 
-def hold_diffusivities(document: Document) -> list[str]:
-    """Extend each diffusivity table that PyBaMM would extrapolate below zero. Returns notes."""
-    notes = []
+def hold_diffusivities(document: Document) -> Iterator[Notice]:
+    """Extend each diffusivity table that PyBaMM would extrapolate below zero. Yields notes."""
     for place, material in materials(document):
         if not is_table(table := material["Diffusivity [m2.s-1]"]):
             continue
@@ -128,8 +132,10 @@ def hold_diffusivities(document: Document) -> list[str]:
         if (x[0] > 0 and empty <= 0) or (x[-1] < 1 and full <= 0):
             wider = np.union1d(x, [0, 1])
             table.update(x=wider.tolist(), y=np.interp(wider, x, y).tolist())
-            notes.append(
-                f"The diffusivity table of '{place}' runs from {x[0]:g} to {x[-1]:g} only, and "
-                "would be extrapolated below zero. The table keeps its end values beyond."
+            yield note(
+                "bpx-diffusivity-extended",
+                "The diffusivity table of '{name}' runs from {span[0]:g} to {span[1]:g} only, and "
+                "would be extrapolated below zero. The table keeps its end values beyond.",
+                name=place,
+                span=[x[0], x[-1]],
             )
-    return notes

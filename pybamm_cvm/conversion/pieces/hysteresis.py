@@ -7,6 +7,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.forms import FINE_GRID, read_curve
 from pybamm_cvm.conversion.parameter_json import interpolant
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
@@ -74,9 +75,12 @@ def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
 def _read_decay_rate(probe: Probe, side: str) -> float:
     phase = probe.phase(side)
     if any(_RATE.format(side, branch) not in probe.values for branch in BRANCHES):
-        probe.notes.append(
-            f"The {side.lower()} hysteresis has no decay rate, so its state never moves."
+        notice = note(
+            "hysteresis-without-rate",
+            "The {side} hysteresis has no decay rate, so its state never moves.",
+            side=side.lower(),
         )
+        probe.notes.append(notice)
         return 0.0
     rates = [
         probe.curve(partial(phase.hysteresis_decay, T=probe.T, lithiation=branch), FINE_GRID)
@@ -84,10 +88,15 @@ def _read_decay_rate(probe: Probe, side: str) -> float:
     ]
     rate = float(np.median(rates))
     if np.ptp(rates) > 0.01 * rate:
-        probe.notes.append(
-            f"The {side.lower()} hysteresis decay rate varies from {np.min(rates):.3g} to "
-            f"{np.max(rates):.3g}; it became its median, {rate:.3g}."
+        notice = note(
+            "hysteresis-rate-averaged",
+            "The {side} hysteresis decay rate varies from {span[0]:.3g} to {span[1]:.3g}; it "
+            "became its median, {median:.3g}.",
+            side=side.lower(),
+            span=[np.min(rates), np.max(rates)],
+            median=rate,
         )
+        probe.notes.append(notice)
     return rate
 
 
@@ -100,9 +109,12 @@ def _note_initial_state(cell: Cell, probe: Probe, side: str) -> None:
     ours = starting_hysteresis(soc) * (1 if side == "Positive" else -1)
     given = probe.curve(lambda x: pybamm.FunctionParameter(name, {"x": x}), [0, 1e-9])[0]
     if abs(given - ours) > 0.05:
-        probe.notes.append(
-            f"'{name}' is left out: the initial state follows each record's initial SoC."
+        notice = note(
+            "initial-hysteresis-left-out",
+            "'{name}' is left out: the initial state follows each record's initial SoC.",
+            name=name,
         )
+        probe.notes.append(notice)
 
 
 def _read(cell: Cell, probe: Probe, side: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
 from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.plugin.named_cells import citation, credits_in
+from pybamm_cvm.plugin.named_cells import citations_in
 from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
 
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
@@ -57,7 +57,8 @@ def _matlab_file(tables: CircuitTables, credit: str) -> bytes:
     vectors = {"SOC_vec": SOCS, "T_vec": tables.temperatures}
     numbers = {"AH": tables.capacity_Ah, "hysteresis_rate": tables.hysteresis_rate}
     savemat(
-        file := io.BytesIO(), vectors | contents | numbers | ({"credit": credit} if credit else {})
+        file := io.BytesIO(),
+        vectors | contents | numbers | ({"credit": str(credit)} if credit else {}),
     )
     return file.getvalue()
 
@@ -141,8 +142,8 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
     for k in range(1, len(tables.resistances)):
         values[f"R{k} [Ohm]"], values[f"C{k} [F]"] = resistance(k), capacitance(k)
         values[f"Element-{k} initial overpotential [V]"] = 0.0
-    if credits := credits_in(cell._origin.credit):
-        values["citations"] = [citation(*each) for each in credits.items()]
+    if citations := citations_in(cell._origin.credit):
+        values["citations"] = citations
     return values
 
 

@@ -7,6 +7,7 @@ from string import Template
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.cell_file import cell_json
 from pybamm_cvm.conversion.to_pybamm import PYBAMM_MODELS
 from pybamm_cvm.export.checks import require_exportable
@@ -39,7 +40,7 @@ def _module_for(name: str | None) -> str:
     return module
 
 
-def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list[str]]:
+def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list[Notice]]:
     """Return the package's files by their paths, and a note on how to install it."""
     require_exportable(cell)
     module = _module_for(name)
@@ -56,8 +57,12 @@ def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list
         f"{module}/{module}/__init__.py": filled("module.py"),
         f"{module}/{module}/cell.json": cell_json(cell),
     }
-    return files, [
-        f"Install the folder {module} with pip. PyBaMM then has the set {name}, and "
-        f"{module}.simulation() runs it in the right model. Before you share it, add a licence "
-        "and the credit for your data."
-    ]
+    notice = note(
+        "install-package",
+        "Install the folder {module} with pip. PyBaMM then has the set {name}, and "
+        "{module}.simulation() runs it in the right model. Before you share it, add a licence "
+        "and the credit for your data.",
+        module=module,
+        name=name,
+    )
+    return files, [notice]

@@ -9,7 +9,7 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import warn
-from pybamm_cvm._notices import warning
+from pybamm_cvm._notices import Notice, note, warning
 
 FOLDER = Path(__file__).parent
 CATALOGUE = FOLDER / "catalogue.toml"
@@ -21,9 +21,9 @@ def catalogue() -> dict[str, dict[str, str]]:
     return tomllib.loads(CATALOGUE.read_text(encoding="utf-8"))
 
 
-def about(name: str) -> str:
+def about(name: str) -> Notice:
     """Those sentences as one text."""
-    return " ".join(catalogue()[name].values())
+    return note("named-cell", "{about}", about=" ".join(catalogue()[name].values()))
 
 
 def citation(name: str, credit: str) -> str:
@@ -31,10 +31,15 @@ def citation(name: str, credit: str) -> str:
     return f"@misc{{{name}, title = {{The cell {{{name}}} of pybamm-cvm}}, note = {{{credit}}}}}"
 
 
-def credits_in(text: str) -> dict[str, str]:
-    """The credits that a set's citations or a file's description give, by the cells' names."""
-    credits = {name: entry["credit"] for name, entry in catalogue().items()}
-    return {name: credit for name, credit in credits.items() if credit in text}
+def citations_in(text: str) -> list[str]:
+    """The citations of the cells whose credit a file's description gives."""
+    return [citation(name, e["credit"]) for name, e in catalogue().items() if e["credit"] in text]
+
+
+def credit_in(text: str) -> Notice:
+    """The credit that a set's citations give. It is empty if they give none."""
+    credits = [entry["credit"] for entry in catalogue().values() if entry["credit"] in text]
+    return note("data-credit", "{credit}", credit=" ".join(credits))
 
 
 def _entry_point(name: str) -> Callable[[], dict[str, Any]]:
