@@ -68,7 +68,7 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
     ohms = {text: _scaled(bands[name], 1e3, -ZERO_CELSIUS) for name, text in _RESISTANCES.items()}
     # The steep rise near empty would flatten the rest of the negative's curve.
     lowest = bands["charging_potential_n"].value.min()
-    highest = np.percentile(bands["potential_n"].value, 95)
+    highest = float(np.percentile(bands["potential_n"].value, 95))
     can_plate = lowest < _PLATING_IN_SIGHT
     plating = ". Below 0 V, metal can plate on it" if can_plate else ""
     shown = _y_limits((min(lowest, 0) if can_plate else lowest) - 0.1, highest + 0.2)

@@ -71,3 +71,13 @@ def test_a_renamed_cell_keeps_its_id_and_can_be_given_the_released_one(build, tm
     # The ID that states are stored with. A later release must give the same.
     assert new_id(cell) == new_id(renamed, dt=2, prefix="other") == "0x3160165E"
     assert new_id(replace(cell, resistance=1.001 * cell.resistance)) != new_id(cell)
+
+
+@pytest.mark.parametrize("name", ["cell-3-fitted.json", "cell-3-spm.json"])
+def test_a_state_that_release_1093824_stored_is_restored_whole(build, name, tmp_path):
+    """That release's ID rests on round-off, so it is given."""
+    sample = json.loads((FIXTURES / "spm_stored-2-1093824.json").read_text())[name]
+    flags = f"-DSPM_EARLIER_EXPORT_ID={sample['id']}"
+    export = build(cvm.load_cell(FIXTURES / name), tmp_path, flags)
+    held = [sample[key] for key in (*HELD, "resistance_ratio", "soc")]
+    assert list(restored(export, bytes.fromhex(sample["bytes"]))) == [0, *held]

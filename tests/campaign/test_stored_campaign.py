@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.campaign.toml_file import read_campaign
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "campaign-1.toml"
 TIME = 15.0 * np.arange(200)
@@ -77,3 +78,29 @@ def test_a_list_of_fixed_names_keeps_their_starting_values(start, volts, tmp_pat
     path.write_text(top + '[[fit]]\nfile = "drive.csv"')
     held = cvm.fit_campaign(path, starts=1).fit.estimates["diffusion_time_p"]
     assert (held.value, held.verdict) == (pytest.approx(start.positive.diffusion_time), "fixed")
+
+
+def test_the_keys_that_release_1093824_added_keep_their_meaning(start, volts, tmp_path):
+    table = pd.read_csv(tmp_path / "drive.csv")
+    table[:100].to_csv(tmp_path / "part1.csv", index=False)
+    table[100:].to_csv(tmp_path / "part2.csv", index=False)
+    filled = np.linspace(0.01, 0.99, 400)
+    for side, electrode in zip(("negative", "positive"), start.electrodes, strict=True):
+        curve = {"Stoichiometry": filled, "Potential [V]": electrode.potential(filled) + 0.02}
+        pd.DataFrame(curve).to_csv(tmp_path / f"{side}.csv", index=False)
+    path = shutil.copy(FIXTURE.with_name("campaign-1093824.toml"), tmp_path)
+    with pytest.warns(cvm.ResultWarning, match="misses the criteria.*peak"):
+        result = cvm.fit_campaign(path)
+
+    cell, joined = result.fit.cell, result.fit.traces[0].record
+    assert (cell.min_voltage, cell.max_voltage) == (2.7, 4.25)
+    for ours, given in zip(cell.electrodes, start.electrodes, strict=True):
+        assert ours.potential(0.7) - given.potential(0.7) == pytest.approx(0.02, abs=0.003)
+    np.testing.assert_allclose([joined.time, joined.voltage], [TIME, volts[2]], atol=1e-9)
+    assert joined.initial_branch == "charge"
+    np.testing.assert_allclose(
+        np.append(joined.ambient, result.validation[0].record.ambient), 297.15
+    )
+    campaign = read_campaign(path)
+    assert (campaign.settings["starts"], campaign.criteria["rmse_mV"]) == (1, 20)
+    assert [(each.files, each.age) for each in campaign.checkup] == [(("rested.csv",), 300)]

@@ -1,4 +1,4 @@
-"""Every name, argument, result attribute, flag and JSON key of each release still works.
+"""Every name, argument, result attribute, flag, JSON key and column of each release still works.
 
 Each ``released-*.json`` is what the functions here gave on that release. Never write one again.
 Its ``keywords`` are those that a function's ``**name`` took.
@@ -7,19 +7,23 @@ Its ``keywords`` are those that a function's ``**name`` took.
 import dataclasses
 import inspect
 import json
+import shutil
+import subprocess
 import typing
 from pathlib import Path
 
 import pytest
 import typer
+from scipy.io import whosmat
 
 import pybamm_cvm as cvm
 from pybamm_cvm.cli.main import application
 from pybamm_cvm.readers import options
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FULL = FIXTURES / "cell-2-full.json"
 RELEASES = {
-    path.stem: json.loads(path.read_text())
-    for path in sorted((Path(__file__).parents[1] / "fixtures").glob("released-*.json"))
+    path.stem: json.loads(path.read_text()) for path in sorted(FIXTURES.glob("released-*.json"))
 }
 RUNS = {
     "inspect": ["inspect", "FILE"],
@@ -28,7 +32,24 @@ RUNS = {
     "compare": ["compare", "FILE", "--out", "o"],
     "estimate": ["estimate", "FILE"],
     "export": ["export", "--format", "c"],
+    "export bpx": ["export", "--format", "bpx"],
+    "export circuit": ["export", "--format", "circuit", "--cell", FULL],
+    "export package": ["export", "--format", "package", "--name", "Mine"],
+    "export state-space": ["export", "--format", "state-space"],
+    "init": ["init", "."],
+    "criteria": ["fit", "given.toml", "--model", "spm", "--starts", 1],
+    "health": ["health", "given.toml"],
+    "run": ["run", "Discharge at 1C for 5 minutes", "--cell", FULL],
+    "datasheet": ["datasheet", "--cell", FULL, "--ambient-c", 25, "--rate", 1],
 }
+CAMPAIGN = """\
+defaults = { initial_soc = 0.9, ambient_C = 25 }
+criteria = { rmse_mV = 50, peak_mV = 500 }
+fit = [{ file = "log.csv" }]
+validate = [{ file = "log.csv" }]
+checkup = [{ file = "log.csv", age = 100 }]
+"""
+EXCEPTIONS = ("InputError", "ResultWarning")  # which have no signature
 each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
@@ -73,7 +94,7 @@ def kinds(cell, export, tmp_path_factory):
     campaign = tmp_path_factory.mktemp("released") / "campaign.toml"
     campaign.write_text(f"model = 'spm'\n[[fit]]\nfile = '{export}'\ninitial_soc = 0.9")
     result = cvm.fit_campaign(campaign, starts=1)
-    full = cvm.load_cell(Path(__file__).parents[1] / "fixtures" / "cell-2-full.json").full
+    full = cvm.load_cell(FULL).full
     results = {
         "CampaignResult": result,
         "Electrode": cell.negative,
@@ -90,7 +111,7 @@ def kinds(cell, export, tmp_path_factory):
 
 
 def callables_of(kinds):
-    found = {name: getattr(cvm, name) for name in cvm.__all__ if name != "InputError"}
+    found = {name: getattr(cvm, name) for name in cvm.__all__ if name not in EXCEPTIONS}
     for name, kind in kinds.items():
         methods = {f"{name}.{member}": getattr(kind, member, None) for member in members_of(kind)}
         found |= {
@@ -161,12 +182,53 @@ def test_flags(released):
         assert set(then) <= set(now[name]), name
 
 
+def keys_in(path):
+    """The columns of a CSV, the variables of a MATLAB file, or else nothing."""
+    if path.suffix == ".csv":
+        return set(path.read_text().partition("\n")[0].split(","))
+    return {name for name, *_ in whosmat(path)} if path.suffix == ".mat" else set()
+
+
+def outputs_of(answer, export, name):
+    """The keys of a command's JSON, and those of each file that it writes."""
+    shutil.copy(export, "log.csv")
+    Path("given.toml").write_text(CAMPAIGN)
+    values = answer(*(export if word == "FILE" else word for word in RUNS[name]))
+    return keys_of(values), {file: keys_in(Path(file)) for file in values.get("files", ())}
+
+
 @pytest.mark.parametrize("name", RUNS)
-def test_json_keys(answer, export, name):
-    now = keys_of(answer(*(export if word == "FILE" else word for word in RUNS[name])))
-    for released in RELEASES.values():
-        assert set(released["keys"][name]) <= now
+def test_json_keys_files_and_columns(answer, export, name):
+    keys, files = outputs_of(answer, export, name)
+    then = [released for released in RELEASES.values() if name in released["keys"]]
+    assert then
+    for released in then:
+        assert set(released["keys"][name]) <= keys
+        for file, columns in released.get("files", {}).get(name, {}).items():
+            assert set(columns) <= files[file], file
 
 
-def test_json_keys_of_a_full_campaign(full_fit):
-    assert set(RELEASES["released-f873fd7"]["keys"]["full campaign"]) <= keys_of(full_fit)
+@pytest.mark.parametrize("release", ["released-f873fd7", "released-1093824"])
+def test_json_keys_of_a_full_campaign(full_fit, release):
+    assert set(RELEASES[release]["keys"]["full campaign"]) <= keys_of(full_fit)
+
+
+@pytest.mark.parametrize("source", ["Chen2020", FULL], ids=["spm", "full"])
+def test_c_declarations(source, tmp_path):
+    """C refuses a function that is declared again with other types, and a false assertion."""
+    if shutil.which("cc") is None:
+        pytest.skip("needs a C compiler")
+    cvm.export_c(cvm.load_cell(source), tmp_path)
+    then = RELEASES["released-1093824"]["c"]
+    lines = ['#include "spm.h"', *then["functions"]]
+    lines += [f"#ifndef {name}\n#error {name}\n#endif" for name in then["macros"]]
+    facts = [f"{name} == {value}" for name, value in then["statuses"].items()]
+    for struct, members in then["structs"].items():
+        for name, kind in members.items():
+            facts.append(f"_Generic((({struct} *)0)->{name}, {kind}: 1, default: 0)")
+        # Firmware fills these by position.
+        if struct in ("spm_bounds", "spm_ratings"):
+            facts += [f"offsetof({struct}, {name}) == 4 * {k}" for k, name in enumerate(members)]
+    lines += [f'_Static_assert({fact}, "{fact}");' for fact in facts]
+    (tmp_path / "firmware.c").write_text("\n".join(lines))
+    subprocess.run(["cc", "-std=c11", "-fsyntax-only", "firmware.c"], cwd=tmp_path, check=True)

@@ -48,3 +48,24 @@ def test_version_3_of_a_full_cell():
     assert heated.temperature == pytest.approx(then, abs=0.03)
     assert (heated.cell.min_voltage, heated.cell.max_voltage) == (2.6, 4.2)
     assert heated.cell.full.experience.sustained_currents.tolist() == [-2, 6]
+
+
+@pytest.mark.parametrize(
+    ("name", "then"),
+    [
+        ("cell-3-fitted.json", [4.1022021, 3.7901991, 3.9586787, 4.0408595, 4.3288879, 4.1280622]),
+        ("cell-3-spm.json", [4.0944068, 3.6329843, 3.8425981, 3.9489039, 4.5509952, 4.1381996]),
+        (
+            "cell-1093824.bpx.json",
+            [4.0943944, 3.6315254, 3.8417457, 3.9482068, 4.5533934, 4.1386549],
+        ),
+    ],
+)
+def test_what_release_1093824_wrote(name, then):
+    """Its fits of both models to generated records, and its BPX export of the default cell."""
+    assert run(name, ambient=283.15).voltage == pytest.approx(then, abs=1e-6)
+
+
+def test_a_fit_of_release_1093824_keeps_its_error_band():
+    then = [0.00226361, 0.00372871, 0.00245963, 0.0022564, 0.03161416, 0.02436747]
+    assert run("cell-3-fitted.json", ambient=283.15).voltage_std == pytest.approx(then, rel=1e-3)
