@@ -1,5 +1,6 @@
 """Errors, warnings, and the checks of arguments that every folder shares."""
 
+import json
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,8 @@ from contextvars import ContextVar
 from pybamm_cvm._notices import Notice
 
 _reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
+_names_keys = ContextVar("names_keys", default=False)
+_SHORTER_FLAGS = {"capacity_Ah": "capacity", "fixed": "fix", "bounds": "bound"}
 
 
 class InputError(ValueError):
@@ -66,11 +69,29 @@ def require_positive(what: str, value: float) -> None:
         raise InputError(f"{what} must be a positive number, not {shown}.")
 
 
+@contextmanager
+def naming_keys(is_on: bool = True) -> Iterator[None]:
+    """Have the messages that are made in the block name a campaign's keys, and not flags."""
+    token = _names_keys.set(is_on)
+    try:
+        yield
+    finally:
+        _names_keys.reset(token)
+
+
 def flag(keyword: str) -> str:
     """Return the command line's flag for a Python keyword."""
-    return "--" + keyword.lower().replace("_", "-")
+    return "--" + _SHORTER_FLAGS.get(keyword, keyword).lower().replace("_", "-")
 
 
-def option(keyword: str) -> str:
-    """Name an option in a message, as both a flag and a Python keyword."""
-    return f"{flag(keyword)} ({keyword}= in Python)"
+def flag_or_key(keyword: str, value: str | int | None = None) -> str:
+    """Name an option in a message, perhaps with a value: by its flag, or by a campaign's key."""
+    if _names_keys.get():
+        return f"'{keyword}'" if value is None else f"{keyword} = {json.dumps(value)}"
+    return flag(keyword) if value is None else f"{flag(keyword)} {value}"
+
+
+def option(keyword: str, value: str | int | None = None) -> str:
+    """As `flag_or_key`, with the Python keyword after a flag."""
+    in_python = f" ({keyword}={'' if value is None else json.dumps(value)} in Python)"
+    return flag_or_key(keyword, value) + ("" if _names_keys.get() else in_python)
