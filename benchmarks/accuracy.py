@@ -1,101 +1,224 @@
-"""The error of each scheme: in the SPM, in the DFN, and with a varying diffusivity."""
+"""The error on records that were not fitted, beside an equivalent circuit's."""
 
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
-import common
+import generated_cells
+import internals
 import numpy as np
-import peers
-import pybamm
-from common import UDDS_SOC, mV, seconds, table
+from common import CELLS, USED_TO_CHOOSE, Table, benchmark, geometric_mean, mV, png
+from matplotlib.figure import Figure
 
 import pybamm_cvm as cvm
 
-DFN, SPM = pybamm.lithium_ion.DFN, pybamm.lithium_ion.SPM
+STARTING_SETS = "Chen2020", "Mohtat2020", "NCA_Kim2011"
+COLUMNS = {
+    "Cell": "",
+    "Ours [mV]": ".1f",
+    "Circuit [mV]": ".1f",
+    "Ratio": ".2f",
+    "With `starts=1`": ".2f",
+    "Records that the circuit wins": "",
+}
 
 
-def in_the_spm(hppc, udds):
-    cell, counts = cvm.load_cell("Lucero2024"), (4, 6, 8, 11, 21, 41, 101)
-    first, second = (
-        cvm.compare(cell, record, soc, nodes=counts).pivot(
-            index="scheme", columns="nodes", values="error_mV"
-        )
-        for record, soc in ((hppc, 1.0), (udds, UDDS_SOC))
+class Trial(NamedTuple):
+    name: str
+    ours: np.ndarray  # each predicted record's RMSE [mV]
+    circuit: np.ndarray
+    single: np.ndarray  # with starts=1
+    error: np.ndarray  # at every predicted sample [V]
+    std: np.ndarray
+
+    def ratios(self):
+        return np.array([self.ours.mean(), self.single.mean()]) / self.circuit.mean()
+
+
+def predict(start, fitted, unseen, **settings):
+    fit = cvm.calibrate(start, *zip(*fitted, strict=True), model="full", threads=1, **settings)
+    return fit, [cvm.simulate(fit.cell, record, initial_soc=soc) for record, soc in unseen]
+
+
+def errors(traces, voltages=None):
+    if voltages is None:
+        return np.array([trace.rmse_mV for trace in traces])
+    return np.array([mV(v, t.record.voltage) for t, v in zip(traces, voltages, strict=True)])
+
+
+def trial(name, split, result=None):
+    fit, traces = predict(*split) if result is None else (result.fit, result.validation)
+    return Trial(
+        name,
+        errors(traces),
+        errors(traces, internals.circuit_voltages(fit, traces)),
+        errors(predict(*split, starts=1)[1]),
+        np.hstack([trace.error for trace in traces]),
+        np.hstack([trace.voltage_std for trace in traces]),
     )
 
-    def shown(errors):
-        if np.isnan(errors[0]):
-            return ""
-        return " / ".join("<0.001" if error < 1e-3 else f"{error:.3g}" for error in errors)
 
-    rows = [
-        (scheme, *(shown((first.loc[scheme, n], second.loc[scheme, n])) for n in counts))
-        for scheme in first[6].sort_values().index
-    ]
-    table("Lucero2024: RMSE against exact [mV], HPPC / UDDS", ("Nodes", *counts), rows)
+def wins(*trials):
+    won = np.hstack([each.circuit < each.ours for each in trials])
+    return f"{won.sum()} of {won.size}"
 
 
-def solver_for(keywords, name, times, record, soc, tolerance):
-    values = pybamm.ParameterValues(name).set_initial_state(soc)
-    if record is not None:
-        peers.driven(values, record)
-    solver = pybamm.IDAKLUSolver(**tolerance, output_variables=[peers.VOLTAGE])
-    simulation = pybamm.Simulation(**keywords, parameter_values=values, solver=solver)
-    stops = times[[0, -1]] if record is None else times
-    return lambda: simulation.solve(stops, t_interp=times)[peers.VOLTAGE](times)
-
-
-def against_the_default(kind, name, times, record=None, soc=1.0):
-    """Errors at a tight tolerance, so that they are the mesh's; times at the default one."""
-    case = partial(solver_for, name=name, times=times, record=record, soc=soc)
-    tight = {"rtol": 1e-7, "atol": 1e-7}
-    converged = case(cvm.with_scheme(kind(), "galerkin", 30), tolerance=tight)()
-    choices = {
-        "ours": lambda: cvm.with_scheme(kind(), "cvm-matched", 6),
-        "default": lambda: {"model": kind()},
-    }
-    errors = [mV(case(keywords(), tolerance=tight)(), converged) for keywords in choices.values()]
-    t = seconds(
-        {key: case(keywords(), tolerance={}) for key, keywords in choices.items()},
-        rounds=3 if record else 15,
+def tables(name, trials):
+    """Yield a set of trials' table, its mean ratio, and how its error band holds."""
+    rows = [(t.name, t.ours.mean(), t.circuit.mean(), *t.ratios(), wins(t)) for t in trials]
+    means = geometric_mean([t.ratios() for t in trials])
+    yield name, Table(COLUMNS, [*rows, ("geometric mean, or all", "", "", *means, wins(*trials))])
+    yield f"{name}-ratio", f"{means[0]:.2f}"
+    held = [np.abs(t.error) < 2 * t.std for t in trials]
+    error, std = (np.hstack([getattr(t, field) for t in trials]) for field in ("error", "std"))
+    yield (
+        f"{name}-band",
+        f"{100 * np.hstack(held).mean():.0f} | {100 * min(map(np.mean, held)):.0f} | "
+        f"{np.median(std) / np.median(np.abs(error)):.1f}",
     )
-    return *errors, t["ours"] / t["default"]
 
 
-def in_pybamm(udds):
-    hour = np.arange(0, 3201.0, 5)
-    rows = [
-        ("DFN, Chen2020, UDDS", *against_the_default(DFN, "Chen2020", udds.time, udds, UDDS_SOC)),
-        *(
-            (f"DFN, {name}, 1C for 3200 s", *against_the_default(DFN, name, hour))
-            for name in ("Chen2020", "Ecker2015", "ORegan2022")
-        ),
-    ]
-    header = ("Case", "cvm-matched [mV]", "PyBaMM's default [mV]", "Our time over its")
-    table("Six nodes against a converged mesh", header, rows)
+@benchmark
+def campaigns(data):
+    trials = {n: trial(CELLS.get(n, n), data.campaign(n), data.fitted(n)) for n in data.names()}
+    yield from tables("campaigns", [t for n, t in trials.items() if n in USED_TO_CHOOSE])
+    if others := [t for n, t in trials.items() if n not in USED_TO_CHOOSE]:
+        yield from tables("new-campaigns", others)
+    means = [each.ours.mean() for each in trials.values()]
+    yield "campaigns-range", f"{min(means):.0f} to {max(means):.0f}"
 
 
-def solvers(hppc, udds):
-    cell, rows = cvm.load_cell("Lucero2024"), []
-    for scheme in ("cvm", "cvm-matched", "fvm-hermite"):
-        errors = [
-            max(
-                mV(
-                    *(
-                        cvm.simulate(cell, record, scheme, 11, soc, each).voltage
-                        for each in (solver, "exact")
-                    )
-                )
-                for record, soc in ((hppc, 1.0), (udds, UDDS_SOC))
-            )
-            for solver in ("cvodes", "idas", "idaklu", "diffsol")
-        ]
-        rows.append((scheme, *(f"{error:.1g}" for error in errors)))
-    header = ("11 nodes", "cvodes", "idas", "idaklu", "diffsol")
-    table("RMSE against the exact engine [mV], the larger of HPPC and UDDS", header, rows)
+@benchmark
+def generated(data):
+    cells = generated_cells.cells().items()
+    yield from tables("generated", [trial(n, generated_cells.campaign(*s)) for n, s in cells])
 
 
-if __name__ == "__main__":
-    hppc, udds = common.m50t(common.data_folder(__doc__))
-    in_the_spm(hppc, udds)
-    in_pybamm(udds)
-    solvers(hppc, udds)
+@benchmark
+def low_to_high(data):
+    """Of all a campaign's records, the third with the highest sustained currents is predicted."""
+
+    def rate(case):
+        time, charge = case[0].time, case[0].charge
+        return np.abs(charge - np.interp(time - 300, time, charge)).max()
+
+    trials = []
+    for name in data.names():
+        start, fitted, unseen = data.campaign(name)
+        cases = sorted(fitted + unseen, key=rate)
+        if (size := len(cases) // 3) and rate(cases[-1]) > 1.2 * rate(cases[-size - 1]):
+            trials.append(trial(CELLS.get(name, name), (start, cases[:-size], cases[-size:])))
+    yield from tables("low-to-high", trials)
+
+
+@benchmark
+def left_out(data):
+    """Each campaign without its middle fitted record, which is then predicted."""
+    trials = []
+    for name in data.names():
+        start, fitted, _ = data.campaign(name)
+        if len(fitted) > 2:
+            middle = fitted.pop(len(fitted) // 2)
+            title = f"{CELLS.get(name, name)}: `{Path(middle[0].name).stem}`"
+            trials.append(trial(title, (start, fitted, [middle])))
+    yield from tables("left-out", trials)
+
+
+def negative_potential(cell, socs):
+    """Under a charge at 1C and 25 °C, and its stated deviation [V]."""
+    time = np.arange(0, 3300, 10.0)
+    load = cvm.Record(time, np.full(time.size, -cell.capacity_Ah), temperature=298.15)
+    trace = cvm.simulate(cell, load, initial_soc=0.02)
+    stds = [cvm.SocEstimator(cell, soc).limits(plating_margin=0).plating_std for soc in socs]
+    return np.array([np.interp(socs, trace.soc_n, trace.negative_potential), stds])
+
+
+@benchmark
+def starting_sets(data):
+    rows, socs = [], np.linspace(0.1, 0.9, 9)
+    for name in ("samsung-30q", "panasonic", "lg-hg2"):
+        results = [data.fitted(name, start) for start in STARTING_SETS]
+        means = [errors(result.validation).mean() for result in results]
+        potentials, stds = np.stack([negative_potential(r.fit.cell, socs) for r in results], 1)
+        apart = np.abs(potentials - potentials[:, None]) / np.hypot(stds, stds[:, None])
+        spread = max(means) / min(means), 1e3 * np.ptp(potentials, axis=0).max(), apart.max()
+        rows.append((CELLS[name], *means, *spread))
+    columns = {"Cell": ""} | {f"`{start}` [mV]": ".1f" for start in STARTING_SETS}
+    columns |= {"Worst over best": ".2f", "Negatives apart [mV]": ".0f", "In deviations": ".1f"}
+    yield "starting-sets", Table(columns, rows)
+    rows = []
+    for start in ("Chen2020", "Ecker2015", "Mohtat2020"):
+        found = 1e3 * negative_potential(data.fitted("lg-hg2", start).fit.cell, (0.2, 0.5, 0.8))
+        rows.append((f"`{start}`", *(f"{value:.0f} ± {std:.0f}" for value, std in found.T)))
+    columns = dict.fromkeys(("Fitted from", "SoC 0.2", "0.5", "0.8"), "")
+    yield "negative-potential", Table(columns, rows)
+
+
+@benchmark
+def self_heating(data):
+    rows = []
+    for known in data.fitted("samsung-30q").validation:
+        record = replace(known.record, temperature=None)
+        trace = cvm.simulate(known.cell, record, initial_soc=known.initial_soc)
+        measured = known.record.temperature
+        kelvin = np.sqrt(np.mean((trace.temperature - measured) ** 2))
+        rows.append((f"`{Path(record.name).stem}`", np.ptp(measured), trace.rmse_mV, kelvin))
+    columns = {"Record": "", "Warms by [K]": ".0f", "RMSE [mV]": ".1f", "RMSE [K]": ".2f"}
+    yield "self-heating", Table(columns, rows)
+
+
+@benchmark
+def spm_accuracy(data):
+    _, [hppc], [udds] = data.campaign("m50t")
+    rows = []
+    for start in ("Lucero2024", "Chen2020"):
+        fit = cvm.calibrate(cvm.load_cell(start, capacity_Ah=4.85), *hppc, threads=1)
+        trace = cvm.simulate(fit.cell, udds[0], initial_soc=udds[1])
+        rows.append((f"LG M50T, from `{start}`", fit.rmse_mV, trace.rmse_mV))
+    start, _, [(drive, soc)] = data.campaign("aboutenergy-nmc")
+    pouch = cvm.fit_campaign(data.path("aboutenergy-nmc"), model="spm", threads=1)
+    fitted = "{:.1f} to {:.1f}".format(*np.sort(errors(pouch.fit.traces))[[0, -1]])
+    rows.append(("NMC pouch, from its BPX file", fitted, errors(pouch.validation).mean()))
+    as_given = cvm.simulate(cvm.load_cell(start.name), drive, initial_soc=soc)
+    rows.append(("that BPX file without a fit", "", as_given.rmse_mV))
+    columns = {"Cell": "", "Fitted records [mV]": ".1f", "Drive cycle [mV]": ".1f"}
+    yield "spm-accuracy", Table(columns, rows)
+
+
+@benchmark
+def circuit_tables(data):
+    def row(name, result, pairs):
+        traces = result.validation
+        voltages = internals.circuit_voltages(result.fit, traces)
+        tables, thevenin = internals.table_voltages(result.fit.cell, pairs, traces)
+        each = [errors(traces, v) for v in (None, voltages, tables, thevenin)]
+        return name, *map(np.mean, each), each[2].max()
+
+    rows = [row(name, result, 2) for name, result in data.results()]
+    rows.append(("geometric mean", *geometric_mean([each[1:] for each in rows])))
+    hg2 = data.fitted("lg-hg2")
+    rows += [row("LG HG2, one pair", hg2, 1), row("LG HG2, three pairs", hg2, 3)]
+    titles = "Full model", "Circuit on the records", "Tables", "As `Thevenin`", "Tables, worst"
+    yield "circuit-tables", Table({"Cell": ""} | dict.fromkeys(titles, ".1f"), rows)
+
+
+@benchmark
+def picture(data):
+    result = data.fitted("lg-hg2")
+    [trace] = (each for each in result.validation if each.record.name == "0C_mixed1.csv")
+    [circuit] = internals.circuit_voltages(result.fit, [trace])
+    figure = Figure((7.5, 4.2), dpi=130, layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    minutes, measured = (trace.time - trace.time[0]) / 60, trace.record.voltage
+    top.plot(minutes, measured, "0.15", lw=1.1, label="measured")
+    top.plot(minutes, trace.voltage, "C1", lw=0.6, label="predicted")
+    for name, voltage, colour in (("circuit", circuit, "C0"), ("full model", trace.voltage, "C1")):
+        label = f"{name}: {mV(voltage, measured):.0f} mV RMS"
+        bottom.plot(minutes, 1e3 * (voltage - measured), colour, lw=0.6, label=label)
+    top.set_ylabel("Voltage [V]")
+    bottom.set(xlabel="Time [min]", ylabel="Error [mV]")
+    for axes in (top, bottom):
+        for line in axes.legend(frameon=False, loc="lower left", ncols=2).get_lines():
+            line.set_linewidth(2)
+    figure.align_ylabels()
+    yield "prediction.png", png(figure)

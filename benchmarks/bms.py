@@ -1,19 +1,12 @@
-"""The filter, the limits, the C and the FMU, on cells fitted to whole campaigns."""
+"""The filter and the remaining energy, on cells that were fitted to whole campaigns."""
 
-import argparse
-import warnings
 from pathlib import Path
-from types import SimpleNamespace
 
-import bms_c
-import bms_limits
 import numpy as np
-from common import table
+from common import CELLS, Table, benchmark, part_of
 
 import pybamm_cvm as cvm
 
-# By name: how far down the record the filter starts, and the current sensor's offset in C.
-TRIALS = {"the trial": (1 / 3, 0.01), "started two thirds down, offset reversed": (2 / 3, -0.01)}
 SETTLING = 600  # s
 LOSSES = {"lli": 0.12, "lam_n": 0.08, "lam_p": 0.03, "resistance_ratio": 1.4}
 DRIVES = "us06", "mixed", "la92", "hwfet", "udds", "DriveCycle"
@@ -28,14 +21,14 @@ TWIN_DRIVES = [
 ]
 
 
-def late_starts(trace, share, offset):
+def late_starts(cell, trace, share, offset):
     """Yield for each wrong guess the RMS error, the share within two stds, and the median std."""
-    cell, record = trace.cell, trace.record
+    record = trace.record
     truth = trace.initial_soc - record.charge / (3600 * cell.capacity_Ah)
     if (depth := truth[0] - truth.min()) < 0.5:
         return
     first = np.argmax(truth <= truth[0] - share * depth)
-    log = bms_limits.part_of(record, slice(first, None), offset * cell.capacity_Ah)
+    log = part_of(record, slice(first, None), offset * cell.capacity_Ah)
     if not (scored := log.time >= log.time[0] + SETTLING).any():
         return
     for wrong_by in (-0.2, 0.2):
@@ -44,34 +37,35 @@ def late_starts(trace, share, offset):
         yield np.sqrt(np.mean(error**2)), np.mean(np.abs(error) < 2 * std), np.median(std)
 
 
-def soc_trials(results):
-    header = "Campaign", "Runs", "Mean RMS", "Worst RMS", "Within 2 deviations [%]", "Deviation"
-    for title, settings in TRIALS.items():
-        rows = []
-        for name, result in results.items():
-            runs = 100 * np.array(
-                [run for t in result.validation for run in late_starts(t, *settings)]
-            )
-            if runs.size:
-                rms, within, std = runs.mean(axis=0)
-                worst = runs[:, 0].max()
-                rows.append(
-                    (name, len(runs), f"{rms:.2f}", f"{worst:.2f}", f"{within:.0f}", f"{std:.2f}")
-                )
-        table(f"SoC points: {title}", header, rows)
+def soc_row(name, cell, traces):
+    """Start a third of the way down with C/100 of offset, and two thirds with the reverse."""
+    early, late = (
+        100 * np.array([run for trace in traces for run in late_starts(cell, trace, *settings)])
+        for settings in ((1 / 3, 0.01), (2 / 3, -0.01))
+    )
+    if early.size:
+        rms, within, std = early.mean(axis=0)
+        later = late.mean(axis=0)[:2] if late.size else ("too short", "")
+        yield name, len(early), rms, early[:, 0].max(), std, within, *later
 
 
 def spm_of_lfp(result):
-    """The same trials for an spm cell, which has no hysteresis, fitted to the records at 25 °C."""
+    """An spm cell, which has no hysteresis, fitted to the records at 25 °C."""
     chosen = [trace for trace in result.fit.traces if "25C" in trace.record.name]
     start = cvm.load_cell("Prada2013", capacity_Ah=result.fit.cell.capacity_Ah)
     records, socs = [t.record for t in chosen], [t.initial_soc for t in chosen]
-    cell = cvm.calibrate(start, records, socs, model="spm", starts=1).cell
-    traces = [
-        SimpleNamespace(cell=cell, record=t.record, initial_soc=t.initial_soc)
-        for t in result.validation
-    ]
-    soc_trials({"a123-26650, spm": SimpleNamespace(validation=traces)})
+    return cvm.calibrate(start, records, socs, model="spm", starts=1, threads=1).cell
+
+
+@benchmark
+def soc(data):
+    rows = [row for name, r in data.results() for row in soc_row(name, r.fit.cell, r.validation)]
+    lfp = data.fitted("a123-26650")
+    rows += soc_row("A123 26650 as an `spm` cell", spm_of_lfp(lfp), lfp.validation)
+    columns = {"Cell": "", "Runs": "", "Mean RMS": ".2f", "Worst RMS": ".2f", "Median `std`": ".2f"}
+    columns |= {"Within two `std` [%]": ".0f", "Late start: mean RMS": ".2f"}
+    yield "soc", Table(columns | {"Late start: within two `std` [%]": ".0f"}, rows)
+    yield "soc-hg2", next(f"{row[2]:.1f}" for row in rows if row[0] == CELLS["lg-hg2"])
 
 
 def _aged_twin(trace):
@@ -97,8 +91,10 @@ def _aged_twin(trace):
 
     return (
         f"{100 * (estimator.soc - truth.soc_n[-1]):+.1f} ± {100 * estimator.std:.1f}",
-        f"{estimator.resistance_ratio:.2f}",
-        *(f"{max(past(estimator.limits(10, sigmas=sigmas))):+.0f}" for sigmas in (0, 2)),
+        truth.soc_n[-1],
+        estimator.resistance_ratio,
+        estimator.limits(10).discharge_A,
+        *(max(past(estimator.limits(10, sigmas=sigmas))) for sigmas in (0, 2)),
     )
 
 
@@ -116,34 +112,38 @@ def _after_cycles(cell, losses):
     load = cvm.Record(10 * np.arange(rates.size), rates * aged.capacity_Ah)
     estimator = cvm.SocEstimator(cell, 0.95)
     estimator.run(_with_noise(cvm.simulate(aged, load, initial_soc=0.95)))
-    error = 100 * (estimator.capacity_Ah / aged.capacity_Ah - 1)
-    return f"{error:+.1f} %, {estimator.resistance_ratio:.2f}"
+    return 100 * (estimator.capacity_Ah / aged.capacity_Ah - 1)
 
 
-def ageing(results):
+@benchmark
+def aged_twins(data):
     rows = [
-        (name, Path(trace.record.name).stem, *_aged_twin(trace))
+        (f"{CELLS[name]}: `{Path(trace.record.name).stem}`", *_aged_twin(trace))
         for name, drive in TWIN_DRIVES
-        if name in results
-        for trace in results[name].validation
+        for trace in data.fitted(name).validation
         if drive in trace.record.name
     ]
-    header = "Cell", "Load", "SoC error", "Resistance ratio", "Past the bound [mV]", "With sigmas=2"
-    table("An aged twin, through 60 % of a drive cycle", header, rows)
-    kinds = LOSSES, {"resistance_ratio": 1.4}, LOSSES | {"resistance_ratio": 1.1}
+    columns = {"Cell and load": "", "SoC error ± `std` [points]": "", "At SoC": ".2f"}
+    columns |= {"Resistance ratio": ".2f", "Discharge limit [A]": ".0f"}
+    columns |= {"Past the bound [mV]": "+.0f", "With `sigmas=2`": "+.0f"}
+    yield "aged-twins", Table(columns, rows)
+    twins = {
+        "The same twin": LOSSES,
+        "Its resistance alone": {"resistance_ratio": 1.4},
+        "Its losses, with a resistance ratio of 1.1": LOSSES | {"resistance_ratio": 1.1},
+    }
+    cells = {CELLS[name]: data.fitted(name).fit.cell for name in dict(TWIN_DRIVES)}
     rows = [
-        (name, *(_after_cycles(results[name].fit.cell, losses) for losses in kinds))
-        for name in dict(TWIN_DRIVES)
-        if name in results
+        (n, *(_after_cycles(cell, each) for each in twins.values())) for n, cell in cells.items()
     ]
-    header = "Cell", "The same twin", "Its resistance alone", "Its losses, and a ratio of 1.1"
-    table("After three cycles: the capacity's error, and the resistance ratio", header, rows)
+    yield "aged-capacity", Table({"Cell": ""} | dict.fromkeys(twins, "+.1f"), rows)
 
 
-def remaining(results):
+@benchmark
+def remaining(data):
     """Predict the rest of each drive at its mean power, from a third and from two thirds in."""
     rows = []
-    for name, result in results.items():
+    for name, result in data.results():
         drives = [t for t in result.validation if any(d in t.record.name for d in DRIVES)]
         steady, pulsed = (
             100 * np.array([error for trace in drives for error in _energy_errors(trace, window)])
@@ -151,9 +151,10 @@ def remaining(results):
         )
         if steady.size:
             figures = steady.mean(), np.abs(steady).mean(), np.abs(steady).max(), pulsed.mean()
-            rows.append((name, steady.size, *(f"{each:.1f}" for each in figures)))
-    header = "Campaign", "Predictions", "Mean error", "Mean size", "Worst", "To the lowest pulse"
-    table("The remaining energy, in % of the whole drive's energy", header, rows)
+            rows.append((name, steady.size, *figures))
+    columns = {"Cell": "", "Predictions": "", "Mean error": "+.1f", "Mean size": ".1f"}
+    columns |= {"Worst": ".1f", "Mean error to the lowest pulse": "+.1f"}
+    yield "remaining", Table(columns, rows)
 
 
 def _energy_errors(trace, window):
@@ -167,30 +168,7 @@ def _energy_errors(trace, window):
     seconds = np.diff(record.time, prepend=record.time[0])
     energy = np.cumsum(record.current * record.voltage * seconds)[: last + 1] / 3600
     for now in (last // 3, 2 * last // 3):
-        estimator.run(bms_limits.part_of(record, slice(done, now + 1)))
+        estimator.run(part_of(record, slice(done, now + 1)))
         left, done = energy[-1] - energy[now], now
         power = 3600 * left / (record.time[last] - record.time[now])
         yield (estimator.remaining(power, min_voltage=cut_off).energy_Wh - left) / energy[-1]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("campaigns", type=Path, help="a folder of folders with a campaign.toml")
-    paths = sorted(parser.parse_args().campaigns.glob("*/campaign.toml"))
-    warnings.simplefilter("ignore", UserWarning)
-    results = {path.parent.name: cvm.fit_campaign(path) for path in paths}
-    soc_trials(results)
-    if "a123-26650" in results:
-        spm_of_lfp(results["a123-26650"])
-    ageing(results)
-    bms_c.sizes(results)
-    bms_c.misra(next(iter(results.values())).fit.cell)
-    bms_c.limits(results)
-    remaining(results)
-    bms_limits.pulses(
-        {name: results[name] for name in ("lg-hg2", "samsung-30t") if name in results}
-    )
-    if "lg-hg2" in results:
-        bms_c.agreement(results["lg-hg2"])
-        bms_limits.plating(results["lg-hg2"])
-    bms_limits.in_pybamm(results)

@@ -1,7 +1,6 @@
-"""For bms.py: the C and the FMU against Python, and the C's size on a Cortex-M4F."""
+"""The C and the FMU against Python, and the C's size on a Cortex-M4F."""
 
 import re
-import shutil
 import subprocess
 import tempfile
 from collections import Counter
@@ -9,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from common import COMMAND, mV, table
+from common import COMMAND, Table, benchmark, mV
 
 import pybamm_cvm as cvm
 
@@ -63,26 +62,34 @@ def size_of(cell):
         return text + data, state, deepest_stack(next(Path(folder).glob("*spm.ci")).read_text())
 
 
-def sizes(results):
-    if shutil.which("arm-none-eabi-gcc") is None:
-        print("\nThe sizes need gcc-arm-none-eabi and libnewlib-arm-none-eabi.")
-        return
-    cells = {name: result.fit.cell for name, result in results.items()}
-    cells["Lucero2024 (spm)"] = cvm.load_cell("Lucero2024")
-    rows = [(name, *size_of(cell)) for name, cell in cells.items()]
-    table("Bytes on a Cortex-M4F, -Os, newlib-nano", ("Cell", "Flash", "A filter", "Stack"), rows)
+def tool(name):
+    return f"{name} {re.search(r'[0-9]+[.][0-9.]+', output([name, '--version'], '.'))[0]}"
 
 
-def misra(cell):
-    if shutil.which("cppcheck") is None:
-        print("\nThe MISRA check needs cppcheck.")
-        return
+@benchmark
+def c_size(data):
+    """It needs gcc-arm-none-eabi and libnewlib-arm-none-eabi."""
+    largest = np.max([size_of(result.fit.cell) for _, result in data.results()], axis=0)
+    rows = [("full, the largest", *largest), ("`spm`", *size_of(cvm.load_cell("Lucero2024")))]
+    titles = "Flash, with libm [B]", "RAM for each cell's filter [B]", "Stack, without libm's [B]"
+    yield (
+        "c-size",
+        Table({"Cell": ""} | dict.fromkeys(titles, ","), rows, tool("arm-none-eabi-gcc")),
+    )
+    yield "c-flash", f"{largest[0] / 1000:.0f}"
+
+
+@benchmark
+def misra(data):
+    """It needs cppcheck."""
+    cell = cvm.load_cell("LG_HG2")
     with tempfile.TemporaryDirectory() as folder:
         cvm.export_c(cell, folder)
         check = "cppcheck --std=c99 --addon=misra --template={id} --output-file=found spm.c"
         output([*check.split(), "--enable=warning,style,portability"], folder)
         found = Counter(Path(folder, "found").read_text().split())
-    table("What cppcheck finds in spm.c", ("Rule", "Places"), sorted(found.items()))
+    rows = [(f"`{finding}`", count) for finding, count in sorted(found.items())]
+    yield "misra", Table({"Finding": "", "Places": ""}, rows, tool("cppcheck"))
 
 
 def build(cell, folder, **settings):
@@ -102,12 +109,13 @@ def _limit_errors(cell, nodes):
             yield np.abs(np.loadtxt(text.splitlines()[-1:])[:4] / python - 1).max()
 
 
-def limits(results):
+@benchmark
+def c_limits(data):
     rows = [
-        (name, *(f"{100 * max(_limit_errors(result.fit.cell, n)):.1f}" for n in (6, 10)))
-        for name, result in results.items()
+        (name, *(100 * max(_limit_errors(result.fit.cell, nodes)) for nodes in (6, 10)))
+        for name, result in data.results()
     ]
-    table("The C's limits from Python's, at worst [%]", ("Cell", "6 nodes", "10 nodes"), rows)
+    yield "c-limits", Table({"Cell": "", "6 nodes [%]": ".1f", "10 nodes [%]": ".1f"}, rows)
 
 
 def from_c(folder, trace):
@@ -138,7 +146,9 @@ def from_fmu(folder, trace):
     unit.freeInstance()
 
 
-def agreement(result):
+@benchmark
+def c_agreement(data):
+    result = data.fitted("lg-hg2")
     cell, rows = result.fit.cell, []
     with tempfile.TemporaryDirectory() as folder:
         build(cell, folder)
@@ -148,9 +158,14 @@ def agreement(result):
             (voltage, soc), record = from_c(folder, trace), trace.record
             six = cvm.simulate(cell, record, nodes=6, initial_soc=trace.initial_soc).voltage
             python = cvm.SocEstimator(cell, trace.initial_soc - 0.2).run(record).soc
-            errors = mV(voltage, six), mV(voltage, trace.voltage), 100 * np.abs(soc - python).max()
-            rows.append(
-                (record.name, *errors, mV(np.fromiter(from_fmu(folder, trace), float), six[1:]))
-            )
-    header = "Record", "C [mV RMS]", "C, from 8 nodes", "C filter [points, worst]", "FMU [mV RMS]"
-    table("From Python", header, rows)
+            fmu = np.fromiter(from_fmu(folder, trace), float)
+            voltages = mV(voltage, six), mV(fmu, six[1:]), mV(voltage, trace.voltage)
+            rows.append((*voltages, 100 * np.abs(soc - python).max()))
+    names = (
+        "the C's voltage, against Python's with six nodes [mV RMS]",
+        "the FMU's voltage, likewise [mV RMS]",
+        "the C's voltage, against Python's with its default of eight nodes [mV RMS]",
+        "the C filter's SoC, against Python's [points]",
+    )
+    rows = list(zip(names, np.max(rows, axis=0), strict=True))
+    yield "c-agreement", Table({"What": "", "Worst": ".2f"}, rows)

@@ -1,24 +1,16 @@
-"""For bms.py: the limits against stock PyBaMM, and against measured pulses."""
+"""The limits against stock PyBaMM, and against measured pulses."""
 
 from itertools import product
 
 import numpy as np
 import pybamm
-from common import table
-from scipy.optimize import bisect, brentq
+from common import CELLS, Table, benchmark, part_of
+from scipy.optimize import brentq
 
 import pybamm_cvm as cvm
 
 LOADS = {"A": "Current", "W": "Power"}
-STARTING_SETS = "Chen2020", "Ecker2015", "Mohtat2020"
 SIGMAS = 0, 1, 2
-
-
-def part_of(record, rows, offset=0.0):
-    kelvin = None if record.temperature is None else record.temperature[rows]
-    columns = record.time[rows], record.current[rows] + offset, record.voltage[rows]
-    ambient = record.ambient[rows] if np.ndim(record.ambient) else record.ambient
-    return cvm.Record(*columns, temperature=kelvin, ambient=ambient)
 
 
 def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
@@ -30,10 +22,8 @@ def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
     for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
         held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
         values[f"Initial concentration in {side} electrode [mol.m-3]"] = held
-    lower, upper = cell._cut_offs
-    values.update(
-        {"Lower voltage cut-off [V]": lower - 0.3, "Upper voltage cut-off [V]": upper + 0.3}
-    )
+    values["Lower voltage cut-off [V]"] -= 0.3
+    values["Upper voltage cut-off [V]"] += 0.3
     values.update(dict.fromkeys(["Ambient temperature [K]", "Initial temperature [K]"], kelvin))
     values.update({f"{name} function [{unit}]": "[input]"})
     model = pybamm.lithium_ion.SPMe(cell.pybamm_options | {"operating mode": name.lower()})
@@ -60,11 +50,11 @@ def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
 
 
 def _misses(cell, soc, kelvin, seconds, unit):
-    """Yield each way the voltage's miss [mV], the load's [%] if that is over 5, and any note."""
+    """Yield each way the voltage's miss [mV], and the load's [%] if that is over 5."""
     limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
     worst_voltage = worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds)
 
-    def room(share, load, bound):
+    def slack(share, load, bound):
         return 1e3 * (worst_voltage(share * load) - bound)
 
     for way, sign, bound in (
@@ -73,46 +63,24 @@ def _misses(cell, soc, kelvin, seconds, unit):
     ):
         if getattr(limits, f"{way}_bound") == "voltage":
             case = sign * getattr(limits, f"{way}_{unit}"), bound
-            miss = abs(room(1, *case))
-            share = brentq(room, 0.5, 2, case, xtol=2e-3) if miss > 5 else np.nan
-            yield miss, 100 * (1 / share - 1), any(f"at the {way} limit" in n for n in limits.notes)
+            miss = abs(slack(1, *case))
+            share = brentq(slack, 0.5, 2, case, xtol=2e-3) if miss > 5 else np.nan
+            yield miss, 100 * (1 / share - 1)
 
 
-def in_pybamm(results):
+@benchmark
+def limits_in_pybamm(data):
     rows = []
-    for name, result in results.items():
+    for name, result in data.results():
         cell = result.fit.cell
         coldest = cell.full.experience.temperatures[0]
         states = (0.2, cell.temperature, 10), (0.5, coldest, 30), (0.8, coldest, 2)
         misses = [m for state, unit in product(states, LOADS) for m in _misses(cell, *state, unit)]
-        near = [volts for volts, _, _ in misses if volts <= 5]
-        others = [f"{load:+.1f}{'*' * warned}" for volts, load, warned in misses if volts > 5]
-        rows.append((name, len(misses), len(near), f"{max(near):.1f}", ", ".join(others)))
-    header = "Cell", "Limits", "Within 5 mV", "Their worst [mV]", "Others [% too high; * noted]"
-    table("From the bound, at the worst of a limit held in stock PyBaMM", header, rows)
-
-
-def _negative_potential(cell, soc):
-    """Find the potential after five minutes at 1C, as the margin that makes 1C the limit."""
-    estimator = cvm.SocEstimator(cell, soc - 1 / 12)
-
-    def room(margin):
-        limits = estimator.limits(300, plating_margin=margin, max_voltage=5)
-        return limits.charge_A - cell.capacity_Ah
-
-    std = cvm.SocEstimator(cell, soc).limits().plating_std
-    return f"{1e3 * bisect(room, -0.3, 0.4, xtol=1e-4):.0f} ± {1e3 * std:.0f}"
-
-
-def plating(result):
-    records, socs = zip(*((t.record, t.initial_soc) for t in result.fit.traces), strict=True)
-    rows = []
-    for start in STARTING_SETS:
-        cell = cvm.load_cell(start, capacity_Ah=result.fit.cell.capacity_Ah)
-        cell = cvm.calibrate(cell, records, socs, model="full").cell
-        rows.append((start, *(_negative_potential(cell, soc) for soc in (0.2, 0.5, 0.8))))
-    header = "Fitted from", "SoC 0.2", "0.5", "0.8"
-    table("The LG HG2's negative potential ± plating_std [mV]", header, rows)
+        others = [f"{load:+.1f}" for volts, load in misses if volts > 5]
+        rows.append((name, len(misses), len(misses) - len(others), ", ".join(others)))
+    rows.append(("all", sum(row[1] for row in rows), sum(row[2] for row in rows), ""))
+    titles = "Cell", "Limits that a voltage sets", "Within 5 mV", "The others are too high by [%]"
+    yield "limits-in-pybamm", Table(dict.fromkeys(titles, ""), rows)
 
 
 def _limit_ratios(trace):
@@ -144,29 +112,15 @@ def _limit_ratios(trace):
             yield [getattr(each, f"{way}_A") / abs(current[-1]) for each in limits]
 
 
-def pulses(results):
+@benchmark
+def limits_on_pulses(data):
     rows = []
-    for name, result in results.items():
-        traces = [trace for trace in result.fit.traces if "hppc" in trace.record.name]
+    for name in ("lg-hg2", "samsung-30t"):
+        traces = [trace for trace in data.fitted(name).fit.traces if "hppc" in trace.record.name]
         ratios = np.array([ratio for trace in traces for ratio in _limit_ratios(trace)])
         for sigmas, ratio in zip(SIGMAS, ratios.T, strict=True):
-            shares = (ratio > 1, ratio > 1.05, ratio < 0.8)
-            rows.append(
-                (
-                    name,
-                    ratio.size,
-                    sigmas,
-                    f"{np.median(ratio):.2f}",
-                    *(f"{100 * s.mean():.1f}" for s in shares),
-                )
-            )
-    header = (
-        "Cell",
-        "Pulses",
-        "sigmas",
-        "Median",
-        "Too bold [%]",
-        "By over 5 %",
-        "Over 20 % too timid",
-    )
-    table("The limit over the current of a measured 10 s pulse", header, rows)
+            shares = (100 * each.mean() for each in (ratio > 1, ratio > 1.05, ratio < 0.8))
+            rows.append((CELLS[name], ratio.size, sigmas, np.median(ratio), *shares))
+    columns = {"Cell": "", "Pulses": "", "`sigmas`": "", "Median limit over the current": ".2f"}
+    titles = "Too high [%]", "By over 5 % [%]", "Over 20 % too low [%]"
+    yield "limits-on-pulses", Table(columns | dict.fromkeys(titles, ".0f"), rows)

@@ -1,30 +1,19 @@
-"""Health fits against PyDMA's published modes and against generated cells, and their speed."""
+"""Health fits against PyDMA's published modes and against generated cells."""
 
-import argparse
 import json
-import os
-import resource
-import subprocess
-import sys
-import tempfile
-import warnings
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
-import common
 import generated_ageing
+import internals
 import numpy as np
-import peers
-from common import mV, table
+from common import Table, benchmark, mV, png
+from matplotlib.figure import Figure
 
 import pybamm_cvm as cvm
-from pybamm_cvm.ageing.intervals import QUANTITIES
-from pybamm_cvm.ageing.settings import HealthSettings
-from pybamm_cvm.campaign.health import run_health
-from pybamm_cvm.campaign.toml_file import read_campaign
 
+QUANTITIES = "capacity_ratio", "lli", "lam_n", "lam_p", "resistance_ratio"
 MODES = "lli", "lam_n", "lam_p"
+LOSS_COLUMNS = dict.fromkeys(("LLI", "LAM, negative", "LAM, positive"), ".1f")
 # The truth's set, and another start. From that one, the fit may not borrow the truth's set either.
 GENERATED = {"Chen2020": "Mohtat2020", "Mohtat2020": "NCA_Kim2011", "Prada2013": "Chen2020"}
 # The fresh cell's tests, each check-up's, and whether a check-up's initial SoC is given.
@@ -37,19 +26,6 @@ PLANS = [
     (["slow", "pulses"], ["partial"], False),
     (["slow", "pulses", "cold"], ["cold"], True),
 ]
-
-
-def measured(folder):
-    published = json.loads((folder / "published.json").read_text())["checkups"]
-    capacities = np.array([checkup["capacity_Ah"] for checkup in published])
-    theirs = np.array([[c["published"]["PyDMA"][mode] for mode in MODES] for c in published[1:]])
-    rows = []
-    for start in ("Chen2020", "Mohtat2020", "NCA_Kim2011"):
-        frame = cvm.fit_health(folder / "campaign.toml", cell=start).to_dataframe()
-        misses = [frame["capacity_ratio"] - capacities[1:] / capacities[0]]
-        misses += list((frame[list(MODES)].to_numpy() - theirs).T)
-        rows.append((start, frame["rmse_mV"].max(), *(100 * np.abs(m).max() for m in misses)))
-    table("P45B, worst over the check-ups", ("Start", "mV", "Capacity", *MODES), rows)
 
 
 def scaled(fresh, truth):
@@ -74,77 +50,86 @@ def drive_errors(health, folder, truth):
     return [mV(cvm.simulate(c, drive, initial_soc=0.9).voltage, drive.voltage) for c in cells]
 
 
-def generated(work):
+def trial(folder, truth, plan, start, barred):
+    """Whether each interval holds the truth, whether it is determined, and a row of errors."""
+    path = generated_ageing.write_campaign(folder, *plan)
+    health = internals.health_without(barred, path, start)
+    frame, true = health.to_dataframe(), truth[list(QUANTITIES)].to_numpy()[1:]
+    value, low, high, verdict = (
+        frame[[quantity + end for quantity in QUANTITIES]].to_numpy()
+        for end in ("", "_low", "_high", "_verdict")
+    )
+    holds, known = (low <= true) & (true <= high), verdict != "not determined by this data"
+    misses = [
+        100 * miss[is_known].max() if is_known.any() else "–"
+        for miss, is_known in zip(np.abs(value - true).T[1:4], known.T[1:4], strict=True)
+    ]
+    return holds, known, (*misses, share(holds), *drive_errors(health, folder, truth))
+
+
+def share(holds):
+    return f"{holds.sum()} of {holds.size}"
+
+
+@benchmark
+def known_losses(data):
+    totals, rows = [], []
     for name, other in GENERATED.items():
-        truth, rows = generated_ageing.write_series(name, work / name), []
-        others = tuple(each for each in HealthSettings().other_sets if each != name)
-        starts = {name: HealthSettings(), other: HealthSettings(other_sets=others)}
-        true, held = truth[list(QUANTITIES)].to_numpy()[1:], []
+        truth, found = generated_ageing.write_series(name, data.scratch / name), []
         for plan in PLANS:
-            campaign = read_campaign(generated_ageing.write_campaign(work / name, *plan))
-            for start, settings in starts.items():
-                health = run_health(campaign.overridden(start), lambda *_: None, settings)
-                frame = health.to_dataframe()
-                value, low, high, verdict = (
-                    frame[[quantity + end for quantity in QUANTITIES]].to_numpy()
-                    for end in ("", "_low", "_high", "_verdict")
-                )
-                holds, known = (
-                    (low <= true) & (true <= high),
-                    verdict != "not determined by this data",
-                )
-                held.append((holds.sum(), holds.size, holds[known].sum(), known.sum()))
-                misses = [
-                    f"{100 * miss[is_known].max():.1f}" if is_known.any() else "–"
-                    for miss, is_known in zip(np.abs(value - true).T, known.T, strict=True)
-                ]
-                tests = ", ".join(plan[0]), ", ".join(plan[1])
-                errors = drive_errors(health, work / name, truth)
-                rows.append((*tests, start, *misses, f"{holds.sum()}/{holds.size}", *errors))
-        header = "Fresh", "Check-up", "Start", *QUANTITIES, "Held", "Drive [mV]", "Scaled [mV]"
-        table(f"Generated from {name}: worst miss in points, where determined", header, rows)
-        print(
-            "\n{} of {} intervals hold the truth; {} of the {} determined.".format(*np.sum(held, 0))
+            for start, barred in ((name, None), (other, name)):
+                holds, known, errors = trial(data.scratch / name, truth, plan, start, barred)
+                found.append((holds, known))
+                if plan[1] == ["1C"]:
+                    rows.append((f"`{name}`", f"`{start}`", ", ".join(plan[0]), *errors))
+        holds, known = np.stack(found, 1)
+        totals.append((f"`{name}`", share(holds), share(holds[known])))
+    titles = "Truth", "Intervals that hold the truth", 'Of those not marked "not determined"'
+    yield "known-losses", Table(dict.fromkeys(titles, ""), totals)
+    columns = dict.fromkeys(("Truth", "Start", "Fresh records"), "") | LOSS_COLUMNS
+    columns |= {"Intervals that hold": "", "Aged cell [mV]": ".1f", "Scaled cell [mV]": ".1f"}
+    yield "known-losses-at-1c", Table(columns, rows)
+
+
+def losses_figure(frame, theirs):
+    figure = Figure((7.5, 2.8), dpi=130, layout="constrained")
+    titles = "Lost lithium", "Lost material, negative", "Lost material, positive"
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, mode, title, points in zip(panels, MODES, titles, theirs.T, strict=True):
+        value, low, high = (100 * frame[mode + end] for end in ("", "_low", "_high"))
+        axes.plot(frame["age"], value, "C1", label="pybamm-cvm")
+        axes.fill_between(frame["age"], low, high, color="C1", alpha=0.25, lw=0, label="95 %")
+        axes.plot(frame["age"], 100 * points, "o", color="0.15", ms=3, label="PyDMA")
+        axes.set(title=title, xlabel="Cycles")
+    panels[0].set_ylabel("Loss [%]")
+    panels[-1].legend(frameon=False, loc="upper left")
+    return figure
+
+
+@benchmark
+def pydma(data):
+    folder = data.folder / "ageing" / "p45b"
+    fresh, *checkups = json.loads((folder / "published.json").read_text())["checkups"]
+    ratios = [checkup["capacity_Ah"] / fresh["capacity_Ah"] for checkup in checkups]
+
+    def published(variant, keys):
+        return np.array([[c["published"][variant][key] for key in keys] for c in checkups])
+
+    def row(name, rmse_mV, capacity, modes):
+        misses = 100 * np.abs(modes - published("PyDMA", MODES)).max(axis=0)
+        return name, rmse_mV.max(), capacity, *misses
+
+    rows = []
+    for start in ("Chen2020", "Mohtat2020", "NCA_Kim2011"):
+        frame = cvm.fit_health(folder / "campaign.toml", cell=start, threads=1).to_dataframe()
+        if not rows:
+            yield "health.png", png(losses_figure(frame, published("PyDMA", MODES)))
+        capacity = 100 * np.abs(frame["capacity_ratio"] - ratios).max()
+        rows.append(
+            row(f"ours, from `{start}`", frame["rmse_mV"], capacity, frame[[*MODES]].values)
         )
-
-
-def speed(folder, work, hppc):
-    """The whole command on the nine records, and with the check-ups repeated to ninety."""
-    unit, rows = peers.stock_solve(hppc, 1.0, "IDAKLU"), []
-    files = sorted(folder.resolve().glob("cycle*.csv"))
-    for count in (9, 90):
-        lines = [
-            'cell = "Chen2020"\ncapacity_Ah = 4.47\n[defaults]\ninitial_soc = 0\nambient_C = 25'
-        ]
-        for age in range(count):
-            lines += [f"[[checkup]]\nage = {age}" if age else "[[fit]]"]
-            lines += [f"file = '{files[-(-age * 8 // (count - 1))]}'"]
-        (path := work / f"p45b-{count}.toml").write_text("\n".join(lines))
-        command = [sys.executable, "-c", "from pybamm_cvm.cli.main import main; main()"]
-        command += ["health", path, "--out", work / f"p45b-{count}"]
-        used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-        run = partial(subprocess.run, command, check=True, capture_output=True)
-        took, s = common.with_unit(run, unit)
-        used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - used
-        rows.append((count, took, took / s, used / s, common.peak_MB(resource.RUSAGE_CHILDREN)))
-    table("pybamm-cvm health", ("Ages", "Time [s]", "Time [S]", "CPU [S]", "Peak [MB]"), rows)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the P45B's campaign and published.json")
-    parser.add_argument("--data", type=Path, help="the M50T records; else they are downloaded")
-    parser.add_argument("--work", type=Path, help="keep the generated records in this folder")
-    parser.add_argument("--only", choices=["measured", "generated", "speed"])
-    arguments = parser.parse_args()
-    print(f"{os.cpu_count()} cores")
-    warnings.simplefilter("ignore", UserWarning)
-    with tempfile.TemporaryDirectory() as temporary:
-        work = arguments.work or Path(temporary)
-        parts = {
-            "measured": lambda: measured(arguments.folder),
-            "generated": lambda: generated(work),
-            "speed": lambda: speed(arguments.folder, work, next(common.m50t(arguments.data))),
-        }
-        for part in [arguments.only] if arguments.only else parts:
-            parts[part]()
+    worst = np.max([each[3:] for each in rows], axis=0)
+    yield "pydma-misses", f"{worst[0]:.1f} and {worst[1:].max():.1f}"
+    for variant in fresh["published"]:
+        rows.append(row(variant, published(variant, ["rmse_mV"]), "", published(variant, MODES)))
+    yield "pydma", Table({"Fit": "", "RMSE [mV]": ".1f", "Capacity": ".2f"} | LOSS_COLUMNS, rows)

@@ -1,72 +1,88 @@
-"""Time and memory on records 1, 10 and 100 times the length of HPPC."""
+"""Time and memory on inputs that are many times the usual size."""
 
-import multiprocessing
-import resource
-import subprocess
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
+import tomllib
+from functools import partial
 from pathlib import Path
 
-import common
+import experiments
 import numpy as np
-from common import peak_MB
+import pandas as pd
+import tomli_w
+from common import Table, command, timed, timed_benchmark
 
 import pybamm_cvm as cvm
 
+TIMES = 10
+AGES = 9, 45
+COLUMNS = {"Time [s]": ".3g", "Peak memory [MB]": ".0f"}
 
-def write(path, hppc, times):
+
+def finer(frame, times):
+    """Generated: each interval is cut in so many, with the values of its end."""
+    places, clock = np.arange(times * (len(frame) - 1) + 1) / times, frame.columns[0]
+    seconds = np.interp(places, np.arange(len(frame)), frame[clock]).round(5)
+    return frame.iloc[np.ceil(places).astype(int)].assign(**{clock: seconds})
+
+
+@timed_benchmark
+def large_campaigns(data):
+    source, rows = data.path("lg-hg2"), []
+    for cuts, repeats in ((TIMES, 1), (1, TIMES)):
+        plan, samples = tomllib.loads(source.read_text()), 0
+        with tempfile.TemporaryDirectory() as folder:
+            for role in ("fit", "validate"):
+                for file in (entry["file"] for entry in plan[role]):
+                    frame = finer(pd.read_csv(source.parent / file), cuts)
+                    frame.to_csv(Path(folder, file), index=False)
+                    samples += repeats * len(frame)
+                plan[role] *= repeats
+            Path(folder, "campaign.toml").write_text(tomli_w.dumps(plan))
+            rows.append((len(plan["fit"] + plan["validate"]), samples, *command("fit", folder)))
+    yield "large-campaigns", Table({"Records": "", "Rows": ","} | COLUMNS, rows)
+
+
+@timed_benchmark
+def long_records(data):
     """Generated: HPPC's current, down and back up, with a fitted model's voltage and noise."""
+    (hppc, _), start, rows = data.m50t(), cvm.load_cell("Lucero2024"), []
+    cell = cvm.calibrate(start, hppc, 1.0).cell
     down_and_up = np.concatenate([hppc.current, -0.999 * hppc.current[::-1]])
-    current = np.resize(down_and_up - down_and_up.mean(), times * len(hppc)) * 0.8
-    load = cvm.Record(np.arange(current.size), current)
-    cell = cvm.calibrate(cvm.load_cell("Lucero2024"), hppc, 1.0).cell
-    voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
-    noisy = voltage + 2e-3 * np.random.default_rng(0).standard_normal(voltage.size)
-    cvm.Record(load.time, current, noisy).to_dataframe().round(6).to_csv(path, index=False)
+    with tempfile.TemporaryDirectory() as folder:
+        for times in (1, TIMES, TIMES**2):
+            current = np.resize(down_and_up - down_and_up.mean(), times * len(hppc)) * 0.8
+            load, path = cvm.Record(np.arange(current.size), current), Path(folder, "long.csv")
+            voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
+            noisy = voltage + 2e-3 * np.random.default_rng(0).standard_normal(voltage.size)
+            cvm.Record(load.time, current, noisy).to_dataframe().round(6).to_csv(path, index=False)
+            reading, record = timed(partial(cvm.read_record, path))
+            running, _ = timed(partial(cvm.simulate, start, record, initial_soc=0.9))
+            fitting, fit = timed(partial(cvm.calibrate, start, record, 0.9))
+            whole = command("fit", path, "--initial-soc", 0.9)
+            rows.append((len(record), reading, running, fitting, fit.rmse_mV, *whole))
+    columns = {"Rows": ","} | dict.fromkeys(("Read [s]", "Simulate [s]", "Fit [s]"), ".3g")
+    columns |= {"RMSE [mV]": ".1f", "`fit` command [s]": ".3g", "Its peak memory [MB]": ".0f"}
+    yield "long-records", Table(columns, rows)
 
 
-def measure(path, small):
-    """In a process of its own, so that the peak memory is this record's."""
-    cell = cvm.load_cell("Lucero2024")
-    for file in (small, path):  # the first round only warms up
-        marks = [time.perf_counter()]
-        record = cvm.read_record(file)
-        marks.append(time.perf_counter())
-        cvm.simulate(cell, record, initial_soc=0.9)
-        marks.append(time.perf_counter())
-        fit = cvm.calibrate(cell, record, 0.9)
-        marks.append(time.perf_counter())
-    return (
-        len(record),
-        *(1e9 * np.diff(marks) / len(record)).round().astype(int),
-        fit.rmse_mV,
-        peak_MB(resource.RUSAGE_SELF),
-    )
+@timed_benchmark
+def many_cycles(data):
+    words = "run", *experiments.CYCLE, "--cell", "LG_HG2", "--period", 60, "--cycles"
+    command(*words, 1)  # it may compile
+    rows = [(count, *command(*words, count)) for count in (TIMES**2, TIMES**3)]
+    yield "many-cycles", Table({"Cycles": ","} | COLUMNS, rows)
 
 
-def measure_command(path):
-    fit = [common.COMMAND, "fit", path, "--initial-soc", "0.9", "--out", path.with_suffix("")]
-    subprocess.run(fit, check=True, capture_output=True)
-    return peak_MB(resource.RUSAGE_CHILDREN)
-
-
-if __name__ == "__main__":
-    hppc, _ = common.m50t(common.data_folder(__doc__))
-    fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
-    with tempfile.TemporaryDirectory() as folder, fresh:
-        paths, rows = {n: Path(folder, f"{n}.csv") for n in (1, 10, 100)}, []
-        for times, path in paths.items():
-            fresh.submit(write, path, hppc, times).result()
-            row = fresh.submit(measure, path, paths[1]).result()
-            rows.append((*row, fresh.submit(measure_command, path).result()))
-    header = (
-        "Rows",
-        "Read",
-        "Simulate",
-        "Fit",
-        "RMSE [mV]",
-        "Peak [MB]",
-        "Peak of pybamm-cvm fit [MB]",
-    )
-    common.table("Times in ns a row", header, rows)
+@timed_benchmark
+def many_checkups(data):
+    """The P45B's nine records, and the same with its check-ups repeated."""
+    files, rows = sorted(map(str, (data.folder / "ageing" / "p45b").glob("cycle*.csv"))), []
+    for count in AGES:
+        plan = {"cell": "Chen2020", "capacity_Ah": 4.47, "fit": [{"file": files[0]}]}
+        plan["defaults"] = {"initial_soc": 0, "ambient_C": 25}
+        plan["checkup"] = [
+            {"age": age, "file": files[-(-age * 8 // (count - 1))]} for age in range(1, count)
+        ]
+        (path := data.scratch / "checkups.toml").write_text(tomli_w.dumps(plan))
+        rows.append((count, *command("health", path)))
+    yield "many-checkups", Table({"Ages": ""} | COLUMNS, rows)

@@ -1,121 +1,174 @@
 """Our speed beside PyBaMM, SciPy over PyBaMM, and PyBOP if it is installed."""
 
-import subprocess
-import tempfile
+import statistics
+import time
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from importlib.metadata import version
 
-import common
+import experiments
+import internals
 import numpy as np
 import peers
-from common import COMMAND, UDDS_SOC, mV, seconds, table
+import pybamm
+from common import UDDS_SOC, Table, about, command, mV, seconds, timed, timed_benchmark
 
 import pybamm_cvm as cvm
-from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
+
+FIT_COLUMNS = {"Fit": "", "Time [s]": ".3g", "Over ours": ".3g", "Fitted RMSE [mV]": ".2f"}
 
 
-def simulation(cell, hppc, udds):
-    jitter = np.random.default_rng(0).uniform(0, 0.3, len(hppc))
-    irregular = cvm.Record(hppc.time + jitter, hppc.current)
-    trace = cvm.simulate(cell, hppc, initial_soc=1.0)
-    works = {
-        "S": peers.stock_solve(hppc, 1.0, "IDAKLU"),
-        "diffsol hppc": peers.stock_solve(hppc, 1.0, "diffsol"),
-        "diffsol udds": peers.stock_solve(udds, UDDS_SOC, "diffsol"),
-        "hppc": partial(cvm.simulate, cell, hppc, initial_soc=1.0),
-        "udds": partial(cvm.simulate, cell, udds, initial_soc=UDDS_SOC),
-        "cvm": partial(cvm.simulate, cell, hppc, "cvm", 101, 1.0),
-        "hermite": partial(cvm.simulate, cell, hppc, "fvm-hermite", 101, 1.0),
-        "irregular": partial(cvm.simulate, cell, irregular, initial_soc=1.0),
-        "floor": partial(
-            voltages, VoltageTerms.of(cell), hppc.current, trace.surface_n, trace.surface_p
+@timed_benchmark
+def full_simulate(data):
+    [trace] = (t for t in data.fitted("lg-hg2").validation if t.record.name == "25C_us06.csv")
+    # PyBaMM draws lines between the samples, so that is what it is measured against.
+    lines = cvm.simulate(trace.cell, replace(trace.record, hold="linear"), initial_soc=1)
+    stock = {
+        "stock SPMe, with its default 6 points in each particle": peers.stock_spme(lines, 6),
+        "the same with 12 points": peers.stock_spme(lines, 12),
+        "with 6 and no heat, as it is handed our core's temperature": peers.stock_spme(
+            lines, 6, heats=False
         ),
     }
-    t = seconds(works, rounds=25)
-    rows = []
-    for name, record, soc in (("hppc", hppc, 1.0), ("udds", udds, UDDS_SOC)):
-        # PyBaMM draws lines between the samples, so that is what it is measured against.
-        lines = cvm.Record(record.time, record.current, hold="linear")
-        theirs = mV(works[f"diffsol {name}"](), cvm.simulate(cell, lines, "exact", 1, soc).voltage)
-        ours = mV(works[name]().voltage, cvm.simulate(cell, record, "exact", 1, soc).voltage)
-        peer = t[f"diffsol {name}"]
-        rows.append((name.upper(), 1e3 * t[name], 1e3 * peer, round(peer / t[name]), ours, theirs))
-    header = (
-        "Record",
-        "Ours [ms]",
-        "diffsol [ms]",
-        "Times faster",
-        "Our error [mV]",
-        "Its error [mV]",
-    )
-    table(f"simulate, default scheme. S = {t['S']:.3f} s", header, rows)
-    ratios = {
-        "S over simulate": t["S"] / t["hppc"],
-        "diffsol over cvm at 101 nodes": t["diffsol hppc"] / t["cvm"],
-        "cvm over fvm-hermite, both at 101 nodes": t["cvm"] / t["hermite"],
-        "irregular over regular steps": t["irregular"] / t["hppc"],
-        "simulate over reading the record and evaluating the voltage": t["hppc"] / t["floor"],
-    }
-    table("On HPPC", ("Times", "Ratio"), ratios.items())
-    return works["S"]
+    works = {"`simulate`": partial(cvm.simulate, trace.cell, trace.record, initial_soc=1), **stock}
+    t = seconds(works | {"the floor": internals.floor(trace)}, rounds=5)
+    apart = {name: mV(solve(), lines.voltage) for name, solve in stock.items()}
+    rows = [(name, t[name], t[name] / t["`simulate`"], apart.get(name, "")) for name in t]
+    columns = {"Run": "", "Time [s]": ".3g", "Over ours": ".3g", "From ours [mV]": ".2f"}
+    yield "full-simulate", Table(columns, rows)
+    yield "full-simulate-ratio", about(rows[1][2])
 
 
-def calibration(cell, hppc, unit):
-    fits = {
-        "calibrate: 9 parameters, 6 starts, intervals": lambda: (
-            cvm.calibrate(cell, hppc, 1.0).rmse_mV
-        ),
-        "the same on one thread": lambda: cvm.calibrate(cell, hppc, 1.0, threads=1).rmse_mV,
-        "the paper's swarm and polish, cvm": lambda: (
-            cvm.calibrate(cell, hppc, 1.0, protocol="paper").rmse_mV
-        ),
-        "SciPy least_squares over diffsol: the same 9, 1 start": peers.scipy_over_pybamm(hppc),
-        "PyBOP Nelder-Mead: 3 parameters, its default solver": peers.pybop_fit(hppc, "IDAKLU"),
-        "the same with diffsol": peers.pybop_fit(hppc, "diffsol"),
-    }
+def fit_rows(fits):
+    """Time functions that return an RMSE, against the first. A short one is run three times."""
     rows = []
     for name, fit in fits.items():
-        if fit is None:
-            rows.append((name, "needs PyBOP", ""))
-        else:
-            t = seconds({"S": unit, "fit": fit}, rounds=3)
-            rows.append((name, t["fit"] / t["S"], fit()))
-    table("Fitting HPPC, warm", ("Fit", "Time [S]", "RMSE [mV]"), rows)
+        runs = [timed(fit)]
+        if runs[0][0] < 3 or not rows:  # the first may also have had to compile
+            runs += [timed(fit), timed(fit)]
+        taken = statistics.median(each for each, _ in runs)
+        rows.append((name, taken, taken / rows[0][1] if rows else 1, runs[0][1]))
+    return rows
 
 
-def processes(hppc, udds, unit):
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, name) for name in ("hppc.csv", "udds.csv")]
-        for record, file in zip((hppc, udds), files, strict=True):
-            record.to_dataframe().round(6).to_csv(file, index=False)
-        socs = ["--initial-soc", "1", "--initial-soc", str(UDDS_SOC)]
-        commands = {
-            "fit with validation and report": [
-                "fit",
-                files[0],
-                "--validate",
-                files[1],
-                *socs,
-                "--out",
-                folder,
-            ],
-            "--help": ["--help"],
+def our_fit(start, cases, **settings):
+    fit = cvm.calibrate(start, *zip(*cases, strict=True), **settings)
+    return np.mean([trace.rmse_mV for trace in fit.traces])
+
+
+@timed_benchmark
+def full_fit(data):
+    m50t, hg2 = (data.campaign(name)[:2] for name in ("m50t", "lg-hg2"))
+    [(hppc, soc)] = m50t[1]
+    at_priors = cvm.simulate(internals.cell_at_priors(m50t[0]), hppc, initial_soc=soc)
+    solve = peers.stock_spme(at_priors, 6, False, peers.FULL_FACTORS)
+    rows = fit_rows(
+        {
+            "LG M50T, one pulse test": partial(our_fit, *m50t, model="full"),
+            "the same with `starts=1`": partial(our_fit, *m50t, model="full", starts=1),
+            "the same by SciPy over diffsol": partial(
+                peers.fitted_rmse, solve, hppc, peers.FULL_FACTORS
+            ),
         }
-        works = {
-            name: partial(subprocess.run, [COMMAND, *arguments], check=True, capture_output=True)
-            for name, arguments in commands.items()
-        }
-        t = seconds(works | {"S": unit}, rounds=7)
-    table(
-        "Whole processes, after a first run",
-        ("pybamm-cvm", "Time [S]"),
-        [(n, t[n] / t["S"]) for n in commands],
     )
+    yield "full-fit-ours", f"{rows[0][3]:.1f} mV RMSE in {about(rows[0][1])} s"
+    yield "full-fit-peer", f"{rows[2][3]:.1f} mV in {about(rows[2][1])} s"
+    rows += fit_rows(
+        {
+            "LG HG2, ten records": partial(our_fit, *hg2, model="full"),
+            "the same on one thread": partial(our_fit, *hg2, model="full", threads=1),
+            "the same with `starts=1`": partial(our_fit, *hg2, model="full", starts=1),
+        }
+    )
+    yield "full-fit", Table(FIT_COLUMNS, rows)
 
 
-if __name__ == "__main__":
-    hppc, udds = common.m50t(common.data_folder(__doc__))
-    cell = cvm.load_cell("Lucero2024")
-    unit = simulation(cell, hppc, udds)
-    calibration(cell, hppc, unit)
-    processes(hppc, udds, unit)
+@timed_benchmark
+def cycles(data):
+    cell, cycle = data.fitted("lg-hg2").fit.cell, experiments.CYCLE
+    stock = experiments.stock_simulation(cell, pybamm.Experiment([cycle] * 50, period=60), 1)
+
+    def ours(count):
+        return cvm.run_experiment(cell, [cycle] * count, period=60).steps
+
+    works = {"ours": partial(ours, 50), "stock": partial(stock.solve, calc_esoh=False)}
+    t = seconds(works, rounds=2, clock=time.process_time)
+    assert len(stock.solution.cycles) == 50
+    ratio = t["stock"] / t["ours"]
+    rows = [(50, t["ours"], t["stock"], ratio)]
+    rows += [(n, timed(partial(ours, n), time.process_time)[0], "", "") for n in (1000, 3000)]
+    columns = {"Cycles": ",", "Ours [s]": ".3g", "PyBaMM [s]": ".3g", "Over ours": ".0f"}
+    yield "cycles", Table(columns, rows)
+    yield "cycles-ratio", about(ratio)
+
+
+@timed_benchmark
+def spm_simulate(data):
+    cell, (hppc, udds) = cvm.load_cell("Lucero2024"), data.m50t()
+    jitter = np.random.default_rng(0).uniform(0, 0.3, len(hppc))
+
+    def ours(record=hppc, soc=1.0, **numerics):
+        return lambda: cvm.simulate(cell, record, initial_soc=soc, **numerics).voltage
+
+    def exact(record, soc):
+        # PyBaMM draws lines between the samples, so that is what it is measured against.
+        lines = replace(record, hold="linear")
+        return (ours(each, soc, scheme="exact")() for each in (record, lines))
+
+    (held, lines), (udds_held, udds_lines) = exact(hppc, 1.0), exact(udds, UDDS_SOC)
+    on_hppc = {
+        "HPPC: `simulate`": (ours(), held),
+        "PyBaMM, diffsol": (peers.stock_solve(hppc, 1.0, "diffsol"), lines),
+        "PyBaMM, IDAKLU": (peers.stock_solve(hppc, 1.0, "IDAKLU"), lines),
+        "`cvm`, 101 nodes": (ours(scheme="cvm", nodes=101), held),
+        "`fvm-hermite`, 101 nodes": (ours(scheme="fvm-hermite", nodes=101), held),
+        "irregular time steps": (ours(cvm.Record(hppc.time + jitter, hppc.current)), None),
+        "the floor": (internals.floor(cvm.simulate(cell, hppc, initial_soc=1.0)), None),
+    }
+    on_udds = {
+        "UDDS: `simulate`": (ours(udds, UDDS_SOC), udds_held),
+        "PyBaMM, diffsol": (peers.stock_solve(udds, UDDS_SOC, "diffsol"), udds_lines),
+    }
+    rows = []
+    for runs in (on_hppc, on_udds):
+        t = seconds({name: work for name, (work, _) in runs.items()}, rounds=11)
+        for name, (work, right) in runs.items():
+            error = "" if right is None else mV(work(), right)
+            rows.append((name, t[name], t[name] / next(iter(t.values())), error))
+    columns = {"Run": "", "Time [s]": ".3g", "Over ours": ".3g", "Error [mV]": ".3g"}
+    yield "spm-simulate", Table(columns, rows)
+
+
+@timed_benchmark
+def spm_fit(data):
+    hppc, _ = data.m50t()
+    fit = partial(our_fit, cvm.load_cell("Lucero2024"), [(hppc, 1.0)])
+    fits = {
+        "`calibrate`: 9 parameters, 6 starts, intervals": fit,
+        "the same on one thread": partial(fit, threads=1),
+        "the paper's swarm and local search, `cvm`": partial(fit, protocol="paper"),
+        "SciPy's `least_squares` over diffsol: the same 9, 1 start": peers.scipy_over_pybamm(hppc),
+    }
+    if (pybop := peers.pybop_fit(hppc, "IDAKLU")) is not None:
+        fits["PyBOP's Nelder-Mead: 3 parameters, its default solver"] = pybop
+        fits["the same with diffsol"] = peers.pybop_fit(hppc, "diffsol")
+    tools = "" if pybop is None else f"PyBOP {version('pybop')}"
+    yield "spm-fit", Table(FIT_COLUMNS, fit_rows(fits), tools)
+
+
+@timed_benchmark
+def commands(data):
+    files = [data.scratch / name for name in ("hppc.csv", "udds.csv")]
+    for record, file in zip(data.m50t(), files, strict=True):
+        record.to_dataframe().round(6).to_csv(file, index=False)
+    spm = files[0], "--validate", files[1], "--initial-soc", 1, "--initial-soc", UDDS_SOC
+    rows = [("`demo`, with nothing compiled yet", *command("demo", cold=True))]
+    for name, words in {
+        "`demo`": ["demo"],
+        "`fit` of the LG HG2": ["fit", data.path("lg-hg2")],
+        "`fit` of an `spm` cell, the LG M50T": ["fit", *spm],
+        "`datasheet --cell LG_HG2`": ["datasheet", "--cell", "LG_HG2"],
+        "`--help`": ["--help"],
+    }.items():
+        rows.append((name, *min(command(*words), command(*words))))  # the first may compile
+    yield "commands", Table({"Command": "", "Time [s]": ".3g", "Peak memory [MB]": ".0f"}, rows)

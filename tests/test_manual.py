@@ -15,7 +15,7 @@ from pybamm_cvm._files import write_files
 from pybamm_cvm.export.formats import export_files
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PRINTS = {
     "battery_management.py": r"SoC 0\.6[012]\d ± 0\.0\d\d; the truth is 0\.616",
     "choose_nodes.py": r"scheme\ncvm-matched +[56]\ngalerkin",
@@ -37,13 +37,15 @@ def test_the_examples_run(script, tmp_path):
     assert re.search(PRINTS[script], done.stdout), done.stdout
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def python_in(page):
     return "\n".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text()))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if python_in(page)], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if python_in(page)], ids=name_of)
 def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
     current = np.append(np.zeros(5), np.tile(np.repeat([4.0, 0], [80, 120]), 8))
     for name, soc in (("hppc.csv", 1), ("drive.csv", 0.8)):
@@ -60,7 +62,7 @@ def test_the_manuals_code_runs_without_a_warning(page, cell, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_leads_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -71,7 +73,7 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference = (ROOT / "docs" / "reference" / "python.md").read_text()
     for name in cvm.__all__:
         assert getattr(cvm, name).__doc__, name
         assert f"`{name}" in reference, name

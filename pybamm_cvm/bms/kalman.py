@@ -1,6 +1,6 @@
 """The extended Kalman filter: its state, `_predict`, `_update`, and the loop over samples.
 
-The cell's model runs beside the filter, and each update is moved into it. docs/filter.md
+The cell's model runs beside the filter, and each update is moved into it. docs/reference/filter.md
 gives the method. The twin in C is export/c/templates/kalman.c.j2: change both together.
 """
 

@@ -1,6 +1,7 @@
 """Keep a cell's parameters right for the options that a user may add to PyBaMM's model.
 
-Those options read parameters that the cell's own options do not. docs/cells.md lists them all.
+Those options read parameters that the cell's own options do not. docs/reference/cells.md
+lists them all.
 """
 
 import re

@@ -1,7 +1,7 @@
 """Checks of a parameter set: impossible and unusual values, contradictions, and what we leave out.
 
 Impossible values are refused. Everything else becomes a note of the cell. What every set has and
-no SPM reads, such as the electrolyte, gets no note; docs/cells.md lists it.
+no SPM reads, such as the electrolyte, gets no note; docs/reference/cells.md lists it.
 """
 
 import math

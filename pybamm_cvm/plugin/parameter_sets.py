@@ -1,4 +1,4 @@
-"""The paper's LG M50T parameter sets, based on Chen2020. docs/m50t.md explains the values."""
+"""The paper's LG M50T parameter sets, based on Chen2020. See docs/reference/paper.md."""
 
 from functools import partial
 from typing import Any

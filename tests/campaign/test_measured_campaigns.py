@@ -15,7 +15,7 @@ from pybamm_cvm.records.record import head
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-# The mean validation RMSE of an equivalent circuit [mV]; see benchmarks/campaigns.py.
+# The mean validation RMSE of an equivalent circuit [mV]; see benchmarks/accuracy.py.
 CIRCUIT = {
     "m50t": 7.5,
     "aboutenergy-nmc": 16.6,

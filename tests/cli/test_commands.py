@@ -46,7 +46,7 @@ def test_demo_runs_as_a_process_and_writes_only_its_folder(demo):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of libraries, which users do not see
 def test_the_tutorial_can_be_followed(demo, command):
-    page = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "jobs" / "tutorial.md").read_text()
     printed = ""
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", page):
         if language == "c":

@@ -1,4 +1,4 @@
-"""Run cell.json in a process that never imports pybamm_cvm, as docs/cells.md shows."""
+"""Run cell.json in a process that never imports pybamm_cvm, as docs/reference/cells.md shows."""
 
 import ast
 import sys

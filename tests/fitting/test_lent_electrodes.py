@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pybamm_cvm.fitting.full.unknowns import Loan
 
 import pybamm_cvm as cvm
 from pybamm_cvm.fitting.full import remarks
-from pybamm_cvm.fitting.full.unknowns import Loan
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

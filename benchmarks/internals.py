@@ -1,0 +1,47 @@
+"""All that the benchmarks need from below the public interface."""
+
+from dataclasses import replace
+from functools import partial
+
+from pybamm_cvm._progress import silent
+from pybamm_cvm.ageing.settings import HealthSettings
+from pybamm_cvm.campaign.health import run_health
+from pybamm_cvm.campaign.toml_file import read_campaign
+from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
+from pybamm_cvm.export.circuit.fitting import fit_tables
+from pybamm_cvm.fitting.circuit_fit import circuit_voltage
+from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
+
+
+def circuit_voltages(fit, traces):
+    """Of the circuit that was fitted to the same records as ``fit``."""
+    return [circuit_voltage(fit._circuit, trace) for trace in traces]
+
+
+def table_voltages(cell, pairs, traces):
+    """Of the exported circuit tables: as they are, and as PyBaMM's Thevenin model holds them."""
+    tables = fit_tables(cell, pairs)
+    return [
+        [each.voltage(t.record, t.initial_soc, t.temperature) for t in traces]
+        for each in (tables, tables.as_thevenin())
+    ]
+
+
+def floor(trace):
+    """A function that evaluates the spm voltage at surface values that are already known."""
+    terms = VoltageTerms.of(replace(trace.cell, full=None))
+    return partial(voltages, terms, trace.current, trace.surface_n, trace.surface_p)
+
+
+def cell_at_priors(start):
+    """The full cell at which a fit from this starting cell begins."""
+    unknowns = initial_unknowns(start_from(start, FitSettings()), [], (), {}, {})
+    return unknowns.cell_at(unknowns.prior.means)
+
+
+def health_without(barred, path, start):
+    """`fit_health`, which may not try the electrodes of one parameter set."""
+    others = tuple(name for name in HealthSettings().other_sets if name != barred)
+    campaign = read_campaign(path).overridden(start, threads=1)
+    return run_health(campaign, silent, HealthSettings(other_sets=others))
