@@ -9,10 +9,12 @@ import internals
 import numpy as np
 from common import CELLS, USED_TO_CHOOSE, Table, benchmark, geometric_mean, mV, png
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 
 import pybamm_cvm as cvm
 
 STARTING_SETS = "Chen2020", "Mohtat2020", "NCA_Kim2011"
+SEEDS = 60
 COLUMNS = {
     "Cell": "",
     "Ours [mV]": ".1f",
@@ -183,6 +185,42 @@ def spm_accuracy(data):
     rows.append(("that BPX file without a fit", "", as_given.rmse_mV))
     columns = {"Cell": "", "Fitted records [mV]": ".1f", "Drive cycle [mV]": ".1f"}
     yield "spm-accuracy", Table(columns, rows)
+
+
+@benchmark
+def intervals(data):
+    """Fit an spm cell to its own pulse test, with 1 mV of noise that has a memory."""
+    start = cvm.load_cell("Lucero2024")
+    truth = replace(
+        start,
+        resistance=0.015,
+        negative=replace(start.negative, diffusion_time=2000.0, rate_constant=1.5e-7),
+        positive=replace(start.positive, diffusion_time=9000.0, rate_constant=2e-6),
+    )
+    values = {"resistance": truth.resistance}
+    for side, e in zip("np", truth.electrodes, strict=True):
+        values[f"capacity_{side}_Ah"] = e.capacity_Ah
+        for name in ("diffusion_time", "rate_constant", "stoichiometry_100"):
+            values[f"{name}_{side}"] = getattr(e, name)
+    pulses = np.repeat([4.85, 0, 2.0, 0, -3.0, 0], [85, 200, 5, 10, 5, 10])
+    current = np.append(0, np.tile(pulses, 10))
+    load = cvm.Record(4.0 * np.arange(current.size), current)
+    voltage, rows = cvm.simulate(truth, load, initial_soc=1).voltage, []
+    for memory in (0, 0.9, 0.98):
+        held = []
+        for seed in range(SEEDS):
+            white = np.random.default_rng(seed).normal(0, 1e-3, current.size + 1000)
+            noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], white)[1000:]
+            record = cvm.Record(load.time, current, voltage + noise)
+            found = cvm.calibrate(start, record, 1.0, starts=3, threads=1).estimates
+            held += [
+                found[name].low <= value <= found[name].high
+                for name, value in values.items()
+                if found[name].verdict == "determined"
+            ]
+        rows.append((memory, len(held), 100 * np.mean(held)))
+    columns = {"Correlation of the noise": "", "Intervals": "", "Hold the truth [%]": ".0f"}
+    yield "intervals", Table(columns, rows)
 
 
 @benchmark

@@ -2,15 +2,30 @@
 
 import time
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import peers
 import pybamm
-from common import UDDS_SOC, Table, benchmark, mV, part_of, seconds
+from common import UDDS_SOC, Table, benchmark, mV, part_of, png, seconds
+from matplotlib.figure import Figure
 
 import pybamm_cvm as cvm
 
 DFN = pybamm.lithium_ion.DFN
+
+
+def errors_figure(errors):
+    figure = Figure((7.5, 3.8), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    for (scheme, row), marker in zip(errors.iterrows(), cycle("osD^vPX"), strict=False):
+        axes.loglog(row.dropna(), marker=marker, ms=4, lw=1.2, label=scheme)
+    axes.set(xlabel="Nodes", ylabel="Numerical error, RMS [mV]", ylim=(1e-4, 100))
+    axes.set_xticks(errors.columns, map(str, errors.columns))
+    axes.minorticks_off()
+    axes.grid(color="0.92")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
 
 
 @benchmark
@@ -34,6 +49,7 @@ def schemes_in_spm(data):
         for scheme in first[6].sort_values().index
     ]
     yield "schemes-in-spm", Table(dict.fromkeys(("Nodes", *map(str, counts)), ""), rows)
+    yield "comparison.png", png(errors_figure(second))
     yield "six-nodes-ours", f"{second.loc['cvm-matched', 6]:.2f}"
     yield "six-nodes-default", f"{second.loc['galerkin', 6]:.2f}"
 
