@@ -11,7 +11,7 @@ from scipy.ndimage import binary_opening
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, as_notice, note
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.columns import MAIN_ROLES, main_roles
 from pybamm_cvm.readers.numeric_table import NumericTable, read_numeric_table
 from pybamm_cvm.readers.options import Options
@@ -117,7 +117,7 @@ def _from_log(path: Path) -> list[HalfCellReading]:
     """Read a cycler's log. A titration gives the potentials at the ends of its rests."""
     record = read_record(path, temperature_column="none", ambient_column="none")
     assert record.voltage is not None
-    notes = [as_notice(text, "file-repaired") for text in record.notes]
+    notes = list(record.notes)
     loaded = np.abs(record.current) > _REST_SHARE * np.abs(record.current).max()
     passed = np.append(0, np.cumsum(np.abs(np.diff(record.charge)) * loaded[1:]))
     elapsed = np.append(0, np.cumsum(np.diff(record.time) * loaded[1:]))
@@ -174,12 +174,14 @@ def _from_columns(
         potential=voltage.name,
         amount=quote_all(column.name for column in amounts),
     )
-    notes = [read, *(as_notice(text, "file-repaired") for text in dict.fromkeys(table.notes))]
+    notes = [read, *dict.fromkeys(table.notes)]
     if np.median(potential) > 10:
         potential = potential / 1e3
         notes.append(
             note(
-                "unit-assumed", "{column!r} is too large for V; took it as mV.", column=voltage.name
+                "potential-in-millivolts",
+                "{column!r} is too large for V; took it as mV.",
+                column=voltage.name,
             )
         )
     if len(counts) == 1 and not is_in_order(counts[0]):

@@ -18,6 +18,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import locate
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import Options
@@ -43,7 +44,7 @@ class NumericTable:
     quantities: Sequence[Quantity]
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Notice]:
         """What was left out so far."""
         return self.table.notes
 

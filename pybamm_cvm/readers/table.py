@@ -10,6 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.records.gaps import Indices, Mask
 
 MAX_BYTES = 4 * 2**30
@@ -36,7 +37,7 @@ class Table:
     columns: dict[str, Column]
     cells: pd.DataFrame
     decimal: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     charge_positive_by: str | None = None  # the format, if it makes a charging current positive
 
     def values(self, role: str) -> Array:
@@ -95,9 +96,19 @@ def leading_role(columns: dict[str, Column]) -> str:
     return "time" if "time" in columns else next(iter(columns))
 
 
-def plural(rows: Any, noun: str = "row") -> str:
-    """Write a number with its noun, as in "3 rows"."""
-    return f"1 {noun}" if rows == 1 else f"{rows:,} {noun}s"
+class Count(int):
+    """A number that a message shows with its noun, as in "3 rows"."""
+
+    noun = "row"
+
+    def __format__(self, spec: str) -> str:
+        return f"1 {self.noun}" if self == 1 else f"{int(self):,} {self.noun}s"
+
+
+def plural(number: Any, noun: str = "row") -> Count:
+    count = Count(number)
+    count.noun = noun
+    return count
 
 
 def quote_all(names: Iterable[str], most: int = 4) -> str:

@@ -1,9 +1,12 @@
 """Find the gaps in a log, across which the charge that flowed is not known."""
 
+from typing import Any
+
 import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.records.record import Record, measured_voltage
 
 Indices = npt.NDArray[np.intp]
@@ -81,26 +84,39 @@ def _gaps_at_rest(record: Record) -> tuple[Indices, Array]:
     return found, voltage[found + 1] - voltage[found]
 
 
-def _describe(record: Record, found: Indices) -> str:
+def _first_gap(record: Record, found: Indices) -> dict[str, Any]:
     start, end = record.time[found[0] : found[0] + 2]
     more = f", and {found.size - 1} more" if found.size > 1 else ""
-    return f"The log has a gap of {end - start:.4g} s after {start:g} s{more}."
+    return {"length": end - start, "time": start, "gaps": found.size, "more": more}
 
 
-def gap_remarks(record: Record) -> list[str]:
+def gap_remarks(record: Record) -> list[Notice]:
     """Describe the gaps that no charge counter bridged, and that may hide or invent charge."""
     remarks = []
     if (found := gaps_under_load(record)).size:
         held = np.abs(np.diff(record.charge))[found].sum() / 3600
         remarks.append(
-            f"{_describe(record, found)} Holding the current across the gap counts {held:.3g} Ah. "
-            "If no charge flowed (a pause, or a clock change), correct the times or cut the file."
+            note(
+                "gap-under-load",
+                "The log has a gap of {length:.4g} s after {time:g} s{more}. Holding the "
+                "current across the gap counts {charge_Ah:.3g} Ah. If no charge flowed (a "
+                "pause, or a clock change), correct the times or cut the file.",
+                charge_Ah=held,
+                **_first_gap(record, found),
+            )
         )
     found, moved = _gaps_at_rest(record)
     if found.size:
         remarks.append(
-            f"{_describe(record, found)} The rested voltage {'falls' if moved[0] < 0 else 'rises'} "
-            f"by {abs(moved[0]) * 1e3:.0f} mV across the gap, so charge may be missing. Export "
-            "the file with its charge counter (--counter-column names it), or cut the file there."
+            note(
+                "gap-at-rest",
+                "The log has a gap of {length:.4g} s after {time:g} s{more}. The rested "
+                "voltage {direction} by {change_mV:.0f} mV across the gap, so charge may be "
+                "missing. Export the file with its charge counter (--counter-column names "
+                "it), or cut the file there.",
+                direction="falls" if moved[0] < 0 else "rises",
+                change_mV=abs(moved[0]) * 1e3,
+                **_first_gap(record, found),
+            )
         )
     return remarks

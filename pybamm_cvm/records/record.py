@@ -11,6 +11,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, require_choice
+from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm.records.time_series import TimeSeries
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ class Record(TimeSeries):
         sample's, or a line, as in ``pybamm.Interpolant``.
     name : str
         The name in messages and figures.
-    notes : tuple of str
+    notes : tuple of Notice or str
         The repairs that were made while reading the file.
     rows : int, optional
         The number of data rows before those repairs. The default is the number of samples.
@@ -128,7 +129,7 @@ class Record(TimeSeries):
     voltage: Array | None
     hold: Hold
     name: str
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
     rows: int
     temperature: Array | None = None
     ambient: float | Array | None = None
@@ -173,7 +174,7 @@ class Record(TimeSeries):
             voltage=volts,
             hold=hold,
             name=name,
-            notes=tuple(notes),
+            notes=tuple(as_notice(text, "user-note") for text in notes),
             rows=rows or time.size,
             temperature=temperature,
             ambient=None if ambient is None else _checked_ambient(ambient, time.size),
@@ -312,7 +313,7 @@ def summary(record: Record) -> dict[str, float | None]:
     }
 
 
-def with_notes(record: Record, name: str, notes: tuple[str, ...], rows: int) -> Record:
+def with_notes(record: Record, name: str, notes: tuple[Notice, ...], rows: int) -> Record:
     """Return the same samples with a name and notes, without copying or checking them again."""
     copy = object.__new__(Record)
     vars(copy).update(vars(record), name=name, notes=notes, rows=rows)

@@ -42,6 +42,12 @@ def plain():
     return plain
 
 
+@pytest.fixture(scope="session")
+def noted():
+    """The values of a record's notes, by code."""
+    return lambda record: {note.code: note.values for note in record.notes}
+
+
 @pytest.fixture
 def in_this_process(monkeypatch):
     """Read binary formats without a subprocess, which is quicker and shares patched limits."""

@@ -25,7 +25,7 @@ def test_the_published_files_match_their_descriptions(data):
             assert found == pytest.approx(about[key], abs=within), (path.name, key)
 
 
-def test_the_clean_files_are_read_exactly(data):
+def test_the_clean_files_are_read_exactly(data, noted):
     files = sorted(data.glob("campaigns/*/*.csv"))
     assert len(files) > 20
     for path in files:
@@ -37,4 +37,4 @@ def test_the_clean_files_are_read_exactly(data):
             [record.time, -record.current, record.voltage], [time, current, voltage]
         )
         assert np.array_equal(record.temperature, celsius[0] + 273.15 if celsius else None)
-        assert "gap" not in " ".join(record.notes), path
+        assert not {"gap-under-load", "gap-at-rest", "charge-bridged"} & set(noted(record)), path

@@ -26,10 +26,10 @@ def unix(log):
 
 
 @pytest.mark.parametrize("day", ["", "%m%d", "%y%m%d", "%Y%m%d"])
-def test_a_packed_clock_is_decoded(log, day):
+def test_a_packed_clock_is_decoded(log, day, noted):
     record = read(log, time=log.date.dt.strftime(day + "%H%M%S").astype(int))
     assert_keeps_time(record, log)
-    assert "packed clock" in record.notes[1]
+    assert "packed-clock" in noted(record)
 
 
 def test_a_packed_date_without_seconds_is_refused(log):
@@ -69,27 +69,27 @@ def test_dates_that_are_numbers_serve_as_dates(log, name, written):
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("ms", 1000), ("min", 1 / 60), ("h", 1 / 3600)])
-def test_dates_correct_a_wrong_unit_unless_it_was_given(log, unit, factor):
+def test_dates_correct_a_wrong_unit_unless_it_was_given(log, unit, factor, noted):
     times = {"Time [s]": factor * log.t, "Date": log.date}
     record = read(log, **times)
     assert_keeps_time(record, log)
-    assert f"show that the unit is {unit}" in record.notes[1]
+    assert noted(record)["time-unit-from-dates"]["unit"] == unit
     insisted = read(log, **times, options={"time_unit": "s"})
     assert insisted.time == pytest.approx(factor * log.t.to_numpy())
-    assert "one of them is wrong" in insisted.notes[1]
+    assert not noted(insisted)["dates-disagree"]["is_pause"]
 
 
-def test_a_pause_that_only_the_dates_count_is_named(log):
+def test_a_pause_that_only_the_dates_count_is_named(log, noted):
     dates = log.date + pd.to_timedelta(5 * (log.t > 900), unit="h")
     record = read(log, **{"Time [s]": log.t, "Date": dates})
     assert_keeps_time(record, log)
-    assert "a pause or a clock change" in record.notes[1]
+    assert noted(record)["dates-disagree"]["is_pause"]
 
 
 @pytest.mark.parametrize("form", ["%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M:%S", "%Y-%m-%d"])
-def test_dates_that_agree_draw_no_note(log, form):
+def test_dates_that_agree_draw_no_note(log, form, noted):
     record = read(log, **{"Time [s]": log.t, "Date": log.date.dt.strftime(form)})
-    assert "Date" not in " ".join(record.notes)
+    assert not {"dates-disagree", "time-unit-from-dates", "time-from-dates"} & set(noted(record))
 
 
 def across(day, zone, every=20):
@@ -123,18 +123,18 @@ LOCAL_CLOCKS = {
         ("2024-10-06", "Australia/Sydney"),
     ],
 )
-def test_summer_time_moves_no_sample(day, zone, clock):
+def test_summer_time_moves_no_sample(day, zone, clock, noted):
     log = across(day, zone)
     record = read(log, **LOCAL_CLOCKS[clock](log.date))
     assert_keeps_time(record, log)
-    assert ("summer time" in " ".join(record.notes)) == (clock[-6:] not in ("a zone", "offset"))
+    assert ("summer-time-undone" in noted(record)) == (clock[-6:] not in ("a zone", "offset"))
 
 
 @pytest.mark.parametrize("form", ["%H:%M:%S", "%m%d%H%M%S"])
-def test_a_clock_without_a_year_is_mended_in_autumn_and_named_in_spring(form):
+def test_a_clock_without_a_year_is_mended_in_autumn_and_named_in_spring(form, noted):
     autumn, spring = (across(day, "Europe/Berlin") for day in ("2025-10-26", "2025-03-30"))
     assert_keeps_time(read(autumn, time=autumn.date.dt.strftime(form)), autumn)
-    assert "skips an hour" in " ".join(read(spring, time=spring.date.dt.strftime(form)).notes)
+    assert "clock-skips-an-hour" in noted(read(spring, time=spring.date.dt.strftime(form)))
 
 
 def test_an_hours_pause_on_another_night_is_kept():

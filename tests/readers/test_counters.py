@@ -60,10 +60,10 @@ def check(plain):
 
 
 @pytest.mark.parametrize(("kind", "amperes"), list(itertools.product(CUMULATIVE, (2, -2))))
-def test_a_step_that_was_not_logged_is_taken_from_the_counter(cycle, check, kind, amperes):
+def test_a_step_that_was_not_logged_is_taken_from_the_counter(cycle, check, kind, amperes, noted):
     log = cycle(*PULSES, (amperes, 1800), (0, 600), *PULSES)
     record = check(log, kind, (log.t <= 368) | (log.t > 2768))
-    assert "Bridged 1 Ah" in " ".join(record.notes)
+    assert noted(record)["charge-bridged"]["charge_Ah"] == pytest.approx(1, abs=5e-4)
     assert (~record.measured).sum() == 1
     assert record.rows == len(record) - 1
     assert gap_remarks(record) == []
@@ -94,11 +94,11 @@ def test_rows_lost_under_a_steady_load_need_no_warning(cycle, check, kind):
 
 
 @pytest.mark.parametrize("kind", COUNTERS)
-def test_a_whole_log_is_left_as_it_is(cycle, check, kind):
+def test_a_whole_log_is_left_as_it_is(cycle, check, kind, noted):
     log = cycle(*PULSES, (0.1, 2000), (2, 400), (-2, 800), (-1, 1600), *PULSES, (2, 400))
     record = check(log, kind, log.t > 0, within=1e-9)
     assert record.measured is None
-    assert "counter" not in " ".join(record.notes)
+    assert not any("counter" in values for values in noted(record).values())
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -133,12 +133,12 @@ def test_a_recharge_that_was_not_logged_is_no_restart(cycle, check, kind):
     check(log, kind, log.A >= 0)
 
 
-def test_a_counter_that_starts_again_in_a_gap_gives_what_it_can_and_says_so(cycle, plain):
+def test_a_counter_that_starts_again_in_a_gap_gives_what_it_can_and_says_so(cycle, plain, noted):
     log = cycle((0, 80), (4, 1800), (0, 80), (2, 1800), (0, 80))
     by_cycle = {"chgAh": 0.0, "disAh": log.out.groupby(log.step > 2).cumsum()}
     record = read(plain(log, **by_cycle)[log.step != 3])
     assert record.charge[-1] / 3600 == pytest.approx(3)
-    assert "starts again within 1 gap" in record.notes[-1]
+    assert noted(record)["counter-restarts-in-gap"]["gaps"] == 1
 
 
 def test_a_log_of_rests_alone_takes_its_direction_from_the_voltage(cycle, plain):
@@ -155,12 +155,12 @@ def test_a_packs_counter_is_shared_among_its_cells(cycle, plain):
     assert record.voltage.max() == pytest.approx(log.V.max())
 
 
-def test_a_counter_that_disagrees_is_named_and_not_used(cycle, plain):
+def test_a_counter_that_disagrees_is_named_and_not_used(cycle, plain, noted):
     log = cycle(*PULSES, (2, 1800), (0, 600), *PULSES)
     frame = plain(log, **{"Capacity [Ah]": 60 * log.Ah})[log.step != 5]
     record = read(frame)
     assert record.measured is None
-    assert "does not follow the current" in " ".join(record.notes)
+    assert "counter-unused" in noted(record)
     with pytest.raises(cvm.InputError, match="does not follow the current"):
         read(frame, counter_column="Capacity [Ah]")
 
@@ -173,18 +173,21 @@ def test_the_counter_can_be_named_or_declined(cycle, plain):
     assert named.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1])
 
 
-def test_a_leap_of_the_counter_is_named_and_not_followed(cycle, plain):
+def test_a_leap_of_the_counter_is_named_and_not_followed(cycle, plain, noted):
     log = cycle(*PULSES, (2, 800), *PULSES)
     record = read(plain(log, Ah=log.Ah + 2 * (log.t > 700)))
     assert record.measured is None
-    assert "leaps by 2 Ah after 700 s" in " ".join(record.notes)
+    leap = noted(record)["counter-leaps"]
+    assert (leap["charge_Ah"], leap["time"]) == (pytest.approx(2, abs=5e-3), 700)
 
 
 @pytest.mark.parametrize("kind", [None, "by step"])
-def test_a_gap_that_no_counter_spans_is_named_by_its_voltage(cycle, plain, kind):
+def test_a_gap_that_no_counter_spans_is_named_by_its_voltage(cycle, plain, kind, noted):
     log = cycle(*PULSES, (2, 1800), (0, 600), *PULSES)
     record = read(plain(log, **COUNTERS[kind](log) if kind else {})[log.step != 5])
-    assert "gap of 1804 s after 368 s. The rested voltage falls by 200 mV" in record.notes[-1]
+    gap = noted(record)["gap-at-rest"]
+    assert (gap["length"], gap["time"], round(gap["change_mV"])) == (1804, 368, 200)
+    assert gap["direction"] == "falls"
     assert gap_remarks(record) == [record.notes[-1]]
 
 
@@ -238,10 +241,10 @@ def test_a_signed_counter_may_go_back_in_a_gap(cycle, plain, counter_sign, charg
     assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1], abs=0.003)
 
 
-def test_a_direction_taken_from_the_voltage_is_noted(cycle, plain):
+def test_a_direction_taken_from_the_voltage_is_noted(cycle, plain, noted):
     log = cycle((0, 80), (4, 1800), (0, 80), (-2, 1800), (0, 80))
     record = read(plain(log, **COUNTERS["throughput"](log))[log.A >= 0])
-    assert "the voltage gave the direction" in " ".join(record.notes)
+    assert "gap-direction-from-voltage" in noted(record)
 
 
 @pytest.mark.parametrize("kind", [k for k in COUNTERS if "signed" in k or "split" in k])
@@ -260,20 +263,20 @@ def test_named_counters_give_the_sign_where_the_voltage_is_flat(cycle, plain, si
 
 @pytest.mark.parametrize("kind", ["signed", "split", "by step"])
 @pytest.mark.parametrize(("amperes", "digits"), [(1.77e-4, 4), (0.0124, 3), (0.26, 1)])
-def test_a_counter_restores_a_rounded_current(cycle, plain, kind, amperes, digits):
+def test_a_counter_restores_a_rounded_current(cycle, plain, kind, amperes, digits, noted):
     log = cycle((0, 3600), (amperes, 72000), (0, 3600), (-0.7 * amperes, 72000), every=60)
     log["V"] = 3.9 - log.Ah / amperes / 40 - 0.01 * log.A / amperes
     frame = plain(log, **COUNTERS[kind](log)).round({"Current [A]": digits}).round(digits + 1)
     record = read(frame)
     assert record.current == pytest.approx(log.A.to_numpy(), rel=0.01)
-    assert "rounded" in " ".join(record.notes)
+    assert "current-digits-from-counter" in noted(record)
 
 
-def test_a_current_of_one_digit_is_named_without_a_counter(cycle, plain):
+def test_a_current_of_one_digit_is_named_without_a_counter(cycle, plain, noted):
     log = cycle((0, 80), (1.77e-4, 800), (0, 80))
     frame = plain(log.assign(V=log.V - 100 * log.A))
-    assert "only one digit" in read(frame.round(4)).notes[-1]
-    assert "digit" not in " ".join(read(frame.round(6)).notes)
+    assert "current-has-one-digit" in noted(read(frame.round(4)))
+    assert "current-has-one-digit" not in noted(read(frame.round(6)))
 
 
 @pytest.mark.parametrize("dense_s", [0, 60])

@@ -51,7 +51,8 @@ def test_every_dropped_row_is_reported(tmp_path):
     (tmp_path / "z.csv").write_text("Freq,Real\n3,1\n2,\nFreq,Real\n1,3\n")
     values, (dropped, text) = spectrum(tmp_path / "z.csv")
     assert values.tolist() == [[3, 1], [1, 3]]
-    assert "row 3" in dropped and "row 4" in text
+    assert (dropped.code, dropped.values["row"]) == ("unusable-rows-dropped", 3)
+    assert (text.code, text.values["row"]) == ("text-rows-left-out", 4)
 
 
 def test_a_faulty_first_row_is_reported_without_a_header(tmp_path):

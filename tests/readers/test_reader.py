@@ -1,5 +1,6 @@
 import datetime
 import json
+import pickle
 
 import numpy as np
 import openpyxl
@@ -123,19 +124,30 @@ def test_every_spelling_gives_the_same_record(read, spelling):
 
 
 @pytest.mark.parametrize(
-    ("spelling", "note"),
+    ("spelling", "code", "values"),
     [
-        ("positive charges", "flipped the sign"),
-        ("small units", "from mA to A"),
-        ("bare names", "has no unit"),
-        ("a row at time zero", "1 row whose time falls back, the first at row 7"),
-        ("a row twice", "Dropped 1 row repeating"),
-        ("totals", "Dropped 1 row without a usable value, the first at row 14"),
-        ("cut short", "cut short"),
+        ("positive charges", "current-sign", {"positive": "charges"}),
+        ("small units", "unit-converted", {"unit": "mA"}),
+        ("bare names", "unit-assumed", {"unit": "A"}),
+        ("a row at time zero", "backward-rows-dropped", {"rows": 1, "row": 7}),
+        ("a row twice", "repeated-rows-dropped", {"rows": 1}),
+        ("totals", "unusable-rows-dropped", {"rows": 1, "row": 14}),
+        ("cut short", "last-line-cut", {}),
     ],
 )
-def test_every_repair_is_a_note(read, spelling, note):
-    assert note in " ".join(read(SPELLINGS[spelling]).notes)
+def test_every_repair_is_a_note(read, spelling, code, values):
+    notes = read(SPELLINGS[spelling]).notes
+    assert any(note.code == code and values.items() <= note.values.items() for note in notes)
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_note_survives_pickle_and_json(read, spelling):
+    for note in read(SPELLINGS[spelling]).notes:
+        assert json.loads(json.dumps(pickle.loads(pickle.dumps(note)).values)) == note.values
+
+
+def test_a_note_gives_its_count_with_a_noun(read):
+    assert "Dropped 1 row repeating the row before." in read(SPELLINGS["a row twice"]).notes
 
 
 def test_both_sides_of_a_step_change_are_kept(read):
@@ -144,11 +156,12 @@ def test_both_sides_of_a_step_change_are_kept(read):
     assert record.current.max() == 2.6
 
 
-def test_a_gap_under_load_and_a_contradicted_sign_are_pointed_out(read):
+def test_a_gap_under_load_and_a_contradicted_sign_are_pointed_out(read, noted):
     paused = read(table(HEADER, TIME + 72000 * (TIME > 1200), CURRENT, VOLTAGE))
-    assert "gap of 7.26e+04 s after 1200 s" in paused.notes[-1]
-    assert "gap" not in " ".join(read(PLAIN).notes)
-    assert "as if it were the other way" in read(PLAIN, positive="discharge").notes[-1]
+    gap = noted(paused)["gap-under-load"]
+    assert (gap["length"], gap["time"]) == (72600, 1200)
+    assert not {"gap-under-load", "gap-at-rest"} & set(noted(read(PLAIN)))
+    assert "sign-contradicts-voltage" in noted(read(PLAIN, positive="discharge"))
 
 
 AMBIGUOUS = {
@@ -296,7 +309,7 @@ def test_the_way_of_saving_does_not_matter(
     assert_is_the_cell(cvm.read_record(path))
 
 
-def test_real_exports_match_their_truth(data):
+def test_real_exports_match_their_truth(data, noted):
     truths = json.loads((data / "cyclers" / "truth.json").read_text())
     assert len(truths) > 20
     for file, truth in truths.items():
@@ -310,12 +323,12 @@ def test_real_exports_match_their_truth(data):
             "max_charge_A": max(0, -record.current.min()),
         }
         assert found == pytest.approx({key: truth[key] for key in found}, rel=1e-5), file
-        assert all(repr(name) in record.notes[0] for name in truth["columns"].values()), file
+        assert set(truth["columns"].values()) <= set(noted(record)["columns-read"].values()), file
 
 
 @pytest.mark.parametrize("volts", [-3.8, 0, 0.01, np.nan])
 @pytest.mark.parametrize("sign", ["frequency", "held frequency", "state"])
-def test_the_rows_of_an_impedance_sweep_are_left_out(cycle, plain, volts, sign):
+def test_the_rows_of_an_impedance_sweep_are_left_out(cycle, plain, volts, sign, noted):
     log = cycle((0, 80), (4, 400), (0, 400), (-2, 200))
     swept = log.t.between(600, 760)
     hertz = (10 ** (4 - (log.t - 600) / 30)).where(swept)
@@ -327,7 +340,7 @@ def test_the_rows_of_an_impedance_sweep_are_left_out(cycle, plain, volts, sign):
     record = cvm.Record.from_dataframe(plain(log.assign(V=log.V.mask(swept, volts)), **more))
     assert record.voltage == pytest.approx(log.V[~swept].to_numpy())
     assert record.rows == len(log)
-    assert "impedance sweep" in " ".join(record.notes)
+    assert "impedance-rows-left-out" in noted(record)
 
 
 def test_a_motors_frequency_is_no_sweep(cycle, plain):
@@ -336,10 +349,10 @@ def test_a_motors_frequency_is_no_sweep(cycle, plain):
     assert len(cvm.Record.from_dataframe(plain(log, Frequency=hertz))) == len(log)
 
 
-def test_a_voltage_below_zero_is_kept_only_if_the_cell_got_there(cycle, plain):
+def test_a_voltage_below_zero_is_kept_only_if_the_cell_got_there(cycle, plain, noted):
     log = cycle((0, 80), (4, 800))
     stray = log.t.between(200, 300)
     record = cvm.Record.from_dataframe(plain(log.assign(V=log.V.mask(stray, -3.8))))
     assert record.voltage == pytest.approx(log.V[~stray].to_numpy())
-    assert "below zero" in " ".join(record.notes)
+    assert "negative-voltage-rows-left-out" in noted(record)
     assert len(cvm.Record.from_dataframe(plain(log.assign(V=log.V - log.t / 150)))) == len(log)

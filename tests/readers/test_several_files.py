@@ -40,32 +40,30 @@ def assert_is(record, log):
     assert record.voltage == pytest.approx(log.V.to_numpy())
 
 
-def said(record):
-    return " ".join(record.notes)
-
-
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 0, 2)])
-def test_a_clock_that_goes_on_puts_the_files_in_order(read, plain, log, order):
+def test_a_clock_that_goes_on_puts_the_files_in_order(read, plain, log, order, noted):
     parts = split(log, 500, 1500)
     record = read(*(plain(parts[n], T1=parts[n].C) for n in order))
     assert_is(record, log)
     assert record.temperature == pytest.approx(log.C.to_numpy() + 273.15)
     assert record.rows == len(log)
     assert record.name.endswith("part_1.csv + 2 more")
-    assert ("not as listed" in said(record)) == (order != (0, 1, 2))
+    assert noted(record)["files-joined"]["reordered"] == (order != (0, 1, 2))
 
 
 @pytest.mark.parametrize("first", [0, 4])
-def test_a_clock_that_starts_again_follows_the_last_file(read, plain, log, first):
+def test_a_clock_that_starts_again_follows_the_last_file(read, plain, log, first, noted):
     record = read(*(plain(restarted(part, first)) for part in split(log, 500, 1500)))
     assert_is(record, log)
-    assert "starts again in part_2.csv" in said(record)
-    assert "order" not in said(record)
+    placed = [note.values["file"] for note in record.notes if note.code == "file-placed-as-listed"]
+    assert placed == ["part_2.csv", "part_3.csv"]
+    assert "voltage-jumps-between-files" not in noted(record)
+    assert not noted(record)["files-joined"]["reordered"]
 
 
-def test_a_voltage_jump_questions_an_order_that_no_clock_confirms(read, plain, log):
+def test_a_voltage_jump_questions_an_order_that_no_clock_confirms(read, plain, log, noted):
     early, late = (plain(restarted(part)) for part in split(log, 500))
-    assert "check the files' order" in said(read(late, early))
+    assert "voltage-jumps-between-files" in noted(read(late, early))
 
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M:%S", "%m/%d/%Y %H:%M:%S", "%Y-%m-%d %H:%M:%S"])
@@ -107,10 +105,10 @@ def test_both_sides_of_a_step_change_between_files_are_kept(read, plain, log):
     assert record.current == pytest.approx(log.A.to_numpy())
 
 
-def test_a_file_within_another_is_left_out(read, plain, log):
+def test_a_file_within_another_is_left_out(read, plain, log, noted):
     record = read(plain(log), plain(log[50:90]))
     assert_is(record, log)
-    assert "Left out part_2.csv" in said(record)
+    assert noted(record)["file-within-another"]["file"] == "part_2.csv"
 
 
 def test_two_cells_at_one_time_are_refused(read, plain, log):
@@ -121,18 +119,18 @@ def test_two_cells_at_one_time_are_refused(read, plain, log):
         read(plain(log, Date=log.date), plain(other, Date=log.date))
 
 
-def test_a_missing_file_is_named_and_bridged_by_the_counter(read, plain, log):
+def test_a_missing_file_is_named_and_bridged_by_the_counter(read, plain, log, noted):
     first, _, last = split(log, 500, 1100)
     record = read(plain(first, Ah=first.Ah), plain(last, Ah=last.Ah))
     assert record.charge[-1] / 3600 == pytest.approx(log.Ah.iloc[-1])
-    assert "check that none is missing" in said(record)
+    assert "gap-between-files" in noted(record)
 
 
 @pytest.mark.parametrize("at", [88, 500, 1000, 1500])
-def test_a_counter_that_starts_again_in_each_file_moves_no_charge(read, plain, log, at):
+def test_a_counter_that_starts_again_in_each_file_moves_no_charge(read, plain, log, at, noted):
     record = read(*(plain(p, Ah=p.Ah - p.Ah.iloc[0]) for p in split(log, at)))
     assert_is(record, log)
-    assert "leap" not in said(record)
+    assert "counter-leaps" not in noted(record)
 
 
 def test_a_file_that_does_not_show_the_sign_takes_it_from_the_others(read, plain, log):
@@ -140,13 +138,16 @@ def test_a_file_that_does_not_show_the_sign_takes_it_from_the_others(read, plain
     assert_is(read(*map(plain, split(held, 2000))), held)
 
 
-def test_files_may_differ_in_units_signs_and_sensors(read, plain, log):
+def test_files_may_differ_in_units_signs_and_sensors(read, plain, log, noted):
     early, late = split(log, 1000)
     other = pd.DataFrame({"U [mV]": 1e3 * late.V, "t [min]": late.t / 60, "I [mA]": 1e3 * late.A})
     record = read(plain(early, T1=early.C), other)
     assert_is(record, log)
     assert record.temperature is None
-    assert "Left out the temperature of all files, as part_2.csv has none" in said(record)
+    assert noted(record)["column-not-in-all-files"] == {
+        "quantity": "temperature",
+        "file": "part_2.csv",
+    }
     assert_is(read(plain(early), plain(late.assign(A=-late.A))), log)
 
 

@@ -66,15 +66,15 @@ def test_every_unit_gives_kelvin(log, plain, name, convert):
 
 
 @pytest.mark.parametrize("stuck", [-273.15, 9999, 0, -40, 85, np.nan, "OPEN"])
-def test_an_unplugged_sensor_is_left_out_and_named(log, plain, stuck):
+def test_an_unplugged_sensor_is_left_out_and_named(log, plain, stuck, noted):
     alone = read(plain(log, **{"T1 [°C]": stuck}))
     assert alone.temperature is None
-    assert "unplugged" in alone.notes[-1]
+    assert "sensor-unplugged" in noted(alone)
     beside = read(plain(log, **{"T1 [°C]": stuck, "T2 [°C]": log.C}))
     assert beside.temperature == pytest.approx(log.C.to_numpy() + 273.15)
     loose = read(plain(log, **{"T [°C]": log.C.astype(object).mask(log.t // 40 == 9, stuck)}))
     assert loose.temperature == pytest.approx(log.C.to_numpy() + 273.15)
-    assert "no usable reading in 10 rows" in loose.notes[-1]
+    assert noted(loose)["sensor-readings-filled"]["rows"] == 10
 
 
 def test_a_cell_may_really_be_at_zero(log, plain):
@@ -85,10 +85,10 @@ def test_a_cell_may_really_be_at_zero(log, plain):
     assert read(plain(log, **{"T [°C]": log.C, "Chamber temp [°C]": 0.0})).ambient is None
 
 
-def test_sensors_on_the_cell_are_averaged_without_one_in_the_air(log, plain):
+def test_sensors_on_the_cell_are_averaged_without_one_in_the_air(log, plain, noted):
     record = read(plain(log, T1=log.C + 1, T2=log.C - 1, T3=22 + 0.1 * np.sin(log.t)))
     assert record.temperature == pytest.approx(log.C.to_numpy() + 273.15)
-    assert "Left out 'T3'" in " ".join(record.notes)
+    assert noted(record)["sensor-not-on-cell"]["columns"] == "'T3'"
 
 
 def test_the_options_overrule_the_file(log, plain):

@@ -204,9 +204,9 @@ def test_a_sensor_on_another_sheet_can_be_chosen(workbook, log):
     assert record.ambient == pytest.approx(293.15)
 
 
-def test_temperatures_that_cannot_be_joined_are_named(workbook, log, plain):
+def test_temperatures_that_cannot_be_joined_are_named(workbook, log, plain, noted):
     record = workbook({"aux": pd.DataFrame({"Time [s]": log.t % 9000, "T1": log.C})})
     assert record.temperature is None
-    assert "Left out 'T1' on the sheet 'aux'" in " ".join(record.notes)
+    assert noted(record)["sensor-sheet-unmatched"] == {"columns": "'T1'", "sheet": "aux"}
     sheets = {"other": plain(log), "aux": pd.DataFrame({"Date": log.date, "T1": log.C})}
-    assert "another cell's" in " ".join(workbook(sheets, sheet="record").notes)
+    assert "sensor-sheet-of-another-cell" in noted(workbook(sheets, sheet="record"))

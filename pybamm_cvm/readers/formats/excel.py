@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import key_columns
 from pybamm_cvm.readers.formats.sensor_sheets import find_sensor_sheets, join_sensors, sheet_stem
 from pybamm_cvm.readers.header import Header, Row, find_header, header_score
@@ -84,19 +85,31 @@ def _workbook_table(sheets: dict[str, Sheet], convert: Converter, options: Optio
     table = Table(headers[parts[0]].columns, cells, options.decimal)
     if len(sheets) > 1:
         table.notes.append(
-            f"Read the samples from the sheet {' and then '.join(map(repr, parts))}."
+            note(
+                "sheets-read",
+                "Read the samples from the sheet {sheets}.",
+                sheets=" and then ".join(map(repr, parts)),
+            )
         )
     # If each cell has a sheet of samples, the numbers in the sheets' names pair them with sensors.
     rivals = chosen and any(n != chosen and not re.search(SUMMARY_SHEET, n.lower()) for n in best)
+    first_sensor_note = len(table.notes)
     for names, header in sensor_sheets:
         if rivals and re.findall(r"\d+", names[0]) != (re.findall(r"\d+", parts[0]) or None):
-            table.notes.append(f"Left out the sheet {names[0]!r}, which may be another cell's.")
+            table.notes.append(
+                note(
+                    "sensor-sheet-of-another-cell",
+                    "Left out the sheet {sheet!r}, which may be another cell's.",
+                    sheet=names[0],
+                )
+            )
         else:
             readings = pd.concat([_cells(sheets[name], header, convert) for name in names])
             join_sensors(table, Table(header.columns, readings), names[0])
     for role in ("temperature", "ambient"):
         if (wanted := options.column(role)) and role not in table.columns:
-            raise InputError(f"The column {wanted!r} cannot be used. {table.notes[-1]}")
+            causes = " ".join(table.notes[first_sensor_note:])
+            raise InputError(f"The column {wanted!r} cannot be used. {causes}")
     return table
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import MAIN_ROLES, assign_roles
 from pybamm_cvm.readers.header import unit_row
 from pybamm_cvm.readers.names import clean_text
@@ -49,8 +50,16 @@ def vector_table(names: list[str], vectors: list[Any], options: Options) -> Tabl
         {role: pd.Series(vectors[column.position]).array for role, column in columns.items()}
     )
     cells.index += 1
-    notes = [f"Left out {left_out}, which is not as long as the other columns."] if odd else []
-    return Table(columns, cells, options.decimal, notes)
+    table = Table(columns, cells, options.decimal)
+    if odd:
+        table.notes.append(
+            note(
+                "column-of-another-length",
+                "Left out {columns}, which is not as long as the other columns.",
+                columns=left_out,
+            )
+        )
+    return table
 
 
 def frame_table(frame: Any, options: Options) -> Table:

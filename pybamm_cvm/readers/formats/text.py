@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.header import Header, find_header, header_score
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.quantities import holds_data, is_number
@@ -188,12 +189,23 @@ def read_text(path: Path, options: Options) -> Table:
     notes = []
     if _ends_mid_row(path, encoding, delimiter):
         cells = cells.iloc[:-1]
-        notes.append("Left out the last line, which is cut short.")
+        notes.append(
+            note(
+                "last-line-cut",
+                "Left out the last line, which is cut short.",
+            )
+        )
     if margin:
         summaries = cells[list(map(str, margin))].notna().any(axis=1)
         cells = cells[~summaries]
         if summaries.any():
-            notes.append(f"Left out {summaries.sum()} cycle and step summary rows.")
+            notes.append(
+                note(
+                    "summary-rows-left-out",
+                    "Left out {rows} cycle and step summary rows.",
+                    rows=int(summaries.sum()),
+                )
+            )
     by_role = {role: cells[str(position)] for role, position in positions.items()}
     return Table(columns, pd.DataFrame(by_role, copy=False), decimal, notes)
 

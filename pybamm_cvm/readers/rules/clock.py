@@ -8,11 +8,18 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import dates, parsing
 from pybamm_cvm.readers.rules.counter_evidence import counted_scale
 from pybamm_cvm.readers.rules.rows import time_restarts
+from pybamm_cvm.readers.rules.units import (
+    unit_assumed,
+    unit_converted,
+    unit_in_cells,
+    unit_inferred,
+)
 from pybamm_cvm.readers.table import Table
 from pybamm_cvm.readers.vocabulary import TIME_OF_UNKNOWN_UNIT, UNITS
 
@@ -59,7 +66,7 @@ def _day_numbers(written: Array) -> tuple[Array, str]:
     return (days - days.min()).dt.days.to_numpy(float, na_value=np.nan), form + "month, day, "
 
 
-def _unpack(values: Array, name: str, notes: list[str]) -> Array:
+def _unpack(values: Array, name: str, notes: list[Notice]) -> Array:
     """Convert a packed clock to seconds."""
     known = np.isfinite(values)
     codes, written = pd.factorize(values[known] // 1e6)
@@ -71,7 +78,13 @@ def _unpack(values: Array, name: str, notes: list[str]) -> Array:
             f"number, give {option('time_unit')}."
         )
     notes.append(
-        f"Read {name!r} as a packed clock ({form}hhmmss); --time-unit takes it as a plain number."
+        note(
+            "packed-clock",
+            "Read {column!r} as a packed clock ({form}hhmmss); --time-unit takes it as a "
+            "plain number.",
+            column=name,
+            form=form,
+        )
     )
     time = _time_of_day(values)
     time[known] += 86400 * (days - days[0])[codes]
@@ -100,22 +113,25 @@ def _unit_by_counter(time: Array, typical: float, table: Table, options: Options
     return suits.pop()
 
 
-def _unstated_unit(values: Array, table: Table, options: Options) -> tuple[str, str]:
-    """Return the unit of a time column that states none, and the reason for a note."""
+def _unstated_unit(values: Array, table: Table, options: Options) -> str:
+    """Return the unit of a time column that states none, and note what shows it."""
     column = table.columns["time"]
     if unit := dates.unit_by_dates(values, table):
-        return unit, f"{table.columns['date'].name!r} shows that the unit is {unit}"
+        table.notes.append(unit_inferred(column.name, unit, repr(table.columns["date"].name)))
+        return unit
     steps = np.diff(values[np.isfinite(values)])
     typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     unit = dates.epoch_unit(values, column)
     if not unit and (counted := _unit_by_counter(values, typical, table, options)):
-        return counted, f"the charge counter shows that the unit is {counted}"
+        table.notes.append(unit_inferred(column.name, counted, "the charge counter"))
+        return counted
     if not unit and (column.name == TIME_OF_UNKNOWN_UNIT or not 0.04 < typical < 900):
         raise InputError(
             f"The time column {column.name!r} has no unit, and its steps of {typical:.3g} need "
             f"not be seconds. Give ms, s, min, h or d with {option('time_unit')}."
         )
-    return unit or "s", f"took it as {unit or 's'} (--time-unit changes that)"
+    table.notes.append(unit_assumed(column.name, unit or "s", "time"))
+    return unit or "s"
 
 
 def _past_midnight(time: Array, table: Table) -> Array:
@@ -127,7 +143,11 @@ def _past_midnight(time: Array, table: Table) -> Array:
     wraps = (steps < -_DAY / 2) & (steps + _DAY <= 2 * steps.max())
     if wraps.any():
         table.notes.append(
-            f"{table.columns['time'].name!r} passes midnight; counted on into the next day."
+            note(
+                "time-passes-midnight",
+                "{column!r} passes midnight; counted on into the next day.",
+                column=table.columns["time"].name,
+            )
         )
         time = time.copy()
         time[known[1:]] += _DAY * np.cumsum(wraps)
@@ -155,7 +175,9 @@ def _from_first_date(time: Array, role: str, table: Table) -> Array:
 
 def _clock_times(time: Array, table: Table) -> Array:
     """Correct the seconds of a column of dates, durations or times of day."""
-    table.notes.append(f"Read {table.columns['time'].name!r} as clock times.")
+    table.notes.append(
+        note("clock-times", "Read {column!r} as clock times.", column=table.columns["time"].name)
+    )
     if not parsing.is_duration(table.cells["time"]):
         time = _from_first_date(time, "time", table)
     elif "date" in table.columns and time_restarts(time).size:
@@ -174,7 +196,7 @@ def _time_column(table: Table, options: Options) -> Array:
     cells, sizes = parsing.split_cell_units(table, "time", UNITS["time"])
     time = _rising_numbers(cells, table.decimal)
     if sizes is not None:
-        table.notes.append(f"Read {column.name!r} by the unit in each cell.")
+        table.notes.append(unit_in_cells(column.name))
         return parsing.in_cell_units(time, sizes, UNITS["time"].get(unit or ""))
     if not unit and _is_packed(time):
         time = _past_midnight(_unpack(time, column.name, table.notes), table)
@@ -184,12 +206,11 @@ def _time_column(table: Table, options: Options) -> Array:
         if restarts and options.time_column is None and dates.from_column(table) is not None:
             return time  # the dates will replace this time
         is_serial = dates.epoch_unit(time, column) == "d"  # a spreadsheet's local dates
-        unit, reason = _unstated_unit(time, table, options)
-        table.notes.append(f"{column.name!r} has no unit; {reason}.")
+        unit = _unstated_unit(time, table, options)
         time = time * UNITS["time"][unit]
         return dates.undo_summer_time(time, table) if is_serial else time
     if UNITS["time"][unit] != 1:
-        table.notes.append(f"Converted {column.name!r} from {unit} to s.")
+        table.notes.append(unit_converted(column.name, unit, "s"))
         time = time * UNITS["time"][unit]
     return time if restarts else dates.check_time(time, None if options.time_unit else unit, table)
 
@@ -200,8 +221,12 @@ def seconds(table: Table, options: Options) -> Array:
     restarts = options.time_column is None and time_restarts(time).size
     if restarts and (moments := dates.from_column(table)) is not None:
         table.notes.append(
-            f"{table.columns['time'].name!r} starts again within the file, so the time is taken "
-            f"from {table.columns['date'].name!r}."
+            note(
+                "time-from-dates",
+                "{column!r} starts again within the file, so the time is taken from {dates!r}.",
+                column=table.columns["time"].name,
+                dates=table.columns["date"].name,
+            )
         )
         return _from_first_date(moments, "date", table)
     return time

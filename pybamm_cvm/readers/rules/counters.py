@@ -13,6 +13,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.names import words
 from pybamm_cvm.readers.rules import parsing
 from pybamm_cvm.readers.table import Table
@@ -252,7 +253,11 @@ def best_counter(table: Table, log: Intervals, parallel: int) -> Counter | None:
         )
     if moving := [c.name for c, *_ in candidates if np.nansum(np.abs(c.drawn[log.dense != 0]))]:
         table.notes.append(
-            f"The counter {moving[0]} does not follow the current, so it was not used. Check the "
-            "units of time and current, and the current's sign."
+            note(
+                "counter-unused",
+                "The counter {counter} does not follow the current, so it was not used. Check "
+                "the units of time and current, and the current's sign.",
+                counter=moving[0],
+            )
         )
     return None

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.rules.parsing import clock_seconds, is_duration, optional_numbers
 from pybamm_cvm.readers.table import TEXT, Column, Table
 from pybamm_cvm.readers.vocabulary import UNITS
@@ -111,17 +112,34 @@ def check_time(time: Array, unit: str | None, table: Table) -> Array:
         factor = UNITS["time"][other] / UNITS["time"][unit or "s"]
         if factor != 1 and abs(ratio / factor - 1) < 0.1:
             table.notes.append(
-                f"{name!r} says {unit}, but the dates in {dated!r} show that the unit is {other}; "
-                "followed the dates (--time-unit changes that)."
+                note(
+                    "time-unit-from-dates",
+                    "{column!r} says {stated}, but the dates in {dates!r} show that the unit is "
+                    "{unit}; followed the dates (--time-unit changes that).",
+                    column=name,
+                    stated=unit,
+                    dates=dated,
+                    unit=other,
+                )
             )
             return time * factor
     by_time, by_dates = abs(steps.sum()), abs(passed.sum())
     coarse = 60 if not (passed % 60).any() else 1
     if abs(by_dates - by_time) > 0.02 * by_time + 2 * coarse:
-        cause = "a pause or a clock change" if abs(ratio - 1) < 0.1 else "one of them is wrong"
+        is_pause = abs(ratio - 1) < 0.1
+        cause = "a pause or a clock change" if is_pause else "one of them is wrong"
         table.notes.append(
-            f"The dates in {dated!r} span {by_dates:.6g} s where {name!r} spans {by_time:.6g} s "
-            f"({cause}); kept the time (--time-column can name the dates)."
+            note(
+                "dates-disagree",
+                "The dates in {dates!r} span {by_dates:.6g} s where {column!r} spans "
+                "{by_time:.6g} s ({cause}); kept the time (--time-column can name the dates).",
+                dates=dated,
+                by_dates=by_dates,
+                column=name,
+                by_time=by_time,
+                cause=cause,
+                is_pause=is_pause,
+            )
         )
     return time
 
@@ -151,16 +169,26 @@ def undo_summer_time(time: Array, table: Table) -> Array:
         is_ordinary = -1e-3 <= steps[at] - way * _HOUR <= max(2 * around, 60) and around < 3000
         if not (is_ordinary and after - before == 1 + way and (before + 1) % 24 <= 4 and after):
             continue
-        where = f"at row {table.cells.index[rows[at + 1]]}"
+        row = int(table.cells.index[rows[at + 1]])
         if way > 0 and not _is_sunday_in_spring(table, max(rows[at : at + 2])):
             table.notes.append(
-                f"The clock skips an hour {where}; took that for a pause and not a clock change. "
-                "If summer time began there, correct the times."
+                note(
+                    "clock-skips-an-hour",
+                    "The clock skips an hour at row {row}; took that for a pause and not a clock "
+                    "change. If summer time began there, correct the times.",
+                    row=row,
+                )
             )
             continue
         mended[rows[at + 1 :]] -= way * _HOUR
         table.notes.append(
-            f"The clock {'skips' if way > 0 else 'goes back'} an hour {where}, as summer time "
-            f"{'starts' if way > 0 else 'ends'}; undid that clock change."
+            note(
+                "summer-time-undone",
+                "The clock {jump} an hour at row {row}, as summer time {change}; undid that "
+                "clock change.",
+                jump="skips" if way > 0 else "goes back",
+                row=row,
+                change="starts" if way > 0 else "ends",
+            )
         )
     return mended

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, about, note
 from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import bridging, clock, joining, rows, units
@@ -38,7 +39,15 @@ def _samples(table: Table, options: Options) -> tuple[Table, Indices, int]:
         raise InputError("The file has fewer than two rows of data. Export it again.")
     rows.check_not_overwritten(table)
     chosen = ", ".join(f"{role} from {table.columns[role].name!r}" for role in roles)
-    table.notes.insert(0, f"Read {chosen}.")
+    table.notes.insert(
+        0,
+        note(
+            "columns-read",
+            "Read {columns}.",
+            columns=chosen,
+            **{role: table.columns[role].name for role in roles},
+        ),
+    )
     direct = rows.outside_impedance_sweeps(table)
     swept, table = len(table.cells) - direct.size, table.select(direct)
     values = {"time": clock.seconds(table, options)}
@@ -48,7 +57,12 @@ def _samples(table: Table, options: Options) -> tuple[Table, Indices, int]:
     kept = kept[rows.in_time_order(values["time"][kept], table.cells.index.to_numpy()[kept], table)]
     values = {role: column[kept] for role, column in values.items()}
     if "voltage" in values and values["voltage"].max() < 0 and np.median(values["voltage"]) < -1:
-        table.notes.append("The voltage is negative throughout, as with swapped leads; negated it.")
+        table.notes.append(
+            note(
+                "voltage-negated",
+                "The voltage is negative throughout, as with swapped leads; negated it.",
+            )
+        )
         values["voltage"] = -values["voltage"]
     return table.select(kept, **values), direct[kept], data_rows + swept
 
@@ -60,7 +74,13 @@ def _measured(table: Table) -> Mask | None:
     words = table.cells["measured"].astype(TEXT).str.casefold()
     if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
         return None
-    table.notes.append(f"No fit or RMSE uses the {plural((~flags).sum())} marked as not measured.")
+    table.notes.append(
+        note(
+            "rows-not-measured",
+            "No fit or RMSE uses the {rows} marked as not measured.",
+            rows=plural((~flags).sum()),
+        )
+    )
     return flags
 
 
@@ -71,8 +91,14 @@ def _record(table: Table, options: Options) -> Record:
     time, kept = rows.separate_repeats(values, table)
     table = table.select(kept)
     if options.series > 1 or options.parallel > 1:
-        pack = f"{options.series} in series and {options.parallel} in parallel"
-        table.notes.append(f"Took the mean cell of a pack of {pack}.")
+        table.notes.append(
+            note(
+                "mean-cell-of-pack",
+                "Took the mean cell of a pack of {series} in series and {parallel} in parallel.",
+                series=options.series,
+                parallel=options.parallel,
+            )
+        )
     current = values["current"][kept] / options.parallel
     voltage = values["voltage"][kept] / options.series if "voltage" in values else None
     cell, ambient = temperatures(table, time, options)
@@ -93,10 +119,10 @@ def interpret(table: Table, name: str, options: Options) -> Record:
     return with_notes(record, name, (*table.notes, *gap_remarks(record)), data_rows)
 
 
-def _merged_notes(notes: dict[str, list[str]]) -> list[str]:
+def _merged_notes(notes: dict[str, list[Notice]]) -> list[Notice]:
     """Give a note that all files share once, and the others under their file's name."""
-    shared = [note for note in next(iter(notes.values())) if all(note in n for n in notes.values())]
-    own = [f"{name}: {note}" for name in notes for note in notes[name] if note not in shared]
+    shared = [each for each in next(iter(notes.values())) if all(each in n for n in notes.values())]
+    own = [about(name, each) for name in notes for each in notes[name] if each not in shared]
     return shared + own
 
 
@@ -113,9 +139,9 @@ def interpret_together(tables: dict[str, Table], name: str, options: Options) ->
         few = kept[np.linspace(0, kept.size - 1, 20).astype(int)]
         parts.append(joining.FilePart(file, samples, table.select(few)))
         data_rows += size
-    first_note = parts[0].table.notes[0]
+    columns = next(each for each in parts[0].table.notes if each.code == "columns-read")
     notes = _merged_notes({part.name: part.table.notes for part in parts})
-    notes = [first_note, *(note for note in notes if note != first_note)]
+    notes = [columns, *(each for each in notes if each != columns)]
     parts = joining.arrange(parts, notes)
     signs_differ = {1, -1} <= {clear_sign(part.table) for part in parts}
     records, group_notes = [], {}

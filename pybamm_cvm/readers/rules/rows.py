@@ -7,6 +7,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.rules.parsing import optional_numbers
 from pybamm_cvm.readers.table import Table, damaged_error, plural
@@ -46,14 +47,20 @@ def outside_impedance_sweeps(table: Table) -> Indices:
         swept |= np.array([*named, False])[codes]
     if swept.any() and (~swept).sum() < 2:
         raise InputError("The file holds only an impedance sweep. Export the test's other rows.")
-    _note_left_out(table, swept, "of an impedance sweep")
+    if swept.any():
+        table.notes.append(
+            note(
+                "impedance-rows-left-out",
+                "Left out {rows} of an impedance sweep, the first at row {row}.",
+                rows=plural(swept.sum()),
+                row=_first_row(table, swept),
+            )
+        )
     return np.flatnonzero(~swept)
 
 
-def _note_left_out(table: Table, rows: Mask, what: str) -> None:
-    if rows.any():
-        first = table.cells.index[np.argmax(rows)]
-        table.notes.append(f"Left out {plural(rows.sum())} {what}, the first at row {first}.")
+def _first_row(table: Table, rows: Mask) -> int:
+    return int(table.cells.index[np.argmax(rows)])
 
 
 def _check_voltages(voltage: Array) -> tuple[Mask, Mask]:
@@ -77,7 +84,16 @@ def usable_rows(values: dict[str, Array], table: Table) -> tuple[Mask, int]:
     negative = np.zeros(len(table.cells), bool)
     if "voltage" in values:
         known["voltage"], negative = _check_voltages(values["voltage"])
-    _note_left_out(table, negative, "with a voltage far below zero, as in an impedance sweep")
+    if negative.any():
+        table.notes.append(
+            note(
+                "negative-voltage-rows-left-out",
+                "Left out {rows} with a voltage far below zero, as in an impedance sweep, the "
+                "first at row {row}.",
+                rows=plural(negative.sum()),
+                row=_first_row(table, negative),
+            )
+        )
     return complete_rows(known, table, negative)
 
 
@@ -108,9 +124,23 @@ def complete_rows(
                 f"{example}. {cure}"
             )
         table.notes.append(
-            f"Dropped {plural(broken.sum())} without a usable value, the first at {example}."
+            note(
+                "unusable-rows-dropped",
+                "Dropped {rows} without a usable value, the first at {example}.",
+                rows=plural(broken.sum()),
+                example=example,
+                row=_first_row(table, broken),
+            )
         )
-    _note_left_out(table, table.is_written(known) & ~data, "of text")
+    if (text := table.is_written(known) & ~data).any():
+        table.notes.append(
+            note(
+                "text-rows-left-out",
+                "Left out {rows} of text, the first at row {row}.",
+                rows=plural(text.sum()),
+                row=_first_row(table, text),
+            )
+        )
     if whole.sum() < 2:
         raise InputError("The named columns hold no numbers. Check the header and delimiter.")
     return whole, int(data.sum())
@@ -126,7 +156,12 @@ def in_time_order(time: Array, rows: Indices, table: Table) -> Indices:
     """Return the samples to keep, in order. ``rows`` numbers the samples as the file does."""
     order = np.arange(time.size)
     if time[0] > time[-1] and (np.diff(time) <= 0).all():
-        table.notes.append("The rows were newest first; reversed them.")
+        table.notes.append(
+            note(
+                "rows-reversed",
+                "The rows were newest first; reversed them.",
+            )
+        )
         order = order[::-1]
     if (restarts := time_restarts(time[order])).size:
         here, before = order[restarts[0]], order[restarts[0] - 1]
@@ -143,8 +178,12 @@ def in_time_order(time: Array, rows: Indices, table: Table) -> Indices:
     behind = time[order] < np.maximum.accumulate(time[order])
     if behind.any():
         table.notes.append(
-            f"Dropped {plural(behind.sum())} whose time falls back, the first at "
-            f"row {rows[order[behind][0]]}."
+            note(
+                "backward-rows-dropped",
+                "Dropped {rows} whose time falls back, the first at row {row}.",
+                rows=plural(behind.sum()),
+                row=int(rows[order[behind][0]]),
+            )
         )
         order = order[~behind]
     return order
@@ -162,8 +201,13 @@ def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, Ind
     if ticks.size > 1 and (usual := int(np.median(sizes))) > 1:
         tick = np.diff(ticks).min()
         table.notes.append(
-            f"The clock shows only steps of {tick:g} s, with about {usual} rows to each; "
-            "spread them evenly within each step."
+            note(
+                "coarse-clock",
+                "The clock shows only steps of {tick:g} s, with about {rows} rows to each; "
+                "spread them evenly within each step.",
+                tick=tick,
+                rows=usual,
+            )
         )
         rank, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
         # The log may have started late within its first tick, and ended early in its last.
@@ -177,7 +221,19 @@ def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, Ind
     moved = time + 1e-6 * rank
     fits = moved < np.append(time, np.inf)[np.searchsorted(time, time, side="right")]
     if dropped := differs.size - fits.sum():
-        table.notes.append(f"Dropped {plural(dropped)} repeating the row before.")
+        table.notes.append(
+            note(
+                "repeated-rows-dropped",
+                "Dropped {rows} repeating the row before.",
+                rows=plural(dropped),
+            )
+        )
     if kept := np.count_nonzero(rank[fits]):
-        table.notes.append(f"Moved {plural(kept)} with a repeated time but new values 1 µs later.")
+        table.notes.append(
+            note(
+                "repeated-times-moved",
+                "Moved {rows} with a repeated time but new values 1 µs later.",
+                rows=plural(kept),
+            )
+        )
     return moved[fits], distinct[fits]

@@ -9,9 +9,11 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.names import clean_text, sensor_site, temperature_unit
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.parsing import degrees
+from pybamm_cvm.readers.rules.units import unit_assumed, unit_overruled
 from pybamm_cvm.readers.table import Column, Table, plural, quote_all
 from pybamm_cvm.readers.vocabulary import PLACEHOLDERS_C, PLAUSIBLE_C, SITES_FOR
 from pybamm_cvm.records.gaps import Mask
@@ -22,7 +24,7 @@ _JUMP_K = 5  # more than a cell changes between two rows and back
 class _Sensor(NamedTuple):
     name: str
     kelvin: Array  # at every sample
-    notes: list[str]
+    notes: list[Notice]
 
 
 def _in_celsius(values: Array, unit: str) -> Array:
@@ -49,7 +51,7 @@ def _plugged_in(celsius: Array, time: Array, is_celsius: bool, trusted: bool) ->
     return known
 
 
-def _unit(column: Column, cells: pd.Series, values: Array, notes: list[str]) -> str:
+def _unit(column: Column, cells: pd.Series, values: Array, notes: list[Notice]) -> str:
     """Return the unit that the header or the cells state, unless the values rule it out."""
     stated, first = column.unit, cells.dropna().iloc[0]
     if isinstance(first, str) and not stated:
@@ -59,10 +61,8 @@ def _unit(column: Column, cells: pd.Series, values: Array, notes: list[str]) -> 
     mistaken = stated in ("c", "k") and stated != likely and -50 < usual < 400 and np.ptp(values)
     if stated and not mistaken:
         return stated
-    notes.append(
-        f"{column.name!r} {'cannot be in the unit that it states' if stated else 'has no unit'}; "
-        f"took it as {'K' if likely == 'k' else '°C'} (--temperature-unit changes that)."
-    )
+    say = unit_overruled if stated else unit_assumed
+    notes.append(say(column.name, "K" if likely == "k" else "°C", "temperature"))
     return likely
 
 
@@ -70,7 +70,7 @@ def _sensor(
     key: str, table: Table, time: Array, options: Options, cell: Array | None
 ) -> _Sensor | None:
     """Read a sensor, or return None if it is unplugged. ``cell`` is the cell's temperature [K]."""
-    column, notes = table.columns[key], list[str]()
+    column, notes = table.columns[key], list[Notice]()
     values = degrees(table.cells[key], table.decimal)
     if not (written := np.isfinite(values)).any():
         return None
@@ -88,8 +88,14 @@ def _sensor(
     if not known.all():
         longest = np.diff(np.concatenate([time[:1], time[known], time[-1:]])).max()
         notes.append(
-            f"{column.name!r} has no usable reading in {plural((~known).sum())}, for up to "
-            f"{longest:.4g} s; filled them in from the readings on either side."
+            note(
+                "sensor-readings-filled",
+                "{column!r} has no usable reading in {rows}, for up to {longest:.4g} s; "
+                "filled them in from the readings on either side.",
+                column=column.name,
+                rows=plural((~known).sum()),
+                longest=longest,
+            )
         )
         kelvin = np.interp(time, time[known], kelvin[known])
     return _Sensor(column.name, kelvin, notes)
@@ -107,7 +113,13 @@ def _sensors_on_the_cell(sensors: list[_Sensor], table: Table) -> list[_Sensor]:
     if still.all() or not still.any():
         return sensors
     names = quote_all(sensor.name for sensor in compress(sensors, still))
-    table.notes.append(f"Left out {names} as not on the cell: it stays still while others move.")
+    table.notes.append(
+        note(
+            "sensor-not-on-cell",
+            "Left out {columns} as not on the cell: it stays still while others move.",
+            columns=names,
+        )
+    )
     return list(compress(sensors, ~still))
 
 
@@ -117,11 +129,22 @@ def _mean(role: str, sensors: list[_Sensor], table: Table) -> Array:
     names = quote_all(sensor.name for sensor in sensors)
     readings = np.array([sensor.kelvin for sensor in sensors])
     if len(sensors) > 1:
-        names = (
-            f"the mean of {names}, which differ by up to {np.ptp(readings, axis=0).max():.1f} K "
-            f"(--{role}-column chooses one)"
+        table.notes.append(
+            note(
+                "sensors-averaged",
+                "Read {quantity} from the mean of {columns}, which differ by up to "
+                "{spread:.1f} K (--{role}-column chooses one).",
+                quantity=what,
+                columns=names,
+                spread=np.ptp(readings, axis=0).max(),
+                role=role,
+            )
         )
-    table.notes += [f"Read {what} from {names}.", *(n for sensor in sensors for n in sensor.notes)]
+    else:
+        table.notes.append(
+            note("sensor-read", "Read {quantity} from {columns}.", quantity=what, columns=names)
+        )
+    table.notes += [n for sensor in sensors for n in sensor.notes]
     return readings.mean(axis=0)
 
 
@@ -145,8 +168,13 @@ def _kelvin(
         read = {key: _sensor(key, table, time, options, cell) for key in keys}
         if dead := [columns[key].name for key in keys if read[key] is None]:
             table.notes.append(
-                f"Left out {quote_all(dead)}: empty, stuck or out of range, as an unplugged sensor "
-                f"is (--{role}-column and --temperature-unit overrule that)."
+                note(
+                    "sensor-unplugged",
+                    "Left out {columns}: empty, stuck or out of range, as an unplugged sensor is "
+                    "(--{role}-column and --temperature-unit overrule that).",
+                    columns=quote_all(dead),
+                    role=role,
+                )
             )
         if sensors := [sensor for sensor in read.values() if sensor]:
             several = role == "temperature" and site != "statistic"

@@ -4,6 +4,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.names import split_unit
 from pybamm_cvm.readers.options import Options
@@ -15,6 +16,51 @@ from pybamm_cvm.readers.vocabulary import UNITS
 # By role: the SI unit, and the value above which a number without a unit may be in mA or mV.
 _SI = {"current": ("A", 150), "voltage": ("V", 100)}
 _CELL_mV = (1500, 5500)  # a cell's voltage in mV; no pack has so many volts
+
+
+def unit_converted(column: str, unit: str, si: str) -> Notice:
+    return note(
+        "unit-converted",
+        "Converted {column!r} from {unit} to {si}.",
+        column=column,
+        unit=unit,
+        si=si,
+    )
+
+
+def unit_in_cells(column: str) -> Notice:
+    return note("unit-in-each-cell", "Read {column!r} by the unit in each cell.", column=column)
+
+
+def unit_inferred(column: str, unit: str, evidence: str) -> Notice:
+    return note(
+        "unit-inferred",
+        "{column!r} has no unit; {evidence} shows that the unit is {unit}.",
+        column=column,
+        unit=unit,
+        evidence=evidence,
+    )
+
+
+def unit_assumed(column: str, unit: str, quantity: str) -> Notice:
+    return note(
+        "unit-assumed",
+        "{column!r} has no unit; took it as {unit} (--{quantity}-unit changes that).",
+        column=column,
+        unit=unit,
+        quantity=quantity,
+    )
+
+
+def unit_overruled(column: str, unit: str, quantity: str) -> Notice:
+    return note(
+        "unit-overruled",
+        "{column!r} cannot be in the unit that it states; took it as {unit} "
+        "(--{quantity}-unit changes that).",
+        column=column,
+        unit=unit,
+        quantity=quantity,
+    )
 
 
 def _is_cell_in_mV(values: Array, options: Options) -> bool:
@@ -30,13 +76,13 @@ def _read_column(role: str, table: Table, options: Options) -> tuple[Array, bool
     cells, sizes = split_cell_units(table, role, UNITS[role])
     values = numbers(cells, table.decimal)
     if sizes is not None:
-        table.notes.append(f"Read {column.name!r} by the unit in each cell.")
+        table.notes.append(unit_in_cells(column.name))
         return in_cell_units(values, sizes, UNITS[role].get(unit or "")), True
     if unit is None:
         return values, False
     if UNITS[role][unit] != 1:
         spelled = unit[:-1] + si if len(unit) == 2 else unit
-        table.notes.append(f"Converted {column.name!r} from {spelled} to {si}.")
+        table.notes.append(unit_converted(column.name, spelled, si))
     return values * UNITS[role][unit], True
 
 
@@ -49,7 +95,7 @@ def _taken_as_si(role: str, values: Array, table: Table, options: Options) -> Ar
             f"The {role} column {name!r} has no unit and reaches {peak:g}, which may be m{si}. "
             f"Give the unit with {option(role + '_unit')}, or a pack's cells with --{pack}."
         )
-    table.notes.append(f"{name!r} has no unit; took it as {si} (--{role}-unit changes that).")
+    table.notes.append(unit_assumed(name, si, role))
     return values
 
 
@@ -62,7 +108,7 @@ def _amperes(time: Array, table: Table, options: Options) -> tuple[Array, bool]:
     for unit in ("A", "mA", "uA"):
         if 0.5 < scale / (size := UNITS["current"][unit.lower()]) < 2:
             name = table.columns["current"].name
-            table.notes.append(f"{name!r} has no unit; {counter!r} shows that the unit is {unit}.")
+            table.notes.append(unit_inferred(name, unit, repr(counter)))
             return current * size, True
     current = _taken_as_si("current", current, table, options)
     return current, bool(np.nansum(current % 1))  # whole numbers may be mA
@@ -75,8 +121,7 @@ def _volts(table: Table, options: Options, current_is_sure: bool) -> Array:
     if options.unit("voltage") or not (current_is_sure and _is_cell_in_mV(voltage, options)):
         return voltage if is_stated else _taken_as_si("voltage", voltage, table, options)
     name = table.columns["voltage"].name
-    cause = "is too large for V" if is_stated else "has no unit"
-    table.notes.append(f"{name!r} {cause}; took it as mV (--voltage-unit changes that).")
+    table.notes.append((unit_overruled if is_stated else unit_assumed)(name, "mV", "voltage"))
     return voltage * 1e-3
 
 
@@ -92,12 +137,22 @@ def _across_the_cell(voltage: Array, table: Table, options: Options) -> Array:
     source = repr(column.name) if role == "both_electrodes" else f"{name!r} less {column.name!r}"
     if abs(np.nanmedian(across)) > 1:
         table.notes.append(
-            f"{name!r} is against a reference electrode, so the cell's voltage is {source}."
+            note(
+                "voltage-across-electrodes",
+                "{column!r} is against a reference electrode, so the cell's voltage is {source}.",
+                column=name,
+                source=source,
+            )
         )
         return across
     table.notes.append(
-        f"{name!r} is against a reference electrode, but {source} is under 1 V and so no "
-        f"cell's voltage; kept {name!r} (--voltage-column changes that)."
+        note(
+            "voltage-against-reference",
+            "{column!r} is against a reference electrode, but {source} is under 1 V and "
+            "so no cell's voltage; kept {column!r} (--voltage-column changes that).",
+            column=name,
+            source=source,
+        )
     )
     return voltage
 
