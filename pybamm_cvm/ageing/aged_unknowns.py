@@ -1,182 +1,167 @@
-"""An aged cell as a point among the fresh fit's unknowns, with its derivatives.
+"""An age's own unknowns, and the aged cell that they make of a point of the fresh fit.
 
-Derivatives are by a local vector: the fresh cell's unknowns, the age's own, and a record's start.
+Every number here is an array over lanes, so that `linearise` can give its derivatives.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from math import inf
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.curves import GRID, STEPS
-from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
-from pybamm_cvm.fitting.unknowns import Unknowns
+from pybamm_cvm.ageing.settings import HealthSettings
+from pybamm_cvm.fitting.curves import FROM_TABLE, GRID
+from pybamm_cvm.fitting.derivatives import PERTURBATION
+from pybamm_cvm.fitting.parameters import Parameter
+from pybamm_cvm.fitting.unknowns import FULLS, SIZES, Unknowns
 from pybamm_cvm.model.ageing import crossings, rested_path
 
-# An age's own unknowns. The added resistance is a share of the fresh cell's 10 s resistance, and
-# the last three are logarithms of factors on the fresh cell's values.
-LLI, LAM_N, LAM_P, RESISTANCE, KINETICS, ELECTROLYTE, DIFFUSION, OWN = range(8)
+# The added resistance is a share of the fresh cell's 10 s resistance, and the last three are
+# logarithms of factors on the fresh cell's values.
+LOSSES = "lli", "lam_n", "lam_p"
+OWN = *LOSSES, "added_resistance", "kinetics", "electrolyte", "diffusion"
 
 _SCALED = {  # the parameters that those factors scale, and the sign that slows the cell
-    "rate_constant_n": (KINETICS, -1),
-    "rate_constant_p": (KINETICS, -1),
-    "electrolyte_resistance": (ELECTROLYTE, 1),
-    "diffusion_time_n": (DIFFUSION, 1),
-    "diffusion_time_p": (DIFFUSION, 1),
+    "rate_constant_n": ("kinetics", -1),
+    "rate_constant_p": ("kinetics", -1),
+    "electrolyte_resistance": ("electrolyte", 1),
+    "diffusion_time_n": ("diffusion", 1),
+    "diffusion_time_p": ("diffusion", 1),
 }
-_SIZES, _FULLS = ("capacity_n_Ah", "capacity_p_Ah"), ("stoichiometry_100_n", "stoichiometry_100_p")
-CHANGED = (*_SCALED, "resistance", *_SIZES, *_FULLS)
-_OF_A_RECORD = soc_name, capacity_name, temperature_name
+CHANGED = (*_SCALED, "resistance", *SIZES, *FULLS)
 _PATH_POINTS = 1500
 _LEAST_SLOPE = 1e-3  # V for the whole negative
 
 
-class Dual(NamedTuple):
-    """A number, and its derivatives by the local vector."""
+def age_parameters(
+    settings: HealthSettings, records: int, freedom: float, hold_material: bool
+) -> list[Parameter]:
+    """An age's `OWN`, and a shift of each record's start. ``freedom`` is that of its slowing."""
 
-    value: float
-    gradient: Array
+    def row(name: str, deviation: float, bounds: tuple[float, float] = (-inf, inf)) -> Parameter:
+        fixed = hold_material and name in ("lam_n", "lam_p")
+        return Parameter(
+            name, "", 0, bounds, bounds, inf, fixed=fixed, prior=0, deviation=deviation
+        )
 
-    def plus(self, other: "Dual", times: float = 1.0) -> "Dual":
-        return Dual(self.value + times * other.value, self.gradient + times * other.gradient)
-
-    def times(self, other: "Dual") -> "Dual":
-        gradient = self.value * other.gradient + other.value * self.gradient
-        return Dual(self.value * other.value, gradient)
-
-    def over(self, other: "Dual") -> "Dual":
-        return self.times(Dual(1 / other.value, -other.gradient / other.value**2))
-
-    def exp(self) -> "Dual":
-        return Dual(np.exp(self.value), np.exp(self.value) * self.gradient)
-
-    def log(self) -> "Dual":
-        return Dual(np.log(self.value), self.gradient / self.value)
+    return [
+        *(row(name, settings.loss_deviation, settings.loss_bounds) for name in LOSSES),
+        row("added_resistance", freedom * settings.added_resistance_deviation),
+        row("kinetics", freedom * settings.kinetic_deviation),
+        row("electrolyte", freedom * settings.electrolyte_deviation),
+        row("diffusion", freedom * settings.diffusion_deviation),
+        *[row("start", settings.start_deviation)] * records,
+    ]
 
 
 class FreshCell:
-    """What all ages share at one point: the potentials, and the voltages at 0 and 100 % SoC."""
+    """What all ages share: the potentials, and the voltages at 0 and 100 % SoC."""
 
-    def __init__(self, unknowns: Unknowns, point: Array, pulse_resistance: float) -> None:
-        self.unknowns, self.point, self.pulse_resistance = unknowns, point, pulse_resistance
-        self.potentials = {side: unknowns.potential(side, point) for side in "np"}
-        self.sizes = [self.coordinate(name).exp() for name in _SIZES]
-        self.fulls = [self.coordinate(name) for name in _FULLS]
-        capacity = self.constant(unknowns.capacity_Ah)
-        x_0 = self.fulls[0].plus(capacity.over(self.sizes[0]), -1)
-        y_0 = self.fulls[1].plus(capacity.over(self.sizes[1]))
-        self.empty, self.voltages = x_0, [self.rested(x_0, y_0), self.rested(*self.fulls)]
+    def __init__(self, unknowns: Unknowns, points: Array, pulse_resistance: float) -> None:
+        self.unknowns, self.points, self.pulse_resistance = unknowns, points, pulse_resistance
+        self.sizes = np.exp([self.coordinate(name) for name in SIZES])
+        self.fulls = [self.coordinate(name) for name in FULLS]
+        self.empties = unknowns.empties(points)
 
-    def constant(self, value: float) -> Dual:
-        return Dual(value, np.zeros(self.point.size + OWN + 1))
+    def coordinate(self, name: str) -> Array:
+        return self.points[self.unknowns.places[name]]
 
-    def variable(self, value: float, place: int) -> Dual:
-        number = self.constant(value)
-        number.gradient[place] = 1
-        return number
+    @cached_property
+    def voltages(self) -> list[Array]:
+        return [self.rested(*self.empties), self.rested(*self.fulls)]
 
-    def coordinate(self, name: str) -> Dual:
-        place = self.unknowns.places[name]
-        return self.variable(self.point[place], place)
+    @cached_property
+    def potentials(self) -> list[Array]:
+        """Both potentials on `GRID`, in the first lane."""
+        return [self.unknowns.potential(side, self.points[:, 0]) for side in "np"]
 
-    def _potential(self, side: str, stoichiometry: Dual) -> Dual:
-        table, name = self.potentials[side], f"potential_{side}"
-        below = int(np.clip(stoichiometry.value * STEPS, 0, STEPS - 1))
-        gradient = (table[below + 1] - table[below]) * STEPS * stoichiometry.gradient
-        share = np.clip(stoichiometry.value * STEPS - below, 0, 1)
-        basis = self.unknowns.curves[name].basis[below : below + 2]
-        gradient[self.unknowns.places[name]] += (1 - share) * basis[0] + share * basis[1]
-        return Dual(float(np.interp(stoichiometry.value, GRID, table)), gradient)
-
-    def rested(self, negative: Dual, positive: Dual) -> Dual:
+    def rested(self, negative: Array, positive: Array) -> Array:
         """The open-circuit voltage at these stoichiometries."""
-        return self._potential("p", positive).plus(self._potential("n", negative), -1)
+        u_n, u_p = (
+            self.unknowns.corrected(f"potential_{side}", table[::FROM_TABLE], self.points, at)
+            for (side, (table, _)), at in zip(
+                self.unknowns.start.tables.items(), (negative, positive), strict=True
+            )
+        )
+        return u_p - u_n
 
 
 class AgedCell:
-    """The fresh cell after one age's losses, as `cells.ageing` defines them."""
+    """The fresh cell after one age's losses, as `model.ageing` defines them."""
 
     def __init__(self, fresh: FreshCell, own: Array) -> None:
-        self.fresh = fresh
-        self.own = [fresh.variable(value, fresh.point.size + k) for k, value in enumerate(own)]
-        kept = [fresh.constant(1).plus(self.own[loss], -1) for loss in (LLI, LAM_N, LAM_P)]
-        self.sizes = [size.times(share) for size, share in zip(fresh.sizes, kept[1:], strict=True)]
-        self.cyclable = fresh.sizes[0].times(fresh.fulls[0]).times(kept[0])
-        self.lithium = self.cyclable.plus(self.sizes[1].times(fresh.fulls[1]))
+        self.fresh, self.own = fresh, dict(zip(OWN, own, strict=False))
+        self.losses = lli, lam_n, lam_p = [self.own[name] for name in LOSSES]
+        self.sizes = fresh.sizes * [1 - lam_n, 1 - lam_p]
+        self.cyclable = fresh.sizes[0] * fresh.fulls[0] * (1 - lli)
+        self.lithium = self.cyclable + self.sizes[1] * fresh.fulls[1]
 
-    def positive_at(self, negative: Dual) -> Dual:
-        return self.lithium.plus(negative.times(self.sizes[0]), -1).over(self.sizes[1])
+    def positive_at(self, negative: Array) -> Array:
+        return (self.lithium - negative * self.sizes[0]) / self.sizes[1]
+
+    def rested(self, negative: Array) -> Array:
+        return self.fresh.rested(negative, self.positive_at(negative))
 
     @cached_property
-    def window(self) -> list[Dual]:
-        """The negative's stoichiometry at 0 and 100 % SoC, differentiated implicitly."""
-        fresh, sizes = self.fresh, np.array([size.value for size in self.sizes])
-        x, y = rested_path(sizes, self.lithium.value, _PATH_POINTS)
-        rested = np.interp(y, GRID, fresh.potentials["p"]) - np.interp(
-            x, GRID, fresh.potentials["n"]
-        )
-        found = crossings(x, rested, np.array([voltage.value for voltage in fresh.voltages]))
-        ends = []
+    def window(self) -> list[Array]:
+        """The negative's stoichiometry at 0 and 100 % SoC.
+
+        It is searched for in the first lane. From there, one Newton step gives the others.
+        """
+        fresh, ends = self.fresh, []
+        x, y = rested_path(self.sizes[:, 0], self.lithium[0], _PATH_POINTS)
+        rested = np.interp(y, GRID, fresh.potentials[1]) - np.interp(x, GRID, fresh.potentials[0])
+        found = crossings(x, rested, np.array(fresh.voltages)[:, 0])
         for end, voltage in zip(found, fresh.voltages, strict=True):
-            # The last place, which is for a record's start, is borrowed for the end itself.
-            negative = fresh.variable(end, -1)
+            negative = np.full_like(voltage, end)
             positive = self.positive_at(negative)
             if x[0] < end < x[-1]:
-                held = fresh.rested(negative, positive).plus(voltage, -1).gradient
-                held[-1] = max(held[-1], _LEAST_SLOPE)
-            else:  # an electrode ends before the voltage is reached
-                held = max(negative, positive, key=lambda each: abs(each.value - 0.5)).gradient
-            ends.append(Dual(end, np.append(-held[:-1] / held[-1], 0)))
+                miss, further = (self.rested(negative + d) - voltage for d in (0, PERTURBATION))
+                slope = max((further[0] - miss[0]) / PERTURBATION, _LEAST_SLOPE)
+                negative -= (miss - miss[0]) / slope
+            elif abs(positive[0] - 0.5) > abs(end - 0.5):  # the positive ends before the voltage
+                negative += (positive - positive[0]) * self.sizes[1] / self.sizes[0]
+            ends.append(negative)
         return ends
 
     @property
-    def capacity_Ah(self) -> Dual:
-        return self.window[1].plus(self.window[0], -1).times(self.sizes[0])
+    def capacity_Ah(self) -> Array:
+        return (self.window[1] - self.window[0]) * self.sizes[0]
 
-    def start(self, nominal_soc: float) -> Dual:
+    def start(self, nominal_soc: float) -> Array:
         """The negative's stoichiometry at about that SoC.
 
         The true window needs a search, which may jump where a potential is flat. So a record
         starts at this smooth stand-in, plus a shift of its own.
         """
-        full, empty = self.cyclable.over(self.sizes[0]), self.fresh.empty
-        return empty.plus(full.plus(empty, -1), nominal_soc)
+        full, empty = self.cyclable / self.sizes[0], self.fresh.empties[0]
+        return empty + nominal_soc * (full - empty)
 
-    def soc_at(self, negative: Dual) -> Dual:
+    def soc_at(self, negative: Array) -> Array:
         empty, full = self.window
-        return negative.plus(empty, -1).over(full.plus(empty, -1))
+        return (negative - empty) / (full - empty)
 
-    def _log_resistance(self) -> Dual:
+    def _log_resistance(self) -> Array:
         """Growth is added, as the series part may be tiny. A fall is a factor, to stay above 0."""
         before = self.fresh.coordinate("resistance")
-        added = self.own[RESISTANCE].times(self.fresh.constant(self.fresh.pulse_resistance))
-        if added.value >= 0:
-            return before.exp().plus(added).log()
-        return before.plus(self.fresh.constant(1).plus(added.over(before.exp()), -1).log(), -1)
+        share = self.own["added_resistance"] * self.fresh.pulse_resistance / np.exp(before)
+        return before + np.sign(share) * np.log1p(np.abs(share))
 
-    def coordinates(self) -> dict[str, Dual]:
+    def coordinates(self) -> dict[str, Array]:
         """The coordinates that ageing changes, apart from the stoichiometries."""
         found = {
-            name: self.fresh.coordinate(name).plus(self.own[factor], sign)
+            name: self.fresh.coordinate(name) + sign * self.own[factor]
             for name, (factor, sign) in _SCALED.items()
         }
-        sizes = {name: size.log() for name, size in zip(_SIZES, self.sizes, strict=True)}
-        return found | sizes | {"resistance": self._log_resistance()}
+        sizes = dict(zip(SIZES, np.log(self.sizes), strict=True))
+        return found | {"resistance": self._log_resistance()} | sizes
 
-    def point_for(self, negative: Dual, branch_soc: float) -> tuple[Array, Array]:
-        """The point whose first record starts at that stoichiometry, and the `CHANGED` gradients.
+    def changed(self, negative: Array, branch_soc: float) -> list[Array]:
+        """The `CHANGED` coordinates, for a record that starts at that stoichiometry.
 
         The fresh fit counts SoC against the fresh capacity, and takes a record's hysteresis from
         its SoC. So the record gets ``branch_soc``, and the windows are moved to make up for it.
         """
-        fresh, places = self.fresh, self.fresh.unknowns.places
-        drawn = fresh.constant((1 - branch_soc) * fresh.unknowns.capacity_Ah)
-        changed = self.coordinates() | {
-            _FULLS[0]: negative.plus(drawn.over(self.sizes[0])),
-            _FULLS[1]: self.positive_at(negative).plus(drawn.over(self.sizes[1]), -1),
-        }
-        point = fresh.point.copy()
-        point[[places[name] for name in CHANGED]] = [changed[name].value for name in CHANGED]
-        point[[places[name(0)] for name in _OF_A_RECORD]] = branch_soc, 0.0, 0.0
-        return point, np.array([changed[name].gradient for name in CHANGED])
+        drawn = (1 - branch_soc) * self.fresh.unknowns.capacity_Ah / self.sizes
+        fulls = negative + drawn[0], self.positive_at(negative) - drawn[1]
+        return [*self.coordinates().values(), *fulls]

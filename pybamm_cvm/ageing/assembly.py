@@ -8,28 +8,15 @@ import numpy as np
 
 from pybamm_cvm._errors import option
 from pybamm_cvm.ageing import diagnostics
-from pybamm_cvm.ageing.intervals import (
-    QUANTITIES,
-    Spread,
-    estimate_of,
-    unknown_estimate,
-)
-from pybamm_cvm.ageing.joint_fit import (
-    JointFit,
-    Test,
-    aged_cell_of,
-    fit_alone,
-    shows_resistance,
-)
+from pybamm_cvm.ageing.intervals import QUANTITIES, Spread, estimate_of, unknown_estimate
+from pybamm_cvm.ageing.joint_fit import JointFit, Test, aged_cell_of, fit_alone, shows_resistance
 from pybamm_cvm.ageing.result import Checkup, Health, StartSummary, age_text
-from pybamm_cvm.ageing.starts import (
-    has_flat_positive,
-)
+from pybamm_cvm.ageing.starts import has_flat_positive
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.fitting.curves import with_level_ends
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.full.result import resized
-from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.full.result import cell_of_record
+from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.model.ageing import missed_voltages
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.gaps import gap_remarks
@@ -42,11 +29,11 @@ from pybamm_cvm.simulation.trace import Trace
 
 def _fresh_cell(best: JointFit, plain: Fit) -> Cell:
     """The fresh cell, with its potentials levelled off past all that any age has reached."""
-    cell, state, residuals = best.fresh_cell, best.start.state, best.residuals
-    reached = [o[1:] for o in state.residuals.outputs(best.point[: state.point.size], CORE)]
+    cell, state, residuals = best.fresh_cell, best.fresh_state, best.residuals
+    reached = [o[1:] for o in state.residuals.outputs(state.point, CORE)]
     reached += [residuals.outputs(placed, CORE)[1:] for placed in residuals.placed(best.point)]
     for aged in residuals.cells(best.point):
-        reached += [np.array([[end.value], [aged.positive_at(end).value]]) for end in aged.window]
+        reached += [np.array([end, aged.positive_at(end)]) for end in aged.window]
     records = [trace.record for trace in plain.traces] + [t.record for a in best.tests for t in a]
     voltages = [cell.open_circuit_voltage([0, 1]), *(measured_voltage(r, "a fit") for r in records)]
     limits = np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
@@ -57,11 +44,10 @@ def _fresh_cell(best: JointFit, plain: Fit) -> Cell:
 
 def _fresh_traces(fresh: Cell, best: JointFit, plain: Fit) -> tuple[Trace, ...]:
     """The fresh records' runs. One that disagrees with the others has its own capacity."""
-    state = replace(best.start.state, point=best.point[: best.start.state.point.size])
-    cells = (resized(fresh, state.value(capacity_name(k))) for k in range(len(plain.traces)))
+    state = best.fresh_state
     return tuple(
-        run(cell, trace.record, trace.scheme, trace.nodes, state.value(soc_name(index)))
-        for index, (cell, trace) in enumerate(zip(cells, plain.traces, strict=True))
+        run(cell_of_record(fresh, state, k), t.record, t.scheme, t.nodes, state.value(soc_name(k)))
+        for k, t in enumerate(plain.traces)
     )
 
 
@@ -69,12 +55,12 @@ def _aged(
     age: float, fit: JointFit, index: int, fresh: Cell, method: tuple[str, int]
 ) -> tuple[dict[str, Any], list[float]]:
     """A check-up's age, cell and traces, and the value of each of the `QUANTITIES`."""
-    aged = fit.residuals.cell_at(fit.point, index)
+    aged = fit.residuals.cells(fit.point)[index]
     cell = replace(aged_cell_of(fresh, aged), name=f"{fresh.name} at age {age_text(age)}")
     starts = zip(fit.tests[index], fit.socs(index, cell), strict=True)
     traces = tuple(run(cell, test.record, *method, soc) for test, soc in starts)
     ratio = pulse_drop(cell, fresh.capacity_Ah) / pulse_drop(fresh, fresh.capacity_Ah)
-    values = [cell.capacity_Ah / fresh.capacity_Ah, *(loss.value for loss in aged.own[:3]), ratio]
+    values = [cell.capacity_Ah / fresh.capacity_Ah, *np.ravel(aged.losses), ratio]
     return {"age": age, "cell": cell, "traces": traces}, [float(value) for value in values]
 
 
@@ -82,8 +68,7 @@ def _unexplained_checkup(
     age: float, tests: list[Test], best: JointFit, fresh: Cell, method: tuple[str, int]
 ) -> Checkup:
     """Fit a check-up alone, to the fresh cell that the others gave."""
-    state = best.start.state
-    start = best.start._replace(state=replace(state, point=best.point[: state.point.size]))
+    start = best.start._replace(state=best.fresh_state)
     fields, values = _aged(age, fit_alone(start, tests, best.settings), 0, fresh, method)
     pairs = zip(QUANTITIES, values, strict=True)
     fields |= {name: unknown_estimate(name, value) for name, value in pairs}
@@ -140,7 +125,7 @@ def health_from(
             fit.start.name,
             fit.cost**0.5,
             rank < len(spreads),
-            tuple(fit.point[fit.residuals.blocks[-1]][:3]) if kept else (),
+            tuple(np.ravel(fit.residuals.cells(fit.point)[-1].losses)) if kept else (),
         )
         for rank, fit in enumerate(fits)
     ]

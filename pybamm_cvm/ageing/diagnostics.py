@@ -82,7 +82,8 @@ def unexplained_warning(checkup: Checkup) -> str:
         f"Lost lithium, lost material and resistance do not explain the check-up at age "
         f"{age_text(checkup.age)} ({names}): the nearest such cell {reason}. Its values are not "
         "determined, and it was not used to fit the others. It may be of another cell, or have a "
-        "wrong initial SoC, current or temperature. The cell may also plate lithium, or age unevenly."
+        "wrong initial SoC, current or temperature. The cell may also plate lithium, or age "
+        "unevenly."
     )
 
 

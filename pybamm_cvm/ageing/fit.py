@@ -10,14 +10,8 @@ from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.ageing import diagnostics
 from pybamm_cvm.ageing.assembly import health_from
-from pybamm_cvm.ageing.intervals import (
-    spread_of,
-)
-from pybamm_cvm.ageing.joint_fit import (
-    JointFit,
-    Test,
-    fit_series,
-)
+from pybamm_cvm.ageing.intervals import spread_of
+from pybamm_cvm.ageing.joint_fit import JointFit, Test, fit_series
 from pybamm_cvm.ageing.result import Health
 from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.ageing.starts import (

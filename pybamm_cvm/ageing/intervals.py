@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.ageing.aged_unknowns import OWN, AgedCell, Dual
+from pybamm_cvm.ageing.aged_unknowns import OWN, AgedCell
 from pybamm_cvm.ageing.joint_fit import JointFit
-from pybamm_cvm.ageing.residuals import AgedRecord
+from pybamm_cvm.ageing.residuals import AgedRecord, Placed
+from pybamm_cvm.fitting.derivatives import linearise
 from pybamm_cvm.fitting.fit import Estimate
-from pybamm_cvm.fitting.full.intervals import WIDTH_95, uncertainty_at
+from pybamm_cvm.fitting.intervals import WIDTH_95, propagated, uncertainty_at
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.ageing import PULSE_SECONDS
@@ -49,34 +50,41 @@ class Spread(NamedTuple):
     widths: Array
 
 
-def _pulse_drop(fit: JointFit, pulse: AgedRecord, cell: AgedCell) -> Dual:
-    empty, full = cell.window
-    start = empty.plus(full.plus(empty, -1), pulse.soc)
-    error, columns = fit.residuals.local_jacobian(pulse, cell, start)
-    loaded = Dual(error[-1] / 1e3 + pulse.sample.voltage[-1], columns[:, -1] / 1e3)
-    return cell.fresh.rested(start, cell.positive_at(start)).plus(loaded, -1)
-
-
 def spread_of(fit: JointFit) -> Spread:
     """Each estimate of one start, and the half width of its interval."""
     # What a slow curve cannot show was held for the fit, but is no better known for that.
     covariance = uncertainty_at(fit.problem(hold_slow=False), fit.point).covariance
-    cell, fresh = fit.fresh_cell, fit.residuals.fresh_cell(fit.point)
-    time, size = np.linspace(0, PULSE_SECONDS, 11), fresh.point.size
+    cell, residuals, point = fit.fresh_cell, fit.residuals, fit.point
+    time = np.linspace(0, PULSE_SECONDS, 11)
     kelvin, ones = cell._terms.reference_temperature, np.ones_like(time)
     load = Record(time, cell.capacity_Ah * ones, ones, temperature=kelvin)
     pulse = AgedRecord(sample_of(cell, load, False, fit.settings.sampling), 0.5, (0, 0))
-    fresh_drop = _pulse_drop(fit, pulse, AgedCell(fresh, np.zeros(OWN)))
-    fresh_drop.gradient[size:] = 0
-    values, widths = np.zeros((2, len(fit.tests), len(QUANTITIES)))
-    for age, block in enumerate(fit.residuals.blocks):
-        aged, places = AgedCell(fresh, fit.point[block][:OWN]), np.r_[:size, block][: size + OWN]
-        capacity = aged.capacity_Ah.over(fresh.constant(cell.capacity_Ah))
-        found = [capacity, *aged.own[:3], _pulse_drop(fit, pulse, aged).over(fresh_drop)]
-        rows = np.array([each.gradient[:-1] for each in found])
-        values[age] = [each.value for each in found]
-        variances = np.sum(rows @ covariance[np.ix_(places, places)] * rows, axis=1)
-        widths[age] = WIDTH_95 * np.sqrt(np.maximum(variances, 0))
+
+    def pulses(points: Array) -> list[Placed]:
+        """The pulse on the fresh cell, and then at each age."""
+        unaged = AgedCell(residuals.fresh_cell(points), np.zeros((len(OWN), points.shape[1])))
+        cells = unaged, *residuals.cells(points)
+        return [
+            Placed(pulse, c, np.average(c.window, 0, (1 - pulse.soc, pulse.soc))) for c in cells
+        ]
+
+    changed = linearise(lambda at: [each.changed() for each in pulses(at)], point, residuals.scales)
+    ends = [residuals.voltage_columns(pulse, point, *each) for each in zip(*changed, strict=True)]
+
+    def quantities(points: Array) -> Array:
+        placed, moved = pulses(points), points - point[:, None]
+        fresh_drop, *drops = (
+            p.cell.rested(p.start) - ones[-1] - (error[-1] + columns[:, -1] @ moved) / 1e3
+            for p, (error, columns) in zip(placed, ends, strict=True)
+        )
+        found = [
+            [p.cell.capacity_Ah / cell.capacity_Ah, *p.cell.losses, drop / fresh_drop]
+            for p, drop in zip(placed[1:], drops, strict=True)
+        ]
+        return np.reshape(found, (-1, len(QUANTITIES), points.shape[1]))
+
+    values, variances = propagated(quantities, point, covariance, residuals.scales)
+    widths = WIDTH_95 * np.sqrt(variances)
     changes = values - [quantity.fresh for quantity in QUANTITIES.values()]
     return Spread(values, np.hypot(widths, changes * [q.model_error for q in QUANTITIES.values()]))
 

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
-from pybamm_cvm.ageing.aged_unknowns import LAM_N, LAM_P, OWN, AgedCell
-from pybamm_cvm.ageing.residuals import AgedRecord, SeriesResiduals
+from pybamm_cvm.ageing.aged_unknowns import LOSSES, OWN, AgedCell, age_parameters
+from pybamm_cvm.ageing.residuals import AgedRecord, CheckupResiduals
 from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.ageing.starts import END_SPAN, FreshFit
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.replay import replay, schedule_of
-from pybamm_cvm.fitting.optimiser import Prior, Problem, minimise, record_costs
+from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.optimiser import Part, Problem, minimise, record_costs
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.model.ageing import Losses, with_losses
 from pybamm_cvm.model.cell import Cell
@@ -53,8 +54,8 @@ def shows_resistance(samples: list[Sample], capacity_Ah: float, settings: Health
 
 def aged_cell_of(fresh: Cell, aged: AgedCell) -> Cell:
     """Build the aged cell from the fresh cell at the same point."""
-    losses = Losses(*(float(loss.value) for loss in aged.own[:3]))
-    values = {name: float(np.exp(each.value)) for name, each in aged.coordinates().items()}
+    losses = Losses(*(loss.item() for loss in aged.losses))
+    values = {name: np.exp(each).item() for name, each in aged.coordinates().items()}
     electrodes = with_losses(fresh.electrodes, losses, fresh.open_circuit_voltage([0, 1]))
     negative, positive = (
         replace(
@@ -76,31 +77,28 @@ class JointFit:
 
     start: FreshFit
     tests: list[list[Test]]  # by age
-    residuals: SeriesResiduals
+    residuals: CheckupResiduals
     point: Array
     settings: HealthSettings
     cost: float = np.inf
 
-    def _own_prior(self, tests: list[Test], hold_slow: bool) -> Array:
-        s, samples = self.settings, [test.sample for test in tests]
-        is_slow = not shows_resistance(samples, self.start.state.unknowns.capacity_Ah, s)
-        freedom, unbounded = s.slow_freedom if hold_slow and is_slow else 1, (-np.inf, np.inf)
-        factors = s.kinetic_deviation, s.electrolyte_deviation, s.diffusion_deviation
-        rows = [(s.loss_deviation, *s.loss_bounds)] * 3
-        rows += [(freedom * each, *unbounded) for each in (s.added_resistance_deviation, *factors)]
-        rows += [(s.start_deviation, *unbounded)] * len(tests)
-        return np.array([(0, *row, 1) for row in rows]).T
+    @property
+    def fresh_state(self) -> FitState:
+        """The fresh cell's own fit, as the check-ups have moved it."""
+        return replace(self.start.state, point=self.point[: self.start.state.point.size])
 
     def problem(self, hold_material: bool = False, hold_slow: bool = True) -> Problem:
         """Each record weighs as much against the priors as it would alone."""
-        fresh, residuals = np.array(self.start.state.unknowns.prior, dtype=float), self.residuals
-        fresh[4] *= residuals.with_fresh
-        rows = np.hstack([fresh, *(self._own_prior(tests, hold_slow) for tests in self.tests)])
-        for block in residuals.blocks * hold_material:
-            rows[4, [block.start + LAM_N, block.start + LAM_P]] = 0
-        weight = self.settings.prior_weight / len(residuals.weights) ** 0.5
-        prior = Prior(*rows)._replace(free=rows[4] > 0)
-        return Problem(residuals, prior, weight, residuals.constraints)
+        state, aged, s = self.start.state, self.residuals, self.settings
+        prior = (state if aged.with_fresh else state.held()).unknowns.prior
+        for tests in self.tests:
+            shown = shows_resistance([t.sample for t in tests], state.unknowns.capacity_Ah, s)
+            freedom = s.slow_freedom if hold_slow and not shown else 1
+            prior = prior.followed_by(age_parameters(s, len(tests), freedom, hold_material))
+        kinds = [state.residuals] * aged.with_fresh + [aged] * bool(self.tests)
+        records = sum(len(kind.weights) for kind in kinds)
+        parts = tuple(Part(kind, len(kind.weights) / records) for kind in kinds)
+        return Problem(parts, prior, s.prior_weight / records**0.5, aged.constraints)
 
     def minimised(
         self, hold_material: bool, on_step: Callable[[], None] = lambda: None
@@ -112,14 +110,13 @@ class JointFit:
 
     @cached_property
     def fresh_cell(self) -> Cell:
-        state = self.start.state
-        cell = state.unknowns.cell_at(self.point[: state.point.size])
+        cell = self.start.state.unknowns.cell_at(self.fresh_state.point)
         return replace(cell, full=replace(cell._terms, thermal=self.start.thermal))
 
     @cached_property
     def stoichiometries(self) -> list[list[float]]:
         """The negative's stoichiometry at the start of each record, by age."""
-        found = (float(placed.start.value) for placed in self.residuals.placed(self.point))
+        found = (placed.start.item() for placed in self.residuals.placed(self.point))
         return [[next(found) for _ in tests] for tests in self.tests]
 
     def socs(self, age: int, cell: Cell) -> list[float]:
@@ -129,9 +126,7 @@ class JointFit:
     @cached_property
     def errors_mV(self) -> list[float]:
         """For each age, the RMS error of its worst record, with the rows weighted as in the fit."""
-        count = sum(map(len, self.tests))
-        errors = self.residuals.errors(self.point)
-        aged = iter(errors[len(errors) - count :])
+        aged = iter(self.residuals.errors(self.point))
         return [
             max(np.average(next(aged)[:-1] ** 2, weights=t.sample.weights) for t in tests) ** 0.5
             for tests in self.tests
@@ -163,14 +158,18 @@ def _aged_record(test: Test, start: FreshFit, settings: HealthSettings) -> AgedR
     return AgedRecord(test.sample, test.soc, test.drawn_Ah, stiffness, slope)
 
 
+def _faded(fade: float, records: int) -> Array:
+    """An age's unknowns with the usual losses, and nothing else changed."""
+    return np.r_[fade * _USUAL_LOSSES, np.zeros(len(OWN) - len(LOSSES) + records)]
+
+
 def _first_guess(start: FreshFit, records: list[AgedRecord]) -> tuple[list[AgedRecord], Array]:
     """Try a range of fades, and for each a few starts of the records whose SoC is not given."""
     state = start.state
 
     def cost(record: AgedRecord, fade: float) -> float:
-        own = np.r_[fade * _USUAL_LOSSES, np.zeros(OWN - 2)]
-        alone = SeriesResiduals(state, start.pulse_resistance, [[record]], with_fresh=False)
-        return float(record_costs(alone, np.r_[state.point, own])[0])
+        alone = CheckupResiduals(state, start.pulse_resistance, [[record]], with_fresh=False)
+        return float(record_costs(alone, np.r_[state.point, _faded(fade, 1)])[0])
 
     def best_start(record: AgedRecord, fade: float) -> tuple[float, AgedRecord]:
         socs = [record.soc]
@@ -182,15 +181,14 @@ def _first_guess(start: FreshFit, records: list[AgedRecord]) -> tuple[list[AgedR
 
     trials = {fade: [best_start(record, fade) for record in records] for fade in _FADES}
     fade = min(trials, key=lambda fade: sum(cost for cost, _ in trials[fade]))
-    own = np.r_[fade * _USUAL_LOSSES, np.zeros(OWN - 3 + len(records))]
-    return [record for _, record in trials[fade]], own
+    return [record for _, record in trials[fade]], _faded(fade, len(records))
 
 
 def _guess(start: FreshFit, tests: list[Test], settings: HealthSettings) -> JointFit:
     """Guess one check-up's unknowns, with the fresh cell held."""
     state = start.state
     records, own = _first_guess(start, [_aged_record(test, start, settings) for test in tests])
-    residuals = SeriesResiduals(state, start.pulse_resistance, [records], with_fresh=False)
+    residuals = CheckupResiduals(state, start.pulse_resistance, [records], with_fresh=False)
     return JointFit(start, [tests], residuals, np.r_[state.point, own], settings)
 
 
@@ -207,7 +205,7 @@ def fit_series(
     alone = [_guess(start, tests, settings).minimised(True) for tests in ages]
     records = [fit.residuals.ages[0] for fit in alone]
     point = np.concatenate([state.point, *(fit.point[state.point.size :] for fit in alone)])
-    residuals = SeriesResiduals(state, start.pulse_resistance, records)
+    residuals = CheckupResiduals(state, start.pulse_resistance, records)
     fit = JointFit(start, ages, residuals, point, settings)
     for hold_material in (True, False):
         fit = fit.with_core_temperatures().minimised(hold_material, on_step)

@@ -1,18 +1,20 @@
-"""The voltage's error [mV] on the fresh records and on every check-up, with its derivatives.
+"""The voltage's error [mV] on every check-up, with its derivatives.
 
 The vector holds the fresh fit's unknowns, and then for each age its own and its records' starts.
 A record whose initial SoC is given has one more row, for how far it starts from there.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.ageing.aged_unknowns import CHANGED, OWN, AgedCell, Dual, FreshCell
+from pybamm_cvm.ageing.aged_unknowns import CHANGED, OWN, AgedCell, FreshCell
+from pybamm_cvm.fitting.derivatives import linearise
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.optimiser import Use
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
@@ -37,148 +39,157 @@ class AgedRecord(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """An aged record at one point."""
+    """An aged record at a point, in lanes."""
 
     record: AgedRecord
     cell: AgedCell
-    start: Dual  # the negative's stoichiometry
-    places: Any  # in the vector, of the local vector
+    start: Array  # the negative's stoichiometry
 
-    def start_error(self) -> Dual:
+    def changed(self) -> list[Array]:
+        return self.cell.changed(self.start, self.record.soc)
+
+    def start_error(self) -> Array:
         """The error [mV] of the row that holds the record to a given SoC."""
-        record, cell, fresh = self.record, self.cell, self.cell.fresh
+        record, cell = self.record, self.cell
         if not record.stiffness:
-            return fresh.constant(0)
+            return 0 * self.start
         if record.end_slope:
-            rested = fresh.rested(self.start, cell.positive_at(self.start))
-            off = rested.plus(fresh.voltages[round(record.soc)], -1)
-            off = off.over(fresh.constant(record.end_slope))
+            end = cell.fresh.voltages[round(record.soc)]
+            off = (cell.rested(self.start) - end) / record.end_slope
         else:
-            off = cell.soc_at(self.start).plus(fresh.constant(record.soc), -1)
+            off = cell.soc_at(self.start) - record.soc
         # The pull fades where the voltage contradicts the given SoC, so a wrong one harms no other.
-        growth = 1 + (off.value / WRONG_SOC) ** 2
-        scale = record.stiffness / (_START_WEIGHT * growth) ** 0.5
-        return Dual(scale * off.value, scale / growth * off.gradient)
+        return record.stiffness * off / np.sqrt(_START_WEIGHT * (1 + (off / WRONG_SOC) ** 2))
 
-    def slacks(self) -> list[Dual]:
+    def slacks(self) -> list[Array]:
         """How far each electrode stays from empty and from full."""
-        cell, constant, slacks = self.cell, self.cell.fresh.constant, []
-        fullest, emptiest = (
-            self.start.plus(constant(drawn).over(cell.sizes[0]), -1)
-            for drawn in self.record.drawn_Ah
-        )
+        cell, slacks = self.cell, []
+        fullest, emptiest = (self.start - drawn / cell.sizes[0] for drawn in self.record.drawn_Ah)
         for low, high in (emptiest, fullest), map(cell.positive_at, (fullest, emptiest)):
-            slacks += [low.plus(constant(_RANGE[0]), -1), constant(_RANGE[1]).plus(high, -1)]
+            slacks += [low - _RANGE[0], _RANGE[1] - high]
         return slacks
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesResiduals:
+class CheckupResiduals:
     fresh: FitState
     pulse_resistance: float  # the fresh cell's, roughly [Ohm]
     ages: list[list[AgedRecord]]
-    with_fresh: bool = True  # else the fresh cell is held, and its records are left out
+    with_fresh: bool = True  # else the fresh cell is held
 
     @cached_property
     def blocks(self) -> list[slice]:
         """The places of each age's unknowns."""
-        ends = np.cumsum([self.fresh.point.size] + [OWN + len(age) for age in self.ages]).tolist()
-        return list(map(slice, ends[:-1], ends[1:]))
+        sizes = [self.fresh.point.size] + [len(OWN) + len(age) for age in self.ages]
+        return list(starmap(slice, pairwise(accumulate(sizes))))
 
     @cached_property
     def weights(self) -> list[Array]:
-        aged = [np.append(r.sample.weights, _START_WEIGHT) for age in self.ages for r in age]
-        return self.fresh.residuals.weights * self.with_fresh + aged
+        return [np.append(r.sample.weights, _START_WEIGHT) for age in self.ages for r in age]
 
     @property
     def loss_scale(self) -> float:
         return self.fresh.residuals.loss_scale
 
     @cached_property
+    def _shared(self) -> Any:
+        """The places of the fresh cell's unknowns that move with the check-ups."""
+        return self.fresh.unknowns.reaching(None)[: None if self.with_fresh else 0]
+
+    @cached_property
+    def scales(self) -> Array:
+        """For `linearise`, with 0 for what reaches no check-up."""
+        prior = self.fresh.unknowns.prior
+        scales = np.ones(self.blocks[-1].stop if self.ages else prior.free.size)
+        scales[: prior.free.size] = 0
+        scales[self._shared] = prior.deviations[self._shared]
+        return scales
+
+    @cached_property
     def _aged_unknowns(self) -> Unknowns:
-        """The fresh unknowns, with a column for all that ageing changes and for no record's own."""
-        unknowns = self.fresh.unknowns
-        rows = {
-            name: replace(row, fixed=name not in CHANGED)
-            if name in CHANGED or row.record is not None or not self.with_fresh
-            else row
-            for name, row in unknowns.parameters.items()
-        }
-        curves = unknowns.fixed_curves if self.with_fresh else frozenset(unknowns.curves)
-        return replace(unknowns, parameters=rows, fixed_curves=curves)
+        """The fresh unknowns, with a column for all that ageing changes."""
+        return (self.fresh if self.with_fresh else self.fresh.held()).freed(CHANGED).unknowns
 
-    def model_of(self, record: AgedRecord) -> VoltageResiduals:
-        return VoltageResiduals(self._aged_unknowns, [record.sample], self.fresh.residuals.mesh)
+    @cached_property
+    def _changed_places(self) -> list[int]:
+        return [self.fresh.unknowns.places[name] for name in CHANGED]
 
-    def fresh_cell(self, point: Array) -> FreshCell:
-        return FreshCell(self.fresh.unknowns, point[: self.fresh.point.size], self.pulse_resistance)
+    def fresh_cell(self, points: Array) -> FreshCell:
+        return FreshCell(
+            self.fresh.unknowns, points.reshape(len(points), -1), self.pulse_resistance
+        )
 
-    def cell_at(self, point: Array, age: int) -> AgedCell:
-        return AgedCell(self.fresh_cell(point), point[self.blocks[age]][:OWN])
+    def cells(self, points: Array) -> list[AgedCell]:
+        """Each age's cell, at a point or at lanes of them."""
+        fresh = self.fresh_cell(points)
+        return [AgedCell(fresh, fresh.points[block]) for block in self.blocks]
 
-    def cells(self, point: Array) -> list[AgedCell]:
-        fresh = self.fresh_cell(point)
-        return [AgedCell(fresh, point[block][:OWN]) for block in self.blocks]
+    def placed(self, points: Array) -> list[Placed]:
+        return [
+            Placed(record, cell, cell.start(record.soc) + shift)
+            for age, cell, block in zip(self.ages, self.cells(points), self.blocks, strict=True)
+            for record, shift in zip(age, points[block][len(OWN) :], strict=True)
+        ]
 
-    def placed(self, point: Array) -> list[Placed]:
-        found, size = [], self.fresh.point.size
-        for age, cell, block in zip(self.ages, self.cells(point), self.blocks, strict=True):
-            for place, record in enumerate(age, block.start + OWN):
-                start = cell.start(record.soc).plus(cell.fresh.variable(point[place], -1))
-                places = np.r_[:size, block.start : block.start + OWN, place]
-                found.append(Placed(record, cell, start, places))
-        return found
+    def _as_fresh(
+        self, record: AgedRecord, point: Array, changed: Any
+    ) -> tuple[VoltageResiduals, Array]:
+        """An aged record as one of the fresh fit, and the point of that fit which is its cell."""
+        point, mesh = point.copy(), self.fresh.residuals.mesh
+        point[self._changed_places] = np.ravel(changed)
+        unknowns = self._aged_unknowns
+        return VoltageResiduals(unknowns, [record.sample], mesh, initial_socs=[record.soc]), point
 
     def outputs(self, placed: Placed, rows: int) -> Array:
         """The kernel's first ``rows`` outputs on an aged record."""
-        point, _ = placed.cell.point_for(placed.start, placed.record.soc)
-        return self.model_of(placed.record).outputs(point, rows)[0]
+        model, point = self._as_fresh(
+            placed.record, placed.cell.fresh.points[:, 0], placed.changed()
+        )
+        return model.outputs(point, rows)[0]
 
     def errors(self, point: Array) -> list[Array]:
         try:
-            aged = [
-                np.append(
-                    1e3 * (self.outputs(p, 1)[0] - p.record.sample.voltage), p.start_error()[0]
-                )
+            return [
+                np.append(1e3 * (self.outputs(p, 1)[0] - p.record.sample.voltage), p.start_error())
                 for p in self.placed(point)
             ]
         except InputError:
             return [np.full(weights.size, _IMPOSSIBLE_mV) for weights in self.weights]
-        if not self.with_fresh:
-            return aged
-        return self.fresh.residuals.errors(point[: self.fresh.point.size]) + aged
 
-    def local_jacobian(
-        self, record: AgedRecord, cell: AgedCell, start: Dual
+    def voltage_columns(
+        self, record: AgedRecord, point: Array, changed: Array, slopes: Array
     ) -> tuple[Array, Array]:
-        """The voltage's error, and a row of derivatives for each place of the local vector."""
-        point, gradients = cell.point_for(start, record.soc)
-        ((_, error, places, by_aged),) = self.model_of(record).linearised(point, lambda *all: all)
-        is_changed = np.isin(places, changed := [self.fresh.unknowns.places[n] for n in CHANGED])
-        columns = gradients.T @ by_aged[np.searchsorted(places, changed)]
+        """A record's error and its derivatives, from the `CHANGED` coordinates and theirs."""
+        model, aged = self._as_fresh(record, point, changed)
+        ((_, error, places, by_aged),) = model.linearised(aged, lambda *all: all)
+        is_changed = np.isin(places, self._changed_places)
+        columns = slopes.T @ by_aged[np.searchsorted(places, self._changed_places)]
         columns[places[~is_changed]] += by_aged[~is_changed]
         return error, columns
 
     def linearised(self, point: Array, use: Use) -> list[Any]:
-        size, results = self.fresh.point.size, []
-        if self.with_fresh:
-            results = self.fresh.residuals.linearised(point[:size], use)
-        shared = self.fresh.unknowns.reaching(None)[: size * self.with_fresh]
-        local = np.r_[shared, size : size + OWN + 1]
-        for placed in self.placed(point):
-            (error, columns), off = self.local_jacobian(*placed[:3]), placed.start_error()
-            error, columns = np.append(error, off.value), np.c_[columns, off.gradient]
-            results.append(use(len(results), error, placed.places[local], columns[local]))
+        def inputs(points: Array) -> list[list[Array]]:
+            return [[*each.changed(), each.start_error()] for each in self.placed(points)]
+
+        found, results = zip(*linearise(inputs, point, self.scales), strict=True), list[Any]()
+        for age, block in zip(self.ages, self.blocks, strict=True):
+            places = np.r_[self._shared, block]
+            for record, (values, slopes) in zip(age, found, strict=False):
+                error, columns = self.voltage_columns(record, point, values[:-1], slopes[:-1])
+                error, columns = np.append(error, values[-1]), np.c_[columns, slopes[-1]]
+                results.append(use(len(results), error, places, columns[places]))
         return results
 
     def constraints(self, point: Array) -> tuple[Array, Array]:
-        """The fresh fit's constraints, and slack in both electrodes for every aged record."""
-        size, placed = self.fresh.point.size, self.placed(point)
-        fresh_slacks, fresh_rows = self.fresh.problem.constraints(point[:size])
-        first = fresh_slacks.size * self.with_fresh
-        slacks = np.append(fresh_slacks[:first], np.zeros(4 * len(placed)))
-        rows = np.zeros((slacks.size, point.size))
-        rows[:first, :size] = fresh_rows[:first]
-        for row, (each, slack) in enumerate(((p, r) for p in placed for r in p.slacks()), first):
-            slacks[row], rows[row, each.places] = (_RANGE_STIFFNESS * part for part in slack)
-        return slacks, rows
+        """Slack in both electrodes for every aged record, and the fresh fit's constraints."""
+
+        def stiff(points: Array) -> Array:
+            slacks = [each.slacks() for each in self.placed(points)]
+            return _RANGE_STIFFNESS * np.reshape(slacks, (-1, points.shape[1]))
+
+        slacks, rows = linearise(stiff, point, self.scales)
+        if not self.with_fresh:
+            return slacks, rows
+        more, by_fresh = self.fresh.constraints(point[: self.fresh.point.size])
+        by_all = np.pad(by_fresh, [(0, 0), (0, point.size - self.fresh.point.size)])
+        return np.append(more, slacks), np.vstack([by_all, rows])

@@ -112,12 +112,9 @@ def fit_fresh(name: str, start: Start, fresh: FreshRecords, settings: HealthSett
     residuals = VoltageResiduals(unknowns, fresh.samples, fresh.mesh)
     solution = solve(residuals, fresh.records, fresh.inferred, silent)
     # The records' temperatures are settled here, and the check-ups do not change them.
-    state, thermal = solution.state.changed({"sensor_share": {"fixed": True}}), None
-    if solution.thermal is not None:
-        share = state.value("sensor_share")
-        heat_capacity, cooling = (share * np.exp(solution.thermal.point[:2])).tolist()
-        thermal = Thermal(heat_capacity, cooling, share, unknowns.start.heat_of_mixing)
+    state = solution.state.changed({"sensor_share": {"fixed": True}})
     cell = state.unknowns.cell_at(state.point)
     resistance = pulse_drop(cell, cell.capacity_Ah) / cell.capacity_Ah
     slopes = np.diff(cell.open_circuit_voltage([0, END_SPAN, 1 - END_SPAN, 1]))[::2] / END_SPAN
-    return FreshFit(name, state, thermal, resistance, np.maximum(slopes, _LEAST_END_SLOPE))
+    slopes = np.maximum(slopes, _LEAST_END_SLOPE)
+    return FreshFit(name, state, solution.thermal_values, resistance, slopes)

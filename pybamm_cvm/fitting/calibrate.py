@@ -15,8 +15,7 @@ from pybamm_cvm.fitting.inputs import Request, Socs, one_each, require_count, st
 from pybamm_cvm.fitting.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.fitting.screening import screen
 from pybamm_cvm.fitting.settings import FitSettings
-from pybamm_cvm.fitting.spm import paper_protocol
-from pybamm_cvm.fitting.spm.least_squares import fit_spm
+from pybamm_cvm.fitting.spm_fit import fit_spm
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
@@ -26,9 +25,18 @@ from pybamm_cvm.simulation.initial_soc import check_cell
 ModelName = Literal["spm", "full"]
 ProtocolName = Literal["least-squares", "paper"]
 MODELS = get_args(ModelName)
+PAPER_NODES = 101
+
+
+def _fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
+    from pybamm_cvm.studies.swarm import fit_paper
+
+    return fit_paper(request, workers, progress)
+
+
 _METHODS = {
     ("spm", "least-squares"): fit_spm,
-    ("spm", "paper"): paper_protocol.fit_paper,
+    ("spm", "paper"): _fit_paper,
     ("full", "least-squares"): fit_full,
 }
 
@@ -70,7 +78,7 @@ def check_settings(
     as_paper = protocol == "paper"
     scheme = scheme or ("cvm" if as_paper else DEFAULT_SCHEME)
     if nodes is None:
-        nodes = paper_protocol.NODES if as_paper and scheme != DEFAULT_SCHEME else DEFAULT_NODES
+        nodes = PAPER_NODES if as_paper and scheme != DEFAULT_SCHEME else DEFAULT_NODES
     check_scheme(scheme, nodes)
     return scheme, nodes
 

@@ -1,16 +1,34 @@
-"""The rules by which a parameter of the full model gets its column of the Jacobian.
+"""Derivatives, by perturbation in lanes.
 
-A parameter is perturbed in a lane of the kernel, or has a chain rule from this file, or both.
-A chain rule reads only the perturbed columns, so the order of the rules does not matter.
+A function of the unknowns takes points whose last axis runs over lanes. The first lane is the point
+itself, and each other one perturbs it. `linearise` does that for any function. The voltage's
+residuals do it in the kernel's lanes, which are few, so a parameter may have a chain rule that
+gives its column from those of others. A chain rule reads only the perturbed columns, so the order
+of the rules does not matter.
 """
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from pybamm_cvm._arrays import Array
+
+PERTURBATION = 1e-6  # of an unknown's scale, such as its prior's deviation
 
 # What a perturbation changes: one particle's lithium, or only the voltage for given surfaces.
 Reach = Literal["n", "p", "voltage"]
+
+
+def linearise(function: Callable[[Array], Any], point: Array, scales: Array) -> tuple[Array, Array]:
+    """A function's value, and along a last axis its derivatives. A scale of 0 holds an unknown."""
+    varied = np.flatnonzero(scales)
+    sizes, points = PERTURBATION * scales[varied], np.repeat(point[:, None], 1 + varied.size, 1)
+    points[varied, 1 + np.arange(varied.size)] += sizes
+    values = np.asarray(function(points))
+    slopes = np.zeros((*values.shape[:-1], point.size))
+    slopes[..., varied] = (values[..., 1:] - values[..., :1]) / sizes
+    return values[..., 0], slopes
 
 
 class Sensitivities(NamedTuple):

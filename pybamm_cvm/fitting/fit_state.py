@@ -1,9 +1,9 @@
-"""Where a fit of the full model stands, and the constraints that keep its cell physical.
+"""Where a fit stands, and the constraints that keep its cell physical.
 
 Each stage takes one `FitState` and gives the next.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,34 +12,32 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.curves import STEPS
-from pybamm_cvm.fitting.optimiser import Problem, minimise
-from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
+from pybamm_cvm.fitting.derivatives import linearise
+from pybamm_cvm.fitting.optimiser import Part, Problem, minimise
+from pybamm_cvm.fitting.residuals.voltage import Temperatures
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import FitSettings
-from pybamm_cvm.fitting.unknowns import Unknowns
+from pybamm_cvm.fitting.unknowns import FULLS, SIZES, Unknowns
 
 _CHECK_EVERY = STEPS // 256  # points of a potential
 
 
 def window_slack(unknowns: Unknowns, point: Array) -> Array:
-    """How far each electrode is from its end at 0 % SoC."""
-    fulls, sizes = (
-        point[[unknowns.places[name.format(side)] for side in "np"]]
-        for name in ("stoichiometry_100_{}", "capacity_{}_Ah")
-    )
-    left = np.array([fulls[0], 1 - fulls[1]])
-    return left - unknowns.capacity_Ah / np.exp(sizes) - unknowns.settings.search.window_margin
+    """How far each electrode is from its end at 0 % SoC, beyond the margin."""
+    negative, positive = unknowns.empties(point)
+    return np.array([negative, 1 - positive]) - unknowns.settings.search.window_margin
 
 
 @dataclass(frozen=True, eq=False)
 class FitState:
-    residuals: VoltageResiduals
+    residuals: Any  # the voltage's: `VoltageResiduals`, or its closed form
     point: Array
     prior_weight: float
     on_step: Callable[[], None]
     keep_window: bool = True  # whether both electrodes must hold the cell's capacity
     cost: float = np.inf
     converged: bool = False
+    others: tuple[Part, ...] = ()  # further kinds, each a dataclass with the field ``unknowns``
 
     @property
     def unknowns(self) -> Unknowns:
@@ -51,30 +49,32 @@ class FitState:
 
     @property
     def problem(self) -> Problem:
-        return Problem(self.residuals, self.unknowns.prior, self.prior_weight, self._constraints)
+        parts = Part(self.residuals), *self.others
+        return Problem(parts, self.unknowns.prior, self.prior_weight, self.constraints)
 
     @cached_property
-    def _fall_rows(self) -> Array:
-        unknowns, stiffness = self.unknowns, self.settings.search.rise_stiffness
-        rows = np.zeros((2, STEPS // _CHECK_EVERY + 1, unknowns.size))
-        for index, name in enumerate(("potential_n", "potential_p")):
-            falls = -np.diff(unknowns.curves[name].basis[::_CHECK_EVERY], axis=0)
-            rows[index, 1:, unknowns.places[name]] = stiffness * falls
-        return rows
+    def _potentials(self) -> dict[str, Array]:
+        """For each side whose potential is fitted, the derivatives of its falls."""
+        unknowns, found = self.unknowns, {}
+        for side in "np" if unknowns.curves else ():
+            falls = -np.diff(unknowns.curves[f"potential_{side}"].basis[::_CHECK_EVERY], axis=0)
+            rows = found[side] = np.zeros((len(falls), unknowns.size))
+            rows[:, unknowns.places[f"potential_{side}"]] = (
+                self.settings.search.rise_stiffness * falls
+            )
+        return found
 
-    def _constraints(self, point: Array) -> tuple[Array, Array]:
-        """Each potential must fall as its electrode fills, and each window must fit inside."""
-        unknowns, search, rows = self.unknowns, self.settings.search, self._fall_rows.copy()
-        slacks, places = np.zeros(rows.shape[:2]), unknowns.places
-        for index, (side, sign) in enumerate(zip("np", (-1, 1), strict=True)):
-            falls = -np.diff(unknowns.potential(side, point, _CHECK_EVERY))
-            slacks[index, 1:] = search.rise_stiffness * falls
-            if self.keep_window:
-                full, size = places[f"stoichiometry_100_{side}"], places[f"capacity_{side}_Ah"]
-                window = unknowns.capacity_Ah / np.exp(point[size])
-                slacks[index, 0] = search.window_stiffness * window_slack(unknowns, point)[index]
-                rows[index, 0, [full, size]] = search.window_stiffness * np.array([-sign, window])
-        return slacks.ravel(), rows.reshape(slacks.size, -1)
+    def constraints(self, point: Array) -> tuple[Array, Array]:
+        """Each window must fit inside its electrode, and each potential fall as that fills."""
+        unknowns, search = self.unknowns, self.settings.search
+        stiffness, scales = search.window_stiffness * self.keep_window, np.zeros(point.size)
+        scales[[unknowns.places[name] for name in (*SIZES, *FULLS)]] = 1
+        slacks, rows = linearise(lambda at: stiffness * window_slack(unknowns, at), point, scales)
+        falls = [
+            -search.rise_stiffness * np.diff(unknowns.potential(side, point, _CHECK_EVERY))
+            for side in self._potentials
+        ]
+        return np.concatenate([slacks, *falls]), np.vstack([rows, *self._potentials.values()])
 
     def value(self, name: str) -> float:
         return self.unknowns.parameters[name].value(self.point[self.unknowns.places[name]])
@@ -100,8 +100,14 @@ class FitState:
         """Change fields of these parameters, and with ``more`` fields of the `Unknowns`."""
         table = self.unknowns.parameters
         table = table | {name: replace(table[name], **fields) for name, fields in rows.items()}
-        unknowns = replace(self.unknowns, parameters=table, **more)
-        return replace(self, residuals=replace(self.residuals, unknowns=unknowns))
+        return self.with_unknowns(replace(self.unknowns, parameters=table, **more))
+
+    def with_unknowns(self, unknowns: Unknowns) -> "FitState":
+        def moved(kind: Any) -> Any:
+            return replace(kind, unknowns=unknowns)
+
+        others = tuple(Part(moved(kind), weight) for kind, weight in self.others)
+        return replace(self, residuals=moved(self.residuals), others=others)
 
     def on_samples(self, samples: list[Sample]) -> "FitState":
         """The same fit on other rows of the same records."""
@@ -111,5 +117,10 @@ class FitState:
             temperatures[k] = Temperatures(*(np.interp(*times, each) for each in known))
         return replace(self, residuals=replace(before, samples=samples, temperatures=temperatures))
 
-    def freed(self, names: list[str]) -> "FitState":
+    def freed(self, names: Iterable[str]) -> "FitState":
         return self.changed({name: {"fixed": False} for name in names})
+
+    def held(self) -> "FitState":
+        """The same fit with nothing free."""
+        rows = {name: {"fixed": True} for name in self.unknowns.parameters}
+        return self.changed(rows, fixed_curves=frozenset(self.unknowns.curves))

@@ -1,12 +1,14 @@
-"""Levenberg-Marquardt on any kind of residuals, with Gaussian priors, bounds and constraints.
+"""Levenberg-Marquardt on a sum of kinds of residual, with Gaussian priors, bounds and constraints.
 
-The cost is the mean over the records of a robust squared error, plus ``prior_weight``² for each
-squared deviation from a prior. The search runs in units of those deviations.
+Each kind costs the mean over its records of a robust squared error. Each squared deviation from a
+prior costs ``prior_weight``². The search runs in units of those deviations.
 
-To add a kind of residual, write a class that is `Residuals`, and call `minimise` from a stage.
+To add a kind, write a class that is `Residuals` in ``residuals/``, and make it a `Part` of the
+problem: `FitState.others` holds those that a fit sums with the voltage.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,9 +20,12 @@ from pybamm_cvm.fitting.parameters import Parameter
 
 _BOUND_STIFFNESS = 1e4
 _ROUND_OFF = 1e-12
+_LEAST_DAMPING = 1e-4  # of the cost, where no prior sets its scale
+_CHUNK = 4096  # rows at a time
 
 # Takes a record's index and errors, the places of the unknowns that reach it, and their columns.
-Use = Callable[[int, Array, Any, Array], Any]
+# Those are only read as ``columns[:, rows]``, so a long record can work them out on demand.
+Use = Callable[[int, Array, Any, Any], Any]
 # Gives slacks, each of which costs its square where it is negative, and their derivatives.
 Constraints = Callable[[Array], tuple[Array, Array]]
 
@@ -53,7 +58,7 @@ class Prior(NamedTuple):
     free: npt.NDArray[np.bool_]
 
     @classmethod
-    def of(cls, parameters: Iterable[Parameter], free_coefficients: npt.ArrayLike) -> "Prior":
+    def of(cls, parameters: Iterable[Parameter], free_coefficients: npt.ArrayLike = ()) -> "Prior":
         """For the parameters' coordinates, followed by standard normal coefficients."""
         rows = [
             (
@@ -65,15 +70,48 @@ class Prior(NamedTuple):
             for p in parameters
         ]
         rows += [(0.0, 1.0, -np.inf, np.inf, free) for free in np.ravel(free_coefficients)]
-        means, deviations, lowest, highest, free = np.array(rows).T
+        means, deviations, lowest, highest, free = np.reshape(rows, (-1, 5)).T
         return cls(means, deviations, lowest, highest, free > 0)
+
+    def followed_by(self, parameters: Iterable[Parameter]) -> "Prior":
+        return Prior(*map(np.concatenate, zip(self, Prior.of(parameters), strict=True)))
+
+    @property
+    def scales(self) -> Array:
+        """The deviations, with 0 for what is fixed."""
+        return self.deviations * self.free
+
+
+class Part(NamedTuple):
+    """One kind of residual in a problem, and the factor on its cost."""
+
+    residuals: Residuals
+    weight: float = 1.0
+
+    def chunks(self, index: int, error: Array, columns: Any) -> Iterator[tuple[Array, ...]]:
+        """A record's errors, their weights in the normal equations, and their columns."""
+        weights, scale = self.residuals.weights, self.residuals.loss_scale
+        for first in range(0, error.size, _CHUNK):
+            rows = slice(first, first + _CHUNK)
+            growth = np.sqrt(1 + (error[rows] / scale) ** 2) if scale < np.inf else 1.0
+            robust = weights[index][rows] / (growth * len(weights) / self.weight)
+            yield error[rows], robust, columns[:, rows]
 
 
 class Problem(NamedTuple):
-    residuals: Residuals
+    parts: tuple[Part, ...]
     prior: Prior
-    prior_weight: float  # the RMS error that costs as much as one deviation from a prior
+    prior_weight: float  # the RMS error that costs as much as one deviation; 0 for no priors
     constraints: Constraints = lambda point: (np.zeros(0), np.zeros((0, point.size)))
+
+    def misfit(self, point: Array) -> float:
+        """The cost of the residuals alone."""
+        return sum(weight * record_costs(kind, point).mean() for kind, weight in self.parts)
+
+    def linearised(self, point: Array, use: Callable[..., Any]) -> Iterator[Any]:
+        """Call ``use`` on each record of each part, with that part before the usual arguments."""
+        for part in self.parts:
+            yield from part.residuals.linearised(point, partial(use, part))
 
 
 class Minimum(NamedTuple):
@@ -82,32 +120,30 @@ class Minimum(NamedTuple):
     converged: bool
 
 
-def robust_weights(residuals: Residuals, index: int, error: Array) -> Array:
-    """Each row's weight in the normal equations."""
-    growth = np.sqrt(1 + (error / residuals.loss_scale) ** 2)
-    return residuals.weights[index] / (growth * len(residuals.weights))
-
-
 def record_costs(residuals: Residuals, point: Array) -> Array:
     """Each record's robust mean squared error."""
-    return np.array(
-        [
-            weights @ (2 * error**2 / (1 + np.sqrt(1 + (error / residuals.loss_scale) ** 2)))
-            for error, weights in zip(residuals.errors(point), residuals.weights, strict=True)
-        ]
-    )
+
+    def loss(error: Array) -> Array:
+        if residuals.loss_scale == np.inf:
+            return error**2
+        return 2 * error**2 / (1 + np.sqrt(1 + (error / residuals.loss_scale) ** 2))
+
+    pairs = zip(residuals.weights, residuals.errors(point), strict=True)
+    return np.array([weights @ loss(error) for weights, error in pairs])
 
 
 def normal_equations(problem: Problem, point: Array) -> tuple[Array, Array]:
     """JᵀWJ and JᵀWe over the free unknowns, in units of their priors' deviations."""
 
-    def part(index: int, error: Array, places: Any, rows: Array) -> tuple[Any, Array, Array]:
-        root = np.sqrt(robust_weights(problem.residuals, index, error))
-        rows *= root
-        return places, rows @ rows.T, rows @ (error * root)
+    def of_record(part: Part, index: int, errors: Array, places: Any, columns: Any) -> Any:
+        same, along = 0.0, 0.0
+        for error, weights, rows in part.chunks(index, errors, columns):
+            rows *= (root := np.sqrt(weights))
+            same, along = same + rows @ rows.T, along + rows @ (error * root)
+        return places, same, along
 
     curvature, slope = np.zeros((point.size, point.size)), np.zeros(point.size)
-    for places, same, along in problem.residuals.linearised(point, part):
+    for places, same, along in problem.linearised(point, of_record):
         curvature[np.ix_(places, places)] += same
         slope[places] += along
     free, units = problem.prior.free, problem.prior.deviations
@@ -153,17 +189,15 @@ def minimise(
     bounds = _BOUND_STIFFNESS * np.eye(means.size)[bounded]
 
     def cost_at(point: Array) -> float:
-        error = record_costs(problem.residuals, point).mean()
-        strayed, broken = (
-            (point[free] - means) / deviations,
-            problem.constraints(point)[0].clip(max=0),
-        )
-        return float(error + weight * strayed @ strayed + broken @ broken)
+        strayed = (point[free] - means) / deviations
+        broken = problem.constraints(point)[0].clip(max=0)
+        return float(problem.misfit(point) + weight * strayed @ strayed + broken @ broken)
 
     cost = cost_at(point)
     damping, slow_steps = cost / 10, 0
     for _ in range(most_steps):
         on_step()
+        least = weight or _LEAST_DAMPING * cost
         curvature, slope = normal_equations(problem, point)
         slope += weight * (point[free] - means) / deviations
         slacks, rows = problem.constraints(point)
@@ -179,12 +213,12 @@ def minimise(
             trial[free] = np.clip(point[free] + step * deviations, lowest, highest)
             if (gain := cost - cost_at(trial)) > 0:
                 break
-            damping = 5 * max(damping, weight / 5)
+            damping = 5 * max(damping, least / 5)
         else:
             return Minimum(point, cost, True)
         quality = gain / (predicted + damping * step @ step)
         # A good step that the damping cut short says nothing about how much is left to gain.
-        held_back = quality > 0.9 and damping > weight
+        held_back = quality > 0.9 and damping > least
         damping *= max(0.2, float(1 - (2 * quality - 1) ** 3))
         point, cost = trial, cost - gain
         slow_steps = slow_steps + 1 if gain < tolerance * cost and not held_back else 0

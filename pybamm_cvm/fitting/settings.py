@@ -4,6 +4,7 @@ No fit reads any other setting, so fits with different priors can run side by si
 holds what depends on the cell's materials; all the rest holds for every cell.
 """
 
+from math import inf
 from typing import Any, NamedTuple
 
 from pybamm_cvm.model.term import Normal
@@ -117,6 +118,7 @@ class Search(NamedTuple):
     rise_stiffness: float = 3e4  # mV of cost for each V that a potential rises
     window_stiffness: float = 3e3  # and for each unit of stoichiometry that a window lacks
     window_margin: float = 0.005
+    soc_reach: float = 1.0  # how far an inferred initial SoC may move
     rough: float = 1e-2  # the share of the cost that a step must gain in the early stages
     fine: float = 1e-3  # and in the last
     most_steps: int = 80
@@ -130,7 +132,6 @@ class Evidence(NamedTuple):
     capacity_scales: tuple[float, float, int] = (0.35, 1.4, 15)  # that are tried otherwise
     rescaled_cost: float = 0.6  # the share of the cost that another scale must come under
     tolerated_cost: float = 1.15  # the factor on the cost that keeping the capacity may take
-    tolerated_spm_error: float = 1.05  # the same on the RMSE of an spm fit
     least_depth: float = 0.5  # of a smaller capacity, that one record must move to show it
     near_empty: float = 0.15  # an SoC whose rested voltage a record must pass, likewise
     worth_trying: float = 6.0  # an RMS error above which every record's capacity is freed [mV]
@@ -196,6 +197,17 @@ class FitSettings(NamedTuple):
     coarse_sampling: Sampling = Sampling(rows=500, steady_rate=0.1)  # for the members, and early on
     ensemble: Ensemble = Ensemble()
     loads: Loads = Loads()
+
+
+def without_priors(base: FitSettings) -> FitSettings:
+    """For plain least squares from several starts, which find the cell's size by themselves."""
+    search = base.search._replace(
+        window_stiffness=3e4, soc_reach=0.1, rough=1e-3, fine=1e-6, most_steps=300
+    )
+    evidence = base.evidence._replace(
+        plausible_depth=(-inf, inf), near_empty=1.0, tolerated_cost=1.05**2
+    )
+    return base._replace(search=search, evidence=evidence)
 
 
 class Variant(NamedTuple):

@@ -1,4 +1,4 @@
-"""The unknowns of a full fit: their initial guess, their vector, and the cell that it gives."""
+"""The unknowns of a fit: their initial guess, their vector, and the cell that it gives."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from pybamm_cvm.engine.packing import Values, terms_with, values_of
 from pybamm_cvm.fitting.curves import (
     FROM_TABLE,
     GRID,
+    STEPS,
     TO_COARSE,
     Curve,
     believed_entropic,
@@ -33,6 +34,8 @@ from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import table_grid
 
+SIZES, FULLS = ("capacity_n_Ah", "capacity_p_Ah"), ("stoichiometry_100_n", "stoichiometry_100_p")
+
 
 class Loan(NamedTuple):
     """The electrodes that a member of the ensemble takes from another PyBaMM set."""
@@ -42,7 +45,10 @@ class Loan(NamedTuple):
 
 
 class Start:
-    """The starting cell and the settings, and what a fit works out from them once."""
+    """The starting cell and the settings, and what a fit works out from them once.
+
+    A cell without terms keeps its curves as they are.
+    """
 
     def __init__(
         self,
@@ -59,7 +65,7 @@ class Start:
         self.curves: dict[str, Curve] = {}
         self.tables: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
         self.gaps: dict[str, Array] = {}  # the half gap's shape, with a mean of 1
-        for side, e in zip("np", cell.electrodes, strict=True):
+        for side, e in zip("np", cell.electrodes, strict=True) if cell.full else ():
             self.curves |= curves_of(
                 e, side, settings, cell._origin.measured_potentials["np".index(side)]
             )
@@ -122,6 +128,22 @@ class Unknowns:
         values[logarithmic] = np.exp(values[logarithmic])
         return dict(zip(self.parameters, values, strict=True))
 
+    def empties(self, points: Array) -> Array:
+        """Both electrodes' stoichiometries at 0 % SoC."""
+        n, p = (points[self.places[name]] for name in FULLS)
+        sizes = [np.exp(points[self.places[name]]) for name in SIZES]
+        return np.array([n - self.capacity_Ah / sizes[0], p + self.capacity_Ah / sizes[1]])
+
+    def corrected(self, name: str, given: Array, points: Array, stoichiometry: Array) -> Array:
+        """A curve that is ``given`` on `GRID`, with its correction, in lanes."""
+        place, basis = stoichiometry * STEPS, self.curves[name].basis
+        below = np.clip(place[..., 0], 0, STEPS - 1).astype(int)
+        low, high = (
+            given[rows, None] + basis[rows] @ points[self.places[name]]
+            for rows in (below, below + 1)
+        )
+        return low + (place - below[..., None]) * (high - low)
+
     def correction(self, name: str, point: Array, every: int = 1) -> Array:
         return self.curves[name].basis[::every] @ point[self.places[name]]
 
@@ -161,18 +183,19 @@ class Unknowns:
 
     def cell_at(self, point: Array) -> Cell:
         """The cell at a point, with whole tables and without thermal values."""
-        values, grid = self.values(point), table_grid()
         numbers = {name: float(value) for name, value in self.numbers(point).items()}
         cell, electrodes = cell_with(self.start.cell, numbers, self.capacity_Ah), []
+        if not self.curves:
+            return cell
         for side, electrode in zip("np", cell.electrodes, strict=True):
             rise, growth = (
-                np.interp(grid, GRID, self.correction(f"{name}_{side}", point))
+                np.interp(table_grid(), GRID, self.correction(f"{name}_{side}", point))
                 for name in ("potential", "kinetics")
             )
             potential, shape = self.start.tables[side]
             curves = np.column_stack([falling(potential + rise), shape * np.exp(growth)])
             electrodes.append(replace(electrode, curves=curves))
-        terms = terms_with(self.start.cell._terms, values)
+        terms = terms_with(self.start.cell._terms, self.values(point))
         return replace(cell, negative=electrodes[0], positive=electrodes[1], full=terms)
 
 

@@ -12,9 +12,8 @@ from pybamm_cvm._progress import Progress
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 from pybamm_cvm.engine.spm_kernel import stoichiometry
-from pybamm_cvm.fitting.calibrate import calibrate
+from pybamm_cvm.fitting.calibrate import PAPER_NODES, calibrate
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.spm.paper_protocol import NODES, objective
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.readers.m50t import MEASUREMENTS, m50t_record
 from pybamm_cvm.records.record import Record, counted_soc, head
@@ -24,6 +23,7 @@ from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms
 from pybamm_cvm.studies.comparison import difference
 from pybamm_cvm.studies.conservation import lithium_drift
+from pybamm_cvm.studies.swarm import objective
 
 _PAPER_SCHEMES: tuple[SchemeName, ...] = ("fvm-hermite", "cvm")
 CAPACITY_Ah = 4.85
@@ -131,9 +131,9 @@ def _nodes_table(cells: dict[str, Cell], cases: Cases) -> pd.DataFrame:
     rows = []
     for (scheme, cell), (name, case) in product(cells.items(), cases.items()):
         most = SCHEMES[scheme].most_nodes
-        references = {"exact": _outputs(cell, *case, "exact", NODES)}
-        if most >= NODES:
-            references["own"] = _outputs(cell, *case, scheme, NODES)
+        references = {"exact": _outputs(cell, *case, "exact", PAPER_NODES)}
+        if most >= PAPER_NODES:
+            references["own"] = _outputs(cell, *case, scheme, PAPER_NODES)
         for nodes in sorted({min(count, most) for count in _NODE_COUNTS}):
             errors = {
                 column.format(against): rms(difference(values, reference[column]))
@@ -167,7 +167,7 @@ def _time_ratio(
 def _timing_table(
     cells: dict[str, Cell], cases: Cases, full: bool, progress: Progress
 ) -> pd.DataFrame:
-    rows, runs = [], list(product(cases, ("cvodes", "idas"), (*_NODE_COUNTS, NODES)))
+    rows, runs = [], list(product(cases, ("cvodes", "idas"), (*_NODE_COUNTS, PAPER_NODES)))
     for name, solver, nodes in runs:
         record, soc = cases[name]
         timed = record if full else head(record, _TIMED_SAMPLES[name])
@@ -193,7 +193,9 @@ def reproduce(data: PathLike | None, seed: int, full: bool, progress: Progress) 
     }
     cells = {scheme: fit.cell for scheme, fit in fits.items()}
     record, soc = cases["udds"]
-    validation = {scheme: run(cell, record, scheme, NODES, soc) for scheme, cell in cells.items()}
+    validation = {
+        scheme: run(cell, record, scheme, PAPER_NODES, soc) for scheme, cell in cells.items()
+    }
     errors = {
         scheme: {
             "hppc": _errors(fit.traces[0]) | {"J_swarm": fit.objective["J_swarm"]},

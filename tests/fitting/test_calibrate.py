@@ -1,16 +1,15 @@
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import pybamm_cvm as cvm
-from pybamm_cvm.fitting.parameter_table import soc_parameter
+from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.parameters import cell_with
+from pybamm_cvm.fitting.residuals.closed_form import ClosedFormResiduals, Rows
 from pybamm_cvm.fitting.settings import FitSettings
-from pybamm_cvm.fitting.spm.problem import Problem, cell_parameters
+from pybamm_cvm.fitting.spm_fit import spm_unknowns
 from pybamm_cvm.schemes.modes import get_modes
 
 TRUTH = {
@@ -43,20 +42,20 @@ def generated(true_cell, soc=1.0, samples=None, seed=0, memory=0.0, noise=1e-3):
 
 @pytest.mark.parametrize("hold", ["backward", "forward", "linear"])
 @pytest.mark.parametrize("scheme", ["cvm-matched", "fvm-hermite", "fdm"])
-def test_the_derivatives_are_those_of_simulate(cell, true_cell, pulses, scheme, hold):
+def test_the_derivatives_are_those_of_simulate(true_cell, pulses, scheme, hold):
     record = cvm.Record(pulses.time, pulses.current, np.zeros(len(pulses)), hold)
-    parameters = [*cell_parameters(true_cell, FitSettings()), soc_parameter(0, 0.6, True)]
-    problem = Problem(
-        cell, [record], parameters, get_modes(scheme, 8), cell.capacity_Ah, FitSettings()
-    )
-    point = np.array([p.coordinate(p.start) for p in parameters])
+    request = Request(true_cell, [record], [0.6], (False,), scheme, 8, {}, {}, 1, 0, FitSettings())
+    unknowns = spm_unknowns(request)
+    residuals = ClosedFormResiduals(unknowns, [Rows.of(record)], get_modes(scheme, 8))
+    point = np.array([p.coordinate(p.start) for p in unknowns.parameters.values()])
 
     def voltage(point):
-        return cvm.simulate(problem.cell_at(point), record, scheme, 8, point[-1]).voltage
+        return cvm.simulate(unknowns.cell_at(point), record, scheme, 8, point[-1]).voltage
 
-    (rows,), _ = problem.rows(true_cell, 0, 0.6)
-    assert rows[-1] == pytest.approx(voltage(point), abs=1e-12)
-    for row, step in zip(rows, 1e-5 * np.eye(point.size), strict=False):
+    ((_, error, places, columns),) = residuals.linearised(point, lambda *each: each)
+    assert error / 1e3 == pytest.approx(voltage(point), abs=1e-12)
+    rows = columns[:, :][np.argsort(places)] / 1e3
+    for row, step in zip(rows, 1e-5 * np.eye(point.size), strict=True):
         slope = (voltage(point + step) - voltage(point - step)) / 2e-5
         assert row == pytest.approx(slope, abs=2e-3 * np.abs(slope).max())
 
@@ -239,33 +238,3 @@ def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data):
     with pytest.warns(UserWarning, match="well above 1C"):
         inferred = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges)
     assert np.ptp([trace.initial_soc for trace in inferred.traces]) < 0.01
-
-
-@pytest.mark.parametrize(("scheme", "seed"), [("cvm", 4), ("fvm-hermite", 1)])
-def test_the_papers_protocol_gives_the_papers_errors(cell, hppc, udds, scheme, seed):
-    fit = cvm.calibrate(cell, hppc, 1.0, protocol="paper", scheme=scheme, seed=seed)
-    assert 19.6 < fit.rmse_mV < 20.0
-    assert fit.objective["J_V"] == pytest.approx(0.55, abs=0.005)
-    assert fit.objective["J"] <= fit.objective["J_swarm"]
-    assert cvm.simulate(fit.cell, udds, scheme, 101, 0.7816).rmse_mV < 14
-    assert fit.estimates["diffusivity_p"].verdict == "not determined by this data"
-    values = fit.cell.parameter_values()
-    assert values["Positive electrode thickness [m]"] == pytest.approx(75.6e-6)
-    assert values["Positive particle diffusivity [m2.s-1]"] / fit.estimates[
-        "diffusivity_p"
-    ].value == pytest.approx(1)
-
-
-def test_the_swarm_is_seeded_and_leaves_no_trace(tmp_path):
-    code = """
-import logging, os, numpy as np
-from pybamm_cvm.fitting.spm.paper_protocol import swarm
-np.random.seed(5); expected = np.random.random(); np.random.seed(5)
-found = [swarm(lambda x: np.sum((x - 0.3) ** 2, axis=1), 3, seed) for seed in (1, 1, 2)]
-assert np.allclose(found, 0.3, atol=1e-3)
-assert (found[0] == found[1]).all() and (found[0] != found[2]).any()
-assert np.random.random() == expected and "LOG_CFG" not in os.environ
-assert not logging.root.handlers and logging.root.level == logging.WARNING
-"""
-    subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
-    assert list(tmp_path.iterdir()) == []

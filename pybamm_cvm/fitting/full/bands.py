@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.curves import FROM_TABLE, GRID, STEPS, TO_COARSE
-from pybamm_cvm.fitting.full.intervals import WIDTH_95
+from pybamm_cvm.fitting.curves import FROM_TABLE, GRID, TO_COARSE
+from pybamm_cvm.fitting.intervals import WIDTH_95, propagated
 from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.model.terms import RESISTANCES
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
@@ -15,7 +15,6 @@ from pybamm_cvm.physics.tables import MARGIN
 
 SOCS = np.linspace(0, 1, 101)
 _KELVINS = ZERO_CELSIUS + np.linspace(-20, 60, 17)
-_PERTURBATION = 1e-4  # of a standard deviation
 _MEAN_LEAD = 1 / 15  # of a sphere's surface over its mean under a steady flux, in R²/D
 
 
@@ -29,7 +28,7 @@ class Band(NamedTuple):
 
 
 class _Electrode:
-    """An electrode's curves. The last axis of each array runs over nearby points of the fit."""
+    """An electrode's curves. The last axis of each array runs over lanes."""
 
     def __init__(self, unknowns: Unknowns, points: Array, side: str) -> None:
         self._unknowns, self._points, self._side = unknowns, points, side
@@ -53,17 +52,8 @@ class _Electrode:
         return self._numbers[f"{name}_{self._side}"]
 
     def curve(self, name: str, stoichiometry: Array) -> Array:
-        place = np.clip(stoichiometry, MARGIN, 1 - MARGIN) * STEPS
-        below, name_here = place[:, 0].astype(int), f"{name}_{self._side}"
-        basis, coefficients = (
-            self._unknowns.curves[name_here].basis,
-            self._unknowns.places[name_here],
-        )
-        low, high = (
-            self._given[name][rows, None] + basis[rows] @ self._points[coefficients]
-            for rows in (below, below + 1)
-        )
-        return low + (place - below[:, None]) * (high - low)
+        inside, given = np.clip(stoichiometry, MARGIN, 1 - MARGIN), self._given[name]
+        return self._unknowns.corrected(f"{name}_{self._side}", given, self._points, inside)
 
     def diffusion_time(self) -> Array:
         return self.number("diffusion_time") / np.exp(self.curve("diffusivity", self.mean))
@@ -115,30 +105,33 @@ def charging_potential(unknowns: Unknowns, point: Array) -> Array:
     return _charging_potential(unknowns, _Electrode(unknowns, point[:, None], "n"))[:, 0]
 
 
-def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, Band]:
-    """Each curve with its interval, from a small move along each axis of the covariance."""
-    free, sizes = unknowns.prior.free, np.sqrt(np.diag(covariance)[unknowns.prior.free])
-    variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)] / np.outer(sizes, sizes))
-    points = np.repeat(point[:, None], 1 + sizes.size, axis=1)
-    points[free, 1:] += _PERTURBATION * sizes[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+def _curves(unknowns: Unknowns, points: Array) -> dict[str, Array]:
     n, p = sides = [_Electrode(unknowns, points, side) for side in "np"]
-
-    def band(along: Array, values: Array, positive: bool = False) -> Band:
-        middle = values[:, 0]
-        half = WIDTH_95 / _PERTURBATION * np.linalg.norm(values - middle[:, None], axis=1)
-        if not positive:
-            return Band(along, middle, middle - half, middle + half)
-        factor = np.exp(np.minimum(half / np.maximum(middle, 1e-300), 20))
-        return Band(along, middle, middle / factor, middle * factor)
-
     u_n, u_p = (e.curve("potential", e.mean) for e in sides)
-    resistances = _resistances(unknowns, points, sides, _KELVINS)
     return {
-        "open_circuit_voltage": band(SOCS, u_p - u_n),
-        "potential_n": band(SOCS, u_n),
-        "potential_p": band(SOCS, u_p),
-        "charging_potential_n": band(SOCS, _charging_potential(unknowns, n)),
-        "half_gap": band(SOCS, n.half_gap() + p.half_gap()),
-        "diffusion_time_n": band(SOCS, n.diffusion_time(), True),
-        "diffusion_time_p": band(SOCS, p.diffusion_time(), True),
-    } | {name: band(_KELVINS, values, True) for name, values in resistances.items()}
+        "open_circuit_voltage": u_p - u_n,
+        "potential_n": u_n,
+        "potential_p": u_p,
+        "charging_potential_n": _charging_potential(unknowns, n),
+        "half_gap": n.half_gap() + p.half_gap(),
+        "diffusion_time_n": n.diffusion_time(),
+        "diffusion_time_p": p.diffusion_time(),
+    } | _resistances(unknowns, points, sides, _KELVINS)
+
+
+def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, Band]:
+    """Each curve with its interval. That of a time or a resistance is a factor."""
+
+    def stacked(points: Array) -> Array:
+        return np.vstack([*_curves(unknowns, points).values()])
+
+    halves = WIDTH_95 * propagated(stacked, point, covariance, unknowns.prior.scales)[1] ** 0.5
+    bands = {}
+    for name, lanes in _curves(unknowns, point[:, None]).items():
+        value, (half, halves) = lanes[:, 0], np.split(halves, [len(lanes)])
+        along = _KELVINS if name.endswith("resistance") else SOCS
+        bands[name] = Band(along, value, value - half, value + half)
+        if along is _KELVINS or name.startswith("diffusion_time"):
+            factor = np.exp(np.minimum(half / np.maximum(value, 1e-300), 20))
+            bands[name] = Band(along, value, value / factor, value * factor)
+    return bands

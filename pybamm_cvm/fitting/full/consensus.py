@@ -7,12 +7,12 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm.circuit.model import Circuit
-from pybamm_cvm.engine.full_kernel import CORE
+from pybamm_cvm.engine.full_kernel import CORE, VOLTAGE
 from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.synthetic_loads import synthetic_loads
-from pybamm_cvm.fitting.parameter_table import record_parameters, soc_name
-from pybamm_cvm.fitting.residuals.voltage import Temperatures
+from pybamm_cvm.fitting.parameter_table import soc_name
+from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, counted_soc
@@ -28,27 +28,14 @@ class PseudoObservation(NamedTuple):
     spread: Array  # the standard deviation of the members' predictions [V]
 
 
-def with_observations(
-    state: FitState, observations: list[PseudoObservation], weight: float
-) -> FitState:
-    """Add the synthetic loads as further records, which weigh so much against the real ones."""
-    residuals, first, size = (
+def residuals_on(state: FitState, observations: list[PseudoObservation]) -> VoltageResiduals:
+    """A fit's errors on the synthetic loads."""
+    return replace(
         state.residuals,
-        len(state.residuals.samples),
-        len(state.unknowns.parameters),
+        samples=[each.sample for each in observations],
+        temperatures={index: each.temperatures for index, each in enumerate(observations)},
+        initial_socs=[each.initial_soc for each in observations],
     )
-    table, count = dict(state.unknowns.parameters), first + len(observations)
-    samples = [each._replace(weights=each.weights * count / first) for each in residuals.samples]
-    temperatures = dict(residuals.temperatures)
-    for index, observation in enumerate(observations, first):
-        table |= record_parameters(index, observation.initial_soc, None, state.settings.priors)
-        weights = observation.sample.weights * weight * count / len(observations)
-        samples.append(observation.sample._replace(weights=weights))
-        temperatures[index] = observation.temperatures
-    unknowns = replace(state.unknowns, parameters=table)
-    residuals = replace(residuals, unknowns=unknowns, samples=samples, temperatures=temperatures)
-    point = np.insert(state.point, size, unknowns.prior.means[size : len(table)])
-    return replace(state, residuals=residuals, point=point)
 
 
 def blank_observations(
@@ -78,12 +65,16 @@ def blank_observations(
 
 def predictions_of(member: FitState, observations: list[PseudoObservation]) -> list[Array]:
     """A member's voltage at every step of each load."""
-    first, member = len(member.residuals.samples), with_observations(member, observations, 1.0)
-    return member.residuals.voltages(member.point, range(first, first + len(observations)))
+    outputs = residuals_on(member, observations).outputs(member.point, every_step=True)
+    return [rows[VOLTAGE] for rows in outputs]
 
 
-def _misfit(errors: list[Any], weights: list[Array]) -> float:
-    return float(np.mean([w @ e**2 for e, w in zip(errors, weights, strict=True)]) ** 0.5) + 1e-9
+def mean_square(errors: list[Array], weights: list[Array]) -> float:
+    return float(np.mean([w @ e**2 for e, w in zip(errors, weights, strict=True)]))
+
+
+def _misfit(errors: list[Array], weights: list[Array]) -> float:
+    return mean_square(errors, weights) ** 0.5 + 1e-9
 
 
 def _interquartile_mean(predictions: Array, weights: Array) -> Array:

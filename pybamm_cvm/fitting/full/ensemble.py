@@ -20,12 +20,14 @@ from pybamm_cvm.fitting.curves import smoothed
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.consensus import (
     PseudoObservation,
+    mean_square,
     predictions_of,
+    residuals_on,
     with_consensus,
-    with_observations,
 )
 from pybamm_cvm.fitting.full.stages import Solution, fit_thermal_parameters
 from pybamm_cvm.fitting.inputs import Request
+from pybamm_cvm.fitting.optimiser import Part
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import member_settings
@@ -74,8 +76,7 @@ def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
     unknowns = replace(unknowns, parameters=table, capacity_Ah=capacity_Ah)
     loosened = lead.prior_weight / request.settings.search.prior_weight
     state = replace(
-        lead,
-        residuals=replace(lead.residuals, unknowns=unknowns),
+        lead.with_unknowns(unknowns),
         point=unknowns.prior.means.copy(),
         prior_weight=loosened * start.settings.search.prior_weight,
     )
@@ -84,9 +85,11 @@ def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
 
 def _distance(member: FitState, observations: list[PseudoObservation], weight: float) -> float:
     """A member's squared error on the records and from the consensus."""
-    trial = with_observations(member, observations, weight)
-    pairs = zip(trial.residuals.weights, trial.residuals.errors(trial.point), strict=True)
-    return float(np.nan_to_num(sum(weights @ error**2 for weights, error in pairs), nan=np.inf))
+    own, other = (
+        mean_square(kind.errors(member.point), kind.weights)
+        for kind in (member.residuals, residuals_on(member, observations))
+    )
+    return float(np.nan_to_num(own + weight * other, nan=np.inf))
 
 
 def _fit_to_consensus(
@@ -101,12 +104,10 @@ def _fit_to_consensus(
     if lead.thermal:
         fixed_curves = frozenset(request.fixed) & frozenset(state.unknowns.curves)
         state, thermal = fit_thermal_parameters(state, request.records, fixed_curves)
-    own = {name: row for name, row in table.items() if row.record is not None}
+    own = [name for name, row in table.items() if row.record is not None]
     held = state.changed({name: {"fixed": True} for name in own})
-    found = with_observations(held, observations, weight).minimised()
-    point = np.delete(found.point, np.s_[len(table) : len(found.unknowns.parameters)])
-    state = state.changed({name: {"fixed": row.fixed} for name, row in own.items()})
-    state = replace(state, point=point, cost=found.cost, converged=found.converged)
+    found = replace(held, others=(Part(residuals_on(held, observations), weight),)).minimised()
+    state = replace(found, others=()).changed({name: {"fixed": table[name].fixed} for name in own})
     return Solution(state, thermal, lead.outliers)
 
 

@@ -15,7 +15,6 @@ from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
@@ -76,13 +75,12 @@ def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
 def _information(fit: Fit, record: Record, soc: float) -> Array:
     """JᵀWJ of one test over all the unknowns, in mV²."""
     (unknowns, point, _), first = fit._posterior, fit.traces[0]
-    sampling, point = unknowns.settings.sampling._replace(rows=_ROWS), point.copy()
-    sample = sample_of(fit.cell, record, False, sampling)
-    point[[unknowns.places[name(0)] for name in (soc_name, capacity_name)]] = soc, 0
-    residuals = VoltageResiduals(unknowns, [sample], scheme_mesh(first.scheme, first.nodes))
+    sample = sample_of(fit.cell, record, False, unknowns.settings.sampling._replace(rows=_ROWS))
+    mesh = scheme_mesh(first.scheme, first.nodes)
+    residuals = VoltageResiduals(unknowns, [sample], mesh, initial_socs=[soc])
     places, columns = residuals.linearised(point, lambda *found: found[2:])[0]
     rows = np.zeros((unknowns.size, sample.rows.size))
-    rows[places] = columns * np.isin(places, unknowns.reaching(None))[:, None]
+    rows[places] = columns
     return rows * sample.weights @ rows.T
 
 

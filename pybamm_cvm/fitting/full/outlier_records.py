@@ -14,6 +14,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.optimiser import normal_equations, record_costs
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
+from pybamm_cvm.fitting.unknowns import SIZES
 
 
 class Outliers(NamedTuple):
@@ -95,7 +96,7 @@ def _with_own_capacities(state: FitState) -> tuple[FitState, list[int]]:
     )
     apart = np.abs(scales / median - 1) > evidence.outlier_shift
     own = [name for name, is_apart in zip(names, apart, strict=True) if is_apart]
-    sizes = {name: median * trial.value(name) for name in ("capacity_n_Ah", "capacity_p_Ah")}
+    sizes = {name: median * trial.value(name) for name in SIZES}
     moved = dict(zip(names, np.where(apart, scales / median, 1.0), strict=True)) | sizes
     priors = {name: {"prior": median * state.unknowns.parameters[name].prior} for name in sizes}
     state = state.changed(priors, capacity_Ah=median * state.unknowns.capacity_Ah)

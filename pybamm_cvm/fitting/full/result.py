@@ -10,27 +10,34 @@ from pybamm_cvm._progress import Progress
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.fitting.curves import with_level_ends, with_rising_charge
-from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.fitting.fit import Estimate, Fit
+from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
 from pybamm_cvm.fitting.full.consensus import (
     PseudoObservation,
     blank_observations,
-    with_observations,
+    residuals_on,
 )
 from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
 from pybamm_cvm.fitting.full.fitted_range import fitted_range_of
-from pybamm_cvm.fitting.full.intervals import WIDTH_95, estimates_of, uncertainty_at
 from pybamm_cvm.fitting.full.remarks import remarks_on
 from pybamm_cvm.fitting.full.stages import Solution, solve
 from pybamm_cvm.fitting.inputs import Request
+from pybamm_cvm.fitting.intervals import (
+    WIDTH_95,
+    Uncertainty,
+    estimate,
+    estimates_of,
+    uncertainty_at,
+)
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
+from pybamm_cvm.fitting.parameters import Parameter
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.fitting.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.full_terms import Thermal
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
@@ -49,31 +56,44 @@ def _cell(request: Request, solution: Solution, observations: list[PseudoObserva
     voltages = np.append(_measured_range(request), request.cell.open_circuit_voltage([0, 1]))
     outputs = state.residuals.outputs(state.point, CORE, every_step=True)
     if observations:
-        extended = with_observations(state, observations, 1.0)
-        outputs += extended.residuals.outputs(extended.point, CORE)[len(outputs) :]
+        outputs += residuals_on(state, observations).outputs(state.point, CORE)
     cell, limits = state.unknowns.cell_at(state.point), np.array([voltages.min(), voltages.max()])
     cell = with_level_ends(cell, np.hstack(outputs)[1:], limits, settings.curves.level_within)
-    thermal = None
-    if solution.thermal is not None:
-        share = state.value("sensor_share")
-        heat_capacity, cooling = (share * np.exp(solution.thermal.point[:2])).tolist()
-        thermal = Thermal(heat_capacity, cooling, share, state.unknowns.start.heat_of_mixing)
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
-    terms = replace(cell._terms, thermal=thermal)
+    terms = replace(cell._terms, thermal=solution.thermal_values)
     return replace(cell, name=request.fitted_name, temperature=own, full=terms)
 
 
-def resized(cell: Cell, scale: float) -> Cell:
-    """Scale the capacity, and keep the resistances."""
-    if scale == 1:
+def cell_of_record(cell: Cell, state: FitState, index: int) -> Cell:
+    """The cell with that record's own capacity, and with the same resistances."""
+    if (scale := state.value(capacity_name(index))) == 1:
         return cell
     negative, positive = (
         replace(e, capacity_Ah=e.capacity_Ah * scale, rate_constant=e.rate_constant / scale)
         for e in cell.electrodes
     )
     return replace(cell, negative=negative, positive=positive)
+
+
+def _estimates(solution: Solution, voltage: Uncertainty, share: Parameter) -> dict[str, Estimate]:
+    """Every estimate. ``share`` is the sensor's, as the user left it; a stage may fix it."""
+    state = solution.state
+    estimates = estimates_of(state.unknowns, state.point, voltage)
+    if solution.thermal is None:
+        return {name: each for name, each in estimates.items() if name != share.name}
+    if estimates[share.name].verdict == "fixed" and not share.fixed:
+        estimates[share.name] = estimate(
+            share, share.coordinate(share.start), share.deviation**2, 1
+        )
+    # The core's values are the sensor's times its share, so they carry the errors of both.
+    place, sensor = state.unknowns.places[share.name], uncertainty_at(*solution.thermal)
+    for k, (name, row) in enumerate(state.unknowns.thermal.items()):
+        coordinate = solution.thermal.point[k] + state.point[place]
+        variance = sensor.covariance[k, k] + voltage.covariance[place, place]
+        estimates[name] = estimate(row, coordinate, variance, sensor.by_prior[k])
+    return estimates
 
 
 def _negative_error(consensus: Consensus, covariance: Array) -> Array:
@@ -126,11 +146,11 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     consensus = _consensus(request, unknowns, workers, progress)
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
-    estimates = estimates_of(solution, uncertainty, unknowns.parameters["sensor_share"])
+    estimates = _estimates(solution, uncertainty, unknowns.parameters["sensor_share"])
     cell = with_rising_charge(_cell(request, solution, consensus.observations))
 
     def trace_of(index: int) -> Trace:
-        own, soc = resized(cell, state.value(capacity_name(index))), state.value(soc_name(index))
+        own, soc = cell_of_record(cell, state, index), state.value(soc_name(index))
         return run(own, records[index], request.scheme, request.nodes, soc)
 
     traces = list(workers.map(trace_of, range(len(records))))
@@ -138,7 +158,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     fitted = fitted_range_of(traces, consensus.observations, negative_error, settings.error_model)
     cell = replace(cell, full=replace(cell._terms, experience=fitted))
     traces = [
-        replace(trace, cell=resized(cell, state.value(capacity_name(index))))
+        replace(trace, cell=cell_of_record(cell, state, index))
         for index, trace in enumerate(traces)
     ]
     notes, warnings = remarks_on(request, solution, cell, traces)

@@ -12,11 +12,11 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.fitting.fit_state import FitState, window_slack
+from pybamm_cvm.fitting.capacity import fit_capacity
+from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.outlier_records import Outliers, find_outlier_records
-from pybamm_cvm.fitting.optimiser import Problem, minimise, record_costs
-from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
-from pybamm_cvm.fitting.parameters import drawn_at
+from pybamm_cvm.fitting.intervals import noise_of
+from pybamm_cvm.fitting.optimiser import Part, Problem, minimise
 from pybamm_cvm.fitting.residuals.temperature import (
     ENTROPIC,
     TemperatureResiduals,
@@ -24,12 +24,11 @@ from pybamm_cvm.fitting.residuals.temperature import (
 )
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
-from pybamm_cvm.fitting.uncertainty import noise_of
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.model.full_terms import Thermal
+from pybamm_cvm.records.record import Record
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
 _THERMAL_TOLERANCE = 1e-4
-_SIZES = "capacity_n_Ah", "capacity_p_Ah"
 
 
 class ThermalFit(NamedTuple):
@@ -42,75 +41,14 @@ class Solution(NamedTuple):
     thermal: ThermalFit | None
     outliers: Outliers
 
-
-def _with_capacity(state: FitState, capacity_Ah: float, inferred: tuple[bool, ...]) -> FitState:
-    """Count SoC against another capacity. Inferred SoCs keep their states; given ones stay."""
-    ratio, rows = state.unknowns.capacity_Ah / capacity_Ah, {}
-    for name in (soc_name(index) for index, was in enumerate(inferred) if was):
-        soc = max(1 - (1 - state.value(name)) * ratio, 0.0)
-        rows[name] = {"start": soc, "prior": soc}
-    moved = state.changed(rows, capacity_Ah=capacity_Ah)
-    return moved.moved_to({name: row["start"] for name, row in rows.items()})
-
-
-def _reaches_empty(state: FitState, records: list[Record]) -> bool:
-    """Whether a record's voltage gets near the knee. If none does, none shows the capacity."""
-    knee = state.unknowns.start.cell.open_circuit_voltage(state.settings.evidence.near_empty)
-    return any(measured_voltage(record, "a fit").min() < knee for record in records)
-
-
-def _likely_scale(state: FitState, records: list[Record]) -> float:
-    """Find the cell's size over the stated one, unless the records' depth confirms that.
-
-    A descent from a cell of quite another size would bend the potentials to make up for it.
-    """
-    unknowns, evidence = state.unknowns, state.settings.evidence
-    coulombs = 3600 * unknowns.capacity_Ah
-    depth = max(
-        1 - state.value(soc_name(k)) + r.charge.max() / coulombs for k, r in enumerate(records)
-    )
-    low, high = evidence.plausible_depth
-    if low < depth < high or any(unknowns.parameters[name].fixed for name in _SIZES):
-        return 1.0
-
-    def cost(scale: float) -> float:
-        point = state.point.copy()
-        point[[unknowns.places[capacity_name(k)] for k in range(len(records))]] = np.log(scale)
-        return record_costs(state.residuals, point).mean()
-
-    scales = np.geomspace(*evidence.capacity_scales)
-    if depth < high:  # only records that cover much of a cell, down to its knee, can resize it
-        moved = max(np.ptp(record.charge) for record in records) / coulombs
-        scales = scales[(evidence.least_depth * scales < moved) & _reaches_empty(state, records)]
-    costs = [cost(scale) for scale in scales]
-    is_better = min(costs, default=np.inf) < evidence.rescaled_cost * cost(1.0)
-    return float(scales[np.argmin(costs)]) if is_better else 1.0
-
-
-def fit_capacity(state: FitState, records: list[Record], inferred: tuple[bool, ...]) -> FitState:
-    """Make the first descent. The stated capacity stays, unless the cell cannot hold it."""
-    stated, scale, as_stated = state.unknowns.capacity_Ah, _likely_scale(state, records), state
-    tolerated = state.settings.evidence.tolerated_cost
-    if scale != 1:
-        sizes = {name: scale * state.value(name) for name in _SIZES}
-        rows = {name: {"prior": size} for name, size in sizes.items()}
-        state = state.changed(rows, capacity_Ah=min(scale, 1) * stated).moved_to(sizes)
-    kept = state.minimised()
-    has_slack = window_slack(kept.unknowns, kept.point).min() > 0
-    if scale >= 1 and (has_slack or not _reaches_empty(state, records)):
-        return kept
-    loose = replace(kept, keep_window=False).minimised()
-    if scale >= 1 and kept.cost <= tolerated * loose.cost:
-        return kept
-    empty = float(state.unknowns.start.cell.open_circuit_voltage(0))
-    held = min(drawn_at(loose.unknowns.cell_at(loose.point), empty), stated)
-    deepest = max(np.ptp(record.charge) for record in records) / 3600
-    if scale < 1 and deepest < state.settings.evidence.plausible_depth[0] * held:
-        # No record reaches this empty either, so the stated capacity stands if it fits as well.
-        as_stated = as_stated.minimised()
-        if as_stated.cost <= tolerated * loose.cost + as_stated.prior_weight**2:
-            return as_stated
-    return replace(_with_capacity(loose, held, inferred), keep_window=True).minimised()
+    @property
+    def thermal_values(self) -> Thermal | None:
+        """The core's values, from those that the sensor sees."""
+        if self.thermal is None:
+            return None
+        share = self.state.value("sensor_share")
+        heat_capacity, cooling = (share * np.exp(self.thermal.point[:2])).tolist()
+        return Thermal(heat_capacity, cooling, share, self.state.unknowns.start.heat_of_mixing)
 
 
 def fit_thermal_parameters(
@@ -123,7 +61,7 @@ def fit_thermal_parameters(
     search, point = state.settings.search, state.point.copy()
     voltage = state.changed({}, fixed_curves=fixed_curves).residuals
     residuals = TemperatureResiduals(voltage, point, records)
-    problem = Problem(residuals, residuals.prior, search.temperature_prior_weight)
+    problem = Problem((Part(residuals),), residuals.prior, search.temperature_prior_weight)
     found = problem.prior.means.copy()
     if residuals.weights:
         found = minimise(problem, found, _THERMAL_TOLERANCE, search.most_steps).point

@@ -5,6 +5,7 @@ cooling, the coefficients of dU/dT, and an offset for each record's sensor. The 
 the sensor sees them: the core's are its `sensor_share` of those.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, SURFACE_P
+from pybamm_cvm.fitting.derivatives import linearise
 from pybamm_cvm.fitting.optimiser import Prior, Use
 from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
@@ -21,7 +23,6 @@ from pybamm_cvm.physics.relaxation import first_order_lag
 from pybamm_cvm.records.record import Record
 
 ENTROPIC = "entropic_n", "entropic_p"
-_PERTURBATION = 1e-6
 
 
 def shows_heating(record: Record) -> bool:
@@ -104,15 +105,11 @@ class TemperatureResiduals:
         logs, entropic, results = point[:2], point[self.entropic], []
         for index, each in enumerate(self._measured):
             own = self.entropic.stop + index
-            error, *perturbed = (
-                each.error(logs + perturbation, entropic, point[own])
-                for perturbation in _PERTURBATION * np.eye(3, 2, -1)
-            )
+            errors = partial(each.error, entropic=entropic, offset=point[own])
+            error, by_logs = linearise(partial(np.apply_along_axis, errors, 0), logs, np.ones(2))
             by_offset = each.response(logs, 0 * each.heat, each.offset_deviation)
             linear = np.vstack([each.response(logs, each.by_coefficient), by_offset])
-            columns = np.vstack(
-                [(perturbed - error) / _PERTURBATION, linear[:, each.sample.schedule.wanted]]
-            )
+            columns = np.vstack([by_logs.T, linear[:, each.sample.schedule.wanted]])
             places = np.array([*range(self.entropic.stop), own])
             free = self.prior.free[places]
             results.append(use(index, error, places[free], columns[free]))

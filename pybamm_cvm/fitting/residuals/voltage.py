@@ -7,7 +7,7 @@ and what is left of the voltage's change is the third's. Two lanes that perturb 
 stoichiometry give the voltage's derivative by each surface.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -20,7 +20,7 @@ from pybamm_cvm._numba.lanes import WIDTH
 from pybamm_cvm.engine.full_kernel import CORE, HEAT, SURFACE_N, VOLTAGE, new_state
 from pybamm_cvm.engine.packing import ELECTRODE_NUMBERS, Mesh, Packed, Values, pack, rested_start
 from pybamm_cvm.engine.replay import Schedule, replay_loop
-from pybamm_cvm.fitting.derivatives import Sensitivities
+from pybamm_cvm.fitting.derivatives import PERTURBATION, Sensitivities
 from pybamm_cvm.fitting.optimiser import Use
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
 from pybamm_cvm.fitting.parameters import EDGE
@@ -28,7 +28,6 @@ from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 
-_PERTURBATION = 1e-6  # of a prior's deviation
 _CORE_PERTURBATION = 1e-4
 _FIRST_SHARED_LANE = 3
 _FILLING = ELECTRODE_NUMBERS.index("filling")
@@ -72,7 +71,7 @@ def _plan_passes(unknowns: Unknowns) -> list[_Pass]:
         if curve.chain_rule is None:
             places[curve.side] += range(unknowns.size)[unknowns.places[name]]
     sizes, shared, passes = (
-        _PERTURBATION * unknowns.prior.deviations,
+        PERTURBATION * unknowns.prior.deviations,
         WIDTH - _FIRST_SHARED_LANE,
         [],
     )
@@ -88,13 +87,17 @@ def _plan_passes(unknowns: Unknowns) -> list[_Pass]:
 
 @dataclass(frozen=True, eq=False)
 class VoltageResiduals:
-    """The core's temperature is given, so a record's rows depend on no other record's."""
+    """The core's temperature is given, so a record's rows depend on no other record's.
+
+    A point may be longer than the unknowns, which then are its first places.
+    """
 
     unknowns: Unknowns
     samples: list[Sample]
     mesh: Mesh
     temperatures: dict[int, Temperatures] = field(default_factory=dict)  # by record
     each: Callable[[Callable[[int], Any], Iterable[int]], Iterator[Any]] = map  # or in threads
+    initial_socs: Sequence[float] = ()  # for loads that have no parameters of their own
 
     @cached_property
     def weights(self) -> list[Array]:
@@ -108,9 +111,16 @@ class VoltageResiduals:
     def _passes(self) -> list[_Pass]:
         return _plan_passes(self.unknowns)
 
+    def _own(self, index: int, values: Values) -> list[float]:
+        """A record's initial SoC, relative capacity and shift of temperature."""
+        if self.initial_socs:
+            return [self.initial_socs[index], 1.0, 0.0]
+        names = soc_name, capacity_name, temperature_name
+        return [np.ravel(values[name(index)])[0] for name in names]
+
     def _schedule(self, index: int, values: Values) -> Schedule:
         """The record's steps at the core's temperature."""
-        schedule, shift = self.samples[index].schedule, values.get(temperature_name(index), 0.0)
+        schedule, shift = self.samples[index].schedule, self._own(index, values)[2]
         if (known := self.temperatures.get(index)) is None:
             return schedule._replace(kelvin=frozen(schedule.kelvin + shift))
         core = known.sensor + (1 / values["sensor_share"] - 1) * known.rise
@@ -127,7 +137,7 @@ class VoltageResiduals:
     def _run(
         self, index: int, values: Values, model: Packed, schedule: Schedule, rows: int
     ) -> Array:
-        soc, scale = (np.ravel(values[name(index)])[0] for name in (soc_name, capacity_name))
+        soc, scale, _ = self._own(index, values)
         electrodes, lanes = model.electrodes.copy(), model.cell.shape[1:]
         electrodes[:, _FILLING] /= scale
         state = new_state(
@@ -140,9 +150,7 @@ class VoltageResiduals:
             self._penalise_overshoot(out, self.samples[index].voltage)
         return out
 
-    def outputs(
-        self, point: Array, rows: int = 1, every_step: bool = False, records: Iterable[int] = ()
-    ) -> list[Array]:
+    def outputs(self, point: Array, rows: int = 1, every_step: bool = False) -> list[Array]:
         """For each record, the first ``rows`` of the kernel's outputs."""
         mixing = rows > HEAT and self.unknowns.start.heat_of_mixing
         values = self.unknowns.values(point) | {"heat_of_mixing": mixing}
@@ -154,32 +162,29 @@ class VoltageResiduals:
                 schedule = schedule._replace(wanted=np.ones_like(schedule.wanted))
             return self._run(index, values, model, schedule, rows)
 
-        return list(self.each(one, records or range(len(self.samples))))
-
-    def voltages(self, point: Array, records: Iterable[int]) -> list[Array]:
-        """The voltage at every step of these records."""
-        return [rows[VOLTAGE] for rows in self.outputs(point, 1, True, records)]
+        return list(self.each(one, range(len(self.samples))))
 
     def errors(self, point: Array) -> list[Array]:
         pairs = zip(self.outputs(point), self.samples, strict=True)
         return [1e3 * (outputs[VOLTAGE] - sample.voltage) for outputs, sample in pairs]
 
     def _apply_chain_rules(
-        self, index: int, values: Values, outputs: Array, columns: Array, by_core: Any
+        self, index: int, values: Values, outputs: Array, columns: Array, places: Any, by_core: Any
     ) -> None:
         unknowns, reference = self.unknowns, values["reference_temperature"]
         perturbed, core = columns[: len(unknowns.parameters)].copy(), outputs[CORE]
+        reaching = set(places.tolist())
         known = Sensitivities(
             lambda name: perturbed[unknowns.places[name]],
             values,
-            values[soc_name(index)],
+            self._own(index, values)[0],
             core - reference,
             inverse_temperature_difference(core, reference),
             self.temperatures[index].rise if index in self.temperatures else 0.0,
             by_core,
         )
         for place, parameter in enumerate(unknowns.parameters.values()):
-            if parameter.chain_rule and not parameter.fixed and parameter.record in (None, index):
+            if parameter.chain_rule and place in reaching:
                 columns[place] = parameter.chain_rule(known)
         for name, curve in unknowns.curves.items():
             if curve.chain_rule and name not in unknowns.fixed_curves:
@@ -188,7 +193,7 @@ class VoltageResiduals:
                 np.multiply(curve.at(surface), curve.chain_rule(known), out=rows)
 
     def linearised(self, point: Array, use: Use) -> list[Any]:
-        unknowns = self.unknowns
+        unknowns, point = self.unknowns, point[: self.unknowns.size]
         values = unknowns.values(point)
         model = pack(values, self.mesh)
         perturbed = [unknowns.values(point[:, None] + plan.perturbations) for plan in self._passes]
@@ -210,8 +215,8 @@ class VoltageResiduals:
                     self._run(index, values, model, warmer, 1)[0] - voltage
                 ) / _CORE_PERTURBATION
 
-            self._apply_chain_rules(index, values, outputs[..., 0], columns, by_core)
-            places = unknowns.reaching(index)
+            places = unknowns.reaching(None if self.initial_socs else index)
+            self._apply_chain_rules(index, values, outputs[..., 0], columns, places, by_core)
             columns = columns[places]
             columns *= 1e3
             return use(index, 1e3 * (voltage - sample.voltage), places, columns)

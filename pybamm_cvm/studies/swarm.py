@@ -1,10 +1,12 @@
 """The paper's calibration: eight parameters, its objective J, and a particle swarm."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +15,19 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.inputs import Request
-from pybamm_cvm.fitting.parameters import Parameter, constrain
-from pybamm_cvm.fitting.spm.intervals import sandwich_of
-from pybamm_cvm.fitting.spm.least_squares import problem_of, traces_of
-from pybamm_cvm.fitting.spm.problem import Problem, bounds_of, cell_parameters
-from pybamm_cvm.fitting.spm.search import descend, starting_point
-from pybamm_cvm.fitting.uncertainty import estimate
+from pybamm_cvm.fitting.intervals import estimate, uncertainty_at
+from pybamm_cvm.fitting.optimiser import Part, Prior, Problem, Use, minimise
+from pybamm_cvm.fitting.parameters import Parameter
+from pybamm_cvm.fitting.residuals.closed_form import ClosedFormResiduals, Rows
+from pybamm_cvm.fitting.spm_fit import ROUGH_SAMPLES, spm_unknowns, traces_of
+from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import counted_soc, measured_voltage
+from pybamm_cvm.schemes.modes import Modes, get_modes
 from pybamm_cvm.simulation.run import particles, run
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
-NODES = 101
 PARTICLES, ITERATIONS = 80, 80  # of the swarm
 PARAMETERS = [
     Parameter(f"{name}_{side}", unit, bounds[0], bounds, bounds, tight, logarithmic=True)
@@ -37,10 +39,16 @@ PARAMETERS = [
         ("rate_constant", "mol/(m² s)", (1e-7, 1e-2), 0.25),
     )
 ]
-_PLACE = {parameter.name: place for place, parameter in enumerate(PARAMETERS)}
+_LOWEST, _HIGHEST = np.log([parameter.bounds for parameter in PARAMETERS]).T
+_RADII, _FRACTIONS = [0, 4], [1, 5]
 # The voltage sees R²/D, k₀/R and the capacity: their logs, from those of the four.
-_TO_IDENTIFIABLE = np.array([[2, 0, -1, 0], [-1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 0]])
+_IDENTIFIABLE = {
+    "diffusion_time_{}": [2, 0, -1, 0],
+    "rate_constant_{}": [-1, 0, 0, 1],
+    "capacity_{}_Ah": [0, 1, 0, 0],
+}
 _ALSO_POLISHED = 16
+_ROUGH, _FINE = (1e-3, 40), (1e-7, 300)  # the tolerance and the most steps of a polish
 _INFEASIBLE = 1e3  # above any feasible J
 
 
@@ -107,46 +115,69 @@ def _cell_at(start: Cell, logs: Array) -> Cell:
     return replace(start, negative=negative, positive=positive, notes=())
 
 
-def _polish(problem: Problem, logs: Array, workers: Workers, rough: bool) -> Array:
+class _Residuals:
+    """The voltage's errors as a function of the logarithms of the paper's parameters."""
+
+    loss_scale = np.inf
+
+    def __init__(self, unknowns: Unknowns, rows: list[Rows], modes: Modes) -> None:
+        self._inner = ClosedFormResiduals(unknowns, rows, modes)
+        self.weights = self._inner.weights
+        self._design = np.zeros((unknowns.size, 2, 4))
+        for (k, side), (name, row) in product(enumerate("np"), _IDENTIFIABLE.items()):
+            self._design[unknowns.places[name.format(side)], k] = row
+        self._design = self._design.reshape(unknowns.size, -1)
+        own = [
+            (e.radius, e.active_fraction, e.radius**2 / e.diffusion_time, e.rate_constant)
+            for e in unknowns.start.cell.electrodes
+        ]
+        given = [p.coordinate(p.start) for p in unknowns.parameters.values()]
+        self._offset = given - self._design @ np.log(own).ravel()
+
+    def errors(self, point: Array) -> list[Array]:
+        return self._inner.errors(self._offset + self._design @ point)
+
+    def linearised(self, point: Array, use: Use) -> list[Any]:
+        def mapped(index: int, error: Array, places: Any, columns: Any) -> Any:
+            return use(index, error, range(point.size), self._design[places].T @ columns[:, :])
+
+        return self._inner.linearised(self._offset + self._design @ point, mapped)
+
+
+def _problem(request: Request, rows: list[Rows], held: Container[int] = ()) -> Problem:
+    residuals = _Residuals(spm_unknowns(request), rows, get_modes(request.scheme, request.nodes))
+    parameters = [
+        replace(p, prior=p.start, deviation=p.tight, fixed=place in held)
+        for place, p in enumerate(PARAMETERS)
+    ]
+    return Problem((Part(residuals),), Prior.of(parameters), 0.0)
+
+
+def _polish(request: Request, logs: Array, workers: Workers, rough: bool) -> Array:
     """Descend from one particle of the swarm, at its radii.
 
     The SoC terms are sharp valleys whose floor is known: the active fractions at which
     the windows hold the counted capacity. On that floor J is J_V, a least-squares error.
     """
-    lowest, highest = bounds_of(PARAMETERS)
-    logs = logs.copy()
-    for side, e in zip("np", problem.cell.electrodes, strict=True):
-        held = e.capacity_Ah * abs(e._window)
-        logs[_PLACE[f"active_fraction_{side}"]] = np.log(
-            e.active_fraction * problem.capacity_Ah / held
+    cell, logs, rows = request.cell, logs.copy(), []
+    for place, e in zip(_FRACTIONS, cell.electrodes, strict=True):
+        logs[place] = np.log(
+            e.active_fraction * cell.capacity_Ah / (e.capacity_Ah * abs(e._window))
         )
-    logs = np.clip(logs, lowest, highest)
-    cell, bounds = _cell_at(problem.cell, logs), {}
-    for side, e in zip("np", cell.electrodes, strict=True):
-        slowest, fastest = PARAMETERS[_PLACE[f"diffusivity_{side}"]].bounds
-        bounds[f"diffusion_time_{side}"] = e.radius**2 / fastest, e.radius**2 / slowest
-        bounds[f"rate_constant_{side}"] = PARAMETERS[_PLACE[f"rate_constant_{side}"]].bounds
-    table = cell_parameters(cell, problem.settings)
-    table = constrain(table, [p.name for p in table if p.name not in bounds], bounds)
-    table += [replace(soc, fixed=True) for soc in problem.parameters[len(table) :]]
-    local = replace(problem, cell=cell, parameters=table, relative=True)
-    point = descend(local, starting_point(table), workers, rough).point
-    for side in "np":
-        time, rate = (
-            point[local.place(f"{n}_{side}")] for n in ("diffusion_time", "rate_constant")
-        )
-        logs[_PLACE[f"diffusivity_{side}"]] = 2 * logs[_PLACE[f"radius_{side}"]] - time
-        logs[_PLACE[f"rate_constant_{side}"]] = rate
-    return logs
+    for record in request.records:  # the paper's error is a share of the measured voltage
+        each = Rows.of(record, about=ROUGH_SAMPLES if rough else None)
+        measured = measured_voltage(record, "a fit")[each.samples]
+        rows.append(each._replace(weights=each.weights / measured**2))
+    problem, start = _problem(request, rows, _RADII + _FRACTIONS), np.clip(logs, _LOWEST, _HIGHEST)
+    return minimise(problem, start, *(_ROUGH if rough else _FINE), workers.checkpoint).point
 
 
 def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
     """Run the swarm, and polish its result. The objective is given after each."""
-    problem, _ = problem_of(request, (False,) * len(request.records))
     socs, scheme, nodes = request.socs, request.scheme, request.nodes
     cases = [
-        (record, soc, counted_soc(record, soc, problem.capacity_Ah))
-        for record, soc in zip(problem.records, socs, strict=True)
+        (record, soc, counted_soc(record, soc, request.cell.capacity_Ah))
+        for record, soc in zip(request.records, socs, strict=True)
     ]
     for record, _, counted in cases:
         if counted.min() <= 0:
@@ -154,11 +185,10 @@ def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
                 f"{record.name} counts down to SoC {counted.min():.3f}, and the paper's "
                 "objective divides by the SoC. Use the default protocol."
             )
-    lowest, highest = bounds_of(PARAMETERS)
 
     def terms(logs: Array) -> dict[str, float]:
         workers.checkpoint()
-        cell, found = _cell_at(problem.cell, logs), []
+        cell, found = _cell_at(request.cell, logs), []
         for record, soc, counted in cases:
             trace = run(cell, record, scheme, nodes, soc)
             if trace.termination:
@@ -171,14 +201,14 @@ def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
     generations: list[Array] = []
 
     def costs(places: Array) -> Array:
-        generations.append(lowest + places * (highest - lowest))
+        generations.append(_LOWEST + places * (_HIGHEST - _LOWEST))
         shares = np.array_split(generations[-1], 4 * workers.threads)
         values = workers.map(lambda share: [terms(logs)["J"] for logs in share], shares)
         result = np.concatenate(list(values))
         progress(f"Swarm, {scheme}", len(generations) / ITERATIONS)
         return result
 
-    swarmed = lowest + swarm(costs, len(PARAMETERS), request.seed) * (highest - lowest)
+    swarmed = _LOWEST + swarm(costs, len(PARAMETERS), request.seed) * (_HIGHEST - _LOWEST)
     if terms(swarmed)["J"] >= _INFEASIBLE:
         raise InputError(
             "No cell within the paper's bounds gets through the records without running "
@@ -187,15 +217,14 @@ def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
     # Fast diffusion in the positive particle is a wide false minimum, which holds about
     # one swarm in three. So some of the first particles are polished as well.
     first = generations[0][:_ALSO_POLISHED]
-    rough = workers.map(lambda start: _polish(problem, start, workers, True), [swarmed, *first])
+    rough = workers.map(lambda start: _polish(request, start, workers, True), [swarmed, *first])
     leader = min(rough, key=lambda logs: terms(logs)["J"])
-    logs = min(swarmed, _polish(problem, leader, workers, False), key=lambda logs: terms(logs)["J"])
-    cell = _cell_at(problem.cell, logs)
-    design = np.zeros((len(problem.parameters), len(PARAMETERS)))
-    design[:8] = np.kron(np.eye(2), _TO_IDENTIFIABLE)
-    variances = np.diag(sandwich_of(problem, cell, socs).covariance(design, highest - lowest))
+    logs = min(swarmed, _polish(request, leader, workers, False), key=lambda logs: terms(logs)["J"])
+    cell = _cell_at(request.cell, logs)
+    problem = _problem(request, [Rows.of(record) for record in request.records])
+    variances = np.diag(uncertainty_at(problem, logs).covariance)
     estimates = {
-        parameter.name: estimate(parameter, log, np.sqrt(variance))
+        parameter.name: estimate(parameter, log, variance)
         for parameter, log, variance in zip(PARAMETERS, logs, variances, strict=True)
     }
     traces, cost = traces_of(request, cell, socs), terms(logs) | {"J_swarm": terms(swarmed)["J"]}

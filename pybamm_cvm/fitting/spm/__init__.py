@@ -1,1 +1,0 @@
-"""The fits of the spm model: bounded least squares, and the paper's swarm."""
