@@ -1,14 +1,13 @@
 """The ``datasheet`` command: compute a cell's data sheet from its model."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from pybamm_cvm._errors import warn
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import reporting
+from pybamm_cvm.cli.output import Outcome
 
 
 def datasheet(
@@ -30,32 +29,29 @@ def datasheet(
         Option(metavar="C", help="A discharge rate; repeat it.  [default: 0.2, 0.5, 1, 2, 3, 5]"),
     ] = None,
     pulse_seconds: Annotated[float, Option(metavar="S", help="The length of a pulse.")] = 10.0,
-    scheme: o.Scheme = None,
-    nodes: o.Nodes = None,
+    numerics: dict[str, Any],
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
 ) -> None:
     """Write a cell's data sheet: capacity, energy, pulse power, charge times and heat."""
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.report.datasheet_report import datasheet_files
-        from pybamm_cvm.studies.datasheet import data_sheet
+    from pybamm_cvm.report.datasheet_report import datasheet_files
+    from pybamm_cvm.studies.datasheet import data_sheet
 
-        inputs = Inputs(outcome)
-        limits = o.without_none(min_voltage=min_voltage, max_voltage=max_voltage)
-        sheet = data_sheet(
-            replace(inputs.cell(cell, capacity), **limits),
-            ambient_c or (),
-            rate or (),
-            pulse_seconds,
-            progress=outcome.progress,
-            **o.without_none(scheme=scheme, nodes=nodes),
-        )
-        for warning in sheet.warnings:
-            warn(warning)
-        outcome.notes += sheet.notes
-        outcome.values = {
-            name.replace("-", "_"): table.to_dict("records")
-            for name, table in sheet.tables.items()
-            if name != "discharge-curves"
-        }
-        inputs.write(out, datasheet_files(sheet))
+    limits = o.without_none(min_voltage=min_voltage, max_voltage=max_voltage)
+    sheet = data_sheet(
+        replace(outcome.load_cell(cell, capacity), **limits),
+        ambient_c or (),
+        rate or (),
+        pulse_seconds,
+        progress=outcome.progress,
+        **numerics,
+    )
+    for warning in sheet.warnings:
+        warn(warning)
+    outcome.notes += sheet.notes
+    outcome.values = {
+        name.replace("-", "_"): table.to_dict("records")
+        for name, table in sheet.tables.items()
+        if name != "discharge-curves"
+    }
+    outcome.write(out, datasheet_files(sheet))

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import reporting
+from pybamm_cvm.cli.output import Outcome
 
 
 def export(
@@ -36,19 +35,15 @@ def export(
     name: Annotated[
         str | None, Option(metavar="N", help="The name that a package gives the cell in PyBaMM.")
     ] = None,
-    scheme: o.Scheme = None,
-    nodes: o.Nodes = None,
+    numerics: dict[str, Any],
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
     noise: dict[str, Any],
 ) -> None:
     """Write a cell as C, FMUs, circuit tables, a state space, BPX or a package."""
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.export.formats import export_files
+    from pybamm_cvm.export.formats import export_files
 
-        inputs = Inputs(outcome)
-        settings = o.without_none(dt=dt, prefix=prefix, scheme=scheme, nodes=nodes) | noise
-        settings |= o.without_none(rc_pairs=rc_pairs, name=name)
-        files, notes = export_files(inputs.cell(cell, capacity), kind, **settings)
-        outcome.notes += notes
-        inputs.write(out, files)
+    settings = o.without_none(dt=dt, prefix=prefix, rc_pairs=rc_pairs, name=name) | numerics | noise
+    files, notes = export_files(outcome.load_cell(cell, capacity), kind, **settings)
+    outcome.notes += notes
+    outcome.write(out, files)

@@ -2,19 +2,18 @@
 
 import os
 import shlex
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from pybamm_cvm._errors import InputError, flag, require_positive
 from pybamm_cvm._files import check_targets, locate, write_files
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.output import Outcome, reporting
+from pybamm_cvm.cli.output import Outcome
 
 
 def _parse_fixed(texts: list[str]) -> dict[str, float | None]:
@@ -103,9 +102,7 @@ def run_and_report(
     out: Path,
     tolerance_mV: float,
     outcome: Outcome,
-    *,
-    more_inputs: Sequence[Path] = (),
-    more_files: dict[str, Any] | None = None,
+    more_files: dict[str, Any],
 ) -> Any:
     """Run a campaign, print its result, write its files, and return the result."""
     require_positive("The tolerance", tolerance_mV)
@@ -116,7 +113,7 @@ def run_and_report(
     from pybamm_cvm.conversion.cell_file import cell_json
     from pybamm_cvm.report import campaign_report
 
-    inputs = [*campaign.paths, *filter(None, [campaign.file]), *more_inputs]
+    inputs = [*campaign.paths, *filter(None, [campaign.file])]
     check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
     loaded = load_campaign(campaign, outcome.progress)
     result = run_campaign(loaded, outcome.progress)
@@ -129,7 +126,7 @@ def run_and_report(
             loaded, result, reviewed, cell["cell.json"], outcome.progress
         )
         earlier = campaign_report.read_report(out)
-        written = write_files(out, {**cell, **files, **(more_files or {})}, inputs)
+        written = write_files(out, {**cell, **files, **more_files}, inputs)
     except Exception as error:
         write_files(out, cell, inputs)
         error.add_note(f"The fit had finished, and its cell is in {out / 'cell.json'}.")
@@ -193,15 +190,14 @@ def fit(
     protocol: Annotated[
         str, Option(help="least-squares, or paper for the paper's particle swarm.")
     ] = "least-squares",
-    scheme: o.Scheme = None,
-    nodes: o.Nodes = None,
+    numerics: dict[str, Any],
     tolerance_mv: o.Tolerance = o.DEFAULT_TOLERANCE_mV,
     starts: Annotated[
         int | None, Option(help="How many fits to try from different starts; 1 is the quickest.")
     ] = None,
     seed: Annotated[int | None, Option(help="The random seed of an spm fit.  [default: 0]")] = None,
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
     reading_by_file: dict[str, list[str]],
 ) -> None:
     """Fit a cell, validate it, and write cell.json and report.html.
@@ -212,38 +208,34 @@ def fit(
 
     The exit code is 1 if a validation record misses the campaign's [criteria].
     """
-    with reporting(as_json) as outcome:
-        paths = [*files, *(validate or [])]
-        by_file = o.without_none(initial_soc=initial_soc) | reading_by_file
-        # Notepad adds .txt to the name.
-        has_file = any(path.name.lower().endswith((".toml", ".toml.txt")) for path in paths)
-        has_file = has_file or (len(paths) == 1 and os.path.isdir(locate(paths[0])))  # noqa: PTH112
-        if has_file:
-            campaign = _from_file(paths, by_file)
-        else:
-            campaign = _from_flags(paths, len(files), by_file, outcome.notes)
-        of_cell = o.without_none(
-            min_voltage=min_voltage,
-            max_voltage=max_voltage,
-            negative_potential=negative_potential,
-            positive_potential=positive_potential,
-        )
-        fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
-        bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
-        settings = o.without_none(model=model, scheme=scheme, nodes=nodes, starts=starts, seed=seed)
-        settings |= {"protocol": protocol, "fixed": fixed, "bounds": bounds}
-        campaign = campaign.overridden(cell, capacity_Ah=capacity, **of_cell, **settings)
-        comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
-        repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
-        result = run_and_report(
-            campaign, out, tolerance_mv, outcome, more_inputs=paths, more_files=repeat
-        )
-        from pybamm_cvm.fitting.diagnostics import wants_full_model
+    paths = [*files, *(validate or [])]
+    by_file = o.without_none(initial_soc=initial_soc) | reading_by_file
+    # Notepad adds .txt to the name.
+    has_file = any(path.name.lower().endswith((".toml", ".toml.txt")) for path in paths)
+    has_file = has_file or (len(paths) == 1 and os.path.isdir(locate(paths[0])))  # noqa: PTH112
+    if has_file:
+        campaign = _from_file(paths, by_file)
+    else:
+        campaign = _from_flags(paths, len(files), by_file, outcome.notes)
+    of_cell = o.without_none(
+        min_voltage=min_voltage,
+        max_voltage=max_voltage,
+        negative_potential=negative_potential,
+        positive_potential=positive_potential,
+    )
+    fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
+    bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
+    settings = o.without_none(model=model, starts=starts, seed=seed) | numerics
+    settings |= {"protocol": protocol, "fixed": fixed, "bounds": bounds}
+    campaign = campaign.overridden(cell, capacity_Ah=capacity, **of_cell, **settings)
+    comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
+    repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
+    result = run_and_report(campaign, out, tolerance_mv, outcome, repeat)
+    from pybamm_cvm.fitting.diagnostics import wants_full_model
 
-        if reason := wants_full_model((*result.fit.traces, *result.validation)):
-            flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
-            is_key = has_file and model is None
-            cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
-            outcome.notes.append(f"{reason} Try the full model: {cure}")
-    if result._missed:
-        raise Exit(1)
+    if reason := wants_full_model((*result.fit.traces, *result.validation)):
+        flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
+        is_key = has_file and model is None
+        cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
+        outcome.notes.append(f"{reason} Try the full model: {cure}")
+    outcome.exit_code = 1 if result._missed else 0

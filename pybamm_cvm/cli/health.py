@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm._files import check_targets
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.output import Outcome, reporting, table_text
+from pybamm_cvm.cli.output import Outcome, table_text
 
 HalfCell = Annotated[
     Path | None, Option(metavar="FILE", help="That electrode's half-cell curve, if you have one.")
@@ -50,32 +50,32 @@ def health(
     negative_potential: HalfCell = None,
     positive_potential: HalfCell = None,
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
 ) -> None:
     """Find lost lithium, lost material and resistance growth from check-ups.
 
     The [[fit]] records are of the fresh cell, and each [[checkup]] has an age. This writes
     health.html, CSV files, and a cell file for each age.
     """
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.campaign.health import run_health
-        from pybamm_cvm.campaign.toml_file import read_campaign
-        from pybamm_cvm.conversion.cell_file import cell_json
-        from pybamm_cvm.report.health_report import FILE_NAMES, cell_name, health_files
+    from pybamm_cvm.campaign.health import run_health
+    from pybamm_cvm.campaign.toml_file import read_campaign
+    from pybamm_cvm.conversion.cell_file import cell_json
+    from pybamm_cvm.report.health_report import FILE_NAMES, cell_name, health_files
 
-        plan = read_campaign(campaign).overridden(
-            cell,
-            capacity_Ah=capacity,
-            negative_potential=negative_potential,
-            positive_potential=positive_potential,
-        )
-        inputs, ages = [campaign, *plan.paths], [None, *(entry.age for entry in plan.checkup)]
-        check_targets([out / name for name in (*FILE_NAMES, *map(cell_name, ages))], inputs)
-        result = run_health(plan, outcome.progress)
-        cells = {None: result.cell} | {checkup.age: checkup.cell for checkup in result.checkups}
-        files = {}
-        for index, (age, each) in enumerate(cells.items()):
-            outcome.progress("Writing", index / len(cells))
-            files[cell_name(age)] = cell_json(each)
-        _print(outcome, result, out)
-        outcome.wrote(write_files(out, {**health_files(result), **files}, inputs))
+    plan = read_campaign(campaign).overridden(
+        cell,
+        capacity_Ah=capacity,
+        negative_potential=negative_potential,
+        positive_potential=positive_potential,
+    )
+    outcome.inputs += [campaign, *plan.paths]
+    ages = [None, *(entry.age for entry in plan.checkup)]
+    check_targets([out / name for name in (*FILE_NAMES, *map(cell_name, ages))], outcome.inputs)
+    result = run_health(plan, outcome.progress)
+    cells = {None: result.cell} | {checkup.age: checkup.cell for checkup in result.checkups}
+    files = {}
+    for index, (age, each) in enumerate(cells.items()):
+        outcome.progress("Writing", index / len(cells))
+        files[cell_name(age)] = cell_json(each)
+    _print(outcome, result, out)
+    outcome.write(out, {**health_files(result), **files})

@@ -8,10 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pybamm_cvm._errors import InputError, require_positive
-from pybamm_cvm._files import check_writable, expand_home, write_files
+from pybamm_cvm._files import check_writable, expand_home
 from pybamm_cvm.campaign.plan import FILE_NAME
-from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.output import Outcome, reporting
+from pybamm_cvm.cli.output import Outcome
 
 _ROW = "{:9} {:12} {:>11} {:>6}  {}"
 
@@ -63,23 +62,22 @@ def init(
     capacity: Annotated[
         float | None, Option(metavar="AH", help="The capacity.  [default: from the records]")
     ] = None,
-    as_json: o.Json = False,
+    outcome: Outcome,
 ) -> None:
     """Write FOLDER/campaign.toml from the cycler files there.
 
     The files are told apart by their content, and each guess says what it rests on.
     """
-    with reporting(as_json) as outcome:
-        if not os.path.isdir(folder := expand_home(folder)):  # noqa: PTH112
-            raise InputError(f"{folder} is not a folder. Give the folder of the cycler files.")
-        _refuse_to_overwrite(folder)
-        check_writable(folder)
-        if capacity is not None:
-            require_positive("The capacity", capacity)
-        from pybamm_cvm.campaign.draft.folder import draft_campaign, draft_toml
+    if not os.path.isdir(folder := expand_home(folder)):  # noqa: PTH112
+        raise InputError(f"{folder} is not a folder. Give the folder of the cycler files.")
+    _refuse_to_overwrite(folder)
+    check_writable(folder)
+    if capacity is not None:
+        require_positive("The capacity", capacity)
+    from pybamm_cvm.campaign.draft.folder import draft_campaign, draft_toml
 
-        draft = draft_campaign(folder, cell and str(expand_home(cell)), capacity, outcome.progress)
-        _summarise(outcome, draft)
-        _refuse_to_overwrite(folder)  # reading may have taken minutes
-        outcome.wrote(write_files(folder, {FILE_NAME: draft_toml(draft)}))
-        outcome.lines.append(f"Check it, and then run: pybamm-cvm fit {shlex.quote(str(folder))}")
+    draft = draft_campaign(folder, cell and str(expand_home(cell)), capacity, outcome.progress)
+    _summarise(outcome, draft)
+    _refuse_to_overwrite(folder)  # reading may have taken minutes
+    outcome.write(folder, {FILE_NAME: draft_toml(draft)})
+    outcome.lines.append(f"Check it, and then run: pybamm-cvm fit {shlex.quote(str(folder))}")

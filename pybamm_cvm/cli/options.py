@@ -12,6 +12,7 @@ from typer import Option
 from pybamm_cvm._errors import flag
 from pybamm_cvm._files import check_writable, expand_home
 from pybamm_cvm.campaign.plan import DEFAULT_CELL
+from pybamm_cvm.cli.output import reporting
 
 DEFAULT_OUT = Path("pybamm-cvm-out")
 DEFAULT_TOLERANCE_mV = 0.5
@@ -82,10 +83,21 @@ _NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
         ("resistance_std", "the resistance, as a share of it.", "0.04"),
     )
 }
+
+
+def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
+    return {
+        name: Annotated[kind | None, Option(flag(name), metavar="X", help=text)]
+        for name, (kind, text) in table.items()
+    }
+
+
 _GROUPS = {
-    "reading": READING,
-    "reading_by_file": {name: (list[str], text) for name, (_, text) in READING.items()},
-    "noise": _NOISE,
+    "numerics": {"scheme": Scheme, "nodes": Nodes},
+    "reading": _flags(READING),
+    "reading_by_file": _flags({name: (list[str], text) for name, (_, text) in READING.items()}),
+    "noise": _flags(_NOISE),
+    "outcome": {"as_json": Json},
 }
 
 
@@ -93,30 +105,26 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Wrap a function as a command, with what all commands have in common.
 
     An argument with the name of a group in `_GROUPS` becomes that group's flags, and receives a
-    dict of those that were given. An ``out`` folder is checked before the command starts.
+    dict of those that were given. ``outcome`` instead receives the `Outcome` to fill, which is
+    printed at the end. An ``out`` folder is checked before the command starts.
     """
     arguments = inspect.signature(function).parameters
-    groups = {name: _GROUPS[name] for name in arguments if name in _GROUPS}
 
     @functools.wraps(function)
-    def command(**values: Any) -> None:
-        for group, members in groups.items():
-            values[group] = without_none(**{name: values.pop(name) for name in members})
+    def command(as_json: bool | None, **values: Any) -> None:
+        for group in arguments.keys() & _GROUPS.keys() - {"outcome"}:
+            values[group] = without_none(**{name: values.pop(name) for name in _GROUPS[group]})
         if values.get("out") is not None:
             values["out"] = expand_home(values["out"])
             check_writable(values["out"])
-        function(**values)
+        with reporting(bool(as_json)) as outcome:
+            function(outcome=outcome, **values)
+        raise typer.Exit(outcome.exit_code)
 
-    flat = [argument for name, argument in arguments.items() if name not in groups] + [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind | None, Option(flag(name), metavar="X", help=text)],
-        )
-        for members in groups.values()
-        for name, (kind, text) in members.items()
-    ]
+    flat = []
+    for name, given in arguments.items():
+        members = _GROUPS.get(name, {}).items()
+        flat += [given.replace(name=n, annotation=a, default=None) for n, a in members] or [given]
     command.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     command.__annotations__ = {argument.name: argument.annotation for argument in flat}
     return command

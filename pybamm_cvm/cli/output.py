@@ -1,15 +1,19 @@
-"""Print results on standard output, and progress and warnings on standard error."""
+"""What a command reads, writes and prints. Progress and warnings go to standard error."""
 
 import json
-import math
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
+import pybamm_cvm as cvm
+from pybamm_cvm._files import Contents, locate, require_file, write_files
+from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.campaign.plan import DEFAULT_CELL, DEFAULT_CELL_NOTE
 
 _MOST_LISTED = 5  # CSV files that are named one by one
 
@@ -17,16 +21,6 @@ _MOST_LISTED = 5  # CSV files that are named one by one
 def printable(text: str) -> str:
     """Escape control characters, so that a file's name or contents cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def _for_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _for_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_for_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None  # JSON has no infinity
-    return value
 
 
 @contextmanager
@@ -50,6 +44,26 @@ class Outcome:
         self.values: dict[str, Any] = {}
         self.lines: list[str] = []
         self.notes: list[str] = []
+        self.inputs: list[Path] = []  # which no output may overwrite
+        self.exit_code = 0
+
+    def read_record(self, path: Path, reading: dict[str, Any]) -> "cvm.Record":
+        self.inputs.append(require_file(path))
+        record = cvm.read_record(self.inputs[-1], **reading)
+        self.notes += [f"{record.name}: {note}" for note in record.notes[1:]]
+        return record
+
+    def load_cell(self, name: str | None, capacity: float | None) -> "cvm.Cell":
+        if name is None:
+            self.notes.append(DEFAULT_CELL_NOTE)
+            name = DEFAULT_CELL
+        self.inputs.append(path := locate(name))
+        cell = cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
+        self.notes += filter(None, [cell._origin.about])
+        return cell
+
+    def write(self, folder: Path, contents: Contents) -> None:
+        self.wrote(write_files(folder, contents, self.inputs))
 
     def wrote(self, paths: Iterable[Any]) -> None:
         self.lines += [""] * ("files" not in self.values)
@@ -59,6 +73,11 @@ class Outcome:
             names = [name for name in names if name not in tables]
             names.append(f"{tables[0]} and {len(tables) - 1} more CSV files")
         self.lines += [f"Wrote {name}" for name in names]
+
+
+def _notice_of(warning: Warning | str) -> Notice:
+    text = warning.args[0] if isinstance(warning, cvm.ResultWarning) else str(warning)
+    return as_notice(text, "library-warning", "warning")
 
 
 @contextmanager
@@ -73,11 +92,14 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
         warnings.filterwarnings("ignore", "While solving ElectrodeSOH model extrapolation")
         outcome = Outcome(progress)
         yield outcome
-    warned = list(dict.fromkeys(str(warning.message) for warning in caught))
-    notes = list(dict.fromkeys(outcome.notes))
+    warned = list(dict.fromkeys(_notice_of(each.message) for each in caught))
+    notes = list(dict.fromkeys(as_notice(note, "other") for note in outcome.notes))
     if as_json:
-        values = outcome.values | {"notes": notes, "warnings": warned}
-        print(json.dumps(_for_json(values), indent=2))
+        said = (*(note for note in notes if note not in warned), *warned)
+        notices = [{"code": each.code, "level": each.level, "text": each} for each in said]
+        text = json.dumps(outcome.values | {"notes": notes, "warnings": warned, "notices": notices})
+        # JSON has no NaN and no infinity.
+        print(json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2))
     else:
         lines = [*(f"Note: {note}" for note in notes), *outcome.lines]
         print(printable("\n".join(lines)), flush=True)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm._files import check_targets
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.output import reporting, table_text
+from pybamm_cvm.cli.output import Outcome, table_text
 
 
 def paper(
@@ -21,17 +21,16 @@ def paper(
     ] = False,
     seed: Annotated[int, Option(help="The random seed of the particle swarm.")] = 0,
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
 ) -> None:
     """Reproduce the paper of Lucero, Xu and Onori (2024)."""
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.report.paper_report import paper_files
-        from pybamm_cvm.studies.paper import reproduce
+    from pybamm_cvm.report.paper_report import paper_files
+    from pybamm_cvm.studies.paper import reproduce
 
-        check_targets([out / "paper.html"])
-        results = reproduce(data, seed, full, outcome.progress)
-        tables = {name: table.to_dict("records") for name, table in results.tables.items()}
-        outcome.values = {"fits": results.fits, "tables": tables}
-        outcome.notes += results.notes
-        outcome.lines.append(table_text(results.tables["errors"]))
-        outcome.wrote(write_files(out, paper_files(results)))
+    check_targets([out / "paper.html"])
+    results = reproduce(data, seed, full, outcome.progress)
+    tables = {name: table.to_dict("records") for name, table in results.tables.items()}
+    outcome.values = {"fits": results.fits, "tables": tables}
+    outcome.notes += results.notes
+    outcome.lines.append(table_text(results.tables["errors"]))
+    outcome.write(out, paper_files(results))

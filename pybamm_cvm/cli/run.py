@@ -9,8 +9,7 @@ from typer import Argument, Option
 from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm._files import Contents, locate, require_file
 from pybamm_cvm.cli import options as o
-from pybamm_cvm.cli.inputs import Inputs
-from pybamm_cvm.cli.output import reporting, table_text
+from pybamm_cvm.cli.output import Outcome, table_text
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _MOST_STEPS = 1_000_000
@@ -42,13 +41,13 @@ def _steps_in(path: Path) -> list[str]:
     return list(filter(None, lines))
 
 
-def _gather(arguments: list[str], inputs: Inputs) -> list[str]:
+def _gather(arguments: list[str], outcome: Outcome) -> list[str]:
     """The steps, where an argument is a step or else names a file of them."""
     steps = []
     for argument in arguments:
         if os.path.isfile(locate(argument)) or argument.endswith(".txt"):  # noqa: PTH113
-            inputs.paths.append(require_file(argument))
-            steps += _steps_in(inputs.paths[-1])
+            outcome.inputs.append(require_file(argument))
+            steps += _steps_in(outcome.inputs[-1])
         elif " " in argument.strip():
             steps.append(argument)
         else:
@@ -93,48 +92,45 @@ def run(
         float | None,
         Option(metavar="S", help="The time between samples.  [default: each time step]"),
     ] = None,
-    scheme: o.Scheme = None,
-    nodes: o.Nodes = None,
+    numerics: dict[str, Any],
     out: o.Out = o.DEFAULT_OUT,
-    as_json: o.Json = False,
+    outcome: Outcome,
 ) -> None:
     """Run an experiment on a cell, and show each step's time, charge and energy."""
-    with reporting(as_json) as outcome:
-        from pybamm_cvm.report.figures import png
-        from pybamm_cvm.report.series import csv, series_csv
-        from pybamm_cvm.simulation.conditions import ambient_in_kelvin
-        from pybamm_cvm.simulation.experiment import run_checked_experiment
-        from pybamm_cvm.simulation.resolution import resolution_note
+    from pybamm_cvm.report.figures import png
+    from pybamm_cvm.report.series import csv, series_csv
+    from pybamm_cvm.simulation.conditions import ambient_in_kelvin
+    from pybamm_cvm.simulation.experiment import run_checked_experiment
+    from pybamm_cvm.simulation.resolution import resolution_note
 
-        inputs = Inputs(outcome)
-        cycle = tuple(_gather(steps, inputs))
-        if not 1 <= cycles <= _MOST_STEPS // len(cycle):
-            raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
-        ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
-        trace, warnings = run_checked_experiment(
-            inputs.cell(cell, capacity),
-            [cycle] * cycles,
-            initial_soc,
-            ambient,
-            period=period,
-            **o.without_none(scheme=scheme, nodes=nodes),
-        )
-        for warning in warnings:
-            warn(warning)
-        outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
-        outcome.notes += resolution_note(
-            trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
-        )
-        outcome.values = {
-            "steps": trace.steps.to_dict("records"),
-            "duration_s": float(trace.time[-1]),
-            "final_soc": float(trace.soc_n[-1]),
-            "termination": trace.termination,
-        }
-        outcome.lines += _steps_text(trace.steps)
-        files: Contents = {
-            "steps.csv": csv(trace.steps),
-            "experiment.csv": series_csv(trace),
-            "experiment.png": png(trace.plot, (8, 6.5), auto_margins=True),
-        }
-        inputs.write(out, files)
+    cycle = tuple(_gather(steps, outcome))
+    if not 1 <= cycles <= _MOST_STEPS // len(cycle):
+        raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
+    ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
+    trace, warnings = run_checked_experiment(
+        outcome.load_cell(cell, capacity),
+        [cycle] * cycles,
+        initial_soc,
+        ambient,
+        period=period,
+        **numerics,
+    )
+    for warning in warnings:
+        warn(warning)
+    outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
+    outcome.notes += resolution_note(
+        trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
+    )
+    outcome.values = {
+        "steps": trace.steps.to_dict("records"),
+        "duration_s": float(trace.time[-1]),
+        "final_soc": float(trace.soc_n[-1]),
+        "termination": trace.termination,
+    }
+    outcome.lines += _steps_text(trace.steps)
+    files: Contents = {
+        "steps.csv": csv(trace.steps),
+        "experiment.csv": series_csv(trace),
+        "experiment.png": png(trace.plot, (8, 6.5), auto_margins=True),
+    }
+    outcome.write(out, files)

@@ -10,6 +10,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.campaign.health import fit_health
 from pybamm_cvm.cli.health import health as health_command
+from pybamm_cvm.cli.output import reporting
 
 GENERATED = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "generated_ageing.py")
 LOSSES = {"lli": 0.12, "lam_n": 0.08, "lam_p": 0.03}
@@ -55,7 +56,8 @@ def p45b(data, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, (out / "printed.json").open("w") as printed:
         patch.setattr("sys.stdout", printed)
         path = data / "ageing" / "p45b" / "campaign.toml"
-        health_command(path, cell="Mohtat2020", out=out, as_json=True)
+        with reporting(as_json=True) as outcome:
+            health_command(path, cell="Mohtat2020", out=out, outcome=outcome)
     return json.loads((out / "printed.json").read_text()), out
 
 

@@ -37,7 +37,7 @@ class Planned(Exception):
 def plan(command, monkeypatch):
     """Runs ``fit`` up to the fit, and gives the campaign, the notes and its campaign.toml."""
 
-    def stop(campaign, out, tolerance, outcome, more_inputs, more_files):
+    def stop(campaign, out, tolerance, outcome, more_files):
         raise Planned(campaign, " ".join(outcome.notes), more_files)
 
     def plan(*words):
