@@ -68,17 +68,26 @@ class Control(NamedTuple):
 
     ``values`` is one number, or a profile that is straight between its ``times`` [s], which
     start at 0. After its last time a profile keeps its last value.
+
+    ``max_charge`` is a charger's most current [A], at which it gives up holding the quantity.
     """
 
     kind: ControlKind
     values: float | Array
     times: Array = np.zeros(1)
+    max_charge: float = math.inf
 
 
 @inlined
 def typical_resistance(model: Model) -> float:
     """A first guess at the voltage's fall for each ampere."""
     return _TYPICAL_DROP / model.cell.capacity_Ah
+
+
+@inlined
+def current_resolution(resistance: float) -> float:
+    """How far apart two currents [A] can be that both hold a control within its tolerance."""
+    return 2 * _TOLERANCE / resistance
 
 
 @inlined
@@ -192,3 +201,11 @@ def hold_control(
             break
         last_current, last_voltage, current = current, voltage, wanted
     return current, resistance, False
+
+
+@inlined
+def charge_at_limit(model: Model, start: State, end: State, kind: int, load: Load) -> None:
+    """Step with ``load.closing``, in place of a control that needs more current than that."""
+    hold_control(model, start, end, np.intp(HOLD_CURRENT), load.closing, load, 1.0)  # type: ignore[arg-type]
+    if kind == _HOLD_WALLED:
+        _add_walls(model, end, load.closing, load.dt)

@@ -16,6 +16,8 @@ from pybamm_cvm.engine.controls import (
     HOLD_VOLTAGE,
     KINDS,
     Control,
+    charge_at_limit,
+    current_resolution,
     hold_control,
     typical_resistance,
 )
@@ -52,8 +54,10 @@ MOST_ROWS = 10_000_000
 _MOST_VOLTS, _MOST_SOC, _MOST_KELVIN = 0.015, 0.01, 0.5
 _MOST_CURRENT_SHARE, _NEGLIGIBLE_RATE = 0.06, 1e-4  # while a bound is held; the latter in C
 _FIRST_INTERVAL, _SHORTEST_INTERVAL, _GROWTH = 0.5, 1e-6, 2.0  # s, s, and a factor
+_MOST_SHORTEST = 1000  # of the shortest intervals in a row, after which a control is not held
 _EVENT_TOLERANCE, _LEAST_THRESHOLD = 1e-6, 1e-3  # the first is a share of the threshold
 _SIZE = len(COLUMNS)
+_NO_EXTREMES = np.repeat([[math.inf], [-math.inf]], _SIZE, axis=1)
 
 
 class StepResult(NamedTuple):
@@ -72,6 +76,7 @@ class Step(NamedTuple):
     kind: int
     times: Array
     values: Array
+    max_charge: float
     events: Array
     duration: float
     period: float
@@ -103,6 +108,10 @@ def _try_interval(
     current, resistance, held = hold_control(
         model, now, after, step.kind, target, load, at.resistance
     )
+    if current < -step.max_charge:
+        current, held = -step.max_charge, True
+        load = Load(dt, at.current, current, current, step.ambient, step.ambient, True)
+        charge_at_limit(model, now, after, step.kind, load)
     charge = at.charge + (at.current + current) * (dt / 2)
     slope = (current - at.current) / dt if dt > 0 else 0.0
     return _Point(at.time + dt, current, charge, slope, resistance), held
@@ -119,7 +128,10 @@ def _change(model: Model, now: State, after: State, step: Step, at: _Point, to: 
     )
     if step.kind >= HOLD_VOLTAGE:
         size = abs(at.current) + _NEGLIGIBLE_RATE * one_c
-        change = max(change, abs(to.current - at.current) / (size * _MOST_CURRENT_SHARE))
+        # No interval is short enough to remove the search's own scatter.
+        scatter = 2 * step.fineness * current_resolution(to.resistance)
+        allowed = max(size * _MOST_CURRENT_SHARE, scatter)
+        change = max(change, abs(to.current - at.current) / allowed)
     return change * step.fineness
 
 
@@ -170,11 +182,20 @@ def _with_row(rows: Array, count: int, state: State, at: _Point) -> Array:
 
 
 @compiled
-def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array, float, int]:
+def _widen(extremes: Array, state: State, at: _Point) -> None:
+    for k in range(_SIZE):
+        value = quantity_value(k - 1, state, at.current, at.charge) if k else at.time
+        extremes[0, k], extremes[1, k] = min(extremes[0, k], value), max(extremes[1, k], value)
+
+
+@compiled
+def _run(
+    packed: Packed, state: State, spare: State, step: Step, extremes: Array
+) -> tuple[Array, float, int]:
     model, now, after = open_model(packed), open_state(state), open_state(spare)
     update_outputs(model, now, now.lags[CURRENT], step.ambient + now.lags[RISE])
     corner: Any = np.intp(0)  # a plain 0 would be a type of its own, and compile twice
-    energy, dt, taken = 0.0, _FIRST_INTERVAL / step.fineness, 0
+    energy, dt, taken, shortest = 0.0, _FIRST_INTERVAL / step.fineness, 0, 0
     at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, typical_resistance(model))
     at, held = _try_interval(model, now, now, step, corner, at, 0.0)
     ended_by = TIME_IS_UP if held else NOT_HELD
@@ -183,6 +204,7 @@ def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array,
         if held and margin <= _event_tolerance(step.events, row):
             ended_by = row
     rows, count = _with_row(np.empty(256 * _SIZE), corner, now, at), 1
+    _widen(extremes, now, at)
     if ended_by == TIME_IS_UP:
         now.lags[CURRENT] = at.current
     while ended_by == TIME_IS_UP and at.time < step.duration:
@@ -192,6 +214,7 @@ def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array,
         stop = step.duration if sample > step.duration - 1e-9 else sample
         if corner + 1 < step.times.size and step.times[corner + 1] < stop - 1e-9:
             stop = step.times[corner + 1]
+        dt = max(dt, _SHORTEST_INTERVAL / 2)
         intervals = math.ceil((stop - at.time) / dt - 0.2) if stop - at.time > dt else 1
         length = (stop - at.time) / intervals
         to, held = _try_interval(model, now, after, step, corner, at, length)
@@ -199,7 +222,8 @@ def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array,
         if not change < 2 and length > _SHORTEST_INTERVAL:
             dt = length / min(change, 10.0) if change < math.inf else length / 10
             continue
-        if not (held and change < math.inf):
+        shortest = shortest + 1 if dt < _SHORTEST_INTERVAL else 0
+        if not (held and change < math.inf) or shortest > _MOST_SHORTEST:
             ended_by = NOT_HELD
             break
         dt = min(max(dt, _GROWTH * length), length / (change + 1e-12))
@@ -210,6 +234,7 @@ def _run(packed: Packed, state: State, spare: State, step: Step) -> tuple[Array,
         powers = at.current * now.outputs[VOLTAGE] + to.current * after.outputs[VOLTAGE]
         energy, at = energy + powers * (to.time - at.time) / 2, to
         copy_shifted(after, now, 0.0, 0.0)
+        _widen(extremes, now, at)
         if step.period == 0 or at.time >= sample - 1e-9:
             rows, count = _with_row(rows, count, now, at), count + 1
         taken += 1
@@ -233,13 +258,15 @@ def prepare_step(
         np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
     )
     numbers = map(float, (duration, period, ambient, fineness))
-    return Step(KINDS.index(control.kind), times, values, event_table(events), *numbers)
+    kind, most = KINDS.index(control.kind), float(control.max_charge)
+    return Step(kind, times, values, most, event_table(events), *numbers)
 
 
 class Stepper:
     """Runs step after step on one cell, in arrays that it keeps.
 
-    A step that ends at once changes nothing that a later step depends on.
+    A step that ends at once changes nothing that a later step depends on. ``extremes`` has the
+    last step's lowest and highest `COLUMNS`, over all its intervals and not only its rows.
     """
 
     def __init__(self, cell: Cell, state: CellState) -> None:
@@ -247,12 +274,14 @@ class Stepper:
         self.arrays, self._spare = state.working_copy(cell), state.working_copy(cell)
         self._packed, self._start = packed_cell(cell, state.mesh)[1], state
         self._heats = cell._terms.thermal is not None
+        self.extremes = _NO_EXTREMES
 
     def run(self, step: Step) -> tuple[Array, float, int]:
         """Return the first three of a `StepResult`, but with times from the step's start."""
         if self._heats and step.ambient != self.ambient:  # the core stays as warm as it is
             self.arrays.lags[RISE] += self.ambient - step.ambient
-        flat, energy, ended_by = _run(self._packed, self.arrays, self._spare, step)
+        self.extremes = _NO_EXTREMES.copy()
+        flat, energy, ended_by = _run(self._packed, self.arrays, self._spare, step, self.extremes)
         self.time, self.ambient = self.time + flat.item(-_SIZE), step.ambient
         return flat.reshape(-1, _SIZE), energy, ended_by
 

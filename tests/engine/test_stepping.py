@@ -155,3 +155,12 @@ def test_a_record_that_is_stopped_and_pickled_goes_on_as_if_it_were_not(full_cel
     _, state = replay(cell, first, MESH, 0.9)
     rest, _ = replay_from(cell, second, pickle.loads(pickle.dumps(state)))
     assert rest[:, 1:] == pytest.approx(replay(cell, schedule, MESH, 0.9)[0][:, 221:], rel=1e-8)
+
+
+def test_a_charger_holds_its_current_until_the_voltage_needs_less(rc):
+    cell, farads, volts = rc
+    charger = Control("walled voltage", volts + 0.2, max_charge=2.0)
+    step = run_step(cell, rested(cell, 0.5), charger, 4000, period=60)
+    since = np.maximum(step.column("time") - (0.2 - 2 * OHMS) * farads / 2, 0)
+    assert step.column("current") == pytest.approx(-2 * np.exp(-since / (OHMS * farads)), rel=5e-3)
+    assert step.column("current").min() == -2

@@ -111,3 +111,17 @@ def test_a_charge_that_cannot_be_made_is_refused(full_cell, socs, bounds, messag
 def test_a_cell_that_never_heats_says_so(full_cell):
     with pytest.warns(cvm.ResultWarning, match="max_temperature limits nothing"):
         cvm.fastest_charge(full_cell(3), 0.1, 0.5, max_temperature=300, **LOOSE)
+
+
+@pytest.mark.parametrize("margin", [0.06, 0.1, 0.11, 0.15])
+def test_a_margin_near_the_rested_potential_is_kept_or_named(margin):
+    """This cell's negative has such quick kinetics that its potential hardly sets the current."""
+    try:
+        charge = cvm.fastest_charge(
+            cvm.load_cell("LG_HG2"), 0.05, 0.85, max_current=11.2, plating_margin=margin
+        )
+    except cvm.InputError as error:
+        kept = "the plating bound allows next to no current" in str(error) and margin > 0.09
+    else:
+        kept = charge.negative_potential.min() >= margin and charge.time.size < 20_000
+    assert kept
