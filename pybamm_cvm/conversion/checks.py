@@ -186,7 +186,8 @@ def _contradictions(cell: Cell, values: pybamm.ParameterValues) -> Notes:
     if (ratio := nominal / cell.capacity_Ah) >= _NOMINAL_FACTOR or ratio <= 1 / _NOMINAL_FACTOR:
         yield (
             f"The nominal capacity is {nominal:.4g} Ah, but the electrodes hold "
-            f"{cell.capacity_Ah:.4g} Ah between the voltage limits, and that capacity is used."
+            f"{cell.capacity_Ah:.4g} Ah between the voltage limits. The SoC refers to that "
+            "capacity, and a step's C-rate to the nominal one."
         )
     if abs((start := _number(values, "Initial temperature [K]")) - cell.temperature) >= 0.5:
         yield (

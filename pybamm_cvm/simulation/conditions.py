@@ -63,16 +63,13 @@ def outside_fitted_range(trace: Trace, leeway: Leeway = _FOR_NOTES) -> list[str]
     if (fitted := trace.cell._fitted_range) is None:
         return []
     found, rate = [], leeway.rate * trace.cell.capacity_Ah
-    currents = [("", trace.current, fitted.currents)]
+    currents = [("", np.array(trace._span("current")), fitted.currents)]
     if trace._stepped is not None and fitted.sustained_currents is not None:
         # A fit on pulses has not seen the same current held for minutes.
         sustained = sustained_current(trace.time, -3600 * trace.cell.capacity_Ah * trace.soc_n)
         currents.append((" for five minutes", sustained, fitted.sustained_currents))
     for end, sign in enumerate((-1, 1)):
-        kelvin, soc = (
-            float(values.max() if end else values.min())
-            for values in (trace.temperature, trace.soc_n)
-        )
+        kelvin, soc = trace._span("temperature")[end], trace._span("soc_n")[end]
         if sign * (kelvin - fitted.temperatures[end]) > leeway.kelvin:
             found.append(f"{celsius(kelvin)} against {celsius(fitted.temperatures[end])}")
         for words, values, ends in currents:

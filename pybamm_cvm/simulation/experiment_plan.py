@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -56,6 +57,7 @@ class Plan(NamedTuple):
     # rest then fills up. Empty unless the steps have start times.
     timetable: list[tuple[float, float]]
     termination: dict[str, Any]  # as in ``pybamm.Experiment``
+    first_start: datetime | None  # from which the timetable counts
 
 
 @lru_cache(maxsize=8)
@@ -231,5 +233,5 @@ def plan_experiment(cell: Cell, given: ExperimentLike) -> Plan:
             places[key] = len(steps)
             steps.append(_planned(step, one_c))
         order.append(places[key])
-    lengths = experiment.cycle_lengths
-    return Plan(steps, order, lengths, _timetable(experiment), experiment.termination)
+    lengths, first = experiment.cycle_lengths, experiment.initial_start_time
+    return Plan(steps, order, lengths, _timetable(experiment), experiment.termination, first)

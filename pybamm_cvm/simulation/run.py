@@ -176,7 +176,8 @@ def _continue(
 
 def require_samples(trace: Trace) -> Trace:
     if trace.voltage.size == 0:
-        raise InputError(f"{trace.termination} A coarse 'fvm-hermite' can also be the cause.")
+        coarse = " Too few nodes can also be the cause." * (trace.scheme == "fvm-hermite")
+        raise InputError(f"{trace.termination}{coarse}")
     return trace
 
 

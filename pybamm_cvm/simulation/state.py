@@ -1,6 +1,7 @@
 """The state at the end of a run: how it is found, and how it is checked before a run goes on."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,8 @@ class SimulationState:
     _modes: ModalState | None  # of an spm cell
     _history: Array  # rows of the time before the end, and of the SoC then
     _last_sample: tuple[float, float, float]  # current, given temperature, longest interval
+    _date: datetime | None  # known once a step has had a start time
+    _ambient_is_inferred: bool  # from a measured cell temperature
 
     def _cell_state(self, cell: Cell) -> CellState:
         """The state as the full kernel takes it."""
@@ -143,7 +146,10 @@ def bridge_to(cell: Cell, record: Record, state: SimulationState) -> Record | No
     (current, kelvin, longest), gap = state._last_sample, record.time[0] - state.time
     if not 0 < gap <= _NEXT_SAMPLE * min(longest, np.diff(record.time).max()):
         return None
-    given = [kelvin, given_temperature(cell, record)[0]]
+    given = [
+        state.ambient if record.temperature is None else kelvin,
+        given_temperature(cell, record)[0],
+    ]
     return Record(
         [state.time, record.time[0]],
         [current, record.current[0]],
@@ -205,6 +211,11 @@ def _final_modes(trace: Any) -> ModalState:
     return modes_after(cell, trace.record, trace.voltage.size, modes, start)
 
 
+def _final_date(trace: Any) -> datetime | None:
+    date = trace._stepped.date if trace._stepped else trace._start and trace._start._date
+    return date and date + timedelta(seconds=float(trace.time[-1] - trace.time[0]))
+
+
 def final_state(trace: Any) -> SimulationState:
     """The state at a trace's last sample. Our own engine finds it, whichever solver ran."""
     cell, last, shells, modes = trace.cell, trace.voltage.size - 1, None, None
@@ -217,11 +228,15 @@ def final_state(trace: Any) -> SimulationState:
     socs = trace.soc_n[-1], trace.soc_p[-1]
     mean_n, mean_p = (float(e.stoichiometry(s)) for e, s in zip(cell.electrodes, socs, strict=True))
     longest = 0.0 if trace._stepped else float(np.diff(trace.record.time).max())
+    stated, ambient = trace.record.ambient, cell.temperature
+    if shells is not None:
+        measured = trace.record.temperature is not None and stated is not None
+        ambient = np.broadcast_to(stated, len(trace.record))[last] if measured else shells.ambient
     return SimulationState(
         float(time[-1]),
         float(soc[-1]),
         float(trace.core_temperature[-1]),
-        cell.temperature if shells is None else shells.ambient,
+        float(ambient),
         *_engine_scheme(trace),
         _cell_name=cell.name,
         _cell_values=_cell_values(cell),
@@ -230,4 +245,8 @@ def final_state(trace: Any) -> SimulationState:
         _modes=modes,
         _history=np.array([time[first:] - time[-1], soc[first:]]),
         _last_sample=(trace.current[-1], given_temperature(cell, trace.record)[last], longest),
+        _date=_final_date(trace),
+        _ambient_is_inferred=shells is not None
+        and stated is None
+        and trace.record.temperature is not None,
     )

@@ -1,5 +1,6 @@
 """Run steps one after another, and join their results into a trace."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -24,19 +25,23 @@ EXHAUSTION = {
     Event("negative surface", "above", 1 - MARGIN): "negative electrode full",
     Event("positive surface", "below", MARGIN): "positive electrode empty",
 }
-_CURRENT, _CHARGE = COLUMNS.index("current"), COLUMNS.index("charge")
+_CORE, _CURRENT, _CHARGE = map(COLUMNS.index, ("core temperature", "current", "charge"))
 _JUMP = 1e-6  # s from a step's last sample to the next step's first, as time must increase
 _LEEWAY = 2e-6  # how much further a surface that is already empty or full may go
 
 
 class StepLog:
-    """Runs steps on a cell, and keeps their samples and their rows of `Trace.steps`."""
+    """Runs steps on a cell, and keeps their samples and their rows of `Trace.steps`.
 
-    def __init__(self, cell: Cell, start: CellState) -> None:
-        self.cell, self.stepper = cell, Stepper(cell, start)
+    With ``only_counts`` it takes no samples within a step, but refuses too many all the same.
+    """
+
+    def __init__(self, cell: Cell, start: CellState, only_counts: bool = False) -> None:
+        self.cell, self.stepper, self._only_counts = cell, Stepper(cell, start), only_counts
         self.steps: list[StepRow] = []
         self.charge, self._count = 0.0, 0  # drawn so far [C], and samples
         self._samples: list[Array] = []
+        self._extremes: list[Array] = []
         self._offsets: list[tuple[float, float, float]] = []  # of time and charge; the ambient
 
     def run(self, step: Step) -> tuple[Array, float, int]:
@@ -46,9 +51,14 @@ class StepLog:
         negative, positive = outputs.item(SURFACE_N), outputs.item(SURFACE_P)
         if max(abs(negative - 0.5), abs(positive - 0.5)) > 0.5 - MARGIN - _LEEWAY:
             step = self._with_leeway(step)
-        rows, energy, ended_by = stepper.run(step)
+        if self._only_counts and step.period:
+            rows, energy, ended_by = stepper.run(step._replace(period=np.inf))
+            self._count += int(rows.item(-1, 0) / step.period) - 1
+        else:
+            rows, energy, ended_by = stepper.run(step)
         if len(rows) > 1:
             self._samples.append(rows)
+            self._extremes.append(stepper.extremes)
             self._offsets.append((start, self.charge, step.ambient))
             self.charge, self._count = self.charge + rows.item(-1, _CHARGE), self._count + len(rows)
         if self._count > MOST_ROWS:
@@ -69,19 +79,27 @@ class StepLog:
     ) -> None:
         """Add the step that has just run to the table."""
         seconds, charge_Ah = rows.item(-1, 0), rows.item(-1, _CHARGE) / 3600
-        start = self.stepper.time - seconds
-        self.steps.append(StepRow(cycle, step, seconds, charge_Ah, energy / 3600, why, start, text))
+        start, hottest = self.stepper.time - seconds, self.stepper.extremes.item(1, _CORE)
+        self.steps.append(
+            StepRow(cycle, step, seconds, charge_Ah, energy / 3600, why, start, hottest, text)
+        )
 
     @property
     def highest_charging_current(self) -> float:
         """The largest charging current so far [A], or infinity if no step has run."""
-        return max((-rows[:, _CURRENT].min() for rows in self._samples), default=np.inf)
+        return max((-each[0, _CURRENT] for each in self._extremes), default=np.inf)
+
+    def at_rest(self) -> Array:
+        """One row of `COLUMNS`, for the cell as it is now but without a current."""
+        rest = prepare_step(Control("current", 0.0), 0, (), self.stepper.ambient)
+        return Stepper(self.cell, self.stepper.state).run(rest)[0]
 
     def _joined(self) -> tuple[Array, Array]:
         """All samples as `COLUMNS`, on one clock, and each sample's ambient."""
         if not self._samples:  # no step ran, so the trace is the one moment of the start
             rest = prepare_step(Control("current", 0.0), 0, (), self.stepper.ambient)
             self._samples.append(self.stepper.run(rest)[0])
+            self._extremes.append(self.stepper.extremes)
             self._offsets.append((self.stepper.time, 0.0, rest.ambient))
         counts = [len(rows) for rows in self._samples]
         columns = np.concatenate(self._samples).T.copy()
@@ -94,7 +112,20 @@ class StepLog:
         kept = np.append(time[:-1] < np.minimum.accumulate(time[:0:-1])[::-1], True)
         return (columns, ambient) if kept.all() else (columns[:, kept], ambient[kept])
 
-    def trace_fields(self, name: str, means: tuple[float, float], soc: float) -> dict[str, Any]:
+    def _named_extremes(self, soc: float) -> dict[str, Array]:
+        """`Stepped.extremes`, with the sensor's temperature and the SoC."""
+        named = dict(zip(COLUMNS, np.transpose(self._extremes, (2, 0, 1)), strict=True))
+        start, charge, ambient = np.transpose(self._offsets)[:, :, None]
+        share = thermal.sensor_share if (thermal := self.cell._terms.thermal) else 0.0
+        return named | {
+            "time": start + named["time"],
+            "temperature": ambient + share * (named["core temperature"] - ambient),
+            "soc_n": soc - (charge + named["charge"][:, ::-1]) / (3600 * self.cell.capacity_Ah),
+        }
+
+    def trace_fields(
+        self, name: str, means: tuple[float, float], soc: float, date: datetime | None = None
+    ) -> dict[str, Any]:
         """Arguments for a `Trace`. ``means`` and ``soc`` are the particles' at the start."""
         columns, ambient = self._joined()
         time, voltage, surface_n, surface_p, core, potential, current, charge = columns
@@ -114,7 +145,9 @@ class StepLog:
             "notes": (),
             "_means": (means[0] + negative.filling * charge, means[1] + positive.filling * charge),
             "_core": {"spm": None, "full": core}[self.cell.model],
-            "_stepped": Stepped(tuple(self.steps), potential, self.stepper.state),
+            "_stepped": Stepped(
+                tuple(self.steps), potential, self.stepper.state, self._named_extremes(soc), date
+            ),
         }
 
 

@@ -14,6 +14,7 @@ class StepRow(NamedTuple):
     energy_Wh: float
     ended_by: str
     start_s: float
+    max_core_temperature_K: float
     description: str
 
 
@@ -28,9 +29,8 @@ def record_step(trace: Any) -> StepRow:
         energy = np.where(np.diff(trace.current) == 0, mean, own) @ np.diff(record.charge[:size])
     ended_by = "end of the record" if trace.termination is None else "electrode empty or full"
     charge_Ah, start = record.charge[size - 1] / 3600, trace.time[0]
-    return StepRow(
-        1, 1, trace.time[-1] - start, charge_Ah, energy / 3600, ended_by, start, record.name
-    )
+    seconds, hottest = trace.time[-1] - start, trace.core_temperature.max()
+    return StepRow(1, 1, seconds, charge_Ah, energy / 3600, ended_by, start, hottest, record.name)
 
 
 def step_table(trace: Any, rows: Sequence[StepRow]) -> Any:
@@ -39,12 +39,6 @@ def step_table(trace: Any, rows: Sequence[StepRow]) -> Any:
     table = pd.DataFrame(rows, columns=StepRow._fields)
     ends = (table.start_s + table.duration_s).to_numpy()
     last = np.maximum(np.searchsorted(trace.time, ends + 1e-7, side="right") - 1, 0)
-    first, core = np.append(0, last[:-1]), trace.core_temperature
-    return table.drop(columns="description").assign(
-        end_voltage_V=trace.voltage[last],
-        end_soc=trace.soc_n[last],
-        max_core_temperature_K=[
-            core[min(a + (a > 0), b) : b + 1].max() for a, b in zip(first, last, strict=True)
-        ],
-        description=table.description,
-    )
+    table.insert(7, "end_voltage_V", trace.voltage[last])
+    table.insert(8, "end_soc", trace.soc_n[last])
+    return table

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -51,6 +52,9 @@ class Stepped(NamedTuple):
     steps: tuple[StepRow, ...]
     negative_potential: Array
     end: CellState
+    # The lowest and highest of each quantity in each step that ran, also between the samples.
+    extremes: dict[str, Array]
+    date: datetime | None = None  # of the first sample, if a step had a start time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,6 +131,11 @@ class Trace(TimeSeries):
     def _is_saturated(self) -> npt.NDArray[np.bool_]:
         """Whether a particle's surface is empty, full or not a number, at each sample."""
         return ~(np.maximum(abs(self.surface_n - 0.5), abs(self.surface_p - 0.5)) <= 0.5 - MARGIN)
+
+    def _span(self, name: str) -> tuple[float, float]:
+        """The lowest and highest "current", "temperature" or "soc_n", whatever the period."""
+        values = getattr(self, name) if self._stepped is None else self._stepped.extremes[name]
+        return float(values.min()), float(values.max())
 
     @cached_property
     def power(self) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pybamm
 
-from pybamm_cvm._errors import require_positive
+from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._notices import note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.bms.limits import cut_off_warnings
 from pybamm_cvm.engine.controls import Control
@@ -34,7 +36,7 @@ from pybamm_cvm.simulation.experiment import (
     run_checked_experiment,
     temperature_warnings,
 )
-from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
+from pybamm_cvm.simulation.experiment_plan import Plan, nominal_capacity_Ah, plan_experiment
 from pybamm_cvm.simulation.state import replayed
 from pybamm_cvm.simulation.step_log import EXHAUSTION
 from pybamm_cvm.simulation.trace import Trace
@@ -45,6 +47,7 @@ CHARGE_RATES = (0.5, 1.0, 2.0, 3.0)
 PULSE_SECONDS = 10.0
 LEEWAY = Leeway(kelvin=3.0, current=1.1, rate=0.02, soc=0.03)
 _PULSE_SOCS = np.arange(9, 0, -1) / 10
+_SAME_SOC = 0.01  # a limit that cuts off less than this leaves the cell empty or full
 _RAGONE_HOURS = np.geomspace(10, 0.1, 13)  # the nominal energy over each power
 _HIGHEST_RATE, _HALVINGS = 1000.0, 18  # of the search for a pulse's power, in its logarithm
 
@@ -63,6 +66,21 @@ class DataSheet:
     warnings: tuple[str, ...]
 
 
+def _soc_window(cell: Cell) -> tuple[float, float]:
+    """The lowest and highest SoC at which the cell rests within its voltage limits."""
+    socs = np.linspace(0, 1, 2001)
+    volts = np.maximum.accumulate(cell.open_circuit_voltage(socs))
+    empty, full = np.interp(cell._cut_offs, volts, socs).tolist()
+    if full - empty < _SAME_SOC:
+        raise InputError(
+            "The limits of {:g} and {:g} V leave no charge between them, as the cell rests from "
+            "{:.2f} to {:.2f} V. Give the limits of one cell.".format(
+                *cell._cut_offs, *volts[[0, -1]]
+            )
+        )
+    return empty if empty > _SAME_SOC else 0.0, full if full < 1 - _SAME_SOC else 1.0
+
+
 @dataclass(frozen=True)
 class _Bench:
     """The tests of one cell at one ambient temperature."""
@@ -76,7 +94,11 @@ class _Bench:
     def kelvin(self) -> float:
         return engine_ambient(self.cell, self.ambient_C + ZERO_CELSIUS)
 
-    def run(self, steps: list[Any], soc: float) -> Trace:
+    @cached_property
+    def window(self) -> tuple[float, float]:
+        return _soc_window(self.cell)
+
+    def run(self, steps: list[Any] | Plan, soc: float) -> Trace:
         options: Any = {"scheme": self.scheme, "nodes": self.nodes}
         return run_checked_experiment(self.cell, steps, soc, self.kelvin, **options)[0]
 
@@ -95,7 +117,7 @@ class _Bench:
     def discharge(self, step: Any, **load: float) -> tuple[Row, Trace]:
         """Discharge the full cell with a ``pybamm.step`` function, to the lower limit."""
         end = pybamm.step.VoltageTermination(self.cell._cut_offs[0])
-        trace = self.run([step(*load.values(), termination=end, duration=1e9)], 1.0)
+        trace = self.run([step(*load.values(), termination=end, duration=1e9)], self.window[1])
         (ran,) = trace.steps.itertuples()
         figures = {
             "capacity_Ah": ran.charge_Ah,
@@ -118,13 +140,16 @@ class _Bench:
         top = pybamm.step.VoltageTermination(volts)
         steps = [pybamm.step.current(-amperes, termination=top, duration=1e9)]
         steps.append(pybamm.step.voltage(volts, termination="C/20"))
-        trace = self.run(steps, 0.0)
+        plan = plan_experiment(self.cell, steps)
+        hold = plan.steps[1]
+        plan.steps[1] = hold._replace(control=hold.control._replace(max_charge=amperes))
+        trace = self.run(plan, self.window[0])
         socs, minutes = trace.soc_n, trace.time / 60
         return self.row(
             trace,
             c_rate=rate,
-            minutes_to_80=np.interp(0.8, socs, minutes, right=math.nan),
-            minutes=minutes[-1] if trace.termination is None else math.nan,
+            minutes_to_80=np.interp(0.8, socs, minutes, left=math.nan, right=math.nan),
+            minutes=minutes[-1] if trace.termination is None and minutes[-1] else math.nan,
             final_soc=socs[-1],
             lowest_negative_mV=1e3 * trace.negative_potential.min(),
             **self.heat_figures(trace),
@@ -167,7 +192,7 @@ def _curve(row: Row, trace: Trace) -> pd.DataFrame:
         "ambient_C": row["ambient_C"],
         "c_rate": row["c_rate"],
         "time_s": trace.time,
-        "charge_Ah": (1 - trace.soc_n) * trace.cell.capacity_Ah,
+        "charge_Ah": (trace.initial_soc - trace.soc_n) * trace.cell.capacity_Ah,
         "voltage_V": trace.voltage,
         "core_C": trace.core_temperature - ZERO_CELSIUS,
         "outside_fit": row["outside_fit"],
@@ -186,6 +211,17 @@ def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> list[str]:
         notes.append(
             "The voltage limits are {:g} and {:g} V, and at least one is the parameter set's. Give "
             "your cell's as --min-voltage and --max-voltage.".format(*cell._cut_offs)
+        )
+    if (window := _soc_window(cell)) != (0, 1):
+        notes.append(
+            note(
+                "limits-narrow-soc",
+                "The cell rests within the voltage limits only from SoC {low:.2f} to {high:.2f}. "
+                "So the charges start at the first, and the discharges at the second. Pulses from "
+                "below or above the limits are left out.",
+                low=window[0],
+                high=window[1],
+            )
         )
     if engine_ambient(cell, 0.0):
         notes.append(f"An spm cell has one temperature, here {celsius(cell.temperature)}.")
@@ -231,7 +267,9 @@ def data_sheet(
             rows["discharge"].append(row)
             curves.append(_curve(row, trace))
         rows["ragone"] += [bench.discharge(pybamm.step.power, power_W=watts)[0] for watts in powers]
-        for sign, soc in product((1, -1), _PULSE_SOCS.tolist()):
+        empty, full = bench.window
+        socs = [soc for soc in _PULSE_SOCS.tolist() if empty <= soc <= full]
+        for sign, soc in product((1, -1), socs or [round((empty + full) / 2, 2)]):
             rows["pulse-resistance"].append(bench.pulse_resistance(soc, sign, pulse_seconds))
             rows["pulse-power"].append(bench.pulse_power(soc, sign, pulse_seconds))
         rows["charge"] += [bench.charge(rate) for rate in CHARGE_RATES]

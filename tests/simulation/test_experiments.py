@@ -128,11 +128,138 @@ def test_a_c_rate_is_of_the_nominal_capacity(spm):
     assert spm.capacity_Ah > 5.1
 
 
-def test_only_a_skipped_first_step_points_to_the_initial_soc(spm):
-    with pytest.warns(cvm.ResultWarning, match="was skipped.*initial_soc"):
-        cvm.run_experiment(spm, ["Charge at 1C until 3.5 V"])
-    with pytest.warns(cvm.ResultWarning, match=r"was skipped[^_]*start\.$"):
-        cvm.run_experiment(spm, ["Discharge at 1C for 1 minute", "Charge at 1C until 3.5 V"])
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        ("Charge at 1C until 3.5 V", "already at or above 3.5 V.*initial_soc"),
+        ("Discharge at 5C until 4.1 V", "25 A take the voltage at once from 4.200"),
+        ("Discharge at 10 W until 3.2 A", "falls to 3.2 A.*'until > 3.2 A'"),
+        ("Hold at 4.1 V until > -1 A", "charging current is negative"),
+        ("Discharge at 1C until 12 V", "12 V looks like a pack's"),
+        ("Discharge at 500 W until 39 V", "39 V looks like a pack's"),
+        ("Charge at 1C until 54.6 V", "54.6 V looks like a pack's"),
+        ("Hold at 54.6 V for 1 hour", "54.6 V looks like a pack's"),
+        (pybamm.Experiment(["Rest for 1 s"] * 2, termination="39 V"), "39 V looks like a pack's"),
+    ],
+)
+def test_a_step_that_does_not_run_names_its_own_cause(spm, step, cause):
+    with pytest.warns(cvm.ResultWarning, match=cause) as caught:
+        cvm.run_experiment(spm, step)
+    assert ("initial_soc" in str(caught[0].message)) == ("initial_soc" in cause)
+
+
+def test_a_skip_within_a_cycle_is_a_note_unless_its_voltage_is_a_packs(spm):
+    (skip,) = cvm.run_experiment(spm, [("Charge at 1C until 4.1 V", "Rest for 1 s")]).notes
+    assert (skip.code, skip.level) == ("step-skipped", "note")
+    with pytest.warns(cvm.ResultWarning, match="pack"):
+        cvm.run_experiment(spm, [("Discharge at 1C until 39 V", "Rest for 1 s")])
+
+
+def test_a_start_time_cuts_a_step_without_a_duration_and_the_run_goes_on(spm):
+    steps = [
+        pybamm.step.string("Charge at C/3 until 4.2 V", start_time=NOON),
+        "Hold at 9 V until C/50",
+        pybamm.step.string("Discharge at 1C for 6 minutes", start_time=NOON + timedelta(hours=1)),
+    ]
+    trace = cvm.run_experiment(spm, steps, initial_soc=0.1)
+    assert (list(trace.steps.duration_s), trace.termination) == ([3600, 0, 360], None)
+
+
+def timed(*minutes):
+    starts = (NOON + timedelta(minutes=each) for each in minutes)
+    return [pybamm.step.c_rate(1, duration=600, start_time=start) for start in starts]
+
+
+def test_start_times_hold_after_a_state_also_through_runs_that_have_none(spm):
+    first = cvm.run_experiment(spm, timed(0)).state
+    rested = cvm.run_experiment(spm, "Rest for 1 minute", state=first).state
+    replayed = cvm.simulate(spm, cvm.Record([0, 60], [0, 0]), state=rested).state
+    for state, wait in ((first, 3000), (rested, 2940), (replayed, 2880)):
+        trace = cvm.run_experiment(spm, timed(60, 80), state=state)
+        assert list(trace.steps.duration_s) == pytest.approx([wait, 600, 600, 600])
+
+
+def test_a_start_time_that_a_state_has_passed_or_cannot_know_is_named(spm, warns):
+    state = cvm.run_experiment(spm, timed(0)).state
+    with warns("start-time-passed"):
+        assert cvm.run_experiment(spm, timed(5, 30), state=state).time[-1] == pytest.approx(2400)
+    undated = cvm.run_experiment(spm, "Rest for 10 minutes").state
+    for start in (state, undated):
+        with warns("start-time-moved"):
+            trace = cvm.run_experiment(spm, timed(-60, -40), state=start)
+        assert trace.time[-1] == pytest.approx(2400)
+
+
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
+def test_extremes_do_not_depend_on_the_period():
+    cell, peak = cvm.load_cell("LG_HG2"), np.array([[0, 0], [30, -40], [60, 0], [600, 0]])
+    steps = [pybamm.step.current(peak), "Hold at 4.2 V until C/20"]
+    fine, coarse = (cvm.run_experiment(cell, steps, initial_soc=0.1, period=p) for p in (1, 600))
+    hottest = [part.max() for part in np.split(fine.core_temperature, [601])]
+    assert list(coarse.steps.max_core_temperature_K) == pytest.approx(hottest, abs=0.05)
+    assert coarse.core_temperature.max() < max(hottest) - 2
+    for name in ("current", "temperature", "soc_n"):
+        values = getattr(fine, name)
+        assert coarse._span(name) == pytest.approx((values.min(), values.max()), 2e-4, 0.02)
+
+
+def test_a_voltage_between_samples_counts_for_the_limits(spm):
+    dip = pybamm.step.current(np.array([[0, 0], [10, 60], [20, 0], [100, 0]]))
+    steps = pybamm.Experiment([dip] * 2, period=100, termination="3.2 V")
+    trace = cvm.run_experiment(replace(spm, min_voltage=3.2), steps, initial_soc=0.3)
+    assert (len(trace.steps), trace.voltage.min() > 3.3) == (1, True)
+    assert "below the cell's 3.2 V" in " ".join(trace.notes)
+
+
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
+def test_a_voltage_above_the_sets_limit_is_held_as_in_pybamm():
+    cell = cvm.load_cell("Marquis2019")
+    steps = ["Charge at 1C until 4.2 V", "Hold at 4.2 V until C/50", "Discharge at 1C until 3.5 V"]
+    trace = cvm.run_experiment(cell, steps, initial_soc=0.8)
+    theirs = steps_of(stock(cell, pybamm.Experiment(steps), 0.8))
+    assert trace.steps.duration_s[2] == pytest.approx(np.ptp(theirs[2].t), rel=5e-3)
+
+
+def test_a_hold_that_draws_more_than_the_charge_before_it_warns(warns):
+    steps = ["Charge at 3C until 3.6 V", "Hold at 3.6 V until C/20"]
+    with warns("hold-exceeds-current"):
+        cvm.run_experiment(cvm.load_cell("A123_26650"), steps, initial_soc=0, ambient=273.15)
+
+
+@pytest.mark.parametrize("hold", ["temperature", "ambient"])
+def test_a_state_keeps_the_ambient_that_its_record_states(full_cell, codes, hold):
+    cell, times = full_cell(0), np.arange(0.0, 901, 5)
+    ambient = 290.0 if hold == "ambient" else None
+    record = cvm.Record(times, 0 * times + 5, temperature=290 + times / 60, ambient=ambient)
+    state = cvm.simulate(cell, record, initial_soc=0.9).state
+    rest = cvm.run_experiment(cell, "Rest for 5 hours", state=state)
+    assert rest.core_temperature[0] == pytest.approx(state.core_temperature, abs=0.01)
+    assert rest.core_temperature[-1] == pytest.approx(ambient or state.ambient, abs=0.01)
+    assert ("ambient-inferred" in codes(rest.notes)) == (ambient is None)
+
+
+@pytest.mark.parametrize(
+    ("steps", "period"),
+    [
+        (["Rest for 1 hour"], 1e-4),
+        (["Discharge at 1C until 3 V"], 1e-5),
+        (["Rest for 1 h"] * 99, 0.01),
+    ],
+)
+def test_a_hopeless_period_is_refused_before_any_sample_is_taken(spm, monkeypatch, steps, period):
+    class Unsampled(step_log.Stepper):
+        def run(self, step):
+            assert step.period == np.inf
+            return super().run(step)
+
+    monkeypatch.setattr(step_log, "Stepper", Unsampled)
+    with pytest.raises(cvm.InputError, match="longer period"):
+        cvm.run_experiment(spm, steps, period=period)
+
+
+def test_a_long_duration_with_a_short_period_runs_if_the_step_ends_early(spm):
+    trace = cvm.run_experiment(spm, "Discharge at 1C for 9000 hours or until 3 V", period=1)
+    assert trace.time.size == np.ceil(trace.time[-1]) + 1
 
 
 def test_a_skipped_step_warns_or_is_refused_as_in_pybamm(spm):
@@ -307,3 +434,9 @@ def test_the_figures_draw_the_band_and_name_the_steps(fitted):
     whole, last = (axes.lines[0].get_xdata() * 60 for axes in many.axes[:2])
     assert (whole[0], last[0], last[-1]) == pytest.approx((0, 560, 600), abs=1e-3)
     assert [text.get_text() for text in trace.plot().axes[0].texts] == [*trace.steps.description]
+
+
+def test_the_note_on_a_nominal_capacity_says_what_a_c_rate_refers_to():
+    cell = cvm.load_cell("Ramadass2004")
+    with pytest.warns(cvm.ResultWarning, match="nominal capacity is 1 Ah.*C-rate to the nominal"):
+        assert cvm.run_experiment(cell, "Discharge at 1C for 1 s").current == pytest.approx(1)

@@ -1,0 +1,91 @@
+"""Why a step was skipped or could not be finished, and what to do about it."""
+
+import numpy as np
+
+from pybamm_cvm._errors import option
+from pybamm_cvm.engine.events import Event
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.simulation.experiment_plan import PlannedStep
+from pybamm_cvm.simulation.step_log import EXHAUSTION
+
+CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
+
+
+def pack_cause(cell: Cell, volts: float) -> str | None:
+    """Words for a voltage that no single cell reaches, or None for one that a cell can."""
+    lower, upper = cell._cut_offs
+    if volts <= upper + CUT_OFF_SLACK:
+        return None
+    return (
+        f"{volts:g} V looks like a pack's voltage, but an experiment is for one cell, whose limits "
+        f"are {lower:g} and {upper:g} V. Divide voltages by the cells in series, currents by those "
+        "in parallel, and powers by both"
+    )
+
+
+def highest_voltage(step: PlannedStep) -> float:
+    """The highest voltage that a step holds or waits for."""
+    held = float(np.max(step.control.values)) if step.control.kind == "voltage" else 0.0
+    return max([held, *(end.threshold for end in step.terminations if end.quantity == "voltage")])
+
+
+def skip_cause(
+    cell: Cell, step: PlannedStep, end: Event, before: float, volts: float, amperes: float
+) -> str:
+    """Why ``end`` is met at once. The voltage is ``before`` without the step's load."""
+    if pack := pack_cause(cell, highest_voltage(step)):
+        return pack
+    if end.quantity == "absolute current":
+        cause = (
+            f"it waits until the current falls to {end.threshold:.4g} A, and starts at "
+            f"{abs(amperes):.4g} A"
+        )
+        if step.control.kind == "voltage":
+            return f"{cause}: the cell already rests at {before:.3f} V"
+        rising = f"> {end.threshold:.4g}" if amperes >= 0 else f"< {-end.threshold:.4g}"
+        return f"{cause}. To wait for a current that rises, write 'until {rising} A'"
+    if end.quantity == "current":
+        return (
+            f"its current starts at {amperes:.4g} A, already {end.direction} {end.threshold:.4g} "
+            "A. A charging current is negative"
+        )
+    if step.control.kind == "voltage":
+        return f"it holds {volts:.3f} V, which is already {end.direction} {end.threshold:g} V"
+    if (before - end.threshold) * (1 if end.direction == "below" else -1) > 0.005:
+        return (
+            f"its {abs(amperes):.4g} A take the voltage at once from {before:.3f} to {volts:.3f} "
+            f"V, {end.direction} {end.threshold:g} V. Ask for less, or end the step at another "
+            "voltage"
+        )
+    return (
+        f"the cell rests at {before:.3f} V, already at or {end.direction} {end.threshold:g} V. "
+        f"Check that voltage, and the steps before it or {option('initial_soc')}, which is 1 by "
+        "default"
+    )
+
+
+def failure_cause(cell: Cell, step: PlannedStep, reason: str, volts: float) -> str:
+    """Why a step that ended by ``reason`` at ``volts`` stops the experiment."""
+    if pack := pack_cause(cell, highest_voltage(step)):
+        return pack
+    if reason == "default duration":
+        return (
+            "it has no duration of its own and reached no termination in the time that PyBaMM "
+            f"allows such a step. The voltage was then {volts:.3f} V. Give the step a duration, "
+            "or a termination that it can reach"
+        )
+    if reason.endswith("cut-off"):
+        return (
+            f"the voltage went {CUT_OFF_SLACK:g} V beyond the cell's {reason}. Ask for less, or "
+            "end the step at a voltage within the cell's limits"
+        )
+    if reason in EXHAUSTION.values():
+        (side, _, end), (lower, upper) = reason.split(), cell._cut_offs
+        cure = (
+            "or ask for less" if lower < volts < upper else "at a voltage within the cell's limits"
+        )
+        what = f"the {side} electrode's surface ran {end}, at {volts:.3f} V"
+        return f"{what}. End the step sooner, {cure}"
+    return (
+        f"the cell cannot hold that {step.control.kind} there. Ask for less, or end the step sooner"
+    )

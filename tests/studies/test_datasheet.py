@@ -1,0 +1,35 @@
+"""The data sheet's tests keep to their rate and to the voltage limits."""
+
+from dataclasses import replace
+
+import pytest
+
+import pybamm_cvm as cvm
+from pybamm_cvm.studies.datasheet import data_sheet
+
+
+@pytest.mark.parametrize(("name", "ambient_C"), [("A123_26650", 0), ("Chen2020", 25)])
+def test_no_charge_is_quicker_than_its_rate(name, ambient_C):
+    sheet = data_sheet(cvm.load_cell(name), [ambient_C], [1])
+    charge = sheet.tables["charge"]
+    full = 60 * sheet.cell.capacity_Ah / (charge.c_rate * sheet.nominal_Ah)
+    assert (charge.minutes_to_80 >= 0.8 * full - 1e-6).all()
+    assert (charge.minutes >= charge.final_soc * full).all()
+
+
+def test_the_tests_start_within_the_voltage_limits(codes):
+    cell = replace(cvm.load_cell("Chen2020"), min_voltage=3.5, max_voltage=4.0)
+    sheet = data_sheet(cell, [25], [0.001])
+    curve, charge = sheet.tables["discharge-curves"], sheet.tables["charge"].iloc[0]
+    assert (curve.charge_Ah.iloc[0], curve.voltage_V.iloc[0]) == pytest.approx((0, 4), abs=2e-3)
+    (window,) = (note.values for note in sheet.notes if codes([note]) == ["limits-narrow-soc"])
+    assert cell.open_circuit_voltage(list(window.values())) == pytest.approx([3.5, 4], abs=1e-3)
+    within = (window["high"] - window["low"]) * cell.capacity_Ah
+    assert sheet.tables["discharge"].capacity_Ah[0] == pytest.approx(within, rel=5e-3)
+    assert charge.final_soc < window["high"]
+    assert sheet.tables["pulse-power"].soc.between(*window.values()).all()
+
+
+def test_limits_that_leave_no_charge_are_refused():
+    with pytest.raises(cvm.InputError, match="leave no charge"):
+        data_sheet(replace(cvm.load_cell("Chen2020"), min_voltage=4.3, max_voltage=4.5))
