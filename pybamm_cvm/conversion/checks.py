@@ -227,7 +227,8 @@ def _contradictions(cell: Cell, values: pybamm.ParameterValues) -> Notes:
         yield note(
             "set-nominal-capacity-differs",
             "The nominal capacity is {nominal_Ah:.4g} Ah, but the electrodes hold "
-            "{capacity_Ah:.4g} Ah between the voltage limits, and that capacity is used.",
+            "{capacity_Ah:.4g} Ah between the voltage limits. The SoC refers to that capacity, "
+            "and a step's C-rate to the nominal one.",
             nominal_Ah=nominal,
             capacity_Ah=cell.capacity_Ah,
         )
