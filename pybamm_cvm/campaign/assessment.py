@@ -19,6 +19,7 @@ from pybamm_cvm.campaign.errors import (
 )
 from pybamm_cvm.campaign.job import CampaignResult
 from pybamm_cvm.fitting.circuit_fit import circuit_voltage
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.error_band import sustained_current
 from pybamm_cvm.simulation.trace import Trace, where_measured
@@ -37,13 +38,22 @@ class Assessment:
     """The errors of the fitted cell and of the circuit on one record."""
 
     role: str
+    name: str
     trace: Trace
+    spm: Trace | None  # the spm model's run, beside a full fit
     errors: Errors
     cut_off: CutOff | None
     within_band_percent: float | None
     circuit_voltage: Array
     circuit: Errors
     why_circuit_wins: str | None = None  # None unless the circuit predicts this record better
+
+    @property
+    def celsius(self) -> float | None:
+        """The temperature at the record's start, if the record has one."""
+        record = self.trace.record
+        given = record.temperature if record.ambient is None else record.ambient
+        return None if given is None else float(np.ravel(given)[0]) - ZERO_CELSIUS
 
 
 def _conditions(trace: Trace) -> Conditions:
@@ -128,15 +138,20 @@ def _why_circuit_wins(found: Assessment, extremes: dict[str, float]) -> str | No
     return ", and ".join(islice(_causes(found, extremes), 2)) or "no single cause stands out"
 
 
-def assess(result: CampaignResult) -> tuple[Assessment, ...]:
-    """Assess the fitted records, and then the validation records that could be run."""
+def assess(result: CampaignResult, spm: tuple[Trace, ...] = ()) -> tuple[Assessment, ...]:
+    """Assess the fitted records, and then the validation records that could be run.
+
+    ``spm`` is empty, or has the spm model's run of each.
+    """
     lowest = min(map(lowest_voltage, (*result.fit.traces, *result.validation)))
     extremes, assessments = _fitted_extremes(result.fit.traces), []
+    beside = (trace if trace.voltage.size else None for trace in spm)
     for role, traces in result._traces_by_role.items():
         for trace in traces:
             ours = errors_of(trace), cut_off_of(trace, lowest), within_band_percent(trace)
             voltage = circuit_voltage(result.fit._circuit, trace)
-            found = Assessment(role, trace, *ours, voltage, errors_of(trace, voltage))
+            circuit = voltage, errors_of(trace, voltage)
+            found = Assessment(role, trace.record.name, trace, next(beside, None), *ours, *circuit)
             if role == "validation":
                 found = replace(found, why_circuit_wins=_why_circuit_wins(found, extremes))
             assessments.append(found)

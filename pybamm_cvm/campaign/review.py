@@ -10,6 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.assessment import Assessment, assess
 from pybamm_cvm.campaign.job import CampaignResult
@@ -34,9 +35,8 @@ class Review:
     assessments: tuple[Assessment, ...]  # of the fitted records, and then of the others
     comparison: pd.DataFrame  # each scheme's numerical error on the hardest record
     recommended: dict[str, Any] | None
-    spm: tuple[Trace, ...] = ()  # the spm model, in the order of the assessments
     next_tests: tuple[NextTest, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
 
 def _every_scheme(traces: tuple[Trace, ...], progress: Progress) -> pd.DataFrame:
@@ -94,36 +94,38 @@ def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tupl
     )
 
 
-def _review_spm(_: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
-    errors = _every_scheme((*result.fit.traces, *result.validation), progress)
-    return Review(assess(result), errors, recommend(errors, tolerance_mV))
-
-
-def _review_full(
-    start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress
-) -> Review:
-    errors = _default_scheme((*result.fit.traces, *result.validation), tolerance_mV, progress)
+def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
+    """Review the fit that began from the cell ``start``."""
+    traces = (*result.fit.traces, *result.validation)
+    if result.fit.cell.model == "spm":  # which alone runs every scheme
+        errors = _every_scheme(traces, progress)
+        return Review(assess(result), errors, recommend(errors, tolerance_mV))
+    errors = _default_scheme(traces, tolerance_mV, progress)
     spm: tuple[Trace, ...] = ()
     notes = []
-    if start.model != result.fit.cell.model:  # a full cell cannot start an spm fit
+    if start.model == "spm":  # a full cell cannot start an spm fit
         try:
             spm = _spm_traces(start, result, progress)
         except InputError as error:
-            notes.append(f"The spm model could not be fitted for comparison. {error}")
+            notes.append(
+                note(
+                    "no-spm-comparison",
+                    "The spm model could not be fitted for comparison. {cause}",
+                    cause=str(error),
+                )
+            )
     # A cold record that ends on the knee often misses the tolerance. That matters only if the
     # numerical error is not small beside the fit's own.
-    least = errors["error_mV"].min()
+    least = float(errors["error_mV"].min())
     if least > max(tolerance_mV, _HARMLESS_SHARE * result.fit.rmse_mV):
         notes.append(
-            f"On the hardest record even 14 nodes leave a numerical error of {least:.2g} mV."
+            note(
+                "no-grid-within-tolerance",
+                "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",
+                error_mV=least,
+            )
         )
     recommended = None if least > tolerance_mV else recommend(errors, tolerance_mV)
     progress("The equivalent circuit", 0)
     tests = tuple(next_tests(result.fit))
-    return Review(assess(result), errors, recommended, spm, tests, tuple(notes))
-
-
-def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
-    """Review the fit that began from the cell ``start``."""
-    method = {"spm": _review_spm, "full": _review_full}[result.fit.cell.model]
-    return method(start, result, tolerance_mV, progress)
+    return Review(assess(result, spm), errors, recommended, tests, tuple(notes))

@@ -17,21 +17,20 @@ def _row(found: Assessment) -> str:
     errors, trace = found.errors, found.trace
     figures = errors.rmse_mV, found.circuit.rmse_mV, errors.peak_mV
     part = f" (over only {trace.voltage.size} of {len(trace.record)} samples)"
-    name = trace.record.name + part * (trace.termination is not None)
+    name = found.name + part * (trace.termination is not None)
     texts = *(f"{figure:.1f}" for figure in figures), f"{errors.bias_mV:+.1f}"
     return _ROW.format(found.role.capitalize(), *texts, name)
 
 
 def _records(outcome: Outcome, result: CampaignResult, review: Review) -> None:
-    spm_traces = iter(review.spm)
     outcome.values |= {"fit": [], "validation": []}
     outcome.lines += ["", _ROW.format("In mV", "RMSE", "Circuit", "Peak", "Bias", "Record")]
     for found in review.assessments:
         judged = error_values(found.errors, found.cut_off, found.within_band_percent)
-        values = {"file": found.trace.record.name} | judged | trace_values(found.trace)
+        values = {"file": found.name} | judged | trace_values(found.trace)
         values["circuit"] = asdict(found.circuit) | {"why_better": found.why_circuit_wins}
-        if (spm := next(spm_traces, None)) is not None and spm.voltage.size:
-            values["spm"] = trace_values(spm)
+        if found.spm is not None:
+            values["spm"] = trace_values(found.spm)
         outcome.values[found.role].append(values)
         outcome.lines.append(_row(found))
     for index, (name, cause) in result._failures.items():

@@ -24,8 +24,6 @@ def _refuse_to_overwrite(folder: Path) -> None:
 
 
 def _summarise(outcome: Outcome, draft: Any) -> None:
-    from pybamm_cvm.campaign.draft.folder import by_cause
-
     size = draft.capacity.value
     outcome.values = {"cell": draft.cell, "capacity_Ah": size, "records": []}
     outcome.lines += [
@@ -45,9 +43,8 @@ def _summarise(outcome: Outcome, draft: Any) -> None:
         outcome.lines.append(_ROW.format(each.role, each.kind, *texts, each.file))
     left_out = [{"file": file, "cause": cause} for file, cause in draft.left_out.items()]
     outcome.values |= {"unknown": draft.unknown, "left_out": left_out}
-    lists = {"The files do not tell:": draft.unknown, "Left out:": by_cause(draft.left_out)}
-    for head, items in lists.items():
-        outcome.lines += ["", head, *(f"- {item}" for item in items)] if items else []
+    for head, items in draft.remarks.items():
+        outcome.lines += ["", head, *(f"- {item}" for item in items)]
 
 
 def init(

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.assessment import Assessment
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.report.figures import new_figure, png, pngs
-from pybamm_cvm.report.trace_figure import envelope, hours_of
+from pybamm_cvm.report.figures import offscreen_figure, png
+from pybamm_cvm.report.trace_figure import envelope, hours_of, logged_voltage
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
 
@@ -22,24 +22,7 @@ _MOST_BARS = 40
 _COLUMNS = 600  # of a record's figure; a longer series is thinned to these
 
 
-class Row(NamedTuple):
-    """One record of a report."""
-
-    name: str
-    assessment: Assessment
-    spm: Trace | None
-    celsius: float | None  # the temperature at the record's start, if the record has one
-
-    @property
-    def role(self) -> str:
-        return self.assessment.role
-
-    @property
-    def trace(self) -> Trace:
-        return self.assessment.trace
-
-
-def _label_bars(axes: Any, rows: Sequence[Row]) -> None:
+def _label_bars(axes: Any, rows: Sequence[Assessment]) -> None:
     labels = [
         (row.name if len(row.name) < 23 else f"…{row.name[-21:]}")
         + ("" if row.celsius is None else f", {round(row.celsius)} °C")
@@ -51,7 +34,7 @@ def _label_bars(axes: Any, rows: Sequence[Row]) -> None:
     axes.set_axisbelow(True)
 
 
-def errors_png(rows: Sequence[Row]) -> bytes:
+def errors_png(rows: Sequence[Assessment]) -> bytes:
     """Draw a bar for each of the records with the largest errors, from warm to cold."""
     worst = sorted(rows, key=lambda row: -(row.trace.rmse_mV or 0))[:_MOST_BARS]
     rows = sorted((r for r in rows if r in worst), key=lambda row: -round((row.celsius or 0) / 5))
@@ -63,7 +46,7 @@ def errors_png(rows: Sequence[Row]) -> bytes:
             if own:
                 places, errors = np.array(own).T
                 axes.barh(places, errors, 0.65, color=colour, label=role)
-        circuit = [row.assessment.circuit.rmse_mV for row in rows]
+        circuit = [row.circuit.rmse_mV for row in rows]
         axes.plot(circuit, range(len(rows)), "o", ms=5, color="0.2", label="equivalent circuit")
         _label_bars(axes, rows)
         axes.set(xlabel="RMS error [mV]", xlim=(0, None))
@@ -83,14 +66,9 @@ def _band(axes: Any, hours: Array, low: Array, high: Array, **style: Any) -> Non
 def _draw_record(panels: Any, found: Assessment) -> None:
     (volts, errors, amperes), trace, record = panels, found.trace, found.trace.record
     hours, size = hours_of(trace), trace.voltage.size
-    # The samples that were made up to bridge a gap are not drawn.
-    measured = measured_voltage(record, "a report")
-    if record.measured is not None:
-        measured = np.where(record.measured, measured, np.nan)
-    ours, circuit = (
-        1e3 * (trace.voltage - measured[:size]),
-        1e3 * (found.circuit_voltage - measured),
-    )
+    measured = logged_voltage(record)
+    ours = 1e3 * (trace.voltage - measured[:size])
+    circuit = 1e3 * (found.circuit_voltage - measured)
     lines = (
         (volts, measured, "0.2", 1.2, "measured"),
         (volts, trace.voltage, "C1", 0.8, "model"),
@@ -118,12 +96,12 @@ def _draw_record(panels: Any, found: Assessment) -> None:
         axes.set_xlim(-0.01 * hours[-1], 1.01 * hours[-1])
 
 
-def _record_figures(assessments: Sequence[Assessment]) -> Iterator[Figure]:
+def record_figures(assessments: Sequence[Assessment], progress: Progress) -> Iterator[Figure]:
     """Draw each record's voltage, errors and current.
 
     One figure serves all the records, as making its axes takes longer than drawing in them.
     """
-    figure = new_figure((7.5, 4.6))
+    figure = offscreen_figure((7.5, 4.6))
     figure.subplots_adjust(left=0.1, right=0.98, bottom=0.105, top=0.93, hspace=0.1)
     panels = figure.subplots(3, height_ratios=(2.4, 1.8, 1))
     for axes, label in zip(panels, ("Voltage [V]", "Error [mV]", "Current [A]"), strict=True):
@@ -133,7 +111,8 @@ def _record_figures(assessments: Sequence[Assessment]) -> Iterator[Figure]:
         axes.xaxis.set_visible(axes is panels[-1])
     panels[-1].set_xlabel("Time [h]")
     panels[-1].xaxis.set_label_coords(0.5, -0.38)
-    for found in assessments:
+    for done, found in enumerate(assessments):
+        progress("Writing the report", done / len(assessments))
         _draw_record(panels, found)
         figure.legend(loc="upper center", ncols=5, frameon=False, fontsize=9)
         yield figure
@@ -142,11 +121,7 @@ def _record_figures(assessments: Sequence[Assessment]) -> Iterator[Figure]:
             artist.remove()
 
 
-def record_pngs(assessments: Sequence[Assessment]) -> Iterator[bytes]:
-    return pngs(_record_figures(assessments))
-
-
-def losses_png(row: Row) -> bytes:
+def losses_png(row: Assessment) -> bytes:
     """Stack the voltage losses. They are means over equal times, to keep a drive cycle legible."""
     hours, losses = hours_of(row.trace), voltage_losses(row.trace)
     edges = np.linspace(0, hours[-1], _BINS + 1)
@@ -164,7 +139,7 @@ def losses_png(row: Row) -> bytes:
     return png(draw, (6.0, 3.8), auto_margins=True)
 
 
-def temperatures_png(pairs: Sequence[tuple[Row, Trace]]) -> bytes:
+def temperatures_png(pairs: Sequence[tuple[Assessment, Trace]]) -> bytes:
     """Draw each record's measured temperature, and that predicted from the ambient alone."""
     panel_rows = math.ceil(len(pairs) / 2)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pybamm_cvm._files import Contents, is_among
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.campaign.assessment import circuit_summary
+from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.errors import SOC_EDGES
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
@@ -22,16 +22,9 @@ from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
-from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.report.campaign_figures import (
-    Row,
-    errors_png,
-    losses_png,
-    record_pngs,
-    temperatures_png,
-)
+from pybamm_cvm.report import campaign_figures as figures
 from pybamm_cvm.report.curve_figures import curve_pngs
-from pybamm_cvm.report.figures import comparison_png
+from pybamm_cvm.report.figures import comparison_png, pngs
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import series_csv
 from pybamm_cvm.simulation.run import run
@@ -61,15 +54,12 @@ class ShortNames:
         self._short = {}
         for name in names:
             others = set(names) - {name}
-            parts = next(
-                (
-                    n
-                    for n in range(least_parts, 4)
-                    if all(_ending(name, n) != _ending(o, n) for o in others)
-                ),
-                1,
+            clear = (
+                n
+                for n in range(least_parts, 4)
+                if _ending(name, n) not in {_ending(o, n) for o in others}
             )
-            self._short[name] = _ending(name, parts)
+            self._short[name] = _ending(name, next(clear, 1))
         paths = sorted((name for name in names if _ending(name, 1) != name), key=len)
         self._paths = re.compile("|".join(map(re.escape, reversed(paths))) or "(?!)")
 
@@ -96,11 +86,6 @@ def file_names(campaign: Campaign) -> list[str]:
     ]
 
 
-def _start_celsius(trace: Trace) -> float | None:
-    given = trace.record.temperature if trace.record.ambient is None else trace.record.ambient
-    return None if given is None else float(np.ravel(given)[0]) - ZERO_CELSIUS
-
-
 def _run_from_ambient(trace: Trace) -> Trace:
     """Repeat a run without the measured cell temperature, so that the model predicts it."""
     ambient = trace.temperature[0] if trace.record.ambient is None else trace.record.ambient
@@ -108,7 +93,7 @@ def _run_from_ambient(trace: Trace) -> Trace:
     return run(trace.cell, record, trace.scheme, trace.nodes, trace.initial_soc)
 
 
-def _temperature_section(rows: list[Row]) -> dict[str, Any] | None:
+def _temperature_section(rows: list[Assessment]) -> dict[str, Any] | None:
     """Draw the records that warm the most, with the validation records first."""
     shown = [row for row in rows if shows_heating(row.trace.record)]
     if not shown or rows[0].trace.cell._terms.thermal is None:
@@ -116,19 +101,16 @@ def _temperature_section(rows: list[Row]) -> dict[str, Any] | None:
     shown.sort(key=lambda row: (row.role == "fit", -np.ptp(row.trace.temperature)))
     pairs = [(row, _run_from_ambient(row.trace)) for row in shown[:_MOST_TEMPERATURE_PANELS]]
     errors = [rms(trace.temperature - row.trace.temperature) for row, trace in pairs]
-    return {"figure": temperatures_png(pairs), "low": min(errors), "high": max(errors)}
+    return {"figure": figures.temperatures_png(pairs), "low": min(errors), "high": max(errors)}
 
 
-def _full_sections(result: CampaignResult, rows: list[Row]) -> dict[str, Any]:
+def _full_sections(result: CampaignResult, rows: list[Assessment]) -> dict[str, Any]:
     example = rows[len(result.fit.traces) % len(rows)]  # the first validation record, if any
     return {
         "curves": curve_pngs(result.fit),
-        "losses": {"name": example.name, "figure": losses_png(example)},
+        "losses": {"name": example.name, "figure": figures.losses_png(example)},
         "heating": _temperature_section(rows),
     }
-
-
-_MODEL_SECTIONS = {"spm": lambda result, rows: {}, "full": _full_sections}
 
 
 def _hashed_csv(trace: Trace, checksums: list[str]) -> Iterator[str]:
@@ -166,27 +148,20 @@ def report_files(
 ) -> Contents:
     """Return a CSV file for each trace, and then the report. ``cell_json`` is the cell's file."""
     campaign, cell = loaded.campaign, result.fit.cell
-    source = cell.name.removeprefix("fitted ")
+    source = loaded.cell.name
     files_of = {entry.name: entry.printable_files for entry in campaign.entries}
     names = ShortNames({source}.union(*(entry.printable_files for entry in campaign.entries)))
+    rows = [replace(found, name=names.of(files_of[found.name])) for found in review.assessments]
+    numbers, checksums = {role: count(1) for role in result._traces_by_role}, list[str]()
     files: dict[str, Any] = {}
-    records, spm_traces, checksums = [], iter(review.spm), list[str]()
-    numbers = {role: count(1) for role in result._traces_by_role}
-    for found, figure in zip(review.assessments, record_pngs(review.assessments), strict=True):
-        progress("Writing the report", len(files) / len(campaign.entries))
-        spm, parts = next(spm_traces, None), files_of[found.trace.record.name]
-        spm = spm if spm is not None and spm.voltage.size else None
-        file = _csv_name(found.role, next(numbers[found.role]), parts[0])
+    for found in review.assessments:
+        file = _csv_name(found.role, next(numbers[found.role]), files_of[found.name][0])
         files[file] = _hashed_csv(found.trace, checksums)
-        records.append(
-            (Row(names.of(parts), found, spm, _start_celsius(found.trace)), file, figure)
-        )
-    rows = [row for row, _, _ in records]
-    full = _MODEL_SECTIONS[cell.model](result, rows)
-    spm_validation = review.spm[len(result.fit.traces) :]
+    full = _full_sections(result, rows) if cell.model == "full" else {}
+    spm_validation = [row.spm for row in rows[len(result.fit.traces) :] if row.spm]
     circuit_wins = defaultdict(list)
     for row in rows:
-        if why := row.assessment.why_circuit_wins:
+        if why := row.why_circuit_wins:
             circuit_wins[why].append(row.name)
     inputs = ShortNames(loaded.checksums, least_parts=1)
     page = render(
@@ -196,7 +171,8 @@ def report_files(
         cell=cell,
         source=names.of([source]),
         names=names,
-        records=records,
+        rows=rows,
+        records=list(zip(rows, files, pngs(figures.record_figures(rows, progress)), strict=True)),
         failed=[names.of(files_of[name]) for name, _ in result._failures.values()],
         read_notes={f"{r.trace.record.name}: {n}" for r in rows for n in r.trace.record.notes},
         validate_option=campaign.reword("--validate"),
@@ -207,7 +183,7 @@ def report_files(
         criteria=criteria_summary(campaign, result) if campaign.criteria else None,
         missed=dict(result._missed),
         soc_bands=[f"{100 * low:.0f}–{100 * high:.0f}" for low, high in pairwise(SOC_EDGES)],
-        overview=errors_png(rows) if len(rows) > 2 or full else None,
+        overview=figures.errors_png(rows) if len(rows) > 2 or full else None,
         full=full,
         meaning=lambda name: meaning_of(name, cell),
         errors=review.comparison.pivot(index="scheme", columns="nodes", values="error_mV"),

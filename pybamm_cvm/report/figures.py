@@ -1,7 +1,7 @@
 """What the figures share, and the figure that compares the schemes."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, cast
 
@@ -26,7 +26,7 @@ def style(scheme: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "ms": 4, "lw": 1.1, "label": scheme}
 
 
-def new_figure(size: tuple[float, float], auto_margins: bool = False) -> Figure:
+def offscreen_figure(size: tuple[float, float], auto_margins: bool = False) -> Figure:
     """Make a figure that can give its pixels."""
     figure = Figure(figsize=size, dpi=_DPI, layout="constrained" if auto_margins else None)
     FigureCanvasAgg(figure)
@@ -42,7 +42,7 @@ def png(
 
     ``size`` is in inches. ``auto_margins`` fits the margins to the labels, at twice the time.
     """
-    figure = new_figure(size, auto_margins)
+    figure = offscreen_figure(size, auto_margins)
     if not auto_margins:
         figure.subplots_adjust(left=0.11, right=0.98, bottom=0.115, top=0.98, hspace=0.1)
     draw(figure)
@@ -61,17 +61,10 @@ def _compressed(pixels: npt.NDArray[np.uint8]) -> bytes:
     return file.getvalue()
 
 
-def pngs(figures: Iterable[Figure]) -> Iterator[bytes]:
-    """Yield each `new_figure` as a PNG. A thread compresses one while the next is drawn."""
+def pngs(figures: Iterable[Figure]) -> list[bytes]:
+    """Return each `offscreen_figure` as a PNG. A thread compresses one while the next is drawn."""
     with ThreadPoolExecutor(1) as pool:
-        earlier = None
-        for figure in figures:
-            job = pool.submit(_compressed, _pixels(figure))
-            if earlier:
-                yield earlier.result()
-            earlier = job
-        if earlier:
-            yield earlier.result()
+        return list(pool.map(_compressed, map(_pixels, figures)))
 
 
 def log_axis(axes: Any) -> None:

@@ -13,7 +13,7 @@ from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.ageing.result import Health, age_text
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.report.trace_figure import envelope
+from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.trace import Trace
 
 _CURVE_POINTS, _SMOOTHED_POINTS = 400, 13
@@ -75,7 +75,11 @@ def steady_curve(trace: Trace) -> SteadyCurve | None:
     return SteadyCurve(even[1:] - step / 2, *voltages, *slopes)
 
 
-def _legend(figure: Figure, ages: list[Age]) -> None:
+def _label(figure: Figure, ages: list[Age]) -> None:
+    """Name the voltage and its error, which are the first two panels, and each age."""
+    figure.axes[0].set(ylabel="Voltage [V]")
+    figure.axes[1].set(ylabel="Fitted minus\nmeasured [mV]")
+    ages = list({age.label: age for age in ages}.values())
     handles = [Line2D([], [], color=age.colour, lw=3, label=age.label) for age in ages]
     handles += [Line2D([], [], color="k", ls="--", lw=0.8, label="fitted")]
     figure.legend(handles=handles, loc="outside right upper", frameon=False, title="Age")
@@ -89,26 +93,20 @@ def draw_steady(curves: list[tuple[Age, SteadyCurve]], figure: Figure) -> None:
             axes.plot(charge, measured, color=age.colour, lw=2, alpha=0.7)
             axes.plot(charge, fitted, "k--", lw=0.6)
         error.plot(charge, 1e3 * (curve.fitted - curve.measured), color=age.colour, lw=0.8)
-    voltage.set(ylabel="Voltage [V]")
-    error.set(ylabel="Fitted minus\nmeasured [mV]")
     top = 2 * max(np.percentile(curve.measured_slope, 85) for _, curve in curves)
     slope.set(xlabel="Charge moved [Ah]", ylabel="|dV/dQ| [V/Ah]", ylim=(0, top))
-    _legend(figure, list({age.label: age for age, _ in curves}.values()))
+    _label(figure, [age for age, _ in curves])
 
 
 def draw_varying(traces: list[tuple[Age, Trace]], figure: Figure) -> None:
     voltage, error = figure.subplots(2, sharex=True, height_ratios=[3, 1.2])
     for age, trace in traces:
-        hours, measured = (
-            (trace.time - trace.time[0]) / 3600,
-            measured_voltage(trace.record, "a figure"),
-        )
+        hours, measured = hours_of(trace), measured_voltage(trace.record, "a figure")
         voltage.plot(*envelope(hours, measured), color=age.colour, lw=2, alpha=0.7)
         voltage.plot(*envelope(hours, trace.voltage), "k--", lw=0.6)
         error.plot(*envelope(hours, 1e3 * (trace.voltage - measured)), color=age.colour, lw=0.6)
-    voltage.set(ylabel="Voltage [V]")
-    error.set(xlabel="Time [h]", ylabel="Fitted minus\nmeasured [mV]")
-    _legend(figure, list({age.label: age for age, _ in traces}.values()))
+    error.set(xlabel="Time [h]")
+    _label(figure, [age for age, _ in traces])
 
 
 def draw_trends(health: Health, figure: Figure) -> None:

@@ -25,7 +25,7 @@ def record_figure(record: Record) -> Any:
             axis.plot(record.time, np.where(measured, values, np.nan), lw=1, label=label)
         axis.set_ylabel(quantity)
     if record.measured is not None:
-        _draw_made_up(axes[0], record, measured)
+        _draw_synthetic(axes[0], record, measured)
     if "Temperature [°C]" in panels:
         axes[-1].legend()
     axes[0].set_title(record.name, parse_math=False)
@@ -33,10 +33,10 @@ def record_figure(record: Record) -> Any:
     return figure
 
 
-def _draw_made_up(axis: Any, record: Record, measured: Any) -> None:
-    """Draw the current that the reader made up to bridge gaps in the log."""
+def _draw_synthetic(axis: Any, record: Record, measured: Any) -> None:
+    """Draw the synthetic current with which the reader bridged gaps in the log."""
     beside = np.convolve(~measured, [1, 1, 1])[1:-1] > 0
     steps = {"backward": "steps-pre", "forward": "steps-post", "linear": "default"}[record.hold]
     current = np.where(beside, record.current, np.nan)
-    axis.plot(record.time, current, "C3:", drawstyle=steps, label="made up")
+    axis.plot(record.time, current, "C3:", drawstyle=steps, label="synthetic")
     axis.legend()

@@ -7,6 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.records.record import Record, measured_voltage
 
 _MOST_MARKED_STEPS = 40
 _LAST_STEPS = 4
@@ -32,6 +33,12 @@ def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array
 
 def hours_of(trace: Any) -> Array:
     return (trace.record.time - trace.record.time[0]) / 3600
+
+
+def logged_voltage(record: Record) -> Array:
+    """The measured voltage, with NaN to hide the synthetic samples that bridge a gap."""
+    voltage = measured_voltage(record, "a figure")
+    return voltage if record.measured is None else np.where(record.measured, voltage, np.nan)
 
 
 def draw_band(axes: Any, time: Array, trace: Any, rows: slice = np.s_[:], bins: int = 1500) -> None:
@@ -120,11 +127,12 @@ def draw_trace(trace: Any, figure: Any = None) -> Any:
     heights = [3, *[1.3] * (error is not None), *[1] * int(warms), 1]
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if error is not None:
-        # Adding NaN hides the samples that were made up.
-        mask = 0 * hours if record.measured is None else np.where(record.measured, 0, np.nan)
-        axes[0].plot(*envelope(hours, record.voltage + mask), "0.2", lw=1.2, label="measured")
+        measured = logged_voltage(record)
+        axes[0].plot(*envelope(hours, measured), "0.2", lw=1.2, label="measured")
         axes[1].axhline(0, color="0.7", lw=0.6)
-        axes[1].plot(*envelope(reached, 1e3 * error + mask[: error.size]), "C3", lw=0.7)
+        axes[1].plot(
+            *envelope(reached, 1e3 * (trace.voltage - measured[: error.size])), "C3", lw=0.7
+        )
         axes[1].set_ylabel("Error [mV]")
     axes[0].plot(*envelope(reached, trace.voltage), "C1", lw=0.8, label="model")
     draw_band(axes[0], reached, trace)

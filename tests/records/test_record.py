@@ -57,7 +57,7 @@ def test_a_records_head_and_figure_keep_every_column():
     record = cvm.Record([0, 1, 2], [0, 3, 0], [4, 4, 4], **more)
     assert head(record, 2).to_dataframe().equals(record.to_dataframe()[:2])
     current, _, temperature = record.plot().axes
-    assert current.lines[-1].get_label() == "made up"
+    assert current.lines[-1].get_label() == "synthetic"
     assert temperature.lines[0].get_ydata()[::2] == pytest.approx([16.85, 18.85])
 
 

@@ -5,15 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from pybamm_cvm.campaign.draft.families import (
-    LAYERED,
-    LFP,
-    Family,
-    ends_of,
-    family_of,
-    is_slow,
-    is_whole,
-)
+from pybamm_cvm.campaign.draft.families import LAYERED, LFP, Family, ends_of, family_of, is_whole
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.model.cell import Cell
@@ -117,9 +109,9 @@ class CellGuess:
         way = "takes in" if deepest.is_charge else "gives"
         volts = "{:.2f} and {:.2f} V".format(*ends_of(deepest))
         basis = f"{deepest.name} {way} {deepest.swing_Ah:.4g} Ah between {volts}"
-        if is_whole(deepest) or is_whole(self._reference):
+        if self.is_capacity_measured:
             doubts = self.capacity_doubts
-            if not doubts and not is_slow(deepest):
+            if not doubts and not deepest.is_slow:
                 doubts = ["No slow curve goes as deep, so the capacity may be a few per cent more."]
             return Guess(float(f"{deepest.swing_Ah:.4g}"), " ".join([f"{basis}.", *doubts]))
         # The other families are too flat, or too unlike their set.
@@ -172,9 +164,9 @@ class CellGuess:
         first, drawn = self._first_voltage(survey), survey.drawn_Ah
         load = " without its load" if self._resistance(survey) else " under load"
         load = "" if self._is_gentle(survey)[0] else load
-        room = -drawn[survey.swing.start :].min() if survey.is_charge else -drawn.min()
-        has_room = room > _COUNT_SLACK * self._deepest.swing_Ah
-        if first > self._full_start and not has_room:
+        taken_in = -drawn[survey.swing.start :].min() if survey.is_charge else -drawn.min()
+        was_below_full = taken_in > _COUNT_SLACK * self._deepest.swing_Ah
+        if first > self._full_start and not was_below_full:
             return Guess(1, f"it starts at {first:.3f} V{load}, as a full cell does")
         # LFP is at its resting full voltage long before a charge ends.
         mark = 3.5 if self.family is LFP else max(self.family.full_V, self._highest_rest - 0.03)

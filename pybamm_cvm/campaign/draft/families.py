@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm.campaign.draft.survey import SLOW_RATE, Survey
+from pybamm_cvm.campaign.draft.survey import Survey
 
 
 class Family(NamedTuple):
@@ -94,7 +94,3 @@ def skips_a_charge(survey: Survey) -> bool:
         return False
     was_low = np.minimum.accumulate(volts) < family.empty_V
     return bool(np.any(was_low & (volts > family.full_V) & (abs(survey.depth - 0.5) < 0.3)))
-
-
-def is_slow(survey: Survey) -> bool:
-    return survey.typical_A < 2 * SLOW_RATE * survey.swing_Ah

@@ -15,7 +15,7 @@ from pybamm_cvm._errors import InputError, rewording
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.draft.cell_guess import CellGuess
 from pybamm_cvm.campaign.draft.families import skips_a_charge
-from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell
+from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell, signature
 from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.campaign.plan import OUTPUT_CSV
@@ -60,6 +60,12 @@ class Draft:
     records: list[Drafted] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)  # the cause, by file
     unknown: list[str] = field(default_factory=list)  # what the files do not tell
+
+    @property
+    def remarks(self) -> dict[str, list[str]]:
+        """What the user should know, under each heading that has any."""
+        lists = {"The files do not tell:": self.unknown, "Left out:": _by_cause(self.left_out)}
+        return {head: items for head, items in lists.items() if items}
 
 
 def _files_in(folder: Path, left_out: dict[str, str]) -> Iterator[str]:
@@ -119,7 +125,7 @@ def _read_folder(folder: Path, left_out: dict[str, str], progress: Progress) -> 
     return surveys
 
 
-def by_cause(left_out: dict[str, str]) -> list[str]:
+def _by_cause(left_out: dict[str, str]) -> list[str]:
     """Return a line for each cause, with the files that it holds for."""
     names = defaultdict(list)
     for name, cause in left_out.items():
@@ -131,7 +137,9 @@ def _require_some(surveys: list[Survey], folder: Path, left_out: dict[str, str])
     if not surveys:
         head = f"{folder} has no cycler file that can be fitted."
         cure = "Try one with pybamm-cvm inspect, whose flags settle a file that is ambiguous."
-        raise InputError("\n- ".join([f"{head} {cure}" if left_out else head, *by_cause(left_out)]))
+        raise InputError(
+            "\n- ".join([f"{head} {cure}" if left_out else head, *_by_cause(left_out)])
+        )
 
 
 def _of_one_cell(surveys: list[Survey], folder: Path, left_out: dict[str, str]) -> list[Survey]:
@@ -142,12 +150,12 @@ def _of_one_cell(surveys: list[Survey], folder: Path, left_out: dict[str, str]) 
             f"The files in {folder} are not one cell's. By their charge and voltage they are of at "
             f"least {len(groups)} cells. Put each cell's files in a folder of their own."
         )
-        lines = (f"{group[0]}: {', '.join(each.survey.name for each in group)}" for group in groups)
+        lines = (f"{signature(group[0])}: {', '.join(s.name for s in group)}" for group in groups)
         raise InputError("\n- ".join([head, *lines]))
-    for each in (signature for group in others for signature in group):
-        left_out[each.survey.name] = (
-            f"It seems to be of another cell. It has {each}, but {most[0].survey.name} has "
-            f"{most[0]}."
+    for each in (survey for group in others for survey in group):
+        left_out[each.name] = (
+            f"It seems to be of another cell. It has {signature(each)}, but {most[0].name} has "
+            f"{signature(most[0])}."
         )
     return [survey for survey in surveys if survey.name not in left_out]
 
@@ -300,10 +308,8 @@ def draft_toml(draft: Draft) -> str:
         f"# Give the data sheet's limits, for a BMS. The records go from {lowest:.2f} to "
         f"{highest:.2f} V.\n# min_voltage =\n# max_voltage =",
     ]
-    lists = {"The files do not tell:": draft.unknown, "Left out:": by_cause(draft.left_out)}
-    for head, items in lists.items():
-        if items:
-            parts.append("\n".join([f"# {head}", *(_comment(f"- {x}", "  ") for x in items)]))
+    for head, items in draft.remarks.items():
+        parts.append("\n".join([f"# {head}", *(_comment(f"- {x}", "  ") for x in items)]))
     for each in draft.records:
         lines = [_comment(each.description), f"[[{each.role}]]"]
         lines.append(_key("file", f"./{each.file}" if each.file.startswith("~") else each.file))

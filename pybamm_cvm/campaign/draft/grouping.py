@@ -1,20 +1,11 @@
 """Find which of a folder's records can be of one cell, at one age."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pybamm_cvm.campaign.draft.families import (
-    LAYERED,
-    Family,
-    ends_of,
-    family_of,
-    is_slow,
-    is_whole,
-)
+from pybamm_cvm.campaign.draft.families import LAYERED, Family, ends_of, family_of, is_whole
 from pybamm_cvm.campaign.draft.survey import Survey
 
 # A record that gives less than these shares of another's charge is not of that cell at that age:
@@ -33,59 +24,47 @@ def _capacity_range(survey: Survey) -> tuple[float, float]:
         if is_gentle and is_warm:
             factor = 1.18 if survey.peak_A < 2.5 * survey.swing_Ah else 1.4
         else:
-            factor = 1.5 if is_slow(survey) else 2.5
+            factor = 1.5 if survey.is_slow else 2.5
         most = factor * survey.swing_Ah
     elif np.ptp(survey.voltage_at([0.1, 0.9])) > 0.3:
         most = min(most, 10 * max(survey.swing_Ah, survey.peak_A / 10))
     return least, most
 
 
-@dataclass(frozen=True, eq=False)
-class Signature:
+def _may_share_a_cell(one: Survey, other: Survey) -> bool:
+    """Tell whether ``other``, which swings no further, can be of ``one``'s cell."""
+    (least, most), (its_least, its_most) = _capacity_range(one), _capacity_range(other)
+    if max(least, its_least) > min(most, its_most):
+        return False
+    if not is_whole(one):
+        return True
+    family, top = family_of(one), ends_of(one)[0]
+    low, high = np.percentile(other.unloaded, [10, 90])
+    if other.swing_Ah > 0.5 * one.swing_Ah and family_of(other) != family:
+        # A hard or cold run sags, so only a gentle one, or a higher voltage, is evidence.
+        return other.typical_A > 0.6 * one.swing_Ah and high < top
+    if is_whole(other) and family is LAYERED and abs(top - ends_of(other)[0]) > 0.13:
+        return False
+    return high < top + 0.3 and low > one.voltage.min() - 1.0
+
+
+def signature(survey: Survey) -> str:
     """What a record says of the cell that gave it."""
-
-    survey: Survey
-
-    @cached_property
-    def _facts(self) -> tuple[Family, bool, tuple[float, float], float, float]:
-        survey = self.survey
-        low, high = np.percentile(survey.unloaded, [10, 90])
-        return family_of(survey), is_whole(survey), _capacity_range(survey), low, high
-
-    @cached_property
-    def _top(self) -> float:
-        return ends_of(self.survey)[0]
-
-    def may_share_a_cell(self, other: "Signature") -> bool:
-        """Tell whether ``other``, which swings no further, can be of this record's cell."""
-        (family, whole, (least, most), *_), survey = self._facts, self.survey
-        its_family, its_whole, (its_least, its_most), low, high = other._facts
-        if max(least, its_least) > min(most, its_most):
-            return False
-        if whole and other.survey.swing_Ah > 0.5 * survey.swing_Ah and its_family != family:
-            # A hard or cold run sags, so only a gentle one, or a higher voltage, is evidence.
-            return other.survey.typical_A > 0.6 * survey.swing_Ah and high < self._top
-        if whole and its_whole and family is LAYERED and abs(self._top - other._top) > 0.13:
-            return False
-        return not whole or (high < self._top + 0.3 and low > survey.voltage.min() - 1.0)
-
-    def __str__(self) -> str:
-        (family, whole, *_), survey = self._facts, self.survey
-        volts = f"{survey.voltage.min():.2f} to {survey.voltage.max():.2f} V"
-        if whole:
-            return f"{survey.swing_Ah:.3g} Ah from full to empty, {volts}, like {family.words}"
-        return f"{survey.swing_Ah:.3g} Ah at up to {survey.peak_A:.3g} A, {volts}"
+    size, family = f"{survey.swing_Ah:.3g} Ah", family_of(survey)
+    volts = f"{survey.voltage.min():.2f} to {survey.voltage.max():.2f} V"
+    if is_whole(survey):
+        return f"{size} from full to empty, {volts}, like {family.words}"
+    return f"{size} at up to {survey.peak_A:.3g} A, {volts}"
 
 
-def group_by_cell(surveys: list[Survey]) -> list[list[Signature]]:
+def group_by_cell(surveys: list[Survey]) -> list[list[Survey]]:
     """Group the records that can be of one cell, with the group of the most records first."""
-    groups: list[list[Signature]] = []
+    groups: list[list[Survey]] = []
     for survey in sorted(surveys, key=lambda each: (not is_whole(each), -each.swing_Ah)):
-        signature = Signature(survey)
-        group = next((g for g in groups if g[0].may_share_a_cell(signature)), None)
+        group = next((g for g in groups if _may_share_a_cell(g[0], survey)), None)
         if group is None:
             groups.append(group := [])
-        group.append(signature)
+        group.append(survey)
     return sorted(groups, key=len, reverse=True)
 
 
@@ -104,7 +83,7 @@ class _Sweep(NamedTuple):
 def _sweep(survey: Survey, family: Family, capacity_Ah: float) -> _Sweep | None:
     """A slow curve's swing, or else the largest discharge from full to the cut-off, if any."""
     celsius = survey.ambient(capacity_Ah).value if survey.celsius is None else survey.celsius
-    if is_whole(survey) and survey.peak_A < 1.5 * survey.typical_A and is_slow(survey):
+    if is_whole(survey) and survey.peak_A < 1.5 * survey.typical_A and survey.is_slow:
         amperes, top = survey.typical_A, ends_of(survey)[0]
         return _Sweep(survey, survey.swing_Ah, amperes, amperes, top, celsius, True)
     drawn, volts, sweeps = survey.drawn_Ah, survey.voltage, []

@@ -92,6 +92,10 @@ class Survey:
         drawn = self.drawn_Ah[self.swing]
         return bool(drawn[-1] < drawn[0])
 
+    @property
+    def is_slow(self) -> bool:
+        return self.typical_A < 2 * SLOW_RATE * self.swing_Ah
+
     @cached_property
     def depth(self) -> Array:
         """The share of the swing that is drawn at each of its samples: 0 where it is fullest."""
