@@ -14,7 +14,6 @@ from scipy.signal import lfilter
 import pybamm_cvm as cvm
 
 STARTING_SETS = "Chen2020", "Mohtat2020", "NCA_Kim2011"
-SEEDS = 60
 COLUMNS = {
     "Cell": "",
     "Ours [mV]": ".1f",
@@ -208,7 +207,7 @@ def intervals(data):
     voltage, rows = cvm.simulate(truth, load, initial_soc=1).voltage, []
     for memory in (0, 0.9, 0.98):
         held = []
-        for seed in range(SEEDS):
+        for seed in range(60 if data.long else 20):
             white = np.random.default_rng(seed).normal(0, 1e-3, current.size + 1000)
             noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], white)[1000:]
             record = cvm.Record(load.time, current, voltage + noise)

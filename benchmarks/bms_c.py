@@ -69,7 +69,8 @@ def tool(name):
 @benchmark
 def c_size(data):
     """It needs gcc-arm-none-eabi and libnewlib-arm-none-eabi."""
-    largest = np.max([size_of(result.fit.cell) for _, result in data.results()], axis=0)
+    results = data.results(few=("lg-hg2", "a123-26650", "panasonic"))
+    largest = np.max([size_of(result.fit.cell) for _, result in results], axis=0)
     rows = [("full, the largest", *largest), ("`spm`", *size_of(cvm.load_cell("Lucero2024")))]
     titles = "Flash, with libm [B]", "RAM for each cell's filter [B]", "Stack, without libm's [B]"
     yield (
@@ -94,7 +95,7 @@ def misra(data):
 
 def build(cell, folder, **settings):
     cvm.export_c(cell, folder, **settings)
-    output(["cc", "-O2", "-I.", "spm.c", DRIVER, "-lm"], folder)
+    output(["cc", "-O0", "-I.", "spm.c", DRIVER, "-lm"], folder)
 
 
 def _limit_errors(cell, nodes):

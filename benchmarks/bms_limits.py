@@ -1,7 +1,5 @@
 """The limits against stock PyBaMM, and against measured pulses."""
 
-from itertools import product
-
 import numpy as np
 import pybamm
 from common import CELLS, Table, benchmark, part_of
@@ -13,19 +11,18 @@ LOADS = {"A": "Current", "W": "Power"}
 SIGMAS = 0, 1, 2
 
 
-def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
-    """Return stock PyBaMM's worst voltage as a function of the load, on 300 graded volumes.
+def worst_voltage_in_pybamm(cell, unit):
+    """Return stock PyBaMM's worst voltage as a function of the trial, on 300 graded volumes.
 
     A cold cell warms under a hard load, so its worst voltage need not be its last.
     """
     values, name = cell.parameter_values(), LOADS[unit]
-    for side, electrode in zip(("negative", "positive"), cell.electrodes, strict=True):
-        held = float(electrode.stoichiometry(soc)) * electrode.max_concentration
-        values[f"Initial concentration in {side} electrode [mol.m-3]"] = held
+    sides = "negative", "positive"
+    given = [f"Initial concentration in {side} electrode [mol.m-3]" for side in sides]
+    given += ["Ambient temperature [K]", "Initial temperature [K]", f"{name} function [{unit}]"]
+    values.update(dict.fromkeys(given, "[input]"))
     values["Lower voltage cut-off [V]"] -= 0.3
     values["Upper voltage cut-off [V]"] += 0.3
-    values.update(dict.fromkeys(["Ambient temperature [K]", "Initial temperature [K]"], kelvin))
-    values.update({f"{name} function [{unit}]": "[input]"})
     model = pybamm.lithium_ion.SPMe(cell.pybamm_options | {"operating mode": name.lower()})
     mesh = pybamm.MeshGenerator(pybamm.Exponential1DSubMesh, {"side": "right", "stretch": 6})
     particles = "negative particle", "positive particle"
@@ -39,9 +36,11 @@ def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
         solver=pybamm.IDAKLUSolver(rtol=1e-6, options={"silence_sundials_errors": True}),
     )
 
-    def worst_voltage(load):
+    def worst_voltage(soc, kelvin, seconds, load):
+        held = [float(e.stoichiometry(soc)) * e.max_concentration for e in cell.electrodes]
+        inputs = dict(zip(given, [*held, kelvin, kelvin, load], strict=True))
         try:
-            solution = simulation.solve([0, seconds], inputs={f"{name} function [{unit}]": load})
+            solution = simulation.solve([0, seconds], inputs=inputs)
         except pybamm.SolverError:  # the cell cannot hold it
             return 0.0 if load > 0 else 6.0
         return (min if load > 0 else max)(solution["Voltage [V]"].entries)
@@ -49,13 +48,12 @@ def worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds):
     return worst_voltage
 
 
-def _misses(cell, soc, kelvin, seconds, unit):
+def _misses(cell, unit, worst_voltage, soc, kelvin, seconds):
     """Yield each way the voltage's miss [mV], and the load's [%] if that is over 5."""
     limits = cvm.SocEstimator(cell, soc).limits(seconds, temperature=kelvin)
-    worst_voltage = worst_voltage_in_pybamm(cell, soc, kelvin, unit, seconds)
 
     def slack(share, load, bound):
-        return 1e3 * (worst_voltage(share * load) - bound)
+        return 1e3 * (worst_voltage(soc, kelvin, seconds, share * load) - bound)
 
     for way, sign, bound in (
         ("discharge", 1, limits.min_voltage),
@@ -71,11 +69,14 @@ def _misses(cell, soc, kelvin, seconds, unit):
 @benchmark
 def limits_in_pybamm(data):
     rows = []
-    for name, result in data.results():
+    for name, result in data.results(few=("lg-hg2", "a123-26650", "leaf")):
         cell = result.fit.cell
         coldest = cell.full.experience.temperatures[0]
         states = (0.2, cell.temperature, 10), (0.5, coldest, 30), (0.8, coldest, 2)
-        misses = [m for state, unit in product(states, LOADS) for m in _misses(cell, *state, unit)]
+        misses = []
+        for unit in LOADS:
+            stock = worst_voltage_in_pybamm(cell, unit)
+            misses += [miss for state in states for miss in _misses(cell, unit, stock, *state)]
         others = [f"{load:+.1f}" for volts, load in misses if volts > 5]
         rows.append((name, len(misses), len(misses) - len(others), ", ".join(others)))
     rows.append(("all", sum(row[1] for row in rows), sum(row[2] for row in rows), ""))

@@ -95,10 +95,10 @@ def _machine():
     )
 
 
-def as_text(result, benchmark_name):
+def as_text(result, arguments):
     if not isinstance(result, Table):
         return result
-    made_by = f"`python benchmarks/run.py DATA {benchmark_name}` on {_machine()}"
+    made_by = f"`python benchmarks/run.py DATA {arguments}` on {_machine()}"
     caption = f"{made_by}, {result.tools}" if result.tools else made_by
     return f"\n\n{result.markdown()}\n\n<sub>{caption}.</sub>\n\n"
 
@@ -124,6 +124,7 @@ class Data:
 
     folder: Path
     scratch: Path
+    long: bool = False  # the costly benchmarks then take more cells, trials and rows
 
     def names(self):
         found = sorted(path.parent.name for path in self.folder.glob("campaigns/*/campaign.toml"))
@@ -160,9 +161,12 @@ class Data:
                 kept.write_bytes(pickle.dumps(result))
         return pickle.loads(kept.read_bytes())
 
-    def results(self):
-        """Yield each campaign's name for the manual, and its result."""
-        for name in self.names():
+    def results(self, few=()):
+        """Yield each campaign's name for the manual, and its result.
+
+        A costly benchmark names a ``few``, and gets the others only in a long run.
+        """
+        for name in few if few and not self.long else self.names():
             yield CELLS.get(name, name), self.fitted(name)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import cycle, product
 
 import generated_ageing
 import internals
@@ -76,12 +77,13 @@ def known_losses(data):
     totals, rows = [], []
     for name, other in GENERATED.items():
         truth, found = generated_ageing.write_series(name, data.scratch / name), []
-        for plan in PLANS:
-            for start, barred in ((name, None), (other, name)):
-                holds, known, errors = trial(data.scratch / name, truth, plan, start, barred)
-                found.append((holds, known))
-                if plan[1] == ["1C"]:
-                    rows.append((f"`{name}`", f"`{start}`", ", ".join(plan[0]), *errors))
+        starts = (name, None), (other, name)
+        trials = product(PLANS, starts) if data.long else zip(PLANS[1::2], cycle(starts[::-1]))
+        for plan, (start, barred) in trials:
+            holds, known, errors = trial(data.scratch / name, truth, plan, start, barred)
+            found.append((holds, known))
+            if plan[1] == ["1C"]:
+                rows.append((f"`{name}`", f"`{start}`", ", ".join(plan[0]), *errors))
         holds, known = np.stack(found, 1)
         totals.append((f"`{name}`", share(holds), share(holds[known])))
     titles = "Truth", "Intervals that hold the truth", 'Of those not marked "not determined"'
@@ -120,7 +122,7 @@ def pydma(data):
         return name, rmse_mV.max(), capacity, *misses
 
     rows = []
-    for start in ("Chen2020", "Mohtat2020", "NCA_Kim2011"):
+    for start in ("Chen2020", "Mohtat2020", "NCA_Kim2011") if data.long else ("Chen2020",):
         frame = cvm.fit_health(folder / "campaign.toml", cell=start, threads=1).to_dataframe()
         if not rows:
             yield "health.png", png(losses_figure(frame, published("PyDMA", MODES)))

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import common
 
-# The first two are long and share nothing, so they start side by side.
-MODULES = "health", "accuracy", "bms", "bms_limits", "bms_c", "experiments", "schemes", "speed"
-for module in (*MODULES, "scaling", "paper"):
-    import_module(module)
+# Each file lists its benchmarks as it is imported.
+for path in sorted(Path(__file__).parent.glob("*.py")):
+    if path.stem != "run":
+        import_module(path.stem)
 
 
 def chosen(words):
@@ -56,7 +56,7 @@ def run(names, data, writes):
             taken, results = job.result()
             print(f"\n== {name}, in {taken:.0f} s", flush=True)
             for place, result in results:
-                text = common.as_text(result, name)
+                text = common.as_text(result, f"{name} --long" if data.long else name)
                 print(f"{place}: {text if isinstance(text, str) else 'a picture'}", flush=True)
                 if writes:
                     common.write(place, text)
@@ -79,10 +79,11 @@ if __name__ == "__main__":
     )
     parser.add_argument("data", type=Path, help="it holds campaigns/, m50t/ and ageing/p45b/")
     parser.add_argument("names", nargs="*", help="benchmarks, files, timed or untimed; else all")
+    parser.add_argument("--long", action="store_true", help="more cells and larger inputs")
     parser.add_argument("--print", action="store_true", help="only print, and write nothing")
     parser.add_argument("--keep", type=Path, help="keep the fits here, and use those that are here")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         (scratch := given.keep or Path(temporary)).mkdir(parents=True, exist_ok=True)
-        data = common.Data(given.data.resolve(), scratch.resolve())
+        data = common.Data(given.data.resolve(), scratch.resolve(), given.long)
         sys.exit(run(chosen(given.names), data, writes=not given.print))

@@ -5,16 +5,14 @@ import tomllib
 from functools import partial
 from pathlib import Path
 
-import experiments
 import numpy as np
 import pandas as pd
 import tomli_w
-from common import Table, command, timed, timed_benchmark
+from common import CELLS, Table, command, timed, timed_benchmark
 
 import pybamm_cvm as cvm
 
 TIMES = 10
-AGES = 9, 45
 COLUMNS = {"Time [s]": ".3g", "Peak memory [MB]": ".0f"}
 
 
@@ -27,7 +25,8 @@ def finer(frame, times):
 
 @timed_benchmark
 def large_campaigns(data):
-    source, rows = data.path("lg-hg2"), []
+    name, rows = "lg-hg2" if data.long else "samsung-30q", []
+    source = data.path(name)
     for cuts, repeats in ((TIMES, 1), (1, TIMES)):
         plan, samples = tomllib.loads(source.read_text()), 0
         with tempfile.TemporaryDirectory() as folder:
@@ -38,8 +37,9 @@ def large_campaigns(data):
                     samples += repeats * len(frame)
                 plan[role] *= repeats
             Path(folder, "campaign.toml").write_text(tomli_w.dumps(plan))
-            rows.append((len(plan["fit"] + plan["validate"]), samples, *command("fit", folder)))
-    yield "large-campaigns", Table({"Records": "", "Rows": ","} | COLUMNS, rows)
+            records = len(plan["fit"] + plan["validate"])
+            rows.append((CELLS[name], records, samples, *command("fit", folder)))
+    yield "large-campaigns", Table({"Cell": "", "Records": "", "Rows": ","} | COLUMNS, rows)
 
 
 @timed_benchmark
@@ -49,7 +49,7 @@ def long_records(data):
     cell = cvm.calibrate(start, hppc, 1.0).cell
     down_and_up = np.concatenate([hppc.current, -0.999 * hppc.current[::-1]])
     with tempfile.TemporaryDirectory() as folder:
-        for times in (1, TIMES, TIMES**2):
+        for times in (1, TIMES, TIMES**2) if data.long else (1, TIMES):
             current = np.resize(down_and_up - down_and_up.mean(), times * len(hppc)) * 0.8
             load, path = cvm.Record(np.arange(current.size), current), Path(folder, "long.csv")
             voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
@@ -66,18 +66,10 @@ def long_records(data):
 
 
 @timed_benchmark
-def many_cycles(data):
-    words = "run", *experiments.CYCLE, "--cell", "LG_HG2", "--period", 60, "--cycles"
-    command(*words, 1)  # it may compile
-    rows = [(count, *command(*words, count)) for count in (TIMES**2, TIMES**3)]
-    yield "many-cycles", Table({"Cycles": ","} | COLUMNS, rows)
-
-
-@timed_benchmark
 def many_checkups(data):
     """The P45B's nine records, and the same with its check-ups repeated."""
     files, rows = sorted(map(str, (data.folder / "ageing" / "p45b").glob("cycle*.csv"))), []
-    for count in AGES:
+    for count in (9, 90) if data.long else (9,):
         plan = {"cell": "Chen2020", "capacity_Ah": 4.47, "fit": [{"file": files[0]}]}
         plan["defaults"] = {"initial_soc": 0, "ambient_C": 25}
         plan["checkup"] = [

@@ -44,7 +44,7 @@ def fit_rows(fits):
     rows = []
     for name, fit in fits.items():
         runs = [timed(fit)]
-        if runs[0][0] < 3 or not rows:  # the first may also have had to compile
+        if runs[0][0] < 2 or not rows:  # the first may also have had to compile
             runs += [timed(fit), timed(fit)]
         taken = statistics.median(each for each, _ in runs)
         rows.append((name, taken, taken / rows[0][1] if rows else 1, runs[0][1]))
@@ -92,7 +92,7 @@ def cycles(data):
         return cvm.run_experiment(cell, [cycle] * count, period=60).steps
 
     works = {"ours": partial(ours, 50), "stock": partial(stock.solve, calc_esoh=False)}
-    t = seconds(works, rounds=2, clock=time.process_time)
+    t = seconds(works, rounds=1, clock=time.process_time)
     assert len(stock.solution.cycles) == 50
     ratio = t["stock"] / t["ours"]
     rows = [(50, t["ours"], t["stock"], ratio)]
@@ -162,13 +162,17 @@ def commands(data):
     for record, file in zip(data.m50t(), files, strict=True):
         record.to_dataframe().round(6).to_csv(file, index=False)
     spm = files[0], "--validate", files[1], "--initial-soc", 1, "--initial-soc", UDDS_SOC
-    rows = [("`demo`, with nothing compiled yet", *command("demo", cold=True))]
+    repeated = *experiments.CYCLE, "--cell", "LG_HG2", "--period", 60, "--cycles", 1000
+    rows = [("`demo`, with nothing compiled yet", *command("demo", cold=True))] if data.long else []
+    command("demo")  # these two compile what the others need
+    command("datasheet", "--cell", "LG_HG2")
     for name, words in {
         "`demo`": ["demo"],
         "`fit` of the LG HG2": ["fit", data.path("lg-hg2")],
         "`fit` of an `spm` cell, the LG M50T": ["fit", *spm],
         "`datasheet --cell LG_HG2`": ["datasheet", "--cell", "LG_HG2"],
+        "`run` of 1,000 cycles, as above": ["run", *repeated],
         "`--help`": ["--help"],
     }.items():
-        rows.append((name, *min(command(*words), command(*words))))  # the first may compile
+        rows.append((name, *command(*words)))
     yield "commands", Table({"Command": "", "Time [s]": ".3g", "Peak memory [MB]": ".0f"}, rows)
