@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.model.full_terms import ElectrodeTerms as ElectrodeTerms
     from pybamm_cvm.model.full_terms import FittedRange as FittedRange
     from pybamm_cvm.model.full_terms import FullTerms as FullTerms
-    from pybamm_cvm.model.full_terms import Thermal as Thermal
+    from pybamm_cvm.model.thermal import Thermal as Thermal
     from pybamm_cvm.plugin.control_volume import ControlVolume as ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme as with_scheme
     from pybamm_cvm.plugin.experiments import drive_cycle as drive_cycle
@@ -83,7 +83,7 @@ _HOMES = {
     "SocEstimator": "bms.estimator",
     "SocTrace": "bms.soc_trace",
     "StateSpace": "export.state_space",
-    "Thermal": "model.full_terms",
+    "Thermal": "model.thermal",
     "Trace": "simulation.trace",
     "calibrate": "fitting.calibrate",
     "compare": "studies.comparison",

@@ -44,6 +44,26 @@ CELLS = {
         "P. Kollmeyer and M. Skells (doi:10.17632/9xyvy2njj3, CC BY 4.0)",
     ),
 }
+# From memory of the makers' data sheets. A rating that is in doubt is left out.
+DATA_SHEETS = {
+    "A123_26650": {"mass_g": 76, "max_discharge_A": 50, "max_charge_A": 10},
+    "DMEGC_18650": {"mass_g": 45},
+    "Hakadi_Na18650": {"mass_g": 37},
+    "LG_HG2": {"mass_g": 47, "max_discharge_A": 20, "max_charge_A": 4},
+    "LG_M50T": {"mass_g": 69, "max_discharge_A": 7.3, "max_charge_A": 3.4},
+    "Panasonic_18650PF": {"mass_g": 47, "max_discharge_A": 10},
+    "Samsung_30T": {"mass_g": 69, "max_discharge_A": 35, "max_charge_A": 4},
+}
+
+
+def data_sheet(name):
+    forms = {
+        "mass_g": "{} g",
+        "max_discharge_A": "{} A of discharge",
+        "max_charge_A": "{} A of charge",
+    }
+    values = ", ".join(forms[key].format(value) for key, value in DATA_SHEETS[name].items())
+    return f"Its data sheet's values ({values}) are from memory, so check them."
 
 
 def entry(name, result, credit):
@@ -58,6 +78,7 @@ def entry(name, result, credit):
             f"They were made at {coldest if coldest == hottest else f'{coldest} to {hottest}'}, "
             f"with up to {most_out:.1f} A of discharge and {charge or 'no charge'}.{heat}"
         ),
+        "data_sheet": data_sheet(name),
         "validation": (
             f"On {len(errors)} records that were not fitted, the mean RMSE of {name} is "
             f"{np.mean(errors):.1f} mV and the worst is {max(errors):.1f} mV."

@@ -16,7 +16,8 @@ from hypothesis import settings
 
 import pybamm_cvm as cvm
 from pybamm_cvm.model.electrode import table_grid
-from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
+from pybamm_cvm.model.thermal import Thermal
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=30)
 settings.load_profile("seeded")

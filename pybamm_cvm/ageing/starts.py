@@ -21,7 +21,7 @@ from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample, sample_of
 from pybamm_cvm.fitting.unknowns import Start, initial_unknowns, start_from
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.full_terms import Thermal
+from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.ageing import pulse_drop
 

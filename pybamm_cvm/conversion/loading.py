@@ -2,13 +2,14 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import pybamm
 
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.conversion import checks, simplify
+from pybamm_cvm.conversion.description import CAPACITY_POWERS, read_mass_and_ratings
 from pybamm_cvm.conversion.from_pybamm import read_electrode
 from pybamm_cvm.conversion.own_entries import check_own_entries, own_entries, own_numbers
 from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
@@ -20,6 +21,7 @@ from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 from pybamm_cvm.model.cell import Cell, Origin
 from pybamm_cvm.model.fields import fingerprint
 from pybamm_cvm.model.terms import NUMBERS, paths_of
+from pybamm_cvm.model.thermal import COOLING_NAMES, CoolingName
 from pybamm_cvm.plugin.named_cells import about, catalogue, credit_in
 
 
@@ -43,7 +45,9 @@ def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[st
     if probe.full:
         cell = read_full(cell, probe)
     origin = origin._replace(fingerprint=fingerprint(cell), temperature=cell.temperature)
-    return replace(cell, notes=tuple(probe.notes), _origin=origin)
+    return replace(
+        cell, notes=tuple(probe.notes), _origin=origin, **read_mass_and_ratings(probe.own)
+    )
 
 
 def _build(name: str, source: Source) -> Cell:
@@ -94,9 +98,12 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
     )
     powers = {path: n.capacity_power for n in NUMBERS.values() for path in paths_of(n)}
     powers |= {f"full.experience.{name}": 1 for name in ("currents", "sustained_currents")}
+    powers |= CAPACITY_POWERS
     own = own_numbers(values)
     values.update(own_entries({k: own[k] * factor ** powers[k] for k in own if powers.get(k)}))
     resized = _build(cell.name, Source(values, cell._origin.reading_notes))
+    if (thermal := cell._terms.thermal) and thermal.surroundings in COOLING_NAMES:
+        resized = resized.with_cooling(cast(CoolingName, thermal.surroundings))
     return replace(resized, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage)
 
 
@@ -114,8 +121,9 @@ def load_cell(
         ``"LG_HG2"``, the path of a cell.json or of a BPX file (.json or .yaml), or the parameters
         themselves.
     capacity_Ah : float, optional
-        Scale the electrode area, the heat capacity and the cooling so that the cell holds this
-        charge [Ah] from 0 to 100 % SoC.
+        Scale the electrode area so that the cell holds this charge [Ah] from 0 to 100 % SoC. The
+        mass, the rated currents, the heat capacity and the cooling go with it, but still air and
+        a fan are worked out for the new size.
 
     Returns
     -------

@@ -16,6 +16,7 @@ import pybamm
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.model.terms import NUMBERS, paths_of
+from pybamm_cvm.model.thermal import SURROUNDINGS
 
 PREFIX = "pybamm-cvm "
 OPTIONS = "Model options"
@@ -29,6 +30,7 @@ _LONGEST_LIST = 1000
 _LONGEST_OPTIONS = 4000  # characters
 _KINDS = {
     "number": "a number",
+    "whole": "a whole number",
     "flag": "0 or 1",
     "range": "a list of the lowest and the highest value",
     "curve": f"a list of 2 to {_LONGEST_LIST} numbers",
@@ -38,7 +40,7 @@ _KINDS = {
 class Rule(NamedTuple):
     """What an entry may hold. The entries of one ``group`` come all together or not at all."""
 
-    kind: Literal["number", "flag", "range", "curve"]
+    kind: Literal["number", "whole", "flag", "range", "curve"]
     low: float = -math.inf
     high: float = math.inf
     group: str = ""
@@ -48,6 +50,7 @@ class Rule(NamedTuple):
         if numbers.dtype.kind not in "fib" or numbers.ndim != (self.kind in ("range", "curve")):
             return False
         has_form = {
+            "whole": (numbers == np.floor(numbers.astype(float))).all(),
             "flag": np.isin(numbers, (0, 1)).all(),
             "range": numbers.size == 2 and numbers[0] <= numbers[1],
             "curve": 2 <= numbers.size <= _LONGEST_LIST,
@@ -75,6 +78,13 @@ RULES = {
     "stated lower cut-off [V]": Rule("number", group="lower"),
     "lowered cut-off [V]": Rule("number", group="lower"),
     "positive over negative capacity": Rule("number", _ABOVE_ZERO, group="windows"),
+    "mass [kg]": _POSITIVE,
+    "rated discharge current [A]": _POSITIVE,
+    "rated charge current [A]": _POSITIVE,
+    "surroundings": Rule("whole", 0, len(SURROUNDINGS) - 1, "heat path"),
+    "cooling of the can [W.K-1]": Rule("number", 0, group="heat path"),
+    "resistance from core to can [K.W-1]": Rule("number", 0, group="heat path"),
+    "heat capacity includes a fixture": Rule("flag", group="heat path"),
     "full.thermal.heat_of_mixing": Rule("flag"),
     "full.experience.temperatures": Rule("range", 150, 1000, "fitted range"),
     "full.experience.currents": Rule("range", group="fitted range"),

@@ -11,6 +11,7 @@ from pybamm_cvm._errors import warn
 from pybamm_cvm._notices import warning
 from pybamm_cvm.conversion import windows
 from pybamm_cvm.conversion.added_options import for_added_options
+from pybamm_cvm.conversion.description import describe
 from pybamm_cvm.conversion.from_pybamm import read_curves
 from pybamm_cvm.conversion.own_entries import PREFIX, labels
 from pybamm_cvm.conversion.parameter_json import Formula, as_stored, loads, rewritten, scaled
@@ -105,6 +106,7 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     write, _, _ = _MODELS[cell.model]
     values = write(cell, Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, "spm"))))
     values.update(windows.window_values(cell, Probe(values)))
+    describe(values, cell)
     return values
 
 
@@ -122,6 +124,7 @@ def runnable_values(cell: Cell) -> pybamm.ParameterValues:
     values = loads(cell._origin.as_loaded)
     values.update(labels(options(cell), cell.model))
     values.update(as_stored(replacements(cell)))  # as formulas, which can be pickled
+    describe(values, cell)
     return values
 
 

@@ -15,9 +15,10 @@ import numpy as np
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms
 from pybamm_cvm.model.terms.diffusion import transport_table
 from pybamm_cvm.model.terms.hysteresis import starting_hysteresis
+from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.schemes.catalogue import shells_without_blend
 from pybamm_cvm.schemes.matched import shells_with_modes
 from pybamm_cvm.schemes.modes import get_modes

@@ -16,11 +16,12 @@ from pybamm_cvm._files import Contents
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.bpx_format.document import Document, as_parameter_values
 from pybamm_cvm.conversion.bpx_format.stand_ins import fill_the_rest
+from pybamm_cvm.conversion.description import description
 from pybamm_cvm.conversion.forms import read_activation
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.loading import cell_from_bpx
 from pybamm_cvm.conversion.own_entries import IS_FULL, RULES, own_entries
-from pybamm_cvm.conversion.pieces.heat import SPECIFIC_HEAT, read_thermal
+from pybamm_cvm.conversion.pieces.heat import read_thermal
 from pybamm_cvm.conversion.probe import SIDES, Probe, barrier
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, thinned
@@ -36,7 +37,7 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode, table_grid
 from pybamm_cvm.model.fields import leaves
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
-from pybamm_cvm.physics.constants import GAS_CONSTANT, ZERO_CELSIUS
+from pybamm_cvm.physics.constants import GAS_CONSTANT, SPECIFIC_HEAT, ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import run
@@ -179,7 +180,7 @@ def _user_defined(cell: Cell, terms: FullTerms, full: bool) -> Document:
     if resistance and abs(activation := terms.resistance_activation) > 1e-6:
         inverse_difference = f"(1 / x - 1 / {terms.reference_temperature:.17g})"
         resistance = f"{resistance:.17g} * exp({activation:.17g} * {inverse_difference})"
-    entries: Document = {"Contact resistance [Ohm]": resistance}
+    entries: Document = {"Contact resistance [Ohm]": resistance} | description(cell)
     if not full:
         return entries
     thermal = leaves(terms.thermal, "full.thermal.") if terms.thermal else {}

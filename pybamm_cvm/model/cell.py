@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -12,19 +12,21 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm.model.ageing import Losses
 from pybamm_cvm.model.electrode import Electrode
-from pybamm_cvm.model.fields import fingerprint
+from pybamm_cvm.model.fields import SIZED, fingerprint
 from pybamm_cvm.model.full_terms import FittedRange, FullTerms
-from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
+from pybamm_cvm.model.thermal import CoolingName, cooled
+from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, SPECIFIC_HEAT, USUAL_HEAT_CAPACITY
 
 if TYPE_CHECKING:
     import pybamm
 
 _HIGHEST_VOLTAGE = 10.0  # V; anything above is a pack's voltage, or is in mV
+_MASS_PER_AH = (0.002, 2.0)  # kg; beyond these lies a mass in grams, or that of a pack
 
 
 class Origin(NamedTuple):
@@ -49,7 +51,7 @@ class Cell:
     """The parameters of a single particle model of one cell.
 
     Get a cell from `load_cell` or from a fit. A cell cannot be changed in place: use
-    ``dataclasses.replace`` for the resistance, the voltage limits, an electrode or ``full``.
+    ``dataclasses.replace`` for the resistance, the data sheet's values, an electrode or ``full``.
 
     Attributes
     ----------
@@ -68,6 +70,11 @@ class Cell:
     min_voltage, max_voltage : float or None
         The data sheet's voltage limits [V]. They become PyBaMM's cut-offs and the defaults of the
         BMS limits, and change neither the SoC nor any voltage.
+    mass : float or None
+        The data sheet's mass [kg]. It gives `with_cooling` the cell's size and heat capacity.
+    max_discharge_A, max_charge_A : float or None
+        The data sheet's rated continuous currents [A], both positive. The BMS limits keep to them
+        by default, and a run that passes them says so.
 
     Examples
     --------
@@ -88,6 +95,9 @@ class Cell:
     full: FullTerms | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
+    mass: float | None = None
+    max_discharge_A: float | None = None
+    max_charge_A: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(as_notice(n, "user-note") for n in self.notes))
@@ -101,6 +111,18 @@ class Cell:
                 f"A series resistance cannot be {self.resistance} Ohm. Give 0 or more."
             )
         self._check_voltage_limits()
+        self._check_mass_and_ratings()
+
+    def _check_mass_and_ratings(self) -> None:
+        for name in SIZED:
+            if (value := getattr(self, name)) is not None:
+                require_positive(name, value)
+        lightest, heaviest = _MASS_PER_AH
+        if self.mass is not None and not lightest < self.mass / self.capacity_Ah < heaviest:
+            raise InputError(
+                f"No cell of {self.capacity_Ah:.3g} Ah weighs {1e3 * self.mass:g} g. Check the "
+                "capacity, and give one cell's mass: mass_g is in grams, and cell.mass in kg."
+            )
 
     def _check_voltage_limits(self) -> None:
         limits = {"min_voltage": self.min_voltage, "max_voltage": self.max_voltage}
@@ -234,6 +256,45 @@ class Cell:
         from pybamm_cvm.simulation.ageing import aged_cell
 
         return aged_cell(self, Losses(lli, lam_n, lam_p), resistance_ratio)
+
+    def with_cooling(
+        self, cooling: float | CoolingName, *, core_resistance: float | None = None
+    ) -> Cell:
+        """Return this cell off its test bench, with other cooling from its can to the ambient.
+
+        The resistance from the core to the can stays. If the cell has a ``mass``, it leaves behind
+        the fixture's heat capacity, which is all that was fitted beyond 1 J/(g K). A cell that was
+        fitted without temperatures gets 1 J/(g K).
+
+        Parameters
+        ----------
+        cooling : float or {"insulated", "still air", "fan"}
+            The conductance from the can to the ambient [W/K]. The names are for one bare cell,
+            and follow its size: an 18650 has 0.05 W/K in still air, and 0.17 W/K under a fan.
+        core_resistance : float, optional
+            The thermal resistance from the core to the can [K/W], if you know it better than the
+            fit did. A fit sees it only with temperatures from several ambients.
+
+        Returns
+        -------
+        Cell
+            An ordinary full cell. ``full.thermal`` has its heat capacity and its cooling.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> thermal = cvm.load_cell("LG_HG2").with_cooling("still air").full.thermal
+        >>> thermal.surroundings, round(thermal.can_cooling, 2), round(thermal.heat_capacity)
+        ('still air', 0.05, 47)
+        """
+        if self.full is None:
+            raise InputError(
+                f"{self.name} is an spm cell, which has one temperature and no cooling. Use a full "
+                "cell, such as a fitted one or LG_HG2."
+            )
+        usual_mass = USUAL_HEAT_CAPACITY * self.capacity_Ah / SPECIFIC_HEAT
+        thermal = cooled(self.full.thermal, cooling, core_resistance, self.mass, usual_mass)
+        return replace(self, full=replace(self.full, thermal=thermal))
 
     @property
     def pybamm_options(self) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from typing import Any, TypeVar, get_args, get_type_hints
 import numpy as np
 
 Part = TypeVar("Part")
+SIZED = ("mass", "max_discharge_A", "max_charge_A")  # they go with the capacity
+FROM_DATA_SHEET = ("min_voltage", "max_voltage", *SIZED)  # none of them changes a voltage
 
 
 def leaves(part: Any, prefix: str = "") -> dict[str, Any]:
@@ -44,6 +46,6 @@ def fingerprint(part: Any) -> str:
     """A hash of the numbers that a cell's voltage depends on."""
     digest = hashlib.sha256()
     for path, value in leaves(part).items():
-        if path not in ("min_voltage", "max_voltage"):
+        if path not in FROM_DATA_SHEET:
             digest.update(path.encode() + np.asarray(value, dtype=float).tobytes())
     return digest.hexdigest()

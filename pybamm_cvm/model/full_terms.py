@@ -13,6 +13,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm.model.terms import NUMBERS
+from pybamm_cvm.model.thermal import Thermal
 
 CURVE_POINTS = 65
 _DECLARED: Any = object()
@@ -67,29 +68,6 @@ class ElectrodeTerms(FrozenArrays):
     entropic: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
 
 
-@dataclass(frozen=True)
-class Thermal:
-    """The lumped thermal model of the core: C dT/dt = heat − cooling·(T − ambient).
-
-    Attributes
-    ----------
-    heat_capacity : float
-        C [J/K].
-    cooling : float
-        The heat transfer coefficient times the area [W/K].
-    sensor_share : float
-        The share of the core's rise over the ambient that a sensor on the can sees.
-    heat_of_mixing : bool
-        Whether the heat counts what diffusion in the particles dissipates. A cell keeps the law
-        that its values were fitted to, and those stored in format 2 were fitted without it.
-    """
-
-    heat_capacity: float
-    cooling: float
-    sensor_share: float = 1.0
-    heat_of_mixing: bool = True
-
-
 @dataclass(frozen=True, eq=False)
 class FittedRange(FrozenArrays):
     """The range of the fitted records, and a model of the fit's voltage error over that range.
@@ -136,7 +114,7 @@ class FullTerms:
     negative, positive : ElectrodeTerms
         Each electrode's activations, D(θ), hysteresis and dU/dT.
     thermal : Thermal or None
-        None if no record showed the cell's heating. The cell then never heats.
+        None if the fit had neither the cell's temperature nor its mass. It then never heats.
     experience : FittedRange or None
         The fitted range and error model. None for a cell that was not fitted.
     """

@@ -21,7 +21,7 @@ from pybamm_cvm.engine.spm_state import (
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import table_grid
-from pybamm_cvm.model.fields import leaves
+from pybamm_cvm.model.fields import FROM_DATA_SHEET, leaves
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, shells_without_blend
@@ -29,7 +29,8 @@ from pybamm_cvm.schemes.modes import get_modes
 
 _HISTORY = 600.0  # s of SoC that a state keeps, for the error band
 _SAME_CELL = 2e-4  # a share of each value; saving and loading a cell changes it by less
-_NOT_PHYSICS = ("min_voltage", "max_voltage", "temperature", "full.experience.")
+_COOLING = tuple(f"full.thermal.{name}" for name in ("cooling", "sensor_share", "heat_capacity"))
+_NOT_PHYSICS = (*FROM_DATA_SHEET, *_COOLING, "temperature", "full.experience.")
 _NEXT_SAMPLE = 1.5  # times the longest interval of either record
 
 

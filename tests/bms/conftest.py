@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, Thermal, curve_grid
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
+from pybamm_cvm.model.thermal import Thermal
 
 HERE = Path(__file__).parent
 WARNINGS = "-std=c99 -Wall -Wextra -Wpedantic -Wdouble-promotion -Wconversion -Wshadow "

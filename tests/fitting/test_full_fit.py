@@ -22,8 +22,8 @@ from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.fitting.settings import FitSettings, Priors, Sampling
 from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
-from pybamm_cvm.model.full_terms import Thermal
 from pybamm_cvm.model.term import Normal
+from pybamm_cvm.model.thermal import Thermal
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOCS = np.linspace(0, 1, 501)

@@ -7,7 +7,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import pybamm_cvm as cvm
-from pybamm_cvm.model.full_terms import FullTerms, Thermal, curve_grid
+from pybamm_cvm.model.full_terms import FullTerms, curve_grid
+from pybamm_cvm.model.thermal import Thermal
 
 REFERENCE, COLD = 298.15, 273.15
 COLDNESS = 1 / COLD - 1 / REFERENCE

@@ -7,8 +7,9 @@ import numpy as np
 import pybamm_cvm as cvm
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
 from pybamm_cvm.model.fields import leaves, with_leaves
-from pybamm_cvm.model.full_terms import FullTerms, Thermal
+from pybamm_cvm.model.full_terms import FullTerms
 from pybamm_cvm.model.terms import NUMBERS, paths_of
+from pybamm_cvm.model.thermal import Thermal
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 DEFAULTS = leaves(FullTerms(0.0, thermal=Thermal(np.inf, 0.0, heat_of_mixing=False)))

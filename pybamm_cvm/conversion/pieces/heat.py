@@ -7,13 +7,14 @@ would need fewer parameters, but is one more option to forget, and an isothermal
 from typing import Any
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm.conversion.description import read_heat_path
 from pybamm_cvm.conversion.layers import LAYERS
 from pybamm_cvm.conversion.own_entries import stored_options
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import FullTerms
+from pybamm_cvm.physics.constants import SPECIFIC_HEAT
 
-SPECIFIC_HEAT = 1000.0  # J/(kg K)
 _COLLECTORS = tuple(f"{side} current collector" for side in SIDES)
 
 
@@ -53,7 +54,9 @@ def read(cell: Cell, probe: Probe) -> dict[str, Any]:
         mixing = bool(probe.own.get("full.thermal.heat_of_mixing", False))
     else:
         mixing = stored.get("heat of mixing", "true") == "true"
-    return read_thermal(probe) | {"full.thermal.heat_of_mixing": mixing}
+    found = read_thermal(probe)
+    path = read_heat_path(probe.own, found["full.thermal.cooling"])
+    return found | {"full.thermal.heat_of_mixing": mixing, "full.thermal._path": path}
 
 
 def read_thermal(probe: Probe) -> dict[str, Any]:

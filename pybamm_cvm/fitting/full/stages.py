@@ -24,7 +24,7 @@ from pybamm_cvm.fitting.residuals.temperature import (
 )
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
-from pybamm_cvm.model.full_terms import Thermal
+from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.records.record import Record
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
