@@ -53,7 +53,7 @@ def codes():
 @pytest.fixture(scope="session")
 def values_of():
     """The values of the first notice with a code."""
-    return lambda notices, code: {n.code: n.values for n in reversed(notices)}[code]
+    return lambda notices, code: next(n.values for n in notices if codes_of([n]) == [code])
 
 
 @pytest.fixture(scope="session")

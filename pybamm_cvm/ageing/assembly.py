@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import option
+from pybamm_cvm._notices import about
 from pybamm_cvm.ageing import diagnostics
 from pybamm_cvm.ageing.intervals import QUANTITIES, Spread, estimate_of, unknown_estimate
 from pybamm_cvm.ageing.joint_fit import JointFit, Test, aged_cell_of, fit_alone, shows_resistance
@@ -14,15 +14,14 @@ from pybamm_cvm.ageing.result import Checkup, Health, StartSummary, age_text
 from pybamm_cvm.ageing.starts import has_flat_positive
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.fitting.curves import with_level_ends
+from pybamm_cvm.fitting.diagnostics import gap_warnings, temperature_note
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.result import cell_of_record
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.model.ageing import missed_voltages
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.ageing import pulse_drop
-from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
@@ -75,17 +74,6 @@ def _unexplained_checkup(
     return Checkup(**fields)
 
 
-def _record_remarks(fresh: Cell, ages: dict[float, list[Test]]) -> tuple[list[str], list[str]]:
-    records = [test.record for tests in ages.values() for test in tests]
-    unplaced = [r.name for r in records if r.temperature is None and r.ambient is None]
-    note = (
-        f"No temperature is known for {', '.join(unplaced)}, so the fit took "
-        f"{celsius(fresh.temperature)}. Give {option('ambient_C')} if that is wrong."
-    )
-    gaps = [f"{record.name}: {remark}" for record in records for remark in gap_remarks(record)]
-    return [note] * bool(unplaced), gaps
-
-
 def health_from(
     own_name: str,
     plain: Fit,
@@ -98,7 +86,8 @@ def health_from(
     best, method = fits[0], (plain.traces[0].scheme, plain.traces[0].nodes)
     fresh, state = _fresh_cell(best, plain), best.start.state
     flat = has_flat_positive(fresh)
-    notes, warned = _record_remarks(fresh, ages)
+    records = [test.record for tests in ages.values() for test in tests]
+    notes, warned = temperature_note(fresh, records), [w for r in records for w in gap_warnings(r)]
     checkups, slow, unmatched = {}, [], []
     is_fast = partial(shows_resistance, capacity_Ah=fresh.capacity_Ah, settings=best.settings)
     fresh_is_fast = is_fast(state.residuals.samples)
@@ -115,7 +104,7 @@ def health_from(
         checkups[age] = checkup = Checkup(**fields)
         warned += diagnostics.start_warnings(checkup, ages[age])
         missed = missed_voltages(checkup.cell.electrodes, fresh.open_circuit_voltage([0, 1]))
-        notes += [f"Age {age_text(age)}: {note}" for note in missed]
+        notes += [about(f"Age {age_text(age)}", note) for note in missed]
     notes += diagnostics.open_notes(list(checkups.values()), slow, unmatched, flat)
     for age in (age for age in ages if age not in kept):
         checkups[age] = _unexplained_checkup(age, ages[age], best, fresh, method)

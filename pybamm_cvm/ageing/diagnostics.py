@@ -6,6 +6,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES, Spread, spread_of
 from pybamm_cvm.ageing.joint_fit import JointFit, Test, fit_alone
 from pybamm_cvm.ageing.residuals import WRONG_SOC
@@ -68,30 +69,41 @@ def misfits(fits: list[JointFit]) -> list[float]:
     return np.max([errors, gains / _LARGEST_GAIN, _strangeness(fits)], axis=0).tolist()
 
 
-def unexplained_warning(checkup: Checkup) -> str:
+def unexplained_warning(checkup: Checkup) -> Notice:
     names = ", ".join(trace.record.name for trace in checkup.traces)
-    reason = f"misses it by {checkup.rmse_mV:.0f} mV"
     gains = {
         "lithium": -checkup.lli.value,
         "negative material": -checkup.lam_n.value,
         "positive material": -checkup.lam_p.value,
     }
-    if gains[what := max(gains, key=gains.__getitem__)] > _LARGEST_GAIN:
-        reason += f", with {gains[what]:.0%} more {what} than the fresh cell"
-    return (
-        f"Lost lithium, lost material and resistance do not explain the check-up at age "
-        f"{age_text(checkup.age)} ({names}): the nearest such cell {reason}. Its values are not "
-        "determined, and it was not used to fit the others. It may be of another cell, or have a "
-        "wrong initial SoC, current or temperature. The cell may also plate lithium, or age "
-        "unevenly."
+    what = max(gains, key=gains.__getitem__)
+    gain = f", with {gains[what]:.0%} more {what} than the fresh cell"
+    return warning(
+        "checkup-unexplained",
+        "Lost lithium, lost material and resistance do not explain the check-up at age {age} "
+        "({records}): the nearest such cell misses it by {rmse_mV:.0f} mV{gain}. Its values are "
+        "not determined, and it was not used to fit the others. It may be of another cell, or have "
+        "a wrong initial SoC, current or temperature. The cell may also plate lithium, or age "
+        "unevenly.",
+        age=age_text(checkup.age),
+        records=names,
+        rmse_mV=checkup.rmse_mV,
+        gain=gain if gains[what] > _LARGEST_GAIN else "",
     )
 
 
-def start_warnings(checkup: Checkup, tests: list[Test]) -> list[str]:
+def start_warnings(checkup: Checkup, tests: list[Test]) -> list[Notice]:
     return [
-        f"{test.record.name} fits best from an initial SoC of {trace.initial_soc:.2f}, which was "
-        f"used, and not from the given {test.soc:g}. A check-up's {option('initial_soc')} counts "
-        "against the aged cell's own capacity. Correct it, or leave it out."
+        warning(
+            "checkup-start-differs",
+            "{record} fits best from an initial SoC of {soc:.2f}, which was used, and not from the "
+            "given {given:g}. A check-up's {option} counts against the aged cell's own capacity. "
+            "Correct it, or leave it out.",
+            record=test.record.name,
+            soc=trace.initial_soc,
+            given=test.soc,
+            option=option("initial_soc"),
+        )
         for test, trace in zip(tests, checkup.traces, strict=True)
         if test.is_given and abs(trace.initial_soc - test.soc) > WRONG_SOC
     ]
@@ -106,7 +118,7 @@ def ages_text(ages: Sequence[float], count: int) -> str:
 
 def open_notes(
     checkups: list[Checkup], slow: list[float], unmatched: list[float], flat_positive: bool
-) -> list[str]:
+) -> list[Notice]:
     """Say what the explained check-ups leave open, and which test would show it.
 
     At the ``slow`` ages, the check-up or the fresh cell has only slow curves. At the ``unmatched``
@@ -115,20 +127,31 @@ def open_notes(
     notes, count = [], len(checkups)
     if slow:
         notes.append(
-            f"The resistance is not determined at {ages_text(slow, count)}, as slow curves do not "
-            "show it. Do not rely on those cells under load. Add pulses or a 1C discharge, to the "
-            "fresh cell's records and to the check-up."
+            note(
+                "checkup-too-slow",
+                "The resistance is not determined at {ages}, as slow curves do not show it. Do not "
+                "rely on those cells under load. Add pulses or a 1C discharge, to the fresh cell's "
+                "records and to the check-up.",
+                ages=ages_text(slow, count),
+            )
         )
     if unmatched:
         notes.append(
-            f"Nothing is determined at {ages_text(unmatched, count)}: the fresh cell has only slow "
-            "curves, so ageing cannot be told from the effect of the higher current. Add a test "
-            "of the fresh cell that is like the check-up."
+            note(
+                "checkup-unlike-fresh-records",
+                "Nothing is determined at {ages}: the fresh cell has only slow curves, so ageing "
+                "cannot be told from the effect of the higher current. Add a test of the fresh "
+                "cell that is like the check-up.",
+                ages=ages_text(unmatched, count),
+            )
         )
     if flat_positive and checkups:
         notes.append(
-            "The positive's potential is flat, as LFP's is, so the voltage does not show how much "
-            "of the positive was lost."
+            note(
+                "flat-positive",
+                "The positive's potential is flat, as LFP's is, so the voltage does not show how "
+                "much of the positive was lost.",
+            )
         )
     for name, quantity in QUANTITIES.items():
         ages = [c.age for c in checkups if c._estimates[name].verdict == NOT_DETERMINED]
@@ -137,28 +160,45 @@ def open_notes(
         if ages and not (name == "lam_p" and flat_positive):
             test = "Pulses near half charge" if is_ratio else "Slow curves from end to end"
             notes.append(
-                f"{quantity.label} is not determined at {ages_text(ages, count)}. {test}, of the "
-                "fresh and of the aged cell, would show it best."
+                note(
+                    "ageing-not-determined",
+                    "{quantity} is not determined at {ages}. {test}, of the fresh and of the aged "
+                    "cell, would show it best.",
+                    quantity=quantity.label,
+                    ages=ages_text(ages, count),
+                    test=test,
+                )
             )
     return notes
 
 
 def start_remarks(
     own: str, starts: list[StartSummary], spreads: list[Spread], flat_positive: bool
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Notice], list[Notice]]:
     """Notes and warnings on how the starting sets compare. The best of them comes first."""
     notes, warnings, counted = [], [], [start.name for start in starts if start.counts]
     if starts[0].name != own:
         poorly = f" The fit from {own} is much worse, so it is not used." * (own not in counted)
         notes.append(
-            f"The records are fitted best with the electrodes of {starts[0].name}, so the cells "
-            f"start from those and not from those of {own}.{poorly}"
+            note(
+                "other-start-fits-best",
+                "The records are fitted best with the electrodes of {best}, so the cells start "
+                "from those and not from those of {own}.{poorly}",
+                best=starts[0].name,
+                own=own,
+                poorly=poorly,
+            )
         )
     losses = np.array([spread.values[:, 1 : 3 if flat_positive else 4] for spread in spreads])
     if (apart := np.ptp(losses, axis=0).max(initial=0)) > _DISAGREEMENT:
         warnings.append(
-            f"The losses are in doubt: the starting sets {', '.join(counted)} fit about equally "
-            f"well, but differ by up to {100 * apart:.0f} points. The intervals span them all. "
-            "Slow curves from end to end, more check-ups or half-cell curves would decide it."
+            warning(
+                "starts-disagree",
+                "The losses are in doubt: the starting sets {starts} fit about equally well, but "
+                "differ by up to {points:.0f} points. The intervals span them all. Slow curves "
+                "from end to end, more check-ups or half-cell curves would decide it.",
+                starts=", ".join(counted),
+                points=100 * apart,
+            )
         )
     return notes, warnings

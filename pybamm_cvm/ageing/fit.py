@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._notices import Notice
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.ageing import diagnostics
 from pybamm_cvm.ageing.assembly import health_from
@@ -90,7 +91,7 @@ def fit_checkups(
     options = {**options, "model": "full", "starts": 1}
     cell, notes = of_right_chemistry(cell, records)
     plain = calibrate(cell, records, given, progress=progress, **options)
-    records, ages, faults = [trace.record for trace in plain.traces], {}, list[str]()
+    records, ages, faults = [trace.record for trace in plain.traces], {}, list[Notice]()
     for age in sorted(checkups):
         screened, found = screen(plain.cell, [record for record, _ in checkups[age]])
         for record in screened:

@@ -124,13 +124,15 @@ class JointFit:
         return cell.negative.soc(np.array(self.stoichiometries[age])).tolist()
 
     @cached_property
-    def errors_mV(self) -> list[float]:
+    def errors_mV(self) -> Array:
         """For each age, the RMS error of its worst record, with the rows weighted as in the fit."""
         aged = iter(self.residuals.errors(self.point))
-        return [
-            max(np.average(next(aged)[:-1] ** 2, weights=t.sample.weights) for t in tests) ** 0.5
-            for tests in self.tests
-        ]
+        return np.sqrt(
+            [
+                max(np.average(next(aged)[:-1] ** 2, weights=t.sample.weights) for t in tests)
+                for tests in self.tests
+            ]
+        )
 
     def with_core_temperatures(self) -> "JointFit":
         """Give each aged record the temperature that its cell predicts for the core."""

@@ -55,7 +55,7 @@ class Placed(NamedTuple):
             return 0 * self.start
         if record.end_slope:
             end = cell.fresh.voltages[round(record.soc)]
-            off = (cell.rested(self.start) - end) / record.end_slope
+            off: Array = (cell.rested(self.start) - end) / record.end_slope
         else:
             off = cell.soc_at(self.start) - record.soc
         # The pull fades where the voltage contradicts the given SoC, so a wrong one harms no other.

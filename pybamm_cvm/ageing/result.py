@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.fitting.fit import Estimate
 from pybamm_cvm.model.cell import Cell
@@ -101,17 +102,17 @@ class Health:
         The fresh cell's run on each of its records.
     checkups : tuple of Checkup
         One for each age, from the youngest. The fresh cell is not among them.
-    notes : tuple of str
+    notes : tuple of Notice
         What was repaired in the files, what was assumed, and what the records cannot show.
-    warnings : tuple of str
+    warnings : tuple of Notice
         Why the result may mislead.
     """
 
     cell: Cell
     traces: tuple[Trace, ...]
     checkups: tuple[Checkup, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Notice, ...]
+    warnings: tuple[Notice, ...]
     _starts: tuple[StartSummary, ...]  # the best first
 
     def to_dataframe(self) -> pd.DataFrame:

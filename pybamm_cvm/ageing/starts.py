@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import silent
 from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.conversion.loading import load_cell
@@ -73,13 +74,18 @@ def has_flat_positive(cell: Cell) -> bool:
     return bool(np.ptp(cell.positive.potential(cell.positive.stoichiometry([0.25, 0.75]))) < _FLAT)
 
 
-def of_right_chemistry(cell: Cell, records: list[Record]) -> tuple[Cell, list[str]]:
+def of_right_chemistry(cell: Cell, records: list[Record]) -> tuple[Cell, list[Notice]]:
     """Replace a starting cell that is not LFP, if the records are. Also return a note on that."""
     if any(cell._origin.measured_potentials) or not chemistry_warning(cell, records):
         return cell, []
     lfp = load_cell(_LFP, capacity_Ah=cell.capacity_Ah)
-    note = f"The records look like LFP and {cell.name} does not, so the fit started from {_LFP}."
-    return replace(lfp, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage), [note]
+    said = note(
+        "started-from-lfp",
+        "The records look like LFP and {cell} does not, so the fit started from {start}.",
+        cell=cell.name,
+        start=_LFP,
+    )
+    return replace(lfp, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage), [said]
 
 
 def starts_for(cell: Cell, plain: Fit, settings: HealthSettings) -> dict[str, Start]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm._notices import Notice
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.conversion.starting_terms import notes_on_start
 from pybamm_cvm.fitting import diagnostics
@@ -83,14 +84,15 @@ def check_settings(
     return scheme, nodes
 
 
-def _with_remarks(fit: Fit, request: Request, assumed: list[str], as_paper: bool) -> Fit:
+def _with_remarks(fit: Fit, request: Request, assumed: list[Notice], as_paper: bool) -> Fit:
     cell, notes, warnings = request.cell, [*assumed, *fit.notes], list(fit.warnings)
     if not as_paper:
-        capacity_notes, capacity_warnings = diagnostics.capacity_remarks(
+        notes += diagnostics.inferred_notes(fit.traces, request.inferred)
+        warnings += diagnostics.chemistry_warning(cell, request.records)
+        for each in diagnostics.capacity_remarks(
             cell.capacity_Ah, fit.cell.capacity_Ah, fit.traces
-        )
-        notes += diagnostics.inferred_notes(fit.traces, request.inferred) + capacity_notes
-        warnings += diagnostics.chemistry_warning(cell, request.records) + capacity_warnings
+        ):
+            (notes if each.level == "note" else warnings).append(each)
     for trace, soc, inferred in zip(fit.traces, request.socs, request.inferred, strict=True):
         warnings += diagnostics.trace_warnings(trace)
         warnings += diagnostics.soc_warning(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.circuit.model import Circuit
 from pybamm_cvm.fitting.circuit_fit import circuit_for
 from pybamm_cvm.model.cell import Cell
@@ -63,9 +64,9 @@ class Fit:
         Each parameter's value and interval.
     rmse_mV : float
         The root mean square of the records' own RMSEs.
-    notes : tuple of str
+    notes : tuple of Notice
         What the fit assumed.
-    warnings : tuple of str
+    warnings : tuple of Notice
         Why the fit may mislead.
     objective : dict of str to float
         The terms of J in per cent, under the paper's protocol.
@@ -85,8 +86,8 @@ class Fit:
     cell: Cell
     traces: tuple[Trace, ...]
     estimates: dict[str, Estimate]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Notice, ...]
+    warnings: tuple[Notice, ...]
     objective: dict[str, float]
     _posterior: Any = None  # of a full fit: its unknowns, their values and their covariance
     _ensemble_circuit: Circuit | None = None

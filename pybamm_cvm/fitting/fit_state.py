@@ -55,7 +55,7 @@ class FitState:
     @cached_property
     def _potentials(self) -> dict[str, Array]:
         """For each side whose potential is fitted, the derivatives of its falls."""
-        unknowns, found = self.unknowns, {}
+        unknowns, found = self.unknowns, dict[str, Array]()
         for side in "np" if unknowns.curves else ():
             falls = -np.diff(unknowns.curves[f"potential_{side}"].basis[::_CHECK_EVERY], axis=0)
             rows = found[side] = np.zeros((len(falls), unknowns.size))

@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.fitting.parameters import Bounds
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell
@@ -110,7 +111,7 @@ def check_capacity(cell: Cell, records: list[Record]) -> None:
 
 def starting_socs(
     cell: Cell, records: list[Record], given: list[float | None]
-) -> tuple[list[float], list[str]]:
+) -> tuple[list[float], list[Notice]]:
     """Check each record, and return the initial SoCs with notes on those that were inferred."""
     socs, notes = [], []
     for record, soc in zip(records, given, strict=True):

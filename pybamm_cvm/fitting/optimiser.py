@@ -74,7 +74,8 @@ class Prior(NamedTuple):
         return cls(means, deviations, lowest, highest, free > 0)
 
     def followed_by(self, parameters: Iterable[Parameter]) -> "Prior":
-        return Prior(*map(np.concatenate, zip(self, Prior.of(parameters), strict=True)))
+        pairs: Any = zip(self, Prior.of(parameters), strict=True)
+        return Prior._make(np.concatenate(pair) for pair in pairs)
 
     @property
     def scales(self) -> Array:
@@ -136,10 +137,11 @@ def normal_equations(problem: Problem, point: Array) -> tuple[Array, Array]:
     """JᵀWJ and JᵀWe over the free unknowns, in units of their priors' deviations."""
 
     def of_record(part: Part, index: int, errors: Array, places: Any, columns: Any) -> Any:
-        same, along = 0.0, 0.0
+        same, along = np.zeros((len(places), len(places))), np.zeros(len(places))
         for error, weights, rows in part.chunks(index, errors, columns):
             rows *= (root := np.sqrt(weights))
-            same, along = same + rows @ rows.T, along + rows @ (error * root)
+            same += rows @ rows.T
+            along += rows @ (error * root)
         return places, same, along
 
     curvature, slope = np.zeros((point.size, point.size)), np.zeros(point.size)

@@ -10,16 +10,18 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import option
+from pybamm_cvm._notices import Notice, warning
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
-from pybamm_cvm.simulation.conditions import OTHER_KELVIN, celsius
+from pybamm_cvm.simulation.conditions import OTHER_KELVIN
 
 _LEAST_DROP = 0.005  # V for each C: no cell answers a step of current with less
 _VOLTAGE_SPIKE, _VOLTAGE_STEP = 0.15, 0.03  # V
 _MOST_SPIKES = 0.01  # of the samples; any more are the test's own
 _REST_RATE = 0.05  # C
 
-Screened = tuple[Record, list[str]]
+Screened = tuple[Record, list[Notice]]
 
 
 def _runs(flags: Any) -> Any:
@@ -58,11 +60,19 @@ def _spikes(record: Record, one_c: float) -> Screened:
         found = np.flatnonzero(size > least)
         found = found[_swing(other, found) < answer * size[found]]
         if 0 < found.size <= max(_MOST_SPIKES * len(record), 2):
-            more = f", and {found.size - 1} more" * (found.size > 1)
             said.append(
-                f"{record.name} has a spike in its {name} that the other channel does not follow: "
-                f"{values[found[0]]:.4g} at {record.time[found[0]]:g} s{more}. The fit takes each "
-                "spike for a glitch of the logger, and leaves it out."
+                warning(
+                    "spike-left-out",
+                    "{record} has a spike in its {channel} that the other channel does not "
+                    "follow: {value:.4g} at {time:g} s{more}. The fit takes each spike for a "
+                    "glitch of the logger, and leaves it out.",
+                    record=record.name,
+                    channel=name,
+                    value=values[found[0]],
+                    time=record.time[found[0]],
+                    more=f", and {found.size - 1} more" * (found.size > 1),
+                    spikes=found.size,
+                )
             )
             values[found], faulty[found] = between[found], True
     return (
@@ -87,8 +97,15 @@ def _frozen_voltage(record: Record, one_c: float) -> Screened:
         return record, []
     start, end = record.time[faulty][[0, -1]]
     return _without(record, faulty), [
-        f"The voltage of {record.name} is frozen between {start:g} and {end:g} s: it stays at one "
-        f"value under load. The fit leaves those {faulty.sum()} samples out. Check the logger."
+        warning(
+            "frozen-voltage",
+            "The voltage of {record} is frozen between {start:g} and {end:g} s: it stays at one "
+            "value under load. The fit leaves those {samples} samples out. Check the logger.",
+            record=record.name,
+            start=start,
+            end=end,
+            samples=int(faulty.sum()),
+        )
     ]
 
 
@@ -101,9 +118,16 @@ def _frozen_current(record: Record, one_c: float) -> Screened:
         sudden = steps[1:-1][np.abs(steps[1:-1]) > np.maximum(_VOLTAGE_STEP, 6 * around)]
         if sudden.size and sudden.min() < 0 < sudden.max():
             return record, [
-                f"The current of {record.name} seems frozen between {record.time[first]:g} and "
-                f"{record.time[last + 1]:g} s: it stays at {record.current[first]:.4g} A while the "
-                "voltage steps up and down. The fit cannot repair that, so cut the record there."
+                warning(
+                    "frozen-current",
+                    "The current of {record} seems frozen between {start:g} and {end:g} s: it "
+                    "stays at {current:.4g} A while the voltage steps up and down. The fit cannot "
+                    "repair that, so cut the record there.",
+                    record=record.name,
+                    start=record.time[first],
+                    end=record.time[last + 1],
+                    current=record.current[first],
+                )
             ]
     return record, []
 
@@ -121,9 +145,15 @@ def _current_offset(record: Record, one_c: float) -> Screened:
     if drift < 0.005 or high - low > abs(offset) or np.any(record.current[1:] == 0):
         return record, []
     return record, [
-        f"{record.name} reads {1e3 * offset:.3g} mA in its rests, and never zero. If that is an "
-        f"offset of the current sensor, it miscounts {drift:.1%} of the capacity over the record: "
-        "subtract it from the current, and fit again."
+        warning(
+            "current-offset",
+            "{record} reads {offset_mA:.3g} mA in its rests, and never zero. If that is an offset "
+            "of the current sensor, it miscounts {share:.1%} of the capacity over the record: "
+            "subtract it from the current, and fit again.",
+            record=record.name,
+            offset_mA=1e3 * offset,
+            share=drift,
+        )
     ]
 
 
@@ -135,9 +165,16 @@ def _contradicted_ambient(record: Record) -> Screened:
     if min(abs(apart[0]), np.percentile(np.abs(apart), 10)) < OTHER_KELVIN:
         return record, []
     return replace(record, ambient=None), [
-        f"The ambient of {record.name} is given as {celsius(ambient)}, but "
-        f"the cell's temperature starts at {celsius(record.temperature[0])} and never comes near "
-        f"that. The fit trusts the sensor. Check {option('ambient_C')} and the sensor."
+        warning(
+            "ambient-contradicted",
+            "The ambient of {record} is given as {ambient_C:z.0f} °C, but the cell's temperature "
+            "starts at {start_C:z.0f} °C and never comes near that. The fit trusts the sensor. "
+            "Check {option} and the sensor.",
+            record=record.name,
+            ambient_C=ambient - ZERO_CELSIUS,
+            start_C=record.temperature[0] - ZERO_CELSIUS,
+            option=option("ambient_C"),
+        )
     ]
 
 
@@ -155,9 +192,16 @@ def _stuck_sensor(record: Record, one_c: float, warming: float) -> Screened:
     first, last = runs[loads.argmax()]
     ambient = kelvin[0] if record.ambient is None else record.ambient
     return replace(record, temperature=None, ambient=ambient), [
-        f"The temperature sensor of {record.name} seems stuck: it reads {celsius(kelvin[first])} "
-        f"from {record.time[first]:g} to {record.time[last + 1]:g} s, under a load that warms the "
-        "cell elsewhere. The fit predicts that record's temperature from its ambient instead."
+        warning(
+            "sensor-stuck",
+            "The temperature sensor of {record} seems stuck: it reads {temperature_C:z.0f} °C from "
+            "{start:g} to {end:g} s, under a load that warms the cell elsewhere. The fit predicts "
+            "that record's temperature from its ambient instead.",
+            record=record.name,
+            temperature_C=kelvin[first] - ZERO_CELSIUS,
+            start=record.time[first],
+            end=record.time[last + 1],
+        )
     ]
 
 
@@ -169,7 +213,7 @@ def _cumulative_load(record: Record, one_c: float) -> Array:
     )
 
 
-def screen(cell: Cell, records: list[Record]) -> tuple[list[Record], list[str]]:
+def screen(cell: Cell, records: list[Record]) -> tuple[list[Record], list[Notice]]:
     """Return the records without their faulty samples, and a warning for each fault."""
     one_c, screened, warnings = cell.capacity_Ah, [], []
     warming = max(

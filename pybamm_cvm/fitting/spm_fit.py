@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.fitting.capacity import fit_capacity, recounted
+from pybamm_cvm.fitting.diagnostics import convergence_warning
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.inputs import Request
@@ -97,18 +99,27 @@ def traces_of(request: Request, fitted: Cell, socs: list[float]) -> tuple[Trace,
     )
 
 
-def _scale_notes(start: Cell, fitted: Cell, anchored: bool) -> tuple[str, ...]:
+def _scale_notes(start: Cell, fitted: Cell, anchored: bool) -> tuple[Notice, ...]:
     """Say where the fit has put 100 % SoC."""
     full = float(fitted.open_circuit_voltage(1))
     if anchored:
         return (
-            f"No initial SoC was given, so 100 % is put at a rested {full:.3f} V: the starting "
-            "cell's, or the fullest that the records get.",
+            note(
+                "full-voltage-assumed",
+                "No initial SoC was given, so 100 % is put at a rested {voltage:.3f} V: the "
+                "starting cell's, or the fullest that the records get.",
+                voltage=full,
+            ),
         )
-    if full > start.open_circuit_voltage(1) + 0.02:
+    if full > (before := float(start.open_circuit_voltage(1))) + 0.02:
         return (
-            f"The fitted cell rests at {full:.3f} V when full, above the starting cell's "
-            f"{start.open_circuit_voltage(1):.3f} V. The saved upper cut-off is at least as high.",
+            note(
+                "full-voltage-raised",
+                "The fitted cell rests at {voltage:.3f} V when full, above the starting cell's "
+                "{before:.3f} V. The saved upper cut-off is at least as high.",
+                voltage=full,
+                before=before,
+            ),
         )
     return ()
 
@@ -126,9 +137,6 @@ def fit_spm(request: Request, workers: Workers, progress: Progress) -> Fit:
     traces = traces_of(request, unknowns.cell_at(point), socs)
     progress("Fitting", 1.0)
     notes = _scale_notes(request.cell, traces[0].cell, anchored)
-    unfinished = (
-        "The search stopped before it converged. Fix the parameters that are not determined."
-    )
     return Fit(
-        traces[0].cell, traces, estimates, notes, () if state.converged else (unfinished,), {}
+        traces[0].cell, traces, estimates, notes, (*convergence_warning(state.converged),), {}
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.engine.packing import Values, terms_with, values_of
 from pybamm_cvm.fitting.curves import (
@@ -56,7 +57,7 @@ class Start:
         was_fitted: bool,
         settings: FitSettings,
         lent: Loan | None = None,
-        notes: tuple[str, ...] = (),
+        notes: tuple[Notice, ...] = (),
     ) -> None:
         self.lent, self.notes = lent, notes
         self.was_fitted = was_fitted  # whether its values are those of an earlier fit
@@ -235,8 +236,14 @@ def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> 
         if entropic is None:
             entropic = 0 * given.entropic
             notes.append(
-                f"The {side} electrode's dU/dT in {cell.name} passes {1e3 * highest:g} mV/K, which "
-                "is far beyond real materials, so the fit started from 0 instead."
+                note(
+                    "entropic-start-dropped",
+                    "The {side} electrode's dU/dT in {cell} passes {highest_mV_per_K:g} mV/K, "
+                    "which is far beyond real materials, so the fit started from 0 instead.",
+                    side=side,
+                    cell=cell.name,
+                    highest_mV_per_K=1e3 * highest,
+                )
             )
         terms = replace(terms, **{side: replace(given, entropic=entropic)})
     return Start(replace(cell, full=terms), was_fitted, settings, notes=tuple(notes))

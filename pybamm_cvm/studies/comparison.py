@@ -10,6 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.engine.packing import mesh_of
 from pybamm_cvm.engine.replay import replay, schedule_of
@@ -187,7 +188,13 @@ def recommend(table: pd.DataFrame, tolerance_mV: float) -> dict[str, object] | N
     conserving = np.array([name != "exact" and get_scheme(name, n).conserves for name, n in cases])
     within = table[conserving & (table["error_mV"] <= tolerance_mV)]
     if within.empty:
-        warn(f"No scheme compared is within {tolerance_mV:g} mV. Allow more error or more nodes.")
+        warn(
+            warning(
+                "no-scheme-within-tolerance",
+                "No scheme compared is within {tolerance_mV:g} mV. Allow more error or more nodes.",
+                tolerance_mV=tolerance_mV,
+            )
+        )
         return None
     best = within.sort_values(["nodes", "error_mV"]).iloc[0]
     return {

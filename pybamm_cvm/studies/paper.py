@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._files import PathLike
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.to_pybamm import to_parameter_values
@@ -79,7 +80,7 @@ class Reproduction:
     validation: dict[str, Trace]  # on UDDS, by scheme
     tables: dict[str, pd.DataFrame]
     drift: dict[str, np.ndarray]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
 
 
 def _errors(trace: Trace) -> dict[str, float]:
@@ -221,17 +222,31 @@ def reproduce(data: PathLike | None, seed: int, full: bool, progress: Progress) 
         "drift": pd.DataFrame(drifts, columns=["scheme", "nodes", "largest", "after_100_cycles"]),
     }
     notes = [
-        f"UDDS starts at SoC {soc}; the paper does not state its initial SoC. J is in per cent, "
-        "and J_swarm is J after the swarm, before the local search.",
-        "The SoC errors of the node study are round-off: every scheme in the study conserves "
-        "lithium and the engine has no time-stepping error.",
-        "HPPC shows one small overpotential, which either electrode can supply. So the two "
-        "rate constants may come out the other way round from the paper's.",
-        f"The paper's time ratio is {_PRINTED_TIME_RATIO}.",
+        note(
+            "paper-initial-soc",
+            "UDDS starts at SoC {soc}; the paper does not state its initial SoC. J is in per cent, "
+            "and J_swarm is J after the swarm, before the local search.",
+            soc=soc,
+        ),
+        note(
+            "paper-soc-round-off",
+            "The SoC errors of the node study are round-off: every scheme in the study conserves "
+            "lithium and the engine has no time-stepping error.",
+        ),
+        note(
+            "paper-rate-constants",
+            "HPPC shows one small overpotential, which either electrode can supply. So the two "
+            "rate constants may come out the other way round from the paper's.",
+        ),
+        note("paper-time-ratio", "The paper's time ratio is {ratio}.", ratio=_PRINTED_TIME_RATIO),
     ]
     if not full:
         notes.append(
-            f"Shortened: the timing runs use the first {_TIMED_SAMPLES['hppc']} s of HPPC "
-            f"and {_TIMED_SAMPLES['udds']} s of UDDS. --full uses the whole records."
+            note(
+                "paper-timing-shortened",
+                "Shortened: the timing runs use the first {hppc} s of HPPC and {udds} s of UDDS. "
+                "--full uses the whole records.",
+                **_TIMED_SAMPLES,
+            )
         )
     return Reproduction(errors, validation, tables, drift, tuple(notes))

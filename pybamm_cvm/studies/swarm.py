@@ -12,6 +12,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import warning
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.inputs import Request
@@ -123,10 +124,9 @@ class _Residuals:
     def __init__(self, unknowns: Unknowns, rows: list[Rows], modes: Modes) -> None:
         self._inner = ClosedFormResiduals(unknowns, rows, modes)
         self.weights = self._inner.weights
-        self._design = np.zeros((unknowns.size, 2, 4))
+        self._design = np.zeros((unknowns.size, len(PARAMETERS)))
         for (k, side), (name, row) in product(enumerate("np"), _IDENTIFIABLE.items()):
-            self._design[unknowns.places[name.format(side)], k] = row
-        self._design = self._design.reshape(unknowns.size, -1)
+            self._design[unknowns.places[name.format(side)], 4 * k : 4 * k + 4] = row
         own = [
             (e.radius, e.active_fraction, e.radius**2 / e.diffusion_time, e.rate_constant)
             for e in unknowns.start.cell.electrodes
@@ -229,8 +229,10 @@ def fit_paper(request: Request, workers: Workers, progress: Progress) -> Fit:
     }
     traces, cost = traces_of(request, cell, socs), terms(logs) | {"J_swarm": terms(swarmed)["J"]}
     worst = max(cost["J_SoC_n"], cost["J_SoC_p"])
-    uneven = (
-        f"Within the paper's bounds the two windows cannot hold the same charge (J_SoC is "
-        f"{worst:.0f} %), so this cell's SoC is not consistent. Use the default protocol."
+    uneven = warning(
+        "paper-soc-inconsistent",
+        "Within the paper's bounds the two windows cannot hold the same charge (J_SoC is "
+        "{percent:.0f} %), so this cell's SoC is not consistent. Use the default protocol.",
+        percent=worst,
     )
     return Fit(traces[0].cell, traces, estimates, (), () if worst < 1 else (uneven,), cost)

@@ -3,7 +3,6 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm._errors import ResultWarning
 
 LOSSES = {"lli": 0.12, "lam_n": 0.08, "lam_p": 0.03}
 
@@ -71,9 +70,11 @@ def test_a_fitted_cell_ages_past_the_level_ends_of_its_potentials(chen):
     assert worn.open_circuit_voltage(0) == pytest.approx(fitted.open_circuit_voltage(0), abs=1e-3)
 
 
-def test_a_negative_that_fills_first_is_reported(chen):
-    with pytest.warns(ResultWarning, match="negative electrode is full.*plate"):
+def test_a_negative_that_fills_first_is_reported(chen, warns):
+    with warns("aged-electrode-ends-early") as caught:
         worn = chen.aged(lam_n=0.3)
+    said = caught[0].message.args[0].values
+    assert (said["side"], said["end"], bool(said["plates"])) == ("negative", "full", True)
     assert worn.capacity_Ah < 0.7 * chen.negative.capacity_Ah
 
 

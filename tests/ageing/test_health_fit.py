@@ -109,7 +109,7 @@ def test_a_1c_discharge_of_pybamms_dfn_gives_its_losses_and_a_cell_that_predicts
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_lfp_is_recognised_and_its_positive_is_not_determined(tmp_path):
+def test_lfp_is_recognised_and_its_positive_is_not_determined(tmp_path, codes):
     lfp = cvm.load_cell("Prada2013")
     top = f'cell = "Chen2020"\ncapacity_Ah = {lfp.capacity_Ah}'
     path = campaign(tmp_path, [slow_curve(lfp)], [(1, slow_curve(lfp.aged(**LOSSES)))], top)
@@ -117,18 +117,21 @@ def test_lfp_is_recognised_and_its_positive_is_not_determined(tmp_path):
     (checkup,) = health.checkups
     assert checkup.lli.value == pytest.approx(0.12, abs=0.005) and holds(checkup.lam_n, 0.08)
     assert checkup.lam_p.verdict == NOT_DETERMINED and holds(checkup.lam_p, 0.03)
-    assert "started from Prada2013" in " ".join(health.notes)
+    assert "started-from-lfp" in codes(health.notes)
 
 
-def test_another_cell_and_a_wrong_start_are_named_and_harm_no_other_checkup(chen, tmp_path):
+def test_another_cell_and_a_wrong_start_are_named_and_harm_no_other_checkup(
+    chen, tmp_path, values_of
+):
     other = cvm.load_cell("Mohtat2020", capacity_Ah=4.5)
     checkups = [(2, (slow_curve(chen.aged(**LOSSES)), 0.8)), (1, slow_curve(other))]
     with pytest.warns(cvm.ResultWarning) as caught:
         health = fit_health(campaign(tmp_path, [slow_curve(chen)], checkups))
     assert [str(warning.message) for warning in caught] == list(health.warnings)
-    warned, (stranger, right) = " ".join(health.warnings), health.checkups
-    assert "do not explain the check-up at age 1 (2.csv)" in warned
-    assert "1.csv fits best from an initial SoC of 1.00" in warned
+    stranger, right = health.checkups
+    assert values_of(health.warnings, "checkup-unexplained")["records"] == "2.csv"
+    start = values_of(health.warnings, "checkup-start-differs")
+    assert (start["record"], start["soc"]) == ("1.csv", pytest.approx(1, abs=0.005))
     assert {getattr(stranger, name).verdict for name in QUANTITIES} == {NOT_DETERMINED}
     assert right.lli.value == pytest.approx(0.12, abs=0.005)
 
@@ -148,13 +151,15 @@ def test_half_cell_curves_are_trusted(chen, tmp_path):
         assert abs(estimate.value - truth) < 0.01 and estimate.verdict == "determined", name
 
 
-def test_a_fast_checkup_of_a_cell_that_was_only_seen_slowly_is_not_determined(chen, tmp_path):
+def test_a_fast_checkup_of_a_cell_that_was_only_seen_slowly_is_not_determined(
+    chen, tmp_path, codes
+):
     load = cvm.Record(np.linspace(0, 2900, 300), np.append(0, np.full(299, 5.0)))
     voltage = cvm.simulate(chen.aged(**LOSSES), load, initial_soc=1).voltage
     fast = cvm.Record(load.time, load.current, voltage).to_dataframe()
     health = fit_health(campaign(tmp_path, [slow_curve(chen)], [(1, fast)]))
     assert health.checkups[0].lli.verdict == NOT_DETERMINED and holds(health.checkups[0].lli, 0.12)
-    assert "Add a test of the fresh cell that is like the check-up" in " ".join(health.notes)
+    assert "checkup-unlike-fresh-records" in codes(health.notes)
 
 
 def test_bad_campaigns_get_their_cause_and_cure(chen, tmp_path):

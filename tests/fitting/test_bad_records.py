@@ -72,16 +72,20 @@ def test_no_measured_record_is_doubted(data):
 @pytest.mark.parametrize(("column", "value"), [("current", 60.0), ("voltage", 0.0)])
 def test_a_spike_is_named_and_left_out(good, column, value):
     (record,), (said,) = screen(start(), [changed(good[1], column, 600, value)])
-    assert f"spike in its {column}" in said
-    assert "at 1200 s" in said
+    assert (said.code, said.values["channel"], said.values["time"]) == (
+        "spike-left-out",
+        column,
+        1200,
+    )
     assert getattr(record, column) == pytest.approx(getattr(good[1], column), abs=3e-3)
     assert np.flatnonzero(~record.measured).tolist() == [600]
 
 
-def test_a_frozen_voltage_is_named_and_left_out(good):
+def test_a_frozen_voltage_is_named_and_left_out(good, values_of):
     frozen = changed(good[1], "voltage", np.s_[1000:1800], good[1].voltage[999])
     result = fit([good[0], frozen, good[2]])
-    assert "The voltage of at 25 is frozen between 2000 and 3598 s" in " ".join(result.warnings)
+    said = values_of(result.warnings, "frozen-voltage")
+    assert (said["record"], said["start"], said["end"]) == ("at 25", 2000, 3598)
     assert result.rmse_mV < 3
 
 
@@ -93,50 +97,50 @@ def test_a_held_voltage_is_not_frozen():
 
 def test_a_frozen_current_is_named(good):
     (said,) = screen(start(), [changed(good[1], "current", np.s_[100:1200], 5.0)])[1]
-    assert "The current of at 25 seems frozen" in said
+    assert (said.code, said.values["record"]) == ("frozen-current", "at 25")
 
 
 def test_an_offset_in_the_current_is_named(good):
     (said,) = screen(start(), [replace(good[1], current=good[1].current + 0.04)])[1]
-    assert "reads 40 mA in its rests" in said
-    assert "offset of the current sensor" in said
+    assert (said.code, said.values["offset_mA"]) == ("current-offset", pytest.approx(40))
 
 
 def test_a_stuck_sensor_is_named_and_not_used(truth):
     gentle, hard = measure(truth, [(5, 1500)]), measure(truth, [(10, 700)], name="2C")
     records, (said,) = screen(start(), [gentle, replace(hard, temperature=298.15)])
-    assert "sensor of 2C seems stuck" in said
+    assert (said.code, said.values["record"]) == ("sensor-stuck", "2C")
     assert (records[1].temperature, records[1].ambient) == (None, 298.15)
 
 
 def test_an_ambient_that_the_sensor_contradicts_is_named(good):
     (record,), (said,) = screen(start(), [replace(good[0], ambient=298.15)])
+    assert said.code == "ambient-contradicted"
     assert "given as 25 °C, but the cell's temperature starts at 5 °C" in said
     assert record.ambient is None
 
 
-def test_a_temperature_that_the_other_records_contradict_is_named(good, truth):
+def test_a_temperature_that_the_other_records_contradict_is_named(good, truth, values_of):
     cold = measure(truth, PULSES, 0, name="mislabelled")
     wrong = replace(cold, temperature=None, ambient=303.15)
     result = fit([*good, wrong])
-    (said,) = (warning for warning in result.warnings if "disagrees" in warning)
-    assert said.startswith("mislabelled disagrees with the other records in its resistance")
+    assert values_of(result.warnings, "record-resistance-differs")["record"] == "mislabelled"
     assert result.estimates["temperature_shift_4"].value == pytest.approx(-30, abs=5)
     assert max(trace.rmse_mV for trace in result.traces[:3]) < 3
 
 
-def test_temperatures_that_change_nothing_are_named(good):
+def test_temperatures_that_change_nothing_are_named(good, values_of):
     twin = replace(good[1], temperature=None, ambient=273.15, name="cold in name only")
-    said = " ".join(fit([replace(good[1], temperature=None), twin]).warnings)
-    assert "cold in name only at 0 °C shows about the same resistance" in said
+    said = fit([replace(good[1], temperature=None), twin]).warnings
+    assert values_of(said, "resistance-ignores-temperature")["cold"] == "cold in name only"
 
 
 @pytest.mark.parametrize("name", ["Mohtat2020", "Ecker2015"])
 def test_a_record_of_another_cell_is_named(good, name):
     other = cvm.load_cell(name, capacity_Ah=start().capacity_Ah)
     stranger = replace(measure(other, PULSES, name="stranger"), temperature=None)
-    said = [warning for warning in fit([*good, stranger]).warnings if "another cell" in warning]
-    assert [warning.split()[0] for warning in said] == ["stranger"]
+    doubts = "record-capacity-differs", "record-resistance-differs", "record-matched-worse"
+    said = [each for each in fit([*good, stranger]).warnings if each.code in doubts]
+    assert [each.values["record"] for each in said] == ["stranger"]
 
 
 def test_a_tenfold_capacity_is_refused(truth):

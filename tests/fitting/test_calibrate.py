@@ -91,21 +91,21 @@ def test_a_short_record_admits_what_it_cannot_see_and_keeps_the_capacity(cell, t
     assert all(0 < e.stoichiometry_0 < 1 for e in fit.cell.electrodes)
 
 
-def test_a_second_record_has_its_initial_soc_refined(cell, true_cell):
+def test_a_second_record_has_its_initial_soc_refined(cell, true_cell, values_of):
     records = [generated(true_cell), generated(true_cell, soc=0.57, samples=1000, seed=1)]
     fit = cvm.calibrate(cell, records, [1.0, None])
     assert fit.traces[1].initial_soc == pytest.approx(0.57, abs=1e-3)
-    assert "inferred" in fit.notes[0]
+    assert values_of(fit.notes, "initial-soc-fitted")["soc"] == fit.traces[1].initial_soc
     assert fit.rmse_mV == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("start", ["Lucero2024", "Chen2020"])
-def test_without_any_soc_full_is_the_starting_cells_voltage(true_cell, start):
+def test_without_any_soc_full_is_the_starting_cells_voltage(true_cell, start, codes):
     cell = cvm.load_cell(start, capacity_Ah=4.85)
     fit = cvm.calibrate(cell, generated(true_cell, soc=0.9, samples=2500))
     assert fit.cell.open_circuit_voltage(1) == pytest.approx(cell.open_circuit_voltage(1), abs=1e-3)
     assert fit.rmse_mV < 1.25  # the one rested sample brings its own 1 mV of noise
-    assert f"initial SoC is {fit.traces[0].initial_soc:.4f}" in fit.notes[-1]
+    assert "full-voltage-assumed" in codes(fit.notes)
 
 
 def test_a_record_that_charges_past_that_voltage_sets_full_itself(true_cell):
@@ -117,8 +117,8 @@ def test_a_record_that_charges_past_that_voltage_sets_full_itself(true_cell):
     assert fit.traces[0].soc_n.max() == pytest.approx(1)
 
 
-def test_a_given_soc_that_the_rested_voltage_contradicts(cell, true_cell):
-    with pytest.warns(UserWarning, match="Check this record's --initial-soc"):
+def test_a_given_soc_that_the_rested_voltage_contradicts(cell, true_cell, warns):
+    with warns("initial-soc-contradicted"):
         cvm.calibrate(cell, generated(true_cell, samples=1000), 0.6)
 
 
@@ -190,9 +190,11 @@ def test_records_that_the_cell_cannot_have_given_are_refused(
         cvm.calibrate(cell, cvm.Record(TIME, current * CURRENT, voltage * record.voltage), 1.0)
 
 
-@pytest.mark.parametrize("capacity", [4.0, 6.0])
-def test_a_wrong_capacity_gives_one_warning_and_a_physical_cell(true_cell, capacity):
-    with pytest.warns(UserWarning, match="--capacity"):
+@pytest.mark.parametrize(
+    ("capacity", "code"), [(4.0, "records-pass-empty"), (6.0, "capacity-reduced")]
+)
+def test_a_wrong_capacity_gives_one_warning_and_a_physical_cell(true_cell, capacity, code, warns):
+    with warns(code):
         fit = cvm.calibrate(
             cvm.load_cell("Lucero2024", capacity_Ah=capacity), generated(true_cell), 1.0
         )
@@ -201,14 +203,14 @@ def test_a_wrong_capacity_gives_one_warning_and_a_physical_cell(true_cell, capac
     assert all(0 < e.stoichiometry_0 < 1 for e in fit.cell.electrodes)
 
 
-def test_a_poor_fit_and_a_high_rate_give_warnings(cell, true_cell):
-    with pytest.warns(UserWarning, match="is poor"):
+def test_a_poor_fit_and_a_high_rate_give_warnings(cell, true_cell, warns):
+    with warns("poor-match"):
         cvm.calibrate(cell, generated(true_cell, noise=0.05), 1.0)
     load = cvm.Record(TIME[:900] / 3, 3 * CURRENT[:900])
     fast = cvm.Record(
         load.time, load.current, cvm.simulate(true_cell, load, initial_soc=0.9).voltage
     )
-    with pytest.warns(UserWarning, match="well above 1C"):
+    with warns("load-too-hard-for-spm"):
         cvm.calibrate(cell, fast, 0.9)
 
 
@@ -225,16 +227,17 @@ def test_the_m50t_pulse_test_predicts_its_drive_cycle(hppc, udds, name, capacity
     assert np.ptp(errors, axis=0).max() < 0.2
 
 
-def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data):
+def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data, warns, values_of):
     folder = data / "cyclers" / "aboutenergy-nmc"
     *discharges, drive = (
         cvm.read_record(folder / f"NMC_25degC_{name}.csv")
         for name in ("Co20", "Co2", "1C", "2C", "DriveCycle")
     )
-    with pytest.warns(UserWarning, match="2C.csv runs well above 1C"):
+    with warns("load-too-hard-for-spm"):
         fit = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges, 1.0)
+    assert values_of(fit.warnings, "load-too-hard-for-spm")["record"] == "NMC_25degC_2C.csv"
     assert cvm.simulate(fit.cell, drive, initial_soc=1.0).rmse_mV <= 24
     # All four open at one rested voltage, so inferring must give them one SoC.
-    with pytest.warns(UserWarning, match="well above 1C"):
+    with warns("load-too-hard-for-spm"):
         inferred = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges)
     assert np.ptp([trace.initial_soc for trace in inferred.traces]) < 0.01

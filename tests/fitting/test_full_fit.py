@@ -1,7 +1,6 @@
 """The full model's fit, on generated records whose cell is known."""
 
 import pickle
-import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -186,23 +185,21 @@ def test_an_inferred_start_is_found():
     assert full_fit(records, [1, 1, None]).traces[2].initial_soc == pytest.approx(0.63, abs=0.005)
 
 
-def test_a_record_with_another_capacity_is_named():
+def test_a_record_with_another_capacity_is_named(codes, values_of):
     cell = truth(4)[0]
     negative, positive = (replace(e, capacity_Ah=0.94 * e.capacity_Ah) for e in cell.electrodes)
     aged = pulse_test(replace(cell, negative=negative, positive=positive), 30)
     fit = full_fit([*campaign(4), aged])
-    (note,) = (note for note in fit.notes if "disagrees" in note)
-    assert note.startswith("pulses at 30 disagrees with the other records in capacity")
+    assert values_of(fit.notes, "record-capacity-differs")["record"] == "pulses at 30"
     assert fit.estimates["relative_capacity_4"].value == pytest.approx(0.94, abs=0.005)
-    assert not any("disagrees" in said for said in full_fit(campaign(4)).notes)
+    assert "record-capacity-differs" not in codes(full_fit(campaign(4)).notes)
 
 
-def test_a_record_with_a_wrong_start_is_named():
+def test_a_record_with_a_wrong_start_is_named(values_of):
     late = pulse_test(truth(5)[0], 30, soc=0.7, rounds=6)
     fit = full_fit([*campaign(5), late], [1, 1, 1, 0.78])
-    (warning,) = (warning for warning in fit.warnings if "disagrees" in warning)
-    assert "pulses at 30 disagrees with the other records in its start" in warning
-    assert "SoC of 0.70 than from the given 0.78" in warning
+    said = values_of(fit.warnings, "record-start-differs")
+    assert said == {"record": "pulses at 30", "soc": pytest.approx(0.7, abs=0.005), "given": 0.78}
 
 
 def test_threads_change_nothing_and_a_fit_pickles():
@@ -244,26 +241,27 @@ def discharge(cell, soc=1.0, depth=0.99):
     return replace(load, voltage=cvm.simulate(cell, load, initial_soc=soc).voltage)
 
 
-def test_a_nominal_capacity_and_an_assumed_temperature_are_named():
+def test_a_nominal_capacity_and_an_assumed_temperature_are_named(values_of):
     nominal = cvm.load_cell("Chen2020", capacity_Ah=1.05 * start().capacity_Ah)
     fit = cvm.calibrate(nominal, discharge(start()), 1, model="full")
-    (named,) = re.findall(r"(?:about|holds) ([\d.]+) Ah", " ".join(fit.warnings))
-    assert float(named) == pytest.approx(start().capacity_Ah, rel=0.015)
-    assert "so the fit took 25 °C" in " ".join(fit.notes)
+    (named,) = (
+        w.values[k] for w in fit.warnings for k in ("usable_Ah", "fitted_Ah") if k in w.values
+    )
+    assert named == pytest.approx(start().capacity_Ah, rel=0.015)
+    assert values_of(fit.notes, "fit-temperature-assumed")["temperature_C"] == pytest.approx(25)
 
 
-def test_lfp_records_are_recognised_and_their_limits_doubted():
+def test_lfp_records_are_recognised_and_their_limits_doubted(codes):
     lfp = cvm.load_cell("Prada2013", capacity_Ah=start().capacity_Ah)
     fit = full_fit(discharge(lfp, depth=0.9))
-    assert any("start from Prada2013" in warning for warning in fit.warnings)
+    assert "records-look-like-lfp" in codes(fit.warnings)
     with pytest.warns(UserWarning, match="could overcharge the cell"):
         cvm.SocEstimator(fit.cell).limits()
 
 
-def test_an_soc_above_one_is_named():
+def test_an_soc_above_one_is_named(values_of):
     current = np.repeat([0, -1.0, 1.0], [5, 300, 1000])
     load = cvm.Record(10.0 * np.arange(current.size), current)
     voltage = cvm.simulate(start(), load, initial_soc=0.7).voltage
-    assert "reach an SoC of 1.06" in " ".join(
-        full_fit(replace(load, voltage=voltage), 0.9).warnings
-    )
+    fit = full_fit(replace(load, voltage=voltage), 0.9)
+    assert values_of(fit.warnings, "records-pass-full")["soc"] == pytest.approx(1.06, abs=0.005)

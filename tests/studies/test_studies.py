@@ -26,7 +26,7 @@ def test_finite_differences_gain_and_lose_lithium(cell):
     assert rested == pytest.approx(0.4, abs=1e-5)
 
 
-def test_compare_ranks_the_schemes_and_recommends_the_fewest_nodes(cell, pulses):
+def test_compare_ranks_the_schemes_and_recommends_the_fewest_nodes(cell, pulses, warns):
     table = cvm.compare(cell, pulses, 0.7)
     error = table.set_index(["scheme", "nodes"])["error_mV"]
     assert (
@@ -38,7 +38,7 @@ def test_compare_ranks_the_schemes_and_recommends_the_fewest_nodes(cell, pulses)
         assert (
             best["error_mV"] <= tolerance < table[table["nodes"] < best["nodes"]]["error_mV"].min()
         )
-    with pytest.warns(UserWarning, match="No scheme"):
+    with warns("no-scheme-within-tolerance"):
         assert recommend(table[table["scheme"] == "fdm"], 1e3) is None
 
 

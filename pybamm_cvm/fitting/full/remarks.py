@@ -3,7 +3,8 @@
 import numpy as np
 
 from pybamm_cvm._errors import option
-from pybamm_cvm.fitting.diagnostics import window_warnings
+from pybamm_cvm._notices import Notice, graded, note, warning
+from pybamm_cvm.fitting.diagnostics import convergence_warning, temperature_note, window_warnings
 from pybamm_cvm.fitting.full.bands import whole_resistance
 from pybamm_cvm.fitting.full.stages import Solution
 from pybamm_cvm.fitting.inputs import Request
@@ -11,80 +12,109 @@ from pybamm_cvm.fitting.parameter_table import capacity_name, temperature_name
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.unknowns import anchor_of
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.simulation.conditions import celsius, heat_capacity_doubt
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.simulation.conditions import heat_capacity_doubt
 from pybamm_cvm.simulation.initial_soc import branch_note
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
 _OTHER_CELL = 0.07  # of the capacity; tests of one cell differ by less
 _LEAST_MISFIT, _RESTING_LOSS, _TIMES_THE_OTHERS = 0.012, 0.05, 3.0  # V, V and a factor
 _TELLING_SPAN, _LEAST_ACTIVATION = 15.0, 400.0  # K, and E/R [K]
+_SLIGHT = "Ageing does this, and so does an offset in the current."
+_LARGE = (
+    "So large a difference points to another cell, a worn one, or an offset or a wrong gain in the "
+    "current. Check that record, or leave it out."
+)
 
 
-def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> list[str]:
+def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> list[Notice]:
     notes = []
     if (anchor := anchor_of(request.socs, request.inferred)) is not None:
         notes.append(
-            f"No initial SoC was given, so {traces[anchor].record.name} keeps the SoC that the "
-            f"starting cell gives it{', and the others count from there' * (len(traces) > 1)}."
+            note(
+                "initial-soc-held",
+                "No initial SoC was given, so {record} keeps the SoC that the starting cell gives "
+                "it{others}.",
+                record=traces[anchor].record.name,
+                others=", and the others count from there" * (len(traces) > 1),
+            )
         )
-    if unplaced := [r.name for r in request.records if r.temperature is None and r.ambient is None]:
-        notes.append(
-            f"No temperature is known for {', '.join(unplaced)}, so the fit took "
-            f"{celsius(request.cell.temperature)}. Give {option('ambient_C')} if that is wrong."
-        )
+    notes += temperature_note(request.cell, request.records)
     if (lent := solution.state.unknowns.start.lent) and lent.lender != request.cell.name:
         notes.append(
-            f"The fit took the {' and the '.join(lent.electrodes)} electrode from {lent.lender} "
-            f"and not from {request.cell.name}, as that start suits the records better. The "
-            f"stoichiometries there count as in {lent.lender}."
+            note(
+                "electrodes-borrowed",
+                "The fit took the {electrodes} electrode from {lender} and not from {cell}, as "
+                "that start suits the records better. The stoichiometries there count as in "
+                "{lender}.",
+                electrodes=" and the ".join(lent.electrodes),
+                lender=lent.lender,
+                cell=request.cell.name,
+            )
         )
     if solution.thermal is None:
         notes.append(
-            "No record has the cell's temperature, so the thermal values were not fitted and "
-            "the cell stays at its ambient."
+            note(
+                "thermal-not-fitted",
+                "No record has the cell's temperature, so the thermal values were not fitted and "
+                "the cell stays at its ambient.",
+            )
         )
     if not solution.state.unknowns.start.was_fitted:  # or the starting cell has said it
-        notes += [note for t in traces for note in branch_note(t.cell, t.record, t.initial_soc)]
+        notes += [said for t in traces for said in branch_note(t.cell, t.record, t.initial_soc)]
     return notes
 
 
 def _outlier_remarks(
     request: Request, solution: Solution, traces: list[Trace]
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Notice], list[Notice]]:
     state, notes, warnings = solution.state, [], []
     for index in solution.outliers.capacities:
         scale = state.value(capacity_name(index))
-        remark = (
-            f"{traces[index].record.name} disagrees with the other records in capacity: it holds "
-            f"{abs(scale - 1):.1%} {'more' if scale > 1 else 'less'}. That record was fitted, and "
-            "its error is given, with its own capacity. The cell has the other records' capacity."
+        is_small = abs(scale - 1) < _OTHER_CELL
+        remark = note(
+            "record-capacity-differs",
+            "{record} disagrees with the other records in capacity: it holds {share:.1%} {way}. "
+            "That record was fitted, and its error is given, with its own capacity. The cell has "
+            "the other records' capacity. {cause}",
+            record=traces[index].record.name,
+            share=abs(scale - 1),
+            way="more" if scale > 1 else "less",
+            cause=_SLIGHT if is_small else _LARGE,
         )
-        if abs(scale - 1) < _OTHER_CELL:
-            notes.append(f"{remark} Ageing does this, and so does an offset in the current.")
-        else:
-            warnings.append(
-                f"{remark} So large a difference points to another cell, a worn one, or an offset "
-                "or a wrong gain in the current. Check that record, or leave it out."
-            )
+        notes += [remark] * is_small
+        warnings += [graded(remark, "warning")] * (not is_small)
     for index, soc in solution.outliers.starts.items():
         warnings.append(
-            f"{traces[index].record.name} disagrees with the other records in its start: it "
-            f"fits far better from an initial SoC of {soc:.2f} than from the given "
-            f"{request.socs[index]:g}, which was kept. Correct that SoC, or leave it out to have "
-            "it inferred."
+            warning(
+                "record-start-differs",
+                "{record} disagrees with the other records in its start: it fits far better from "
+                "an initial SoC of {soc:.2f} than from the given {given:g}, which was kept. "
+                "Correct that SoC, or leave it out to have it inferred.",
+                record=traces[index].record.name,
+                soc=soc,
+                given=request.socs[index],
+            )
         )
     for index in solution.outliers.temperatures:
-        stated, shift = traces[index].temperature[0], state.value(temperature_name(index))
+        stated = traces[index].temperature[0] - ZERO_CELSIUS
         warnings.append(
-            f"{traces[index].record.name} disagrees with the other records in its resistance, "
-            f"which is that of {celsius(stated + shift)} and not of its {celsius(stated)}. Check "
-            f"its temperature and {option('ambient_C')}. If they are right, the record may be of "
-            "another cell, or have a poor contact. The cell follows the other records."
+            warning(
+                "record-resistance-differs",
+                "{record} disagrees with the other records in its resistance, which is that of "
+                "{apparent_C:z.0f} °C and not of its {stated_C:z.0f} °C. Check its temperature and "
+                "{option}. If they are right, the record may be of another cell, or have a poor "
+                "contact. The cell follows the other records.",
+                record=traces[index].record.name,
+                apparent_C=stated + state.value(temperature_name(index)),
+                stated_C=stated,
+                option=option("ambient_C"),
+            )
         )
     return notes, warnings
 
 
-def _misfit_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
+def _misfit_warnings(solution: Solution, traces: list[Trace]) -> list[Notice]:
     """Name a record that is matched far worse than the others, for the load that it carries."""
     errors, shares, outliers = [], [], solution.outliers
     for trace in traces:
@@ -99,13 +129,18 @@ def _misfit_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
     if shares[worst] < _TIMES_THE_OTHERS * np.median(np.delete(shares, worst)):
         return []
     return [
-        f"{traces[worst].record.name} is matched far worse than the other records "
-        f"({traces[worst]._rmse_text(0)}), and no other capacity, initial SoC or temperature "
-        "explains that. It may be of another cell. Check that record, or leave it out."
+        warning(
+            "record-matched-worse",
+            "{record} is matched far worse than the other records ({error}), and no other "
+            "capacity, initial SoC or temperature explains that. It may be of another cell. Check "
+            "that record, or leave it out.",
+            record=traces[worst].record.name,
+            error=traces[worst]._rmse_text(0),
+        )
     ]
 
 
-def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
+def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[Notice]:
     """Warn where the resistance does not fall as the stated temperature rises."""
     kelvins, state = [trace.temperature[0] for trace in traces], solution.state
     if np.ptp(kelvins) < _TELLING_SPAN:
@@ -116,33 +151,42 @@ def _temperature_warnings(solution: Solution, traces: list[Trace]) -> list[str]:
         return []
     cold, warm = traces[np.argmin(kelvins)], traces[np.argmax(kelvins)]
     return [
-        f"{cold.record.name} at {celsius(min(kelvins))} shows about the same resistance as "
-        f"{warm.record.name} at {celsius(max(kelvins))}, or less, which no real cell does. Check "
-        f"their temperatures and {option('ambient_C')}."
+        warning(
+            "resistance-ignores-temperature",
+            "{cold} at {cold_C:z.0f} °C shows about the same resistance as {warm} at {warm_C:z.0f} "
+            "°C, or less, which no real cell does. Check their temperatures and {option}.",
+            cold=cold.record.name,
+            cold_C=ends[0] - ZERO_CELSIUS,
+            warm=warm.record.name,
+            warm_C=ends[1] - ZERO_CELSIUS,
+            option=option("ambient_C"),
+        )
     ]
 
 
-def _heat_capacity_warning(request: Request, cell: Cell) -> list[str]:
+def _heat_capacity_warning(request: Request, cell: Cell) -> list[Notice]:
     if "heat_capacity" in request.fixed or not any(map(shows_heating, request.records)):
         return []
     return [
-        f"{doubt} The ambient may have changed during the tests, or a fixture may share the heat. "
-        f"If the files have the ambient, give {option('ambient_column')}."
+        warning(
+            "heat-capacity-misfitted",
+            "{doubt} The ambient may have changed during the tests, or a fixture may share the "
+            "heat. If the files have the ambient, give {option}.",
+            doubt=doubt,
+            option=option("ambient_column"),
+        )
         for doubt in heat_capacity_doubt(cell)
     ]
 
 
 def remarks_on(
     request: Request, solution: Solution, cell: Cell, traces: list[Trace]
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Notice], list[Notice]]:
     """Return the notes and the warnings."""
     notes, warnings = _outlier_remarks(request, solution, traces)
     warnings += _misfit_warnings(solution, traces) + _temperature_warnings(solution, traces)
     warnings += window_warnings(request.cell, cell, tuple(traces))
-    warnings += _heat_capacity_warning(request, cell)
-    if not solution.state.converged:
-        warnings.append(
-            "The search stopped before it converged. Check the capacity and the initial SoCs, "
-            "and that the cell has your chemistry."
-        )
+    warnings += _heat_capacity_warning(request, cell) + convergence_warning(
+        solution.state.converged
+    )
     return _assumptions(request, solution, traces) + notes, warnings
