@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pybamm_cvm._errors import option
+from pybamm_cvm._errors import flag_or_key, option
 from pybamm_cvm._notices import Notice, about, graded, note, warning
 from pybamm_cvm.fitting.chemistry import chemistry_of
 from pybamm_cvm.fitting.settings import GRAPHITE
@@ -36,13 +36,14 @@ def capacity_remarks(stated_Ah: float, fitted: float, traces: tuple[Trace, ...])
     """Remark on a fitted capacity that differs from the stated one."""
     deepest = max(fitted * (1 - t.initial_soc) + t.record.charge.max() / 3600 for t in traces)
     sizes = {"stated_Ah": stated_Ah, "fitted_Ah": fitted}
+    cure = f" Check {flag_or_key('capacity_Ah')}, and any {flag_or_key('initial_soc')}."
     if fitted < stated_Ah * (1 - 1e-6):
         is_large = bool(fitted <= (1 - _CAPACITY_TOLERANCE) * stated_Ah)
         remark = note(
             "capacity-reduced",
             "The fitted cell holds {fitted_Ah:.4g} Ah, less than the capacity of {stated_Ah:.4g} "
             "Ah that the fit started with. SoC counts against the fitted value.{cure}",
-            cure=" Check --capacity, and any --initial-soc." * is_large,
+            cure=cure * is_large,
             **sizes,
         )
         return [graded(remark, "warning" if is_large else "note")]
@@ -60,8 +61,8 @@ def capacity_remarks(stated_Ah: float, fitted: float, traces: tuple[Trace, ...])
             warning(
                 "records-pass-empty",
                 "The records reach {deepest_Ah:.3g} Ah below full, past the capacity of "
-                "{stated_Ah:.3g} Ah, so the SoC goes below 0. Check --capacity, and any "
-                "--initial-soc.",
+                "{stated_Ah:.3g} Ah, so the SoC goes below 0.{cure}",
+                cure=cure,
                 deepest_Ah=deepest,
                 **sizes,
             )
@@ -154,10 +155,11 @@ def _rate_warning(trace: Trace) -> list[Notice]:
         warning(
             "load-too-hard-for-spm",
             "{record} runs well above 1C (up to {c_rate:.1f}C). There the electrolyte and heating "
-            "matter, and this cell has neither. The full model (--model full) has both, as "
+            "matter, and this cell has neither. The full model ({option}) has both, as "
             "have PyBaMM's SPMe and DFN.",
             record=trace.record.name,
             c_rate=rate.max(),
+            option=flag_or_key("model", "full"),
         )
     ]
 

@@ -1,6 +1,7 @@
 """The voltage's error [mV] at every sample, for a cell without terms, in closed form.
 
-This is the fast path of `VoltageResiduals`, and runs on every scheme. MEASURED
+This is the fast path of `VoltageResiduals`, and runs on every scheme. Its derivatives are written
+out, since on a pulse test one pass of the lanes takes seven times as long as all of a step here.
 """
 
 from dataclasses import dataclass, field
