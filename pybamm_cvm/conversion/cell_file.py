@@ -18,6 +18,7 @@ from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm._notices import warning
 from pybamm_cvm.conversion.own_entries import check_version
 from pybamm_cvm.conversion.parameter_json import Formula, dumps
+from pybamm_cvm.conversion.stored_notes import notes_entry
 from pybamm_cvm.conversion.to_pybamm import to_parameter_values
 from pybamm_cvm.conversion.windows import missed_windows
 from pybamm_cvm.model.cell import Cell
@@ -171,6 +172,7 @@ def cell_json(cell: Cell) -> str:
     values = to_parameter_values(cell)
     for notice in missed_windows(cell, values):
         warn(notice, stacklevel=4)
+    values.update(notes_entry(cell))
     text = dumps(values)
     try:
         check_formulas(json.loads(text))

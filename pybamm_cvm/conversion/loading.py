@@ -15,6 +15,7 @@ from pybamm_cvm.conversion.parameter_json import dumps, loads, scaled
 from pybamm_cvm.conversion.pieces import read_full
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
+from pybamm_cvm.conversion.stored_notes import split_notes
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
 from pybamm_cvm.model.cell import Cell, Origin
@@ -48,9 +49,10 @@ def _simplified_cell(name: str, values: pybamm.ParameterValues, options: dict[st
 
 def _build(name: str, source: Source) -> Cell:
     """Check a source and make its cell, with all the notes."""
-    check_own_entries(source.values)
-    checks.refuse_impossible(source.values)
-    values, ocp_notes = simplify.fill_missing_ocp(source.values)
+    given, stored_notes = split_notes(source.values)
+    check_own_entries(given)
+    checks.refuse_impossible(given)
+    values, ocp_notes = simplify.fill_missing_ocp(given)
     values.update({"Contact resistance [Ohm]": values.get("Contact resistance [Ohm]", 0.0)})
     check_notes, options = list(checks.unusual_numbers(values)), simplify.model_options(values)
     try:
@@ -64,11 +66,16 @@ def _build(name: str, source: Source) -> Cell:
             raise
         outcome = error if isinstance(error, InputError) else f"Loading fails ({_cause(error)})."
         raise InputError(f"{' '.join(check_notes)} {outcome}") from error
-    reading_notes = (*source.notes, *ocp_notes)
     check_notes += checks.notes_on_cell(Probe(values, options), cell)
+    stored_notes = [note for note in stored_notes if note not in (*cell.notes, *check_notes)]
+    reading_notes = (*stored_notes, *source.notes, *ocp_notes)
     credit = credit_in(str(values.get("citations")))
     origin = cell._origin._replace(
-        reading_notes=reading_notes, simplifications=cell.notes, credit=credit, about=credit
+        reading_notes=reading_notes,
+        simplifications=cell.notes,
+        check_notes=tuple(check_notes),
+        credit=credit,
+        about=credit,
     )
     return replace(cell, notes=(*cell.notes, *reading_notes, *check_notes), _origin=origin)
 

@@ -22,7 +22,7 @@ OPTIONS = "Model options"
 VERSION = PREFIX + "format version"
 IS_FULL = PREFIX + "full model"
 REFERENCE = "reference temperature [K]"  # of a full cell, where it differs from its set's
-FORMAT_VERSION = 3  # a file without the entry is of version 1
+FORMAT_VERSION = 4  # a file without the entry is of version 1
 
 _ABOVE_ZERO = math.ulp(0)
 _LONGEST_LIST = 1000

@@ -39,6 +39,7 @@ class Origin(NamedTuple):
     fingerprint: str = ""  # of the cell as loaded
     reading_notes: tuple[Notice, ...] = ()  # the notes on how the source was read
     simplifications: tuple[Notice, ...] = ()  # the notes that hold for ``plain`` only
+    check_notes: tuple[Notice, ...] = ()  # the notes on what the set contradicts, or we leave out
     credit: str = ""  # for the measurements behind a named cell
     about: str = ""  # that credit, with the cell's fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells

@@ -1,11 +1,14 @@
 """Files that earlier code wrote give the voltages that they gave then. Never write them anew."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.conversion.starting_terms import notes_on_start
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -69,3 +72,50 @@ def test_what_release_1093824_wrote(name, then):
 def test_a_fit_of_release_1093824_keeps_its_error_band():
     then = [0.00226361, 0.00372871, 0.00245963, 0.0022564, 0.03161416, 0.02436747]
     assert run("cell-3-fitted.json", ambient=283.15).voltage_std == pytest.approx(then, rel=1e-3)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_file_without_stored_notes_gets_its_codes_from_its_parameters(version, codes, tmp_path):
+    cell = cvm.load_cell("Ecker2015")
+    document = cell.parameter_values().to_json() | {"pybamm-cvm format version": version}
+    (tmp_path / "old.json").write_text(json.dumps(document))
+    old = cvm.load_cell(tmp_path / "old.json")
+    assert codes(notes_on_start(old, "spm")) == ["diffusivity-averaged"] * 2
+    assert notes_on_start(old, "full") == []
+
+
+def saved_and_loaded(cell, path):
+    cell.save(path)
+    return cvm.load_cell(path)
+
+
+@pytest.mark.parametrize("changes", [{}, {"resistance": 0.01}])
+def test_a_saved_cell_keeps_each_note_once_with_its_code(changes, codes, tmp_path):
+    cell = cvm.load_cell("Ecker2015")
+    doubt = cvm.Notice("Cell 7 was dented.", "dented", "warning", {"depth": np.float32(0.5)})
+    cell = replace(cell, notes=(*cell.notes, doubt, "From batch «3»."), **changes)
+    assert codes(cell.notes) == ["diffusivity-averaged"] * 2 + ["dented", "user-note"]
+    again = saved_and_loaded(saved_and_loaded(cell, tmp_path / "a.json"), tmp_path / "b.json")
+    assert [(n, vars(n)) for n in again.notes] == [(n, vars(n)) for n in cell.notes]
+    assert cvm.load_cell(tmp_path / "b.json", capacity_Ah=1).notes == cell.notes
+
+
+def test_correcting_a_saved_parameter_ends_the_note_on_it(cell, codes, tmp_path):
+    values, path = cell.parameter_values(), tmp_path / "cell.json"
+    values["Nominal cell capacity [A.h]"] = 5000
+    wrong = saved_and_loaded(cvm.load_cell(values), path)
+    assert codes(wrong.notes) == ["set-nominal-capacity-differs"]
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"Nominal cell capacity [A.h]": 5}))
+    assert cvm.load_cell(path).notes == ()
+
+
+def test_stored_notes_are_checked_and_stay_plain_text(cell, tmp_path):
+    path = tmp_path / "cell.json"
+    assert saved_and_loaded(replace(cell, notes=("a\x1b[2Jb",)), path).notes == ("a [2Jb",)
+    document = json.loads(path.read_text())
+    entry = document["pybamm-cvm notes"]
+    names = ("no JSON", '["bare"]', "7", "[" * 5000, entry["name"].replace("user-note", "<b>"))
+    for damaged in (7, *(entry | {"name": name} for name in names)):
+        path.write_text(json.dumps(document | {"pybamm-cvm notes": damaged}))
+        with pytest.raises(cvm.InputError, match="'pybamm-cvm notes' must be"):
+            cvm.load_cell(path)
