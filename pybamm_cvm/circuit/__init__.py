@@ -1,1 +1,1 @@
-"""The equivalent circuit that a BMS engineer would fit in place of our model."""
+"""The equivalent circuit: the rival that a fit is compared with, and the form of an export."""

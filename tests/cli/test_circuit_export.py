@@ -1,7 +1,6 @@
 """The circuit's files, run by stock PyBaMM and by a loop that follows the manual."""
 
 import json
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,18 +11,19 @@ from scipy.io import loadmat
 
 import pybamm_cvm as cvm
 from pybamm_cvm._files import write_files
+from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.export.circuit.fitting import fit_tables
 from pybamm_cvm.export.formats import export_files
 
 
 @pytest.fixture(scope="module")
-def exported(tmp_path_factory):
+def exported(tmp_path_factory, values_of):
     """The folder, and for each temperature the check's rows and its two stated errors."""
     folder = tmp_path_factory.mktemp("circuit")
     files, notes = export_files(cvm.load_cell("LG_HG2"), "circuit")
     write_files(folder, files)
     check = pd.read_csv(folder / "circuit-check.csv").groupby("Temperature [degC]")
-    stated = np.array(re.findall(r"([\d.]+) mV \(([\d.]+) mV\)", notes[0]), float)
+    stated = values_of(notes, "circuit-error")["errors_mV"]
     assert len(stated) == len(check) == 3
     return folder, [(*group, *errors) for group, errors in zip(check, stated, strict=True)]
 
@@ -102,7 +102,7 @@ def test_the_tables_answer_a_short_pulse_as_the_cell_does_even_cold_and_near_emp
     pulse = cvm.Record([0, 1], [0, 2 * cell.capacity_Ah], temperature=kelvin, ambient=kelvin[0])
     for soc in (0.05, 0.1, 0.5, 0.95):
         ours, wanted = (
-            tables.voltage(pulse, soc, kelvin),
+            tables.voltage(schedule_of(cell, pulse), soc),
             cvm.simulate(cell, pulse, initial_soc=soc),
         )
         assert 0.4 < np.ptp(ours) / np.ptp(wanted.voltage) < 3
@@ -111,13 +111,13 @@ def test_the_tables_answer_a_short_pulse_as_the_cell_does_even_cold_and_near_emp
 
 
 @pytest.mark.parametrize("highest", [4.0, 4.2])
-def test_thevenin_keeps_the_cells_upper_limit_and_runs_as_it_is(cell, tmp_path, highest):
+def test_thevenin_keeps_the_cells_upper_limit_and_runs_as_it_is(cell, tmp_path, highest, values_of):
     files, notes = export_files(replace(cell, max_voltage=highest), "circuit")
     write_files(tmp_path, files)
     values = pybamm.ParameterValues.from_json(str(tmp_path / "circuit-thevenin.json"))
     assert values["Upper voltage cut-off [V]"] == highest
     soc = values["Initial SoC"]
-    assert f"SoC of {soc:g}," in notes[1]
+    assert values_of(notes, "thevenin-options")["soc"] == soc
     assert highest - 0.05 < cell.open_circuit_voltage(soc) < highest
     model = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": 2})
     assert pybamm.Simulation(model, parameter_values=values).solve([0, 600]).t[-1] == 600
@@ -132,14 +132,14 @@ def in_thevenin(cell, steps):
 
 
 @pytest.mark.parametrize("name", ["LG_M50T", "A123_26650"])
-def test_thevenin_cycles_between_the_limits_and_lacks_only_the_stated_charge(name):
+def test_thevenin_cycles_between_the_limits_and_lacks_only_the_stated_charge(name, values_of):
     cell = cvm.load_cell(name)
     low, high = cell.min_voltage, cell.max_voltage
     steps = [f"Charge at C/2 until {high} V", f"Hold at {high} V for 5 hours"]
     steps += [f"Discharge at C/20 until {low} V", f"Hold at {low} V until C/200", "Rest for 1 hour"]
     solution, notes = in_thevenin(cell, steps * 2)
     assert (solution.termination, len(solution.cycles)) == ("final time", 10)
-    (stated,) = (n.values for n in notes if getattr(n, "code", "") == "thevenin-soc-range")
+    stated = values_of(notes, "thevenin-soc-range")
     moved = np.ptp(solution["SoC"].entries) + stated["above"] + stated["below"]
     trace = cvm.run_experiment(cell, steps, initial_soc=0.6)
     assert moved == pytest.approx(np.ptp(trace.soc_n), abs=0.01)

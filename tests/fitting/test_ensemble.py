@@ -78,7 +78,7 @@ def test_the_circuit_recovers_a_circuit(cell):
     soc = 0.9 - cvm.Record(time, current).charge / (3600 * cell.capacity_Ah)
     record = cvm.Record(time, current, 3.3 + 0.8 * soc - 0.02 * current - lagged @ [0.01, 0.015])
     circuit = circuit_for(cell, [record], [0.9])
-    assert np.exp(circuit.searched[:2]) == pytest.approx([15, 400], rel=0.05)
+    assert circuit.times.ravel() == pytest.approx([15, 400], rel=0.05)
     assert circuit.voltage(schedule_of(cell, record), 0.9) == pytest.approx(
         record.voltage, abs=5e-4
     )

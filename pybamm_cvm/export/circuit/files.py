@@ -13,10 +13,10 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents
 from pybamm_cvm._notices import Notice, note
+from pybamm_cvm.circuit.model import Circuit, socs_along
 from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.export.circuit.fitting import check_test, fit_tables
-from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.export.circuit.fitting import SOCS, check_test, fit_tables
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.plugin.named_cells import citations_in
@@ -29,7 +29,7 @@ _END_WIDTH = 1e-3  # a tenth of this is too stiff for PyBaMM's solver in a held 
 _PAST_THE_LIMIT = 1.0  # V; an experiment's steps may go so far beyond PyBaMM's cut-offs
 
 
-def _named(tables: CircuitTables) -> dict[tuple[str, str], Array]:
+def _named(tables: Circuit) -> dict[tuple[str, str], Array]:
     """Each table, by its CSV column and its MATLAB variable."""
     return {
         ("Open-circuit voltage [V]", "V0_mat"): tables.open_circuit,
@@ -43,7 +43,7 @@ def _csv(columns: Any) -> str:
     return str(pd.DataFrame(columns).to_csv(index=False, float_format="%.7g", lineterminator="\n"))
 
 
-def _tables_csv(tables: CircuitTables) -> str:
+def _tables_csv(tables: Circuit) -> str:
     socs, celsius = np.meshgrid(SOCS, (tables.temperatures - ZERO_CELSIUS).round(6))
     return _csv(
         {"Temperature [degC]": celsius.ravel(), "SoC": socs.ravel()}
@@ -52,7 +52,7 @@ def _tables_csv(tables: CircuitTables) -> str:
     )
 
 
-def _matlab_file(tables: CircuitTables, credit: str) -> bytes:
+def _matlab_file(tables: Circuit, credit: str) -> bytes:
     contents = {variable: table for (_, variable), table in _named(tables).items()}
     vectors = {"SOC_vec": SOCS, "T_vec": tables.temperatures}
     numbers = {"AH": tables.capacity_Ah, "hysteresis_rate": tables.hysteresis_rate}
@@ -99,7 +99,7 @@ def _beyond_the_ends(cell: Cell) -> Notice:
     )
 
 
-def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
+def _thevenin_values(cell: Cell, tables: Circuit) -> dict[str, Any]:
     celsius, voltage = tables.temperatures - ZERO_CELSIUS, tables.as_thevenin().open_circuit[:, 0]
 
     def look_up(table: Array, T_cell: Any, soc: Any) -> Any:
@@ -147,33 +147,37 @@ def _thevenin_values(cell: Cell, tables: CircuitTables) -> dict[str, Any]:
     return values
 
 
-def _check(cell: Cell, tables: CircuitTables) -> tuple[pd.DataFrame, str]:
-    """A drive cycle between the tables' temperatures, and a sentence on the errors in it."""
+def _check(cell: Cell, tables: Circuit) -> tuple[pd.DataFrame, Notice]:
+    """A drive cycle between the tables' temperatures, and a note on the errors in it."""
     between = (tables.temperatures[1:] + tables.temperatures[:-1]) / 2
-    frames, errors = [], []
+    frames, errors = [], {}
     for kelvin in np.unique(between[[0, between.size // 2, -1]]):
-        record, soc, held, wanted = check_test(cell, kelvin)
-        voltages = [each.voltage(record, soc, held) for each in (tables, tables.as_thevenin())]
-        ours, stock = (1e3 * np.sqrt(np.nanmean((each - wanted) ** 2)) for each in voltages)
-        errors.append(f"{ours:.1f} mV ({stock:.1f} mV) at {kelvin - ZERO_CELSIUS:g} °C")
+        schedule, soc, wanted = check_test(cell, kelvin)
+        voltages = [each.voltage(schedule, soc) for each in (tables, tables.as_thevenin())]
+        celsius = round(kelvin - ZERO_CELSIUS, 6)
+        errors[celsius] = [1e3 * np.sqrt(np.nanmean((each - wanted) ** 2)) for each in voltages]
         columns = {
-            "Temperature [degC]": round(kelvin - ZERO_CELSIUS, 6),
-            "Time [s]": record.time,
-            "Current [A]": record.current,
-            "SoC": soc - record.charge / (3600 * tables.capacity_Ah),
+            "Temperature [degC]": celsius,
+            "Time [s]": schedule.time,
+            "Current [A]": schedule.sampled,
+            "SoC": socs_along(schedule, soc, tables.capacity_Ah),
             "Cell voltage [V]": wanted,
             "Tables voltage [V]": voltages[0],
             "Thevenin voltage [V]": voltages[1],
         }
         frames.append(pd.DataFrame(columns))
-    return pd.concat(frames), (
-        "On the made-up drive cycle of circuit-check.csv, which was not fitted, the tables' RMS "
-        f"error against the cell's own model is {', '.join(errors)}. The figures in brackets are "
-        "for PyBaMM's Thevenin model, which has no hysteresis and one open-circuit voltage."
+    listed = (f"{a:.1f} mV ({b:.1f} mV) at {celsius:g} °C" for celsius, (a, b) in errors.items())
+    return pd.concat(frames), note(
+        "circuit-error",
+        "On the synthetic drive cycle of circuit-check.csv, which was not fitted, the tables' RMS "
+        "error against the cell's own model is {errors}. The figures in brackets are for "
+        "PyBaMM's Thevenin model, which has no hysteresis and one open-circuit voltage.",
+        errors=", ".join(listed),
+        errors_mV=[*errors.values()],
     )
 
 
-def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]:
+def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[Notice]]:
     """Return the files by name, and notes on their error and their limits."""
     if rc_pairs not in (1, 2, 3):
         raise InputError(f"--rc-pairs must be 1, 2 or 3, not {rc_pairs}.")
@@ -188,17 +192,24 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[str]]
         "circuit-check.csv": _csv(check),
     }
     low, high = tables.temperatures[[0, -1]] - ZERO_CELSIUS
-    notes = [
-        errors,
-        f"The tables cover {low:.0f} to {high:.0f} °C. Run circuit-thevenin.json in "
-        f"pybamm.equivalent_circuit.Thevenin(options={{'number of rc elements': {rc_pairs}}}); "
+    usage = note(
+        "thevenin-options",
+        "The tables cover {lowest_C:.0f} to {highest_C:.0f} °C. Run circuit-thevenin.json in "
+        "pybamm.equivalent_circuit.Thevenin(options={{'number of rc elements': {pairs}}}); "
         "with fewer elements PyBaMM leaves the others out, and does not say so. It starts at an "
-        f"SoC of {thevenin['Initial SoC']:g}, as that model cannot start at 1, or above its "
-        "upper cut-off.",
-        _beyond_the_ends(cell),
-    ]
-    if cell.model == "spm":
-        notes.append("An spm cell has one temperature, so the tables are the same at all of them.")
-    elif not (fitted := cell._fitted_range) or np.ptp(fitted.temperatures) < 10:
-        notes.append("No fit over 10 K or more shows how this cell changes with temperature.")
+        "SoC of {soc:g}, as that model cannot start at 1, or above its upper cut-off.",
+        lowest_C=low,
+        highest_C=high,
+        pairs=rc_pairs,
+        soc=thevenin["Initial SoC"],
+    )
+    notes = [errors, usage, _beyond_the_ends(cell)]
+    if not (fitted := cell._fitted_range) or np.ptp(fitted.temperatures) < 10:
+        notes.append(
+            note(
+                "circuit-temperatures-not-fitted",
+                "No fit over 10 K or more shows how this cell changes with temperature. An spm "
+                "cell has one temperature, and the same tables at all of them.",
+            )
+        )
     return files, notes

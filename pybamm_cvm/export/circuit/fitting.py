@@ -1,4 +1,4 @@
-"""Fit circuit tables to made-up tests of a cell.
+"""Fit circuit tables to synthetic tests of a cell.
 
 The open-circuit voltage, the hysteresis and the series resistance are read from the cell. What is
 left of its voltage is linear in the resistances, so they are solved inside a search over the time
@@ -16,13 +16,15 @@ from scipy.signal import lfilter
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.export.circuit.tables import SOCS, CircuitTables
+from pybamm_cvm.circuit.model import Circuit, knot_shares, socs_along
+from pybamm_cvm.engine.replay import Schedule, schedule_of
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.run import run_checked
 
+SOCS = np.linspace(0, 1, 101)
 _KNOTS = np.array([0, 3, 6, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100]) / 100
 _STEP_K = 5
 _TIMES = 1.0, 3000.0  # s; each pair has its own part of this range, so the pairs keep their order
@@ -33,12 +35,11 @@ _JUMP_WEIGHT = 5
 _ROWS = 1000  # of each test, in the fit
 
 
-class MadeUpTest(NamedTuple):
+class SyntheticTest(NamedTuple):
     """A load in steps of one second, with the cell's voltage."""
 
-    record: Record
+    schedule: Schedule
     initial_soc: float
-    kelvin: Array
     voltage: Array  # NaN beyond the voltage limits, where a sample does not count
 
 
@@ -61,7 +62,7 @@ def _drive(cell: Cell, rate: float, rng: np.random.Generator) -> Array:
     return cell.capacity_Ah * rates.repeat(seconds)
 
 
-def _test(cell: Cell, current: Array, kelvin: float) -> MadeUpTest:
+def _test(cell: Cell, current: Array, kelvin: float) -> SyntheticTest:
     """Run a load from full or empty."""
     soc = 0.99 if current.sum() > 0 else 0.02
     within = np.abs(current.cumsum()) < 0.97 * 3600 * cell.capacity_Ah
@@ -80,15 +81,16 @@ def _test(cell: Cell, current: Array, kelvin: float) -> MadeUpTest:
         )
     end = np.flatnonzero(is_inside)[-1] + 1
     voltage = np.where(is_inside, trace.voltage, np.nan)[:end]
-    return MadeUpTest(Record(trace.time[:end], current[:end]), soc, held[:end], voltage)
+    kept = Record(trace.time[:end], current[:end], temperature=held[:end])
+    return SyntheticTest(schedule_of(cell, kept), soc, voltage)
 
 
-def check_test(cell: Cell, kelvin: float) -> MadeUpTest:
+def check_test(cell: Cell, kelvin: float) -> SyntheticTest:
     """A drive cycle that the fit does not use."""
     return _test(cell, _drive(cell, 0.7, np.random.default_rng(1)), kelvin)
 
 
-def _fitted_tests(cell: Cell, kelvin: float) -> list[MadeUpTest]:
+def _fitted_tests(cell: Cell, kelvin: float) -> list[SyntheticTest]:
     """Drive cycles and steady discharges. One drive cycle charges, to have pulses near empty."""
     rng, steady = np.random.default_rng(0), np.full(12_000, cell.capacity_Ah)
     tests = [_test(cell, _drive(cell, 0.4, rng), kelvin)]
@@ -98,7 +100,7 @@ def _fitted_tests(cell: Cell, kelvin: float) -> list[MadeUpTest]:
     return tests
 
 
-def _read_from(cell: Cell, temperatures: Array) -> CircuitTables:
+def _read_from(cell: Cell, temperatures: Array) -> Circuit:
     """The tables with what is read from the cell. The fit can only add to this R₀."""
     gaps, rates, entropic = [], [], 0 * SOCS
     for sign, electrode, terms in zip(
@@ -108,35 +110,30 @@ def _read_from(cell: Cell, temperatures: Array) -> CircuitTables:
         entropic += sign * np.interp(place, curve_grid(), terms.entropic)
         gaps.append(np.interp(place, curve_grid(), terms.half_gap))
         rates.append(terms.hysteresis_rate / 2 * cell.capacity_Ah / electrode.capacity_Ah)
-    # One state stands for both electrodes' hysteresis, so the larger gap has more say in its rate.
+    # One state stands for both electrodes' hysteresis, so the larger gap weighs more in its rate.
     rate = np.average(rates, weights=np.mean(gaps, axis=1) + 1e-12)
     warmer = temperatures - cell._terms.reference_temperature
     voltage = cell.open_circuit_voltage(SOCS)[:, None] + np.outer(entropic, warmer)
     gap = np.sum(gaps, axis=0)[:, None] + 0 * voltage
     colder = 1 / temperatures - 1 / cell._terms.reference_temperature
     series = cell.resistance * np.exp(cell._terms.resistance_activation * colder) + 0 * gap[None]
-    return CircuitTables(
-        cell.capacity_Ah, temperatures, voltage, gap, float(rate), series, series[:0]
+    return Circuit(
+        cell.capacity_Ah, SOCS, temperatures, voltage, gap, float(rate), series, series[:0]
     )
-
-
-def _shares(socs: Array) -> Array:
-    """Each knot's share of a table's value at those SoCs."""
-    return np.array([np.interp(socs, _KNOTS, row) for row in np.eye(_KNOTS.size)])
 
 
 class _Column:
     """The linear problem at one temperature: the resistances, for given time constants."""
 
-    def __init__(self, known: CircuitTables, tests: list[MadeUpTest]) -> None:
+    def __init__(self, known: Circuit, tests: list[SyntheticTest]) -> None:
         self.loads, drops = [], []
-        for record, soc, kelvin, voltage in tests:
-            socs = soc - record.charge / (3600 * known.capacity_Ah)
-            drop = known.voltage(record, soc, kelvin) - voltage
+        for schedule, soc, voltage in tests:
+            shares = knot_shares(_KNOTS, socs_along(schedule, soc, known.capacity_Ah))
+            current, drop = schedule.sampled, known.voltage(schedule, soc) - voltage
             inside = np.flatnonzero(np.isfinite(drop))
             rows = inside[np.linspace(0, inside.size - 1, _ROWS).astype(int)]
-            jumps = np.flatnonzero((np.diff(record.current) != 0) & np.isfinite(np.diff(drop)))
-            self.loads.append((_shares(socs) * record.current / known.capacity_Ah, rows, jumps))
+            jumps = np.flatnonzero((np.diff(current) != 0) & np.isfinite(np.diff(drop)))
+            self.loads.append((shares * current / known.capacity_Ah, rows, jumps))
             drops.append(self._sampled(drop, rows, jumps))
         self.drop = np.concatenate(drops)
 
@@ -184,11 +181,11 @@ def _fit_times(columns: list[_Column], pairs: int) -> Array:
     return times(best.x)
 
 
-def fit_tables(cell: Cell, pairs: int) -> CircuitTables:
+def fit_tables(cell: Cell, pairs: int) -> Circuit:
     known = _read_from(cell, table_temperatures(cell))
     columns = [_Column(known, _fitted_tests(cell, kelvin)) for kelvin in known.temperatures]
     times = _fit_times(columns, pairs)
     drops = [column.solve(each)[0] for column, each in zip(columns, times, strict=True)]
-    resistances = np.einsum("tek,ks->est", drops, _shares(SOCS)) / known.capacity_Ah
+    resistances = np.einsum("tek,ks->est", drops, knot_shares(_KNOTS, SOCS)) / known.capacity_Ah
     resistances[0] += known.resistances[0]
     return replace(known, resistances=resistances, times=times.T[:, None] + 0 * resistances[1:])
