@@ -21,8 +21,9 @@ from pybamm_cvm.conversion.pieces import (
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.conversion.simplify import hold_constant, to_single_phase
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.fields import with_leaves
-from pybamm_cvm.model.full_terms import FullTerms, curve_grid
+from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 
 # The notes on what an spm cell loses, and `starting_terms` reads from the set again.
 _RESTORED = ("diffusivity-averaged", "hysteresis-left-out")
@@ -56,9 +57,14 @@ def _terms_of_the_set(cell: Cell) -> FullTerms:
         FullTerms(cell.temperature),
         {path.removeprefix("full."): v for path, v in found.items() if path.startswith("full.")},
     )
-    sides = []
-    for electrode, side_terms in zip(cell.electrodes, terms.electrodes, strict=True):
-        window = electrode.stoichiometry(np.linspace(0, 1, 201))
-        mean = np.exp(np.log(np.interp(window, curve_grid(), side_terms.diffusivity)).mean())
-        sides.append(replace(side_terms, diffusivity=side_terms.diffusivity / mean))
-    return replace(terms, negative=sides[0], positive=sides[1])
+    negative, positive = (
+        replace(each, diffusivity=each.diffusivity / mean_diffusivity(electrode, each))
+        for electrode, each in zip(cell.electrodes, terms.electrodes, strict=True)
+    )
+    return replace(terms, negative=negative, positive=positive)
+
+
+def mean_diffusivity(electrode: Electrode, terms: ElectrodeTerms) -> float:
+    """The geometric mean of the diffusivity's curve, from 0 to 100 % SoC."""
+    window = electrode.stoichiometry(np.linspace(0, 1, 201))
+    return np.exp(np.log(np.interp(window, curve_grid(), terms.diffusivity)).mean())

@@ -13,6 +13,7 @@ from pybamm_cvm._arrays import Array, FrozenArrays
 from pybamm_cvm._errors import require_positive, warn
 from pybamm_cvm._files import Contents
 from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm.conversion.starting_terms import mean_diffusivity
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import table_grid
@@ -116,11 +117,10 @@ def _at_ambient(cell: Cell) -> Cell:
     terms, electrodes = cell._terms, []
     inverse_difference = 1 / cell.temperature - 1 / terms.reference_temperature
     for electrode, extra in zip(cell.electrodes, terms.electrodes, strict=True):
-        window = electrode.stoichiometry(np.linspace(0, 1, 201))
-        mean_log = np.log(np.interp(window, curve_grid(), extra.diffusivity)).mean()
         entropic = np.interp(table_grid(), curve_grid(), extra.entropic)
         shift = (cell.temperature - terms.reference_temperature) * entropic
-        slower = np.exp(extra.diffusion_activation * inverse_difference - mean_log)
+        slower = np.exp(extra.diffusion_activation * inverse_difference)
+        slower /= mean_diffusivity(electrode, extra)
         faster = np.exp(-extra.kinetic_activation * inverse_difference)
         electrodes.append(
             replace(
