@@ -7,6 +7,7 @@ from pybamm_cvm._progress import silent
 from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.campaign.health import run_health
 from pybamm_cvm.campaign.toml_file import read_campaign
+from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 from pybamm_cvm.export.circuit.fitting import fit_tables
 from pybamm_cvm.fitting.circuit_fit import circuit_voltage
@@ -19,11 +20,15 @@ def circuit_voltages(fit, traces):
     return [circuit_voltage(fit._circuit, trace) for trace in traces]
 
 
+def _at_its_temperature(trace):
+    return schedule_of(trace.cell, replace(trace.record, temperature=trace.temperature))
+
+
 def table_voltages(cell, pairs, traces):
     """Of the exported circuit tables: as they are, and as PyBaMM's Thevenin model holds them."""
     tables = fit_tables(cell, pairs)
     return [
-        [each.voltage(t.record, t.initial_soc, t.temperature) for t in traces]
+        [each.voltage(_at_its_temperature(t), t.initial_soc) for t in traces]
         for each in (tables, tables.as_thevenin())
     ]
 

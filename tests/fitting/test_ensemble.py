@@ -69,6 +69,19 @@ def test_one_wild_member_does_not_move_the_consensus():
     assert _interquartile_mean(predictions, np.array([0, 1, 0, 0.0])) == pytest.approx(3.2)
 
 
+def test_the_fitted_circuit_has_the_exported_sign_of_hysteresis(cell):
+    time = np.arange(0, 24_000, 10.0)
+    current = np.append(0, np.repeat(np.random.default_rng(0).uniform(-4, 5, 80), 30)[1:])
+    branch = np.ones(time.size)  # as after a charge
+    for k in range(1, time.size):
+        goal, moved = -np.sign(current[k]), abs(current[k]) * 10 / (3600 * cell.capacity_Ah)
+        branch[k] = goal + (branch[k - 1] - goal) * np.exp(-30 * moved)
+    record = cvm.Record(time, current, 3.7 - 0.02 * current + 0.015 * branch)
+    circuit = circuit_for(cell, [record], [0.99])
+    assert 0.0075 < np.median(circuit.hysteresis) < 0.015  # the fit keeps the hysteresis small
+    assert circuit.hysteresis_rate == pytest.approx(30, rel=0.2)
+
+
 def test_the_circuit_recovers_a_circuit(cell):
     time = np.arange(0, 8000, 2.0)
     current = np.append(0, np.repeat(np.random.default_rng(0).uniform(-3, 7, 100), 40)[1:])
