@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import Contents, locate, require_file
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
@@ -100,24 +100,22 @@ def run(
     from pybamm_cvm.report.figures import png
     from pybamm_cvm.report.series import csv, series_csv
     from pybamm_cvm.simulation.conditions import ambient_in_kelvin
-    from pybamm_cvm.simulation.experiment import run_checked_experiment
+    from pybamm_cvm.simulation.experiment import run_experiment
     from pybamm_cvm.simulation.resolution import resolution_note
 
     cycle = tuple(_gather(steps, outcome))
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
     ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
-    trace, warnings = run_checked_experiment(
+    trace = run_experiment(
         outcome.load_cell(cell, capacity),
         [cycle] * cycles,
-        initial_soc,
-        ambient,
+        initial_soc=initial_soc,
+        ambient=ambient,
         period=period,
         **numerics,
     )
-    for warning in warnings:
-        warn(warning)
-    outcome.notes += [note for note in trace.notes if not any(note in w for w in warnings)]
+    outcome.notes += [note for note in trace.notes if note.level == "note"]
     outcome.notes += resolution_note(
         trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
     )

@@ -134,11 +134,6 @@ class Cell:
         """The notes, after the credit that a named cell must pass on."""
         return [*filter(None, [self._origin.credit]), *self.notes]
 
-    @property
-    def _warnings(self) -> list[str]:
-        """The notes as one warning, or none."""
-        return [" ".join(self.notes)] if self.notes else []
-
     @cached_property
     def _is_as_loaded(self) -> bool:
         """Whether the cell's numbers are those that were loaded. Not so after a fit or a change."""

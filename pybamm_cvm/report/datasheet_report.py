@@ -15,7 +15,8 @@ from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import png
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import csv
-from pybamm_cvm.studies.datasheet import LEEWAY, DataSheet
+from pybamm_cvm.simulation.conditions import RANGE_SLACK
+from pybamm_cvm.studies.datasheet import DataSheet
 
 _SIZE = (4.6, 3.5)  # inches; two fit side by side, and one is legible on a phone
 _ROOM_C = 25
@@ -204,7 +205,7 @@ def datasheet_files(sheet: DataSheet) -> Contents:
         facts=_facts(sheet),
         figures=_figures(sheet),
         grids=_grids(sheet),
-        leeway=LEEWAY,
+        slack=RANGE_SLACK,
         has_range=sheet.cell._fitted_range is not None,
     )
     tables = {f"datasheet-{name}.csv": csv(_rounded(each)) for name, each in sheet.tables.items()}

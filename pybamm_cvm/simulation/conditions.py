@@ -1,31 +1,40 @@
-"""Notes and warnings on a run: an assumed temperature, or conditions that were not fitted."""
+"""The notices on a run: what it assumed, and where it left what is known of the cell."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY, ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.error_band import sustained_current
-from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.trace import Stepped, Trace, ran_out
 
 OTHER_KELVIN = 5.0  # temperatures this far apart are not the same test condition
+SAME_VOLTS = 0.005
+# A run is within the fitted range up to so far beyond it: in K, as a share of the current, in SoC.
+RANGE_SLACK = {"temperature": 3.0, "current": 0.1, "soc": 0.03}
+_SAME_RATE = 0.02  # in C
+# What is worth a note, and what a warning. At 20 K a usual Arrhenius factor is about three.
+_GRADES = {
+    "temperature": (OTHER_KELVIN, 20.0),  # K beyond the fitted
+    "soc": (0.05, 0.3),
+    "current": (1.0, 3.0),  # times the fitted
+    "sustained current": (1.5, np.inf),
+}
+# Loads [C] that are never remarked on: one that barely leaves the rested voltage, and the ordinary
+# charge or discharge of a cell that was fitted on larger pulses.
+_MILD_RATE = {"current": 0.25, "sustained current": 1.1}
+_FAR_VOLTS = 0.5  # beyond the cell's limits, for a warning
 _OTHER_HEAT_CAPACITY = 4.0  # times the usual
+_ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 
-
-class Leeway(NamedTuple):
-    """How far a run may leave the fitted range before that is worth saying."""
-
-    kelvin: float = OTHER_KELVIN
-    current: float = 1.5  # times the most that was fitted, and at least
-    rate: float = 0.25  # this many C more
-    soc: float = 0.05
-
-
-_FOR_NOTES = Leeway()
+AnyTrace = TypeVar("AnyTrace", bound=Trace)
 
 
 def celsius(kelvin: float) -> str:
@@ -39,58 +48,115 @@ def ambient_in_kelvin(degrees: float) -> float:
     return degrees + ZERO_CELSIUS
 
 
+def engine_ambient(cell: Cell, kelvin: float) -> float:
+    """The ambient at which the engine runs: an ``spm`` cell has only its own temperature."""
+    return cell.temperature if cell.full is None else kelvin
+
+
 def typical_temperature(record: Record) -> float | None:
     """The median of the cell's temperature, or else of its ambient."""
     given = record.ambient if record.temperature is None else record.temperature
     return None if given is None else float(np.median(given))
 
 
-def one_temperature_warning(trace: Trace) -> list[str]:
-    """Warn where a cell that has one temperature ran on a record from another."""
-    cell, record = trace.cell, trace.record
-    kelvin = typical_temperature(record) if trace._core is None else None
-    if kelvin is None or abs(kelvin - cell.temperature) < OTHER_KELVIN:
-        return []
+def temperature_ignored(
+    cell: Cell, asked: list[float], what: str = "The run was asked for", same: float = 0.5
+) -> list[Notice]:
+    """Warn of the first temperature that is not within ``same`` of the one that the cell ran at."""
     return [
-        f"{record.name} was measured at {celsius(kelvin)}, but an spm cell has one "
-        f"temperature, and this one's is {celsius(cell.temperature)}. The full model "
-        '(--model full, or model="full" in Python) follows the temperature.'
-    ]
+        warning(
+            "temperature-ignored",
+            "{what} at {asked_C:.0f} °C, but an spm cell has one temperature, and this one's is "
+            "{own_C:.0f} °C. The full model, {model}, follows the temperature.",
+            what=what,
+            asked_C=kelvin - ZERO_CELSIUS,
+            own_C=cell.temperature - ZERO_CELSIUS,
+            model=option("model", "full"),
+        )
+        for kelvin in asked
+        if abs(engine_ambient(cell, kelvin) - kelvin) >= same
+    ][:1]
 
 
-def outside_fitted_range(trace: Trace, leeway: Leeway = _FOR_NOTES) -> list[str]:
-    """Name each temperature, current and SoC of a run that lies beyond the fitted ones."""
-    if (fitted := trace.cell._fitted_range) is None:
+def one_temperature_warning(trace: Trace) -> list[Notice]:
+    """Warn where a cell that has one temperature ran on a record from another."""
+    if trace._core is not None or (kelvin := typical_temperature(trace.record)) is None:
         return []
-    found, rate = [], leeway.rate * trace.cell.capacity_Ah
-    currents = [("", np.array(trace._span("current")), fitted.currents)]
-    if trace._stepped is not None and fitted.sustained_currents is not None:
+    what = f"{trace.record.name} was measured"
+    return temperature_ignored(trace.cell, [kelvin], what, OTHER_KELVIN)
+
+
+class Excursion(NamedTuple):
+    """A run's extreme that lies beyond the fitted range. A current is given as its size."""
+
+    quantity: str
+    value: float
+    fitted: float
+    words: str
+
+
+def excursions(trace: Trace) -> Iterator[Excursion]:
+    """Each temperature, current and SoC of a run that lies beyond the fitted ones."""
+    if (fitted := trace.cell._fitted_range) is None:
+        return
+    one_c = trace.cell.capacity_Ah
+    currents = [("current", "", np.array(trace._span("current")), fitted.currents)]
+    if trace._stepped is not None and (held := fitted.sustained_currents) is not None:
         # A fit on pulses has not seen the same current held for minutes.
-        sustained = sustained_current(trace.time, -3600 * trace.cell.capacity_Ah * trace.soc_n)
-        currents.append((" for five minutes", sustained, fitted.sustained_currents))
-    for end, sign in enumerate((-1, 1)):
-        kelvin, soc = trace._span("temperature")[end], trace._span("soc_n")[end]
-        if sign * (kelvin - fitted.temperatures[end]) > leeway.kelvin:
-            found.append(f"{celsius(kelvin)} against {celsius(fitted.temperatures[end])}")
-        for words, values, ends in currents:
-            amperes, most = (sign * values).max(), max(0.0, sign * ends[end])
-            if amperes > max(leeway.current * most, most + rate):
-                way = "discharge" if end else "charge"
-                known = f"{most:.3g} A" if most else "none"
-                found.append(f"a {way} current of {amperes:.3g} A{words} against {known}")
+        sustained = sustained_current(trace.time, -3600 * one_c * trace.soc_n)
+        currents.append(("sustained current", " for five minutes", sustained, held))
+    for end, (sign, way) in enumerate(((-1, "charge"), (1, "discharge"))):
+        kelvin, known = trace._span("temperature")[end], float(fitted.temperatures[end])
+        if sign * (kelvin - known) > RANGE_SLACK["temperature"]:
+            words = f"{celsius(kelvin)} against {celsius(known)}"
+            yield Excursion("temperature", kelvin, known, words)
+        for quantity, time, values, ends in currents:
+            amperes, most = float((sign * values).max()), max(0.0, float(sign * ends[end]))
+            if amperes - most > max(RANGE_SLACK["current"] * most, _SAME_RATE * one_c) - 1e-9:
+                against = f"{most:.3g} A" if most else "none"
+                words = f"a {way} current of {amperes:.3g} A{time} against {against}"
+                yield Excursion(quantity, amperes, most, words)
                 break
-        if sign * (soc - fitted.socs[end]) > leeway.soc:
-            found.append(f"SoC {soc:.2f} against {fitted.socs[end]:.2f}")
-    return found
+        soc, known = trace._span("soc_n")[end], float(fitted.socs[end])
+        if sign * (soc - known) > RANGE_SLACK["soc"]:
+            yield Excursion("soc", soc, known, f"SoC {soc:.2f} against {known:.2f}")
 
 
-def fitted_range_note(trace: Trace) -> list[str]:
-    if outside := "; ".join(outside_fitted_range(trace)):
-        return [f"{trace.record.name} goes outside what the cell was fitted on: {outside}."]
-    return []
+def _fitted_range_notices(trace: Trace) -> Iterator[Notice]:
+    """Grade each excursion by how far it goes."""
+    one_c, fitted_range = trace.cell.capacity_Ah, trace.cell._fitted_range
+    for quantity, value, fitted, words in excursions(trace):
+        assert fitted_range is not None
+        values = {"record": trace.record.name, "value": value, "fitted": fitted, "words": words}
+        if quantity == "temperature":
+            notice = note(
+                "outside-fitted-temperature",
+                "{record} is colder or hotter than the cell was fitted on: {words}.",
+                **values,
+            )
+        elif quantity == "soc":
+            notice = note(
+                "outside-fitted-soc",
+                "{record} leaves the SoCs that the cell was fitted on: {words}.",
+                **values,
+            )
+        else:
+            notice = note(
+                "outside-fitted-current",
+                "{record} draws more than the cell was fitted on: {words}.",
+                **values,
+            )
+        size, (least, far) = abs(value - fitted), _GRADES[quantity]
+        if quantity in _MILD_RATE:
+            # A direction that was never fitted is worth a note, and is graded by the other one.
+            is_new = fitted < _SAME_RATE * one_c
+            size = value / max(np.abs(fitted_range.currents).max() if is_new else fitted, 1e-9)
+            least = np.inf if value <= _MILD_RATE[quantity] * one_c else 0.0 if is_new else least
+        if size > least:
+            yield graded(notice, "warning") if size >= far else notice
 
 
-def heat_capacity_doubt(cell: Cell) -> list[str]:
+def heat_capacity_doubt(cell: Cell) -> list[Notice]:
     """Say so if a fitted cell has a heat capacity that no cell of its size has."""
     thermal, usual = cell._terms.thermal, USUAL_HEAT_CAPACITY * cell.capacity_Ah
     if thermal is None or cell._fitted_range is None:
@@ -98,46 +164,100 @@ def heat_capacity_doubt(cell: Cell) -> list[str]:
     if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
         return []
     return [
-        f"The heat capacity is {thermal.heat_capacity:.0f} J/K, but a cell of "
-        f"{cell.capacity_Ah:.3g} Ah has about {usual:.0f} J/K, so do not trust the temperatures "
-        "that this cell predicts."
+        note(
+            "heat-capacity-implausible",
+            "The heat capacity is {heat_capacity:.0f} J/K, but a cell of {capacity_Ah:.3g} Ah has "
+            "about {usual:.0f} J/K, so do not trust the temperatures that this cell predicts.",
+            heat_capacity=thermal.heat_capacity,
+            capacity_Ah=cell.capacity_Ah,
+            usual=usual,
+        )
     ]
 
 
-def condition_notes(trace: Trace) -> list[str]:
-    """Say what temperature a run had to assume, and where it left the fitted range."""
-    record, terms, notes = trace.record, trace.cell._terms, []
-    if trace._core is not None and record.temperature is None:
-        whose = "the cell's own" if record.ambient is None else "its"
-        ambient = f"{whose} ambient of {celsius(trace.temperature[0])}"
-        if terms.thermal is None:
-            notes.append(
-                f"{record.name}: The record has no cell temperature and the cell's thermal values "
-                f"were not fitted, so the cell stays at {ambient}."
-            )
-        elif record.ambient is None:
-            notes.append(
-                f"{record.name}: The record has no temperature, so the cell heats from {ambient}."
-            )
-        notes += heat_capacity_doubt(trace.cell)
-    return notes + fitted_range_note(trace)
+def heating_notes(cell: Cell) -> list[Notice]:
+    """What to know of the temperatures that a cell predicts."""
+    if cell.full is None or cell.full.thermal is not None:
+        return heat_capacity_doubt(cell)
+    return [
+        note("no-heating", "The cell's thermal values were not fitted, so it stays at the ambient.")
+    ]
 
 
-def ending_warning(trace: Trace) -> list[str]:
-    """Warn where a particle ran empty or full."""
+def _limit_notices(cell: Cell, stepped: Stepped) -> Iterator[Notice]:
+    """Say where steps pass the cell's voltage limits, or hold a voltage on a full surface."""
+    extremes = stepped.extremes
+    for end, (sign, limit) in enumerate(zip((-1, 1), cell._cut_offs, strict=True)):
+        driven = extremes["voltage"][sign * extremes["current"][:, 1 - end] < 0, end]
+        if (excess := (sign * (driven - limit)).max(initial=0)) > SAME_VOLTS:
+            notice = note(
+                "outside-voltage-limits",
+                "The voltage reaches {voltage:.3f} V, {side} the cell's {limit:g} V.",
+                voltage=float(limit + sign * excess),
+                side="above" if end else "below",
+                limit=limit,
+            )
+            yield graded(notice, "warning") if excess > _FAR_VOLTS else notice
+    surfaces = np.stack([extremes["negative surface"], extremes["positive surface"]], axis=-1)
+    for step, end, _ in np.argwhere(np.abs(surfaces - 0.5) > 0.5 - MARGIN + _ON_THE_WALL)[:1]:
+        yield note(
+            "surface-limits-current",
+            "In the step that starts at {time:.0f} s the {what}, which limits the current that "
+            "holds the voltage.",
+            time=float(extremes["time"][step, 0]),
+            what=ran_out(*surfaces[step, end]),
+        )
+
+
+def ending_warning(trace: Trace) -> list[Notice]:
+    """Warn where a run could not be finished, or a particle ran empty or full."""
     if trace.termination is not None:
-        return [trace.termination]
+        return [trace.termination] if trace.termination.level == "warning" else []
     if trace.trusted_until is None:
         return []
-    sample = int(np.searchsorted(trace.time, trace.trusted_until))
-    side, value = "negative", trace.surface_n[sample]
-    if MARGIN <= value <= 1 - MARGIN:
-        side, value = "positive", trace.surface_p[sample]
-    outside = trace._is_saturated
+    outside = np.flatnonzero(trace._is_saturated)
     return [
-        f"{trace.record.name}: the {side} particle's surface ran "
-        f"{'empty' if value < 0.5 else 'full'} at {trace.trusted_until:g} s. The run goes on with "
-        f"a bounded voltage while a surface is empty or full, and those {outside.sum()} of "
-        f"{outside.size} samples are not to be trusted. The last is at "
-        f"{trace.time[outside][-1]:g} s."
+        warning(
+            "surface-saturated",
+            "{record}: the {what} at {time:g} s. The run goes on with a bounded voltage while a "
+            "surface is empty or full, and those {count} of {samples} samples are not to be "
+            "trusted. The last is at {last_time:g} s.",
+            record=trace.record.name,
+            what=ran_out(trace.surface_n[outside[0]], trace.surface_p[outside[0]]),
+            time=trace.trusted_until,
+            count=outside.size,
+            samples=trace.time.size,
+            last_time=float(trace.time[outside[-1]]),
+        )
     ]
+
+
+def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
+    """Give a trace its notes: the cell's, those on its conditions, and the run's ``own``."""
+    cell, record = trace.cell, trace.record
+    # PyBaMM runs an unchanged cell without what we simplified.
+    is_whole = cell.notes and trace.solver in ("idaklu", "diffsol") and cell._is_as_loaded
+    left_out = cell._origin.simplifications if is_whole else ()
+    notes = [graded(each, "warning") for each in cell.notes if each not in left_out]
+    if trace._core is not None and record.temperature is None:
+        if record.ambient is None:
+            notes.append(
+                note(
+                    "ambient-assumed",
+                    "{record} has no temperature, so the ambient is the cell's own "
+                    "{ambient_C:.0f} °C.",
+                    record=record.name,
+                    ambient_C=cell.temperature - ZERO_CELSIUS,
+                )
+            )
+        notes += heating_notes(cell)
+    if trace._stepped is not None:
+        notes += _limit_notices(cell, trace._stepped)
+    notes += [*_fitted_range_notices(trace), *own]
+    return replace(trace, notes=tuple(notes)) if notes else trace
+
+
+def warnings_of(trace: Trace) -> list[Notice]:
+    """What a public function warns of before it returns this trace."""
+    ending = [trace.termination] if trace.termination else []
+    return [each for each in (*trace.notes, *ending) if each.level == "warning"]

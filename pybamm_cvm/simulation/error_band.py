@@ -5,13 +5,11 @@ is that of the capacity, which moves from test to test and shifts the knee. The 
 the distance from the fitted temperatures, currents and SoCs.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.full_terms import FittedRange
 from pybamm_cvm.physics.tables import MARGIN
 
 _SUSTAINED_SECONDS = 300.0
@@ -22,15 +20,6 @@ MEASURING_ERROR = 0.002  # V
 # sustained current, that is wholly beyond those that were fitted in its direction.
 LOAD_ERROR, _PER_KELVIN, PEAK_ERROR, SUSTAINED_ERROR = 0.01, 0.015, 0.15, 0.12
 PER_SOC = 0.5  # V for each unit of SoC beyond the fitted range
-
-
-class Run(NamedTuple):
-    time: Array
-    current: Array
-    voltage: Array
-    temperature: Array
-    soc: Array
-    surfaces: tuple[Array, Array]
 
 
 def sustained_current(time: Array, charge: Array) -> Array:
@@ -53,10 +42,12 @@ def _on_grid(values: Array, ends: Array | tuple[float, float], curve: Array) -> 
     return np.interp(values, np.linspace(ends[0], ends[1], curve.size), curve)
 
 
-def _knee_slope(cell: Cell, run: Run) -> Array:
+def _knee_slope(trace: Any) -> Array:
     """The voltage's change for each unit of SoC, at the particles' surfaces."""
-    slope = np.zeros(run.time.size)
-    for electrode, surface in zip(cell.electrodes, run.surfaces, strict=True):
+    slope = np.zeros(trace.time.size)
+    for electrode, surface in zip(
+        trace.cell.electrodes, (trace.surface_n, trace.surface_p), strict=True
+    ):
         low, high = (
             electrode.potential(np.clip(surface + way * electrode._window, MARGIN, 1 - MARGIN))
             for way in (-SLOPE_SOC, SLOPE_SOC)
@@ -65,24 +56,23 @@ def _knee_slope(cell: Cell, run: Run) -> Array:
     return slope
 
 
-def voltage_std(cell: Cell, run: Run) -> Array:
-    """For a cell that has a fitted range."""
-    fitted: FittedRange = cell._fitted_range  # type: ignore[assignment]
-    loss, one_c = cell.open_circuit_voltage(np.clip(run.soc, 0, 1)) - run.voltage, cell.capacity_Ah
-    rest, load = (
-        _on_grid(run.soc, (0, 1), each) for each in (fitted.rest_error, fitted.load_error)
-    )
-    factor = _on_grid(run.temperature, fitted.temperatures, fitted.temperature_error)
-    sustained = sustained_current(run.time, -3600 * one_c * run.soc)
+def voltage_std(trace: Any, past_time: Array, past_soc: Array) -> Array:
+    """For a cell that has a fitted range. The past runs up to the trace's last sample."""
+    cell, soc, kelvin = trace.cell, trace.soc_n, trace.temperature
+    fitted, one_c = cell._fitted_range, cell.capacity_Ah
+    loss = cell.open_circuit_voltage(np.clip(soc, 0, 1)) - trace.voltage
+    rest, load = (_on_grid(soc, (0, 1), each) for each in (fitted.rest_error, fitted.load_error))
+    factor = _on_grid(kelvin, fitted.temperatures, fitted.temperature_error)
+    sustained = sustained_current(past_time, -3600 * one_c * past_soc)[-soc.size :]
     known = fitted.currents if fitted.sustained_currents is None else fitted.sustained_currents
     errors = (
         factor * np.hypot(rest, load * loss),
-        CAPACITY_ERROR * np.abs(1 - run.soc) * _knee_slope(cell, run),
+        CAPACITY_ERROR * np.abs(1 - soc) * _knee_slope(trace),
         MEASURING_ERROR,
         LOAD_ERROR * loss,
-        _PER_KELVIN * loss * _beyond(run.temperature, fitted.temperatures),
-        PEAK_ERROR * loss * _unfitted_share(run.current, fitted.currents, one_c),
+        _PER_KELVIN * loss * _beyond(kelvin, fitted.temperatures),
+        PEAK_ERROR * loss * _unfitted_share(trace.current, fitted.currents, one_c),
         SUSTAINED_ERROR * loss * _unfitted_share(sustained, known, one_c),
-        PER_SOC * _beyond(run.soc, fitted.socs),
+        PER_SOC * _beyond(soc, fitted.socs),
     )
     return np.sqrt(sum(np.square(each) for each in errors))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -12,22 +12,18 @@ from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
-from pybamm_cvm.engine.packing import mesh_for_cell
-from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.engine.stepping import (
-    COLUMNS,
-    MOST_ROWS,
-    NOT_HELD,
-    TIME_IS_UP,
-    TOO_MANY_ROWS,
-    Step,
-    prepare_step,
-)
+from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, NOT_HELD, TIME_IS_UP, Step, prepare_step
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
-from pybamm_cvm.simulation.conditions import celsius, fitted_range_note, heat_capacity_doubt
+from pybamm_cvm.simulation import step_causes as causes
+from pybamm_cvm.simulation.conditions import (
+    SAME_VOLTS,
+    engine_ambient,
+    temperature_ignored,
+    warnings_of,
+    with_notices,
+)
 from pybamm_cvm.simulation.experiment_plan import (
     ExperimentLike,
     Plan,
@@ -37,23 +33,13 @@ from pybamm_cvm.simulation.experiment_plan import (
 )
 from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
 from pybamm_cvm.simulation.state import SimulationState, check_state
-from pybamm_cvm.simulation.step_causes import (
-    CUT_OFF_SLACK,
-    failure_cause,
-    highest_voltage,
-    pack_cause,
-    skip_cause,
-)
-from pybamm_cvm.simulation.step_log import EXHAUSTION, StepLog, too_many_samples
+from pybamm_cvm.simulation.step_log import EXHAUSTION, Start, StepLog
 from pybamm_cvm.simulation.trace import Trace
 
-_SAME_VOLTS, _BEYOND_LIMIT = 1e-5, 0.005  # V
-_SAME_KELVIN = 0.5
 # A short voltage hold on an LFP cell magnifies the error of the step before it.
 _FINENESS = 2.5
-_ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
-_PADDING = "Rest until the next step's start time"
 _VOLTAGE, _CURRENT = COLUMNS.index("voltage"), COLUMNS.index("current")
+_EMPTYING = list(EXHAUSTION.values())[:2]  # the ends of a discharge
 _MORE_CURRENT = 1.05  # times that of the step before a hold
 _FEW_SAMPLES = 2000  # in a step, which take no longer than its own time steps
 
@@ -61,56 +47,15 @@ _FEW_SAMPLES = 2000  # in a step, which take no longer than its own time steps
 class _Prepared(NamedTuple):
     planned: PlannedStep
     step: Step
+    events: list[Event]
     reasons: list[str]  # the ``ended_by`` of each event
-
-
-def engine_ambient(cell: Cell, kelvin: float) -> float:
-    """The ambient at which the engine runs: an ``spm`` cell has only its own temperature."""
-    return {"spm": cell.temperature, "full": kelvin}[cell.model]
-
-
-def temperature_warnings(cell: Cell, asked: list[float]) -> list[str]:
-    other = [k for k in asked if abs(engine_ambient(cell, k) - k) > _SAME_KELVIN]
-    if not other:
-        return []
-    return [
-        f"An spm cell has one temperature, so this one ran at its own {celsius(cell.temperature)} "
-        f'and not at {celsius(other[0])}. The full model (--model full, or model="full" in '
-        "Python) follows the temperature."
-    ]
-
-
-def stepped_notes(trace: Trace) -> list[str]:
-    """Say what a run of steps had to assume, and where it left the fitted range."""
-    notes, (lower, upper) = [], trace.cell._cut_offs
-    if trace._core is not None and trace.cell._terms.thermal is None:
-        notes.append("The cell's thermal values were not fitted, so it stays at the ambient.")
-    assert trace._stepped is not None
-    extremes = trace._stepped.extremes
-    volts, amperes = extremes["voltage"], extremes["current"]
-    low, high = volts[amperes[:, 1] > 0, 0], volts[amperes[:, 0] < 0, 1]
-    if low.size and low.min() < lower - _BEYOND_LIMIT:
-        notes.append(f"The voltage falls to {low.min():.3f} V, below the cell's {lower:g} V.")
-    if high.size and high.max() > upper + _BEYOND_LIMIT:
-        notes.append(f"The voltage rises to {high.max():.3f} V, above the cell's {upper:g} V.")
-    for side in ("negative", "positive"):
-        surface = extremes[f"{side} surface"]
-        if (beyond := np.argwhere(np.abs(surface - 0.5) > 0.5 - MARGIN + _ON_THE_WALL)).size:
-            step, end = beyond[0]
-            level = "full" if surface[step, end] > 0.5 else "empty"
-            notes.append(
-                f"The {side} electrode's surface is {level} "
-                f"in the step that starts at {extremes['time'][step, 0]:.0f} s, and limits the "
-                "current that holds the voltage."
-            )
-    return notes + heat_capacity_doubt(trace.cell) + fitted_range_note(trace)
 
 
 def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) -> _Prepared:
     lower, upper = cell._cut_offs
     cut_offs = {
-        Event("voltage", "below", lower - CUT_OFF_SLACK): "lower voltage cut-off",
-        Event("voltage", "above", upper + CUT_OFF_SLACK): "upper voltage cut-off",
+        Event("voltage", "below", lower - causes.CUT_OFF_SLACK): "lower voltage cut-off",
+        Event("voltage", "above", upper + causes.CUT_OFF_SLACK): "upper voltage cut-off",
     }
     control, exhaustion = planned.control, list(EXHAUSTION)
     if control.kind == "voltage":
@@ -121,21 +66,9 @@ def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) ->
         exhaustion = [event._replace(threshold=round(event.threshold)) for event in exhaustion]
     events = [*planned.terminations, *cut_offs, *exhaustion]
     reasons = [event.quantity.removeprefix("absolute ") for event in planned.terminations]
-    kelvin = engine_ambient(cell, planned.ambient or ambient)
-    period = planned.period or period
+    kelvin, period = engine_ambient(cell, planned.ambient or ambient), planned.period or period
     step = prepare_step(control, planned.duration, events, kelvin, period, _FINENESS)
-    return _Prepared(planned, step, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
-
-
-def _awaited_voltage(cell: Cell, planned: PlannedStep, reason: str) -> float | None:
-    """The step's own voltage that a real cell would reach as this electrode runs out."""
-    falls = reason in list(EXHAUSTION.values())[:2]
-    lower, upper = cell._cut_offs
-    for quantity, direction, volts in planned.terminations:
-        awaited = quantity == "voltage" and (direction == "below") == falls
-        if awaited and lower - CUT_OFF_SLACK < volts < upper + CUT_OFF_SLACK:
-            return volts
-    return None
+    return _Prepared(planned, step, events, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
 
 
 def _timetable_start(
@@ -171,28 +104,25 @@ def _timetable_start(
 class _Run:
     """One experiment as it runs. ``termination`` is set when it must stop."""
 
-    def __init__(
-        self, log: StepLog, plan: Plan, prepared: list[_Prepared], date: datetime | None
-    ) -> None:
+    def __init__(self, log: StepLog, plan: Plan, prepared: list[_Prepared]) -> None:
         self.log, self.plan, self.prepared = log, plan, prepared
+        self.date, late = _timetable_start(plan, log.start.state)
         # The times, on the run's clock, of the timetable's start and of the experiment's limit.
         self.first_time, self.last_time = log.stepper.time, plan.termination.get("time", math.inf)
-        if plan.first_start is not None and date is not None:
-            self.first_time += (plan.first_start - date) / timedelta(seconds=1)
-        self.termination: str | None = None
-        self.warnings: dict[str, str] = {}  # the first of each kind
+        if plan.first_start is not None and self.date is not None:
+            self.first_time += (plan.first_start - self.date).total_seconds()
+        self.termination: Notice | None = None
+        self.notices = {each.code: each for each in late}  # the first of each kind
         self.skips: dict[str, Notice] = {}  # by the step's description
         self.lowest_voltage = math.inf
-        self.steady: PlannedStep | None = None  # the step before, if it held a current
+        self.before: PlannedStep | None = None
 
     def _step(self, prepared: _Prepared, cycle: int, number: int, until: float) -> bool:
         """Run one step, at most to the time ``until``. Return whether it was skipped."""
-        (planned, step, reasons), log = prepared, self.log
+        (planned, step, events, reasons), log = prepared, self.log
         left = min(until, self.last_time) - log.stepper.time
         is_cut = left < step.duration
         rows, energy, event = log.run(step._replace(duration=max(left, 0.0)) if is_cut else step)
-        if event == TOO_MANY_ROWS:
-            raise too_many_samples()
         if left < 1e-6:  # the next start time has come, so the step's load never applies
             event = TIME_IS_UP
         failed = event == NOT_HELD or event >= len(planned.terminations)
@@ -208,13 +138,13 @@ class _Run:
         log.add_row(cycle, number, planned.description, rows, energy, reason)
         if len(rows) > 1:
             self.lowest_voltage = min(self.lowest_voltage, log.stepper.extremes.item(0, _VOLTAGE))
-            if planned.control.kind == "voltage" and self.steady is not None:
-                self._check_hold(planned, self.steady)
-        self.steady = planned if planned.control.kind == "current" else None
+            if planned.control.kind == "voltage" and self.before is not None:
+                self._check_hold(planned, self.before)
+        self.before = planned if planned.control.kind == "current" else None
         if failed:
-            self._fail(planned, reason, rows[-1, _VOLTAGE])
+            self._fail(planned, event if event < 0 else events[event], rows.item(-1, _VOLTAGE))
         elif reason == "skipped" and planned.description not in self.skips:
-            self._skip(planned, planned.terminations[event], rows[0])
+            self._skip(planned, events[event], rows[0])
         return reason == "skipped"
 
     def _skip(self, planned: PlannedStep, end: Event, row: Array) -> None:
@@ -223,9 +153,9 @@ class _Run:
             "step-skipped",
             "The step '{step}' was skipped, as {cause}.",
             step=planned.description,
-            cause=skip_cause(cell, planned, end, rested, row[_VOLTAGE], row[_CURRENT]),
+            cause=causes.skip_cause(cell, planned, end, rested, row[_VOLTAGE], row[_CURRENT]),
         )
-        is_pack = pack_cause(cell, highest_voltage(planned))
+        is_pack = causes.pack_cause(cell, causes.highest_voltage(planned))
         self.skips[planned.description] = graded(notice, "warning") if is_pack else notice
 
     def _check_hold(self, hold: PlannedStep, before: PlannedStep) -> None:
@@ -234,7 +164,10 @@ class _Run:
         if not (isinstance(limit, float) and isinstance(volts, float) and limit):
             return
         most = self.log.stepper.extremes.item(int(limit > 0), _CURRENT)
-        if most / limit > _MORE_CURRENT and abs(highest_voltage(before) - volts) < _BEYOND_LIMIT:
+        if (
+            most / limit > _MORE_CURRENT
+            and abs(causes.highest_voltage(before) - volts) < SAME_VOLTS
+        ):
             notice = warning(
                 "hold-exceeds-current",
                 "The step '{step}' draws up to {current:.3g} A, more than the {limit:.3g} A of the "
@@ -244,31 +177,44 @@ class _Run:
                 current=abs(most),
                 limit=abs(limit),
             )
-            self.warnings.setdefault(notice.code, notice)
+            self.notices.setdefault(notice.code, notice)
 
-    def _fail(self, planned: PlannedStep, reason: str, volts: float) -> None:
-        row = self.log.steps[-1]
+    def _fail(self, planned: PlannedStep, end: Event | int, volts: float) -> None:
+        row, cell = self.log.steps[-1], self.log.cell
         where = f"step {row.step} of cycle {row.cycle} ('{planned.description}')"
-        exhausted = reason in EXHAUSTION.values()
-        if exhausted and (awaited := _awaited_voltage(self.log.cell, planned, reason)):
-            side, _, end = reason.split()
-            self.warnings.setdefault(
-                reason,
-                f"The cell's model does not reach {awaited:g} V in {where}: the {side} "
-                f"electrode's surface ran {end} at {volts:.3f} V. Each such step ends there, and "
-                "the experiment goes on.",
+        # A real cell's voltage would collapse as an electrode runs out, and so end such a step.
+        lower, upper = cell._cut_offs
+        way = "below" if row.ended_by in _EMPTYING else "above"
+        awaited = [
+            each.threshold
+            for each in planned.terminations
+            if each[:2] == ("voltage", way)
+            and lower - causes.CUT_OFF_SLACK < each.threshold < upper + causes.CUT_OFF_SLACK
+        ]
+        if awaited and isinstance(end, Event) and end.quantity != "voltage":
+            notice = warning(
+                "voltage-not-reached",
+                "The cell's model does not reach {awaited:g} V in {where}: {what} at {voltage:.3f} "
+                "V. Each such step ends there, and the experiment goes on.",
+                awaited=awaited[0],
+                where=where,
+                what=causes.surface_words(end),
+                voltage=volts,
             )
+            self.notices.setdefault(row.ended_by, notice)
             return
-        self.termination = self.warnings["stop"] = (
-            f"The experiment stopped {row.duration_s:.5g} s into {where}: "
-            f"{failure_cause(self.log.cell, planned, reason, volts)}."
+        self.termination = warning(
+            "experiment-stopped",
+            "The experiment stopped {time:.5g} s into {where}: {cause}.",
+            time=row.duration_s,
+            where=where,
+            cause=causes.failure_cause(cell, planned, end, volts),
         )
 
     def _pad(self, after: _Prepared, cycle: int, number: int, until: float) -> None:
         if (seconds := until - self.log.stepper.time) > 1e-6 and self.termination is None:
-            rest = PlannedStep(
-                _PADDING, Control("current", 0.0), seconds, (), None, None, False, True
-            )
+            words = "Rest until the next step's start time"
+            rest = PlannedStep(words, Control("current", 0.0), seconds)
             prepared = _prepare(self.log.cell, rest, after.step.ambient, after.step.period)
             self._step(prepared, cycle, number, math.inf)
 
@@ -281,28 +227,31 @@ class _Run:
             )
         self.skips[names[0]] = graded(self.skips[names[0]], "warning")
 
+    def _end_at(self, cycle: int, limit: str, doubt: str | None = None) -> None:
+        notice = note(
+            "experiment-limit-reached",
+            "The experiment ended in cycle {cycle}, which reached its {limit}.",
+            cycle=cycle,
+            limit=f"{limit}. {doubt}" if doubt else limit,
+        )
+        self.termination = graded(notice, "warning") if doubt else notice
+
     def _end_cycle(self, cycle: int) -> None:
         """Check the experiment's own voltage and capacity, which PyBaMM does after each cycle."""
-        limits, capacity_Ah = self.plan.termination, self.log.cell.capacity_Ah
+        limits, cell = self.plan.termination, self.log.cell
         if "capacity" in limits:
             value, unit = limits["capacity"]
-            if (100 if unit == "%" else capacity_Ah) <= value:
-                self.termination = (
-                    f"The experiment ended after cycle {cycle}, as the cell's {capacity_Ah:.4g} Ah "
-                    f"are at or below its capacity limit of {value:g} {unit}."
-                )
+            limit = f"capacity limit of {value:g} {unit}"
+            if (100 if unit == "%" else cell.capacity_Ah) <= value:
+                self._end_at(cycle, f"{limit}, as the cell has {cell.capacity_Ah:.4g} Ah")
             else:
-                self.warnings["capacity"] = (
-                    "The cell does not age during an experiment, so it never reaches the "
-                    f"capacity limit of {value:g} {unit}."
+                self.notices["capacity"] = warning(
+                    "capacity-limit-unreachable",
+                    "The cell does not age during an experiment, so it never reaches the {limit}.",
+                    limit=limit,
                 )
-        if "voltage" in limits and self.lowest_voltage <= limits["voltage"][0] + _SAME_VOLTS:
-            self.termination = (
-                f"The experiment ended after cycle {cycle}, which reached its voltage limit of "
-                f"{limits['voltage'][0]:g} V."
-            )
-            if pack := pack_cause(self.log.cell, limits["voltage"][0]):
-                self.termination = self.warnings["stop"] = f"{self.termination} {pack}."
+        if "voltage" in limits and self.lowest_voltage <= (volts := limits["voltage"][0]) + 1e-5:
+            self._end_at(cycle, f"voltage limit of {volts:g} V", causes.pack_cause(cell, volts))
 
     def run(self) -> None:
         plan, stepper, place = self.plan, self.log.stepper, 0
@@ -317,9 +266,7 @@ class _Run:
                     self._pad(prepared, cycle, number, self.first_time + next_start)
                 place += 1
                 if self.termination is None and stepper.time >= self.last_time - 1e-6:
-                    self.termination = (
-                        f"The experiment reached its time limit of {stepper.time:g} s."
-                    )
+                    self._end_at(cycle, f"time limit of {stepper.time:g} s")
                 if self.termination is not None:
                     return
             if skipped == length:
@@ -332,73 +279,21 @@ class _Run:
                 return
 
 
-def _refuse_too_many_samples(run: _Run, start: CellState, date: datetime | None) -> None:
-    """If the periods may give too many samples, find the steps' lengths by a run without any."""
-    plan, samples = run.plan, []
-    for planned, step, _ in run.prepared:
+def run_plan(start: Start, plan: Plan, period: float = 0.0) -> Trace:
+    """Run steps without checks or warnings. The trace has only the steps' own notices."""
+    prepared = [_prepare(start.cell, step, start.ambient, period) for step in plan.steps]
+    samples = []
+    for planned, step, _, _ in prepared:
         most = step.duration / step.period if step.period else 0.0
         samples.append(0.0 if planned.has_default_duration and most < _FEW_SAMPLES else most)
-    if sum(samples[k] for k in plan.order) > MOST_ROWS:
-        _Run(StepLog(run.log.cell, start, only_counts=True), plan, run.prepared, date).run()
-
-
-def run_checked_experiment(
-    cell: Cell,
-    experiment: ExperimentLike | Plan,
-    initial_soc: float | None = None,
-    ambient: float | None = None,
-    state: SimulationState | None = None,
-    period: float | None = None,
-    scheme: str = DEFAULT_SCHEME,
-    nodes: int = DEFAULT_NODES,
-) -> tuple[Trace, list[str]]:
-    """`run_experiment`, but return the warnings instead of raising them."""
-    check_cell(cell)
-    check_scheme(scheme, nodes)
-    if period is not None:
-        require_positive("The period, in seconds,", period)
-    if state is not None:
-        check_state(state, cell, scheme, nodes, initial_soc)
-    assumed = []
-    if ambient is None:
-        ambient = cell.temperature if state is None else state.ambient
-        if state is not None and state._ambient_is_inferred:
-            assumed.append(
-                note(
-                    "ambient-inferred",
-                    "The state's record gave no ambient, so {ambient_C:.1f} °C was inferred from "
-                    "the cell's last temperature and its heat. Give ambient= if you know it.",
-                    ambient_C=ambient - ZERO_CELSIUS,
-                )
-            )
-    ambient = check_ambient("ambient", ambient)
-    plan = experiment if isinstance(experiment, Plan) else plan_experiment(cell, experiment)
-    asked = [step.ambient or ambient for step in plan.steps]
-    if state is None:
-        soc = check_soc(1 if initial_soc is None else initial_soc)
-        mesh = mesh_for_cell(cell, scheme, nodes)
-        start = CellState.rested(cell, mesh, soc, engine_ambient(cell, asked[0]))
-        means = start.stoichiometries[0, 0], start.stoichiometries[0, 1]
-    else:
-        soc, start, means = state.soc, state._cell_state(cell), state._means
-    if (limit := plan.termination.get("time", math.inf)) <= start.time + 1e-6:
-        raise InputError(
-            f"The experiment's time limit of {limit:g} s has passed, as the state is at "
-            f"{start.time:g} s. The limit counts from the start of the first run, as in PyBaMM."
-        )
-    date, late = _timetable_start(plan, state)
-    prepared = [_prepare(cell, step, ambient, period or 0.0) for step in plan.steps]
-    run = _Run(StepLog(cell, start), plan, prepared, date)
-    _refuse_too_many_samples(run, start, date)
+    start = start._replace(ambient=prepared[0].step.ambient)
+    if sum(samples[k] for k in plan.order) > MOST_ROWS:  # a quick run finds the steps' lengths
+        _Run(StepLog(start, only_counts=True), plan, prepared).run()
+    run = _Run(StepLog(start), plan, prepared)
     run.run()
-    fields = run.log.trace_fields("The experiment", means, soc, date)
-    trace = Trace(**fields, scheme=scheme, nodes=nodes, termination=run.termination, _start=state)
-    skips = run.skips.values()
-    warnings = [*temperature_warnings(cell, asked), *late, *run.warnings.values()]
-    warnings += [skip for skip in skips if skip.level == "warning"]
-    notes = [*cell.notes, *assumed, *stepped_notes(trace), *(s for s in skips if s.level == "note")]
-    notes += [each for each in warnings if each != run.termination]
-    return replace(trace, notes=tuple(notes)), cell._warnings + warnings
+    notes = *run.notices.values(), *run.skips.values()
+    trace = run.log.trace(Trace, "The experiment", run.date)
+    return replace(trace, termination=run.termination, notes=notes)
 
 
 def run_experiment(
@@ -459,9 +354,34 @@ def run_experiment(
     0      3080.0  voltage
     1       420.0     time
     """
-    trace, warnings = run_checked_experiment(
-        cell, experiment, initial_soc, ambient, state, period, scheme, nodes
-    )
-    for each in warnings:
+    check_cell(cell)
+    check_scheme(scheme, nodes)
+    if period is not None:
+        require_positive("The period, in seconds,", period)
+    plan, notes = plan_experiment(cell, experiment), []
+    if state is None:
+        soc, kelvin = check_soc(1 if initial_soc is None else initial_soc), cell.temperature
+    else:
+        check_state(state, cell, scheme, nodes, initial_soc)
+        soc, kelvin = state.soc, state.ambient
+        if (limit := plan.termination.get("time", math.inf)) <= state.time + 1e-6:
+            raise InputError(
+                f"The experiment's time limit of {limit:g} s has passed, as the state is at "
+                f"{state.time:g} s. The limit counts from the start of the first run, as in PyBaMM."
+            )
+        if ambient is None and state._ambient_is_inferred:
+            notes.append(
+                note(
+                    "ambient-inferred",
+                    "The state's record gave no ambient, so {ambient_C:.1f} °C was inferred from "
+                    "the cell's last temperature and its heat. Give ambient= if you know it.",
+                    ambient_C=kelvin - ZERO_CELSIUS,
+                )
+            )
+    kelvin = check_ambient("ambient", kelvin if ambient is None else ambient)
+    notes += temperature_ignored(cell, [step.ambient or kelvin for step in plan.steps])
+    trace = run_plan(Start(cell, scheme, nodes, soc, kelvin, state), plan, period or 0.0)
+    trace = with_notices(trace, *notes, *trace.notes)
+    for each in warnings_of(trace):
         warn(each)
     return trace

@@ -17,7 +17,7 @@ from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.records.record import _checked_ambient
+from pybamm_cvm.records.record import _checked_kelvin
 
 Steps: TypeAlias = str | pybamm.step.BaseStep | tuple[str | pybamm.step.BaseStep, ...]
 ExperimentLike: TypeAlias = pybamm.Experiment | Sequence[Steps] | str | pybamm.step.BaseStep
@@ -42,22 +42,22 @@ class PlannedStep(NamedTuple):
     description: str
     control: Control
     duration: float
-    terminations: tuple[Event, ...]
-    period: float | None
-    ambient: float | None
-    has_default_duration: bool
-    skip_ok: bool
+    terminations: tuple[Event, ...] = ()
+    period: float | None = None
+    ambient: float | None = None
+    has_default_duration: bool = False
+    skip_ok: bool = True
 
 
 class Plan(NamedTuple):
     steps: list[PlannedStep]  # the distinct ones
     order: list[int]  # an index into ``steps`` for each step that is to run
     cycle_lengths: list[int]
-    # For each step to run, the times [s] from the start at which it must end, and to which a
+    # For each step to run, the times [s] from ``first_start`` at which it must end, and to which a
     # rest then fills up. Empty unless the steps have start times.
     timetable: list[tuple[float, float]]
     termination: dict[str, Any]  # as in ``pybamm.Experiment``
-    first_start: datetime | None  # from which the timetable counts
+    first_start: datetime | None
 
 
 @lru_cache(maxsize=8)
@@ -77,10 +77,7 @@ def nominal_capacity_Ah(cell: Cell) -> float:
 def check_ambient(what: str, kelvin: Any) -> float:
     if isinstance(kelvin, bool) or not isinstance(kelvin, Real):
         raise InputError(f"The {what} must be one number, in kelvin, not {kelvin!r}.")
-    try:
-        return float(_checked_ambient(float(kelvin), 1))
-    except InputError as error:
-        raise InputError(str(error).replace("ambient", what, 1)) from None
+    return float(_checked_kelvin(what, float(kelvin), 1)[0])
 
 
 def _cause(error: Exception) -> str:
@@ -218,6 +215,11 @@ def _timetable(experiment: pybamm.Experiment) -> list[tuple[float, float]]:
         )
         for step in experiment.steps
     ]
+
+
+def plan_of(*steps: PlannedStep) -> Plan:
+    """Steps of our own, each as a cycle."""
+    return Plan(list(steps), list(range(len(steps))), [1] * len(steps), [], {}, None)
 
 
 def plan_experiment(cell: Cell, given: ExperimentLike) -> Plan:

@@ -14,26 +14,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
-from pybamm_cvm.engine.packing import mesh_for_cell
-from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
-from pybamm_cvm.simulation.conditions import celsius
-from pybamm_cvm.simulation.experiment import engine_ambient, stepped_notes, temperature_warnings
+from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
 from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
-from pybamm_cvm.simulation.step_log import EXHAUSTION, StepLog
-from pybamm_cvm.simulation.step_table import step_table
-from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.step_causes import surface_words
+from pybamm_cvm.simulation.step_log import EXHAUSTION, Start, StepLog
+from pybamm_cvm.simulation.trace import Trace, rms
 
 # A bound is met so far inside it, and then held twice as far inside. So a bound that has just been
 # left is not met again at once, and a replay with other time steps keeps it too.
 _INSIDE_VOLTS, _INSIDE_KELVIN = 1.5e-4, 0.01
 _FINENESS = 4.0
-_SURFACE_ROOM, _SURFACE_SLACK = 0.005, 1e-5  # stoichiometry
+_SURFACE_MARGIN, _SURFACE_SLACK = 0.005, 1e-5  # stoichiometry
 _CURRENT_SLACK = 2e-6  # a share of the current
 _STALLED_RATE = 1e-3  # in C
 _MOST_SWITCHES = 2000
@@ -80,8 +78,7 @@ class ChargeTrace(Trace):
     @cached_property
     def steps(self) -> Any:
         """The table of `Trace.steps`, with the ``bound`` that rules in each step."""
-        table = step_table(self, self._stepped.steps if self._stepped else ())
-        return table.assign(bound=table.description)
+        return super().steps.assign(bound=lambda table: table.description)
 
     def __repr__(self) -> str:
         assert self._stepped is not None
@@ -133,18 +130,16 @@ def _surface_hold(name: Any, stoichiometry: float) -> tuple[Control, Event]:
     return Control(name, stoichiometry), Event(name, "below", stoichiometry - _SURFACE_SLACK)
 
 
-def _charge(
-    cell: Cell, start: CellState, coulombs: float, bounds: Bounds, opening: float
-) -> _Attempt:
+def _charge(start: Start, coulombs: float, bounds: Bounds, opening: float) -> _Attempt:
     """Charge on the tightest bound, with at most ``opening`` amperes until the cell is hot."""
-    log, (negative, positive) = StepLog(cell, start), cell.electrodes
+    log, (negative, positive) = StepLog(start), start.cell.electrodes
     levels = {
-        "negative surface": max(1 - _SURFACE_ROOM, negative.stoichiometry_100),
-        "positive surface": min(_SURFACE_ROOM, positive.stoichiometry_100),
+        "negative surface": max(1 - _SURFACE_MARGIN, negative.stoichiometry_100),
+        "positive surface": min(_SURFACE_MARGIN, positive.stoichiometry_100),
     }
     holds = _holds(bounds, opening) | {name: _surface_hold(name, levels[name]) for name in levels}
     ruling = next(iter(holds))
-    stalled = Event("current", "above", -_STALLED_RATE * min(cell.capacity_Ah, opening))
+    stalled = Event("current", "above", -_STALLED_RATE * min(start.cell.capacity_Ah, opening))
     longest = coulombs / -stalled.threshold
     for _ in range(_MOST_SWITCHES):
         others = {name: event for name, (_, event) in holds.items() if name != ruling}
@@ -153,7 +148,7 @@ def _charge(
             others[name] = event._replace(threshold=event.threshold * (1 + _CURRENT_SLACK))
         target = Event("charge", "below", -coulombs - log.charge)
         events = [*others.values(), target, stalled, *EXHAUSTION]
-        step = prepare_step(holds[ruling][0], longest, events, start.ambient, 0.0, _FINENESS)
+        step = prepare_step(holds[ruling][0], longest, events, log.stepper.ambient, 0.0, _FINENESS)
         rows, energy, ended_by = log.run(step)
         reasons = [*others, "SoC", "stalled", *EXHAUSTION.values()]
         reason = "stalled" if ended_by < 0 else reasons[ended_by]
@@ -165,8 +160,7 @@ def _charge(
             verb = "cannot be held" if ended_by == NOT_HELD else "allows next to no current"
             return _Attempt(log, f"the {ruling} bound {verb}")
         if reason not in others:
-            side, _, end = reason.split()
-            return _Attempt(log, f"the {side} electrode's surface runs {end}")
+            return _Attempt(log, surface_words(events[ended_by]))
         if (ruling := reason) == "temperature":
             holds.pop(_LOWERED, None)
             holds |= _holds(bounds, bounds.current)
@@ -175,23 +169,23 @@ def _charge(
     return _Attempt(log, "the bounds leave no steady current")
 
 
-def _quickest(cell: Cell, start: CellState, coulombs: float, bounds: Bounds) -> _Attempt:
-    first = _charge(cell, start, coulombs, bounds, bounds.current)
+def _quickest(start: Start, coulombs: float, bounds: Bounds) -> _Attempt:
+    first = _charge(start, coulombs, bounds, bounds.current)
     if not any(row.ended_by == "temperature" for row in first.log.steps):
         return first
     # The time can jump and be infinite, so a grid is narrowed instead of following a slope.
-    best, highest = first, min(bounds.current, first.log.highest_charging_current)
+    best, highest = first, min(bounds.current, -first.log.extremes()["current"].min())
     low, high = highest / 200, highest
     for _ in range(5):
         openings = np.geomspace(low, high, 9)
-        attempts = [_charge(cell, start, coulombs, bounds, float(each)) for each in openings]
+        attempts = [_charge(start, coulombs, bounds, float(each)) for each in openings]
         k = int(np.argmin([attempt.seconds for attempt in attempts]))
         best = min(best, attempts[k], key=lambda attempt: attempt.seconds)
         low, high = openings[max(k - 1, 0)], openings[min(k + 1, 8)]
     return best if best.seconds < (1 - _LEAST_GAIN) * first.seconds else first
 
 
-def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds, list[str]]:
+def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds, list[Notice]]:
     require_positive("max_current, in amperes,", bounds.current)
     require_positive("max_voltage", bounds.voltage)
     if bounds.voltage >= 10:
@@ -211,85 +205,46 @@ def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds,
     if cell._terms.thermal is not None:
         return bounds, []
     return bounds._replace(temperature=None), [
-        f"{cell.name} has no thermal values, so it never heats and max_temperature limits nothing. "
-        "Fit the full model to records that have the cell's temperature."
+        warning(
+            "max-temperature-unused",
+            "{cell} has no thermal values, so it never heats and max_temperature limits nothing. "
+            "Fit the full model to records that have the cell's temperature.",
+            cell=cell.name,
+        )
     ]
 
 
-def _plating_std(cell: Cell, first_soc: float, last_soc: float) -> float | None:
-    if (fitted := cell._fitted_range) is None:
-        return None
-    curve = fitted.negative_error
-    passed = np.interp(np.linspace(first_soc, last_soc, 50), np.linspace(0, 1, curve.size), curve)
-    return float(np.sqrt(np.mean(passed**2)))
-
-
-def _range_note(std: float, quick: float, slow: float) -> str:
+def _with_time_range(trace: ChargeTrace, start: Start, last: float, bounds: Bounds) -> ChargeTrace:
+    """Add what the fit's doubt of the negative's potential does to the time."""
+    cell, margin = start.cell, bounds.plating or 0.0
+    if cell._fitted_range is None:
+        notice = note(
+            "plating-bound-unfitted",
+            "No fit says how well this cell's negative potential is known, so the plating bound is "
+            "only as good as the cell's parameter set.",
+        )
+        return replace(trace, notes=(*trace.notes, notice))
+    curve = cell._fitted_range.negative_error
+    std = rms(np.interp(np.linspace(start.soc, last, 50), np.linspace(0, 1, curve.size), curve))
+    coulombs = 3600 * cell.capacity_Ah * (last - start.soc)
+    quick, slow = (
+        _quickest(start, coulombs, bounds._replace(plating=margin + shift)).seconds
+        for shift in (-std, std)
+    )
+    quick, slow = min(quick, trace.seconds), max(slow, trace.seconds)
     longest = f"{slow / 60:.1f} minutes" if slow < math.inf else "never finishing"
     times = f"allows anything from {quick / 60:.1f} minutes to {longest}"
-    if slow - quick < 3:
-        times = "leaves the time as it is"
-    return (
-        f"The fit determines the negative's potential to ±{1e3 * std:.0f} mV (one standard "
-        f"deviation), which {times}. That assumes that the fit's starting set has your cell's "
-        "negative electrode."
+    notice = note(
+        "plating-bound-uncertain",
+        "The fit determines the negative's potential to ±{std_mV:.0f} mV (one standard deviation), "
+        "which {effect}. That assumes that the fit's starting set has your cell's negative "
+        "electrode.",
+        std_mV=1e3 * std,
+        effect="leaves the time as it is" if slow - quick < 3 else times,
     )
-
-
-def checked_charge(
-    cell: Cell,
-    socs: tuple[float, float],
-    bounds: Bounds,
-    ambient: float,
-    scheme: str = DEFAULT_SCHEME,
-    nodes: int = DEFAULT_NODES,
-) -> tuple[ChargeTrace, list[str]]:
-    """`fastest_charge`, but return the warnings instead of raising them."""
-    check_scheme(scheme, nodes)
-    (first, last), asked = map(check_soc, socs), check_ambient("ambient", ambient)
-    if not first + 1e-6 < last:
-        raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
-    bounds, warnings = _checked_bounds(cell, bounds, asked)
-    mesh, coulombs = mesh_for_cell(cell, scheme, nodes), 3600 * cell.capacity_Ah * (last - first)
-    start = CellState.rested(cell, mesh, first, engine_ambient(cell, asked))
-    log, failure = _quickest(cell, start, coulombs, bounds)
-    if failure:
-        reached = first - log.charge / (3600 * cell.capacity_Ah)
-        raise InputError(
-            f"No charge within these bounds reaches SoC {last:g}: at SoC {reached:.3f} {failure}. "
-            "Ask for a lower final SoC, or loosen the bounds."
-        )
-    means = start.stoichiometries[0, 0], start.stoichiometries[0, 1]
-    fields = log.trace_fields("The charge", means, first)
-    trace = ChargeTrace(**fields, scheme=scheme, nodes=nodes, termination=None)
-    warnings += temperature_warnings(cell, [asked])
-    if (hottest := trace.core_temperature.max()) > (bounds.temperature or math.inf):
-        warnings.append(
-            f"The core reaches {hottest:.2f} K, above max_temperature, as the particles go on "
-            "heating it after the current has fallen. Lower max_current."
-        )
-    notes, std, seconds = [*cell.notes, *stepped_notes(trace), *warnings], None, None
-    if any(row.description == "negative surface" for row in log.steps):
-        notes.append(
-            "The negative electrode's surface is all but full for a part of the charge, where a "
-            "real cell may plate. Give a plating_margin, or a higher one."
-        )
-    if bounds.plating is not None and (std := _plating_std(cell, first, last)) is not None:
-        quick, slow = (
-            _quickest(
-                cell, start, coulombs, bounds._replace(plating=bounds.plating + shift)
-            ).seconds
-            for shift in (-std, std)
-        )
-        seconds = min(quick, trace.seconds), max(slow, trace.seconds)
-        notes.append(_range_note(std, *seconds))
-    elif bounds.plating is not None:
-        notes.append(
-            "No fit says how well this cell's negative potential is known, so the plating bound is "
-            "only as good as the cell's parameter set."
-        )
-    trace = replace(trace, notes=tuple(notes), plating_std=std, seconds_range=seconds)
-    return trace, cell._warnings + warnings
+    return replace(
+        trace, notes=(*trace.notes, notice), plating_std=std, seconds_range=(quick, slow)
+    )
 
 
 def fastest_charge(
@@ -349,10 +304,41 @@ def fastest_charge(
     (25, ['current', 'voltage'])
     """
     check_cell(cell)
+    check_scheme(scheme, nodes)
+    first, last = check_soc(initial_soc), check_soc(final_soc)
+    kelvin = check_ambient("ambient", cell.temperature if ambient is None else ambient)
+    if not first + 1e-6 < last:
+        raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
     volts = cell._cut_offs[1] if max_voltage is None else max_voltage
     bounds = Bounds(max_current, volts, max_temperature, plating_margin)
-    kelvin = cell.temperature if ambient is None else ambient
-    trace, warnings = checked_charge(cell, (initial_soc, final_soc), bounds, kelvin, scheme, nodes)
-    for warning in warnings:
-        warn(warning)
-    return trace
+    bounds, notes = _checked_bounds(cell, bounds, kelvin)
+    start, capacity = Start(cell, scheme, nodes, first, kelvin), 3600 * cell.capacity_Ah
+    log, failure = _quickest(start, capacity * (last - first), bounds)
+    if failure:
+        raise InputError(
+            f"No charge within these bounds reaches SoC {last:g}: at SoC "
+            f"{first - log.charge / capacity:.3f} {failure}. Ask for a lower final SoC, or loosen "
+            "the bounds."
+        )
+    trace = log.trace(ChargeTrace, "The charge")
+    if (hottest := trace.core_temperature.max()) > (bounds.temperature or math.inf):
+        notes.append(
+            warning(
+                "max-temperature-passed",
+                "The core reaches {hottest:.2f} K, above max_temperature, as the particles go on "
+                "heating it after the current has fallen. Lower max_current.",
+                hottest=float(hottest),
+            )
+        )
+    if any(row.description == "negative surface" for row in log.steps):
+        notes.append(
+            note(
+                "negative-surface-nearly-full",
+                "The negative electrode's surface is all but full for a part of the charge, where "
+                "a real cell may plate. Give a plating_margin, or a higher one.",
+            )
+        )
+    trace = with_notices(trace, *notes, *temperature_ignored(cell, [kelvin]))
+    for each in warnings_of(trace):
+        warn(each)
+    return trace if plating_margin is None else _with_time_range(trace, start, last, bounds)

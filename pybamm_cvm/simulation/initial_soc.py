@@ -5,7 +5,8 @@ from numbers import Real
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option, warn
+from pybamm_cvm._errors import InputError, flag_or_key, option, warn
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
@@ -31,6 +32,10 @@ def check_soc(soc: object) -> float:
     return float(soc)
 
 
+def _same_chemistry() -> str:
+    return f"Choose a {flag_or_key('cell')} of the same chemistry"
+
+
 def check_voltage_range(cell: Cell, record: Record) -> None:
     """Refuse a voltage that no state of this one cell comes near."""
     if record.voltage is None:
@@ -38,10 +43,13 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
     empty, full = cell.open_circuit_voltage([0, 1])
     typical = float(np.median(record.voltage[:: 1 + len(record) // 1000]))
     if not empty - 0.7 < typical < full + 0.7:
-        cure = "Choose a --cell of the same chemistry, or check the voltage column and unit."
+        cure = f"{_same_chemistry()}, or check the voltage column and unit."
         if typical > 1.5 * full:
             series = round(typical / cell.open_circuit_voltage(0.5).item())
-            cure = f"It looks like a pack of about {series} in series: give the number as --series."
+            cure = (
+                f"It looks like a pack of about {series} in series: give the number as "
+                f"{flag_or_key('series')}."
+            )
         elif typical < _HALF_CELL:
             cure = (
                 "It looks like a half cell: one electrode against lithium. A fit needs a full "
@@ -86,18 +94,18 @@ def _replayed_voltages(cell: Cell, record: Record, sample: int) -> Array:
     return cell.open_circuit_voltage(_SOCS) + np.interp(_SOCS, socs, offsets)
 
 
-def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
+def infer_soc(cell: Cell, record: Record) -> tuple[float, Notice]:
     """Infer the initial SoC from the first rest. Also return a note that says how."""
     voltage = measured_voltage(record, f"finding the initial SoC without {option('initial_soc')}")
     rest = first_rest(cell, record)
     sample = rest or 0
-    voltages_by_soc = {"spm": _static_voltages, "full": _replayed_voltages}[cell.model]
+    voltages_by_soc = _static_voltages if cell.full is None else _replayed_voltages
     curve = np.maximum.accumulate(voltages_by_soc(cell, record, sample))
     there = float(np.interp(voltage[sample], curve, _SOCS))
     if not curve[0] - _BEYOND_ENDS[0] < voltage[sample] < curve[-1] + _BEYOND_ENDS[1]:
         raise InputError(
             f"{record.name}: no SoC of {cell.name} gives this {voltage[sample]:.3f} V, only "
-            f"{curve[0]:.2f} to {curve[-1]:.2f} V. Choose a --cell of the same chemistry, or "
+            f"{curve[0]:.2f} to {curve[-1]:.2f} V. {_same_chemistry()}, or "
             f"give {option('initial_soc')}."
         )
     soc = there + record.charge[sample] / (3600 * cell.capacity_Ah)
@@ -105,7 +113,7 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
         raise InputError(
             f"{record.name}: counting back from its first rest gives an initial SoC of "
             f"{soc:.2f} for a cell of {cell.capacity_Ah:.3g} Ah. Give the cell's "
-            f"--capacity, or {option('initial_soc')}."
+            f"{flag_or_key('capacity_Ah')}, or {option('initial_soc')}."
         )
     source = f"the rested {voltage[sample]:.4f} V at {record.time[sample]:g} s"
     if rest is None:
@@ -118,7 +126,13 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, str]:
     if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
         source += "; that lies outside the cell's window, so the SoC is the nearest end"
     soc = min(max(float(soc), 0.0), 1.0)
-    return soc, f"{record.name}: initial SoC {soc:.4f}, inferred from {source}."
+    return soc, note(
+        "initial-soc-inferred",
+        "{record}: initial SoC {soc:.4f}, inferred from {source}.",
+        record=record.name,
+        soc=soc,
+        source=source,
+    )
 
 
 def check_cell(cell: object) -> None:
@@ -129,8 +143,8 @@ def check_cell(cell: object) -> None:
 def require_cell(cell: Cell) -> None:
     """Check the type, and warn of what was simplified when the cell was loaded."""
     check_cell(cell)
-    for warning in cell._warnings:
-        warn(warning, stacklevel=4)
+    for notice in cell.notes:
+        warn(notice, stacklevel=4)
 
 
 def check_types(cell: object, record: object) -> None:
@@ -141,7 +155,7 @@ def check_types(cell: object, record: object) -> None:
         )
 
 
-def branch_note(cell: Cell, record: Record, soc: float) -> list[str]:
+def branch_note(cell: Cell, record: Record, soc: float) -> list[Notice]:
     """Say where the hysteresis at the start had to be assumed, if that moves the voltage."""
     if record.initial_branch is not None or not START_SOCS[0] < soc < START_SOCS[-1]:
         return []
@@ -150,16 +164,23 @@ def branch_note(cell: Cell, record: Record, soc: float) -> list[str]:
     if gap < _NOTICEABLE_GAP:
         return []
     return [
-        f"{record.name} starts at an SoC of {soc:.2f}, so the hysteresis was assumed to start "
-        f"between its two branches, which lie {2e3 * gap:.0f} mV apart there. If you know whether "
-        f"the cell was last charged or discharged, give {option('initial_branch')}."
+        note(
+            "initial-branch-assumed",
+            "{record} starts at an SoC of {soc:.2f}, so the hysteresis was assumed to start "
+            "between its two branches, which lie {gap_mV:.0f} mV apart there. If you know whether "
+            "the cell was last charged or discharged, give {option}.",
+            record=record.name,
+            soc=soc,
+            gap_mV=float(2e3 * gap),
+            option=option("initial_branch"),
+        )
     ]
 
 
-def starting_soc(cell: Cell, record: Record, given: float | None) -> tuple[float, list[str]]:
+def starting_soc(cell: Cell, record: Record, given: float | None) -> tuple[float, list[Notice]]:
     check_types(cell, record)
     if given is not None:
         return check_soc(given), branch_note(cell, record, given)
     check_voltage_range(cell, record)
-    soc, note = infer_soc(cell, record)
-    return soc, [note, *branch_note(cell, record, soc)]
+    soc, how = infer_soc(cell, record)
+    return soc, [how, *branch_note(cell, record, soc)]

@@ -23,9 +23,9 @@ _SOLVERS = {
 }
 
 
-def _add_particle_outputs(model: Any, probe: Probe, phases: tuple[str, str]) -> list[str]:
-    """Add each electrode's surface and mean, over its phases, and return the names."""
-    names = []
+def _add_particle_outputs(model: Any, probe: Probe, phases: tuple[str, str]) -> None:
+    """Add each electrode's surface and mean, over its phases. Only the surfaces end a run."""
+    model.events = []
     for side, count in zip(SIDES, phases, strict=True):
         parts = {"primary": ""} if count == "1" else {w: f"{w} " for w in ("primary", "secondary")}
         shares = np.array([probe.number(probe.phase(side, which).Q_init) for which in parts])
@@ -33,18 +33,19 @@ def _add_particle_outputs(model: Any, probe: Probe, phases: tuple[str, str]) -> 
             ("surface", "X-averaged {}particle surface stoichiometry"),
             ("mean", "Average {}particle stoichiometry"),
         ):
-            names.append(f"{side} {output}")
-            model.variables[names[-1]] = sum(
+            model.variables[f"{side} {output}"] = sum(
                 share * model.variables[variable.format(f"{side.lower()} {word}")]
                 for share, word in zip(shares / shares.sum(), parts.values(), strict=True)
             )
-    return names
+        surface = model.variables[f"{side} surface"]
+        model.events += [
+            pybamm.Event(f"{side} empty", surface),
+            pybamm.Event(f"{side} full", 1 - surface),
+        ]
 
 
-def _step_through(
-    simulation: Any, stops: Array, time: Array, outputs: list[str]
-) -> tuple[Array, str]:
-    """Step the solver. Return a row of times and one for each output, and why it ended."""
+def _step_through(simulation: Any, stops: Array, time: Array, outputs: list[str]) -> Array:
+    """Step the solver. Return a row of times and one for each output."""
     parts = []
     for first in range(0, stops.size - 1, _STOPS_A_CALL):
         block = stops[first : first + _STOPS_A_CALL + 1]
@@ -54,77 +55,19 @@ def _step_through(
         parts.append([solution.t, *(solution[name].entries for name in outputs)])
         if solution.termination != "final time":
             break
-    return np.hstack(parts), solution.termination
+    return np.hstack(parts)
 
 
-def _start_at(values: pybamm.ParameterValues, cell: Cell, soc: float) -> None:
-    for side, electrode in zip(SIDES, cell.electrodes, strict=True):
-        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = float(
-            electrode.stoichiometry(soc) * electrode.max_concentration
-        )
-
-
-def _run(
-    keywords: dict[str, Any],
-    values: pybamm.ParameterValues,
-    record: Record,
-    solver: str,
-    outputs: list[str],
-) -> tuple[Array, str | None]:
-    """Return each output at the samples that were reached, and why the run ended early."""
-    stops, currents = corners(record, ramp_share=1e-6)
-    values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
-    time = record.time - record.time[0]
-    simulation = pybamm.Simulation(
-        **keywords,
-        parameter_values=values,
-        solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
-    )
-    columns, termination = _step_through(simulation, stops, time, outputs)
-    reached = time[time <= columns[0, -1] * (1 + 1e-12)]
-    rows = np.array([np.interp(reached, columns[0], column) for column in columns[1:]])
-    return rows, termination.removeprefix("event: ") if reached.size < time.size else None
-
-
-def _prepare(model: Any, probe: Probe, solver: str, phases: tuple[str, str]) -> list[str]:
-    """Add the particles' outputs. Only their surfaces end a run, as in the other solvers."""
-    if solver == "diffsol":
-        model.convert_to_format = "rust"
-    names = _add_particle_outputs(model, probe, phases)
-    model.events = []
-    for side in SIDES:
-        surface = model.variables[f"{side} surface"]
-        for end, margin in (("empty", surface), ("full", 1 - surface)):
-            model.events.append(
-                pybamm.Event(f"The {side.lower()} particle's surface ran {end}", margin)
-            )
-    return names
-
-
-def solve(
-    cell: Cell,
-    record: Record,
-    scheme: Any,
-    nodes: int,
-    initial_soc: float,
-    solver: str,
-    **scheme_options: Any,
-) -> tuple[Array, list[Array], str | None]:
-    """Run an ``spm`` cell.
-
-    Returns the voltage; the surface and mean of the negative and then of the positive; and why
-    the run ended early, if it did.
-    """
-    options, values = cell.pybamm_options, runnable_values(cell)
-    if cell._origin.options and cell._is_as_loaded:
-        values.set_initial_state(initial_soc, options=pybamm.BatteryModelOptions(options))
-    else:
-        _start_at(values, cell, initial_soc)
-    model, phases = pybamm.lithium_ion.SPM(options), options.get("particle phases", ("1", "1"))
-    names = _prepare(model, Probe(values, options), solver, phases)
-    keywords = with_scheme(model, scheme, nodes, **scheme_options)
-    (voltage, *particles), reason = _run(keywords, values, record, solver, ["Voltage [V]", *names])
-    return voltage, particles, reason
+def _start_at(values: pybamm.ParameterValues, cell: Cell, record: Record, soc: float) -> None:
+    if cell.full is None and cell._origin.options and cell._is_as_loaded:
+        values.set_initial_state(soc, options=pybamm.BatteryModelOptions(cell.pybamm_options))
+        return
+    for side, electrode, sign in zip(SIDES, cell.electrodes, (-1, 1), strict=True):
+        start = float(electrode.stoichiometry(soc) * electrode.max_concentration)
+        values[f"Initial concentration in {side.lower()} electrode [mol.m-3]"] = start
+        if cell.full is not None and record.initial_branch is not None:
+            name = f"Initial hysteresis state in {side.lower()} electrode"
+            values[name] = sign * BRANCHES[record.initial_branch]
 
 
 def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> Any:
@@ -150,18 +93,35 @@ def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> A
     return model
 
 
-def solve_full(
-    cell: Cell, record: Record, scheme: Any, nodes: int, initial_soc: float, solver: str
-) -> tuple[Array, str | None]:
-    """Run a full cell. Return the rows that `full_trace` takes, and why the run ended early."""
-    values = runnable_values(cell)
-    _start_at(values, cell, initial_soc)
-    if record.initial_branch is not None:
-        for side, sign in zip(SIDES, (-1, 1), strict=True):
-            name = f"Initial hysteresis state in {side.lower()} electrode"
-            values[name] = sign * BRANCHES[record.initial_branch]
-    probe = Probe(values.copy())
-    model = _full_model(cell, record, values)
-    surface_n, _, surface_p, _ = _prepare(model, probe, solver, ("1", "1"))
-    outputs = ["Voltage [V]", surface_n, surface_p, _CORE]
-    return _run(with_scheme(model, scheme, nodes), values, record, solver, outputs)
+def solve(
+    cell: Cell, record: Record, scheme: Any, nodes: int, soc: float, solver: str, **options: Any
+) -> tuple[Array, Array]:
+    """Return outputs at the samples that were reached, and the same outputs where the run ended.
+
+    They are the voltage and both surfaces, and then both means of an ``spm`` cell or the core of
+    a full one. ``options`` go to `with_scheme`.
+    """
+    physics, values = cell.pybamm_options, runnable_values(cell)
+    _start_at(values, cell, record, soc)
+    probe, outputs = (
+        Probe(values.copy(), physics),
+        ["Voltage [V]", *(f"{s} surface" for s in SIDES)],
+    )
+    if cell.full is None:
+        model, outputs = pybamm.lithium_ion.SPM(physics), [*outputs, *(f"{s} mean" for s in SIDES)]
+    else:
+        model, outputs = _full_model(cell, record, values), [*outputs, _CORE]
+    if solver == "diffsol":
+        model.convert_to_format = "rust"
+    _add_particle_outputs(model, probe, physics.get("particle phases", ("1", "1")))
+    stops, currents = corners(record, ramp_share=1e-6)
+    values["Current function [A]"] = pybamm.Interpolant(stops, currents, pybamm.t)
+    simulation = pybamm.Simulation(
+        **with_scheme(model, scheme, nodes, **options),
+        parameter_values=values,
+        solver=_SOLVERS[solver](rtol=1e-8, atol=1e-9, output_variables=outputs),
+    )
+    time = record.time - record.time[0]
+    times, *columns = solved = _step_through(simulation, stops, time, outputs)
+    reached = time[time <= times[-1] * (1 + 1e-12)]
+    return np.array([np.interp(reached, times, column) for column in columns]), solved[1:, -1]

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from pybamm_cvm._errors import flag_or_key
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, head
 from pybamm_cvm.schemes.catalogue import DEFAULT_SCHEME, SCHEMES
@@ -23,7 +25,7 @@ def resolution_note(
     *,
     what: str,
     cut_off: float = -math.inf,
-) -> list[str]:
+) -> list[Notice]:
     """A note if more nodes would move the voltage of a run from rest.
 
     ``what`` names the run, which counts until its voltage falls to ``cut_off``.
@@ -38,6 +40,14 @@ def resolution_note(
     if error < _TOLERANCE_mV:
         return []
     return [
-        f"With {nodes} nodes, the voltage of {what} is {error:.1f} mV RMS from that with "
-        f"{most}. For a smaller numerical error, give more --nodes."
+        note(
+            "too-few-nodes",
+            "With {nodes} nodes, the voltage of {what} is {error_mV:.1f} mV RMS from that with "
+            "{most}. For a smaller numerical error, give more {option}.",
+            nodes=nodes,
+            what=what,
+            error_mV=error,
+            most=most,
+            option=flag_or_key("nodes"),
+        )
     ]

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Literal, get_args
 
-import numpy as np
-
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
 from pybamm_cvm.engine.spm_state import continued
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
@@ -22,14 +22,14 @@ from pybamm_cvm.schemes.catalogue import (
 )
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation.conditions import (
-    celsius,
-    condition_notes,
     ending_warning,
     one_temperature_warning,
+    warnings_of,
+    with_notices,
 )
 from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
 from pybamm_cvm.simulation.state import SimulationState, bridge_to, check_state
-from pybamm_cvm.simulation.trace import Trace, early_end
+from pybamm_cvm.simulation.trace import Trace, ran_out
 
 SolverName = Literal["exact", "cvodes", "idas", "idaklu", "diffsol"]
 SOLVERS = get_args(SolverName)
@@ -60,56 +60,57 @@ def particles(
     return (surface_n, surface_p), (mean_n, mean_p)
 
 
-def _exhaustion_reason(surfaces: Pair, sample: int) -> str:
-    side, value = "negative", surfaces[0][sample]
-    if 0 < value < 1:
-        side, value = "positive", surfaces[1][sample]
-    return f"The {side} particle's surface ran {'empty' if value <= 0 else 'full'}"
+def _early_end(record: Record, reached: int, negative: float, positive: float) -> Notice | None:
+    """The ``termination`` of a trace that stopped at these surfaces, if before the record's end."""
+    if reached == len(record):
+        return None
+    return warning(
+        "trace-ends-early",
+        "The {what} at {time:g} s, so the trace of {record} ends after {reached} of {samples} "
+        "samples, and its error covers those only. Check the initial SoC, the capacity and the "
+        "sign of the current.",
+        what=ran_out(negative, positive),
+        time=float(record.time[reached]),
+        record=record.name,
+        reached=reached,
+        samples=len(record),
+    )
 
 
 def _spm_trace(
     cell: Cell, record: Record, method: Method, soc: float, surfaces: Pair, means: Pair | None
 ) -> Trace:
     voltage = voltages(VoltageTerms.of(cell), record.current, *surfaces)
-    reason = _exhaustion_reason(surfaces, voltage.size) if voltage.size < len(record) else None
-    surface_n, surface_p = (surface[: voltage.size] for surface in surfaces)
-    ending = early_end(reason, record, voltage.size)
-    return Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), means)
+    size, (n, p) = voltage.size, surfaces
+    ending = _early_end(record, size, n[size], p[size]) if size < len(record) else None
+    return Trace(cell, record, *method, soc, voltage, n[:size], p[:size], ending, (), means)
 
 
-def _run_spm(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
-    scheme, nodes, solver = method
-    if solver not in PYBAMM_SOLVERS:
-        solved = particles(cell, record, scheme, nodes, soc, solver)
-        return _spm_trace(cell, record, method, soc, *solved)
-    from pybamm_cvm.simulation.pybamm_solvers import solve
-
-    voltage, (surface_n, mean_n, surface_p, mean_p), reason = solve(
-        cell, record, scheme, nodes, soc, solver
-    )
-    ending, means = early_end(reason, record, voltage.size), (mean_n, mean_p)
-    return Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), means)
-
-
-def full_trace(
-    cell: Cell, record: Record, method: Method, soc: float, rows: Array, ending: str | None = None
-) -> Trace:
+def full_trace(cell: Cell, record: Record, method: Method, soc: float, rows: Array) -> Trace:
     """Make a full cell's trace from rows of the voltage, both surfaces and the core [K]."""
     voltage, surface_n, surface_p, core = rows
-    trace = Trace(cell, record, *method, soc, voltage, surface_n, surface_p, ending, (), None, core)
-    saturated = np.flatnonzero(trace._is_saturated)
-    return (
-        replace(trace, trusted_until=float(record.time[saturated[0]])) if saturated.size else trace
-    )
+    trace = Trace(cell, record, *method, soc, voltage, surface_n, surface_p, None, (), None, core)
+    beyond = trace.time[trace._is_saturated]
+    return replace(trace, trusted_until=float(beyond[0])) if beyond.size else trace
 
 
-def _run_full(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
-    scheme, nodes, solver = method
+def run(
+    cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str = "exact"
+) -> Trace:
+    """`simulate` with no checks and no warnings. The trace may be empty."""
+    method = scheme, nodes, solver
     if solver in PYBAMM_SOLVERS:
-        from pybamm_cvm.simulation.pybamm_solvers import solve_full
+        from pybamm_cvm.simulation.pybamm_solvers import solve
 
-        rows, reason = solve_full(cell, record, scheme, nodes, soc, solver)
-        return full_trace(cell, record, method, soc, rows, early_end(reason, record, rows.shape[1]))
+        rows, last = solve(cell, record, scheme, nodes, soc, solver)
+        ending = _early_end(record, rows.shape[1], last[1], last[2])
+        if cell.full is not None:
+            return replace(full_trace(cell, record, method, soc, rows), termination=ending)
+        voltage, n, p, mean_n, mean_p = rows
+        return Trace(cell, record, *method, soc, voltage, n, p, ending, (), (mean_n, mean_p))
+    if cell.full is None:  # the particles are linear, so they have a closed form
+        solved = particles(cell, record, scheme, nodes, soc, solver)
+        return _spm_trace(cell, record, method, soc, *solved)
     if solver != "exact":
         raise InputError(
             f"The solver '{solver}' runs only spm cells, whose particles are linear. For a full "
@@ -117,16 +118,6 @@ def _run_full(cell: Cell, record: Record, method: Method, soc: float) -> Trace:
         )
     rows, _ = replay(cell, schedule_of(cell, record), scheme_mesh(scheme, nodes), soc)
     return full_trace(cell, record, method, soc, rows)
-
-
-_RUN_BY_MODEL = {"spm": _run_spm, "full": _run_full}
-
-
-def run(
-    cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str = "exact"
-) -> Trace:
-    """`simulate` with no checks and no warnings. The trace may be empty."""
-    return _RUN_BY_MODEL[cell.model](cell, record, (scheme, nodes, solver), soc)
 
 
 def _run_from(cell: Cell, record: Record, state: SimulationState) -> Trace:
@@ -143,33 +134,39 @@ def _run_from(cell: Cell, record: Record, state: SimulationState) -> Trace:
     return replace(trace, _start=state)
 
 
-def _continue(
-    cell: Cell, record: Record, solver: str, state: SimulationState
-) -> tuple[Trace, list[str]]:
+def _continue(cell: Cell, record: Record, state: SimulationState) -> tuple[Trace, list[Notice]]:
     """Run a record from a state. Also return notes on how the two were joined."""
-    if solver != "exact":
-        raise InputError(
-            f"The solver '{solver}' starts only from rest. Leave out solver= to go on from a state."
-        )
-    notes = []
-    unstated = record.temperature is None and record.ambient is None
-    if unstated and state.ambient != cell.temperature:
+    notes, gap = [], float(record.time[0] - state.time)
+    if record.temperature is None and record.ambient is None and state.ambient != cell.temperature:
         record = with_notes(record, record.name, record.notes, record.rows)
         vars(record)["ambient"] = state.ambient
         notes.append(
-            f"{record.name} has no temperature, so the ambient stays at the state's "
-            f"{celsius(state.ambient)}."
+            note(
+                "ambient-of-state",
+                "{record} has no temperature, so the ambient stays at the state's "
+                "{ambient_C:.0f} °C.",
+                record=record.name,
+                ambient_C=state.ambient - ZERO_CELSIUS,
+            )
         )
+    joint = {"record": record.name, "gap": gap}
     if (bridge := bridge_to(cell, record, state)) is not None:
         state = _run_from(cell, bridge, state).state
         notes.append(
-            f"{record.name} starts one sample after the state, so the {np.ptp(bridge.time):g} s "
-            "between them were run too."
+            note(
+                "gap-after-state-run",
+                "{record} starts one sample after the state, so the {gap:g} s between them "
+                "were run too.",
+                **joint,
+            )
         )
-    elif record.time[0] > state.time + 1e-6:
+    elif gap > 1e-6:
         notes.append(
-            f"{record.name} starts {record.time[0] - state.time:g} s after the state. That time "
-            "was not run: the record goes on directly from the state."
+            note(
+                "gap-after-state-not-run",
+                "{record} starts {gap:g} s after the state. That time was not run.",
+                **joint,
+            )
         )
     return _run_from(cell, record, state), notes
 
@@ -181,12 +178,6 @@ def require_samples(trace: Trace) -> Trace:
     return trace
 
 
-def _cell_notes(cell: Cell, solver: str) -> list[str]:
-    """The notes that hold under this solver. PyBaMM runs an unchanged cell unsimplified."""
-    whole = cell.notes and solver in PYBAMM_SOLVERS and cell._is_as_loaded
-    return [note for note in cell.notes if not (whole and note in cell._origin.simplifications)]
-
-
 def run_checked(
     cell: Cell,
     record: Record,
@@ -195,7 +186,7 @@ def run_checked(
     initial_soc: float | None = None,
     solver: str = "exact",
     state: SimulationState | None = None,
-) -> tuple[Trace, list[str]]:
+) -> tuple[Trace, list[Notice]]:
     """`simulate`, but return the warnings instead of raising them."""
     require_choice("solver", solver, SOLVERS)
     check_scheme(scheme, nodes)
@@ -205,15 +196,24 @@ def run_checked(
     else:
         check_types(cell, record)
         check_state(state, cell, scheme, nodes, initial_soc)
-        trace, notes = _continue(cell, record, solver, state)
-    require_samples(trace)
-    simplified = []
-    if cell_notes := _cell_notes(cell, solver):
-        cure = ' solver="diffsol" runs the cell without what was simplified.'
-        simplified = [" ".join(cell_notes) + cure * (cell_notes != _cell_notes(cell, "diffsol"))]
-    warnings = one_temperature_warning(trace) + ending_warning(trace)
-    notes += cell_notes + condition_notes(trace) + [w for w in warnings if w != trace.termination]
-    return replace(trace, notes=tuple(notes)) if notes else trace, simplified + warnings
+        if solver != "exact":
+            raise InputError(
+                f"The solver '{solver}' starts only from rest. Leave out solver= to go on from a "
+                "state."
+            )
+        trace, notes = _continue(cell, record, state)
+    notes += one_temperature_warning(require_samples(trace))
+    if trace.termination is None:
+        notes += ending_warning(trace)
+    is_simplified = any(each in cell._origin.simplifications for each in cell.notes)
+    if is_simplified and solver not in PYBAMM_SOLVERS and cell._is_as_loaded:
+        notes.append(
+            warning(
+                "solver-simplifies", 'solver="diffsol" runs the cell without what was simplified.'
+            )
+        )
+    trace = with_notices(trace, *notes)
+    return trace, warnings_of(trace)
 
 
 def simulate(
@@ -264,6 +264,6 @@ def simulate(
     array([4.04, 3.8 , 3.69])
     """
     trace, warnings = run_checked(cell, record, scheme, nodes, initial_soc, solver, state)
-    for warning in warnings:
-        warn(warning)
+    for each in warnings:
+        warn(each)
     return trace

@@ -4,9 +4,9 @@ import numpy as np
 
 from pybamm_cvm._errors import option
 from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.stepping import TIME_IS_UP
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.simulation.experiment_plan import PlannedStep
-from pybamm_cvm.simulation.step_log import EXHAUSTION
 
 CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
 
@@ -64,28 +64,26 @@ def skip_cause(
     )
 
 
-def failure_cause(cell: Cell, step: PlannedStep, reason: str, volts: float) -> str:
-    """Why a step that ended by ``reason`` at ``volts`` stops the experiment."""
+def surface_words(end: Event) -> str:
+    """Words for one of the events of `EXHAUSTION`."""
+    side = "negative" if end.quantity == "negative surface" else "positive"
+    return f"the {side} electrode's surface ran {'empty' if end.direction == 'below' else 'full'}"
+
+
+def failure_cause(cell: Cell, step: PlannedStep, end: Event | int, volts: float) -> str:
+    """Why a step stops the experiment at ``volts``: by an event, `TIME_IS_UP` or `NOT_HELD`."""
     if pack := pack_cause(cell, highest_voltage(step)):
         return pack
-    if reason == "default duration":
+    if end == TIME_IS_UP:
         return (
             "it has no duration of its own and reached no termination in the time that PyBaMM "
             f"allows such a step. The voltage was then {volts:.3f} V. Give the step a duration, "
             "or a termination that it can reach"
         )
-    if reason.endswith("cut-off"):
-        return (
-            f"the voltage went {CUT_OFF_SLACK:g} V beyond the cell's {reason}. Ask for less, or "
-            "end the step at a voltage within the cell's limits"
-        )
-    if reason in EXHAUSTION.values():
-        (side, _, end), (lower, upper) = reason.split(), cell._cut_offs
-        cure = (
-            "or ask for less" if lower < volts < upper else "at a voltage within the cell's limits"
-        )
-        what = f"the {side} electrode's surface ran {end}, at {volts:.3f} V"
-        return f"{what}. End the step sooner, {cure}"
-    return (
-        f"the cell cannot hold that {step.control.kind} there. Ask for less, or end the step sooner"
-    )
+    if isinstance(end, int):
+        what = f"the cell cannot hold that {step.control.kind} there"
+    elif end.quantity == "voltage":
+        what = f"the voltage went {CUT_OFF_SLACK:g} V {end.direction} the cell's limit"
+    else:
+        what = f"{surface_words(end)}, at {volts:.3f} V"
+    return f"{what}. Ask for less, or end the step sooner, within the cell's voltage limits"

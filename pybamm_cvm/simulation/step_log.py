@@ -1,7 +1,7 @@
 """Run steps one after another, and join their results into a trace."""
 
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,21 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import SURFACE_N, SURFACE_P
+from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, Step, Stepper, prepare_step
+from pybamm_cvm.engine.stepping import (
+    COLUMNS,
+    MOST_ROWS,
+    TOO_MANY_ROWS,
+    Step,
+    Stepper,
+    prepare_step,
+)
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
+from pybamm_cvm.simulation.conditions import AnyTrace, engine_ambient
+from pybamm_cvm.simulation.state import SimulationState
 from pybamm_cvm.simulation.step_table import StepRow
 from pybamm_cvm.simulation.trace import Stepped
 
@@ -27,7 +37,24 @@ EXHAUSTION = {
 }
 _CORE, _CURRENT, _CHARGE = map(COLUMNS.index, ("core temperature", "current", "charge"))
 _JUMP = 1e-6  # s from a step's last sample to the next step's first, as time must increase
-_LEEWAY = 2e-6  # how much further a surface that is already empty or full may go
+_SLACK = 2e-6  # how much further a surface that is already empty or full may go
+
+
+class Start(NamedTuple):
+    """What steps run on and from: a cell that has rested at ``soc``, or else ``state``."""
+
+    cell: Cell
+    scheme: str
+    nodes: int
+    soc: float
+    ambient: float
+    state: SimulationState | None = None
+
+    def cell_state(self) -> CellState:
+        if self.state is not None:
+            return self.state._cell_state(self.cell)
+        mesh = mesh_for_cell(self.cell, self.scheme, self.nodes)
+        return CellState.rested(self.cell, mesh, self.soc, engine_ambient(self.cell, self.ambient))
 
 
 class StepLog:
@@ -36,8 +63,9 @@ class StepLog:
     With ``only_counts`` it takes no samples within a step, but refuses too many all the same.
     """
 
-    def __init__(self, cell: Cell, start: CellState, only_counts: bool = False) -> None:
-        self.cell, self.stepper, self._only_counts = cell, Stepper(cell, start), only_counts
+    def __init__(self, start: Start, only_counts: bool = False) -> None:
+        self.start, self.cell, self._only_counts = start, start.cell, only_counts
+        self.stepper = Stepper(start.cell, start.cell_state())
         self.steps: list[StepRow] = []
         self.charge, self._count = 0.0, 0  # drawn so far [C], and samples
         self._samples: list[Array] = []
@@ -49,8 +77,8 @@ class StepLog:
         stepper, start = self.stepper, self.stepper.time
         outputs = stepper.arrays.outputs
         negative, positive = outputs.item(SURFACE_N), outputs.item(SURFACE_P)
-        if max(abs(negative - 0.5), abs(positive - 0.5)) > 0.5 - MARGIN - _LEEWAY:
-            step = self._with_leeway(step)
+        if max(abs(negative - 0.5), abs(positive - 0.5)) > 0.5 - MARGIN - _SLACK:
+            step = self._with_slack(step)
         if self._only_counts and step.period:
             rows, energy, ended_by = stepper.run(step._replace(period=np.inf))
             self._count += int(rows.item(-1, 0) / step.period) - 1
@@ -61,17 +89,20 @@ class StepLog:
             self._extremes.append(stepper.extremes)
             self._offsets.append((start, self.charge, step.ambient))
             self.charge, self._count = self.charge + rows.item(-1, _CHARGE), self._count + len(rows)
-        if self._count > MOST_ROWS:
-            raise too_many_samples()
+        if self._count > MOST_ROWS or ended_by == TOO_MANY_ROWS:
+            raise InputError(
+                f"The run needs more than {MOST_ROWS:,} samples or time steps. Give a longer "
+                "period, or run it in parts with state=."
+            )
         return rows, energy, ended_by
 
-    def _with_leeway(self, step: Step) -> Step:
+    def _with_slack(self, step: Step) -> Step:
         """Let a step start from an empty or full surface, so that it can lead away from there."""
         events, stepper = step.events.copy(), self.stepper
         last = self._samples[-1][-1, 1:] if self._samples else stepper.arrays.outputs
         for row in events[-len(EXHAUSTION) :]:
             surface, sign = last[int(row[0])] or stepper.arrays.nodes[-1, int(row[0]) - 1], row[1]
-            row[2] = sign * min(sign * row[2], sign * surface - _LEEWAY)
+            row[2] = sign * min(sign * row[2], sign * surface - _SLACK)
         return step._replace(events=events)
 
     def add_row(
@@ -84,10 +115,17 @@ class StepLog:
             StepRow(cycle, step, seconds, charge_Ah, energy / 3600, why, start, hottest, text)
         )
 
-    @property
-    def highest_charging_current(self) -> float:
-        """The largest charging current so far [A], or infinity if no step has run."""
-        return max((-each[0, _CURRENT] for each in self._extremes), default=np.inf)
+    def extremes(self) -> dict[str, Array]:
+        """`Stepped.extremes`, with the sensor's temperature and the SoC."""
+        named = dict(zip(COLUMNS, np.transpose(self._extremes, (2, 0, 1)), strict=True))
+        start, charge, ambient = np.transpose(self._offsets)[:, :, None]
+        share = thermal.sensor_share if (thermal := self.cell._terms.thermal) else 0.0
+        drawn = (charge + named["charge"][:, ::-1]) / (3600 * self.cell.capacity_Ah)
+        return named | {
+            "time": start + named["time"],
+            "temperature": ambient + share * (named["core temperature"] - ambient),
+            "soc_n": self.start.soc - drawn,
+        }
 
     def at_rest(self) -> Array:
         """One row of `COLUMNS`, for the cell as it is now but without a current."""
@@ -112,47 +150,17 @@ class StepLog:
         kept = np.append(time[:-1] < np.minimum.accumulate(time[:0:-1])[::-1], True)
         return (columns, ambient) if kept.all() else (columns[:, kept], ambient[kept])
 
-    def _named_extremes(self, soc: float) -> dict[str, Array]:
-        """`Stepped.extremes`, with the sensor's temperature and the SoC."""
-        named = dict(zip(COLUMNS, np.transpose(self._extremes, (2, 0, 1)), strict=True))
-        start, charge, ambient = np.transpose(self._offsets)[:, :, None]
-        share = thermal.sensor_share if (thermal := self.cell._terms.thermal) else 0.0
-        return named | {
-            "time": start + named["time"],
-            "temperature": ambient + share * (named["core temperature"] - ambient),
-            "soc_n": soc - (charge + named["charge"][:, ::-1]) / (3600 * self.cell.capacity_Ah),
-        }
-
-    def trace_fields(
-        self, name: str, means: tuple[float, float], soc: float, date: datetime | None = None
-    ) -> dict[str, Any]:
-        """Arguments for a `Trace`. ``means`` and ``soc`` are the particles' at the start."""
-        columns, ambient = self._joined()
-        time, voltage, surface_n, surface_p, core, potential, current, charge = columns
+    def trace(self, kind: type[AnyTrace], name: str, date: datetime | None = None) -> AnyTrace:
+        """The steps so far, as yet without notes. ``date`` is that of the first sample."""
+        (cell, scheme, nodes, soc, _, state), (columns, ambient) = self.start, self._joined()
+        time, voltage, n, p, core, potential, current, charge = columns
         if time.size == 1:  # a record has two samples or more, of which a trace may reach one
             time, current, ambient = np.append(time, time + 1), current.repeat(2), ambient[0]
         elif ambient.min() == ambient.max():
             ambient = ambient[0]
-        negative, positive = self.cell.electrodes
-        return {
-            "cell": self.cell,
-            "record": Record(time, current, hold="linear", name=name, ambient=ambient),
-            "solver": "exact",
-            "initial_soc": soc,
-            "voltage": voltage,
-            "surface_n": surface_n,
-            "surface_p": surface_p,
-            "notes": (),
-            "_means": (means[0] + negative.filling * charge, means[1] + positive.filling * charge),
-            "_core": {"spm": None, "full": core}[self.cell.model],
-            "_stepped": Stepped(
-                tuple(self.steps), potential, self.stepper.state, self._named_extremes(soc), date
-            ),
-        }
-
-
-def too_many_samples() -> InputError:
-    return InputError(
-        f"The run needs more than {MOST_ROWS:,} samples or time steps. Give a longer period, or "
-        "run it in parts with state=."
-    )
+        record = Record(time, current, hold="linear", name=name, ambient=ambient)
+        first = state._means if state else [e.stoichiometry(soc) for e in cell.electrodes]
+        means = first[0] + cell.negative.filling * charge, first[1] + cell.positive.filling * charge
+        stepped = Stepped(tuple(self.steps), potential, self.stepper.state, self.extremes(), date)
+        results = voltage, n, p, None, (), means, None if cell.full is None else core
+        return kind(cell, record, scheme, nodes, "exact", soc, *results, None, state, stepped)

@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._notices import Notice
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell
@@ -18,7 +19,7 @@ from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
 from pybamm_cvm.simulation import state as states
-from pybamm_cvm.simulation.error_band import Run, voltage_std
+from pybamm_cvm.simulation.error_band import voltage_std
 from pybamm_cvm.simulation.state import SimulationState
 from pybamm_cvm.simulation.step_table import StepRow, record_step, step_table
 
@@ -31,19 +32,15 @@ def rms(values: Array) -> float:
 
 
 def where_measured(record: Record, values: Array) -> Array:
-    """Drop the values at the samples that the reader made up to bridge a gap."""
+    """Drop the values at the samples that the reader filled in to bridge a gap."""
     return values if record.measured is None else values[record.measured[: values.size]]
 
 
-def early_end(reason: str | None, record: Record, size: int) -> str | None:
-    """Write the ``termination`` of a trace that ended for ``reason`` after ``size`` samples."""
-    if reason is None:
-        return None
-    return (
-        f"{reason} at {record.time[size]:g} s, so the trace of {record.name} ends after "
-        f"{size} of {len(record)} samples, and its error covers those only. Check the "
-        "initial SoC, the capacity and the sign of the current."
-    )
+def ran_out(negative: float, positive: float) -> str:
+    """Words for whichever of two surface stoichiometries is the nearer to empty or full."""
+    is_positive = abs(positive - 0.5) > abs(negative - 0.5)
+    side, value = ("positive", positive) if is_positive else ("negative", negative)
+    return f"{side} particle's surface ran {'empty' if value < 0.5 else 'full'}"
 
 
 class Stepped(NamedTuple):
@@ -85,14 +82,15 @@ class Trace(TimeSeries):
         The stoichiometry at each particle's surface.
     initial_soc : float
         As given or inferred.
-    termination : str or None
+    termination : Notice or None
         When and why the arrays end early: a particle of an ``spm`` cell ran empty or full, or
         a step of an experiment could not be finished.
     trusted_until : float or None
         When a particle of a full cell ran empty or full [s]. The run goes on with a bounded
         voltage.
-    notes : tuple of str
-        What the run assumed.
+    notes : tuple of Notice
+        What the run assumed, and where it left the fitted range. Those whose ``level`` is
+        ``"warning"`` were also issued as warnings.
 
     Examples
     --------
@@ -111,8 +109,8 @@ class Trace(TimeSeries):
     voltage: Array
     surface_n: Array  # stoichiometry
     surface_p: Array
-    termination: str | None
-    notes: tuple[str, ...]
+    termination: Notice | None
+    notes: tuple[Notice, ...]
     _means: tuple[Array, Array] | None  # None where they follow from the charge alone
     _core: Array | None = None  # None for an spm cell
     trusted_until: float | None = None
@@ -163,8 +161,7 @@ class Trace(TimeSeries):
         columns are ``start_s``, ``end_voltage_V``, ``end_soc``, ``max_core_temperature_K`` and
         ``description``.
         """
-        rows = [record_step(self)] if self._stepped is None else self._stepped.steps
-        return step_table(self, rows)
+        return step_table(self, self._stepped.steps if self._stepped else [record_step(self)])
 
     @property
     def core_temperature(self) -> Array:
@@ -221,21 +218,7 @@ class Trace(TimeSeries):
         """
         if self.cell._fitted_range is None:
             return None
-        # The band depends on the last minutes' mean current, also on those before this run.
-        time, soc = states.soc_history(self)
-        earlier = time.size - self.voltage.size
-        current, voltage, kelvin, negative, positive = (
-            np.pad(each, (earlier, 0), "edge")
-            for each in (
-                self.current,
-                self.voltage,
-                self.temperature,
-                self.surface_n,
-                self.surface_p,
-            )
-        )
-        run = Run(time, current, voltage, kelvin, soc, (negative, positive))
-        return frozen(voltage_std(self.cell, run)[earlier:])
+        return frozen(voltage_std(self, *states.soc_history(self)))
 
     def _rmse_text(self, digits: int = 1) -> str:
         """The RMSE as text, which also says if the run ended early."""

@@ -1,51 +1,37 @@
 """A cell's data sheet, computed from its model: discharges, pulses and charges."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pybamm
 
 from pybamm_cvm._errors import InputError, require_positive
-from pybamm_cvm._notices import note
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.bms.limits import cut_off_warnings
-from pybamm_cvm.engine.controls import Control
+from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import HEAT
-from pybamm_cvm.engine.packing import mesh_for_cell
-from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
-from pybamm_cvm.simulation.conditions import (
-    Leeway,
-    ambient_in_kelvin,
-    celsius,
-    heat_capacity_doubt,
-    outside_fitted_range,
-)
-from pybamm_cvm.simulation.experiment import (
-    engine_ambient,
-    run_checked_experiment,
-    temperature_warnings,
-)
-from pybamm_cvm.simulation.experiment_plan import Plan, nominal_capacity_Ah, plan_experiment
+from pybamm_cvm.simulation import conditions
+from pybamm_cvm.simulation.experiment import run_plan
+from pybamm_cvm.simulation.experiment_plan import PlannedStep, nominal_capacity_Ah, plan_of
 from pybamm_cvm.simulation.state import replayed
-from pybamm_cvm.simulation.step_log import EXHAUSTION
+from pybamm_cvm.simulation.step_log import EXHAUSTION, Start
 from pybamm_cvm.simulation.trace import Trace
 
 AMBIENTS_C = (-10.0, 0.0, 10.0, 25.0, 40.0)
 RATES = (0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
 CHARGE_RATES = (0.5, 1.0, 2.0, 3.0)
 PULSE_SECONDS = 10.0
-LEEWAY = Leeway(kelvin=3.0, current=1.1, rate=0.02, soc=0.03)
+_ENDLESS, _DAY = 1e9, 86400.0  # s
 _PULSE_SOCS = np.arange(9, 0, -1) / 10
 _SAME_SOC = 0.01  # a limit that cuts off less than this leaves the cell empty or full
 _RAGONE_HOURS = np.geomspace(10, 0.1, 13)  # the nominal energy over each power
@@ -62,8 +48,8 @@ class DataSheet:
     nominal_Ah: float
     pulse_seconds: float
     tables: dict[str, pd.DataFrame]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Notice, ...]
+    warnings: tuple[Notice, ...]
 
 
 def _soc_window(cell: Cell) -> tuple[float, float]:
@@ -81,6 +67,10 @@ def _soc_window(cell: Cell) -> tuple[float, float]:
     return empty if empty > _SAME_SOC else 0.0, full if full < 1 - _SAME_SOC else 1.0
 
 
+def _step(kind: ControlKind, value: float, seconds: float, *ends: Event) -> PlannedStep:
+    return PlannedStep(kind, Control(kind, float(value)), seconds, ends)
+
+
 @dataclass(frozen=True)
 class _Bench:
     """The tests of one cell at one ambient temperature."""
@@ -90,20 +80,14 @@ class _Bench:
     scheme: str
     nodes: int
 
-    @property
-    def kelvin(self) -> float:
-        return engine_ambient(self.cell, self.ambient_C + ZERO_CELSIUS)
+    def start(self, soc: float) -> Start:
+        return Start(self.cell, self.scheme, self.nodes, soc, self.ambient_C + ZERO_CELSIUS)
 
-    @cached_property
-    def window(self) -> tuple[float, float]:
-        return _soc_window(self.cell)
-
-    def run(self, steps: list[Any] | Plan, soc: float) -> Trace:
-        options: Any = {"scheme": self.scheme, "nodes": self.nodes}
-        return run_checked_experiment(self.cell, steps, soc, self.kelvin, **options)[0]
+    def run(self, soc: float, *steps: PlannedStep) -> Trace:
+        return run_plan(self.start(soc), plan_of(*steps))
 
     def row(self, trace: Trace, **figures: Any) -> Row:
-        outside = "; ".join(outside_fitted_range(trace, LEEWAY))
+        outside = "; ".join(each.words for each in conditions.excursions(trace))
         return {"ambient_C": self.ambient_C, **figures, "outside_fit": outside}
 
     def heat_figures(self, trace: Trace) -> Row:
@@ -114,10 +98,12 @@ class _Bench:
             "max_core_C": trace.core_temperature.max() - ZERO_CELSIUS if heats else math.nan,
         }
 
-    def discharge(self, step: Any, **load: float) -> tuple[Row, Trace]:
-        """Discharge the full cell with a ``pybamm.step`` function, to the lower limit."""
-        end = pybamm.step.VoltageTermination(self.cell._cut_offs[0])
-        trace = self.run([step(*load.values(), termination=end, duration=1e9)], self.window[1])
+    def discharge(
+        self, soc: float, kind: ControlKind, value: float, **load: float
+    ) -> tuple[Row, Trace]:
+        """Discharge the cell at a current or a power, to the lower limit."""
+        lower = self.cell._cut_offs[0]
+        trace = self.run(soc, _step(kind, value, _ENDLESS, Event("voltage", "below", lower)))
         (ran,) = trace.steps.itertuples()
         figures = {
             "capacity_Ah": ran.charge_Ah,
@@ -128,22 +114,19 @@ class _Bench:
         }
         row, fitted = self.row(trace, **load, **figures), self.cell._fitted_range
         if trace.time.size == 1 and fitted is not None:  # no sample shows the load
-            rate, watts = load.get("c_rate", 0), load.get("power_W", 0)
-            amperes = rate * nominal_capacity_Ah(self.cell) + watts / end.value
-            if amperes > LEEWAY.current * fitted.currents[1] and not row["outside_fit"]:
+            amperes, slack = value / (lower if kind == "power" else 1), conditions.RANGE_SLACK
+            if amperes > (1 + slack["current"]) * fitted.currents[1] and not row["outside_fit"]:
                 row["outside_fit"] = f"a discharge current above {fitted.currents[1]:.3g} A"
         return row, trace
 
-    def charge(self, rate: float) -> Row:
-        """Charge the empty cell at a constant current, and then at the upper limit to C/20."""
-        volts, amperes = self.cell._cut_offs[1], rate * nominal_capacity_Ah(self.cell)
-        top = pybamm.step.VoltageTermination(volts)
-        steps = [pybamm.step.current(-amperes, termination=top, duration=1e9)]
-        steps.append(pybamm.step.voltage(volts, termination="C/20"))
-        plan = plan_experiment(self.cell, steps)
-        hold = plan.steps[1]
-        plan.steps[1] = hold._replace(control=hold.control._replace(max_charge=amperes))
-        trace = self.run(plan, self.window[0])
+    def charge(self, soc: float, rate: float) -> Row:
+        """Charge the cell at a constant current, and then at the upper limit to C/20."""
+        volts, one_c = self.cell._cut_offs[1], nominal_capacity_Ah(self.cell)
+        steady = _step("current", -rate * one_c, _ENDLESS, Event("voltage", "above", volts))
+        charger = Control("voltage", volts, max_charge=rate * one_c)
+        end = Event("absolute current", "below", one_c / 20)
+        hold = PlannedStep("hold", charger, _DAY, (end,), has_default_duration=True)
+        trace = self.run(soc, steady, hold)
         socs, minutes = trace.soc_n, trace.time / 60
         return self.row(
             trace,
@@ -157,8 +140,8 @@ class _Bench:
         )
 
     def pulse_resistance(self, soc: float, sign: int, seconds: float) -> Row:
-        steps = [pybamm.step.rest(1), pybamm.step.c_rate(sign, duration=seconds)]
-        trace, ohms = self.run(steps, soc), math.nan
+        pulse = _step("current", sign * nominal_capacity_Ah(self.cell), seconds)
+        trace, ohms = self.run(soc, _step("current", 0, 1), pulse), math.nan
         if trace.termination is None:
             ohms = (trace.voltage[0] - trace.voltage[-1]) / trace.current[-1]
         way = "discharge" if sign > 0 else "charge"
@@ -168,8 +151,7 @@ class _Bench:
         """The largest steady power that keeps the voltage within its limits, by bisection."""
         cell, (lower, upper) = self.cell, self.cell._cut_offs
         limit = Event("voltage", "below", lower) if sign > 0 else Event("voltage", "above", upper)
-        mesh = mesh_for_cell(cell, self.scheme, self.nodes)
-        start, events = CellState.rested(cell, mesh, soc, self.kelvin), [limit, *EXHAUSTION]
+        start, events = self.start(soc).cell_state(), [limit, *EXHAUSTION]
         high = _HIGHEST_RATE * cell.capacity_Ah * upper
         low, watts, bound = 1e-7 * high, 0.0, "search range"
         for _ in range(_HALVINGS):
@@ -182,7 +164,7 @@ class _Bench:
             else:
                 high = middle
                 bound = "peak power" if ended_by < 0 else "electrode" if ended_by else "voltage"
-        trace = self.run([pybamm.step.power(sign * watts, duration=seconds)], soc)
+        trace = self.run(soc, _step("power", sign * watts, seconds))
         way, amperes = "discharge" if sign > 0 else "charge", np.abs(trace.current).max()
         return self.row(trace, soc=soc, direction=way, power_W=watts, peak_A=amperes, bound=bound)
 
@@ -201,43 +183,50 @@ def _curve(row: Row, trace: Trace) -> pd.DataFrame:
 
 
 def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
-    kelvins = (engine_ambient(cell, ambient_in_kelvin(each)) for each in given or AMBIENTS_C)
+    asked = map(conditions.ambient_in_kelvin, given or AMBIENTS_C)
+    kelvins = (conditions.engine_ambient(cell, each) for each in asked)
     return sorted({round(kelvin - ZERO_CELSIUS, 6) for kelvin in kelvins})
 
 
-def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> list[str]:
-    notes = [*filter(None, [cell._origin.about]), *cell.notes, *heat_capacity_doubt(cell)]
+def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
+    yield from filter(None, [cell._origin.about, *cell.notes, *conditions.heating_notes(cell)])
+    (lower, upper), (low, high) = cell._cut_offs, _soc_window(cell)
     if cell.min_voltage is None or cell.max_voltage is None:
-        notes.append(
-            "The voltage limits are {:g} and {:g} V, and at least one is the parameter set's. Give "
-            "your cell's as --min-voltage and --max-voltage.".format(*cell._cut_offs)
+        yield note(
+            "voltage-limits-assumed",
+            "The voltage limits are {lower:g} and {upper:g} V, and at least one is the parameter "
+            "set's. Give your cell's as --min-voltage and --max-voltage.",
+            lower=lower,
+            upper=upper,
         )
-    if (window := _soc_window(cell)) != (0, 1):
-        notes.append(
-            note(
-                "limits-narrow-soc",
-                "The cell rests within the voltage limits only from SoC {low:.2f} to {high:.2f}. "
-                "So the charges start at the first, and the discharges at the second. Pulses from "
-                "below or above the limits are left out.",
-                low=window[0],
-                high=window[1],
-            )
+    if (low, high) != (0, 1):
+        yield note(
+            "limits-narrow-soc",
+            "The cell rests within the voltage limits only from SoC {low:.2f} to {high:.2f}. So "
+            "the charges start at the first, and the discharges at the second. Pulses from below "
+            "or above the limits are left out.",
+            low=low,
+            high=high,
         )
-    if engine_ambient(cell, 0.0):
-        notes.append(f"An spm cell has one temperature, here {celsius(cell.temperature)}.")
-    elif cell._terms.thermal is None:
-        notes.append("The cell's thermal values were not fitted, so it stays at the ambient.")
+    if cell.full is None:
+        yield note(
+            "one-temperature",
+            "An spm cell has one temperature, here {own_C:.0f} °C.",
+            own_C=cell.temperature - ZERO_CELSIUS,
+        )
     if cell._fitted_range is None:
-        notes.append(
+        yield note(
+            "no-fitted-range",
             "The cell does not come from a fit of the full model, so it has no fitted range, and "
-            "no figure is marked as outside one."
+            "no figure is marked as outside one.",
         )
     if tables["discharge"].ended_by.isin(EXHAUSTION.values()).any():
-        notes.append(
-            f"In some discharges an electrode runs out before the model reaches "
-            f"{cell._cut_offs[0]:g} V. Those end there, as the column ended_by of the CSVs says."
+        yield note(
+            "discharge-ends-above-limit",
+            "In some discharges an electrode runs out before the model reaches {lower:g} V. Those "
+            "end there, as the column ended_by of the CSVs says.",
+            lower=lower,
         )
-    return notes
 
 
 def data_sheet(
@@ -258,23 +247,22 @@ def data_sheet(
     powers = nominal * cell.open_circuit_voltage(np.linspace(0, 1, 21)).mean() / _RAGONE_HOURS
     names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge"
     rows: dict[str, list[Row]] = {name: [] for name in names}
-    curves = []
+    curves, (empty, full) = [], _soc_window(cell)
+    socs = [soc for soc in _PULSE_SOCS.tolist() if empty <= soc <= full]
     for done, ambient_C in enumerate(ambients):
         progress("Running the tests", done / len(ambients))
         bench = _Bench(cell, ambient_C, scheme, nodes)
         for rate in sorted(set(rates or RATES)):
-            row, trace = bench.discharge(pybamm.step.c_rate, c_rate=rate)
+            row, trace = bench.discharge(full, "current", rate * nominal, c_rate=rate)
             rows["discharge"].append(row)
             curves.append(_curve(row, trace))
-        rows["ragone"] += [bench.discharge(pybamm.step.power, power_W=watts)[0] for watts in powers]
-        empty, full = bench.window
-        socs = [soc for soc in _PULSE_SOCS.tolist() if empty <= soc <= full]
+        rows["ragone"] += [bench.discharge(full, "power", each, power_W=each)[0] for each in powers]
         for sign, soc in product((1, -1), socs or [round((empty + full) / 2, 2)]):
             rows["pulse-resistance"].append(bench.pulse_resistance(soc, sign, pulse_seconds))
             rows["pulse-power"].append(bench.pulse_power(soc, sign, pulse_seconds))
-        rows["charge"] += [bench.charge(rate) for rate in CHARGE_RATES]
+        rows["charge"] += [bench.charge(empty, rate) for rate in CHARGE_RATES]
     tables = {name: pd.DataFrame(each) for name, each in rows.items()}
     tables["discharge-curves"] = pd.concat(curves, ignore_index=True)
     asked = [each + ZERO_CELSIUS for each in ambients_C]
-    warnings = *temperature_warnings(cell, asked), *cut_off_warnings(cell)
+    warnings = *conditions.temperature_ignored(cell, asked), *cut_off_warnings(cell)
     return DataSheet(cell, nominal, pulse_seconds, tables, tuple(_notes(cell, tables)), warnings)

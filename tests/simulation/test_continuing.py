@@ -79,12 +79,12 @@ def test_an_experiment_in_two_parts_is_the_whole(cells, model):
     assert list(second.steps.energy_Wh) == pytest.approx(list(whole.steps.energy_Wh[1:]), rel=1e-6)
 
 
-def test_a_record_without_a_temperature_keeps_the_states_ambient(cells):
+def test_a_record_without_a_temperature_keeps_the_states_ambient(cells, codes):
     cell, load = cells["full"], cvm.Record([500, 50_000], [0, 0])
     state = cvm.run_experiment(cell, STEPS[0], ambient=278.15).state
     trace = cvm.simulate(cell, load, state=state)
     assert trace.core_temperature == pytest.approx([state.core_temperature, 278.15], abs=0.01)
-    assert "That time was not run" in " ".join(trace.notes)
+    assert {"ambient-of-state", "gap-after-state-not-run"} <= set(codes(trace.notes))
     assert load.ambient is None
 
 

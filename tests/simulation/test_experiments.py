@@ -145,13 +145,13 @@ def test_a_c_rate_is_of_the_nominal_capacity(spm):
 def test_a_step_that_does_not_run_names_its_own_cause(spm, step, cause):
     with pytest.warns(cvm.ResultWarning, match=cause) as caught:
         cvm.run_experiment(spm, step)
-    assert ("initial_soc" in str(caught[0].message)) == ("initial_soc" in cause)
+    assert ("initial_soc" in str(caught[-1].message)) == ("initial_soc" in cause)
 
 
-def test_a_skip_within_a_cycle_is_a_note_unless_its_voltage_is_a_packs(spm):
+def test_a_skip_within_a_cycle_is_a_note_unless_its_voltage_is_a_packs(spm, warns):
     (skip,) = cvm.run_experiment(spm, [("Charge at 1C until 4.1 V", "Rest for 1 s")]).notes
     assert (skip.code, skip.level) == ("step-skipped", "note")
-    with pytest.warns(cvm.ResultWarning, match="pack"):
+    with warns("step-skipped"):
         cvm.run_experiment(spm, [("Discharge at 1C until 39 V", "Rest for 1 s")])
 
 
@@ -203,12 +203,12 @@ def test_extremes_do_not_depend_on_the_period():
         assert coarse._span(name) == pytest.approx((values.min(), values.max()), 2e-4, 0.02)
 
 
-def test_a_voltage_between_samples_counts_for_the_limits(spm):
+def test_a_voltage_between_samples_counts_for_the_limits(spm, values_of):
     dip = pybamm.step.current(np.array([[0, 0], [10, 60], [20, 0], [100, 0]]))
     steps = pybamm.Experiment([dip] * 2, period=100, termination="3.2 V")
     trace = cvm.run_experiment(replace(spm, min_voltage=3.2), steps, initial_soc=0.3)
     assert (len(trace.steps), trace.voltage.min() > 3.3) == (1, True)
-    assert "below the cell's 3.2 V" in " ".join(trace.notes)
+    assert values_of(trace.notes, "outside-voltage-limits")["limit"] == 3.2
 
 
 @pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
@@ -262,9 +262,9 @@ def test_a_long_duration_with_a_short_period_runs_if_the_step_ends_early(spm):
     assert trace.time.size == np.ceil(trace.time[-1]) + 1
 
 
-def test_a_skipped_step_warns_or_is_refused_as_in_pybamm(spm):
+def test_a_skipped_step_warns_or_is_refused_as_in_pybamm(spm, warns):
     full = "Charge at 1C until 4.1 V"
-    with pytest.warns(cvm.ResultWarning, match="was skipped"):
+    with warns("step-skipped"):
         trace = cvm.run_experiment(spm, [full])
     assert (list(trace.steps.ended_by), list(trace.time)) == (["skipped"], [0])
     assert trace.voltage == pytest.approx(4.2, abs=1e-3)
@@ -276,11 +276,11 @@ def test_a_skipped_step_warns_or_is_refused_as_in_pybamm(spm):
             stock(spm, pybamm.Experiment(steps), 1)
 
 
-def test_a_capacity_limit_is_met_at_once_or_never(spm):
+def test_a_capacity_limit_is_met_at_once_or_never(spm, warns):
     steps = ["Rest for 1 minute"] * 3
     early = cvm.run_experiment(spm, pybamm.Experiment(steps, termination="6 Ah capacity"))
-    assert (len(early.steps), "capacity limit" in early.termination) == (1, True)
-    with pytest.warns(cvm.ResultWarning, match="does not age"):
+    assert (len(early.steps), early.termination.code) == (1, "experiment-limit-reached")
+    with warns("capacity-limit-unreachable"):
         whole = cvm.run_experiment(spm, pybamm.Experiment(steps, termination="80% capacity"))
     assert (len(whole.steps), whole.termination) == (3, None)
 
@@ -321,9 +321,9 @@ def test_the_trace_of_an_experiment_replays_as_a_record(full_cell):
         ("Discharge at 1C until 0.1 V", "electrode|cut-off"),
     ],
 )
-def test_a_step_that_cannot_end_stops_the_run_with_its_reason(fitted, spm, step, reason):
+def test_a_step_that_cannot_end_stops_the_run_with_its_reason(fitted, spm, warns, step, reason):
     for cell in (fitted, replace(spm, resistance=0.02)):
-        with pytest.warns(cvm.ResultWarning, match="stopped .* step 2 of cycle 1"):
+        with warns("experiment-stopped"):
             trace = cvm.run_experiment(
                 cell, [("Rest for 1 s", step, "Rest until > 9 V")], initial_soc=0.6
             )
@@ -333,16 +333,16 @@ def test_a_step_that_cannot_end_stops_the_run_with_its_reason(fitted, spm, step,
         assert not trace.steps.isna().any(axis=None)
 
 
-def test_a_cut_off_that_the_potentials_never_reach_ends_at_the_empty_electrode(spm):
+def test_a_cut_off_that_the_potentials_never_reach_ends_at_the_empty_electrode(spm, warns):
     level = replace(spm.negative, curves=np.minimum(spm.negative.curves, 0.7))
     cycle = ("Discharge at 1C until 2.2 V", "Rest for 1 s", "Charge at 1C for 10 minutes")
-    with pytest.warns(cvm.ResultWarning, match="does not reach 2.2 V") as caught:
+    with warns("voltage-not-reached") as caught:
         trace = cvm.run_experiment(replace(spm, negative=level, notes=()), [cycle] * 3)
     assert list(trace.steps.ended_by) == ["negative electrode empty", "time", "time"] * 3
     assert (len(caught), trace.termination) == (1, None)
 
 
-def test_a_full_surface_limits_the_current_of_a_held_voltage_as_in_pybamm(spm):
+def test_a_full_surface_limits_the_current_of_a_held_voltage_as_in_pybamm(spm, codes):
     cell = replace(spm, negative=replace(spm.negative, diffusion_time=6e4))
     steps = [("Charge at 0.2C for 60 s", "Hold at 4.2 V until C/10", "Discharge at 1C for 60 s")]
     trace = cvm.run_experiment(cell, steps, initial_soc=0.3)
@@ -351,7 +351,7 @@ def test_a_full_surface_limits_the_current_of_a_held_voltage_as_in_pybamm(spm):
     assert trace.steps.end_voltage_V[1] == pytest.approx(4.2)
     potential = theirs[1]["X-averaged negative electrode surface potential difference [V]"].entries
     assert trace.negative_potential.min() == pytest.approx(potential.min(), abs=0.01)
-    assert "negative electrode's surface is full" in " ".join(trace.notes)
+    assert codes(trace.notes) == ["surface-limits-current"]
 
 
 def test_very_long_steps_take_few_samples(fitted):
@@ -408,19 +408,19 @@ def test_a_bad_option_is_refused(spm, option):
         cvm.run_experiment(spm, ["Rest for 1 s"], **option)
 
 
-def test_an_spm_cell_says_that_it_keeps_its_temperature(spm):
-    with pytest.warns(cvm.ResultWarning, match="ran at its own 25 °C and not at 0 °C"):
+def test_an_spm_cell_says_that_it_keeps_its_temperature(spm, warns):
+    with warns("temperature-ignored"):
         cold = cvm.run_experiment(spm, ["Discharge at 1C for 60 s"], ambient=273.15)
     assert np.array_equal(cold.voltage, cvm.run_experiment(spm, "Discharge at 1C for 60 s").voltage)
 
 
-def test_a_run_beyond_the_fit_says_so_and_has_a_wider_band(fitted):
+def test_a_run_beyond_the_fit_says_so_and_has_a_wider_band(fitted, codes):
     low, high = fitted._fitted_range.temperatures
     inside, outside = (
         cvm.run_experiment(fitted, ["Discharge at C/2 for 60 s"], initial_soc=0.8, ambient=kelvin)
-        for kelvin in ((low + high) / 2, low - 20)
+        for kelvin in ((low + high) / 2, low - 15)
     )
-    assert ["fitted on" in " ".join(t.notes) for t in (inside, outside)] == [False, True]
+    assert [codes(t.notes) for t in (inside, outside)] == [[], ["outside-fitted-temperature"]]
     assert outside.voltage_std[-1] > inside.voltage_std[-1] > 0
 
 

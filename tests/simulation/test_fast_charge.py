@@ -108,8 +108,8 @@ def test_a_charge_that_cannot_be_made_is_refused(full_cell, socs, bounds, messag
         cvm.fastest_charge(full_cell(0), *socs, **LOOSE | bounds)
 
 
-def test_a_cell_that_never_heats_says_so(full_cell):
-    with pytest.warns(cvm.ResultWarning, match="max_temperature limits nothing"):
+def test_a_cell_that_never_heats_says_so(full_cell, warns):
+    with warns("max-temperature-unused"):
         cvm.fastest_charge(full_cell(3), 0.1, 0.5, max_temperature=300, **LOOSE)
 
 

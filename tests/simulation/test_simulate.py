@@ -54,7 +54,7 @@ def test_the_yardsticks_run_in_casadi_but_not_in_pybamm(cell, pulses, scheme):
 @pytest.mark.filterwarnings("ignore:With mass_matrix")
 @pytest.mark.parametrize("solver", ["idaklu", "diffsol"])
 def test_the_real_mass_matrix_agrees(cell, pulses, solver):
-    voltage, _, _ = pybamm_solvers.solve(cell, pulses, "cvm", 11, 0.8, solver, mass_matrix=True)
+    (voltage, *_), _ = pybamm_solvers.solve(cell, pulses, "cvm", 11, 0.8, solver, mass_matrix=True)
     assert mV(voltage, cvm.simulate(cell, pulses, "cvm", 11, 0.8).voltage) < 0.002
 
 
@@ -156,13 +156,14 @@ def test_the_vectorised_exponential_is_exact_to_round_off():
         (0.99, -10, "negative particle's surface ran full"),
     ],
 )
-def test_an_exhausted_particle_ends_the_trace(cell, solver, soc, current, reason):
+def test_an_exhausted_particle_ends_the_trace(cell, warns, solver, soc, current, reason):
     record = cvm.Record(np.arange(200), np.full(200, current))
-    with pytest.warns(UserWarning, match=reason):
+    with warns("trace-ends-early"):
         trace, exact = (
             cvm.simulate(cell, record, initial_soc=soc, solver=s) for s in (solver, "exact")
         )
-    assert f"at {len(exact.time)} s" in trace.termination
+    values = trace.termination.values
+    assert (values["time"], values["what"]) == (len(exact.time), reason)
     assert 1 < len(trace.voltage) == len(trace.soc_n) == len(trace.to_dataframe()) < 200
     assert np.isfinite(trace.voltage).all()
 
@@ -178,7 +179,9 @@ def test_the_initial_soc_is_inferred_and_the_trace_says_so(cell, opening):
     made = cvm.simulate(cell, cvm.Record(time, current), initial_soc=0.63)
     trace = cvm.simulate(cell, cvm.Record(time, current, made.voltage))
     assert trace.initial_soc == pytest.approx(0.63, abs=2e-4)
-    assert ("under load" if opening == "no rest" else "inferred from the rested") in repr(trace)
+    (how,) = trace.notes
+    assert (how.code, how.values["soc"]) == ("initial-soc-inferred", trace.initial_soc)
+    assert ("under load" in repr(trace)) == (opening == "no rest")
 
 
 @pytest.mark.parametrize(
