@@ -41,6 +41,7 @@ class Origin(NamedTuple):
     fingerprint: str = ""  # of the cell as loaded
     reading_notes: tuple[Notice, ...] = ()  # the notes on how the source was read
     simplifications: tuple[Notice, ...] = ()  # the notes that hold for ``plain`` only
+    check_notes: tuple[Notice, ...] = ()  # the notes on what the set contradicts, or we leave out
     credit: str = ""  # for the measurements behind a named cell
     about: str = ""  # that credit, with the cell's fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
@@ -154,11 +155,6 @@ class Cell:
     def _notes_for_export(self) -> list[str]:
         """The notes, after the credit that a named cell must pass on."""
         return [*filter(None, [self._origin.credit]), *self.notes]
-
-    @property
-    def _warnings(self) -> list[str]:
-        """The notes as one warning, or none."""
-        return [" ".join(self.notes)] if self.notes else []
 
     @cached_property
     def _is_as_loaded(self) -> bool:
