@@ -10,9 +10,9 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.engine.full_kernel import State, new_state
 from pybamm_cvm.engine.packing import Packed, scheme_mesh
-from pybamm_cvm.schemes.matched import EARLIEST_TIME
+from pybamm_cvm.schemes.matched import MOST_NODES
 
-SCHEME, FINEST = "cvm-matched", max(EARLIEST_TIME)
+SCHEME, FINEST = "cvm-matched", MOST_NODES
 
 
 def modes_of(shells: Array) -> tuple[Array, Array]:

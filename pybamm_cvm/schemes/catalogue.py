@@ -10,7 +10,7 @@ from pybamm_cvm.schemes import finite_volume
 from pybamm_cvm.schemes.control_volume import control_volume
 from pybamm_cvm.schemes.finite_difference import finite_difference
 from pybamm_cvm.schemes.galerkin import galerkin
-from pybamm_cvm.schemes.matched import EARLIEST_TIME, matched
+from pybamm_cvm.schemes.matched import FEWEST_NODES, MOST_NODES, matched
 from pybamm_cvm.schemes.scheme import Scheme
 from pybamm_cvm.schemes.series import exact
 from pybamm_cvm.schemes.shells import Shells
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 
 SCHEMES = {
     "cvm": Entry(control_volume),
-    "cvm-matched": Entry(matched, min(EARLIEST_TIME), max(EARLIEST_TIME)),
+    "cvm-matched": Entry(matched, FEWEST_NODES, MOST_NODES),
     "fvm-hermite": Entry(finite_volume.hermite, fewest_nodes=4),
     "fvm-linear": Entry(finite_volume.linear),
     "fvm-quadratic": Entry(finite_volume.quadratic, fewest_nodes=4),

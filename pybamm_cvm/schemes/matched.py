@@ -1,49 +1,16 @@
 """Control volumes sized so that their surface response matches that of the exact sphere."""
 
+import json
 from functools import cache
+from importlib.resources import files
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.schemes.lanczos import tridiagonalise
-from pybamm_cvm.schemes.series import STEADY_OFFSET, step_response
 from pybamm_cvm.schemes.shells import Shells, last_node
 
-# By node count, the earliest time that is matched, in R²/D. More nodes need a wider
-# band, or the fit has modes to spare and degenerates.
-EARLIEST_TIME = {
-    3: 1e-4, 4: 1e-4, 5: 1e-4, 6: 1e-4, 7: 5e-5, 8: 3e-5,
-    9: 2e-5, 10: 1.5e-5, 11: 1e-5, 12: 5e-6, 13: 2e-6, 14: 1e-6,
-}  # fmt: skip
-
-
-def _fit_modes(count: int, earliest: float) -> tuple[Array, Array]:
-    """Fit the rates and steady offsets of ``count`` modes to the exact step response."""
-    from scipy.optimize import least_squares
-
-    times = np.geomspace(earliest, 1, 200)
-    target = step_response(times)
-
-    def error(logs: Array, scale: Array) -> Array:
-        rates, offsets = np.exp(logs).reshape(2, count)
-        return (-np.expm1(-np.outer(times, rates)) @ offsets - target) / scale
-
-    def jacobian(logs: Array, scale: Array) -> Array:
-        rates, offsets = np.exp(logs).reshape(2, count)
-        age = np.outer(times, rates)
-        columns = [age * np.exp(-age) * offsets, -np.expm1(-age) * offsets]
-        return np.hstack(columns) / scale[:, None]
-
-    rates = np.geomspace(20, 1 / earliest, count)
-    logs = np.log(np.append(rates, STEADY_OFFSET * rates**-0.5 / np.sum(rates**-0.5)))
-    # A fit of the relative error converges from anywhere, and starts that of the absolute error.
-    for scale in (target, np.ones_like(target)):
-        logs = least_squares(
-            error, logs, jacobian, method="lm", x_scale=1.0, args=(scale,),
-            xtol=1e-14, ftol=1e-14, gtol=1e-15,
-        ).x  # fmt: skip
-    rates, offsets = np.exp(logs).reshape(2, count)
-    return rates, offsets
+FEWEST_NODES, MOST_NODES = 3, 14
 
 
 @cache
@@ -52,8 +19,12 @@ def matched(nodes: int) -> Shells:
 
     The scheme conserves lithium exactly. It is also known as a spectrally matched grid, or a Cauer
     ladder. The surface value converges geometrically; the inner nodes give only a coarse profile.
+
+    The shells are stored as numbers, since their least-squares fit differs by 1e-8 from one
+    processor to another. tests/schemes/test_matched_shells.py has that fit.
     """
-    return shells_with_modes(*_fit_modes(nodes - 1, EARLIEST_TIME[nodes]))
+    stored = json.loads((files(__package__) / "matched_shells.json").read_text())[str(nodes)]
+    return Shells(np.array(stored["points"]), np.array(stored["faces"]), last_node(nodes))
 
 
 def shells_with_modes(rates: Array, offsets: Array) -> Shells:
