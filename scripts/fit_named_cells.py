@@ -8,7 +8,8 @@ import tomli_w
 
 import pybamm_cvm as cvm
 from pybamm_cvm.campaign.toml_file import read_campaign
-from pybamm_cvm.plugin.named_cells import CATALOGUE, FOLDER, citation
+from pybamm_cvm.export.c.export_id import cell_digest
+from pybamm_cvm.plugin.named_cells import CATALOGUE, FITS, FOLDER, citation, fits
 
 # The campaign's folder, the voltage limits of its tests, and whose measurements they are.
 CELLS = {
@@ -72,6 +73,9 @@ def save(cell, name, credit):
     values = cell.parameter_values()
     values.update({"citations": [*values.get("citations", []), citation(name, credit)]})
     cvm.load_cell(values).save(FOLDER / f"{name}.json")
+    known, digest = fits(), cell_digest(cvm.load_cell(FOLDER / f"{name}.json"))
+    known[name] = list(dict.fromkeys([*known.get(name, []), digest]))
+    FITS.write_text(tomli_w.dumps(known), encoding="utf-8")
 
 
 def main(folder):

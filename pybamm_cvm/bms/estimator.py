@@ -237,20 +237,23 @@ class SocEstimator:
 
     def _snapshot(self, temperature: float | None, refine: bool = True) -> Snapshot:
         """Gather what a trial starts from. The C has no finer mesh to ``refine`` onto."""
-        cell, settings, mean = self._cell, self._settings, self._estimate.mean
+        cell, settings, estimate = self._cell, self._settings, self._estimate
         kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
         ambient = cell.temperature if settings.is_isothermal else kelvin
         if (thermal := cell._terms.thermal) and not (self._is_ambient and temperature is None):
             ambient -= thermal.sensor_share * self._state.lags[RISE]
         model, state = self._model._replace(cell=self._model.cell.copy()), self._state
+        if is_low := kalman.has_low_resistance(settings, estimate, self._kelvin):
+            estimate = estimate._replace(mean=kalman.no_better_than_fresh(settings, estimate.mean))
         # A negative series resistance would outgrow the kinetics at a limit's large current.
-        scale = kalman.model_scale(settings, mean)
-        age_numbers(settings.ageing, model.cell, scale, mean[ADDED_RESISTANCE], 0.0)
+        scale = kalman.model_scale(settings, estimate.mean)
+        age_numbers(settings.ageing, model.cell, scale, estimate.mean[ADDED_RESISTANCE], 0.0)
         if refine and self._scheme[0] == refinement.SCHEME:
             model, state = refinement.refined(model, state)
         age = self._kelvin_age if temperature is None else 0.0
+        spares, status = (deepcopy(state), deepcopy(state)), self._status
         return Snapshot(
-            cell, settings, model, state, self._estimate, kelvin, ambient, self._status, age
+            cell, settings, model, state, spares, estimate, kelvin, ambient, status, is_low, age
         )
 
     def limits(
@@ -291,7 +294,8 @@ class SocEstimator:
             Below this temperature [K], or without a recent one, the charge limits are 0.
         sigmas : float
             Standard deviations of caution, for the uncertainty in the SoC, the resistance and the
-            model. With 0 a limit is as likely to be too high as too low.
+            model. With 0 a limit is as likely to be too high as too low. For the SoC they are
+            rounded up to a whole number.
 
         Returns
         -------

@@ -72,12 +72,14 @@ from pybamm_cvm.physics.tables import clamp_stoichiometry, look_up
     CURRENT_AT_READING,  # when the voltage last changed
     IDLE_TIME,  # since the last current that shows the capacity or the resistance
     HIGHEST_RATIO,  # of the resistance
+    REVERSALS,  # a score of the recent steps in current that moved the voltage the wrong way
     HISTORY_SIZE,
-) = range(11)
+) = range(12)
 # Columns of the samples: a `Load`'s numbers, the voltage, and 1 if the step cannot be a gap.
 DT, OPENING, CLOSING, SAMPLED, OPENING_KELVIN, CLOSING_KELVIN, MEASURED, NO_GAP = range(8)
 # Bits of a sample's status.
 BAD_VOLTAGE, OUT_OF_RANGE, SPIKE, GAP, MISFIT, NO_VOLTAGE, FROZEN = 1, 2, 4, 8, 16, 32, 64
+LOW_RESISTANCE = 128
 
 SLOWEST_MODE = 20.19  # the decay rate of a sphere's slowest diffusion mode, in D/R²
 SETTLED_LAG = 1 / (15 * 3600)  # of a surface behind the mean, in SoC, per C and per second of R²/D
@@ -89,6 +91,12 @@ LONG_GAP_SECONDS, HIDDEN_C_RATE = 150.0, 0.5  # a gap this long may hide a whole
 MIN_GAP_STD, MAX_GAP_STD = 0.005, 0.3  # in SoC
 SPIKE_C_RATE, SPIKE_SHARE = 5.0, 0.1  # such a jump is a spike, if the voltage follows by less
 MIN_ADDED_RESISTANCE, MAX_ADDED_RESISTANCE = -0.7, 9.0
+# No cell has less than this share of the fresh cell's resistance, or of its loss under load.
+LOWEST_RESISTANCE_RATIO, LOWEST_LOSS_RATIO = 0.8, 0.65
+# A step in current is clear if it should move the voltage by so many times its noise. It is
+# reversed if the voltage moves the other way by this share of that.
+CLEAR_STEP_SIGMAS, REVERSED_SHARE = 10.0, 0.2
+FAULTY_REVERSALS, MOST_REVERSALS = 4, 7
 FROZEN_VOLTS = 0.05  # a voltage is frozen if it repeats while the current should move it so far
 LOWEST_READING, HIGHEST_READING = 1e-3, 100.0  # V
 LITHIUM_STEP = 0.02  # over which the window's change is taken
@@ -152,6 +160,28 @@ def model_scale(settings: Settings, mean: Array) -> float:
 @inlined
 def resistance_ratio(settings: Settings, mean: Array) -> float:
     return ratio_of(settings.ageing, model_scale(settings, mean), mean[ADDED_RESISTANCE])
+
+
+@inlined
+def has_low_resistance(settings: Settings, estimate: FilterState, kelvin: float) -> bool:
+    """Return whether the resistance is so far below the fresh cell's that a sensor is at fault."""
+    mean, _, history = estimate
+    if history[REVERSALS] >= FAULTY_REVERSALS:
+        return True
+    ratio = resistance_ratio(settings, mean)
+    gain = 1 - model_errors(settings, mean[SOC], kelvin)[1] * mean[LOAD_BIAS]
+    return ratio < LOWEST_RESISTANCE_RATIO or ratio * gain < LOWEST_LOSS_RATIO
+
+
+def no_better_than_fresh(settings: Settings, mean: Array) -> Array:
+    """Return the estimate without anything that makes the cell lose less than the fresh one."""
+    mean, span = mean.copy(), aged_window(settings.ageing, mean[LITHIUM_LOSS])[1]
+    mean[CURRENT_SCALE] = max(mean[CURRENT_SCALE], 1 / span)
+    mean[ADDED_RESISTANCE], mean[LOAD_BIAS] = (
+        max(mean[ADDED_RESISTANCE], 0),
+        min(mean[LOAD_BIAS], 0),
+    )
+    return mean
 
 
 @inlined
@@ -572,6 +602,17 @@ def _is_frozen(settings: Settings, history: Array, current: float, voltage: floa
 
 
 @inlined
+def _score_step(settings: Settings, history: Array, step: float, voltage: float) -> None:
+    """Score a ``step`` in current. A reversed sensor shows here long before the ratio falls."""
+    drop = step * settings.ageing.pulse_resistance
+    is_clear = drop**2 > CLEAR_STEP_SIGMAS**2 * settings.constants.voltage_variance
+    if is_clear and history[LAST_VOLTAGE] > 0:
+        is_reversed = (voltage - history[LAST_VOLTAGE]) / drop > REVERSED_SHARE
+        score = history[REVERSALS] + (1 if is_reversed else -2)
+        history[REVERSALS] = min(max(score, 0), MOST_REVERSALS)
+
+
+@inlined
 def _filter_sample(
     settings: Settings,
     model: Model,
@@ -599,6 +640,8 @@ def _filter_sample(
     if is_usable and _is_frozen(settings, history, sampled, voltage):
         is_usable = False
         status |= FROZEN
+    if is_usable:
+        _score_step(settings, history, sampled - state.lags[CURRENT], voltage)
     is_idle = max(abs(opening), abs(sampled)) < settings.tuning.idle_c_rate * model.cell.capacity_Ah
     if not is_idle:
         history[IDLE_TIME] = 0.0
@@ -624,6 +667,8 @@ def _filter_sample(
     history[IDLE_TIME] = min(idle_time, settings.tuning.parked_seconds)
     if _apply_to_model(settings, state, mean, predicted) or is_exhausted(state):
         status |= OUT_OF_RANGE
+    if has_low_resistance(settings, estimate, row[CLOSING_KELVIN]):
+        status |= LOW_RESISTANCE
     return status
 
 

@@ -1,10 +1,17 @@
-"""Try loads on a copy of the filter's model: the largest that it holds, or how long one lasts.
+"""Try loads on a copy of the filter's model: how long one lasts, and the largest that lasts.
+
+Three things keep a limit from rising with more caution, a longer pulse or a tighter bound:
+
+- A trial's stages depend on neither the pulse's length nor the bounds. Those only end it sooner.
+- More sigmas add trials at other SoCs, and drop none.
+- Every bisection starts from the same loads, so a stricter one can only turn downward first.
 
 A trial has a bounded number of stages, so that it takes a bounded time on a microcontroller. The
 twin in C is export/c/templates/limits.c.j2.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +21,6 @@ from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.aged_model import aged_window, interpolate
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, LITHIUM_LOSS, LOAD_BIAS, SOC, FilterState
-from pybamm_cvm.engine.controls import HOLD_POWER, hold_control, typical_resistance
 from pybamm_cvm.engine.events import QUANTITIES, quantity_value
 from pybamm_cvm.engine.full_kernel import (
     CORE,
@@ -38,15 +44,16 @@ from pybamm_cvm.physics.tables import MARGIN
 BOUNDS = ("sensor range", "voltage", "plating", "electrode", "temperature", "rating")
 NO_BOUND, VOLTAGE_BOUND, PLATING_BOUND, ELECTRODE_BOUND, HEAT_BOUND, RATING_BOUND = range(6)
 
-STAGES = 24  # of a trial, at whose ends the bounds are checked
 HALVINGS = 21  # of the logarithm of the load
 SMALLEST_SHARE = 1e-7  # of the highest load; a limit below it is zero
-POWER_PASSES = 4  # in which the C finds the current for a power
+POWER_PASSES, POWER_TOLERANCE = 12, 1e-5  # of the search for the current that gives a power
+COLLAPSED_VOLTAGE = 0.1
 MIN_GAIN, MAX_GAIN = 0.5, 2.0
 HEATING_ERROR = 0.1  # the standard deviation of a trial's rise in temperature, as a share of it
-# A run to the cut-off has stages that grow from the first to the longest, in SoC. It ends once a
-# stage that would pass the cut-off has been halved so often.
-FIRST_STAGE_SOC, LONGEST_STAGE_SOC, CUT_OFF_HALVINGS, MOST_STAGES = 2e-5, 0.02, 9, 200
+# A stage lasts a share of the time so far, between a shortest time [s] and a longest move in SoC.
+STAGE_SHARE, SHORTEST_STAGE, LONGEST_STAGE_SOC = 0.3, 0.1, 0.02
+# A trial ends once the stage that passes a bound has been halved so often.
+STAGE_HALVINGS, MOST_STAGES = 14, 200
 _NEGATIVE_POTENTIAL = QUANTITIES.index("negative potential")
 
 
@@ -69,6 +76,8 @@ class Start(NamedTuple):
     ``voltage + gain·dV``. Its variance is ``rest + by_voltage·dV² + cross·dV·dI + by_current·dI²``.
     """
 
+    shift_n: float  # of each particle's stoichiometry, for the SoC's uncertainty
+    shift_p: float
     scale: float  # the model's current over the cell's
     model_voltage: float
     model_current: float
@@ -89,18 +98,20 @@ def prepare_start(
     settings: Settings,
     packed: Packed,
     present: State,
+    spare: State,
     estimate: FilterState,
     demand: Demand,
     kelvin: float,
     measured: float,
-    side: float,
+    soc_sigmas: float,
 ) -> Start:
-    """Move ``present`` by the SoC's uncertainty, up (``side`` 1) or down (-1), and describe it.
+    """Describe a start whose SoC is this many standard deviations above the estimate.
 
     A ``measured`` voltage of NaN leaves the model's voltage as the start. Otherwise the trial
-    starts from whichever of the two is nearer to the bound, so a faulty reading is never bold.
+    starts from whichever of the two is nearer to the bound, so a faulty reading raises no limit.
     """
-    model, state, (mean, p, _) = open_model(packed), open_state(present), estimate
+    model, state, (mean, p, _) = open_model(packed), open_state(spare), estimate
+    copy_shifted(open_state(present), state, 0.0, 0.0)
     band, soc, way, current = settings.band, mean[SOC], demand.way, state.lags[CURRENT]
     core, miss = demand.ambient + state.lags[RISE], 0.0
     if not math.isnan(measured):
@@ -110,9 +121,9 @@ def prepare_start(
     voltage = state.outputs[VOLTAGE] + miss
 
     std = math.sqrt(max(p[SOC, SOC], 0.0) + (band.capacity_error * (1 - soc)) ** 2)
-    span = aged_window(settings.ageing, mean[LITHIUM_LOSS])[1]
-    shift = side * demand.sigmas * std * span
-    copy_shifted(state, state, settings.window[0] * shift, settings.window[1] * shift)
+    shift = soc_sigmas * std * aged_window(settings.ageing, mean[LITHIUM_LOSS])[1]
+    shift_n, shift_p = settings.window[0] * shift, settings.window[1] * shift
+    copy_shifted(state, state, shift_n, shift_p)
     update_outputs(model, state, current, core)
 
     rest, load = kalman.model_errors(settings, soc, kelvin)
@@ -126,6 +137,8 @@ def prepare_start(
         for j in range(kalman.STATES):
             by_voltage += by_state[i] * by_state[j] * p[i, j]
     return Start(
+        shift_n,
+        shift_p,
         kalman.model_scale(settings, mean),
         state.outputs[VOLTAGE],
         current,
@@ -143,22 +156,20 @@ def prepare_start(
 
 
 @inlined
-def _cautious_voltage(
-    model: Model, state: State, demand: Demand, start: Start, current: float
-) -> float:
-    """Return the cell's expected voltage, moved toward the bound by the sigmas."""
+def _cell_voltage(model: Model, state: State, start: Start, current: float, sigmas: float) -> float:
+    """Return the cell's expected voltage, less so many standard deviations."""
     dV, dI = state.outputs[VOLTAGE] - start.model_voltage, current - start.model_current
     peak = kalman.unfitted_share(model, current, start.fitted_current, start.fitted_current)
     variance = (start.by_voltage + (start.peak_error * peak) ** 2) * dV * dV + start.rest
     variance += (start.cross * dV + start.by_current * dI) * dI
-    caution = demand.way * demand.sigmas * math.sqrt(max(variance, 0.0))
-    return start.voltage + start.gain * dV - caution
+    return start.voltage + start.gain * dV - sigmas * math.sqrt(max(variance, 0.0))
 
 
 @inlined
 def _bound_passed(model: Model, state: State, demand: Demand, start: Start, current: float) -> int:
     way, n, p = demand.way, state.outputs[SURFACE_N], state.outputs[SURFACE_P]
-    if not way * (_cautious_voltage(model, state, demand, start, current) - demand.voltage) >= 0:
+    voltage = _cell_voltage(model, state, start, current, way * demand.sigmas)
+    if not way * (voltage - demand.voltage) >= 0:
         return VOLTAGE_BOUND
     margin = demand.plating_margin + demand.sigmas * start.plating_std
     if way < 0 and quantity_value(_NEGATIVE_POTENTIAL, state, current, 0.0) < margin:
@@ -171,100 +182,84 @@ def _bound_passed(model: Model, state: State, demand: Demand, start: Start, curr
     return RATING_BOUND if abs(current) > demand.current * start.scale else NO_BOUND
 
 
-@compiled
-def _try_stage(
-    model: Model, state: State, demand: Demand, start: Start, load: Load, power: float
-) -> tuple[float, int]:
-    """Advance by one stage. Return the closing current, and any bound that is passed.
-
-    With a ``power`` other than 0, the load's closing current is only a guess.
-    """
-    advance(model, state, load, 1.0)
-    current, ambient = load.closing, demand.ambient
-    if power != 0:
-        instant = Load(0.0, current, current, current, ambient, ambient, True)
-        current, _, held = hold_control(
-            model, state, state, HOLD_POWER, power, instant, typical_resistance(model)
-        )
-        if not held:
-            return current, VOLTAGE_BOUND  # beyond the peak power, the voltage collapses
-    return current, _bound_passed(model, state, demand, start, current)
-
-
 @inlined
-def _try_load(
-    model: Model, state: State, demand: Demand, start: Start, seconds: float, size: float, kind: int
-) -> tuple[float, int]:
-    """Hold a current or a power of this ``size``. Return what the cell gives, and any bound."""
-    is_power, ambient, model_size = kind == HOLD_POWER, demand.ambient, size * start.scale
-    power = demand.way * model_size if is_power else 0.0
-    current = power / max(start.model_voltage, 0.1) if is_power else demand.way * model_size
-    time, trend = 0.0, 0.0
-    for stage in range(STAGES + 1):
-        # Stages crowd at the start, where the surfaces move fastest, and at the knee in the end.
-        share = stage / STAGES
-        dt = seconds * share * share * (3 - 2 * share) - time
-        load = Load(dt, current, current + trend, current + trend, ambient, ambient, True)
-        current, bound = _try_stage(model, state, demand, start, load, power)
-        if bound != NO_BOUND:
-            return 0.0, bound
-        trend = current - load.opening if stage > 0 else 0.0
-        time += dt
-    # At a lower voltage than the model's, the same currents give less power.
-    share = _cautious_voltage(model, state, demand, start, current) / state.outputs[VOLTAGE]
-    return size * min(share, 1.0) if is_power else size, NO_BOUND
+def _current_for_power(
+    model: Model, state: State, demand: Demand, start: Start, power: float, guess: float
+) -> float:
+    """Find the current that gives this power now, by secants. It is NaN beyond the peak power.
+
+    The lower of the model's and the cell's voltage counts, since it needs the larger current.
+    """
+    current, change, last_residual = guess, 0.0, 0.0
+    sigmas = demand.sigmas if power > 0 else 0.0
+    for k in range(POWER_PASSES):
+        voltage = min(state.outputs[VOLTAGE], _cell_voltage(model, state, start, current, sigmas))
+        if not voltage > COLLAPSED_VOLTAGE:
+            break
+        residual, stretch = power / voltage - current, 1.0
+        if abs(residual) < POWER_TOLERANCE * abs(current):
+            return current
+        if k > 0 and residual != last_residual:
+            stretch = min(max(change / (last_residual - residual), 0.25), 10.0)
+        change, last_residual = stretch * residual, residual
+        current += change
+        update_outputs(model, state, current, state.outputs[CORE])
+    return math.nan
 
 
 @compiled
-def largest_load(
+def try_load(
     packed: Packed,
     present: State,
-    spare: State,
+    spares: tuple[State, State],
     demand: Demand,
     start: Start,
+    size: float,
+    is_power: bool,
     seconds: float,
-    highest: float,
-    kind: int,
 ) -> tuple[float, int]:
-    """Bisect for the largest current or power up to ``highest``. Return it, and what bounds it."""
-    model, state, trial = open_model(packed), open_state(present), open_state(spare)
+    """Hold a current or a power. Return how long it lasts, and any bound that ends it too soon."""
+    model, state, trial = open_model(packed), open_state(spares[0]), open_state(spares[1])
+    copy_shifted(open_state(present), state, start.shift_n, start.shift_p)
+    ambient, load = demand.ambient, demand.way * size * start.scale
+    current = load / max(start.model_voltage, COLLAPSED_VOLTAGE) if is_power else load
+    longest_charge = LONGEST_STAGE_SOC * 3600 * model.cell.capacity_Ah
+    time, dt, slope, halvings, bound = 0.0, 0.0, 0.0, 0, NO_BOUND
+    for _ in range(MOST_STAGES):
+        copy_shifted(state, trial, 0.0, 0.0)
+        closing = current + slope * dt
+        advance(model, trial, Load(dt, current, closing, closing, ambient, ambient, True), 1.0)
+        if is_power:
+            closing = _current_for_power(model, trial, demand, start, load, closing)
+        passed = _bound_passed(model, trial, demand, start, closing)
+        if passed == NO_BOUND:
+            copy_shifted(trial, state, 0.0, 0.0)
+            slope = (closing - current) / dt if dt > 0 else 0.0
+            current, time = closing, time + dt
+            if time >= seconds:
+                return time, NO_BOUND
+        else:
+            bound = passed
+            if dt == 0 or time + dt <= seconds < math.inf:
+                break
+        if bound == NO_BOUND:
+            dt = min(max(STAGE_SHARE * time, SHORTEST_STAGE), longest_charge / abs(current))
+        elif halvings < STAGE_HALVINGS:
+            dt, halvings = dt / 2, halvings + 1
+        else:
+            break
+    return time, bound or ELECTRODE_BOUND  # so many stages move more than an electrode holds
+
+
+def largest_load(bound_at: Callable[[float], int], highest: float) -> tuple[float, int]:
+    """Bisect for the largest load that passes no bound. Return it, and what bounds it."""
     low, high, found, bound = SMALLEST_SHARE, 1.0, 0.0, NO_BOUND
     for halving in range(HALVINGS + 1):
         middle = math.sqrt(low * high) if halving else 1.0
-        copy_shifted(state, trial, 0.0, 0.0)
-        given, passed = _try_load(model, trial, demand, start, seconds, middle * highest, kind)
-        if passed != NO_BOUND:
+        if passed := bound_at(middle * highest):
             high, bound = middle, passed
         else:
-            low, found = middle, given
+            low, found = middle, middle * highest
             if halving == 0:
                 break
     return found, bound
-
-
-@compiled
-def time_to_cut_off(
-    packed: Packed, present: State, spare: State, demand: Demand, start: Start, power: float
-) -> tuple[float, int]:
-    """Discharge ``present`` at this power. Return the time until a bound, and that bound."""
-    model, state, trial = open_model(packed), open_state(present), open_state(spare)
-    ambient, power, charge = demand.ambient, power * start.scale, 3600 * model.cell.capacity_Ah
-    current, time, dt, slope = power / max(start.model_voltage, 0.1), 0.0, 0.0, 0.0
-    halvings, bound = 0, NO_BOUND
-    for _ in range(MOST_STAGES):
-        copy_shifted(state, trial, 0.0, 0.0)
-        guess = current + slope * dt
-        load = Load(dt, current, guess, guess, ambient, ambient, True)
-        closing, passed = _try_stage(model, trial, demand, start, load, power)
-        if passed != NO_BOUND:
-            bound, halvings, dt = passed, halvings + 1, dt / 2
-            if dt == 0 or halvings > CUT_OFF_HALVINGS:
-                break
-            continue
-        copy_shifted(trial, state, 0.0, 0.0)
-        slope = (closing - current) / dt if dt > 0 else 0.0
-        current, time = closing, time + dt
-        if halvings == 0:
-            per_soc = charge / current
-            dt = min(max(2 * dt, FIRST_STAGE_SOC * per_soc), LONGEST_STAGE_SOC * per_soc)
-    return time, bound

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Literal, NamedTuple, cast
 
@@ -10,9 +11,8 @@ import numpy as np
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, UNFITTED_NEGATIVE_ERROR
 from pybamm_cvm.bms.kalman import SOC
-from pybamm_cvm.bms.limit_search import BOUNDS, Demand, largest_load
+from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load
 from pybamm_cvm.bms.snapshot import Flag, Snapshot
-from pybamm_cvm.engine.controls import HOLD_CURRENT, HOLD_POWER
 from pybamm_cvm.model.cell import Cell
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
@@ -52,8 +52,8 @@ class Limits:
         A sentence for each flag, and where a limit lies outside the fitted range or on a cliff.
     flags : tuple of str
         The reasons to distrust the limits: "no sample", "stale voltage", "stale current",
-        "stale temperature", "unknown temperature", "gap", "misfit", "out of range",
-        "past a bound" and "no thermal model". It is empty if there are none.
+        "stale temperature", "unknown temperature", "gap", "misfit", "low resistance",
+        "out of range", "past a bound" and "no thermal model". It is empty if there are none.
 
     Examples
     --------
@@ -178,7 +178,7 @@ def _plating_note(cell: Cell, std: float | None, sigmas: float) -> str:
             "No fit says how well this cell's negative potential is known, so the plating "
             "limit is only as good as the cell's parameter set."
             + f" Each of the sigmas adds {1e3 * UNFITTED_NEGATIVE_ERROR:g} mV."
-            * (sigmas > 0)
+            * bool(sigmas > 0)
         )
     return (
         f"At this SoC the fit determines the negative's potential under a 1C charge to "
@@ -223,26 +223,27 @@ def _one_way(now: Snapshot, request: Request, way: int) -> _OneWay:
     demand, seconds = request.demand(now, way), float(request.seconds)
     if refusal := _refusal(now, request, demand):
         return refusal
-    # Once the measured voltage fixes the start, either side of the SoC may be the worse one.
-    trials = [now.trial(demand, side) for side in ((1.0, -1.0) if demand.sigmas else (1.0,))]
+    # Once the measured voltage fixes the start, any SoC within the sigmas may be the worst one.
+    reach = math.ceil(demand.sigmas)
+    starts = [now.start(demand, k) for k in sorted(range(-reach, reach + 1), key=abs, reverse=True)]
 
-    def largest(demand: Demand, highest: float, kind: int) -> tuple[float, int]:
-        return min(
-            largest_load(model, state, spare, demand, start, seconds, highest, kind)
-            for model, state, spare, start in trials
-        )
+    def bound_at(size: float, is_power: bool = False, demand: Demand = demand) -> int:
+        bounds = (now.try_load(demand, start, size, is_power, seconds)[1] for start in starts)
+        return next(filter(None, bounds), NO_BOUND)
 
-    highest = min(now.settings.constants.highest_current, demand.current)
-    amperes, index = largest(demand, highest, HOLD_CURRENT)
-    watts, _ = largest(demand, highest * float(request.max_voltage), HOLD_POWER)
-    bound = "rating" if amperes == demand.current else cast(Bound, BOUNDS[index])
+    constants = now.settings.constants
+    highest_power = constants.highest_current * constants.highest_voltage
+    watts, _ = largest_load(partial(bound_at, is_power=True), highest_power)
+    # A current is cut to its rating afterwards, so that it can equal the rating.
+    unrated = demand._replace(current=math.inf)
+    amperes, index = largest_load(partial(bound_at, demand=unrated), constants.highest_current)
+    if amperes >= demand.current:
+        return _OneWay(demand.current, watts, "rating")
+    bound = cast(Bound, BOUNDS[index])
     # On a cliff, a much tighter voltage bound would hardly lower the limit.
-    tighter = demand._replace(voltage=demand.voltage + way * _CLIFF_VOLTS)
-    is_on_cliff = (
-        bound == "voltage"
-        and largest(tighter, amperes, HOLD_CURRENT)[0] > (1 - _CLIFF_SHARE) * amperes
-    )
-    return _OneWay(amperes, watts, bound, (), is_on_cliff)
+    tighter = unrated._replace(voltage=demand.voltage + way * _CLIFF_VOLTS)
+    is_steep = amperes > 0 and not bound_at((1 - _CLIFF_SHARE) * amperes, demand=tighter)
+    return _OneWay(amperes, watts, bound, (), bound == "voltage" and is_steep)
 
 
 def find_limits(now: Snapshot, request: Request) -> Limits:

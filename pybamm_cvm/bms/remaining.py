@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.bms.limit_search import ELECTRODE_BOUND, Demand, time_to_cut_off
+from pybamm_cvm.bms.limit_search import ELECTRODE_BOUND, Demand
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN, check_numbers
 from pybamm_cvm.bms.snapshot import Flag, Snapshot
 
@@ -67,10 +67,10 @@ def find_remaining(now: Snapshot, power: float, min_voltage: float | None) -> Re
     if not 0 < cut_off < 10:
         raise InputError(f"min_voltage cannot be {cut_off}. Give it in volts, for one cell.")
     demand = Demand(1.0, float(cut_off), math.inf, math.inf, NO_PLATING_MARGIN, 0.0, now.ambient)
-    model, state, spare, start = now.trial(demand)
+    start = now.start(demand)
     # The model's present error says little about its error at the cut-off.
     start = start._replace(voltage=start.model_voltage, gain=1.0)
-    seconds, bound = time_to_cut_off(model, state, spare, demand, start, float(power))
+    seconds, bound = now.try_load(demand, start, float(power), True, math.inf)
     flags = now.flags()
     if now.reads_past(demand):
         seconds, flags = 0.0, [*flags, "past a bound"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, about, warning
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, LONGEST_STEP, Settings
 from pybamm_cvm.engine.replay import schedule_of
@@ -14,6 +15,7 @@ from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import celsius
 
 _LASTING = 0.1  # share of a record's time; the filter recovers from a shorter misfit or freeze
+_MUST_LAST = kalman.MISFIT | kalman.FROZEN | kalman.LOW_RESISTANCE
 _SOC_OVERSHOOT = 0.1
 _UNCHANGED = "The estimator is unchanged"
 _STATUS_WARNINGS = {
@@ -29,6 +31,11 @@ _STATUS_WARNINGS = {
     kalman.MISFIT: "The model keeps missing the voltage by far more than its error allows, so "
     "neither the SoC nor its standard deviation can be trusted. Check the cell, the temperature "
     "and the sign of the current.",
+    kalman.LOW_RESISTANCE: warning(
+        "low-resistance",
+        "The resistance seems far below the fresh cell's, which points to a faulty sensor. Check "
+        "the sign and the scale of the current, and the temperature.",
+    ),
 }
 
 
@@ -102,12 +109,13 @@ def status_warnings(settings: Settings, status: Array, record: Record | None) ->
     for bit, words in _STATUS_WARNINGS.items():
         if not (is_set := (bits & bit) > 0).any():
             continue
-        where = ""
+        notice = words if bit == kalman.LOW_RESISTANCE else words.format(settings.constants)
         if record is not None:
             steps = np.diff(record.time, prepend=record.time[0])
-            if bit & (kalman.MISFIT | kalman.FROZEN) and steps @ is_set < _LASTING * steps.sum():
+            if bit & _MUST_LAST and steps @ is_set < _LASTING * steps.sum():
                 continue
             first = record.time[is_set.argmax()]
-            where = f"{record.name}, at {first:g} s ({is_set.sum()} of {is_set.size} samples): "
-        found.append(where + words.format(settings.constants))
+            where = f"{record.name}, at {first:g} s ({is_set.sum()} of {is_set.size} samples)"
+            notice = about(where, notice) if isinstance(notice, Notice) else f"{where}: {notice}"
+        found.append(notice)
     return found

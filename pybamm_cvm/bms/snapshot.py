@@ -1,13 +1,12 @@
 """The filter's present knowledge, as the limits and the remaining energy start from it."""
 
-from copy import deepcopy
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import Settings
-from pybamm_cvm.bms.limit_search import Demand, Start, prepare_start
+from pybamm_cvm.bms.limit_search import Demand, Start, prepare_start, try_load
 from pybamm_cvm.engine.full_kernel import RISE, State
 from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.model.cell import Cell
@@ -21,6 +20,7 @@ Flag = Literal[
     "unknown temperature",
     "gap",
     "misfit",
+    "low resistance",
     "out of range",
     "past a bound",
     "no thermal model",
@@ -44,6 +44,8 @@ _NOTES: dict[Flag, str] = {
     "unknown temperature": "The cell is not known at {}.",
     "gap": "The last sample came after a gap, in which charge may have flowed.",
     "misfit": "The model keeps missing the voltage, so do not trust the result.",
+    "low resistance": "The resistance seems far below the fresh cell's, so the result takes the "
+    "fresh cell's. Check the sign and the scale of the current, and the temperature.",
     "out of range": "An electrode of the model is empty or full, so do not trust the result.",
     "past a bound": "The measured voltage or the temperature is already past its bound, so the "
     "cell is allowed no load that would take it further.",
@@ -58,10 +60,12 @@ class Snapshot(NamedTuple):
     settings: Settings
     model: Packed  # aged as estimated
     state: State
+    spares: tuple[State, State]  # scratch space
     estimate: kalman.FilterState
     kelvin: float  # the sensor's, or else the ambient
     ambient: float
     status: int | None  # of the last sample
+    has_low_resistance: bool  # if so, ``model`` and ``estimate`` have the fresh cell's
     temperature_age: float  # since ``kelvin`` was given [s]; infinity if it never was
 
     @property
@@ -83,6 +87,7 @@ class Snapshot(NamedTuple):
             "no sample": self.status is None,
             **{flag: bool(status & bits) for flag, bits in _FLAGS_OF_STATUS.items()},
             "misfit": residual > self.settings.tuning.misfit_sigmas,
+            "low resistance": self.has_low_resistance,
             "stale temperature": not (self.has_temperature or expects_none),
             "unknown temperature": not (
                 constants.coldest_known <= self.kelvin <= constants.hottest_known
@@ -99,12 +104,15 @@ class Snapshot(NamedTuple):
         allowance = NOISE_SIGMAS * self.settings.constants.voltage_variance**0.5
         return bool(reading > 0 and demand.way * (demand.voltage - reading) > allowance)
 
-    def trial(self, demand: Demand, side: float = 1.0) -> tuple[Packed, State, State, Start]:
-        """Return the model, a state and a spare one, and the start from `prepare_start`."""
+    def start(self, demand: Demand, soc_sigmas: float = 0.0) -> Start:
+        """Describe a trial's start, at an SoC that is so many standard deviations higher."""
         is_fresh = not {"no sample", "stale voltage"} & {*self.flags()}
         measured = self.estimate.history[kalman.READING] if is_fresh else np.nan
-        state = deepcopy(self.state)
-        start = prepare_start(
-            self.settings, self.model, state, self.estimate, demand, self.kelvin, measured, side
-        )
-        return self.model, state, deepcopy(state), start
+        known = self.settings, self.model, self.state, self.spares[0], self.estimate
+        return prepare_start(*known, demand, self.kelvin, measured, float(soc_sigmas))
+
+    def try_load(
+        self, demand: Demand, start: Start, size: float, is_power: bool, seconds: float
+    ) -> tuple[float, int]:
+        """Return how long a current or a power lasts, and any bound that ends it too soon."""
+        return try_load(self.model, self.state, self.spares, demand, start, size, is_power, seconds)

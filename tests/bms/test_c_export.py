@@ -190,10 +190,10 @@ def test_the_self_test_passes_and_can_fail(build, tmp_path, name, dt):
     assert export.run("spm_selftest.c").returncode == 0
     source = (tmp_path / "spm.c").read_text()
     for right, wrong in {
-        "*carry = owed - (next - *sum);": "",
+        "*carry = owed - paid;": "(void)paid;",
         "- resistance * current": "+ 0.1f - resistance * current",
-        "fabsf(current) <= HIGHEST_CURRENT": "!(fabsf(current) > HIGHEST_CURRENT)",
-        "found = given;": "found = middle;",
+        "is_within(current, -HIGHEST_CURRENT, HIGHEST_CURRENT)": "!(current > HIGHEST_CURRENT)",
+        "found = middle * highest;": "found = middle;",
         "*f = stored.filter;": "",
         "return f->model.soc;": "return 0.6f - f->model.soc;",
     }.items():

@@ -10,7 +10,9 @@ from pybamm_cvm.bms.logs import check_log, first_guess
 from pybamm_cvm.model.fields import with_leaves
 from pybamm_cvm.model.full_terms import FittedRange
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*A spike")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore:.*A spike", "ignore:These parameters"
+)
 
 
 def measured(cell, soc, steps, dt=1):

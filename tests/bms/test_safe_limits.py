@@ -27,6 +27,7 @@ BITS = {
     "no sample": 512,
     "past a bound": 1024,
     "no thermal model": 2048,
+    "low resistance": 4096,
 }
 # The arguments of rated.c that are keywords of `limits`, with the values that mean none.
 UNBOUND = {
@@ -148,6 +149,33 @@ def test_a_fault_is_flagged_for_as_long_as_it_lasts(whole, rows, flag):
 def test_a_frozen_voltage_does_not_pass_for_a_low_resistance(whole):
     rows = rested(3.75) + [(current, 3.75, ROOM, 1) for current in DRIVE[:300]]
     assert in_both(whole, 0.5, rows).estimator.resistance_ratio == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("sensor_gain", [-1, 4])
+def test_a_resistance_far_below_the_fresh_one_is_flagged_and_raises_no_limit(each, sensor_gain):
+    current = np.tile(np.repeat([0, 5, 0, -3, 0], [5, 20, 30, 20, 30]), 18)
+    rows = rows_of(trace_of(each.cell, 0.6, current))
+    assert in_both(each, 0.6, rows).flags == ()
+    misread = rows * [sensor_gain, 1, 1, 1]
+    faulty = in_both(each, 0.6, np.vstack([misread, rested(rows[-1, 1])]), seconds=1)
+    assert "low resistance" in faulty.flags
+    assert "low resistance" in faulty.left.flags
+    fresh = cvm.SocEstimator(each.cell, faulty.estimator.soc).limits(1)
+    assert faulty.discharge_A < 1.05 * fresh.discharge_A  # the SoC and the heat are misread too
+    assert faulty.charge_A < 1.05 * fresh.charge_A
+
+
+def test_a_reversed_current_is_flagged_after_four_steps_until_it_is_mended(whole, full):
+    rows = rows_of(trace_of(full, 0.6, np.tile(np.repeat([0, 5], 10), 5)))
+    rows[:45, 0] *= -1
+    flagged = ["low resistance" in in_both(whole, 0.6, rows[:end]).flags for end in (35, 45, 100)]
+    assert flagged == [False, True, False]
+
+
+def test_a_log_with_a_reversed_current_is_warned_of(full, warns):
+    trace = trace_of(full, 0.6, np.tile(np.repeat([5, 0, -3, 0], 25), 18))
+    with warns("low-resistance"):
+        cvm.SocEstimator(full, 0.6).run(cvm.Record(trace.time, -trace.current, trace.voltage))
 
 
 def test_the_c_flags_a_refused_sample_and_still_heeds_its_voltage(whole):

@@ -116,6 +116,26 @@ def test_fast_math_is_refused(plain, flag):
         run(f"cc -fsyntax-only {flag} spm.c", plain.folder)
 
 
+GCC_FLAGS = "-funsafe-math-optimizations", "-Ofast -fno-finite-math-only", "-ffp-contract=fast"
+CLANG_FLAGS = (
+    "-funsafe-math-optimizations -fno-honor-nans",
+    "-ffast-math -fhonor-nans",
+    "-ffast-math -fhonor-infinities",
+)
+# A compiler that is missing has no case, as the tests' machine need not have clang.
+LOOSE_BUILDS = [f"cc {flags}" for flags in GCC_FLAGS] + [
+    f"clang {flags}" for flags in CLANG_FLAGS if shutil.which("clang")
+]
+
+
+@pytest.mark.parametrize("compiler", LOOSE_BUILDS)
+def test_flags_that_no_macro_shows_spoil_no_sum_and_no_check(whole, tmp_path, compiler):
+    run(f"{compiler} -O2 -c {whole.folder}/spm.c", tmp_path)
+    for main in (whole.folder / "spm_selftest.c", HERE / "damage.c", HERE / "small_steps.c"):
+        run(f"cc -I{whole.folder} {main} spm.o -lm", tmp_path)
+        run(str(tmp_path / "a.out"), tmp_path)
+
+
 def test_the_sources_of_two_units_link_together(cell, tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.warns(UserWarning, match="no-such-compiler was not found, so .* sources only"):

@@ -22,7 +22,7 @@ from pybamm_cvm.bms import (
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.engine import full_kernel
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, values_of
-from pybamm_cvm.export.c.stored_state import export_id
+from pybamm_cvm.export.c.export_id import export_ids
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics import diffusion, electrolyte, hysteresis
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
@@ -35,10 +35,12 @@ _ROUND_OFF = 1e-6
 _FILTER_CONSTANTS = """SLOWEST_MODE SETTLED_LAG PROBES MAX_VARIANCE_RATIO MAX_RESIDUAL_SIGMAS
 MAX_SAMPLE_WEIGHT GAP_RATIO GAP_SECONDS LONG_GAP_SECONDS HIDDEN_C_RATE MIN_GAP_STD MAX_GAP_STD
 SPIKE_C_RATE SPIKE_SHARE MIN_ADDED_RESISTANCE MAX_ADDED_RESISTANCE FROZEN_VOLTS LOWEST_READING
-HIGHEST_READING SMALL_C_RATE"""
+HIGHEST_READING SMALL_C_RATE LOWEST_RESISTANCE_RATIO LOWEST_LOSS_RATIO CLEAR_STEP_SIGMAS
+REVERSED_SHARE FAULTY_REVERSALS MOST_REVERSALS"""
 _AGEING_CONSTANTS = "MIN_CURRENT_SCALE MAX_CURRENT_SCALE MIN_LITHIUM_LOSS MAX_LITHIUM_LOSS"
-_LIMIT_CONSTANTS = """STAGES HALVINGS SMALLEST_SHARE POWER_PASSES MIN_GAIN MAX_GAIN HEATING_ERROR
-FIRST_STAGE_SOC LONGEST_STAGE_SOC CUT_OFF_HALVINGS MOST_STAGES"""
+_LIMIT_CONSTANTS = """HALVINGS SMALLEST_SHARE POWER_PASSES POWER_TOLERANCE COLLAPSED_VOLTAGE
+MIN_GAIN MAX_GAIN HEATING_ERROR STAGE_SHARE SHORTEST_STAGE LONGEST_STAGE_SOC STAGE_HALVINGS
+MOST_STAGES"""
 
 
 def _constants(module: ModuleType, names: str) -> dict[str, float]:
@@ -174,7 +176,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "scheme": scheme,
         "nodes": nodes,
         "dt": dt,
-        "model_error": estimator._noise.model_error,
+        "noise": estimator._noise,
         "counts_mixing": counts_mixing,
         "is_isothermal": settings.is_isothermal,
         "cell_numbers": numbers | settings.constants._asdict(),
@@ -204,5 +206,4 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         | _constants(remaining, "SMALLEST_POWER")
         | _constants(snapshot, "NOISE_SIGMAS"),
     }
-    context["earlier_export_id"] = export_id(context, cell.name, cell.notes)
-    return context | {"export_id": export_id(context)}
+    return context | export_ids(context)

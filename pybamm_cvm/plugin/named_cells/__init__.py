@@ -13,12 +13,18 @@ from pybamm_cvm._notices import warning
 
 FOLDER = Path(__file__).parent
 CATALOGUE = FOLDER / "catalogue.toml"
+FITS = FOLDER / "fits.toml"
 
 
 @cache
 def catalogue() -> dict[str, dict[str, str]]:
     """By name, each cell's ``credit``, ``fitted_range`` and ``validation``, as sentences."""
     return tomllib.loads(CATALOGUE.read_text(encoding="utf-8"))
+
+
+def fits() -> dict[str, list[str]]:
+    """By name, the digest of each fit so far. A filter's state passes from one fit to another."""
+    return tomllib.loads(FITS.read_text(encoding="utf-8"))
 
 
 def about(name: str) -> str:
