@@ -61,12 +61,9 @@ def steps_in_pybamm(data):
     ]
     cases = [(name, cell, kelvin, each_kind(cell, *volts)) for name, cell, kelvin, volts in cases]
     cliff = {"current": "Charge at 1C until 3.6 V", "voltage": "Hold at 3.6 V until C/20"}
-    cases += [
-        ("A123, held at 3.6 V, 25 °C", cells["a123-26650"], 298.15, cliff),
-        ("A123, held at 3.6 V, 5 °C", cells["a123-26650"], 278.15, cliff),
-    ]
+    cases.append(("A123, held at 3.6 V, 5 °C", cells["a123-26650"], 278.15, cliff))
     rows = []
-    for name, cell, kelvin, kinds in cases:
+    for name, cell, kelvin, kinds in cases if data.long else cases[1:]:
         misses = []
         experiment = pybamm.Experiment([tuple(kinds.values())], temperature=kelvin)
         theirs = stock_simulation(cell, experiment, 0.4, points=60).solve(calc_esoh=False)

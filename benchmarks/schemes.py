@@ -84,8 +84,9 @@ def against_the_default(name, times, record=None, soc=1.0):
 
 @benchmark
 def schemes_in_dfn(data):
-    udds, hour = part_of(data.m50t()[1], slice(3600)), np.arange(0, 3201.0, 5)
-    rows = [("`Chen2020`, UDDS", *against_the_default("Chen2020", udds.time, udds, UDDS_SOC))]
+    udds = part_of(data.m50t()[1], slice(3600 if data.long else 400))
+    title, hour = f"`Chen2020`, UDDS for {len(udds)} s", np.arange(0, 3201.0, 5)
+    rows = [(title, *against_the_default("Chen2020", udds.time, udds, UDDS_SOC))]
     rows += [
         (f"`{name}`, 1C", *against_the_default(name, hour))
         for name in ("Chen2020", "Ecker2015", "ORegan2022")
