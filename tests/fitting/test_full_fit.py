@@ -158,10 +158,10 @@ def test_one_discharge_gives_a_sane_cell_and_names_what_the_prior_decided(drive)
     assert fit.cell.full.thermal is None
     cold = cvm.simulate(fit.cell, drive(cell, 0, 273.15, False), initial_soc=0.9)
     assert 2 < cold.voltage.min() < cold.voltage.max() < 4.7
-    said = " ".join(cold.notes)
-    assert "stays at its ambient of 0 °C" in said
-    assert "0 °C against 25 °C" in said
-    assert "a discharge current of 20.6 A against 2.5 A" in said
+    said = {note.code: note.values for note in cold.notes}
+    assert "no-heating" in said
+    assert said["outside-fitted-temperature"]["words"] == "0 °C against 25 °C"
+    assert said["outside-fitted-current"]["words"] == "a discharge current of 20.6 A against 2.5 A"
 
 
 def test_fixed_and_bounded_parameters_obey():
