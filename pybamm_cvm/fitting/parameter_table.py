@@ -7,6 +7,7 @@ declarations, with ``_n`` or ``_p`` after the name of one that each electrode ha
 import re
 from dataclasses import replace
 from functools import partial
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.term import TIGHT_LOGARITHM, Normal, Number
 from pybamm_cvm.model.terms import NUMBERS
+from pybamm_cvm.model.thermal import air_cooling
+from pybamm_cvm.physics.constants import SPECIFIC_HEAT
 
 _SIDES = {"n": "negative", "p": "positive"}
 _OTHER_MEANINGS = {  # of what follows from the table, and of the paper's own parameters
@@ -166,7 +169,18 @@ def full_parameters(cell: Cell, settings: FitSettings) -> Table:
 def thermal_parameters(cell: Cell, settings: FitSettings) -> Table:
     """The parameters that are fitted to the temperature."""
     numbers = (number for number in NUMBERS.values() if number.reach == "temperature")
-    return _table(*(_declared_row(number, cell, settings.priors) for number in numbers))
+    table = _table(*(_declared_row(number, cell, settings.priors) for number in numbers))
+    if cell.mass is None:
+        return table
+    priors, row = settings.priors, table["heat_capacity"]
+    own, least = SPECIFIC_HEAT * cell.mass, priors.least_specific_heat * cell.mass
+    bounds, deviation = (least, max(row.bounds[1], 10 * own)), priors.heat_capacity_deviation
+    # Test benches lie between still air and a chamber's fan.
+    cooling = sqrt(air_cooling("still air", cell.mass) * air_cooling("fan", cell.mass))
+    return _table(
+        replace(row, start=own, prior=own, deviation=deviation, bounds=bounds),
+        replace(table["cooling"], start=cooling, prior=cooling),
+    )
 
 
 def soc_name(index: int) -> str:

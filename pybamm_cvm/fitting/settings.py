@@ -48,6 +48,8 @@ class Priors(NamedTuple):
     rest_voltage_error: float = 0.03  # of the starting cell, from which an SoC is inferred [V]
     sensor_offset: float = 1.0  # from an ambient that is known [K]
     unknown_ambient: float = 10.0  # from the first temperature [K]
+    least_specific_heat: float = 800.0  # of a cell, which a fixture only adds to [J/(kg K)]
+    heat_capacity_deviation: float = 0.5  # of the logarithm, where the mass is known
     changed: tuple[tuple[str, Normal], ...] = ()  # in place of declared priors, by name
 
     def of(self, name: str) -> Normal:
@@ -113,6 +115,8 @@ class Search(NamedTuple):
     caution: float = 3.0  # errors that are the model's own are less random than they look
     most_loosenings: int = 4
     temperature_prior_weight: float = 0.25  # K
+    temperature_prior_share: float = 0.5  # of the RMS error that is left, if that is less,
+    least_temperature_prior_weight: float = 0.01  # down to a thermometer's resolution [K]
     loss_scale: float = 20.0  # of the robust loss: larger errors count in proportion [mV]
     overshoot: float = 1e4  # mV of error for each unit of stoichiometry past empty or full
     rise_stiffness: float = 3e4  # mV of cost for each V that a potential rises

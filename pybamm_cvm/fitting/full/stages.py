@@ -6,6 +6,7 @@ random.
 
 from dataclasses import replace
 from itertools import count
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -24,16 +25,23 @@ from pybamm_cvm.fitting.residuals.temperature import (
 )
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
-from pybamm_cvm.model.thermal import Thermal
+from pybamm_cvm.fitting.settings import Search
+from pybamm_cvm.model.thermal import Thermal, fitted_path
 from pybamm_cvm.records.record import Record
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
 _THERMAL_TOLERANCE = 1e-4
+_WORTH_REFITTING = 0.8  # of the priors' weight
 
 
 class ThermalFit(NamedTuple):
     problem: Problem
     point: Array
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether any record had the cell's temperature. If not, the point is the priors' mean."""
+        return bool(self.problem.parts[0].residuals.weights)
 
 
 class Solution(NamedTuple):
@@ -48,7 +56,34 @@ class Solution(NamedTuple):
             return None
         share = self.state.value("sensor_share")
         heat_capacity, cooling = (share * np.exp(self.thermal.point[:2])).tolist()
-        return Thermal(heat_capacity, cooling, share, self.state.unknowns.start.heat_of_mixing)
+        start, rows = self.state.unknowns.start, self.state.unknowns.thermal
+        before, is_measured = start.cell._terms.thermal, self.thermal.is_measured
+        surroundings, has_fixture = "test bench" if is_measured else "assumed", is_measured
+        if rows["cooling"].fixed:
+            surroundings = "given"
+        if rows["heat_capacity"].fixed:
+            has_fixture = False
+        if before is not None and isclose(cooling, before.cooling):
+            surroundings = before.surroundings
+        if before is not None and isclose(heat_capacity, before.heat_capacity):
+            has_fixture = before._path.has_fixture
+        path = fitted_path(surroundings, cooling, share, has_fixture)
+        return Thermal(heat_capacity, cooling, share, start.heat_of_mixing, _path=path)
+
+
+def _fit_temperatures(problem: Problem, search: Search) -> ThermalFit:
+    """Fit, and lower the priors' weight to suit the error that is left, until that settles.
+
+    Otherwise they would overrule records that warm by less than a kelvin, however well measured.
+    """
+    point = problem.prior.means.copy()
+    while True:
+        point = minimise(problem, point, _THERMAL_TOLERANCE, search.most_steps).point
+        error = np.sqrt(problem.misfit(point))
+        earned = max(search.temperature_prior_share * error, search.least_temperature_prior_weight)
+        if not earned < _WORTH_REFITTING * problem.prior_weight:
+            return ThermalFit(problem, point)
+        problem = problem._replace(prior_weight=earned)
 
 
 def fit_thermal_parameters(
@@ -64,7 +99,7 @@ def fit_thermal_parameters(
     problem = Problem((Part(residuals),), residuals.prior, search.temperature_prior_weight)
     found = problem.prior.means.copy()
     if residuals.weights:
-        found = minimise(problem, found, _THERMAL_TOLERANCE, search.most_steps).point
+        problem, found = _fit_temperatures(problem, search)
         point[residuals.entropic_places] = found[residuals.entropic]
         state = state.changed({}, fixed_curves=fixed_curves | set(ENTROPIC))
     else:
@@ -93,7 +128,8 @@ def solve(
     unknowns, steps, thermal = residuals.unknowns, count(1), None
     search, share = unknowns.settings.search, unknowns.parameters["sensor_share"]
     measured, given = any(map(shows_heating, records)), [p.fixed for p in unknowns.thermal.values()]
-    heats = measured or all(given) or unknowns.start.cell._terms.thermal
+    start = unknowns.start.cell
+    heats = measured or all(given) or start._terms.thermal or start.mass
     state = FitState(
         residuals,
         unknowns.prior.means.copy(),
