@@ -94,7 +94,9 @@ def replay(
     soc: float,
     rows: int = CORE + 1,
     fineness: float = 1.0,
+    initial_temperature: float | None = None,
 ) -> tuple[Array, CellState]:
-    """`replay_from` a cell that has rested at ``soc``."""
-    start = CellState.rested(cell, mesh, soc, schedule.kelvin[0], schedule.branch)
+    """`replay_from` a cell that has rested at ``soc``, by default at the first temperature."""
+    kelvin = initial_temperature or schedule.kelvin[0]
+    start = CellState.rested(cell, mesh, soc, kelvin, schedule.branch)
     return replay_from(cell, schedule, start, rows, fineness)

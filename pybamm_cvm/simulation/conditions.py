@@ -9,10 +9,11 @@ import numpy as np
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY, ZERO_CELSIUS
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.error_band import sustained_current
+from pybamm_cvm.simulation.heating import heating_notes
 from pybamm_cvm.simulation.trace import Stepped, Trace, ran_out
 
 OTHER_KELVIN = 5.0  # temperatures this far apart are not the same test condition
@@ -31,7 +32,7 @@ _GRADES = {
 # charge or discharge of a cell that was fitted on larger pulses.
 _MILD_RATE = {"current": 0.25, "sustained current": 1.1}
 _FAR_VOLTS = 0.5  # beyond the cell's limits, for a warning
-_OTHER_HEAT_CAPACITY = 4.0  # times the usual
+_SAME_RATING = 1e-3  # a share of it
 _ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 
 AnyTrace = TypeVar("AnyTrace", bound=Trace)
@@ -156,32 +157,21 @@ def _fitted_range_notices(trace: Trace) -> Iterator[Notice]:
             yield graded(notice, "warning") if size >= far else notice
 
 
-def heat_capacity_doubt(cell: Cell) -> list[Notice]:
-    """Say so if a fitted cell has a heat capacity that no cell of its size has."""
-    thermal, usual = cell._terms.thermal, USUAL_HEAT_CAPACITY * cell.capacity_Ah
-    if thermal is None or cell._fitted_range is None:
-        return []
-    if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
-        return []
-    return [
-        note(
-            "heat-capacity-implausible",
-            "The heat capacity is {heat_capacity:.0f} J/K, but a cell of {capacity_Ah:.3g} Ah has "
-            "about {usual:.0f} J/K, so do not trust the temperatures that this cell predicts.",
-            heat_capacity=thermal.heat_capacity,
-            capacity_Ah=cell.capacity_Ah,
-            usual=usual,
-        )
-    ]
-
-
-def heating_notes(cell: Cell) -> list[Notice]:
-    """What to know of the temperatures that a cell predicts."""
-    if cell.full is None or cell.full.thermal is not None:
-        return heat_capacity_doubt(cell)
-    return [
-        note("no-heating", "The cell's thermal values were not fitted, so it stays at the ambient.")
-    ]
+def _rating_notes(trace: Trace) -> Iterator[Notice]:
+    """Say where a load passes the data sheet's currents."""
+    (lowest, highest), cell = trace._span("current"), trace.cell
+    for way, amperes, rating in (
+        ("discharge", highest, cell.max_discharge_A),
+        ("charge", -lowest, cell.max_charge_A),
+    ):
+        if rating is not None and amperes > (1 + _SAME_RATING) * rating:
+            yield note(
+                "above-rated-current",
+                "The {way} current reaches {current:.3g} A, above the cell's rated {rating:g} A.",
+                way=way,
+                current=amperes,
+                rating=rating,
+            )
 
 
 def _limit_notices(cell: Cell, stepped: Stepped) -> Iterator[Notice]:
@@ -253,6 +243,8 @@ def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
         notes += heating_notes(cell)
     if trace._stepped is not None:
         notes += _limit_notices(cell, trace._stepped)
+    if record.voltage is None and trace.voltage.size:  # a test that was run needs no such advice
+        notes += _rating_notes(trace)
     notes += [*_fitted_range_notices(trace), *own]
     return replace(trace, notes=tuple(notes)) if notes else trace
 

@@ -31,6 +31,7 @@ from pybamm_cvm.simulation.experiment_plan import (
     check_ambient,
     plan_experiment,
 )
+from pybamm_cvm.simulation.heating import check_initial_temperature
 from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
 from pybamm_cvm.simulation.state import SimulationState, check_state
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start, StepLog
@@ -302,6 +303,7 @@ def run_experiment(
     *,
     initial_soc: float | None = None,
     ambient: float | None = None,
+    initial_temperature: float | None = None,
     state: SimulationState | None = None,
     period: float | None = None,
     scheme: SchemeName = DEFAULT_SCHEME,
@@ -323,7 +325,10 @@ def run_experiment(
         The SoC of the rested cell at the start, from 0 to 1. The default is 1.
     ambient : float, optional
         The temperature around the cell [K], in steps that have none of their own. The default is
-        the state's, or else the cell's. A rested cell starts at the first step's temperature.
+        the state's, or else the cell's.
+    initial_temperature : float, optional
+        The temperature of the rested cell's core at the start [K], from which it drifts towards
+        the ambient. By default it is the first step's ambient.
     state : SimulationState, optional
         An earlier trace's ``state``, to go on from there instead of from rest.
     period : float, optional
@@ -358,7 +363,8 @@ def run_experiment(
     check_scheme(scheme, nodes)
     if period is not None:
         require_positive("The period, in seconds,", period)
-    plan, notes = plan_experiment(cell, experiment), []
+    plan = plan_experiment(cell, experiment)
+    initial, notes = check_initial_temperature(cell, initial_temperature, state)
     if state is None:
         soc, kelvin = check_soc(1 if initial_soc is None else initial_soc), cell.temperature
     else:
@@ -380,7 +386,7 @@ def run_experiment(
             )
     kelvin = check_ambient("ambient", kelvin if ambient is None else ambient)
     notes += temperature_ignored(cell, [step.ambient or kelvin for step in plan.steps])
-    trace = run_plan(Start(cell, scheme, nodes, soc, kelvin, state), plan, period or 0.0)
+    trace = run_plan(Start(cell, scheme, nodes, soc, kelvin, state, initial), plan, period or 0.0)
     trace = with_notices(trace, *notes, *trace.notes)
     for each in warnings_of(trace):
         warn(each)

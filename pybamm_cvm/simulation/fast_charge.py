@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
@@ -22,6 +22,7 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
+from pybamm_cvm.simulation.heating import check_initial_temperature
 from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
 from pybamm_cvm.simulation.step_causes import surface_words
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start, StepLog
@@ -185,7 +186,9 @@ def _quickest(start: Start, coulombs: float, bounds: Bounds) -> _Attempt:
     return best if best.seconds < (1 - _LEAST_GAIN) * first.seconds else first
 
 
-def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds, list[Notice]]:
+def _checked_bounds(
+    cell: Cell, bounds: Bounds, ambient: float, initial: float | None
+) -> tuple[Bounds, list[Notice]]:
     require_positive("max_current, in amperes,", bounds.current)
     require_positive("max_voltage", bounds.voltage)
     if bounds.voltage >= 10:
@@ -197,10 +200,11 @@ def _checked_bounds(cell: Cell, bounds: Bounds, ambient: float) -> tuple[Bounds,
         )
     if bounds.temperature is None:
         return bounds, []
-    if check_ambient("max_temperature", bounds.temperature) < ambient + 10 * _INSIDE_KELVIN:
+    warmest = max(ambient, initial or ambient)
+    if check_ambient("max_temperature", bounds.temperature) < warmest + 10 * _INSIDE_KELVIN:
         raise InputError(
-            f"The cell starts at {celsius(ambient)}, which leaves no room below max_temperature "
-            f"({celsius(bounds.temperature)}). Lower the ambient, or allow more."
+            f"The cell or its ambient starts at {celsius(warmest)}, which leaves no room below "
+            f"max_temperature ({celsius(bounds.temperature)}). Lower that, or allow more."
         )
     if cell._terms.thermal is not None:
         return bounds, []
@@ -252,11 +256,12 @@ def fastest_charge(
     initial_soc: float,
     final_soc: float,
     *,
-    max_current: float,
+    max_current: float | None = None,
     max_voltage: float | None = None,
     max_temperature: float | None = None,
     plating_margin: float | None = None,
     ambient: float | None = None,
+    initial_temperature: float | None = None,
     scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int = DEFAULT_NODES,
 ) -> ChargeTrace:
@@ -268,8 +273,9 @@ def fastest_charge(
         From `load_cell` or from a fit.
     initial_soc, final_soc : float
         The SoC at the start and at the end, from 0 to 1.
-    max_current : float
-        The largest charging current [A], as a positive number.
+    max_current : float, optional
+        The largest charging current [A], as a positive number. The default is the cell's
+        ``max_charge_A``. A charge that passes that rating warns of it.
     max_voltage : float, optional
         The highest voltage [V]. The default is the cell's upper limit.
     max_temperature : float, optional
@@ -278,7 +284,10 @@ def fastest_charge(
         The least potential of the negative electrode against lithium [V]. A fit knows this
         potential poorly, so the result then also has a range of times.
     ambient : float, optional
-        The temperature around the cell, and the cell's at the start [K]. By default the cell's own.
+        The temperature around the cell [K]. By default the cell's own.
+    initial_temperature : float, optional
+        The temperature of the rested cell's core at the start [K], from which it drifts towards
+        the ambient. By default it is the ambient.
     scheme : str
         How each particle is discretised.
     nodes : int
@@ -310,9 +319,13 @@ def fastest_charge(
     if not first + 1e-6 < last:
         raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
     volts = cell._cut_offs[1] if max_voltage is None else max_voltage
-    bounds = Bounds(max_current, volts, max_temperature, plating_margin)
-    bounds, notes = _checked_bounds(cell, bounds, kelvin)
-    start, capacity = Start(cell, scheme, nodes, first, kelvin), 3600 * cell.capacity_Ah
+    if (amperes := cell.max_charge_A if max_current is None else max_current) is None:
+        raise InputError(f"{cell.name} has no rated charge current. Give max_current, in amperes.")
+    initial, unused = check_initial_temperature(cell, initial_temperature)
+    bounds = Bounds(amperes, volts, max_temperature, plating_margin)
+    bounds, notes = _checked_bounds(cell, bounds, kelvin, initial)
+    start = Start(cell, scheme, nodes, first, kelvin, initial_temperature=initial)
+    capacity = 3600 * cell.capacity_Ah
     log, failure = _quickest(start, capacity * (last - first), bounds)
     if failure:
         raise InputError(
@@ -338,7 +351,10 @@ def fastest_charge(
                 "a real cell may plate. Give a plating_margin, or a higher one.",
             )
         )
-    trace = with_notices(trace, *notes, *temperature_ignored(cell, [kelvin]))
+    trace = with_notices(trace, *notes, *unused, *temperature_ignored(cell, [kelvin]))
+    # A protocol is for use, so to pass the data sheet is worse here than in an experiment.
+    notes = [graded(n, "warning") if n.code == "above-rated-current" else n for n in trace.notes]
+    trace = replace(trace, notes=tuple(notes))
     for each in warnings_of(trace):
         warn(each)
     return trace if plating_margin is None else _with_time_range(trace, start, last, bounds)

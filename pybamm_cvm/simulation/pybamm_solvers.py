@@ -94,7 +94,14 @@ def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> A
 
 
 def solve(
-    cell: Cell, record: Record, scheme: Any, nodes: int, soc: float, solver: str, **options: Any
+    cell: Cell,
+    record: Record,
+    scheme: Any,
+    nodes: int,
+    soc: float,
+    solver: str,
+    initial_temperature: float | None = None,
+    **options: Any,
 ) -> tuple[Array, Array]:
     """Return outputs at the samples that were reached, and the same outputs where the run ended.
 
@@ -111,6 +118,8 @@ def solve(
         model, outputs = pybamm.lithium_ion.SPM(physics), [*outputs, *(f"{s} mean" for s in SIDES)]
     else:
         model, outputs = _full_model(cell, record, values), [*outputs, _CORE]
+        if initial_temperature is not None:
+            values["Initial temperature [K]"] = initial_temperature
     if solver == "diffsol":
         model.convert_to_format = "rust"
     _add_particle_outputs(model, probe, physics.get("particle phases", ("1", "1")))

@@ -27,6 +27,7 @@ from pybamm_cvm.simulation.conditions import (
     warnings_of,
     with_notices,
 )
+from pybamm_cvm.simulation.heating import check_initial_temperature
 from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
 from pybamm_cvm.simulation.state import SimulationState, bridge_to, check_state
 from pybamm_cvm.simulation.trace import Trace, ran_out
@@ -95,14 +96,23 @@ def full_trace(cell: Cell, record: Record, method: Method, soc: float, rows: Arr
 
 
 def run(
-    cell: Cell, record: Record, scheme: str, nodes: int, soc: float, solver: str = "exact"
+    cell: Cell,
+    record: Record,
+    scheme: str,
+    nodes: int,
+    soc: float,
+    solver: str = "exact",
+    kelvin: float | None = None,
 ) -> Trace:
-    """`simulate` with no checks and no warnings. The trace may be empty."""
+    """`simulate` with no checks and no warnings. The trace may be empty.
+
+    ``kelvin`` is where the core starts, if not at the ambient.
+    """
     method = scheme, nodes, solver
     if solver in PYBAMM_SOLVERS:
         from pybamm_cvm.simulation.pybamm_solvers import solve
 
-        rows, last = solve(cell, record, scheme, nodes, soc, solver)
+        rows, last = solve(cell, record, scheme, nodes, soc, solver, kelvin)
         ending = _early_end(record, rows.shape[1], last[1], last[2])
         if cell.full is not None:
             return replace(full_trace(cell, record, method, soc, rows), termination=ending)
@@ -116,7 +126,8 @@ def run(
             f"The solver '{solver}' runs only spm cells, whose particles are linear. For a full "
             "cell use exact (our own engine), idaklu or diffsol."
         )
-    rows, _ = replay(cell, schedule_of(cell, record), scheme_mesh(scheme, nodes), soc)
+    schedule, mesh = schedule_of(cell, record), scheme_mesh(scheme, nodes)
+    rows, _ = replay(cell, schedule, mesh, soc, initial_temperature=kelvin)
     return full_trace(cell, record, method, soc, rows)
 
 
@@ -186,15 +197,17 @@ def run_checked(
     initial_soc: float | None = None,
     solver: str = "exact",
     state: SimulationState | None = None,
+    initial_temperature: float | None = None,
 ) -> tuple[Trace, list[Notice]]:
     """`simulate`, but return the warnings instead of raising them."""
     require_choice("solver", solver, SOLVERS)
     check_scheme(scheme, nodes)
+    check_types(cell, record)
+    kelvin, unused = check_initial_temperature(cell, initial_temperature, state, record)
     if state is None:
         soc, notes = starting_soc(cell, record, initial_soc)
-        trace = run(cell, record, scheme, nodes, soc, solver)
+        trace = run(cell, record, scheme, nodes, soc, solver, kelvin)
     else:
-        check_types(cell, record)
         check_state(state, cell, scheme, nodes, initial_soc)
         if solver != "exact":
             raise InputError(
@@ -202,7 +215,7 @@ def run_checked(
                 "state."
             )
         trace, notes = _continue(cell, record, state)
-    notes += one_temperature_warning(require_samples(trace))
+    notes += unused + one_temperature_warning(require_samples(trace))
     if trace.termination is None:
         notes += ending_warning(trace)
     is_simplified = any(each in cell._origin.simplifications for each in cell.notes)
@@ -225,6 +238,7 @@ def simulate(
     solver: SolverName = "exact",
     *,
     state: SimulationState | None = None,
+    initial_temperature: float | None = None,
 ) -> Trace:
     """Run a cell under a record's current. No voltage limit stops the run.
 
@@ -250,6 +264,9 @@ def simulate(
         An earlier trace's ``state``, to go on from there instead of from rest. The record's first
         sample is the state's moment, unless its time shows it to be the next sample of the
         earlier record.
+    initial_temperature : float, optional
+        The temperature of the rested cell's core at the start [K], from which it drifts towards
+        the ambient. By default it is the ambient. Not for a record with a measured temperature.
 
     Returns
     -------
@@ -263,7 +280,9 @@ def simulate(
     >>> cvm.simulate(cvm.load_cell("Chen2020"), load, initial_soc=0.8).voltage.round(2)
     array([4.04, 3.8 , 3.69])
     """
-    trace, warnings = run_checked(cell, record, scheme, nodes, initial_soc, solver, state)
+    trace, warnings = run_checked(
+        cell, record, scheme, nodes, initial_soc, solver, state, initial_temperature
+    )
     for each in warnings:
         warn(each)
     return trace

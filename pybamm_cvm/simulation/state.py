@@ -182,7 +182,8 @@ def replayed(trace: Any, rows: int) -> tuple[Array, CellState]:
     reached = [each[: trace.voltage.size] if np.ndim(each) else each for each in columns]
     if trace._start is None:
         mesh = mesh_for_cell(cell, *_engine_scheme(trace))
-        start = CellState.rested(cell, mesh, trace.initial_soc, schedule.kelvin[0], schedule.branch)
+        kelvin = trace.core_temperature[0]
+        start = CellState.rested(cell, mesh, trace.initial_soc, kelvin, schedule.branch)
     else:
         start = trace._start._cell_state(cell)
     return replay_from(cell, Schedule(*reached), start, rows)

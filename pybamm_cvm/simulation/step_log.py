@@ -49,12 +49,15 @@ class Start(NamedTuple):
     soc: float
     ambient: float
     state: SimulationState | None = None
+    initial_temperature: float | None = None  # of the rested cell, if it is not the ambient
 
     def cell_state(self) -> CellState:
         if self.state is not None:
             return self.state._cell_state(self.cell)
         mesh = mesh_for_cell(self.cell, self.scheme, self.nodes)
-        return CellState.rested(self.cell, mesh, self.soc, engine_ambient(self.cell, self.ambient))
+        ambient = engine_ambient(self.cell, self.ambient)
+        rested = CellState.rested(self.cell, mesh, self.soc, self.initial_temperature or ambient)
+        return rested.after(rested.working_copy(self.cell, ambient), rested.time, ambient)
 
 
 class StepLog:
@@ -152,7 +155,7 @@ class StepLog:
 
     def trace(self, kind: type[AnyTrace], name: str, date: datetime | None = None) -> AnyTrace:
         """The steps so far, as yet without notes. ``date`` is that of the first sample."""
-        (cell, scheme, nodes, soc, _, state), (columns, ambient) = self.start, self._joined()
+        (cell, scheme, nodes, soc, _, state, _), (columns, ambient) = self.start, self._joined()
         time, voltage, n, p, core, potential, current, charge = columns
         if time.size == 1:  # a record has two samples or more, of which a trace may reach one
             time, current, ambient = np.append(time, time + 1), current.repeat(2), ambient[0]

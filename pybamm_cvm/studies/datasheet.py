@@ -23,6 +23,7 @@ from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_sc
 from pybamm_cvm.simulation import conditions
 from pybamm_cvm.simulation.experiment import run_plan
 from pybamm_cvm.simulation.experiment_plan import PlannedStep, nominal_capacity_Ah, plan_of
+from pybamm_cvm.simulation.heating import heating_notes
 from pybamm_cvm.simulation.state import replayed
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start
 from pybamm_cvm.simulation.trace import Trace
@@ -189,7 +190,7 @@ def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
 
 
 def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
-    yield from filter(None, [cell._origin.about, *cell.notes, *conditions.heating_notes(cell)])
+    yield from filter(None, [cell._origin.about, *cell.notes, *heating_notes(cell)])
     (lower, upper), (low, high) = cell._cut_offs, _soc_window(cell)
     if cell.min_voltage is None or cell.max_voltage is None:
         yield note(

@@ -12,7 +12,7 @@ import pybamm_cvm as cvm
 @pytest.fixture(scope="module")
 def fitted():
     """A cell of 2.8 Ah that was fitted at 25 to 30 °C, from SoC 0.4, and on discharges of 2 A."""
-    cell = cvm.load_cell("LG_HG2")
+    cell = replace(cvm.load_cell("LG_HG2"), max_charge_A=None)
     ends = {"currents": [0, 2], "temperatures": [298.15, 303.15], "socs": [0.4, 1]}
     ends = {name: np.array(each, float) for name, each in ends.items()}
     return replace(cell, full=replace(cell.full, experience=replace(cell._fitted_range, **ends)))
@@ -42,15 +42,15 @@ def test_an_excursion_is_graded_by_its_size(fitted, codes, amperes, kelvin, soc,
 
 
 @pytest.mark.parametrize("name", ["LG_HG2", "Samsung_30T", "A123_26650"])
-def test_an_ordinary_cycle_of_a_named_cell_gets_no_remark(name):
-    cell = cvm.load_cell(name)
+def test_an_ordinary_cycle_of_a_named_cell_gets_no_remark(name, codes):
+    cell = cvm.load_cell(name).with_cooling("fan")
     lower, upper = cell.min_voltage, cell.max_voltage
     steps = [f"Discharge at 1C until {lower + 0.3} V", f"Charge at 1C until {upper - 0.1} V"]
-    assert cvm.run_experiment(cell, steps).notes == ()
+    assert codes(cvm.run_experiment(cell, steps).notes) == ["cooling"]
 
 
 def test_a_current_that_was_fitted_only_in_pulses_is_a_note_when_it_is_held():
-    (held,) = cvm.run_experiment(cvm.load_cell("LG_HG2"), "Discharge at 6 A for 6 minutes").notes
+    *_, held = cvm.run_experiment(cvm.load_cell("LG_HG2"), "Discharge at 6 A for 6 minutes").notes
     assert (held.code, held.level) == ("outside-fitted-current", "note")
     assert (held.values["value"], held.values["fitted"]) == pytest.approx((6, 3), rel=0.01)
 

@@ -13,7 +13,7 @@ from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.unknowns import anchor_of
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.simulation.conditions import heat_capacity_doubt
+from pybamm_cvm.simulation.heating import heat_capacity_doubt
 from pybamm_cvm.simulation.initial_soc import branch_note
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
