@@ -76,7 +76,7 @@ def against_the_default(name, times, record=None, soc=1.0):
     errors = [mV(case(keywords(), tolerance=tight)(), converged) for keywords in choices.values()]
     t = seconds(
         {key: case(keywords(), tolerance={}) for key, keywords in choices.items()},
-        rounds=1 if record else 7,
+        rounds=1 if record else 3,
         clock=time.process_time,
     )
     return *errors, t["ours"], t["default"], t["ours"] / t["default"]
