@@ -82,6 +82,7 @@ class Table:
             cells = zip(row, self.columns.values(), strict=True)
             lines.append([each if isinstance(each, str) else format(each, f) for each, f in cells])
         text = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        text = re.sub(r"[\d.]+e\+\d+", lambda large: f"{float(large[0]):,.0f}", text)
         return re.sub(r"(?<= )-(?=\d)", "−", text)
 
 

@@ -55,6 +55,8 @@ def long_records(data):
             voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
             noisy = voltage + 2e-3 * np.random.default_rng(0).standard_normal(voltage.size)
             cvm.Record(load.time, current, noisy).to_dataframe().round(6).to_csv(path, index=False)
+            if not rows:
+                cvm.read_record(path)  # its first call imports the readers
             reading, record = timed(partial(cvm.read_record, path))
             running, _ = timed(partial(cvm.simulate, start, record, initial_soc=0.9))
             fitting, fit = timed(partial(cvm.calibrate, start, record, 0.9))
