@@ -20,6 +20,7 @@ from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
+from pybamm_cvm.simulation.conditions import engine_ambient
 from pybamm_cvm.simulation.initial_soc import (
     check_soc,
     check_types,
@@ -160,9 +161,9 @@ class SocEstimator:
         )
         self._kelvin, self._is_ambient = float(kelvin[-1]), is_ambient
         self._status = int(results[4, -1])
-        messages = samples.range_warnings(cell, settings, kelvin, results[0])
-        for message in messages + samples.status_warnings(settings, results[4], record):
-            warn(message, stacklevel=4)
+        ranges = samples.range_warnings(cell, settings, kelvin, results[0])
+        for notice in (*ranges, *samples.status_warnings(settings, results[4], record)):
+            warn(notice, stacklevel=4)
         return results
 
     def step(
@@ -239,11 +240,11 @@ class SocEstimator:
         """Gather what a trial starts from. The C has no finer mesh to ``refine`` onto."""
         cell, settings, estimate = self._cell, self._settings, self._estimate
         kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
-        ambient = cell.temperature if settings.is_isothermal else kelvin
+        ambient = engine_ambient(cell, kelvin)
         if (thermal := cell._terms.thermal) and not (self._is_ambient and temperature is None):
             ambient -= thermal.sensor_share * self._state.lags[RISE]
         model, state = self._model._replace(cell=self._model.cell.copy()), self._state
-        if is_low := kalman.has_low_resistance(settings, estimate, self._kelvin):
+        if (self._status or 0) & kalman.LOW_RESISTANCE:
             estimate = estimate._replace(mean=kalman.no_better_than_fresh(settings, estimate.mean))
         # A negative series resistance would outgrow the kinetics at a limit's large current.
         scale = kalman.model_scale(settings, estimate.mean)
@@ -253,7 +254,7 @@ class SocEstimator:
         age = self._kelvin_age if temperature is None else 0.0
         spares, status = (deepcopy(state), deepcopy(state)), self._status
         return Snapshot(
-            cell, settings, model, state, spares, estimate, kelvin, ambient, status, is_low, age
+            cell, settings, model, state, spares, estimate, kelvin, ambient, status, age
         )
 
     def limits(
@@ -326,8 +327,8 @@ class SocEstimator:
             sigmas,
         )
         limits = find_limits(self._snapshot(temperature), request)
-        for message in cut_off_warnings(self._cell) if max_voltage is None else []:
-            warn(message)
+        for notice in cut_off_warnings(self._cell) if max_voltage is None else []:
+            warn(notice)
         return limits
 
     def remaining(

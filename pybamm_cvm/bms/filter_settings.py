@@ -24,14 +24,12 @@ _UNFITTED_ERRORS = 0.01, 0.15
 # The same where the open-circuit voltage rises by less than this from SoC 0.2 to 0.8. Such a
 # two-phase cell, as LFP is, has a hysteresis that can pass for half of its charge.
 _FLAT_ERRORS, _FLAT_RISE = (0.03, 0.3), 0.2
-UNFITTED_NEGATIVE_ERROR = 0.02  # V; of the negative's potential
+_UNFITTED_NEGATIVE_ERROR = 0.02  # V; of the negative's potential
 _LASTING_SHARE = 0.7  # of a fit's error at rest; the filter's fast error stands for the remainder
 # The relative error of the loss to diffusion, over that of the whole loss. The second is for a cell
-# of format 2, whose errors lack the disagreement between a committee's fits.
+# of format 2, whose errors lack the disagreement between an ensemble's fits.
 _SLOW_ERROR_FACTOR, _EARLIER_SLOW_ERROR_FACTOR = 1.2, 3.5
 _MIN_TEMPERATURE_FACTOR = 0.8  # one lucky record does not make its temperature a safe one
-# For each model: whether it stays at one temperature, and n in the default sensor offset of C/n.
-_BY_MODEL = {"spm": (True, 1000), "full": (False, 100)}
 
 
 @dataclass(frozen=True)
@@ -174,7 +172,7 @@ def _lacks_hysteresis(cell: Cell) -> bool:
 
 def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
     fitted = cell._fitted_range
-    negative = np.array(fitted.negative_error if fitted else [UNFITTED_NEGATIVE_ERROR] * 2)
+    negative = np.array(fitted.negative_error if fitted else [_UNFITTED_NEGATIVE_ERROR] * 2)
     if fitted and noise.model_error is None:
         return ModelErrors(
             np.hypot(fitted.rest_error, error_band.MEASURING_ERROR),
@@ -208,10 +206,11 @@ def _band(cell: Cell) -> Band:
 
 def filter_settings(cell: Cell, noise: Noise) -> Settings:
     """Derive the filter's settings for a cell."""
-    is_isothermal, offset_divisor = _BY_MODEL[cell.model]
+    is_isothermal = cell.model == "spm"  # its tables hold at one temperature
+    usual_offset = cell.capacity_Ah / (1000 if is_isothermal else 100)
     one_c, fitted, (negative, positive) = cell.capacity_Ah, cell._fitted_range, cell.electrodes
     current_noise = one_c / 500 if noise.current_noise is None else noise.current_noise
-    offset = one_c / offset_divisor if noise.current_offset is None else noise.current_offset
+    offset = usual_offset if noise.current_offset is None else noise.current_offset
     soc_ends = np.sort([e.soc(np.array([MARGIN, 1 - MARGIN])) for e in cell.electrodes])
     empty, full = cell.open_circuit_voltage([0, 1]).tolist()
     coldest, hottest = fitted.temperatures.tolist() if fitted else [cell.temperature] * 2

@@ -40,7 +40,7 @@ from pybamm_cvm.engine.full_kernel import (
 from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.physics.tables import MARGIN
 
-BOUNDS = ("sensor range", "voltage", "plating", "electrode", "temperature", "rating")
+BOUNDS = ("", "voltage", "plating", "electrode", "temperature", "rating")
 NO_BOUND, VOLTAGE_BOUND, PLATING_BOUND, ELECTRODE_BOUND, HEAT_BOUND, RATING_BOUND = range(6)
 
 HALVINGS = 21  # of the logarithm of the load
@@ -250,10 +250,15 @@ def try_load(
     return time, bound or ELECTRODE_BOUND  # so many stages move more than an electrode holds
 
 
-def largest_load(bound_at: Callable[[float], int], highest: float) -> tuple[float, int]:
-    """Bisect for the largest load that passes no bound. Return it, and what bounds it."""
-    low, high, found, bound = SMALLEST_SHARE, 1.0, 0.0, NO_BOUND
-    for halving in range(HALVINGS + 1):
+def largest_load(
+    bound_at: Callable[[float], str], highest: float, halvings: int = HALVINGS
+) -> tuple[float, str]:
+    """Bisect for the largest load that passes no bound. Return it, and what bounds it.
+
+    ``bound_at`` names the bound that a load passes, or returns an empty name.
+    """
+    low, high, found, bound = SMALLEST_SHARE, 1.0, 0.0, ""
+    for halving in range(halvings + 1):
         middle = math.sqrt(low * high) if halving else 1.0
         if passed := bound_at(middle * highest):
             high, bound = middle, passed

@@ -1,18 +1,20 @@
 """The power limits: check a request, run the search, and note where the result is in doubt."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import Literal, NamedTuple, cast
 
-import numpy as np
-
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, UNFITTED_NEGATIVE_ERROR
+from pybamm_cvm._notices import Notice, graded, note, warning
+from pybamm_cvm.bms.aged_model import interpolate
+from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST
+from pybamm_cvm.bms.flags import Flag, notices_of
 from pybamm_cvm.bms.kalman import SOC
 from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load
-from pybamm_cvm.bms.snapshot import Flag, Snapshot
+from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.model.cell import Cell
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
@@ -22,6 +24,7 @@ NO_PLATING_MARGIN = -100.0  # V
 MOST_SIGMAS = 10.0
 _FAR_FROM_PLATING = 1.0  # V; a full negative above this, as titanate is, cannot plate
 _CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # a cliff: the voltage moves so far in this share of a limit
+_FAR_BEYOND = 10.0  # times the largest fitted current
 _OTHER_CHEMISTRY = 0.25  # V; a cut-off so far above the full cell is not this chemistry's
 
 
@@ -48,8 +51,8 @@ class Limits:
         The fit's standard deviation of the negative's potential, under a 1C charge at this SoC
         [V]. It assumes that the fit's starting set has your cell's negative electrode. None
         unless the cell comes from a fit of the full model.
-    notes : tuple of str
-        A sentence for each flag, and where a limit lies outside the fitted range or on a cliff.
+    notes : tuple of Notice
+        One for each flag, and where a limit lies outside the fitted range or on a cliff.
     flags : tuple of str
         The reasons to distrust the limits: "no sample", "stale voltage", "stale current",
         "stale temperature", "unknown temperature", "gap", "misfit", "low resistance",
@@ -74,7 +77,7 @@ class Limits:
     max_voltage: float
     plating_margin: float | None
     plating_std: float | None
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
     flags: tuple[Flag, ...] = ()
 
     def __repr__(self) -> str:
@@ -87,16 +90,19 @@ class Limits:
         return "\n  ".join([head, *self.notes])
 
 
-def cut_off_warnings(cell: Cell) -> list[str]:
+def cut_off_warnings(cell: Cell) -> Iterator[Notice]:
     """Warn of an upper cut-off that a fit kept from a starting set of another chemistry."""
     upper, full = cell._cut_offs[1], float(cell.open_circuit_voltage(1))
-    if cell.max_voltage is not None or upper - full < _OTHER_CHEMISTRY:
-        return []
-    return [
-        f"{cell.name} is full at {full:.2f} V, but its parameter set's upper cut-off is "
-        f"{upper:g} V, so the charge limit could overcharge the cell. Give your data sheet's "
-        "limit as max_voltage, or in spm_bounds in C."
-    ]
+    if cell.max_voltage is None and upper - full >= _OTHER_CHEMISTRY:
+        yield warning(
+            "cut-off-above-full",
+            "{cell} is full at {full:.2f} V, but its parameter set's upper cut-off is {upper:g} V, "
+            "so the charge limit could overcharge the cell. Give your data sheet's limit as "
+            "max_voltage, or in spm_bounds in C.",
+            cell=cell.name,
+            full=full,
+            upper=upper,
+        )
 
 
 def check_numbers(**given: object) -> None:
@@ -159,44 +165,29 @@ class Request(NamedTuple):
         return Demand(*map(float, numbers))
 
 
-def _plating_std(cell: Cell, soc: float) -> float | None:
-    if (fitted := cell._fitted_range) is None:
-        return None
-    curve = fitted.negative_error
-    return float(np.interp(soc, np.linspace(0, 1, curve.size), curve))
-
-
-def _plating_note(cell: Cell, std: float | None, sigmas: float) -> str:
-    if (
-        lowest := float(cell.negative.potential(cell.negative.stoichiometry(1)))
-    ) > _FAR_FROM_PLATING:
-        return (
-            f"Plating is no concern, as this negative rests {lowest:.2g} V above lithium when full."
+def _plating_note(cell: Cell, std: float) -> Notice:
+    lowest = float(cell.negative.potential(cell.negative.stoichiometry(1)))
+    if lowest > _FAR_FROM_PLATING:
+        return note(
+            "no-plating-risk",
+            "Plating is no concern, as this negative rests {potential:.2g} V above lithium when "
+            "full.",
+            potential=lowest,
         )
-    if std is None:
-        return (
-            "No fit says how well this cell's negative potential is known, so the plating "
-            "limit is only as good as the cell's parameter set."
-            + f" Each of the sigmas adds {1e3 * UNFITTED_NEGATIVE_ERROR:g} mV."
-            * bool(sigmas > 0)
+    if cell._fitted_range is None:
+        return note(
+            "plating-bound-unfitted",
+            "No fit says how well this cell's negative potential is known, so the plating limit "
+            "is only as good as the cell's parameter set. Each of the sigmas adds {std_mV:g} mV.",
+            std_mV=1e3 * std,
         )
-    return (
-        f"At this SoC the fit determines the negative's potential under a 1C charge to "
-        f"±{1e3 * std:.0f} mV (one standard deviation), if the fit's starting set has your cell's "
-        "negative electrode. sigmas allows for that deviation, but not for another electrode."
+    return note(
+        "plating-bound-uncertain",
+        "At this SoC the fit determines the negative's potential under a 1C charge to "
+        "±{std_mV:.0f} mV (one standard deviation), if the fit's starting set has your cell's "
+        "negative electrode. sigmas allows for that deviation, but not for another electrode.",
+        std_mV=1e3 * std,
     )
-
-
-def _extrapolation_notes(cell: Cell, charge_A: float, discharge_A: float) -> list[str]:
-    """Note each limit that is above the currents that the cell was fitted on."""
-    if (fitted := cell._fitted_range) is None:
-        return []
-    ways = ("charge", charge_A, -fitted.currents[0]), ("discharge", discharge_A, fitted.currents[1])
-    return [
-        f"The {way} limit is above the {max(0, most):.3g} A that the cell was fitted on."
-        for way, limit, most in ways
-        if limit > most
-    ]
 
 
 class _OneWay(NamedTuple):
@@ -205,6 +196,29 @@ class _OneWay(NamedTuple):
     bound: Bound
     flags: tuple[Flag, ...] = ()
     is_on_cliff: bool = False
+
+
+def _doubts(now: Snapshot, way: str, found: _OneWay) -> Iterator[Notice]:
+    """Note a limit that is above the currents that the cell was fitted on, or is on a cliff."""
+    band = now.settings.band
+    most = band.peak_charge if way == "charge" else band.peak_discharge
+    if now.cell._fitted_range and found.amperes > most:
+        notice = note(
+            "outside-fitted-current",
+            "The {way} limit is above the {fitted:.3g} A that the cell was fitted on.",
+            way=way,
+            value=found.amperes,
+            fitted=most,
+        )
+        is_far = found.amperes > _FAR_BEYOND * max(band.peak_charge, band.peak_discharge)
+        yield graded(notice, "warning") if is_far else notice
+    if found.is_on_cliff:
+        yield note(
+            "limit-on-cliff",
+            "An electrode's surface runs almost empty or full at the {way} limit, so a little more "
+            "current would take the voltage far past its bound. Keep a margin.",
+            way=way,
+        )
 
 
 def _refusal(now: Snapshot, request: Request, demand: Demand) -> _OneWay | None:
@@ -227,19 +241,19 @@ def _one_way(now: Snapshot, request: Request, way: int) -> _OneWay:
     reach = math.ceil(demand.sigmas)
     starts = [now.start(demand, k) for k in sorted(range(-reach, reach + 1), key=abs, reverse=True)]
 
-    def bound_at(size: float, is_power: bool = False, demand: Demand = demand) -> int:
+    def bound_at(size: float, is_power: bool = False, demand: Demand = demand) -> str:
         bounds = (now.try_load(demand, start, size, is_power, seconds)[1] for start in starts)
-        return next(filter(None, bounds), NO_BOUND)
+        return BOUNDS[next(filter(None, bounds), NO_BOUND)]
 
     constants = now.settings.constants
     highest_power = constants.highest_current * constants.highest_voltage
     watts, _ = largest_load(partial(bound_at, is_power=True), highest_power)
     # A current is cut to its rating afterwards, so that it can equal the rating.
     unrated = demand._replace(current=math.inf)
-    amperes, index = largest_load(partial(bound_at, demand=unrated), constants.highest_current)
+    amperes, name = largest_load(partial(bound_at, demand=unrated), constants.highest_current)
     if amperes >= demand.current:
         return _OneWay(demand.current, watts, "rating")
-    bound = cast(Bound, BOUNDS[index])
+    bound = cast(Bound, name or "sensor range")
     # On a cliff, a much tighter voltage bound would hardly lower the limit.
     tighter = unrated._replace(voltage=demand.voltage + way * _CLIFF_VOLTS)
     is_steep = amperes > 0 and not bound_at((1 - _CLIFF_SHARE) * amperes, demand=tighter)
@@ -253,16 +267,11 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
     flags = list(dict.fromkeys([*now.flags(), *discharge.flags, *charge.flags]))
     if request.max_temperature is not None and cell._terms.thermal is None:
         flags.append("no thermal model")
-    notes = _extrapolation_notes(cell, charge.amperes, discharge.amperes) + now.notes(flags)
-    notes += [
-        f"An electrode's surface runs almost empty or full at the {way} limit, so a little more "
-        "current would take the voltage far past its bound. Keep a margin."
-        for way, found in (("discharge", discharge), ("charge", charge))
-        if found.is_on_cliff
-    ]
-    margin, std = request.plating_margin, _plating_std(cell, now.estimate.mean[SOC])
-    if margin is not None:
-        notes.append(_plating_note(cell, std, request.sigmas))
+    notes = [*_doubts(now, "charge", charge), *_doubts(now, "discharge", discharge)]
+    notes += notices_of(flags, now.kelvin)
+    std = float(interpolate(now.settings.errors.negative_error, now.estimate.mean[SOC]))
+    if (margin := request.plating_margin) is not None:
+        notes.append(_plating_note(cell, std))
     return Limits(
         seconds=float(request.seconds),
         discharge_A=discharge.amperes,
@@ -274,7 +283,7 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
         min_voltage=float(request.min_voltage),
         max_voltage=float(request.max_voltage),
         plating_margin=None if margin is None else float(margin),
-        plating_std=std,
+        plating_std=std if cell._fitted_range else None,
         notes=tuple(notes),
         flags=tuple(flags),
     )

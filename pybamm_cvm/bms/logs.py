@@ -1,13 +1,16 @@
 """Prepare a field log for the filter. A log may be far longer and rougher than a test record."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import GAP_RATIO, LONG_GAP_SECONDS
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, head, measured_voltage
-from pybamm_cvm.simulation.conditions import celsius
 from pybamm_cvm.simulation.initial_soc import check_voltage_range, starting_soc
 
 _MAX_CAPACITIES = 1.4  # of charge, moved one way between gaps
@@ -35,7 +38,7 @@ def check_log(cell: Cell, record: Record) -> None:
                 )
 
 
-def first_guess(cell: Cell, record: Record, given: float | None) -> tuple[float, list[str]]:
+def first_guess(cell: Cell, record: Record, given: float | None) -> tuple[float, list[Notice]]:
     """Return a starting SoC and notes. Where no early rest gives one, the first voltage does."""
     try:
         return starting_soc(cell, record, given)
@@ -43,26 +46,42 @@ def first_guess(cell: Cell, record: Record, given: float | None) -> tuple[float,
         if given is not None:
             raise
     soc, _ = starting_soc(cell, head(record, 2), None)
-    return soc, [f"{record.name}: initial SoC {soc:.4f}, a rough guess from the first voltage."]
+    guessed = note(
+        "initial-soc-guessed",
+        "{record}: initial SoC {soc:.4f}, a rough guess from the first voltage.",
+        record=record.name,
+        soc=soc,
+    )
+    return soc, [guessed]
 
 
 def assumption_notes(
     cell: Cell, settings: Settings, record: Record, model_error: float | None
-) -> list[str]:
+) -> Iterator[Notice]:
     """Note the temperature and the model's error, where the filter had to assume them."""
-    notes = []
     if not settings.is_isothermal and record.temperature is None:
-        start = f"{record.name} has no cell temperature, so the filter starts from"
-        notes.append(
-            f"{start} the cell's default ambient of {celsius(cell.temperature)}. Give "
-            "--temperature-column or --ambient-c if that is wrong."
-            if record.ambient is None
-            else f"{start} the log's ambient of {celsius(float(np.median(record.ambient)))}."
-        )
+        if record.ambient is None:
+            yield note(
+                "ambient-assumed",
+                "{record} has no cell temperature, so the filter starts from the cell's default "
+                "ambient of {ambient_C:.0f} °C. Give --temperature-column or --ambient-c if that "
+                "is wrong.",
+                record=record.name,
+                ambient_C=cell.temperature - ZERO_CELSIUS,
+            )
+        else:
+            yield note(
+                "cell-temperature-from-ambient",
+                "{record} has no cell temperature, so the filter starts from the log's ambient of "
+                "{ambient_C:.0f} °C.",
+                record=record.name,
+                ambient_C=float(np.median(record.ambient)) - ZERO_CELSIUS,
+            )
     if model_error is None and cell._fitted_range is None:
-        notes.append(
-            f"The voltage error of {cell.name} is not known, so the SoC's standard deviation holds "
-            f"only if that error is about {1e3 * settings.errors.rest_error[0]:g} mV. Give "
-            "--model-error, or fit with --model full."
+        yield note(
+            "model-error-assumed",
+            "The voltage error of {cell} is not known, so the SoC's standard deviation holds only "
+            "if that error is about {error_mV:g} mV. Give --model-error, or fit with --model full.",
+            cell=cell.name,
+            error_mV=1e3 * settings.errors.rest_error[0],
         )
-    return notes

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice
+from pybamm_cvm.bms.flags import Flag, notices_of
 from pybamm_cvm.bms.limit_search import ELECTRODE_BOUND, Demand
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN, check_numbers
-from pybamm_cvm.bms.snapshot import Flag, Snapshot
+from pybamm_cvm.bms.snapshot import Snapshot
 
 SMALLEST_POWER = 1e-6  # W
 
@@ -30,8 +32,8 @@ class Remaining:
         What ends the discharge. "electrode" means that a particle's surface runs empty or full.
     flags : tuple of str
         The reasons to distrust the result, as in `Limits`. It is empty if there are none.
-    notes : tuple of str
-        A sentence for each flag.
+    notes : tuple of Notice
+        One for each flag.
 
     Examples
     --------
@@ -47,7 +49,7 @@ class Remaining:
     min_voltage: float
     bound: Literal["voltage", "electrode"]
     flags: tuple[Flag, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
 
     def __repr__(self) -> str:
         head = (
@@ -81,5 +83,5 @@ def find_remaining(now: Snapshot, power: float, min_voltage: float | None) -> Re
         min_voltage=float(cut_off),
         bound="electrode" if bound == ELECTRODE_BOUND else "voltage",
         flags=tuple(flags),
-        notes=tuple(now.notes(flags)),
+        notes=tuple(notices_of(flags, now.kelvin)),
     )

@@ -1,5 +1,6 @@
 """Check the samples that go into the filter, and word the warnings about them."""
 
+from collections.abc import Iterator
 from numbers import Real
 
 import numpy as np
@@ -9,34 +10,21 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice, about, warning
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST, LONGEST_STEP, Settings
+from pybamm_cvm.bms.flags import NOTICES, STATUS_BITS
 from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
-from pybamm_cvm.simulation.conditions import celsius
 
 _LASTING = 0.1  # share of a record's time; the filter recovers from a shorter misfit or freeze
 _MUST_LAST = kalman.MISFIT | kalman.FROZEN | kalman.LOW_RESISTANCE
 _SOC_OVERSHOOT = 0.1
 _UNCHANGED = "The estimator is unchanged"
-_STATUS_WARNINGS = {
-    kalman.BAD_VOLTAGE: "Voltages outside {0.lowest_voltage:.2f} to {0.highest_voltage:.2f} V were "
-    "left out as faults.",
-    kalman.SPIKE: "A spike in the current, which the voltage did not follow, was left out.",
-    kalman.FROZEN: "The voltage repeated exactly while the current changed, so it was left out as "
-    "frozen. Check the voltage sensor.",
-    kalman.GAP: "There is a gap in the samples. Charge may have flowed in it, so the SoC's "
-    "standard deviation was widened.",
-    kalman.OUT_OF_RANGE: "The estimate reached a state where an electrode is empty or full, and "
-    "was held there. Check the cell and the sign of the current.",
-    kalman.MISFIT: "The model keeps missing the voltage by far more than its error allows, so "
-    "neither the SoC nor its standard deviation can be trusted. Check the cell, the temperature "
-    "and the sign of the current.",
-    kalman.LOW_RESISTANCE: warning(
-        "low-resistance",
-        "The resistance seems far below the fresh cell's, which points to a faulty sensor. Check "
-        "the sign and the scale of the current, and the temperature.",
-    ),
-}
+_FROZEN = warning(
+    "frozen-voltage",
+    "The voltage repeated exactly while the current changed, so it was left out as frozen. Check "
+    "the voltage sensor.",
+)
 
 
 def check_kelvin(kelvin: object) -> float:
@@ -83,39 +71,48 @@ def record_rows(cell: Cell, record: Record) -> Array:
     return np.column_stack([steps, *currents, *kelvins, voltage, np.zeros(steps.size)])
 
 
-def range_warnings(cell: Cell, settings: Settings, kelvin: Array, soc: Array) -> list[str]:
+def range_warnings(cell: Cell, settings: Settings, kelvin: Array, soc: Array) -> Iterator[Notice]:
     """Warn of temperatures and SoCs outside those at which the cell is known."""
-    low, high, found = settings.constants.coldest_known, settings.constants.hottest_known, []
+    low, high = settings.constants.coldest_known, settings.constants.hottest_known
     if kelvin.min() < low or kelvin.max() > high:
-        cure = " An spm cell has one temperature; the full model follows the temperature."
-        found.append(
-            f"The temperature is outside the {celsius(low)} to {celsius(high)} at which "
-            f"{cell.name} is known, so the filter trusts the voltage less."
-            + cure
-            * settings.is_isothermal
+        yield warning(
+            "outside-fitted-temperature",
+            "The temperature is outside the {low_C:.0f} °C to {high_C:.0f} °C at which {cell} is "
+            "known, so the filter trusts the voltage less. A fit of the full model to records at "
+            "that temperature would cover it.",
+            low_C=low - ZERO_CELSIUS,
+            high_C=high - ZERO_CELSIUS,
+            cell=cell.name,
         )
     if not (soc.min() >= -_SOC_OVERSHOOT and soc.max() <= 1 + _SOC_OVERSHOOT):
-        found.append(
-            f"The estimated SoC leaves 0 to 1 by more than {_SOC_OVERSHOOT:g}, so neither the SoC "
-            "nor its standard deviation can be trusted. Check the capacity, the chemistry and the "
-            "sign of the current."
+        yield warning(
+            "soc-out-of-range",
+            "The estimated SoC leaves 0 to 1 by more than {margin:g}, so neither the SoC nor its "
+            "standard deviation can be trusted. Check the capacity, the chemistry and the sign of "
+            "the current.",
+            margin=_SOC_OVERSHOOT,
         )
-    return found
 
 
-def status_warnings(settings: Settings, status: Array, record: Record | None) -> list[str]:
+def status_warnings(settings: Settings, status: Array, record: Record | None) -> Iterator[Notice]:
     """Warn of each status bit. Without a record the words never vary, so each is shown once."""
-    bits, found = status.astype(int), []
-    for bit, words in _STATUS_WARNINGS.items():
-        if not (is_set := (bits & bit) > 0).any():
+    if not status.any():
+        return
+    impossible = warning(
+        "impossible-voltage",
+        "Voltages outside {low:.2f} to {high:.2f} V were left out as faults.",
+        low=settings.constants.lowest_voltage,
+        high=settings.constants.highest_voltage,
+    )
+    notices = {kalman.BAD_VOLTAGE: impossible, kalman.FROZEN: _FROZEN}
+    for bit, notice in (notices | {b: NOTICES[flag] for flag, b in STATUS_BITS.items()}).items():
+        if not (is_set := (status.astype(int) & bit) > 0).any():
             continue
-        notice = words if bit == kalman.LOW_RESISTANCE else words.format(settings.constants)
-        if record is not None:
-            steps = np.diff(record.time, prepend=record.time[0])
-            if bit & _MUST_LAST and steps @ is_set < _LASTING * steps.sum():
-                continue
+        if record is None:
+            yield notice
+            continue
+        steps = np.diff(record.time, prepend=record.time[0])
+        if not bit & _MUST_LAST or steps @ is_set >= _LASTING * steps.sum():
             first = record.time[is_set.argmax()]
             where = f"{record.name}, at {first:g} s ({is_set.sum()} of {is_set.size} samples)"
-            notice = about(where, notice) if isinstance(notice, Notice) else f"{where}: {notice}"
-        found.append(notice)
-    return found
+            yield about(where, notice)

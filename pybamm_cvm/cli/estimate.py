@@ -37,7 +37,7 @@ def estimate(
         "resistance_ratio": estimator.resistance_ratio,
     }
     assumed = assumption_notes(model, estimator._settings, record, noise.get("model_error"))
-    outcome.notes += notes + assumed
+    outcome.notes += [*notes, *assumed]
     outcome.lines += [
         f"Final SoC {estimator.soc:.4f} ± {estimator.std:.4f}; coulomb counting from "
         f"{guess:.4f} gives {result.counted_soc[-1]:.4f}.",

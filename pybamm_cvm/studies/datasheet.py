@@ -12,6 +12,7 @@ import pandas as pd
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress, silent
+from pybamm_cvm.bms.limit_search import largest_load
 from pybamm_cvm.bms.limits import cut_off_warnings
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
@@ -148,22 +149,19 @@ class _Bench:
         return self.row(trace, soc=soc, direction=way, resistance_mOhm=1e3 * ohms)
 
     def pulse_power(self, soc: float, sign: int, seconds: float) -> Row:
-        """The largest steady power that keeps the voltage within its limits, by bisection."""
+        """The largest steady power that keeps the voltage within its limits."""
         cell, (lower, upper) = self.cell, self.cell._cut_offs
         limit = Event("voltage", "below", lower) if sign > 0 else Event("voltage", "above", upper)
         start, events = self.start(soc).cell_state(), [limit, *EXHAUSTION]
-        high = _HIGHEST_RATE * cell.capacity_Ah * upper
-        low, watts, bound = 1e-7 * high, 0.0, "search range"
-        for _ in range(_HALVINGS):
-            middle = math.sqrt(low * high)
-            ended_by = run_step(
-                cell, start, Control("power", sign * middle), seconds, events
-            ).ended_by
-            if ended_by == TIME_IS_UP:
-                low = watts = middle
-            else:
-                high = middle
-                bound = "peak power" if ended_by < 0 else "electrode" if ended_by else "voltage"
+
+        def bound_at(watts: float) -> str:
+            end = run_step(cell, start, Control("power", sign * watts), seconds, events).ended_by
+            if end == TIME_IS_UP:
+                return ""
+            return "peak power" if end < 0 else "electrode" if end else "voltage"
+
+        watts, bound = largest_load(bound_at, _HIGHEST_RATE * cell.capacity_Ah * upper, _HALVINGS)
+        bound = bound or "search range"
         trace = self.run(soc, _step("power", sign * watts, seconds))
         way, amperes = "discharge" if sign > 0 else "charge", np.abs(trace.current).max()
         return self.row(trace, soc=soc, direction=way, power_W=watts, peak_A=amperes, bound=bound)

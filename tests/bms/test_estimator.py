@@ -59,20 +59,20 @@ def test_bad_samples_leave_the_filter_unchanged(cell):
 
 
 @pytest.mark.parametrize("voltage", [0.0, -3.7, np.inf])
-def test_an_impossible_voltage_is_left_out(cell, voltage):
-    with pytest.warns(UserWarning, match="left out as faults"):
+def test_an_impossible_voltage_is_left_out(cell, voltage, warns):
+    with warns("impossible-voltage"):
         assert cvm.SocEstimator(cell, 0.5).step(0, voltage, 1)[0] == 0.5
 
 
-def test_a_lasting_misfit_is_warned_of(cell, drive):
-    with pytest.warns(UserWarning, match="keeps missing"):
+def test_a_lasting_misfit_is_warned_of(cell, drive, warns):
+    with warns("filter-misfit"):
         cvm.SocEstimator(cell, 0.7).run(cvm.Record(drive.time, -drive.current, drive.voltage))
     with pytest.raises(cvm.InputError, match="in volts"):
         cvm.SocEstimator(cell, model_error=9.3)
 
 
-def test_an_empty_electrode_is_warned_of(cell):
-    with pytest.warns(UserWarning, match="empty or full"):
+def test_an_empty_electrode_is_warned_of(cell, warns):
+    with warns("estimate-out-of-range"):
         soc, _ = cvm.SocEstimator(cell, 0.1).step(4.85, None, 3600)
     assert -0.05 < soc < 0
 

@@ -66,13 +66,13 @@ def test_an_spm_cell_has_limits_too(cell):
     assert last["Voltage [V]"].entries[-1] == pytest.approx(2.5, abs=5e-3)
 
 
-def test_a_plating_margin_holds_the_negative_above_lithium(full):
+def test_a_plating_margin_holds_the_negative_above_lithium(full, codes):
     estimator = cvm.SocEstimator(full, 0.5)
     free, safe = (estimator.limits(10, temperature=273.15, plating_margin=m) for m in (None, 0.02))
     assert (free.charge_bound, safe.charge_bound) == ("voltage", "plating")
     assert safe.charge_A < free.charge_A / 2
     assert safe.discharge_A == free.discharge_A
-    assert "No fit says" in safe.notes[-1]
+    assert "plating-bound-unfitted" in codes(safe.notes)
     last = in_pybamm(full, 0.5, 273.15, [step_for(safe, "charge_A")])
     assert last[PLATING].entries.min() == pytest.approx(0.02, abs=1e-3)
 
@@ -94,7 +94,8 @@ def test_a_limit_on_a_cliff_says_so(cell, soc, seconds, is_steep):
     less = pybamm.step.current(0.98 * limits.discharge_A, duration=seconds)
     ended = in_pybamm(cell, soc, cell.temperature, [less])["Voltage [V]"].entries[-1]
     assert (ended > 2.4) == is_steep
-    assert any("discharge limit, so a little more" in note for note in limits.notes) == is_steep
+    cliffs = [note.values["way"] for note in limits.notes if note.code == "limit-on-cliff"]
+    assert ("discharge" in cliffs) == is_steep
 
 
 def test_a_cell_above_max_voltage_has_a_charge_limit_of_zero(cell):

@@ -59,7 +59,7 @@ def test_a_lasting_bias_does_not_average_out(each):
     assert 0.01 < result.soc[-1] - truth[-1] < 2 * result.std[-1]
 
 
-def test_the_filter_takes_the_model_error_from_the_fit(full):
+def test_the_filter_takes_the_model_error_from_the_fit(full, warns):
     def std(soc, kelvin, **keywords):
         estimator = cvm.SocEstimator(known, soc, **keywords)
         for _ in range(100):
@@ -75,11 +75,14 @@ def test_the_filter_takes_the_model_error_from_the_fit(full):
     assert std(0.3, 298) > 2 * std(0.7, 298)
     assert std(0.7, 263) > 1.3 * std(0.7, 298)
     assert std(0.3, 298, model_error=0.004) < std(0.3, 298) / 2
-    with pytest.warns(UserWarning, match="outside the -15 °C to 45 °C"):
+    with warns("outside-fitted-temperature") as caught:
         assert std(0.7, 243) > std(0.7, 263)
+    known_C = caught[0].message.args[0].values
+    assert (known_C["low_C"], known_C["high_C"]) == pytest.approx((-15.15, 44.85))
     limits = cvm.SocEstimator(known, 0.5).limits(plating_margin=0)
     assert limits.plating_std == pytest.approx(0.02)
-    assert "above the 5 A" in limits.notes[0]
+    beyond = [each for each in limits.notes if each.code == "outside-fitted-current"]
+    assert [(each.values["fitted"], each.level) for each in beyond] == [(5, "note"), (5, "warning")]
 
 
 def test_a_gap_widens_the_std_until_the_voltage_corrects_the_soc(each):
@@ -118,10 +121,10 @@ def test_a_spike_does_not_move_the_soc(each, amperes, volts, sample):
     assert np.abs(result.soc - truth)[max(sample, 100) :].max() < 0.005
 
 
-def test_a_real_pulse_is_no_spike(full):
+def test_a_real_pulse_is_no_spike(full, warns):
     record, truth = measured(full, 0.6, [(0, 60), (12, 3), (0, 60)])
     assert cvm.SocEstimator(full, 0.6).run(record).soc == pytest.approx(truth, abs=2e-3)
-    with pytest.warns(UserWarning, match="spike"):
+    with warns("spike-left-out"):
         cvm.SocEstimator(full, 0.6).run(
             cvm.Record(record.time, record.current, record.voltage[:1].repeat(124))
         )
@@ -173,8 +176,8 @@ def test_a_long_log_is_not_refused_for_its_drift_or_its_gaps(full):
         check_log(full, cvm.Record(record.time, 3 * record.current, record.voltage))
 
 
-def test_an_estimate_far_outside_the_window_is_warned_of(cell):
+def test_an_estimate_far_outside_the_window_is_warned_of(cell, warns):
     negative, positive = (replace(e, stoichiometry_0=e.stoichiometry(0.5)) for e in cell.electrodes)
     upper_half = replace(cell, negative=negative, positive=positive)
-    with pytest.warns(UserWarning, match="leaves 0 to 1"):
+    with warns("soc-out-of-range"):
         cvm.SocEstimator(upper_half, 0.1).step(upper_half.capacity_Ah, None, 1800)

@@ -67,7 +67,7 @@ def in_both(export, soc, rows, power=15, **keywords):
     assert limits[:4] == pytest.approx(ours, rel=0.01)
     assert remaining[:2] == pytest.approx([left.energy_Wh, left.seconds], rel=0.005)
     assert [limits[4], remaining[2]] == [sum(map(BITS.get, r.flags)) for r in (most, left)]
-    assert len(most.notes) >= len(most.flags)
+    assert len({note.code for note in most.notes}) >= len(most.flags)
     return SimpleNamespace(**vars(most), estimator=estimator, left=left)
 
 
@@ -124,7 +124,7 @@ def test_a_reading_past_a_bound_stops_one_direction_and_never_widens_the_other(
 
 
 def test_a_limit_starts_from_the_measured_voltage(whole):
-    """The cell suddenly reads 0.3 V above the model, which leaves it that much less room."""
+    """The cell suddenly reads 0.3 V above the model, which leaves it that much less headroom."""
     tighter = in_both(whole, 0.5, rested(3.75), max_voltage=3.9)
     jumped = in_both(whole, 0.5, rested(3.75) + rested(4.05, 1))
     assert jumped.charge_A == pytest.approx(tighter.charge_A, rel=0.03)
@@ -246,12 +246,12 @@ def test_sigmas_add_to_the_plating_margin(whole):
     assert 0.85 * wider.charge_A < careful.charge_A <= wider.charge_A
 
 
-def test_plating_is_no_concern_on_titanate(cell):
+def test_plating_is_no_concern_on_titanate(cell, codes):
     raised = {"negative.curves": cell.negative.curves + np.array([1.45, 0])}
     titanate = replace(with_leaves(cell, raised), min_voltage=1.5, max_voltage=2.8)
     most = cvm.SocEstimator(titanate, 0.5).limits(plating_margin=0.05, sigmas=1)
     assert most.charge_bound == "voltage"
-    assert most.notes[-1].startswith("Plating is no concern")
+    assert "no-plating-risk" in codes(most.notes)
 
 
 # ---- Ageing ----

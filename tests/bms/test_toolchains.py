@@ -136,9 +136,9 @@ def test_flags_that_no_macro_shows_spoil_no_sum_and_no_check(whole, tmp_path, co
         run(str(tmp_path / "a.out"), tmp_path)
 
 
-def test_the_sources_of_two_units_link_together(cell, tmp_path, monkeypatch):
+def test_the_sources_of_two_units_link_together(cell, tmp_path, monkeypatch, warns):
     monkeypatch.setenv("CC", "no-such-compiler")
-    with pytest.warns(UserWarning, match="no-such-compiler was not found, so .* sources only"):
+    with warns("fmu-without-binary"):
         unit = zipfile.ZipFile(io.BytesIO(export_files(cell, "fmu")[0]["spm.fmu"]))
     sources = ["sources/spm.h", "sources/spm.c", "sources/spm_fmu.c"]
     assert unit.namelist() == ["modelDescription.xml", *sources]
@@ -241,12 +241,12 @@ def test_a_compiler_may_target_msvc(fake_compiler, monkeypatch, cc, refused, wan
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_binary_is_filed_by_its_own_header(
-    fake_compiler, monkeypatch, recwarn, library, machine, place
+    fake_compiler, monkeypatch, recwarn, library, machine, place, codes
 ):
     fake_compiler("./cc", library)
     monkeypatch.setattr(platform, "machine", lambda: machine)
     assert built(monkeypatch, "./cc") == [f"binaries/{place}"]
-    assert len(recwarn) == place.startswith("aarch64")
+    assert codes(recwarn) == ["fmu-folder-of-fmi-3"] * place.startswith("aarch64")
 
 
 @pytest.mark.parametrize(

@@ -251,11 +251,11 @@ def test_a_nominal_capacity_and_an_assumed_temperature_are_named(values_of):
     assert values_of(fit.notes, "fit-temperature-assumed")["temperature_C"] == pytest.approx(25)
 
 
-def test_lfp_records_are_recognised_and_their_limits_doubted(codes):
+def test_lfp_records_are_recognised_and_their_limits_doubted(codes, warns):
     lfp = cvm.load_cell("Prada2013", capacity_Ah=start().capacity_Ah)
     fit = full_fit(discharge(lfp, depth=0.9))
     assert "records-look-like-lfp" in codes(fit.warnings)
-    with pytest.warns(UserWarning, match="could overcharge the cell"):
+    with warns("cut-off-above-full"):
         cvm.SocEstimator(fit.cell).limits()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._notices import warning
 from pybamm_cvm.bms import (
     aged_model,
     filter_settings,
@@ -130,11 +131,14 @@ def _finest_tables(cell: Cell, variant: _Variant) -> tuple[list[Array], float]:
     while (tables := _tables_within(cell, tolerance, variant.max_rows)) is None:
         tolerance = min(tolerance * _COARSENING, _COARSEST)
     if tolerance > variant.warned_tolerance:
-        warn(
-            f"The open-circuit potentials of {cell.name} are so detailed that tables that fit the "
-            f"flash follow them to {1e3 * tolerance:.2g} mV only.",
-            stacklevel=6,
+        notice = warning(
+            "coarse-c-tables",
+            "The open-circuit potentials of {cell} are so detailed that tables that fit the flash "
+            "follow them to {error_mV:.2g} mV only.",
+            cell=cell.name,
+            error_mV=1e3 * tolerance,
         )
+        warn(notice, stacklevel=6)
     return tables, tolerance
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pybamm_cvm._errors import ResultWarning
 from pybamm_cvm._files import PathLike, write_files
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.filter_settings import Noise
 from pybamm_cvm.bms.remaining import find_remaining
@@ -50,7 +51,7 @@ def _self_test(cell: Cell, dt: float, options: dict[str, Any]) -> dict[str, Any]
 
 def files_and_notes(
     cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **options: Any
-) -> tuple[dict[str, str], list[str]]:
+) -> tuple[dict[str, str], list[Notice]]:
     """Return the three files by name, and notes. ``options`` are those of `SocEstimator`."""
     require_exportable(cell)
     estimator = SocEstimator(cell, **options)
@@ -59,14 +60,24 @@ def files_and_notes(
     files = header_and_source(context, prefix)
     answers = _self_test(cell, dt, options)
     files[f"{prefix}_selftest.c"] = render("selftest.c", context | answers, prefix)
-    check = " Check those against your data sheet: a parameter set's cut-offs are the default."
-    return files, [
-        f"The code has {scheme} with {nodes} nodes (--nodes). {prefix}_step advances by {dt:g} s "
-        f"(--dt), and {prefix}_advance by any time. A positive current discharges.",
-        f"Unless you pass your own {prefix}_bounds, the power limits keep the cell within "
-        f"{lowest:g} to {highest:g} V.{check * (None in (cell.min_voltage, cell.max_voltage))}",
-        *check_nodes(estimator),
-    ]
+    summary = note(
+        "c-summary",
+        "The code has {scheme} with {nodes} nodes (--nodes). {prefix}_step advances by {dt:g} s "
+        "(--dt), and {prefix}_advance by any time. A positive current discharges. Unless you pass "
+        "your own {prefix}_bounds, the power limits keep the cell within {lower:g} to {upper:g} V.",
+        scheme=scheme,
+        nodes=nodes,
+        prefix=prefix,
+        dt=dt,
+        lower=lowest,
+        upper=highest,
+    )
+    assumed = note(
+        "voltage-limits-assumed",
+        "At least one of those limits is a parameter set's cut-off. Check it against a data sheet.",
+    )
+    is_assumed = None in (cell.min_voltage, cell.max_voltage)
+    return files, [summary, *[assumed] * is_assumed, *check_nodes(estimator)]
 
 
 def export_c(

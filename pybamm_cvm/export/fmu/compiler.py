@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from pybamm_cvm._errors import warn
+from pybamm_cvm._notices import warning
 
 _ENDINGS = {"linux": "so", "darwin": "dylib", "win": "dll"}
 # The processor's code in the header of an ELF, a Mach-O and a PE file.
@@ -112,10 +113,13 @@ def _place(library: bytes, name: str) -> str:
     # FMI 2.0 has folders for x86 only. Tools that run on Arm look in the same ones.
     if not processor.startswith("x86") and [system, processor] != here:
         folder = f"{processor}-{'windows' if system == 'win' else system}"
-        warn(
-            f"FMI 2.0 has no folder for this processor, so the binary is in binaries/{folder}, as "
-            "in FMI 3.0. Move it if the tool that imports the FMU looks elsewhere."
+        notice = warning(
+            "fmu-folder-of-fmi-3",
+            "FMI 2.0 has no folder for this processor, so the binary is in binaries/{folder}, as "
+            "in FMI 3.0. Move it if the tool that imports the FMU looks elsewhere.",
+            folder=folder,
         )
+        warn(notice)
     return f"binaries/{folder}/{name}.{_ENDINGS[system]}"
 
 
@@ -125,8 +129,11 @@ def binaries(sources: dict[str, str], main: str, name: str) -> dict[str, bytes]:
         library = _compile(sources, main, name)
         return {_place(library, name): library}
     except _NoBinary as reason:
-        warn(
-            f"{reason}, so the FMU holds its sources only, which the tool that imports it must "
-            "compile. Set CC to choose a compiler."
+        notice = warning(
+            "fmu-without-binary",
+            "{reason}, so the FMU holds its sources only, which the tool that imports it must "
+            "compile. Set CC to choose a compiler.",
+            reason=str(reason),
         )
+        warn(notice)
         return {}

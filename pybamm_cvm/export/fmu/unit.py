@@ -6,6 +6,7 @@ import zipfile
 from typing import Any, NamedTuple
 
 from pybamm_cvm._files import Contents
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN
 from pybamm_cvm.export.c.node_checks import check_nodes
@@ -15,7 +16,6 @@ from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
 from pybamm_cvm.model.cell import Cell
 
-_KINDS = {"spm": "Isothermal ({:g} K)", "full": "Full"}
 _NO_RATING = 1e30  # as in SPM_NO_RATINGS
 
 
@@ -119,15 +119,15 @@ def _unit(context: dict[str, Any], prefix: str, kind: str, name: str) -> tuple[b
 
 def files_and_notes(
     cell: Cell, dt: float = 1.0, prefix: str = DEFAULT_PREFIX, **options: Any
-) -> tuple[Contents, list[str]]:
+) -> tuple[Contents, list[Notice]]:
     """Return the model's and the estimator's unit by their files' names, and notes.
 
     ``dt`` is only the step that they suggest. ``options`` are those of `SocEstimator`.
     """
     require_exportable(cell)
-    kind = _KINDS[cell.model].format(cell.temperature)
-    summary = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
     context = c_numbers(estimator := SocEstimator(cell, **options), dt)
+    kind = f"Isothermal ({cell.temperature:g} K)" if context["is_isothermal"] else "Full"
+    about = f"{kind} single particle model of a {cell.capacity_Ah:.4g} Ah cell."
     context["name"] = _as_xml_text(cell.name) or "cell"
     units = {
         "model": (prefix, _model_variables(cell), ""),
@@ -139,13 +139,20 @@ def files_and_notes(
     }
     files: dict[str, bytes] = {}
     for kind, (name, variables, title) in units.items():
-        description = _as_xml_text(title + " ".join([summary, *cell._notes_for_export]))
+        description = _as_xml_text(title + " ".join([about, *cell._notes_for_export]))
         own = context | {"description": description, "variables": variables}
         files[f"{name}.fmu"], built = _unit(own, prefix, kind, name)
-    return files, [
-        f"{prefix}.fmu is the cell, and {prefix}_estimator.fmu is the filter with the limits.",
-        "The FMUs have {scheme} with {nodes} nodes (--nodes). Temperatures are in K, and a "
-        "positive current discharges.".format_map(context),
-        *(f"The FMUs' binaries are for {path.split('/')[1]}." for path in built),
-        *check_nodes(estimator),
-    ]
+    summary = note(
+        "fmu-summary",
+        "{prefix}.fmu is the cell, and {prefix}_estimator.fmu is the filter with the limits. They "
+        "have {scheme} with {nodes} nodes (--nodes). Temperatures are in K, and a positive current "
+        "discharges.",
+        prefix=prefix,
+        scheme=context["scheme"],
+        nodes=context["nodes"],
+    )
+    platforms = (
+        note("fmu-platform", "The FMUs' binaries are for {platform}.", platform=path.split("/")[1])
+        for path in built
+    )
+    return files, [summary, *platforms, *check_nodes(estimator)]
