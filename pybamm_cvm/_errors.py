@@ -2,14 +2,13 @@
 
 import json
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notice, graded
 
-_reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
-_names_keys = ContextVar("names_keys", default=False)
+NAMES_KEYS = ContextVar("names_keys", default=False)
 _SHORTER_FLAGS = {"capacity_Ah": "capacity", "fixed": "fix", "bounds": "bound"}
 
 
@@ -33,28 +32,18 @@ class ResultWarning(UserWarning):
     """A result was computed, but needs the user's attention. ``args[0]`` is its `Notice`."""
 
 
-def warn(message: str, stacklevel: int = 3) -> None:
+def warn(notice: Notice, stacklevel: int = 3) -> None:
     """Issue a `ResultWarning` at the line that called the public function."""
-    text = _reword.get()(message)
-    if isinstance(message, Notice):
-        text = Notice(text, message.code, "warning", message.values)
-    warnings.warn(ResultWarning(text), stacklevel=stacklevel)
+    warnings.warn(ResultWarning(graded(notice, "warning")), stacklevel=stacklevel)
 
 
 @contextmanager
-def rewording(reword: Callable[[str], str]) -> Iterator[None]:
-    """Pass the text of each `warn` and `InputError` in the block through ``reword``.
-
-    A campaign uses this to name its keys in messages that were written for flags.
-    """
-    token = _reword.set(reword)
+def errors_named(name: str) -> Iterator[None]:
+    """Begin the message of an `InputError` with the file or the option that it is about."""
     try:
         yield
     except InputError as error:
-        error.args = (reword(str(error)),)
-        raise
-    finally:
-        _reword.reset(token)
+        raise InputError(f"{name}: {error}") from error.__cause__
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:
@@ -72,11 +61,11 @@ def require_positive(what: str, value: float) -> None:
 @contextmanager
 def naming_keys(is_on: bool = True) -> Iterator[None]:
     """Have the messages that are made in the block name a campaign's keys, and not flags."""
-    token = _names_keys.set(is_on)
+    token = NAMES_KEYS.set(is_on)
     try:
         yield
     finally:
-        _names_keys.reset(token)
+        NAMES_KEYS.reset(token)
 
 
 def flag(keyword: str) -> str:
@@ -86,7 +75,7 @@ def flag(keyword: str) -> str:
 
 def flag_or_key(keyword: str, value: str | int | None = None) -> str:
     """Name an option in a message, perhaps with a value: by its flag, or by a campaign's key."""
-    if _names_keys.get():
+    if NAMES_KEYS.get():
         return f"'{keyword}'" if value is None else f"{keyword} = {json.dumps(value)}"
     return flag(keyword) if value is None else f"{flag(keyword)} {value}"
 
@@ -94,4 +83,4 @@ def flag_or_key(keyword: str, value: str | int | None = None) -> str:
 def option(keyword: str, value: str | int | None = None) -> str:
     """As `flag_or_key`, with the Python keyword after a flag."""
     in_python = f" ({keyword}={'' if value is None else json.dumps(value)} in Python)"
-    return flag_or_key(keyword, value) + ("" if _names_keys.get() else in_python)
+    return flag_or_key(keyword, value) + ("" if NAMES_KEYS.get() else in_python)

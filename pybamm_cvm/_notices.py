@@ -66,6 +66,13 @@ def about(subject: object, notice: Notice) -> Notice:
     return Notice(f"{subject}: {notice}", notice.code, notice.level, values)
 
 
+def without_subject(notice: Notice) -> Notice:
+    """Undo `about`."""
+    values = dict(notice.values)
+    start = len(values.pop("subject")) + len(": ")
+    return Notice(notice[start:], notice.code, notice.level, values)
+
+
 def as_notice(text: str, code: str, level: Level = "note") -> Notice:
     """Give a code to text that we did not write, such as a user's own note. A notice stays."""
     return text if isinstance(text, Notice) else Notice(text, code, level)

@@ -7,9 +7,9 @@ import pandas as pd
 import pybamm
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import note
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.plan import Campaign, Entry
-from pybamm_cvm.campaign.toml_file import name_keys
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, corners
 
@@ -23,9 +23,10 @@ _OUTPUTS = "Voltage [V]", "Volume-averaged cell temperature [C]"
 # Most of the solver's time goes into restarts after each step of the current. Without error control
 # of the potentials they are far shorter, and the voltage's error stays well below the noise.
 _SOLVER_OPTIONS = {"suppress_algebraic_error": True, "num_threads": len(_AMBIENTS_C)}
-NOTE = (
+NOTE = note(
+    "generated-data",
     "The data is generated, not measured: PyBaMM's DFN with the Chen2020 set, less lithium, "
-    "diffusion that slows in the cold, a contact resistance, self-heating, and 1 mV of noise."
+    "diffusion that slows in the cold, a contact resistance, self-heating, and 1 mV of noise.",
 )
 COMMENT = """\
 # A template for your own campaign. Its records are generated, not measured.
@@ -98,4 +99,4 @@ def generated_campaign(folder: Path, progress: Progress) -> tuple[Campaign, dict
             files[file := f"generated-{celsius}C-{name}.csv"] = text
             entries.append(Entry((file,), 1, {"ambient_C": celsius}))
     fit, validate = tuple(entries[:3]), tuple(entries[3:])
-    return Campaign(fit, validate, _START, _CAPACITY_Ah, folder=folder, reword=name_keys), files
+    return Campaign(fit, validate, _START, _CAPACITY_Ah, folder=folder, names_keys=True), files

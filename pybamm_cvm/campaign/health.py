@@ -3,8 +3,9 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from pybamm_cvm._errors import InputError, rewording
+from pybamm_cvm._errors import InputError, naming_keys
 from pybamm_cvm._files import PathLike
+from pybamm_cvm._notices import note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.ageing.fit import fit_checkups
 from pybamm_cvm.ageing.result import Health
@@ -21,17 +22,18 @@ _NO_FRESH_CELL = (
     "The campaign has no record of the fresh cell, against which the losses are counted. Move the "
     "earliest check-up under [[fit]], without its age."
 )
+_ALWAYS_FULL = note(
+    "health-uses-full-model",
+    'A health fit always uses the full model, so model = "spm" was passed over.',
+)
 
 
 def run_health(
     campaign: Campaign, progress: Progress, settings: HealthSettings = DEFAULTS
 ) -> Health:
     """Read, check and fit a campaign's check-ups. Its validation records are not read."""
-    faults, notes = campaign.faults, []
-    if not faults and not (campaign.checkup and campaign.fit):
+    if not campaign.faults and not (campaign.checkup and campaign.fit):
         raise InputError(_NO_FRESH_CELL if campaign.checkup else _NO_CHECKUPS)
-    if campaign.settings.get("model") == "spm":
-        notes.append('A health fit always uses the full model, so model = "spm" was passed over.')
     # A check-up must pass the same checks as any record that is fitted.
     entries = (*campaign.fit, *campaign.checkup)
     as_one = replace(campaign, fit=entries, validate=(), checkup=(), criteria={})
@@ -39,16 +41,13 @@ def run_health(
     by_age = defaultdict(list)
     for entry, record in zip(entries, loaded.records, strict=True):
         by_age[entry.age].append((record, entry.initial_soc))
-    fresh, reword = by_age.pop(None), campaign.reword
+    fresh = by_age.pop(None)
     checkups = {age: tests for age, tests in by_age.items() if age is not None}
-    with rewording(reword):
+    with naming_keys(campaign.names_keys):
         cell = with_voltage_limits(loaded.cell, campaign)
         health = fit_checkups(cell, fresh, checkups, campaign.settings, progress, settings)
-    return replace(
-        health,
-        notes=tuple(map(reword, (*loaded.notes, *notes, *health.notes))),
-        warnings=tuple(map(reword, health.warnings)),
-    )
+    notes = [_ALWAYS_FULL] * (campaign.settings.get("model") == "spm")
+    return replace(health, notes=(*loaded.notes, *notes, *health.notes))
 
 
 def fit_health(

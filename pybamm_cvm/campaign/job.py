@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, option, rewording, warn
+from pybamm_cvm._errors import InputError, naming_keys, option, warn
 from pybamm_cvm._files import PathLike
+from pybamm_cvm._notices import Notice, about, note, warning
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.errors import missed_criteria
 from pybamm_cvm.campaign.loading import (
@@ -21,7 +23,7 @@ from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.fitting import diagnostics, inputs
 from pybamm_cvm.fitting.calibrate import ModelName, ProtocolName, calibrate
 from pybamm_cvm.fitting.fit import Fit
-from pybamm_cvm.fitting.parameters import Bounds, Fixed, as_mapping
+from pybamm_cvm.fitting.parameters import Bounds, Fixed
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import SchemeName
@@ -40,16 +42,16 @@ class CampaignResult:
     validation : tuple of Trace
         A trace for each validation record, in the campaign's order. A record that could not be
         run has no trace, and is named in ``warnings``.
-    notes : tuple of str
+    notes : tuple of Notice
         What was repaired in the files, and what was assumed.
-    warnings : tuple of str
+    warnings : tuple of Notice
         Why the result may mislead, and each of the campaign's ``[criteria]`` that was missed.
     """
 
     fit: Fit
     validation: tuple[Trace, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Notice, ...]
+    warnings: tuple[Notice, ...]
     _failures: dict[int, tuple[str, str]]  # name and cause, by index among the validation records
     _missed: tuple[tuple[str, str], ...] = ()  # the records that miss the criteria, and how
 
@@ -83,81 +85,66 @@ def criteria_summary(campaign: Campaign, result: CampaignResult) -> str:
     return f"The criteria are met on every validation record: {limits}."
 
 
-def _inferred_soc_note(trace: Trace) -> str:
+def _inferred_soc_note(trace: Trace) -> Notice:
     ends = np.clip([trace.soc_n.min() - 0.005, trace.soc_n.max() + 0.005], 0, 1)
     socs = np.linspace(ends[0], ends[1], 50)
     slope = np.median(np.gradient(trace.cell.open_circuit_voltage(socs), socs))
-    return (
-        f"{trace.record.name}: the RMSE includes the error of the guessed initial SoC. A guess is "
-        f"often a few percentage points off, and each point costs about {10 * slope:.0f} mV. Give "
-        f"{option('initial_soc')} if you know it."
+    notice = note(
+        "error-includes-initial-soc",
+        "the RMSE includes the error of the guessed initial SoC. A guess is often a few percentage "
+        "points off, and each point costs about {cost_mV:.0f} mV. Give {option} if you know it.",
+        cost_mV=10 * float(slope),
+        option=option("initial_soc"),
     )
+    return about(trace.record.name, notice)
 
 
 def validate(
     cell: Cell, record: Record, initial_soc: float | None, **settings: Any
-) -> tuple[Trace, list[str]]:
+) -> tuple[Trace, list[Notice]]:
     """Run a cell on a measured record. Returns the trace and the warnings that were issued."""
     inputs.check_record(cell, record)
     trace, warnings = run_checked(cell, record, initial_soc=initial_soc, **settings)
-    warnings += diagnostics.trace_warnings(trace) + diagnostics.soc_warning(
-        cell, record, initial_soc
-    )
-    for warning in (warnings := list(dict.fromkeys(warnings))):
-        warn(warning)
-    notes = [note for note in trace.notes if not any(note in warning for warning in warnings)]
+    warnings += diagnostics.trace_warnings(trace)
+    warnings += diagnostics.soc_warning(cell, record, initial_soc)
+    for each in (warnings := list(dict.fromkeys(warnings))):
+        warn(each)
+    codes = {each.code for each in warnings}
+    notes = [each for each in trace.notes if each.code not in codes]
     if initial_soc is None:
         notes.append(_inferred_soc_note(trace))
     return replace(trace, notes=tuple(notes)), warnings
 
 
 def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
-    campaign, settings = loaded.campaign, loaded.campaign.settings
-    socs = [entry.initial_soc for entry in campaign.fit]
-    try:
-        fit = calibrate(
-            loaded.cell, loaded.records[: len(socs)], socs, progress=progress, **settings
-        )
-    except InputError as error:
-        # Only the fit knows its parameters, and its messages do not say where a name was given.
-        for key, given_in in (("fixed", "--fix"), ("bounds", "--bound")):
-            names = as_mapping(settings.get(key) or ())
-            if any(str(name) in str(error).partition("Use one of")[0] for name in names):
-                raise InputError(f"In {given_in}: {error}") from None
-        raise
-    reword = campaign.reword
+    campaign, socs = loaded.campaign, [entry.initial_soc for entry in loaded.campaign.fit]
+    records = loaded.records[: len(socs)]
+    fit = calibrate(loaded.cell, records, socs, progress=progress, **campaign.settings)
     # A record whose capacity differs from the others' has a cell of its own.
-    cells = {
-        each: with_voltage_limits(each, campaign)
-        for each in {fit.cell, *(t.cell for t in fit.traces)}
-    }
-    return replace(
-        fit,
-        cell=cells[fit.cell],
-        traces=tuple(
-            replace(t, cell=cells[t.cell], notes=(*map(reword, t.notes),)) for t in fit.traces
-        ),
-        notes=tuple(map(reword, fit.notes)),
-        warnings=tuple(map(reword, fit.warnings)),
+    limited = cache(partial(with_voltage_limits, campaign=campaign))
+    traces = tuple(replace(trace, cell=limited(trace.cell)) for trace in fit.traces)
+    return replace(fit, cell=limited(fit.cell), traces=traces)
+
+
+def _not_validated(name: str, cause: str) -> Notice:
+    return warning(
+        "not-validated",
+        "{record} could not be validated, but the fit is kept. {cause}",
+        record=name,
+        cause=cause,
     )
 
 
-def _run_notes(traces: list[Trace], count: int) -> list[str]:
-    """The validation runs' notes, with one line for a note that many records share."""
-    named, others = [], []
-    for trace in traces:
-        for note in trace.notes:
-            if note.startswith(prefix := f"{trace.record.name}: "):
-                named.append((trace.record.name, note.removeprefix(prefix)))
-            else:
-                others.append(note)
-    return [*shared_notes(named, count), *others]
+def _misses_criteria(name: str, cause: str) -> Notice:
+    return warning(
+        "criteria-missed", "{record} misses the criteria: {cause}.", record=name, cause=cause
+    )
 
 
 def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     """Fit and validate a campaign that has been loaded."""
-    campaign, reword = loaded.campaign, loaded.campaign.reword
-    with rewording(reword):
+    campaign = loaded.campaign
+    with naming_keys(campaign.names_keys):
         fit = _fit(loaded, progress)
         numerics = {"scheme": fit.traces[0].scheme, "nodes": fit.traces[0].nodes}
         traces, warnings, failures, missed = [], list(fit.warnings), {}, []
@@ -166,19 +153,20 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
             record = loaded.records[len(campaign.fit) + index]
             try:
                 trace, found = validate(fit.cell, record, entry.initial_soc, **numerics)
-                traces.append(replace(trace, notes=tuple(map(reword, trace.notes))))
+                traces.append(trace)
                 misses = missed_criteria(trace, campaign.criteria)
             except InputError as error:  # one record must not cost the user the finished fit
-                failures[index] = record.name, reword(str(error))
-                found = [f"{record.name} could not be validated, but the fit is kept. {error}"]
+                failures[index] = record.name, str(error)
+                found = [_not_validated(*failures[index])]
                 warn(found[0])
                 misses = ["the record could not be run"] if campaign.criteria else []
             if misses:
                 missed.append((record.name, "; ".join(misses)))
-                found.append("{} misses the criteria: {}.".format(*missed[-1]))
+                found.append(_misses_criteria(*missed[-1]))
                 warn(found[-1])
-            warnings += map(reword, found)
-    notes = (*map(reword, loaded.notes), *fit.notes, *_run_notes(traces, len(loaded.records)))
+            warnings += found
+    of_runs = shared_notes((each for trace in traces for each in trace.notes), len(loaded.records))
+    notes = (*loaded.notes, *fit.notes, *of_runs)
     return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures, tuple(missed))
 
 

@@ -11,15 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, rewording
+from pybamm_cvm._errors import InputError, flag_or_key, naming_keys, option
 from pybamm_cvm._files import locate, require_file
+from pybamm_cvm._notices import Notice, about, note, without_subject
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.plan import (
     DEFAULT_CELL,
-    DEFAULT_CELL_NOTE,
     NOTHING_TO_FIT,
     Campaign,
     Entry,
+    default_cell_note,
 )
 from pybamm_cvm.conversion.half_cells import with_half_cell_curves
 from pybamm_cvm.conversion.loading import load_cell
@@ -29,7 +30,7 @@ from pybamm_cvm.fitting.calibrate import check_settings
 from pybamm_cvm.fitting.settings import Evidence
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.readers.reader import read_record
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.record import Record, measured_voltage, repairs
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc
 
 
@@ -40,7 +41,7 @@ class LoadedCampaign:
     campaign: Campaign
     cell: Cell
     records: list[Record]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
     checksums: dict[str, str]  # the SHA-256 of each file that was read, by its name
 
 
@@ -56,7 +57,7 @@ def _collecting(faults: list[str], entry: Entry | None = None) -> Iterator[None]
             faults.append(f"{entry.name}: {error}")
 
 
-def _load_cell(campaign: Campaign) -> tuple[Cell, Sequence[str]]:
+def _load_cell(campaign: Campaign) -> tuple[Cell, Sequence[Notice]]:
     name = campaign.cell or DEFAULT_CELL
     is_path = not re.fullmatch(r"[\w -]{1,80}", name) or (campaign.folder / name).is_file()
     try:
@@ -87,32 +88,36 @@ def _check_voltage_limits(campaign: Campaign, records: list[Record]) -> None:
     for name, limit, sign in (("min", campaign.min_voltage, 1), ("max", campaign.max_voltage, -1)):
         if limit is not None and sign * (limit - usual) > 0:
             raise InputError(
-                f"--{name}-voltage ({name}_voltage= in Python) is {limit:g} V, but the records "
+                f"{option(name + '_voltage')} is {limit:g} V, but the records "
                 f"are typically at {usual:.2f} V. Give the data sheet's limit for one cell."
             )
 
 
 def _load_record(campaign: Campaign, entry: Entry) -> Record:
     paths = [require_file(file, campaign.folder) for file in entry.files]
-    record = read_record(paths, **entry.reading)
-    notes = [campaign.reword(note) for note in record.notes]
-    for path, name in zip(paths, entry.printable_files, strict=True):
-        notes = [note.replace(str(path), name) for note in notes]
-    return replace(record, name=entry.name, notes=tuple(notes))
+    return replace(read_record(paths, **entry.reading), name=entry.name)
 
 
-def shared_notes(notes: Iterable[tuple[str, str]], count: int) -> Iterator[str]:
-    """Yield the notes, each after its record's name. Three or more records share one line.
+def check_fittable(cell: Cell, record: Record, initial_soc: float | None) -> None:
+    """Refuse a record as `calibrate` would."""
+    inputs.check_record(cell, record)
+    inputs.check_informative(cell, record)
+    starting_soc(cell, record, initial_soc)
 
-    ``notes`` holds pairs of a name and a note, and the campaign has ``count`` records.
-    """
-    names_by_note = defaultdict(list)
-    for name, note in notes:
-        names_by_note[note].append(name)
-    for note, names in names_by_note.items():
+
+def shared_notes(notes: Iterable[Notice], count: int) -> Iterator[Notice]:
+    """Yield the notes, as one where three or more of the ``count`` records have the same."""
+    names_by_note, others = defaultdict(list), []
+    for each in notes:
+        if "subject" in each.values:
+            names_by_note[without_subject(each)].append(each.values["subject"])
+        else:
+            others.append(each)
+    for each, names in names_by_note.items():
         if len(names) == count > 2:
             names = [f"All {count} records"]
-        yield from (f"{name}: {note}" for name in ([", ".join(names)] if names[2:] else names))
+        yield from (about(name, each) for name in ([", ".join(names)] if names[2:] else names))
+    yield from others
 
 
 def _identities(campaign: Campaign, entry: Entry, record: Record) -> list[Hashable]:
@@ -123,7 +128,7 @@ def _identities(campaign: Campaign, entry: Entry, record: Record) -> list[Hashab
     return [hashlib.sha256(samples.tobytes()).digest(), *files]
 
 
-def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[str]:
+def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[Notice]:
     """Yield a note for each record that repeats an earlier one, even as a copy or in part."""
     first_index: dict[Hashable, int] = {}
     for index, (entry, record) in enumerate(zip(campaign.entries, records, strict=True)):
@@ -132,12 +137,20 @@ def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[str]:
             continue
         alias = "" if records[first].name == record.name else f" (as {records[first].name})"
         if first < len(campaign.fit) <= index:
-            yield f"{record.name} is also fitted{alias}, so its error is not that of a prediction."
+            yield note(
+                "validation-record-is-fitted",
+                "{record} is also fitted{alias}, so its error is not that of a prediction.",
+                record=record.name,
+                alias=alias,
+            )
         else:
-            where = "the fit" if index < len(campaign.fit) else "the mean validation error"
-            yield (
-                f"{record.name} is listed more than once{alias}, so it counts twice or more in "
-                f"{where}. Remove the repeat if that was not meant."
+            yield note(
+                "record-listed-twice",
+                "{record} is listed more than once{alias}, so it counts twice or more in "
+                "{where}. Remove the repeat if that was not meant.",
+                record=record.name,
+                alias=alias,
+                where="the fit" if index < len(campaign.fit) else "the mean validation error",
             )
 
 
@@ -156,18 +169,21 @@ def _checksums(campaign: Campaign) -> dict[str, str]:
     return checksums
 
 
-def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> list[str]:
+def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> Iterator[Notice]:
     """Say where the capacity is only the starting set's, and the records do not bear it out."""
     moved = max(np.ptp(record.charge) for record in records) / 3600
     is_confirmed = moved > Evidence().plausible_depth[0] * cell.capacity_Ah
-    if campaign.capacity_Ah or not is_set(cell.name) or is_confirmed:
-        return []
-    note = (
-        f"No capacity was given, so the fit starts from the {cell.capacity_Ah:.4g} Ah of "
-        f"{cell.name}. The records move at most {moved:.3g} Ah, which does not confirm that. Give "
-        "your cell's with --capacity."
-    )
-    return [campaign.reword(note)]
+    if not campaign.capacity_Ah and is_set(cell.name) and not is_confirmed:
+        yield note(
+            "capacity-not-confirmed",
+            "No capacity was given, so the fit starts from the {capacity_Ah:.4g} Ah of {cell}. "
+            "The records move at most {moved_Ah:.3g} Ah, which does not confirm that. Give your "
+            "cell's with {option}.",
+            capacity_Ah=cell.capacity_Ah,
+            cell=cell.name,
+            moved_Ah=float(moved),
+            option=flag_or_key("capacity_Ah"),
+        )
 
 
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
@@ -180,33 +196,30 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
             "[criteria] apply to the validation records, and there is none. Add a [[validate]], "
             "or remove [criteria]."
         )
-    with rewording(campaign.reword):
+    with naming_keys(campaign.names_keys):
         with _collecting(faults):
             cell, curve_notes = _load_cell(campaign)
             check_settings(cell, **campaign.settings)
         if cell is not None:
             with _collecting(faults):
                 with_voltage_limits(cell, campaign)
-        # A mistyped key may be the cell's, and then every record would be blamed for the mismatch.
-        is_cell_in_doubt = any(fault.startswith("At the top") for fault in faults)
         for index, entry in enumerate(campaign.entries):
             progress("Reading", index / len(campaign.entries))
             with _collecting(faults, entry):
                 records.append(record := _load_record(campaign, entry))
                 check_soc(1 if entry.initial_soc is None else entry.initial_soc)
-                if cell is not None and not is_cell_in_doubt:
+                if cell is None or campaign.is_cell_in_doubt:
+                    continue  # or every record would be blamed for the mismatch
+                if index < len(campaign.fit):
+                    check_fittable(cell, record, entry.initial_soc)
+                else:
                     inputs.check_record(cell, record)
-                    if index < len(campaign.fit):
-                        inputs.check_informative(cell, record)
-                        starting_soc(cell, record, entry.initial_soc)
         if len(faults := list(dict.fromkeys(faults))) > 1:
             raise InputError("\n- ".join([f"There are {len(faults)} things to mend:", *faults]))
         if faults or cell is None:
             raise InputError(faults[0])
         _check_voltage_limits(campaign, records)
-    # A record's first note says only which columns were read.
-    read = ((record.name, note) for record in records for note in record.notes[1:])
-    notes = [*shared_notes(read, len(records)), *([] if campaign.cell else [DEFAULT_CELL_NOTE])]
-    notes += curve_notes
-    notes += [*_repeat_notes(campaign, records), *_capacity_note(campaign, cell, records)]
+        notes = [*shared_notes((each for r in records for each in repairs(r)), len(records))]
+        notes += [*([] if campaign.cell else [default_cell_note()]), *curve_notes]
+        notes += [*_repeat_notes(campaign, records), *_capacity_note(campaign, cell, records)]
     return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))

@@ -2,22 +2,26 @@
 
 import os
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, flag_or_key
 from pybamm_cvm._files import PathLike, locate
+from pybamm_cvm._notices import Notice, note
 
 FILE_NAME = "campaign.toml"  # of the campaign in a folder
 OUTPUT_CSV = re.compile(r"(fit|validation)-\d+-[A-Za-z0-9-]+\.csv")  # the traces that `fit` writes
 DEFAULT_CELL = "Lucero2024"
 NOTHING_TO_FIT = 'There is nothing to fit. Add a record: [[fit]], and under it file = "...".'
-DEFAULT_CELL_NOTE = f"No --cell was given, so the cell is {DEFAULT_CELL}, an LG M50T."
 ROLES = ("fit", "validate", "checkup")  # the fields of a Campaign that hold entries
 HALF_CELL_FIELDS = ("negative_potential", "positive_potential")
 CELL_FIELDS = ("cell", "capacity_Ah", "min_voltage", "max_voltage", *HALF_CELL_FIELDS)
+
+
+def default_cell_note() -> Notice:
+    text = {"option": flag_or_key("cell"), "cell": DEFAULT_CELL}
+    return note("default-cell", "No {option} was given, so the cell is {cell}, an LG M50T.", **text)
 
 
 def joined_name(parts: list[str]) -> str:
@@ -62,7 +66,8 @@ class Campaign:
     folder: Path = Path()  # the paths count from here
     file: Path | None = None  # the TOML file, if the campaign is from one
     faults: tuple[str, ...] = ()  # in the TOML file; they are raised with those of the records
-    reword: Callable[[str], str] = str  # for a TOML file, turns the flags in a message into keys
+    is_cell_in_doubt: bool = False  # a faulty key at the top of the file may be meant for the cell
+    names_keys: bool = False  # whether messages name a TOML file's keys, and not flags
 
     @property
     def entries(self) -> tuple[Entry, ...]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from pybamm_cvm._errors import InputError, flag
+from pybamm_cvm._errors import InputError, naming_keys
 from pybamm_cvm._files import PathLike, locate, require_file
 from pybamm_cvm.campaign.plan import (
     CELL_FIELDS,
@@ -110,26 +110,6 @@ _PLACES = {  # where each key belongs
     "age": "under a [[checkup]]",
     **dict.fromkeys(_CRITERIA_KEYS, "under [criteria]"),
 }
-
-_KEY_OF_FLAG = {flag(key): key for key in _PLACES}
-_KEY_OF_FLAG |= {"--capacity": "capacity_Ah", "--fix": "fixed", "--bound": "bounds"}
-_PYTHON_SPELLING = re.compile(r" \(\w+=\S* in (?:Python|load_cell)\)|, or \w+=\S* in Python")
-_FLAG = re.compile(r"(?<![^\s(])(--[a-z-]+)(?![\w-]|\.\w)(?: (full|spm|none|\d+)\b( (?=--))?)?")
-
-
-def name_keys(message: str) -> str:
-    """Replace the flags and Python keywords in a message by the campaign's keys."""
-
-    def key_for(found: re.Match[str]) -> str:
-        name, value, has_next = found.groups()
-        if name not in _KEY_OF_FLAG:
-            return "[[validate]]" if found[0] == "--validate" else found[0]
-        if value is None:
-            return f"'{_KEY_OF_FLAG[name]}'"
-        value = value if value.isdigit() else f'"{value}"'
-        return f"{_KEY_OF_FLAG[name]} = {value}" + (", " if has_next else "")
-
-    return _FLAG.sub(key_for, _PYTHON_SPELLING.sub("", message))
 
 
 def _parse(path: Path) -> Table:
@@ -247,6 +227,7 @@ def _campaign_in(path: PathLike) -> Path:
     return require_file(folder / FILE_NAME)
 
 
+@naming_keys()
 def read_campaign(path: PathLike) -> Campaign:
     """Read a campaign's file. Faulty keys go into ``faults``, and are not raised here."""
     if not isinstance(path, str | os.PathLike):
@@ -254,6 +235,7 @@ def read_campaign(path: PathLike) -> Campaign:
     file, faults = _campaign_in(path), list[str]()
     known = [*_TOP_KEYS, "defaults", "criteria", *ROLES]
     document = _checked(_parse(file), known, "At the top", faults)
+    is_cell_in_doubt = bool(faults)
     defaults = _table(document, "defaults", _RECORD_KEYS[1:], faults)
     criteria = _table(document, "criteria", _CRITERIA_KEYS, faults)
     entries = {role: _entries(document, role, defaults, faults) for role in ROLES}
@@ -266,7 +248,8 @@ def read_campaign(path: PathLike) -> Campaign:
         top["fixed"] = dict.fromkeys(fixed)
     given: Table = entries | {key: top.pop(key, None) for key in CELL_FIELDS}
     given |= {"criteria": criteria, "folder": file.parent, "file": file}
-    return Campaign(**given, settings=top, faults=(*faults,), reword=name_keys)
+    given |= {"faults": (*faults,), "is_cell_in_doubt": is_cell_in_doubt}
+    return Campaign(**given, settings=top, names_keys=True)
 
 
 def relative_path(path: Path, folder: Path) -> str:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pybamm_cvm._files import check_targets, write_files
+from pybamm_cvm._notices import note
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.fit import campaign_file, run_and_report
 from pybamm_cvm.cli.output import Outcome
@@ -28,7 +29,11 @@ def demo(
     if not shells:
         campaign = replace(campaign, fit=campaign.fit[:1], validate=campaign.validate[:1])
         outcome.notes.append(
-            f"The full model cannot run {scheme}, so the demo fits the spm model at 25 °C."
+            note(
+                "demo-uses-spm-model",
+                "The full model cannot run {scheme}, so the demo fits the spm model at 25 °C.",
+                scheme=scheme,
+            )
         )
     written = write_files(out, files | campaign_file(campaign, out, COMMENT))
     run_and_report(campaign, out, o.DEFAULT_TOLERANCE_mV, outcome, {})

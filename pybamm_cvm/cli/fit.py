@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pybamm_cvm._errors import InputError, flag, require_positive
+from pybamm_cvm._errors import InputError, flag, naming_keys, require_positive
 from pybamm_cvm._files import check_targets, locate, write_files
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome
@@ -32,19 +33,34 @@ def _parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
         raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
 
 
-def _for_each_file(name: str, texts: list[str], paths: list[Path], notes: list[str]) -> list[Any]:
+def _for_each_file(
+    name: str, texts: list[str], paths: list[Path], notes: list[Notice]
+) -> list[Any]:
     """Return a flag's value for each file, with None where the value is to be found."""
     kind = o.READING[name][0] if name in o.READING else float
     if name == "initial_soc":  # which two files seldom share
         if left := ", ".join(map(str, paths[len(texts) :])):
             notes.append(
-                f"--initial-soc was given for {len(texts)} of {len(paths)} files, so the initial "
-                f"SoC of {left} is inferred. Give the flag once for each file, in their order."
+                note(
+                    "initial-soc-not-for-all",
+                    "--initial-soc was given for {given} of {count} files, so the initial SoC of "
+                    "{files} is inferred. Give the flag once for each file, in their order.",
+                    given=len(texts),
+                    count=len(paths),
+                    files=left,
+                )
             )
         texts = texts + ["auto"] * (len(paths) - len(texts))
     elif len(set(texts)) == 1 or len(paths) == 1:
         if len(texts) < len(paths):
-            notes.append(f"{flag(name)} {texts[0]} holds for all {len(paths)} files.")
+            notes.append(
+                note(
+                    "flag-for-all-files",
+                    "{option} holds for all {count} files.",
+                    option=f"{flag(name)} {texts[0]}",
+                    count=len(paths),
+                )
+            )
         texts = texts[-1:] * len(paths)
     if len(texts) != len(paths):
         raise InputError(
@@ -59,7 +75,7 @@ def _for_each_file(name: str, texts: list[str], paths: list[Path], notes: list[s
 
 
 def _from_flags(
-    paths: list[Path], fitted: int, by_file: dict[str, list[str]], notes: list[str]
+    paths: list[Path], fitted: int, by_file: dict[str, list[str]], notes: list[Notice]
 ) -> Campaign:
     values = {name: _for_each_file(name, texts, paths, notes) for name, texts in by_file.items()}
     entries = []
@@ -119,9 +135,9 @@ def run_and_report(
     result = run_campaign(loaded, outcome.progress)
     cell = {"cell.json": cell_json(result.fit.cell)}
     try:
-        reviewed = review(loaded.cell, result, tolerance_mV, outcome.progress)
-        notes = (*outcome.notes, *result.notes, *map(campaign.reword, reviewed.notes))
-        result = replace(result, notes=notes)
+        with naming_keys(campaign.names_keys):
+            reviewed = review(loaded.cell, result, tolerance_mV, outcome.progress)
+        result = replace(result, notes=(*outcome.notes, *result.notes, *reviewed.notes))
         files = campaign_report.report_files(
             loaded, result, reviewed, cell["cell.json"], outcome.progress
         )
@@ -237,5 +253,12 @@ def fit(
         flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
         is_key = has_file and model is None
         cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
-        outcome.notes.append(f"{reason} Try the full model: {cure}")
+        outcome.notes.append(
+            note(
+                "try-full-model",
+                "{reason} Try the full model: {command}",
+                reason=reason,
+                command=cure,
+            )
+        )
     outcome.exit_code = 1 if result._missed else 0

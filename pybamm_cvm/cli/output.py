@@ -13,7 +13,7 @@ import pybamm_cvm as cvm
 from pybamm_cvm._files import Contents, locate, require_file, write_files
 from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm._progress import Progress, silent
-from pybamm_cvm.campaign.plan import DEFAULT_CELL, DEFAULT_CELL_NOTE
+from pybamm_cvm.campaign.plan import DEFAULT_CELL, default_cell_note
 
 _MOST_LISTED = 5  # CSV files that are named one by one
 
@@ -43,19 +43,21 @@ class Outcome:
         self.progress = progress
         self.values: dict[str, Any] = {}
         self.lines: list[str] = []
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         self.inputs: list[Path] = []  # which no output may overwrite
         self.exit_code = 0
 
     def read_record(self, path: Path, reading: dict[str, Any]) -> "cvm.Record":
+        from pybamm_cvm.records.record import repairs
+
         self.inputs.append(require_file(path))
         record = cvm.read_record(self.inputs[-1], **reading)
-        self.notes += [f"{record.name}: {note}" for note in record.notes[1:]]
+        self.notes += repairs(record)
         return record
 
     def load_cell(self, name: str | None, capacity: float | None) -> "cvm.Cell":
         if name is None:
-            self.notes.append(DEFAULT_CELL_NOTE)
+            self.notes.append(default_cell_note())
             name = DEFAULT_CELL
         self.inputs.append(path := locate(name))
         cell = cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
@@ -93,7 +95,7 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
         outcome = Outcome(progress)
         yield outcome
     warned = list(dict.fromkeys(_notice_of(each.message) for each in caught))
-    notes = list(dict.fromkeys(as_notice(note, "other") for note in outcome.notes))
+    notes = list(dict.fromkeys(outcome.notes))
     if as_json:
         said = (*(note for note in notes if note not in warned), *warned)
         notices = [{"code": each.code, "level": each.level, "text": each} for each in said]

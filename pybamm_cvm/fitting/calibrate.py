@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
-from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm._errors import InputError, option, require_choice, warn
 from pybamm_cvm._notices import Notice
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.conversion.starting_terms import notes_on_start
@@ -53,7 +53,7 @@ def _check_method(cell: Cell, model: str, protocol: str, constrained: bool) -> N
     if MODELS.index(model) < MODELS.index(cell.model):
         raise InputError(
             f"{cell.name} is a full cell, and an spm fit would drop most of it. Fit it with "
-            '--model full (model="full" in Python), or start from a parameter set.'
+            f"{option('model', 'full')}, or start from a parameter set."
         )
 
 

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.fitting.parameters import Bounds
 from pybamm_cvm.fitting.settings import FitSettings
@@ -64,8 +64,8 @@ def check_record(cell: Cell, record: Record) -> None:
     if span > 1.4 * cell.capacity_Ah:
         raise InputError(
             f"{record.name} moves {span:.3g} Ah, but the capacity of {cell.name} is "
-            f"{cell.capacity_Ah:.3g} Ah. Give your cell's with --capacity (capacity_Ah= in "
-            "load_cell), or check the units of current and time."
+            f"{cell.capacity_Ah:.3g} Ah. Give your cell's with {option('capacity_Ah')}, "
+            "or check the units of current and time."
         )
 
 
@@ -81,7 +81,7 @@ def check_informative(cell: Cell, record: Record) -> None:
         raise InputError(
             f"{record.name} never draws more than {peak:.2g} A, next to nothing for the "
             f"capacity of {cell.name}, {cell.capacity_Ah:.3g} Ah. Give your cell's with "
-            "--capacity (capacity_Ah= in load_cell)."
+            f"{option('capacity_Ah')}."
         )
     if peak < cell.capacity_Ah / 500:
         raise InputError(
@@ -104,8 +104,8 @@ def check_capacity(cell: Cell, records: list[Record]) -> None:
                 raise InputError(
                     f"{record.name} goes between {high:.2f} and {low:.2f} V, from nearly full to "
                     f"nearly empty, but no record draws more than {drawn:.3g} Ah, and the capacity "
-                    f"is given as {cell.capacity_Ah:.3g} Ah. Give your cell's with --capacity "
-                    "(capacity_Ah= in load_cell), or check the units of current and time."
+                    f"is given as {cell.capacity_Ah:.3g} Ah. Give your cell's with "
+                    f"{option('capacity_Ah')}, or check the units of current and time."
                 )
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, require_choice
+from pybamm_cvm._errors import InputError, errors_named, option, require_choice
 from pybamm_cvm.fitting.derivatives import ChainRule, Reach
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
@@ -88,7 +88,8 @@ def constrain(
     """Apply the user's choices. A name fixed without a value keeps the starting one."""
     held = as_mapping(fixed)
     by_name = {parameter.name: parameter for parameter in parameters}
-    for name in [*held, *bounds]:
+
+    def row_of(name: str) -> Parameter:
         if name.startswith("stoichiometry_0"):
             raise InputError(
                 f"{name} follows from that electrode's capacity and stoichiometry_100. "
@@ -97,14 +98,20 @@ def constrain(
         require_choice("parameter", name, [*by_name, *also_known])
         if name in held and name in bounds:
             raise InputError(f"{name} is both fixed and bounded. Choose one.")
-    for name, value in held.items():
-        start = by_name[name].start if value is None else _check_value(by_name[name], value)
-        by_name[name] = replace(by_name[name], start=start, fixed=True)
-    for name, pair in bounds.items():
-        ends = [_check_value(by_name[name], end) for end in np.ravel(np.array(pair, dtype=object))]
-        if len(ends) != 2 or not ends[0] < ends[1]:
-            raise InputError(f"The bounds of {name} must be (low, high), not {pair!r}.")
-        by_name[name] = replace(by_name[name], bounds=(ends[0], ends[1]))
+        return by_name[name]
+
+    with errors_named(f"In {option('fixed')}"):
+        for name, value in held.items():
+            row = row_of(name)
+            start = row.start if value is None else _check_value(row, value)
+            by_name[name] = replace(row, start=start, fixed=True)
+    with errors_named(f"In {option('bounds')}"):
+        for name, pair in bounds.items():
+            row = row_of(name)
+            ends = [_check_value(row, end) for end in np.ravel(np.array(pair, dtype=object))]
+            if len(ends) != 2 or not ends[0] < ends[1]:
+                raise InputError(f"The bounds of {name} must be (low, high), not {pair!r}.")
+            by_name[name] = replace(row, bounds=(ends[0], ends[1]))
     if all(parameter.fixed for parameter in by_name.values()):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
     return list(by_name.values())

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
@@ -58,7 +59,8 @@ class Workers:
             _BLAS.release()
 
     def map(self, function: Callable[..., Any], *tasks: Iterable[Any]) -> Iterator[Any]:
-        return self._pool.map(function, *tasks)
+        context = copy_context()  # which says how a message names an option
+        return self._pool.map(lambda *task: context.copy().run(function, *task), *tasks)
 
     def checkpoint(self) -> None:
         """End a task whose caller has left, as it does on Ctrl-C."""

@@ -41,7 +41,7 @@ class Origin(NamedTuple):
     simplifications: tuple[Notice, ...] = ()  # the notes that hold for ``plain`` only
     check_notes: tuple[Notice, ...] = ()  # the notes on what the set contradicts, or we leave out
     credit: str = ""  # for the measurements behind a named cell
-    about: str = ""  # that credit, with the cell's fitted range and validation error
+    about: Notice | None = None  # that credit, with the cell's fitted range and validation error
     measured_potentials: tuple[bool, bool] = (False, False)  # which are from the user's half cells
 
 

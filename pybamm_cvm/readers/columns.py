@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm.readers import names as naming
 from pybamm_cvm.readers import vocabulary
 from pybamm_cvm.readers.options import Options
@@ -212,7 +212,8 @@ def _check_distinct(columns: dict[str, Column], options: Options) -> None:
         if (other := roles.setdefault(column.position, role)) != role:
             raise InputError(
                 f"{column.name!r} cannot be both the {other} and the {role}. Give each its "
-                f"own column, with {option(other + '_column')} and --{role}-column."
+                f"own column, with {option(other + '_column')} and "
+                f"{flag_or_key(role + '_column')}."
             )
 
 

@@ -13,7 +13,7 @@ from pybamm_cvm.readers.columns import (
     parse_position,
 )
 from pybamm_cvm.readers.names import clean_text, words
-from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.options import Options, by_position
 from pybamm_cvm.readers.quantities import holds_units, named_quantities, names_and_units
 from pybamm_cvm.readers.table import Column
 from pybamm_cvm.readers.vocabulary import UNITS
@@ -88,7 +88,7 @@ def _header_line(rows: Sequence[Row], options: Options) -> int:
         raise InputError(f"No row has numbers in columns {numbers}. Count the columns from 1.")
     raise InputError(
         "No row names a time, current or voltage column. If the file has no header, give the "
-        "columns by position, as in --time-column 1 --current-column 2 --voltage-column 3. If the "
+        f"columns by position, as in {by_position()}. If the "
         f"columns have other names, give those with {option('time_column')} and the like."
     )
 

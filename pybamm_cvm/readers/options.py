@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Literal, TypedDict
 
-from pybamm_cvm._errors import InputError, option, require_choice
+from pybamm_cvm._errors import InputError, flag_or_key, option, require_choice
 from pybamm_cvm.readers.quantities import Quantity
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
@@ -138,3 +138,9 @@ def _check_ambient(celsius: float) -> None:
     if low <= celsius - 273.15 <= high:
         cure = f"The number looks like kelvin: give {celsius - 273.15:.5g}."
     raise InputError(f"{option('ambient_C')} is in °C, and cannot be {celsius:g}. {cure}")
+
+
+def by_position() -> str:
+    """The options that name the first three columns, for a message."""
+    roles = enumerate(("time", "current", "voltage"), 1)
+    return " ".join(flag_or_key(f"{role}_column", position) for position, role in roles)

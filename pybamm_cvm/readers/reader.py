@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, errors_named
 from pybamm_cvm._files import PathLike
 from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
-from pybamm_cvm.readers.rules.interpret import errors_named, interpret, interpret_together
+from pybamm_cvm.readers.rules.interpret import interpret, interpret_together
 from pybamm_cvm.readers.table import Table, check_rows, parser_errors
 from pybamm_cvm.records.record import Branch, Hold, Record
 
@@ -63,7 +63,9 @@ def _read_files(paths: list[PathLike], options: Options) -> Record:
         return interpret(tables[0], names[0], options)
     check_rows(sum(len(table.cells) for table in tables))
     short = [Path(name).name for name in names]
-    short = short if len(set(short)) == len(short) else names
+    if len(set(short)) < len(short):
+        folder = os.path.commonpath([Path(name).absolute() for name in names])
+        short = [os.path.relpath(name, folder) for name in names]
     name = f"{names[0]} + {short[1] if len(names) == 2 else f'{len(names) - 1} more'}"
     return interpret_together(dict(zip(short, tables, strict=True)), name, options)
 

@@ -6,6 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import flag_or_key
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.records.record import Record, measured_voltage
 
@@ -112,11 +113,12 @@ def gap_remarks(record: Record) -> list[Notice]:
                 "gap-at-rest",
                 "The log has a gap of {length:.4g} s after {time:g} s{more}. The rested "
                 "voltage {direction} by {change_mV:.0f} mV across the gap, so charge may be "
-                "missing. Export the file with its charge counter (--counter-column names "
+                "missing. Export the file with its charge counter ({option} names "
                 "it), or cut the file there.",
                 direction="falls" if moved[0] < 0 else "rises",
                 change_mV=abs(moved[0]) * 1e3,
                 **_first_gap(record, found),
+                option=flag_or_key("counter_column"),
             )
         )
     return remarks

@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError, require_choice
-from pybamm_cvm._notices import Notice, as_notice
+from pybamm_cvm._notices import Notice, about, as_notice
 from pybamm_cvm.records.time_series import TimeSeries
 
 if TYPE_CHECKING:
@@ -311,6 +311,11 @@ def summary(record: Record) -> dict[str, float | None]:
         "ambient_C": None if ambient is None else float(np.mean(ambient)) - 273.15,
         "made_up_samples": 0 if record.measured is None else int((~record.measured).sum()),
     }
+
+
+def repairs(record: Record) -> list[Notice]:
+    """The record's notes after its name, but for the one that only lists the columns."""
+    return [about(record.name, each) for each in record.notes if each.code != "columns-read"]
 
 
 def with_notes(record: Record, name: str, notes: tuple[Notice, ...], rows: int) -> Record:

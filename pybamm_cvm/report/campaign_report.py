@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._files import Contents, is_among
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.errors import SOC_EDGES
@@ -22,6 +23,7 @@ from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
+from pybamm_cvm.records.record import repairs
 from pybamm_cvm.report import campaign_figures as figures
 from pybamm_cvm.report.curve_figures import curve_pngs
 from pybamm_cvm.report.figures import comparison_png, pngs
@@ -174,8 +176,8 @@ def report_files(
         rows=rows,
         records=list(zip(rows, files, pngs(figures.record_figures(rows, progress)), strict=True)),
         failed=[names.of(files_of[name]) for name, _ in result._failures.values()],
-        read_notes={f"{r.trace.record.name}: {n}" for r in rows for n in r.trace.record.notes},
-        validate_option=campaign.reword("--validate"),
+        read_notes={each for row in rows for each in repairs(row.trace.record)},
+        validate_option="[[validate]]" if campaign.names_keys else "--validate",
         mean=mean_error_text(result.validation) if result.validation else None,
         spm_mean=mean_error_text(spm_validation) if spm_validation else None,
         circuit=circuit_summary(review.assessments),
@@ -211,7 +213,7 @@ def _is_as_reported(path: Path, report: str) -> bool:
         return hashlib.file_digest(file, "sha256").hexdigest() in report
 
 
-def remove_earlier_csvs(folder: Path, earlier_report: str, keep: Collection[Path]) -> list[str]:
+def remove_earlier_csvs(folder: Path, earlier_report: str, keep: Collection[Path]) -> list[Notice]:
     """Remove the CSVs that an earlier report lists, unless they have changed. Returns notes."""
     found = (path for path in folder.glob("*.csv") if OUTPUT_CSV.fullmatch(path.name))
     others = sorted(path for path in found if not is_among(path, keep))
@@ -221,7 +223,13 @@ def remove_earlier_csvs(folder: Path, earlier_report: str, keep: Collection[Path
             if _is_as_reported(path, earlier_report):
                 path.unlink()
         (left if path.exists() else removed).append(path.name)
-    notes = [f"Removed the earlier fit's {', '.join(removed)}."] if removed else []
-    if left:
-        notes.append(f"These files in {folder} are not from this fit: {', '.join(left)}.")
-    return notes
+    gone = note(
+        "earlier-files-removed", "Removed the earlier fit's {files}.", files=", ".join(removed)
+    )
+    stale = note(
+        "stale-files",
+        "These files in {folder} are not from this fit: {files}.",
+        folder=str(folder),
+        files=", ".join(left),
+    )
+    return [gone] * bool(removed) + [stale] * bool(left)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, flag_or_key, option, warn
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, about, note
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
@@ -126,13 +126,13 @@ def infer_soc(cell: Cell, record: Record) -> tuple[float, Notice]:
     if not curve[0] <= voltage[sample] <= curve[-1] or not 0 <= soc <= 1:
         source += "; that lies outside the cell's window, so the SoC is the nearest end"
     soc = min(max(float(soc), 0.0), 1.0)
-    return soc, note(
+    notice = note(
         "initial-soc-inferred",
-        "{record}: initial SoC {soc:.4f}, inferred from {source}.",
-        record=record.name,
+        "initial SoC {soc:.4f}, inferred from {source}.",
         soc=soc,
         source=source,
     )
+    return soc, about(record.name, notice)
 
 
 def check_cell(cell: object) -> None:

@@ -10,14 +10,16 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm._errors import option
+from pybamm_cvm._errors import flag_or_key, naming_keys, option
+from pybamm_cvm._notices import about, note
 from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign import loading
 from pybamm_cvm.campaign.loading import shared_notes
 from pybamm_cvm.campaign.plan import ROLES, Entry
-from pybamm_cvm.campaign.toml_file import campaign_toml, name_keys, read_campaign
+from pybamm_cvm.campaign.toml_file import campaign_toml, read_campaign
 
 A, B = '[[fit]]\nfile = "a.csv"\n', '[[fit]]\nfile = "b.csv"\n'
+FITTED, TWICE = "validation-record-is-fitted", "record-listed-twice"
 FLAG = re.compile(r"(?<![\w-])--[a-z]|in Python|in load_cell")
 
 
@@ -173,20 +175,20 @@ def test_odd_names_are_read(load, tmp_path, monkeypatch):
     [
         (A + B, []),
         ('[[fit]]\nfile = "a_1.csv"\n[[validate]]\nfile = "a_2.csv"', []),
-        (A + 'ambient_C = 25\n[[validate]]\nfile = "a.csv"', ["a.csv is also fitted, "]),
-        (A + '[[validate]]\nfile = "copy.csv"', ["copy.csv is also fitted (as a.csv)"]),
-        (A + B + A + 'hold = "linear"', ["a.csv is listed more than once, so it counts twice"]),
-        (A + '[[validate]]\nfile = "b.csv"\n' * 2, ["b.csv is listed more than once"]),
+        (A + 'ambient_C = 25\n[[validate]]\nfile = "a.csv"', [(FITTED, "a.csv", "")]),
+        (A + '[[validate]]\nfile = "copy.csv"', [(FITTED, "copy.csv", " (as a.csv)")]),
+        (A + B + A + 'hold = "linear"', [(TWICE, "a.csv", "")]),
+        (A + '[[validate]]\nfile = "b.csv"\n' * 2, [(TWICE, "b.csv", "")]),
         (
             '[[fit]]\nfile = ["a_1.csv", "a_2.csv"]\n[[validate]]\nfile = "./a_2.csv"',
-            ["./a_2.csv is also fitted (as a_1.csv + a_2.csv)"],
+            [(FITTED, "./a_2.csv", " (as a_1.csv + a_2.csv)")],
         ),
     ],
 )
 def test_a_record_that_is_listed_twice_is_named(load, tmp_path, text, notes):
     shutil.copy(tmp_path / "a.csv", tmp_path / "copy.csv")
-    found = [note for note in load(text).notes if re.search("also fitted|more than once", note)]
-    assert [note[: len(start)] for note, start in zip(found, notes, strict=True)] == notes
+    found = [each for each in load(text).notes if each.code in (FITTED, TWICE)]
+    assert [(each.code, each.values["record"], each.values["alias"]) for each in found] == notes
 
 
 def test_a_split_test_is_fitted_whole_and_the_limits_stay_with_the_cell(write, tmp_path):
@@ -224,39 +226,36 @@ def test_an_unknown_parameter_is_traced_to_its_key(write):
         cvm.fit_campaign(write(text + A))
 
 
-def messages_in(path):
-    """Yield a file's texts but for docstrings, with `option` applied and other fields as 1."""
-    tree = ast.parse(path.read_text())
-    inner = {
-        id(child)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Expr | ast.JoinedStr)
-        for child in ast.iter_child_nodes(node)
-    }
-    for node in ast.walk(tree):
-        if isinstance(node, ast.JoinedStr):
-            parts = [getattr(part.value, "args", part.value) for part in node.values]
-            text = "".join(part if isinstance(part, str) else "\0" for part in parts)
-            yield re.sub(r"--\0\S*", "", text).replace("\0", "1")
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield "" if id(node) in inner else node.value
+def texts_in(path):
+    """A file's texts, but for docstrings."""
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    constants = (node for node in nodes if isinstance(node, ast.Constant))
+    return [node.value for node in constants if type(node.value) is str and node not in docstrings]
 
 
-def test_every_message_that_a_campaign_can_meet_loses_its_flags():
+def test_no_message_that_a_campaign_can_meet_spells_out_a_flag():
+    """It must use `option` or `flag_or_key`, which give the campaign's key."""
     package = Path(cvm.__file__).parent
-    folders = ("readers", "records", "model", "conversion", "engine", "simulation", "fitting")
-    paths = [path for folder in folders for path in (package / folder).rglob("*.py")]
-    messages = [text for path in paths for text in messages_in(path) if FLAG.search(text)]
-    messages += [f"Give {option(key)}." for key in cvm.read_record.__kwdefaults__]
-    assert [text for text in map(name_keys, messages) if FLAG.search(text)] == []
+    folders = "readers records model conversion engine simulation fitting ageing"
+    paths = [path for folder in folders.split() for path in (package / folder).rglob("*.py")]
+    texts = [text for path in paths for text in texts_in(path)]
+    assert [text for text in texts if FLAG.search(text) or text.endswith(" --")] == []
 
 
-def test_a_flag_keeps_its_value_and_a_file_keeps_its_name():
-    assert name_keys(
-        "as in --time-column 1 --current-column 2 (--counter-column none stops it)"
-    ) == ('as in time_column = 1, current_column = 2 (counter_column = "none" stops it)')
-    for text in ("run--series.csv", "--series.csv: bad", "Choose another --out."):
-        assert name_keys(text) == text
+def test_an_option_is_named_as_its_reader_writes_it():
+    def names():
+        return option("capacity_Ah"), option("model", "full"), flag_or_key("time_column", 1)
+
+    with naming_keys():
+        assert names() == ("'capacity_Ah'", 'model = "full"', "time_column = 1")
+    flags = "--capacity (capacity_Ah= in Python)", '--model full (model="full" in Python)'
+    assert names() == (*flags, "--time-column 1")
+
+
+def test_a_file_whose_name_is_like_a_flag_keeps_it(load):
+    with pytest.raises(cvm.InputError, match=r"run --series 2\.csv"):
+        load('[[fit]]\nfile = "run --series 2.csv"')
 
 
 def test_a_written_campaign_reads_back_the_same(write, tmp_path):
@@ -287,6 +286,8 @@ def test_a_written_campaign_reads_back_the_same(write, tmp_path):
 
 
 def test_records_that_share_a_note_share_its_line():
-    notes = [*((name, "Cold.") for name in "abc"), ("a", "Short."), ("d", "Short.")]
-    assert list(shared_notes(notes, 4)) == ["a, b, c: Cold.", "a: Short.", "d: Short."]
-    assert list(shared_notes(notes[:3], 3)) == ["All 3 records: Cold."]
+    cold, short = note("cold", "Cold."), note("short", "Short.")
+    notes = [*(about(name, cold) for name in "abc"), about("a", short), about("d", short), short]
+    assert list(shared_notes(notes, 4)) == ["a, b, c: Cold.", "a: Short.", "d: Short.", "Short."]
+    (shared,) = shared_notes(notes[:3], 3)
+    assert (shared, shared.code) == ("All 3 records: Cold.", "cold")

@@ -113,7 +113,8 @@ def test_fit_says_that_a_capacity_is_only_the_sets(draft, tmp_path):
     found = draft(generated([(0, 300), (1, 900), (0, 600)], "Prada2013", soc=0.7))
     (tmp_path / "campaign.toml").write_text(drafting.draft_toml(found))
     notes = load_campaign(read_campaign(tmp_path), silent).notes
-    assert any("No capacity was given" in note and "'capacity_Ah'" in note for note in notes)
+    (found,) = (note for note in notes if note.code == "capacity-not-confirmed")
+    assert found.values["option"] == "'capacity_Ah'"
 
 
 def capacity_doubt(found):

@@ -69,7 +69,7 @@ def test_the_starting_set_matters_little(fitted_campaign, data):
 
 def test_records_that_differ_in_capacity_are_named(data):
     result = cvm.fit_campaign(data / "campaigns" / "plett-a123" / "campaign.toml", starts=1)
-    named = [note.split()[0] for note in result.notes if "records in capacity" in note]
+    named = [n.values["record"] for n in result.notes if n.code == "record-capacity-differs"]
     assert named == ["25C_slow_discharge.csv", "25C_slow_charge.csv"]
     assert mean_mV(result.validation) < 20.1  # the circuit's
 
@@ -155,7 +155,8 @@ def test_each_fitted_cell_runs_in_stock_pybamm(fitted_campaign, tmp_path):
 def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
     path = data / "campaigns/dmegc/campaign.toml"
     result = cvm.fit_campaign(path, cell="Mohtat2020", starts=1)
-    assert any("positive electrode's dU/dT in Mohtat2020" in note for note in result.notes)
+    (dropped,) = (note for note in result.notes if note.code == "entropic-start-dropped")
+    assert (dropped.values["side"], dropped.values["cell"]) == ("positive", "Mohtat2020")
     for record in (trace.record for trace in result.validation):
         blind = replace(record, temperature=None, ambient=record.temperature[0])
         predicted = cvm.simulate(result.fit.cell, blind, initial_soc=1).temperature
@@ -163,15 +164,15 @@ def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
     assert 35 < result.fit.cell.full.thermal.heat_capacity < 70  # an 18650 has about 45 J/K
 
 
-def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data):
+def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data, codes):
     result = cvm.fit_campaign(data / "campaigns/tue-nmc-t/campaign.toml", starts=1)
-    assert any("do not trust the temperatures" in warning for warning in result.warnings)
+    assert "heat-capacity-implausible" in codes(result.warnings)
     trace = cvm.run_experiment(result.fit.cell, ["Discharge at 1C for 1 minute"])
-    assert any("do not trust the temperatures" in note for note in trace.notes)
+    assert "heat-capacity-implausible" in codes(trace.notes)
 
 
-def test_a_capacity_that_leaves_the_cell_half_full_is_named(hppc):
+def test_a_capacity_that_leaves_the_cell_half_full_is_named(hppc, codes):
     half = head(hppc, len(hppc) // 2)
     cell = cvm.load_cell("Chen2020", capacity_Ah=half.charge.max() / 3600)
     fit = cvm.calibrate(cell, half, 1, model="full", starts=1)
-    assert any("far from empty" in warning for warning in fit.warnings)
+    assert "not-empty-at-zero-soc" in codes(fit.warnings)

@@ -80,7 +80,7 @@ def test_a_list_of_fixed_names_keeps_their_starting_values(start, volts, tmp_pat
     assert (held.value, held.verdict) == (pytest.approx(start.positive.diffusion_time), "fixed")
 
 
-def test_the_keys_that_release_1093824_added_keep_their_meaning(start, volts, tmp_path):
+def test_the_keys_that_release_1093824_added_keep_their_meaning(start, volts, tmp_path, warns):
     table = pd.read_csv(tmp_path / "drive.csv")
     table[:100].to_csv(tmp_path / "part1.csv", index=False)
     table[100:].to_csv(tmp_path / "part2.csv", index=False)
@@ -89,7 +89,7 @@ def test_the_keys_that_release_1093824_added_keep_their_meaning(start, volts, tm
         curve = {"Stoichiometry": filled, "Potential [V]": electrode.potential(filled) + 0.02}
         pd.DataFrame(curve).to_csv(tmp_path / f"{side}.csv", index=False)
     path = shutil.copy(FIXTURE.with_name("campaign-1093824.toml"), tmp_path)
-    with pytest.warns(cvm.ResultWarning, match="misses the criteria.*peak"):
+    with warns("criteria-missed"):
         result = cvm.fit_campaign(path)
 
     cell, joined = result.fit.cell, result.fit.traces[0].record

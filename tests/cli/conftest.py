@@ -54,9 +54,18 @@ def answer(command):
     def answer(*arguments):
         code, printed, errors = command(*arguments, "--json")
         assert code == 0, errors
-        return json.loads(printed, parse_constant=pytest.fail)
+        values = json.loads(printed, parse_constant=pytest.fail)
+        texts = [each["text"] for each in values["notices"]]
+        assert sorted(texts) == sorted({*values["notes"], *values["warnings"]})
+        return values
 
     return answer
+
+
+@pytest.fixture(scope="session")
+def said():
+    """The texts of a command's notices that have a code."""
+    return lambda values, code: [each["text"] for each in values["notices"] if each["code"] == code]
 
 
 @pytest.fixture(scope="module")

@@ -81,10 +81,10 @@ def test_a_run_that_fails_or_ends_early_misses_any_criteria(cell, export, tmp_pa
     assert [name for name, _ in result._missed] == ["long.csv", "odd.csv"]
 
 
-def test_the_suggested_full_model_command_runs_and_writes_its_campaign(answer, folder):
+def test_the_suggested_full_model_command_runs_and_writes_its_campaign(answer, said, folder):
     files = [folder / "warm.csv", folder / "cold.csv", "--cell", "Chen2020"]
-    notes = answer("fit", *files, *["--initial-soc", 0.9] * 2, "--out", "spm")["notes"]
-    _, command = notes[-1].split("Try the full model: pybamm-cvm ")
+    result = answer("fit", *files, *["--initial-soc", 0.9] * 2, "--out", "spm")
+    _, command = said(result, "try-full-model")[0].split("pybamm-cvm ", 1)
     result = answer(*shlex.split(command), "--starts", 1, "--out", "full")
     assert result["model"] == "full"
     assert "private-name" not in Path("full/report.html").read_text()
@@ -135,13 +135,13 @@ def save(path, cell, soc, current):
     replace(load, voltage=voltage).to_dataframe().to_csv(path, index=False)
 
 
-def test_a_validation_that_fails_keeps_the_fit(answer, cell, export):
+def test_a_validation_that_fails_keeps_the_fit(answer, said, cell, export):
     # It rests nearly full after 40 minutes at 1C, so no start can be inferred.
     rows = [f"{10 * k},{4.85 * (k < 240)},{3.9 if k < 240 else 4.1}" for k in range(360)]
     Path("odd.csv").write_text("\n".join(["Time [s],Current [A],Voltage [V]", *rows]))
     result = answer("fit", export, "--validate", "odd.csv", "--out", "o")
     assert result["validation"][0]["rmse_mV"] is None
-    assert any("odd.csv could not be validated" in warning for warning in result["warnings"])
+    assert "odd.csv" in said(result, "not-validated")[0]
     assert cvm.load_cell("o/cell.json").resistance == pytest.approx(cell.resistance, rel=0.05)
 
 

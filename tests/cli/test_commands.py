@@ -79,12 +79,12 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pybamm", "numba", "pandas", "matplotlib", "rich"} & set(loaded)
 
 
-def test_inspect(answer, export):
+def test_inspect(answer, said, export):
     result = answer("inspect", export)
     assert (result["rows"], result["duration_s"]) == (1510, 7545)
     assert (result["max_discharge_A"], result["max_charge_A"]) == (4, 2)
     assert 3 < result["voltage_min_V"] < result["voltage_max_V"] < 4.2
-    assert "flipped the sign" in result["notes"][-1]
+    assert "flipped" in said(result, "current-sign")[0]
     assert answer("inspect", export, "--positive", "discharge")["max_discharge_A"] == 2
 
 
@@ -129,11 +129,11 @@ def test_fit_then_use_the_cell(answer, export):
     assert again["rmse_mV"] == pytest.approx(result["fit"][0]["rmse_mV"], abs=0.001)
 
 
-def test_compare(answer, export):
+def test_compare(answer, said, export):
     result = answer("compare", export, "--tolerance-mv", 0.1, "--out", "o")
     assert (result["recommended"]["scheme"], result["recommended"]["nodes"]) == ("cvm-matched", 6)
     assert len(result["rows"]) == len(pd.read_csv("o/comparison.csv")) > 40
-    assert "inferred" in result["notes"][-1]
+    assert said(result, "initial-soc-inferred")
 
 
 def test_estimate(answer, export):
@@ -161,12 +161,12 @@ def test_export(answer, kind, names):
     ("kind", "unused"),
     [("c", []), ("state-space", ["--voltage-noise"]), ("bpx", ["--nodes", "--voltage-noise"])],
 )
-def test_export_names_the_options_that_it_cannot_use(answer, kind, unused):
-    notes = answer("export", "--format", kind, "--nodes", "5", "--voltage-noise", "0.01")["notes"]
-    assert [note.split()[0] for note in notes if "has no effect" in note] == unused
+def test_export_names_the_options_that_it_cannot_use(answer, said, kind, unused):
+    result = answer("export", "--format", kind, "--nodes", "5", "--voltage-noise", "0.01")
+    assert [note.split()[0] for note in said(result, "option-not-for-format")] == unused
 
 
-def test_paper(answer, data, monkeypatch):
+def test_paper(answer, said, data, monkeypatch):
     monkeypatch.setattr(paper, "_TIMED_SAMPLES", {"hppc": 5, "udds": 5})
     monkeypatch.setattr(paper, "_REPLICATES", 2)
     result = answer("paper", "--data", data / "m50t", "--seed", 2)
@@ -183,7 +183,7 @@ def test_paper(answer, data, monkeypatch):
     assert (nodes.loc["cvm", "voltage_own_mV"] < nodes.loc["fvm-hermite", "voltage_own_mV"]).all()
     assert 0 < nodes["soc_p_exact_percent"].max() < 1e-6
     assert len(result["tables"]["timing"]) == 24
-    assert "Shortened" in result["notes"][-1]
+    assert said(result, "paper-timing-shortened")
     assert len(result["files"]) == 12
 
 

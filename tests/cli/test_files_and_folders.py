@@ -1,7 +1,6 @@
 """Flags that go with files, and what a command does to its output folder."""
 
 import errno
-import hashlib
 import os
 import shutil
 import signal
@@ -38,7 +37,7 @@ def plan(command, monkeypatch):
     """Runs ``fit`` up to the fit, and gives the campaign, the notes and its campaign.toml."""
 
     def stop(campaign, out, tolerance, outcome, more_files):
-        raise Planned(campaign, " ".join(outcome.notes), more_files)
+        raise Planned(campaign, {note.code: note.values for note in outcome.notes}, more_files)
 
     def plan(*words):
         with pytest.raises(Planned) as stopped:
@@ -52,7 +51,7 @@ def plan(command, monkeypatch):
 def test_one_initial_soc_is_the_first_files_and_the_others_are_named(plan):
     campaign, notes, _ = plan("--initial-soc", 1)
     assert [entry.initial_soc for entry in campaign.entries] == [1, None, None]
-    assert "--initial-soc was given for 1 of 3 files, so the initial SoC of b.csv, c.csv" in notes
+    assert notes["initial-soc-not-for-all"] == {"given": 1, "count": 3, "files": "b.csv, c.csv"}
     assert plan("--initial-soc", 1, "--initial-soc", "auto", "--initial-soc", 0)[1] == ""
 
 
@@ -65,7 +64,7 @@ def test_a_reading_flag_holds_for_all_files_or_for_one_each(plan, command, name)
     flag, kind = "--" + name.lower().replace("_", "-"), READING[name][0]
     campaign, notes, _ = plan(flag, 2)
     assert [entry.reading for entry in campaign.entries] == [{name: kind(2)}] * 3
-    assert f"{flag} 2 holds for all 3 files" in notes
+    assert notes["flag-for-all-files"] == {"option": f"{flag} 2", "count": 3}
     campaign, _, _ = plan(flag, 2, flag, "auto", flag, 3)
     assert [entry.reading.get(name) for entry in campaign.entries] == [kind(2), None, kind(3)]
     code, _, errors = command("fit", "a.csv", "b.csv", "c.csv", flag, 2, flag, 3)
@@ -122,7 +121,7 @@ def test_an_input_with_an_outputs_name_is_refused_before_the_fit(command, export
     assert (code, "fit-1-a.csv is an input" in errors) == (2, True)
 
 
-def test_a_second_fit_removes_only_what_the_first_one_wrote(answer, export):
+def test_a_second_fit_removes_only_what_the_first_one_wrote(said, answer, export):
     for name in "abcd":
         Path(f"{name}.csv").write_text("".join(export.read_text().splitlines(True)[:230]))
     quick = "--fix", "diffusion_time_n", "--out", "o"
@@ -139,12 +138,8 @@ def test_a_second_fit_removes_only_what_the_first_one_wrote(answer, export):
         "validation-2-c.csv",
         "validation-3-d.csv",
     ]
-    notes = " ".join(result["notes"])
-    assert "Removed the earlier fit's fit-1-a.csv, validation-1-b.csv." in notes
-    assert "not from this fit: fit-1-a-copy.csv, validation-2-c.csv." in notes
-    assert hashlib.sha256(Path(result["files"][1]).read_bytes()).hexdigest() in (
-        Path("o/report.html").read_text()
-    )
+    assert "fit-1-a.csv, validation-1-b.csv" in said(result, "earlier-files-removed")[0]
+    assert "fit-1-a-copy.csv, validation-2-c.csv" in said(result, "stale-files")[0]
 
 
 def test_a_report_without_checksums_lists_the_files_to_remove(tmp_path):

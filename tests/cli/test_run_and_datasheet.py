@@ -126,13 +126,13 @@ def test_an_spm_cells_sheet_has_its_one_temperature(answer):
     assert end == pytest.approx(2.5, abs=2e-3)
 
 
-def test_too_few_nodes_are_named_in_a_run_and_in_the_c(answer):
+def test_too_few_nodes_are_named_in_a_run_and_in_the_c(said, answer):
     run = "run", "Discharge at 1C until 2.7 V", "--cell", "Samsung_30T", "--ambient-c", -10
     exports = (("export", "--format", kind, "--cell", "Samsung_30T") for kind in ("c", "fmu"))
     for command in (run, *exports):
-        few, enough = (answer(*command, "--nodes", nodes)["notes"] for nodes in (4, 10))
-        assert any("With 4 nodes, the voltage" in note for note in few)
-        assert not any("nodes, the voltage" in note for note in enough)
+        few, enough = (answer(*command, "--nodes", nodes) for nodes in (4, 10))
+        assert said(few, "too-few-nodes")
+        assert not said(enough, "too-few-nodes")
 
 
 @pytest.mark.parametrize(

@@ -11,22 +11,21 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from pybamm_cvm._errors import InputError, rewording
+from pybamm_cvm._errors import InputError, naming_keys
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.draft.cell_guess import CellGuess
 from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell, signature
 from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
+from pybamm_cvm.campaign.loading import check_fittable
 from pybamm_cvm.campaign.plan import OUTPUT_CSV
-from pybamm_cvm.campaign.toml_file import name_keys, relative_path
+from pybamm_cvm.campaign.toml_file import relative_path
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
-from pybamm_cvm.fitting import inputs
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.readers.reader import read_record
-from pybamm_cvm.simulation.initial_soc import starting_soc
 
 _HALF_CELL_V, _PACK_V = 1.0, 5.0  # a median voltage beyond these is not one full cell's
 _FEWEST_SAMPLES = 20
@@ -82,6 +81,11 @@ def _files_in(folder: Path, left_out: dict[str, str]) -> Iterator[str]:
                 yield Path(root, name).relative_to(folder).as_posix()
 
 
+def _cause(error: InputError, file: object) -> str:
+    """The message without the file's name, under which it is listed."""
+    return str(error).removeprefix(f"{file}: ")
+
+
 def _survey(folder: Path, name: str) -> Survey:
     """Read one file, or raise an error that says why it is of no use."""
     if name.encode(errors="replace").decode() != name:
@@ -93,7 +97,7 @@ def _survey(folder: Path, name: str) -> Survey:
     try:
         survey = Survey(replace(read_record(folder / name), name=name))
     except InputError as error:
-        raise InputError(name_keys(str(error).removeprefix(f"{folder / name}: "))) from None
+        raise InputError(_cause(error, folder / name)) from None
     typical = np.median(survey.voltage)
     if len(survey.record) < _FEWEST_SAMPLES:
         raise InputError(f"It has fewer than {_FEWEST_SAMPLES} samples.")
@@ -166,16 +170,6 @@ def _suits(cell: Cell, survey: Survey) -> bool:
     return is_in_reach and survey.swing_Ah > _LEAST_SHARE * cell.capacity_Ah
 
 
-def _check_usable(cell: Cell, survey: Survey, soc: float | None) -> None:
-    """Refuse a record as `fit` would, so that the campaign runs as it is written."""
-    if survey.swing_Ah < _LEAST_SHARE * cell.capacity_Ah:
-        raise InputError(f"It moves only {survey.swing_Ah:.2g} Ah.")
-    with rewording(name_keys):
-        inputs.check_record(cell, survey.record)
-        inputs.check_informative(cell, survey.record)
-        starting_soc(cell, survey.record, soc)
-
-
 def _description(test: Test, capacity_Ah: float) -> str:
     survey = test.survey
     rate = (
@@ -214,9 +208,11 @@ def _add_records(draft: Draft, guess: CellGuess, cell: Cell, is_capacity_known: 
     for survey in guess.surveys:
         soc = guess.initial_soc(survey, size if is_capacity_known else None)
         try:
-            _check_usable(cell, survey, soc.value)
+            if survey.swing_Ah < _LEAST_SHARE * size:
+                raise InputError(f"It moves only {survey.swing_Ah:.2g} Ah.")
+            check_fittable(cell, survey.record, soc.value)  # so that the campaign runs as written
         except InputError as error:
-            draft.left_out[survey.name] = name_keys(str(error).removeprefix(f"{survey.name}: "))
+            draft.left_out[survey.name] = _cause(error, survey.name)
             continue
         ambient = survey.ambient(size)
         celsius = survey.celsius if ambient.value is None else ambient.value
@@ -237,6 +233,7 @@ def _add_records(draft: Draft, guess: CellGuess, cell: Cell, is_capacity_known: 
         )
 
 
+@naming_keys()
 def draft_campaign(
     folder: Path, cell: str | None, capacity_Ah: float | None, progress: Progress
 ) -> Draft:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import assign_roles, names_a_table, parse_position, unit_of
 from pybamm_cvm.readers.formats.frame import vector_table
 from pybamm_cvm.readers.names import sensor_site
-from pybamm_cvm.readers.options import Options
+from pybamm_cvm.readers.options import Options, by_position
 from pybamm_cvm.readers.table import Table, check_rows, leading_role, plural, quote_all
 from pybamm_cvm.readers.vocabulary import SITES_FOR, UNITS
 
@@ -150,10 +150,11 @@ def _join_cycles(parts: list[_Candidate], options: Options) -> Table | None:
         note(
             "cycles-joined",
             "Joined the {elements} of {array!r} that have a time and a current{how} "
-            "(--sheet chooses one).",
+            "({option} chooses one).",
             elements=plural(len(parts), "element"),
             array=parts[0].array,
             how=", by their start dates" if restarts else "",
+            option=flag_or_key("sheet"),
         )
     )
     return first
@@ -176,8 +177,8 @@ def _matrix_table(variables: dict[str, Any], options: Options) -> Table:
     if not has_columns or (chosen is None and len(matrices) > 1):
         raise InputError(
             f"The file holds only the bare numbers of {quote_all(matrices)}. Give the columns by "
-            "position, as in --time-column 1 --current-column 2 --voltage-column 3, and one of "
-            "several matrices with --sheet."
+            f"position, as in {by_position()}, and one of "
+            f"several matrices with {flag_or_key('sheet')}."
         )
     matrix = matrices[chosen or next(iter(matrices))]
     return _table([(f"column {n + 1}", values) for n, values in enumerate(matrix.T)], options)

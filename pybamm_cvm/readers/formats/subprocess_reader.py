@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import NAMES_KEYS, InputError
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, damaged_error
 
@@ -22,7 +22,8 @@ _PROGRAM = (
 
 def serve() -> NoReturn:
     """Read the file that standard input describes, in the subprocess, and pickle the result."""
-    read, path, options, reply = pickle.load(sys.stdin.buffer)
+    read, path, options, reply, names_keys = pickle.load(sys.stdin.buffer)
+    NAMES_KEYS.set(names_keys)
     try:
         result = read(path, options)
     except InputError as error:
@@ -45,10 +46,11 @@ def read_in_subprocess(
     timeout = _SECONDS + _SECONDS_PER_MB * path.stat().st_size / 2**20
     with tempfile.TemporaryDirectory() as folder:
         reply = Path(folder, "reply")
+        task = read, path, options, reply, NAMES_KEYS.get()
         try:
             done = subprocess.run(
                 [sys.executable, "-P", "-c", _PROGRAM],
-                input=pickle.dumps(sys.path) + pickle.dumps((read, path, options, reply)),
+                input=pickle.dumps(sys.path) + pickle.dumps(task),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"TMPDIR": folder},  # so that a crash leaves nothing behind

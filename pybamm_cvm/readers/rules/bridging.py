@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import flag_or_key
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.rules.counters import Counter, Intervals, best_counter
 from pybamm_cvm.readers.rules.parsing import resolution
@@ -44,10 +45,11 @@ def _restore_digits(counter: Counter, log: Intervals, notes: list[Notice]) -> Re
             "current-digits-from-counter",
             "The current is rounded to {resolution:.3g} A; took its finer digits from the "
             "counter {counter}, which changes the current by up to {change:.2g} A "
-            "(--counter-column none turns that off).",
+            "({option} turns that off).",
             resolution=rounding,
             counter=counter.name,
             change=np.abs(change).max(),
+            option=flag_or_key("counter_column", "none"),
         )
     )
     return replace(record, current=current + change)
@@ -228,7 +230,7 @@ def _bridge(record: Record, counter: Counter, log: Intervals, notes: list[Notice
                 "Bridged {charge_Ah:.4g} Ah (net {net_Ah:.4g} Ah more {direction}) from the "
                 "counter {counter}, in {intervals} where the log has a gap or too few rows, "
                 "the longest of {longest:.4g} s after {time:g} s. That adds {rows}, which no "
-                "fit or RMSE uses (--counter-column none turns bridging off).",
+                "fit or RMSE uses ({option} turns bridging off).",
                 charge_Ah=np.abs(drawn - held)[at].sum() / 3600,
                 net_Ah=abs(net),
                 direction="discharge" if net >= 0 else "charge",
@@ -237,6 +239,7 @@ def _bridge(record: Record, counter: Counter, log: Intervals, notes: list[Notice
                 longest=dt.max(),
                 time=record.time[at[np.argmax(dt)]],
                 rows=plural(len(bridged) - len(record), "made-up row"),
+                option=flag_or_key("counter_column", "none"),
             )
         )
         if counter.kind == "unsigned" and (is_gap & log.resting[at]).any():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.options import Options
@@ -80,10 +80,11 @@ def _unpack(values: Array, name: str, notes: list[Notice]) -> Array:
     notes.append(
         note(
             "packed-clock",
-            "Read {column!r} as a packed clock ({form}hhmmss); --time-unit takes it as a "
+            "Read {column!r} as a packed clock ({form}hhmmss); {option} takes it as a "
             "plain number.",
             column=name,
             form=form,
+            option=flag_or_key("time_unit"),
         )
     )
     time = _time_of_day(values)

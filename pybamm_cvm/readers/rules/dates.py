@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._errors import flag_or_key
 from pybamm_cvm._notices import note
 from pybamm_cvm.readers.rules.parsing import clock_seconds, is_duration, optional_numbers
 from pybamm_cvm.readers.table import TEXT, Column, Table
@@ -115,11 +116,12 @@ def check_time(time: Array, unit: str | None, table: Table) -> Array:
                 note(
                     "time-unit-from-dates",
                     "{column!r} says {stated}, but the dates in {dates!r} show that the unit is "
-                    "{unit}; followed the dates (--time-unit changes that).",
+                    "{unit}; followed the dates ({option} changes that).",
                     column=name,
                     stated=unit,
                     dates=dated,
                     unit=other,
+                    option=flag_or_key("time_unit"),
                 )
             )
             return time * factor
@@ -132,13 +134,14 @@ def check_time(time: Array, unit: str | None, table: Table) -> Array:
             note(
                 "dates-disagree",
                 "The dates in {dates!r} span {by_dates:.6g} s where {column!r} spans "
-                "{by_time:.6g} s ({cause}); kept the time (--time-column can name the dates).",
+                "{by_time:.6g} s ({cause}); kept the time ({option} can name the dates).",
                 dates=dated,
                 by_dates=by_dates,
                 column=name,
                 by_time=by_time,
                 cause=cause,
                 is_pause=is_pause,
+                option=flag_or_key("time_column"),
             )
         )
     return time

@@ -1,14 +1,12 @@
 """Run the rules in order, to turn the table of a file, or those of several, into a Record."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, errors_named
 from pybamm_cvm._notices import Notice, about, note
 from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.options import Options
@@ -18,15 +16,6 @@ from pybamm_cvm.readers.rules.temperature import temperatures
 from pybamm_cvm.readers.table import TEXT, Table, plural
 from pybamm_cvm.records.gaps import Indices, Mask, gap_remarks
 from pybamm_cvm.records.record import Record, with_notes
-
-
-@contextmanager
-def errors_named(name: str) -> Iterator[None]:
-    """Begin the message of an InputError with the file's name."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error.__cause__
 
 
 def _samples(table: Table, options: Options) -> tuple[Table, Indices, int]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.names import clean_text, sensor_site, temperature_unit
 from pybamm_cvm.readers.options import Options
@@ -133,11 +133,12 @@ def _mean(role: str, sensors: list[_Sensor], table: Table) -> Array:
             note(
                 "sensors-averaged",
                 "Read {quantity} from the mean of {columns}, which differ by up to "
-                "{spread:.1f} K (--{role}-column chooses one).",
+                "{spread:.1f} K ({option} chooses one).",
                 quantity=what,
                 columns=names,
                 spread=np.ptp(readings, axis=0).max(),
                 role=role,
+                option=flag_or_key(f"{role}_column"),
             )
         )
     else:
@@ -160,7 +161,7 @@ def _kelvin(
         raise InputError(
             f"{table.columns[role].name!r} holds no temperatures from {PLAUSIBLE_C[0]} to "
             f"{PLAUSIBLE_C[1]} °C. Choose another with {option(role + '_column')}, or give "
-            "the unit with --temperature-unit."
+            f"the unit with {flag_or_key('temperature_unit')}."
         )
     columns = {key: column for key, column in table.columns.items() if key.startswith("sensor")}
     for site in SITES_FOR[role]:
@@ -171,9 +172,11 @@ def _kelvin(
                 note(
                     "sensor-unplugged",
                     "Left out {columns}: empty, stuck or out of range, as an unplugged sensor is "
-                    "(--{role}-column and --temperature-unit overrule that).",
+                    "({option} and {other_option} overrule that).",
                     columns=quote_all(dead),
                     role=role,
+                    option=flag_or_key(f"{role}_column"),
+                    other_option=flag_or_key("temperature_unit"),
                 )
             )
         if sensors := [sensor for sensor in read.values() if sensor]:

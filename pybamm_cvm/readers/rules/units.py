@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.names import split_unit
@@ -45,10 +45,11 @@ def unit_inferred(column: str, unit: str, evidence: str) -> Notice:
 def unit_assumed(column: str, unit: str, quantity: str) -> Notice:
     return note(
         "unit-assumed",
-        "{column!r} has no unit; took it as {unit} (--{quantity}-unit changes that).",
+        "{column!r} has no unit; took it as {unit} ({option} changes that).",
         column=column,
         unit=unit,
         quantity=quantity,
+        option=flag_or_key(f"{quantity}_unit"),
     )
 
 
@@ -56,10 +57,11 @@ def unit_overruled(column: str, unit: str, quantity: str) -> Notice:
     return note(
         "unit-overruled",
         "{column!r} cannot be in the unit that it states; took it as {unit} "
-        "(--{quantity}-unit changes that).",
+        "({option} changes that).",
         column=column,
         unit=unit,
         quantity=quantity,
+        option=flag_or_key(f"{quantity}_unit"),
     )
 
 
@@ -93,7 +95,8 @@ def _taken_as_si(role: str, values: Array, table: Table, options: Options) -> Ar
     if (peak := np.nanmax(np.abs(values), initial=0)) > largest * getattr(options, pack):
         raise InputError(
             f"The {role} column {name!r} has no unit and reaches {peak:g}, which may be m{si}. "
-            f"Give the unit with {option(role + '_unit')}, or a pack's cells with --{pack}."
+            f"Give the unit with {option(role + '_unit')}, or a pack's cells with "
+            f"{flag_or_key(pack)}."
         )
     table.notes.append(unit_assumed(name, si, role))
     return values
@@ -149,9 +152,10 @@ def _across_the_cell(voltage: Array, table: Table, options: Options) -> Array:
         note(
             "voltage-against-reference",
             "{column!r} is against a reference electrode, but {source} is under 1 V and "
-            "so no cell's voltage; kept {column!r} (--voltage-column changes that).",
+            "so no cell's voltage; kept {column!r} ({option} changes that).",
             column=name,
             source=source,
+            option=flag_or_key("voltage_column"),
         )
     )
     return voltage
