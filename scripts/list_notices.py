@@ -13,8 +13,9 @@ HEAD = """\
 
 <!-- Written by scripts/list_notices.py. -->
 
-Each entry of a result's `.notes` and `.warnings` is a `cvm.Notice`. It is a `str`, with a `code`, a `level` and the
-`values` that its sentence gives. A code keeps its meaning in every later release. The wording may change, so a program should test the code.
+Each entry of a result's `.notes` and `.warnings` is a `cvm.Notice`. It is a `str`, with a `code`,
+a `level` and the `values` that its sentence gives. A code keeps its meaning in every later
+release. The wording may change, so a program should test the code.
 
 ```python
 import pybamm_cvm as cvm
@@ -25,11 +26,13 @@ for notice in trace.notes:
     print(notice.level, notice.code, notice.values)
 ```
 
-A *note* tells what was done or assumed. A *warning* says that the result may mislead, and is also issued as a
-`cvm.ResultWarning` whose `args[0]` is the notice. A note becomes a warning where its cause is large enough to mislead.
-With `--json`, every command lists both under `notices`, each with its `code`, `level` and `text`.
+A *note* tells what was done or assumed. A *warning* says that the result may mislead, and is also
+issued as a `cvm.ResultWarning` whose `args[0]` is the notice. A note becomes a warning where its
+cause is large enough to mislead. With `--json`, every command lists both under `notices`, each
+with its `code`, `level` and `text`.
 
-Below, a name in braces is a key of `values`. A notice about one file or record begins with that name, which is `values["subject"]`.
+Below, a name in braces is a key of `values`. A notice about one file or record begins with that
+name, which is `values["subject"]`.
 
 | Code | Level | What it says |
 |---|---|---|

@@ -14,12 +14,7 @@ def datasheet(
     *,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
-    min_voltage: Annotated[
-        float | None, Option(metavar="V", help="The lower limit.  [default: the cell's]")
-    ] = None,
-    max_voltage: Annotated[
-        float | None, Option(metavar="V", help="The upper limit.  [default: the cell's]")
-    ] = None,
+    limits: dict[str, Any],
     ambient_c: Annotated[
         list[float] | None,
         Option(metavar="X", help="An ambient in °C; repeat it.  [default: -10, 0, 10, 25, 40]"),
@@ -37,7 +32,6 @@ def datasheet(
     from pybamm_cvm.report.datasheet_report import datasheet_files
     from pybamm_cvm.studies.datasheet import data_sheet
 
-    limits = o.without_none(min_voltage=min_voltage, max_voltage=max_voltage)
     sheet = data_sheet(
         replace(outcome.load_cell(cell, capacity), **limits),
         ambient_c or (),

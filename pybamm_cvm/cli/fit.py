@@ -179,18 +179,8 @@ def fit(
     ] = None,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
-    min_voltage: Annotated[
-        float | None, Option(metavar="V", help="The data sheet's lower limit, kept with the cell.")
-    ] = None,
-    max_voltage: Annotated[
-        float | None, Option(metavar="V", help="The data sheet's upper limit, kept with the cell.")
-    ] = None,
-    negative_potential: Annotated[
-        str | None, Option(metavar="CSV", help="A half-cell curve of the negative electrode.")
-    ] = None,
-    positive_potential: Annotated[
-        str | None, Option(metavar="CSV", help="A half-cell curve of the positive electrode.")
-    ] = None,
+    limits: dict[str, float],
+    half_cells: dict[str, str],
     initial_soc: Annotated[
         list[str] | None,
         Option(metavar="X", help="The SoC at a file's start, 0 to 1. Give it once for each file."),
@@ -233,12 +223,7 @@ def fit(
         campaign = _from_file(paths, by_file)
     else:
         campaign = _from_flags(paths, len(files), by_file, outcome.notes)
-    of_cell = o.without_none(
-        min_voltage=min_voltage,
-        max_voltage=max_voltage,
-        negative_potential=negative_potential,
-        positive_potential=positive_potential,
-    )
+    of_cell = limits | half_cells
     fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
     bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
     settings = o.without_none(model=model, starts=starts, seed=seed) | numerics

@@ -4,15 +4,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from pybamm_cvm._files import check_targets
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
-
-HalfCell = Annotated[
-    Path | None, Option(metavar="FILE", help="That electrode's half-cell curve, if you have one.")
-]
 
 
 def _print(outcome: Outcome, result: Any, out: Path) -> None:
@@ -47,8 +43,7 @@ def health(
     *,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
-    negative_potential: HalfCell = None,
-    positive_potential: HalfCell = None,
+    half_cells: dict[str, str],
     out: o.Out = o.DEFAULT_OUT,
     outcome: Outcome,
 ) -> None:
@@ -62,12 +57,7 @@ def health(
     from pybamm_cvm.conversion.cell_file import cell_json
     from pybamm_cvm.report.health_report import FILE_NAMES, cell_name, health_files
 
-    plan = read_campaign(campaign).overridden(
-        cell,
-        capacity_Ah=capacity,
-        negative_potential=negative_potential,
-        positive_potential=positive_potential,
-    )
+    plan = read_campaign(campaign).overridden(cell, capacity_Ah=capacity, **half_cells)
     outcome.inputs += [campaign, *plan.paths]
     ages = [None, *(entry.age for entry in plan.checkup)]
     check_targets([out / name for name in (*FILE_NAMES, *map(cell_name, ages))], outcome.inputs)

@@ -11,7 +11,7 @@ from typer import Option
 
 from pybamm_cvm._errors import flag
 from pybamm_cvm._files import check_writable, expand_home
-from pybamm_cvm.campaign.plan import DEFAULT_CELL
+from pybamm_cvm.campaign.plan import DEFAULT_CELL, HALF_CELL_FIELDS
 from pybamm_cvm.cli.output import reporting
 
 DEFAULT_OUT = Path("pybamm-cvm-out")
@@ -46,6 +46,9 @@ Tolerance = Annotated[
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the output files.")]
 OptionalOut = Annotated[
     Path | None, Option(metavar="DIR", help="Also write the result to files in this folder.")
+]
+HalfCell = Annotated[
+    str | None, Option(metavar="FILE", help="That electrode's half-cell curve, if you have one.")
 ]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 
@@ -85,6 +88,11 @@ _NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
 }
 
 
+def _limit(which: str) -> Any:
+    text = f"The data sheet's {which} limit.  [default: the cell's]"
+    return Annotated[float | None, Option(metavar="V", help=text)]
+
+
 def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
     return {
         name: Annotated[kind | None, Option(flag(name), metavar="X", help=text)]
@@ -94,6 +102,8 @@ def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
 
 _GROUPS = {
     "numerics": {"scheme": Scheme, "nodes": Nodes},
+    "limits": {"min_voltage": _limit("lower"), "max_voltage": _limit("upper")},
+    "half_cells": dict.fromkeys(HALF_CELL_FIELDS, HalfCell),
     "reading": _flags(READING),
     "reading_by_file": _flags({name: (list[str], text) for name, (_, text) in READING.items()}),
     "noise": _flags(_NOISE),

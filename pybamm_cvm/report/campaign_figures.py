@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.assessment import Assessment
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import offscreen_figure, png
-from pybamm_cvm.report.trace_figure import envelope, hours_of, logged_voltage
+from pybamm_cvm.report.trace_figure import draw_run, envelope, hours_of, logged_voltage
 from pybamm_cvm.simulation.losses import voltage_losses
 from pybamm_cvm.simulation.trace import Trace
 
@@ -55,36 +54,14 @@ def errors_png(rows: Sequence[Assessment]) -> bytes:
     return png(draw, (6.0, 1.3 + 0.22 * len(rows)), auto_margins=True)
 
 
-def _band(axes: Any, hours: Array, low: Array, high: Array, **style: Any) -> None:
-    """Shade between two series, thinned to the mean of each column."""
-    firsts = np.unique(np.searchsorted(hours, np.linspace(0, hours[-1], _COLUMNS)))
-    sizes = np.diff(firsts, append=hours.size)
-    thinned = (np.add.reduceat(each, firsts) / sizes for each in (hours, low, high))
-    axes.fill_between(*thinned, color="C1", alpha=0.22, lw=0, **style)
-
-
 def _draw_record(panels: Any, found: Assessment) -> None:
     (volts, errors, amperes), trace, record = panels, found.trace, found.trace.record
     hours, size = hours_of(trace), trace.voltage.size
     measured = logged_voltage(record)
     ours = 1e3 * (trace.voltage - measured[:size])
     circuit = 1e3 * (found.circuit_voltage - measured)
-    lines = (
-        (volts, measured, "0.2", 1.2, "measured"),
-        (volts, trace.voltage, "C1", 0.8, "model"),
-        (errors, circuit, "C0", 0.6, "circuit"),
-        (errors, ours, "C1", 0.8, None),
-        (amperes, record.current, "0.4", 0.7, None),
-    )
-    for axes, values, colour, width, label in lines:
-        points = envelope(hours[: values.size], values, _COLUMNS)
-        axes.plot(*points, color=colour, lw=width, label=label)
-    if (std := trace.voltage_std) is not None:
-        _band(volts, hours[:size], trace.voltage - 2 * std, trace.voltage + 2 * std)
-        _band(errors, hours[:size], -2e3 * std, 2e3 * std, label="error band")
-    if trace.trusted_until is not None:
-        style = {"color": "0.85", "zorder": 0, "transform": volts.get_xaxis_transform()}
-        volts.fill_between(hours, 0, 1, trace._is_saturated, label="not to be trusted", **style)
+    errors.plot(*envelope(hours, circuit, _COLUMNS), "C0", lw=0.6, label="circuit")
+    draw_run(volts, errors, amperes, trace, _COLUMNS)
     # The knee's error would flatten the rest, so the axis is cut; the tables have the peak.
     reach = 1.5 * max(np.nanpercentile(np.abs(each), 98) for each in (ours, circuit)) or 1
     errors.set_ylim(-reach, reach)

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -161,10 +160,6 @@ def report_files(
         files[file] = _hashed_csv(found.trace, checksums)
     full = _full_sections(result, rows) if cell.model == "full" else {}
     spm_validation = [row.spm for row in rows[len(result.fit.traces) :] if row.spm]
-    circuit_wins = defaultdict(list)
-    for row in rows:
-        if why := row.why_circuit_wins:
-            circuit_wins[why].append(row.name)
     inputs = ShortNames(loaded.checksums, least_parts=1)
     page = render(
         "report.html.j2",
@@ -181,7 +176,6 @@ def report_files(
         mean=mean_error_text(result.validation) if result.validation else None,
         spm_mean=mean_error_text(spm_validation) if spm_validation else None,
         circuit=circuit_summary(review.assessments),
-        circuit_wins=circuit_wins,
         criteria=criteria_summary(campaign, result) if campaign.criteria else None,
         missed=dict(result._missed),
         soc_bands=[f"{100 * low:.0f}–{100 * high:.0f}" for low, high in pairwise(SOC_EDGES)],

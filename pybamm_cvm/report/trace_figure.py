@@ -11,6 +11,7 @@ from pybamm_cvm.records.record import Record, measured_voltage
 
 _MOST_MARKED_STEPS = 40
 _LAST_STEPS = 4
+_BINS = 1500  # a longer series is thinned to these
 _LETTERS, _LEAST_LETTERS = 105, 6  # that fit across the figure, and that a step's name needs
 
 
@@ -20,7 +21,7 @@ def new_figure(panels: float = 1) -> Any:
     return plt.figure(figsize=(8, 5 * panels), layout="constrained")
 
 
-def envelope(time: Array, values: Array, bins: int = 1500) -> tuple[Array, Array]:
+def envelope(time: Array, values: Array, bins: int = _BINS) -> tuple[Array, Array]:
     """Thin a long series for drawing, and keep its peaks."""
     width = values.size // bins
     if width < 4:
@@ -35,22 +36,39 @@ def hours_of(trace: Any) -> Array:
     return (trace.record.time - trace.record.time[0]) / 3600
 
 
+def draw_band(axes: Any, time: Array, middle: Array, std: Array, bins: int, **style: Any) -> None:
+    """Shade two standard deviations each way. A long series is thinned to its mean in each bin."""
+    firsts = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], bins)))
+    sizes = np.diff(firsts, append=time.size)
+    series = time, middle - 2 * std, middle + 2 * std
+    thinned = (np.add.reduceat(each, firsts) / sizes for each in series)
+    axes.fill_between(*thinned, color="C1", alpha=0.22, lw=0, **style)
+
+
 def logged_voltage(record: Record) -> Array:
     """The measured voltage, with NaN to hide the synthetic samples that bridge a gap."""
     voltage = measured_voltage(record, "a figure")
     return voltage if record.measured is None else np.where(record.measured, voltage, np.nan)
 
 
-def draw_band(axes: Any, time: Array, trace: Any, rows: slice = np.s_[:], bins: int = 1500) -> None:
-    """Shade two standard deviations around the voltage, for a cell that was fitted."""
-    if (std := trace.voltage_std) is None:
-        return
-    low, high = (trace.voltage - 2 * std)[rows], (trace.voltage + 2 * std)[rows]
-    if time.size > 4 * bins:
-        firsts = np.linspace(0, time.size - 1, bins).astype(int)
-        time = time[firsts]
-        low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
-    axes.fill_between(time, low, high, color="C1", alpha=0.22, lw=0, label="± 2 std")
+def draw_run(volts: Any, errors: Any, amperes: Any, trace: Any, bins: int = _BINS) -> None:
+    """Draw a run's voltage, error and current. ``errors`` is None if no voltage was measured."""
+    hours, std = hours_of(trace), trace.voltage_std
+    reached = hours[: trace.voltage.size]
+    if errors is not None:
+        measured = logged_voltage(trace.record)
+        volts.plot(*envelope(hours, measured, bins), "0.2", lw=1.2, label="measured")
+        error = 1e3 * (trace.voltage - measured[: reached.size])
+        errors.plot(*envelope(reached, error, bins), "C1", lw=0.8)
+        if std is not None:
+            draw_band(errors, reached, 0 * std, 1e3 * std, bins)
+    volts.plot(*envelope(reached, trace.voltage, bins), "C1", lw=0.8, label="model")
+    if std is not None:
+        draw_band(volts, reached, trace.voltage, std, bins, label="error band")
+    if trace.trusted_until is not None:
+        style = {"color": "0.85", "zorder": 0, "transform": volts.get_xaxis_transform()}
+        volts.fill_between(reached, 0, 1, trace._is_saturated, label="not to be trusted", **style)
+    amperes.plot(*envelope(hours, trace.record.current, bins), "0.4", lw=0.7)
 
 
 def _mark_steps(axes: Any, steps: Any, per_second: float, letters: int) -> None:
@@ -100,7 +118,8 @@ def _draw_experiment(trace: Any, figure: Any) -> None:
         rows = np.s_[np.searchsorted(trace.time, marked.start_s.min()) if len(marked) else 0 :]
         unit, seconds = ("h", 3600) if np.ptp(trace.time[rows]) > 7200 else ("min", 60)
         time = trace.time[rows] / seconds
-        draw_band(axes[0], time, trace, rows)
+        if (std := trace.voltage_std) is not None:
+            draw_band(axes[0], time, trace.voltage[rows], std[rows], _BINS, label="error band")
         for panel, lines in zip(axes, panels.values(), strict=True):
             for values, colour, name in lines:
                 marker = "o" * (time.size == 1)
@@ -121,30 +140,19 @@ def draw_trace(trace: Any, figure: Any = None) -> Any:
         _draw_experiment(trace, figure)
         return figure
     figure = new_figure() if figure is None else figure
-    hours, record, error = hours_of(trace), trace.record, trace.error
-    reached = hours[: trace.voltage.size]
-    warms = np.ptp(trace.temperature) > 0
-    heights = [3, *[1.3] * (error is not None), *[1] * int(warms), 1]
+    is_measured, warms = trace.error is not None, bool(np.ptp(trace.temperature) > 0)
+    heights = [3, *[1.3] * is_measured, *[1] * warms, 1]
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    if error is not None:
-        measured = logged_voltage(record)
-        axes[0].plot(*envelope(hours, measured), "0.2", lw=1.2, label="measured")
-        axes[1].axhline(0, color="0.7", lw=0.6)
-        axes[1].plot(
-            *envelope(reached, 1e3 * (trace.voltage - measured[: error.size])), "C3", lw=0.7
-        )
-        axes[1].set_ylabel("Error [mV]")
-    axes[0].plot(*envelope(reached, trace.voltage), "C1", lw=0.8, label="model")
-    draw_band(axes[0], reached, trace)
-    if trace.trusted_until is not None:
-        untrusted_from = (trace.trusted_until - record.time[0]) / 3600
-        axes[0].axvspan(untrusted_from, hours[-1], color="0.9", label="not to be trusted")
+    draw_run(axes[0], axes[1] if is_measured else None, axes[-1], trace)
     axes[0].set_ylabel("Voltage [V]")
     axes[0].legend(frameon=False, loc="lower left")
+    if is_measured:
+        axes[1].axhline(0, color="0.7", lw=0.6)
+        axes[1].set_ylabel("Error [mV]")
     if warms:
+        reached = hours_of(trace)[: trace.voltage.size]
         axes[-2].plot(*envelope(reached, trace.temperature - ZERO_CELSIUS), "C2", lw=0.8)
         axes[-2].set_ylabel("Cell [°C]")
-    axes[-1].plot(*envelope(hours, record.current), "C0", lw=0.7)
     axes[-1].set(xlabel="Time [h]", ylabel="Current [A]")
     figure.align_ylabels()
     return figure

@@ -57,7 +57,7 @@ def p45b(data, tmp_path_factory):
         patch.setattr("sys.stdout", printed)
         path = data / "ageing" / "p45b" / "campaign.toml"
         with reporting(as_json=True) as outcome:
-            health_command(path, cell="Mohtat2020", out=out, outcome=outcome)
+            health_command(path, cell="Mohtat2020", half_cells={}, out=out, outcome=outcome)
     return json.loads((out / "printed.json").read_text()), out
 
 
