@@ -38,7 +38,18 @@ def test_the_page_of_codes_is_current():
 
 def test_no_code_has_two_meanings():
     """A code that two files word differently must be listed here, after a look at both."""
-    same_cause = {"blend-merged", "needs-model-options"}
+    same_cause = {
+        "ambient-assumed",
+        "blend-merged",
+        "frozen-voltage",
+        "needs-model-options",
+        "outside-fitted-current",
+        "outside-fitted-temperature",
+        "plating-bound-uncertain",
+        "plating-bound-unfitted",
+        "spike-left-out",
+        "voltage-limits-assumed",
+    }
     wordings = SCRIPT["wordings"]()
     assert [code for code in wordings if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)+", code)] == []
     shared = {

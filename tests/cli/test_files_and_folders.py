@@ -52,7 +52,7 @@ def test_one_initial_soc_is_the_first_files_and_the_others_are_named(plan):
     campaign, notes, _ = plan("--initial-soc", 1)
     assert [entry.initial_soc for entry in campaign.entries] == [1, None, None]
     assert notes["initial-soc-not-for-all"] == {"given": 1, "count": 3, "files": "b.csv, c.csv"}
-    assert plan("--initial-soc", 1, "--initial-soc", "auto", "--initial-soc", 0)[1] == ""
+    assert plan("--initial-soc", 1, "--initial-soc", "auto", "--initial-soc", 0)[1] == {}
 
 
 def test_every_keyword_of_the_reader_is_a_flag():
