@@ -72,7 +72,8 @@ def entry(name, result, credit):
     coldest, hottest = (f"{kelvin - 273.15:.0f} °C" for kelvin in fitted.temperatures)
     most_out, most_in = fitted.currents[1], -fitted.currents[0]
     charge = f"{most_in:.1f} A of charge" if most_in > 0.1 * result.fit.cell.capacity_Ah else ""
-    heat = "" if result.fit.cell.full.thermal else " Its heating was not fitted."
+    is_measured = result.fit.cell.full.thermal.surroundings == "test bench"
+    heat = "" if is_measured else " Its heating was not fitted."
     return {
         "credit": f"{name} was fitted to measurements by {credit}.",
         "fitted_range": (
@@ -105,7 +106,9 @@ def main(folder):
         path = folder / campaign / "campaign.toml"
         if read_campaign(path).cell in CELLS:
             raise SystemExit(f"{path} starts from a shipped cell, so its validation means nothing.")
-        result = cvm.fit_campaign(path, min_voltage=lowest, max_voltage=highest)
+        result = cvm.fit_campaign(
+            path, min_voltage=lowest, max_voltage=highest, **DATA_SHEETS[name]
+        )
         entries[name] = entry(name, result, credit)
         save(result.fit.cell, name, entries[name]["credit"])
         print(*entries[name].values())

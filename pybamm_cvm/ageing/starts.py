@@ -22,6 +22,7 @@ from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample, sample_of
 from pybamm_cvm.fitting.unknowns import Start, initial_unknowns, start_from
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.fields import FROM_DATA_SHEET
 from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.ageing import pulse_drop
@@ -85,7 +86,7 @@ def of_right_chemistry(cell: Cell, records: list[Record]) -> tuple[Cell, list[No
         cell=cell.name,
         start=_LFP,
     )
-    return replace(lfp, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage), [said]
+    return replace(lfp, **{name: getattr(cell, name) for name in FROM_DATA_SHEET}), [said]
 
 
 def starts_for(cell: Cell, plain: Fit, settings: HealthSettings) -> dict[str, Start]:

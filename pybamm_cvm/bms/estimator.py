@@ -288,7 +288,8 @@ class SocEstimator:
         temperature : float, optional
             The cell's temperature now [K]. The default is the last one given.
         max_discharge_A, max_charge_A : float, optional
-            The data sheet's largest currents [A], both positive. The powers keep to them too.
+            The largest currents [A], both positive. The powers keep to them too. The defaults are
+            the cell's ratings, if it has any; ``math.inf`` lifts one.
         max_temperature : float, optional
             The highest temperature that the core may reach [K].
         min_charge_temperature : float, optional

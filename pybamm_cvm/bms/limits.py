@@ -16,6 +16,7 @@ from pybamm_cvm.bms.kalman import SOC
 from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.simulation.heating import cooling_notes, heating_notes
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
 
@@ -112,7 +113,7 @@ def check_numbers(**given: object) -> None:
 
 
 class Request(NamedTuple):
-    """The arguments of `SocEstimator.limits`. None is no bound."""
+    """The arguments of `SocEstimator.limits`. None is no bound, or the cell's own rating."""
 
     seconds: float
     min_voltage: float
@@ -151,7 +152,8 @@ class Request(NamedTuple):
 
     def demand(self, now: Snapshot, way: int) -> Demand:
         """Return the bounds of a discharge (1) or of a charge (-1)."""
-        rating = self.max_discharge_A if way > 0 else self.max_charge_A
+        name = "max_discharge_A" if way > 0 else "max_charge_A"
+        rating = getattr(now.cell if getattr(self, name) is None else self, name)
         core = self.max_temperature if now.cell._terms.thermal else None
         numbers = (
             way,
@@ -269,6 +271,7 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
         flags.append("no thermal model")
     notes = [*_doubts(now, "charge", charge), *_doubts(now, "discharge", discharge)]
     notes += notices_of(flags, now.kelvin)
+    notes += cooling_notes(cell) if request.max_temperature is None else heating_notes(cell)
     std = float(interpolate(now.settings.errors.negative_error, now.estimate.mean[SOC]))
     if (margin := request.plating_margin) is not None:
         notes.append(_plating_note(cell, std))

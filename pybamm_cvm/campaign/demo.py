@@ -34,7 +34,8 @@ COMMENT = """\
 # cell is a PyBaMM set of roughly your chemistry, a BPX file or a cell.json.
 # Each [[fit]] is fitted, and each [[validate]] is only predicted. Paths count from this file.
 # Leave initial_soc out to have it inferred from the first rest.
-# Keys under [defaults] hold for every record. min_voltage and max_voltage go beside capacity_Ah."""
+# Keys under [defaults] hold for every record. The data sheet's values go beside capacity_Ah:
+# min_voltage, max_voltage, mass_g, max_discharge_A and max_charge_A."""
 
 
 def _true_values() -> pybamm.ParameterValues:

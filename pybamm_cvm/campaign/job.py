@@ -177,6 +177,9 @@ def fit_campaign(
     capacity_Ah: float | None = None,
     min_voltage: float | None = None,
     max_voltage: float | None = None,
+    mass_g: float | None = None,
+    max_discharge_A: float | None = None,
+    max_charge_A: float | None = None,
     negative_potential: PathLike | None = None,
     positive_potential: PathLike | None = None,
     model: ModelName | None = None,
@@ -205,6 +208,11 @@ def fit_campaign(
         The charge between 0 and 100 % SoC [Ah].
     min_voltage, max_voltage : float, optional
         The data sheet's limits [V], which are stored with the fitted cell.
+    mass_g : float, optional
+        The cell's mass [g]. It guides the heat capacity, and lets a cell heat itself even if no
+        record has its temperature.
+    max_discharge_A, max_charge_A : float, optional
+        The data sheet's rated currents [A], which are stored with the fitted cell too.
     negative_potential, positive_potential : str or path, optional
         A CSV of that electrode's half-cell curve, to replace the starting cell's.
     model, protocol, scheme, nodes, fixed, bounds, starts, seed, threads, progress : optional

@@ -8,10 +8,11 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, flag_or_key, naming_keys, option
+from pybamm_cvm._errors import InputError, flag_or_key, naming_keys, option, require_positive
 from pybamm_cvm._files import locate, require_file
 from pybamm_cvm._notices import Notice, about, note, without_subject
 from pybamm_cvm._progress import Progress
@@ -57,6 +58,33 @@ def _collecting(faults: list[str], entry: Entry | None = None) -> Iterator[None]
             faults.append(f"{entry.name}: {error}")
 
 
+def with_data_sheet(cell: Cell, mass_g: float | None = None, **others: float | None) -> Cell:
+    """Return the cell with those values that are not None, by their keys in a campaign."""
+    if mass_g is not None:
+        require_positive("The mass, in grams,", mass_g)
+        others["mass"] = mass_g / 1e3
+    given: dict[str, Any] = {name: value for name, value in others.items() if value is not None}
+    return replace(cell, **given)
+
+
+def _with_mass_and_ratings(cell: Cell, campaign: Campaign) -> tuple[Cell, list[Notice]]:
+    """Also name those that stay the starting cell's, which may be another product."""
+    own = {
+        "mass_g": cell.mass and 1e3 * cell.mass,
+        "max_discharge_A": cell.max_discharge_A,
+        "max_charge_A": cell.max_charge_A,
+    }
+    given = {key: getattr(campaign, key) for key in own}
+    kept = [f"{flag_or_key(k)} {v:.3g}" for k, v in own.items() if v and given[k] is None]
+    said = note(
+        "data-sheet-inherited",
+        "The fit keeps these from {cell}: {kept}. Give your cell's, if they differ.",
+        cell=cell.name,
+        kept=", ".join(kept),
+    )
+    return with_data_sheet(cell, **given), [said] * bool(kept)
+
+
 def _load_cell(campaign: Campaign) -> tuple[Cell, Sequence[Notice]]:
     name = campaign.cell or DEFAULT_CELL
     is_path = not re.fullmatch(r"[\w -]{1,80}", name) or (campaign.folder / name).is_file()
@@ -65,21 +93,18 @@ def _load_cell(campaign: Campaign) -> tuple[Cell, Sequence[Notice]]:
     except InputError as error:
         raise InputError(f"The cell {error}") from None
     cell = replace(load_cell(source, capacity_Ah=campaign.capacity_Ah), name=name)
+    cell, inherited = _with_mass_and_ratings(cell, campaign)
     negative, positive = (
         None if file is None else require_file(file, campaign.folder)
         for file in (campaign.negative_potential, campaign.positive_potential)
     )
-    return with_half_cell_curves(cell, negative, positive)
+    cell, notes = with_half_cell_curves(cell, negative, positive)
+    return cell, [*notes, *inherited]
 
 
 def with_voltage_limits(cell: Cell, campaign: Campaign) -> Cell:
     """Return the cell with those of the data sheet's limits that the campaign gives."""
-    low, high = campaign.min_voltage, campaign.max_voltage
-    return replace(
-        cell,
-        min_voltage=cell.min_voltage if low is None else low,
-        max_voltage=cell.max_voltage if high is None else high,
-    )
+    return with_data_sheet(cell, min_voltage=campaign.min_voltage, max_voltage=campaign.max_voltage)
 
 
 def _check_voltage_limits(campaign: Campaign, records: list[Record]) -> None:

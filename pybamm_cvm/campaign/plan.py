@@ -16,7 +16,8 @@ DEFAULT_CELL = "Lucero2024"
 NOTHING_TO_FIT = 'There is nothing to fit. Add a record: [[fit]], and under it file = "...".'
 ROLES = ("fit", "validate", "checkup")  # the fields of a Campaign that hold entries
 HALF_CELL_FIELDS = ("negative_potential", "positive_potential")
-CELL_FIELDS = ("cell", "capacity_Ah", "min_voltage", "max_voltage", *HALF_CELL_FIELDS)
+DATA_SHEET_FIELDS = ("min_voltage", "max_voltage", "mass_g", "max_discharge_A", "max_charge_A")
+CELL_FIELDS = ("cell", "capacity_Ah", *DATA_SHEET_FIELDS, *HALF_CELL_FIELDS)
 
 
 def default_cell_note() -> Notice:
@@ -58,6 +59,9 @@ class Campaign:
     capacity_Ah: float | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
+    mass_g: float | None = None
+    max_discharge_A: float | None = None
+    max_charge_A: float | None = None
     negative_potential: str | None = None  # the path of a half-cell curve
     positive_potential: str | None = None
     criteria: dict[str, float] = field(default_factory=dict)  # limits on each validation record

@@ -1,6 +1,5 @@
 """The ``datasheet`` command: compute a cell's data sheet from its model."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -15,6 +14,7 @@ def datasheet(
     cell: o.CellName = None,
     capacity: o.Capacity = None,
     limits: dict[str, Any],
+    cooling: o.Cooling = None,
     ambient_c: Annotated[
         list[float] | None,
         Option(metavar="X", help="An ambient in °C; repeat it.  [default: -10, 0, 10, 25, 40]"),
@@ -29,11 +29,14 @@ def datasheet(
     outcome: Outcome,
 ) -> None:
     """Write a cell's data sheet: capacity, energy, pulse power, charge times and heat."""
+    from pybamm_cvm.campaign.loading import with_data_sheet
+    from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
     from pybamm_cvm.report.datasheet_report import datasheet_files
-    from pybamm_cvm.studies.datasheet import data_sheet
+    from pybamm_cvm.studies.datasheet import data_sheet, with_usual_cooling
 
+    loaded = with_data_sheet(outcome.load_cell(cell, capacity), **limits)
     sheet = data_sheet(
-        replace(outcome.load_cell(cell, capacity), **limits),
+        with_usual_cooling(loaded) if cooling is None else with_cooling_flag(loaded, cooling),
         ambient_c or (),
         rate or (),
         pulse_seconds,
@@ -47,5 +50,5 @@ def datasheet(
         name.replace("-", "_"): table.to_dict("records")
         for name, table in sheet.tables.items()
         if name != "discharge-curves"
-    }
+    } | {"cooling": cooling_values(sheet.cell)}
     outcome.write(out, datasheet_files(sheet))

@@ -16,6 +16,7 @@ def export(
     ],
     cell: o.CellName = None,
     capacity: o.Capacity = None,
+    cooling: o.Cooling = None,
     dt: Annotated[
         float | None,
         Option(
@@ -41,9 +42,11 @@ def export(
     noise: dict[str, Any],
 ) -> None:
     """Write a cell as C, FMUs, circuit tables, a state space, BPX or a package."""
+    from pybamm_cvm.cli.cooling import with_cooling_flag
     from pybamm_cvm.export.formats import export_files
 
     settings = o.without_none(dt=dt, prefix=prefix, rc_pairs=rc_pairs, name=name) | numerics | noise
-    files, notes = export_files(outcome.load_cell(cell, capacity), kind, **settings)
+    cooled = with_cooling_flag(outcome.load_cell(cell, capacity), cooling)
+    files, notes = export_files(cooled, kind, **settings)
     outcome.notes += notes
     outcome.write(out, files)

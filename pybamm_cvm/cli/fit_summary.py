@@ -7,6 +7,7 @@ from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
 from pybamm_cvm.campaign.review import Review
+from pybamm_cvm.cli.cooling import cooling_values
 from pybamm_cvm.cli.output import Outcome, error_values, recommendation_text, trace_values
 from pybamm_cvm.fitting.fit import Fit
 
@@ -50,6 +51,7 @@ def _cell(outcome: Outcome, fit: Fit, review: Review) -> None:
         "capacity_Ah": size,
         "recommended": review.recommended,
         "model": fit.cell.model,
+        "cooling": cooling_values(fit.cell),
     }
     outcome.lines.append(f"The cell holds {size:.4g} Ah from {empty:.3f} to {full:.3f} V at rest.")
     if review.recommended is not None:

@@ -50,6 +50,15 @@ OptionalOut = Annotated[
 HalfCell = Annotated[
     str | None, Option(metavar="FILE", help="That electrode's half-cell curve, if you have one.")
 ]
+Cooling = Annotated[
+    str | None,
+    Option(
+        metavar="W/K|NAME",
+        help='From the can to the ambient: insulated, "still air", fan, a number in W/K, or '
+        '"as saved", which for a fitted cell is its test bench.  [default: as saved, and still air '
+        "for a data sheet]",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 
 _COLUMN = "column, by its name or its position from 1."
@@ -88,9 +97,9 @@ _NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
 }
 
 
-def _limit(which: str) -> Any:
-    text = f"The data sheet's {which} limit.  [default: the cell's]"
-    return Annotated[float | None, Option(metavar="V", help=text)]
+def _from_data_sheet(keyword: str, unit: str, what: str) -> Any:
+    text = f"The data sheet's {what}.  [default: the cell's]"
+    return Annotated[float | None, Option(flag(keyword), metavar=unit, help=text)]
 
 
 def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
@@ -102,7 +111,16 @@ def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
 
 _GROUPS = {
     "numerics": {"scheme": Scheme, "nodes": Nodes},
-    "limits": {"min_voltage": _limit("lower"), "max_voltage": _limit("upper")},
+    "limits": {
+        keyword: _from_data_sheet(keyword, unit, what)
+        for keyword, unit, what in (
+            ("min_voltage", "V", "lower limit"),
+            ("max_voltage", "V", "upper limit"),
+            ("mass_g", "G", "mass, in grams"),
+            ("max_discharge_A", "A", "rated discharge current"),
+            ("max_charge_A", "A", "rated charge current"),
+        )
+    },
     "half_cells": dict.fromkeys(HALF_CELL_FIELDS, HalfCell),
     "reading": _flags(READING),
     "reading_by_file": _flags({name: (list[str], text) for name, (_, text) in READING.items()}),

@@ -87,6 +87,11 @@ def run(
     ambient_c: Annotated[
         float | None, Option(metavar="X", help="The ambient, in °C.  [default: the cell's]")
     ] = None,
+    initial_c: Annotated[
+        float | None,
+        Option(metavar="X", help="The cell's temperature at the start, in °C.  [default: ambient]"),
+    ] = None,
+    cooling: o.Cooling = None,
     cycles: Annotated[int, Option(metavar="N", help="Run all the steps this many times.")] = 1,
     period: Annotated[
         float | None,
@@ -97,6 +102,7 @@ def run(
     outcome: Outcome,
 ) -> None:
     """Run an experiment on a cell, and show each step's time, charge and energy."""
+    from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
     from pybamm_cvm.report.figures import png
     from pybamm_cvm.report.series import csv, series_csv
     from pybamm_cvm.simulation.conditions import ambient_in_kelvin
@@ -107,11 +113,13 @@ def run(
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
     ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
+    initial = None if initial_c is None else ambient_in_kelvin(initial_c, "An initial temperature")
     trace = run_experiment(
-        outcome.load_cell(cell, capacity),
+        with_cooling_flag(outcome.load_cell(cell, capacity), cooling),
         [cycle] * cycles,
         initial_soc=initial_soc,
         ambient=ambient,
+        initial_temperature=initial,
         period=period,
         **numerics,
     )
@@ -124,6 +132,7 @@ def run(
         "duration_s": float(trace.time[-1]),
         "final_soc": float(trace.soc_n[-1]),
         "termination": trace.termination,
+        "cooling": cooling_values(trace.cell),
     }
     outcome.lines += _steps_text(trace.steps)
     files: Contents = {

@@ -7,7 +7,6 @@ declarations, with ``_n`` or ``_p`` after the name of one that each electrode ha
 import re
 from dataclasses import replace
 from functools import partial
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.term import TIGHT_LOGARITHM, Normal, Number
 from pybamm_cvm.model.terms import NUMBERS
-from pybamm_cvm.model.thermal import air_cooling
 from pybamm_cvm.physics.constants import SPECIFIC_HEAT
 
 _SIDES = {"n": "negative", "p": "positive"}
@@ -175,8 +173,7 @@ def thermal_parameters(cell: Cell, settings: FitSettings) -> Table:
     priors, row = settings.priors, table["heat_capacity"]
     own, least = SPECIFIC_HEAT * cell.mass, priors.least_specific_heat * cell.mass
     bounds, deviation = (least, max(row.bounds[1], 10 * own)), priors.heat_capacity_deviation
-    # Test benches lie between still air and a chamber's fan.
-    cooling = sqrt(air_cooling("still air", cell.mass) * air_cooling("fan", cell.mass))
+    cooling = own / priors.bench_cooling_time
     return _table(
         replace(row, start=own, prior=own, deviation=deviation, bounds=bounds),
         replace(table["cooling"], start=cooling, prior=cooling),

@@ -50,6 +50,8 @@ class Priors(NamedTuple):
     unknown_ambient: float = 10.0  # from the first temperature [K]
     least_specific_heat: float = 800.0  # of a cell, which a fixture only adds to [J/(kg K)]
     heat_capacity_deviation: float = 0.5  # of the logarithm, where the mass is known
+    # An 18650's under a chamber's fan. Larger cells are flat, and are tested between plates [s].
+    bench_cooling_time: float = 280.0
     changed: tuple[tuple[str, Normal], ...] = ()  # in place of declared priors, by name
 
     def of(self, name: str) -> Normal:

@@ -18,7 +18,7 @@ from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.errors import SOC_EDGES
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
-from pybamm_cvm.campaign.plan import OUTPUT_CSV, Campaign, joined_name
+from pybamm_cvm.campaign.plan import DATA_SHEET_FIELDS, OUTPUT_CSV, Campaign, joined_name
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
@@ -130,9 +130,7 @@ def _with_checksums(page: str, checksums: list[str]) -> Iterator[str]:
 
 def _settings_text(campaign: Campaign, trace: Trace) -> str:
     """List what decides the result, besides the files."""
-    given = {
-        name: getattr(campaign, name) for name in ("capacity_Ah", "min_voltage", "max_voltage")
-    }
+    given = {name: getattr(campaign, name) for name in ("capacity_Ah", *DATA_SHEET_FIELDS)}
     given |= campaign.settings
     given |= {"model": trace.cell.model, "scheme": trace.scheme, "nodes": trace.nodes}
     return ", ".join(

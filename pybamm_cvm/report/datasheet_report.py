@@ -178,9 +178,13 @@ def _facts(sheet: DataSheet) -> dict[str, str]:
         "Capacity, 0 to 100 % SoC": f"{cell.capacity_Ah:.4g} Ah",
         "1C, from the nominal capacity": f"{sheet.nominal_Ah:.4g} A",
     }
+    if cell.mass is not None:
+        facts["Mass"] = f"{1e3 * cell.mass:.4g} g"
+    for way, rating in (("discharge", cell.max_discharge_A), ("charge", cell.max_charge_A)):
+        facts[f"Rated {way} current"] = "not known" if rating is None else f"{rating:.3g} A"
     if (thermal := cell._terms.thermal) is not None:
         facts["Heat capacity"] = f"{thermal.heat_capacity:.3g} J/K"
-        facts["Cooling, as in the tests"] = f"{thermal.cooling:.3g} W/K"
+        facts["Cooling"] = f"{thermal.surroundings}, {thermal.can_cooling:.2g} W/K from the can"
     if (fitted := cell._fitted_range) is not None:
         facts["Fitted temperatures"] = " to ".join(
             _degrees(round(kelvin - ZERO_CELSIUS)) for kelvin in fitted.temperatures

@@ -42,10 +42,10 @@ def celsius(kelvin: float) -> str:
     return f"{round(kelvin - ZERO_CELSIUS):d} °C"
 
 
-def ambient_in_kelvin(degrees: float) -> float:
+def ambient_in_kelvin(degrees: float, what: str = "An ambient") -> float:
     """Convert an ambient that a user gave in °C, and refuse one that looks like kelvin."""
     if not -100 <= degrees <= 200:
-        raise InputError(f"An ambient of {degrees:g} °C is not plausible. Give it in °C.")
+        raise InputError(f"{what} of {degrees:g} °C is not plausible. Give it in °C.")
     return degrees + ZERO_CELSIUS
 
 
@@ -157,21 +157,20 @@ def _fitted_range_notices(trace: Trace) -> Iterator[Notice]:
             yield graded(notice, "warning") if size >= far else notice
 
 
-def _rating_notes(trace: Trace) -> Iterator[Notice]:
-    """Say where a load passes the data sheet's currents."""
-    (lowest, highest), cell = trace._span("current"), trace.cell
-    for way, amperes, rating in (
-        ("discharge", highest, cell.max_discharge_A),
-        ("charge", -lowest, cell.max_charge_A),
-    ):
-        if rating is not None and amperes > (1 + _SAME_RATING) * rating:
-            yield note(
-                "above-rated-current",
-                "The {way} current reaches {current:.3g} A, above the cell's rated {rating:g} A.",
-                way=way,
-                current=amperes,
-                rating=rating,
-            )
+def above_rating(cell: Cell, way: str, amperes: float) -> list[Notice]:
+    """Say so if a "charge" or "discharge" current of this size passes the data sheet's."""
+    rating = cell.max_charge_A if way == "charge" else cell.max_discharge_A
+    if rating is None or amperes <= (1 + _SAME_RATING) * rating:
+        return []
+    return [
+        note(
+            "above-rated-current",
+            "The {way} current reaches {current:.3g} A, above the cell's rated {rating:g} A.",
+            way=way,
+            current=amperes,
+            rating=rating,
+        )
+    ]
 
 
 def _limit_notices(cell: Cell, stepped: Stepped) -> Iterator[Notice]:
@@ -244,7 +243,8 @@ def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
     if trace._stepped is not None:
         notes += _limit_notices(cell, trace._stepped)
     if record.voltage is None and trace.voltage.size:  # a test that was run needs no such advice
-        notes += _rating_notes(trace)
+        lowest, highest = trace._span("current")
+        notes += above_rating(cell, "discharge", highest) + above_rating(cell, "charge", -lowest)
     notes += [*_fitted_range_notices(trace), *own]
     return replace(trace, notes=tuple(notes)) if notes else trace
 

@@ -14,7 +14,7 @@ _OTHER_HEAT_CAPACITY = 4.0  # times the usual
 _MOST_OF_A_CELL = 1.3  # times the usual heat capacity; more is likely to be a fixture's
 _WORDS = {
     "test bench": "that of the test bench",
-    "assumed": "a guess, between still air and a fan",
+    "assumed": "a guess at the test bench, as under a fan",
     "given": "as given",
     "insulated": "none, as the cell is insulated",
     "still air": "still air",
@@ -52,7 +52,7 @@ def cooling_notes(cell: Cell) -> list[Notice]:
     is_unchosen = thermal.surroundings in ("test bench", "assumed")
     return [
         note(
-            "cooling",
+            "cooling-used",
             "The cooling is {words}: {can_cooling:.2g} W/K from the can, on a heat capacity of "
             "{heat_capacity:.0f} J/K.{advice}",
             words=_WORDS[thermal.surroundings],

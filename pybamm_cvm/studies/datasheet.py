@@ -1,7 +1,7 @@
 """A cell's data sheet, computed from its model: discharges, pulses and charges."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, require_positive
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, graded, note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.bms.limit_search import largest_load
 from pybamm_cvm.bms.limits import cut_off_warnings
@@ -67,6 +67,19 @@ def _soc_window(cell: Cell) -> tuple[float, float]:
             )
         )
     return empty if empty > _SAME_SOC else 0.0, full if full < 1 - _SAME_SOC else 1.0
+
+
+def with_usual_cooling(cell: Cell) -> Cell:
+    """The cell in still air, so that sheets compare cells and not test benches, if it can heat."""
+    can_heat = cell.full is not None and (cell.full.thermal or cell.mass)
+    return cell.with_cooling("still air") if can_heat else cell
+
+
+def _rated(loads: Iterable[float], most: float) -> list[float]:
+    """The loads with ``most``, rounded down to three digits, in place of all that pass it."""
+    digit = 10.0 ** (math.floor(math.log10(most)) - 2) if most < math.inf else 0.0
+    top = float(f"{most * (1 + 1e-9) // digit * digit:.3g}") if digit else most
+    return sorted({float(load) if load <= most else top for load in loads})
 
 
 def _step(kind: ControlKind, value: float, seconds: float, *ends: Event) -> PlannedStep:
@@ -150,16 +163,19 @@ class _Bench:
         return self.row(trace, soc=soc, direction=way, resistance_mOhm=1e3 * ohms)
 
     def pulse_power(self, soc: float, sign: int, seconds: float) -> Row:
-        """The largest steady power that keeps the voltage within its limits."""
+        """The largest steady power that keeps within the voltage limits and the rated current."""
         cell, (lower, upper) = self.cell, self.cell._cut_offs
         limit = Event("voltage", "below", lower) if sign > 0 else Event("voltage", "above", upper)
-        start, events = self.start(soc).cell_state(), [limit, *EXHAUSTION]
+        ends = {limit: "voltage"} | dict.fromkeys(EXHAUSTION, "electrode")
+        if rating := cell.max_discharge_A if sign > 0 else cell.max_charge_A:
+            ends[Event("absolute current", "above", rating)] = "rating"
+        start, events = self.start(soc).cell_state(), list(ends)
 
         def bound_at(watts: float) -> str:
             end = run_step(cell, start, Control("power", sign * watts), seconds, events).ended_by
             if end == TIME_IS_UP:
                 return ""
-            return "peak power" if end < 0 else "electrode" if end else "voltage"
+            return "peak power" if end < 0 else ends[events[end]]
 
         watts, bound = largest_load(bound_at, _HIGHEST_RATE * cell.capacity_Ah * upper, _HALVINGS)
         bound = bound or "search range"
@@ -188,7 +204,8 @@ def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
 
 
 def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
-    yield from filter(None, [cell._origin.about, *cell.notes, *heating_notes(cell)])
+    yield from filter(None, [cell._origin.about, *cell.notes])
+    yield from (each for each in heating_notes(cell) if each.level == "note")
     (lower, upper), (low, high) = cell._cut_offs, _soc_window(cell)
     if cell.min_voltage is None or cell.max_voltage is None:
         yield note(
@@ -244,6 +261,12 @@ def data_sheet(
         require_positive("A C-rate", rate)
     nominal, ambients = nominal_capacity_Ah(cell), _ambients(cell, ambients_C)
     powers = nominal * cell.open_circuit_voltage(np.linspace(0, 1, 21)).mean() / _RAGONE_HOURS
+    most_out, most_in = cell.max_discharge_A or math.inf, cell.max_charge_A or math.inf
+    rates = sorted(set(rates)) or _rated(RATES, most_out / nominal)
+    powers, charge_rates = (
+        _rated(powers, most_out * cell._cut_offs[0]),
+        _rated(CHARGE_RATES, most_in / nominal),
+    )
     names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge"
     rows: dict[str, list[Row]] = {name: [] for name in names}
     curves, (empty, full) = [], _soc_window(cell)
@@ -251,7 +274,7 @@ def data_sheet(
     for done, ambient_C in enumerate(ambients):
         progress("Running the tests", done / len(ambients))
         bench = _Bench(cell, ambient_C, scheme, nodes)
-        for rate in sorted(set(rates or RATES)):
+        for rate in rates:
             row, trace = bench.discharge(full, "current", rate * nominal, c_rate=rate)
             rows["discharge"].append(row)
             curves.append(_curve(row, trace))
@@ -259,9 +282,15 @@ def data_sheet(
         for sign, soc in product((1, -1), socs or [round((empty + full) / 2, 2)]):
             rows["pulse-resistance"].append(bench.pulse_resistance(soc, sign, pulse_seconds))
             rows["pulse-power"].append(bench.pulse_power(soc, sign, pulse_seconds))
-        rows["charge"] += [bench.charge(empty, rate) for rate in CHARGE_RATES]
+        rows["charge"] += [bench.charge(empty, rate) for rate in charge_rates]
     tables = {name: pd.DataFrame(each) for name, each in rows.items()}
     tables["discharge-curves"] = pd.concat(curves, ignore_index=True)
     asked = [each + ZERO_CELSIUS for each in ambients_C]
-    warnings = *conditions.temperature_ignored(cell, asked), *cut_off_warnings(cell)
+    passed = conditions.above_rating(cell, "discharge", rates[-1] * nominal)
+    warnings = (
+        *conditions.temperature_ignored(cell, asked),
+        *cut_off_warnings(cell),
+        *(graded(each, "warning") for each in passed),
+        *(each for each in heating_notes(cell) if each.level == "warning"),
+    )
     return DataSheet(cell, nominal, pulse_seconds, tables, tuple(_notes(cell, tables)), warnings)

@@ -164,6 +164,13 @@ def test_a_sets_impossible_entropic_change_does_not_reach_the_heat(data):
     assert 35 < result.fit.cell.full.thermal.heat_capacity < 70  # an 18650 has about 45 J/K
 
 
+def test_a_1c_charge_that_barely_warms_predicts_the_heat_of_a_4c_charge(fitted_campaign):
+    (known,) = (t for t in fitted_campaign("a123-26650").validation if "4c" in t.record.name)
+    blind = replace(known.record, temperature=None)
+    predicted = cvm.simulate(known.cell, blind, initial_soc=known.initial_soc).temperature
+    assert np.abs(predicted - known.record.temperature).max() < 2
+
+
 def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data, codes):
     result = cvm.fit_campaign(data / "campaigns/tue-nmc-t/campaign.toml", starts=1)
     assert "heat-capacity-implausible" in codes(result.warnings)

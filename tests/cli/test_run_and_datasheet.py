@@ -141,3 +141,20 @@ def test_too_few_nodes_are_named_in_a_run_and_in_the_c(said, answer):
 def test_a_misspelt_cell_gets_advice(command, name, advice):
     code, _, errors = command("datasheet", "--cell", name)
     assert (code, advice in errors) == (2, True)
+
+
+@pytest.mark.parametrize(("flag", "cooling"), [("still-air", "still air"), ("0.02", 0.02)])
+def test_run_takes_a_cooling_and_an_initial_temperature(answer, flag, cooling):
+    cell, step = cvm.load_cell("LG_HG2").with_cooling(cooling), "Discharge at 3 A for 5 minutes"
+    values = answer("run", step, "--cell", "LG_HG2", "--cooling", flag, "--initial-c", 35)
+    wanted = cvm.run_experiment(cell, step, initial_temperature=308.15)
+    assert values["steps"] == wanted.steps.to_dict("records")
+    assert values["cooling"]["can_cooling_W_per_K"] == cell.full.thermal.can_cooling
+
+
+def test_a_sheet_is_for_still_air_unless_told_otherwise(answer):
+    words = "datasheet", "--cell", "LG_HG2", "--ambient-c", 25, "--rate", 5
+    bench, usual = answer(*words, "--cooling", "as saved"), answer(*words)
+    assert [v["cooling"]["surroundings"] for v in (bench, usual)] == ["test bench", "still air"]
+    assert usual["discharge"][0]["max_core_C"] > bench["discharge"][0]["max_core_C"] + 15
+    assert "<td>still air, 0.05 W/K" in (OUT / "datasheet.html").read_text()

@@ -265,3 +265,31 @@ def test_an_soc_above_one_is_named(values_of):
     voltage = cvm.simulate(start(), load, initial_soc=0.7).voltage
     fit = full_fit(replace(load, voltage=voltage), 0.9)
     assert values_of(fit.warnings, "records-pass-full")["soc"] == pytest.approx(1.06, abs=0.005)
+
+
+def heated(heat_capacity, cooling):
+    cell = truth(0)[0]
+    return replace(cell, full=replace(cell.full, thermal=Thermal(heat_capacity, cooling)))
+
+
+def weighed_fit(records, **settings):
+    cell = replace(start(), mass=0.07)
+    return cvm.calibrate(cell, records, 1.0, model="full", threads=1, starts=1, **settings)
+
+
+def test_the_fixture_serves_the_bench_and_stays_there():
+    records = [pulse_test(heated(140, 0.15), 25)]
+    cell = weighed_fit(records).cell
+    assert cell.full.thermal.heat_capacity == pytest.approx(140, rel=0.1)
+    assert cell.full.thermal.surroundings == "test bench"
+    assert cell.with_cooling("fan").full.thermal.heat_capacity == pytest.approx(70)
+    given = weighed_fit(records, fixed={"heat_capacity": 85}).cell
+    assert given.with_cooling("fan").full.thermal.heat_capacity == pytest.approx(85)
+
+
+def test_a_cell_with_a_mass_and_no_thermometer_heats_itself(codes):
+    measured = pulse_test(heated(70, 0.25), 25)
+    fit = weighed_fit([replace(measured, temperature=None)])
+    assert "thermal-assumed" in codes(fit.notes)
+    assert fit.cell.full.thermal.surroundings == "assumed"
+    assert np.ptp(fit.traces[0].temperature) == pytest.approx(np.ptp(measured.temperature), rel=0.3)

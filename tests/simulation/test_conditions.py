@@ -46,7 +46,7 @@ def test_an_ordinary_cycle_of_a_named_cell_gets_no_remark(name, codes):
     cell = cvm.load_cell(name).with_cooling("fan")
     lower, upper = cell.min_voltage, cell.max_voltage
     steps = [f"Discharge at 1C until {lower + 0.3} V", f"Charge at 1C until {upper - 0.1} V"]
-    assert codes(cvm.run_experiment(cell, steps).notes) == ["cooling"]
+    assert codes(cvm.run_experiment(cell, steps).notes) == ["cooling-used"]
 
 
 def test_a_current_that_was_fitted_only_in_pulses_is_a_note_when_it_is_held():

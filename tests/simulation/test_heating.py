@@ -80,10 +80,10 @@ def test_a_run_says_which_cooling_it_had_and_what_may_be_too_cool(bench):
         return notices(cvm.run_experiment(cell, ["Discharge at 1C for 1 minute"]))
 
     on_bench, in_air = said(bench), said(bench.with_cooling("still air"))
-    assert on_bench["cooling"].values["surroundings"] == "test bench"
+    assert on_bench["cooling-used"].values["surroundings"] == "test bench"
     assert on_bench["fixture-in-heat-capacity"].level == "note"
-    assert list(in_air) == ["cooling"]
-    assert in_air["cooling"].values["can_cooling"] == pytest.approx(0.05, rel=0.01)
+    assert list(in_air) == ["cooling-used"]
+    assert in_air["cooling-used"].values["can_cooling"] == pytest.approx(0.05, rel=0.01)
     unweighed = said(replace(bench, mass=None).with_cooling("fan"))
     assert unweighed["fixture-in-heat-capacity"].level == "warning"
     one_ambient = cvm.load_cell("DMEGC_18650")

@@ -33,3 +33,16 @@ def test_the_tests_start_within_the_voltage_limits(codes):
 def test_limits_that_leave_no_charge_are_refused():
     with pytest.raises(cvm.InputError, match="leave no charge"):
         data_sheet(replace(cvm.load_cell("Chen2020"), min_voltage=4.3, max_voltage=4.5))
+
+
+def test_the_tests_keep_to_the_rated_currents_unless_a_rate_is_given(codes):
+    cell = replace(cvm.load_cell("Chen2020"), max_discharge_A=12, max_charge_A=4)
+    sheet = data_sheet(cell, [25])
+    assert list(sheet.tables["discharge"].c_rate) == [0.2, 0.5, 1, 2, 2.4]
+    assert list(sheet.tables["charge"].c_rate) == [0.5, 0.8]
+    assert sheet.tables["ragone"].power_W.max() == 12 * 2.5
+    pulses = sheet.tables["pulse-power"].query("bound == 'rating'").groupby("direction").peak_A
+    for peaks in (pulses.min(), pulses.max()):
+        assert dict(peaks) == pytest.approx({"discharge": 12, "charge": 4}, rel=2e-3)
+    assert codes(sheet.warnings) == []
+    assert codes(data_sheet(cell, [25], [3]).warnings) == ["above-rated-current"]

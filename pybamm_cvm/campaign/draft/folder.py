@@ -304,6 +304,8 @@ def draft_toml(draft: Draft) -> str:
         + (_key("capacity_Ah", size.value) if size.value else "# capacity_Ah ="),
         f"# Give the data sheet's limits, for a BMS. The records go from {lowest:.2f} to "
         f"{highest:.2f} V.\n# min_voltage =\n# max_voltage =",
+        "# Its mass guides the heat capacity, and limits keep to its rated currents.\n"
+        "# mass_g =\n# max_discharge_A =\n# max_charge_A =",
     ]
     for head, items in draft.remarks.items():
         parts.append("\n".join([f"# {head}", *(_comment(f"- {x}", "  ") for x in items)]))

@@ -19,6 +19,7 @@ from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
+from pybamm_cvm.simulation.heating import cooling_notes
 from pybamm_cvm.simulation.run import run
 
 _TRUE_SOC, _GUESSED_SOC = 0.6, 0.5  # in the self-test
@@ -77,7 +78,7 @@ def files_and_notes(
         "At least one of those limits is a parameter set's cut-off. Check it against a data sheet.",
     )
     is_assumed = None in (cell.min_voltage, cell.max_voltage)
-    return files, [summary, *[assumed] * is_assumed, *check_nodes(estimator)]
+    return files, [summary, *[assumed] * is_assumed, *cooling_notes(cell), *check_nodes(estimator)]
 
 
 def export_c(

@@ -21,6 +21,7 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.plugin.named_cells import citations_in
 from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
+from pybamm_cvm.simulation.heating import cooling_notes
 
 _HELD = 1e4  # W/K, so that a body stays at the temperature of its surroundings
 # Thevenin stops the whole experiment at an SoC of 0 or 1, where a cell goes on to a voltage
@@ -203,7 +204,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[Notic
         pairs=rc_pairs,
         soc=thevenin["Initial SoC"],
     )
-    notes = [errors, usage, _beyond_the_ends(cell)]
+    notes = [errors, usage, _beyond_the_ends(cell), *cooling_notes(cell)]
     if not (fitted := cell._fitted_range) or np.ptp(fitted.temperatures) < 10:
         notes.append(
             note(

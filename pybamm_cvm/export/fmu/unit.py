@@ -15,6 +15,7 @@ from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, ren
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.simulation.heating import cooling_notes
 
 _NO_RATING = 1e30  # as in SPM_NO_RATINGS
 
@@ -54,8 +55,8 @@ def _estimator_variables(cell: Cell) -> list[Variable]:
         ("min_voltage", "V", "Of the limits and the remaining energy", lowest),
         ("max_voltage", "V", "Of the limits", highest),
         ("plating_margin", "V", "Of the negative above lithium; -100 is none", NO_PLATING_MARGIN),
-        ("max_discharge_A", "A", "The rated current", none),
-        ("max_charge_A", "A", "The rated current, without a sign", none),
+        ("max_discharge_A", "A", "The rated current; 1e30 is none", cell.max_discharge_A or none),
+        ("max_charge_A", "A", "The same, without a sign", cell.max_charge_A or none),
         ("max_temperature", "K", "Of the core; 1e30 is none", none),
         ("min_charge_temperature", "K", "Below it there is no charge; -1e30 is none", -none),
         ("sigmas", "1", "Standard deviations of caution in the limits", 0.0),
@@ -155,4 +156,4 @@ def files_and_notes(
         note("fmu-platform", "The FMUs' binaries are for {platform}.", platform=path.split("/")[1])
         for path in built
     )
-    return files, [summary, *platforms, *check_nodes(estimator)]
+    return files, [summary, *platforms, *cooling_notes(cell), *check_nodes(estimator)]

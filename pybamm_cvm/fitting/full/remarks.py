@@ -57,7 +57,19 @@ def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> l
             note(
                 "thermal-not-fitted",
                 "No record has the cell's temperature, so the thermal values were not fitted and "
-                "the cell stays at its ambient.",
+                "the cell stays at its ambient. With {option} it heats itself.",
+                option=option("mass_g"),
+            )
+        )
+    elif (thermal := solution.thermal_values) and thermal.surroundings == "assumed":
+        notes.append(
+            note(
+                "thermal-assumed",
+                "No record has the cell's temperature, so it heats by its mass, with "
+                "{heat_capacity:.0f} J/K and a guessed cooling of {cooling:.2g} W/K, as under a "
+                "fan. If you know the tests' cooling, fix the parameter cooling at that.",
+                heat_capacity=thermal.heat_capacity,
+                cooling=thermal.cooling,
             )
         )
     if not solution.state.unknowns.start.was_fitted:  # or the starting cell has said it
