@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Literal, TypedDict
 
-from pybamm_cvm._errors import InputError, flag_or_key, option, require_choice
+from pybamm_cvm._errors import NAMES_KEYS, InputError, flag_or_key, option, require_choice
 from pybamm_cvm.readers.quantities import Quantity
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
@@ -143,4 +143,5 @@ def _check_ambient(celsius: float) -> None:
 def by_position() -> str:
     """The options that name the first three columns, for a message."""
     roles = enumerate(("time", "current", "voltage"), 1)
-    return " ".join(flag_or_key(f"{role}_column", position) for position, role in roles)
+    between = ", " if NAMES_KEYS.get() else " "
+    return between.join(flag_or_key(f"{role}_column", position) for position, role in roles)

@@ -38,11 +38,11 @@ def hours_of(trace: Any) -> Array:
 
 def draw_band(axes: Any, time: Array, middle: Array, std: Array, bins: int, **style: Any) -> None:
     """Shade two standard deviations each way. A long series is thinned to its mean in each bin."""
-    firsts = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], bins)))
-    sizes = np.diff(firsts, append=time.size)
-    series = time, middle - 2 * std, middle + 2 * std
-    thinned = (np.add.reduceat(each, firsts) / sizes for each in series)
-    axes.fill_between(*thinned, color="C1", alpha=0.22, lw=0, **style)
+    series = np.array([time, middle - 2 * std, middle + 2 * std])
+    if time.size > 4 * bins:
+        firsts = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], bins)))
+        series = np.add.reduceat(series, firsts, axis=1) / np.diff(firsts, append=time.size)
+    axes.fill_between(*series, color="C1", alpha=0.22, lw=0, **style)
 
 
 def logged_voltage(record: Record) -> Array:
