@@ -235,7 +235,7 @@ def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data, warns,
     )
     with warns("load-too-hard-for-spm"):
         fit = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges, 1.0)
-    assert values_of(fit.warnings, "load-too-hard-for-spm")["record"] == "NMC_25degC_2C.csv"
+    assert values_of(fit.warnings, "load-too-hard-for-spm")["record"] == discharges[3].name
     assert cvm.simulate(fit.cell, drive, initial_soc=1.0).rmse_mV <= 24
     # All four open at one rested voltage, so inferring must give them one SoC.
     with warns("load-too-hard-for-spm"):
