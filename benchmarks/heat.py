@@ -35,6 +35,12 @@ def mean_kelvin(runs):
     return np.mean([np.sqrt(np.mean((kelvin - r.temperature) ** 2)) for r, kelvin in runs])
 
 
+def rises_at_4c(result):
+    """The predicted and the measured peak over the ambient, in the A123's fast charge."""
+    ((record, kelvin),) = (run for run in from_the_ambient(result) if "4c" in run[0].name)
+    return np.array([kelvin.max(), record.temperature.max()]) - np.ravel(record.ambient)[0]
+
+
 def mean_mV(result):
     return np.mean([trace.rmse_mV for trace in result.validation])
 
@@ -58,11 +64,13 @@ def heat(data):
         peaks = [kelvin.max() - record.temperature.max() for record, kelvin in runs]
         rmse = mean_kelvin(from_the_ambient(plain)), mean_kelvin(runs)
         errors.append((CELLS[name], *rmse, min(peaks), max(peaks)))
-        for record, kelvin in runs:
-            if record.name == "25C_cccv_4c.csv":
-                ambient = np.ravel(record.ambient)[0]
-                rises = kelvin.max() - ambient, record.temperature.max() - ambient
-                yield "a123-4c", "{:.1f} K, for a measured {:.1f} K".format(*rises)
+        if name == "a123-26650":
+            (without, measured), (weighed_rise, _) = map(rises_at_4c, (plain, weighed))
+            yield (
+                "a123-4c",
+                f"{measured:.1f} K, and is predicted at {without:.1f} K without the mass "
+                f"and {weighed_rise:.1f} K with it",
+            )
     columns = {"Cell": "", "Mass [g]": "d", "On the bench [J/(g K)]": ".2f"}
     columns |= {"With other cooling": ".2f", "Bench's cooling [W/K]": ".2f"}
     yield "heat-values", Table(columns | {"Core to can [K/W]": ".1f"}, values)

@@ -142,7 +142,7 @@ def shared_notes(notes: Iterable[Notice], count: int) -> Iterator[Notice]:
         if len(names) == count > 2:
             names = [f"All {count} records"]
         yield from (about(name, each) for name in ([", ".join(names)] if names[2:] else names))
-    yield from others
+    yield from dict.fromkeys(others)
 
 
 def _identities(campaign: Campaign, entry: Entry, record: Record) -> list[Hashable]:
