@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
@@ -57,6 +58,10 @@ class NumericTable:
         """Return the columns of these quantities that hold any numbers."""
         named = [column for column in self.columns if column.kind in kinds]
         return [column for column in named if np.isfinite(self.values(column)).any()]
+
+    def cells(self, column: Column) -> pd.Series:
+        """Return a column as it is written, by the file's row."""
+        return self.table.cells[_role(column)]
 
     def values(self, column: Column) -> Array:
         """Return a column's numbers, or NaN, scaled by the unit in its name or its cells."""

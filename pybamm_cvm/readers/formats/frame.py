@@ -35,7 +35,9 @@ def vector_table(names: list[str], vectors: list[Any], options: Options) -> Tabl
     """Make a table from vectors and their names."""
     names, first = [clean_text(name) for name in names], [next(iter(v), None) for v in vectors]
     units = [stated_unit(getattr(vector, "attrs", {})) for vector in vectors]
-    if in_first_row := unit_row(names, [v if isinstance(v, str) else "" for v in first], options):
+    # Among any quantities, numbers show that a name such as "A" is no unit.
+    row = [v if isinstance(v, str) or (options.quantities and pd.notna(v)) else "" for v in first]
+    if in_first_row := unit_row(names, row, options):
         units, vectors = in_first_row, [pd.Series(vector).iloc[1:] for vector in vectors]
     columns = assign_roles(names, options, units)
     lengths = {role: len(vectors[column.position]) for role, column in columns.items()}
