@@ -13,6 +13,7 @@ def datasheet(
     *,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
+    soh: o.Soh = None,
     limits: dict[str, Any],
     cooling: o.Cooling = None,
     ambient_c: Annotated[
@@ -34,7 +35,7 @@ def datasheet(
     from pybamm_cvm.report.datasheet_report import datasheet_files
     from pybamm_cvm.studies.datasheet import data_sheet, with_usual_cooling
 
-    loaded = with_data_sheet(outcome.load_cell(cell, capacity), **limits)
+    loaded = with_data_sheet(outcome.load_cell(cell, capacity, soh), **limits)
     sheet = data_sheet(
         with_usual_cooling(loaded) if cooling is None else with_cooling_flag(loaded, cooling),
         ambient_c or (),

@@ -28,6 +28,10 @@ CellName = Annotated[
     ),
 ]
 Capacity = Annotated[float | None, Option(metavar="AH", help="Scale the cell to this capacity.")]
+Soh = Annotated[
+    float | None,
+    Option(metavar="X", help="Wear the cell to this share of its capacity, such as 0.8 or 80."),
+]
 Scheme = Annotated[
     str | None,
     Option(

@@ -55,14 +55,20 @@ class Outcome:
         self.notes += repairs(record)
         return record
 
-    def load_cell(self, name: str | None, capacity: float | None) -> "cvm.Cell":
+    def load_cell(
+        self, name: str | None, capacity: float | None, soh: float | None = None
+    ) -> "cvm.Cell":
         if name is None:
             self.notes.append(default_cell_note())
             name = DEFAULT_CELL
         self.inputs.append(path := locate(name))
         cell = cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
         self.notes += filter(None, [cell._origin.about])
-        return cell
+        if soh is None:
+            return cell
+        if not (0 < soh <= 1 or 10 <= soh <= 100):
+            raise cvm.InputError(f"--soh cannot be {soh:g}. Write 80 % as 0.8 or 80.")
+        return cell.aged(capacity_ratio=soh / 100 if soh > 1 else soh)
 
     def write(self, folder: Path, contents: Contents) -> None:
         self.wrote(write_files(folder, contents, self.inputs))

@@ -41,7 +41,7 @@ def _steps_in(path: Path) -> list[str]:
     return list(filter(None, lines))
 
 
-def _gather(arguments: list[str], outcome: Outcome) -> list[str]:
+def gather_steps(arguments: list[str], outcome: Outcome) -> list[str]:
     """The steps, where an argument is a step or else names a file of them."""
     steps = []
     for argument in arguments:
@@ -81,6 +81,7 @@ def run(
     *,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
+    soh: o.Soh = None,
     initial_soc: Annotated[
         float, Option(metavar="X", help="The SoC of the rested cell at the start, 0 to 1.")
     ] = 1.0,
@@ -109,13 +110,13 @@ def run(
     from pybamm_cvm.simulation.experiment import run_experiment
     from pybamm_cvm.simulation.resolution import resolution_note
 
-    cycle = tuple(_gather(steps, outcome))
+    cycle = tuple(gather_steps(steps, outcome))
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
     ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
     initial = None if initial_c is None else ambient_in_kelvin(initial_c, "An initial temperature")
     trace = run_experiment(
-        with_cooling_flag(outcome.load_cell(cell, capacity), cooling),
+        with_cooling_flag(outcome.load_cell(cell, capacity, soh), cooling),
         [cycle] * cycles,
         initial_soc=initial_soc,
         ambient=ambient,

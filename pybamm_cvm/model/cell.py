@@ -219,6 +219,7 @@ class Cell:
         lam_n: float = 0.0,
         lam_p: float = 0.0,
         resistance_ratio: float | None = None,
+        capacity_ratio: float | None = None,
     ) -> Cell:
         """Return this cell after it has lost lithium and active material.
 
@@ -235,6 +236,10 @@ class Cell:
             The aged cell's voltage drop over this cell's, after 10 s at this cell's 1C, from rest
             at half charge and the reference temperature. The series resistance is set to give it.
             By default that resistance is kept, and only the lost material changes the drop.
+        capacity_ratio : float, optional
+            The share of the capacity that is left, instead of the three losses. They are then a
+            usual mix, which a note names, and the resistance by default grows by 2.5 times the
+            share that was lost.
 
         Returns
         -------
@@ -248,10 +253,16 @@ class Cell:
         >>> worn = fresh.aged(lli=0.12, lam_n=0.08, lam_p=0.03, resistance_ratio=1.4)
         >>> round(worn.capacity_Ah / fresh.capacity_Ah, 2)
         0.88
+        >>> round(fresh.aged(capacity_ratio=0.8).capacity_Ah / fresh.capacity_Ah, 3)
+        0.8
         """
-        from pybamm_cvm.simulation.ageing import aged_cell
+        from pybamm_cvm.simulation.ageing import aged_cell, cell_at_capacity
 
-        return aged_cell(self, Losses(lli, lam_n, lam_p), resistance_ratio)
+        if capacity_ratio is None:
+            return aged_cell(self, Losses(lli, lam_n, lam_p), resistance_ratio)
+        if lli or lam_n or lam_p:
+            raise InputError("The losses set the capacity. Give capacity_ratio or them, not both.")
+        return cell_at_capacity(self, capacity_ratio, resistance_ratio)
 
     def with_cooling(
         self, cooling: float | CoolingName, *, core_resistance: float | None = None

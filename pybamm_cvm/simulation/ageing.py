@@ -7,13 +7,22 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm.model.ageing import Losses, missed_voltages, with_losses, without_level_ends
+from pybamm_cvm._notices import Notice, note
+from pybamm_cvm.model.ageing import (
+    Electrodes,
+    Losses,
+    missed_voltages,
+    with_losses,
+    without_level_ends,
+)
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import require_samples, run
 
 PULSE_SECONDS = 10.0
+USUAL_MIX = Losses(lli=1.0, lam_n=0.6, lam_p=0.3)  # lost lithium leads in most cells
+USUAL_RESISTANCE_GROWTH = 2.5  # for each share of capacity lost: 1.5 times the resistance at 80 %
 _LARGEST_GAIN = 0.05  # early check-ups often show a small gain
 _FASTEST = 1e4  # the most by which the kinetics are sped up
 
@@ -67,16 +76,81 @@ def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cel
             )
     if resistance_ratio is not None:
         require_positive("resistance_ratio", resistance_ratio)
-    aged = cell
+    aged, notes = _with_losses(cell, losses, resistance_ratio)
+    for each in notes:
+        warn(each, stacklevel=4)
+    return aged
+
+
+def _ageable_electrodes(cell: Cell) -> Electrodes:
+    return without_level_ends(*cell.electrodes) if cell._fitted_range else cell.electrodes
+
+
+def _with_losses(
+    cell: Cell, losses: Losses, resistance_ratio: float | None
+) -> tuple[Cell, list[Notice]]:
+    aged, notes = cell, []
     if any(losses):
         voltages = cell.open_circuit_voltage([0, 1])
-        electrodes = without_level_ends(*cell.electrodes) if cell._fitted_range else cell.electrodes
-        negative, positive = with_losses(electrodes, losses, voltages)
+        negative, positive = with_losses(_ageable_electrodes(cell), losses, voltages)
         notes = missed_voltages((negative, positive), voltages)
-        for note in notes:
-            warn(note, stacklevel=4)
         aged = replace(cell, negative=negative, positive=positive, notes=(*cell.notes, *notes))
     if resistance_ratio is not None:
         wanted = resistance_ratio * pulse_drop(cell, cell.capacity_Ah)
         aged = _with_pulse_drop(aged, cell.capacity_Ah, wanted)
-    return aged if aged is cell else replace(aged, name=f"{cell.name}, aged")
+    return aged if aged is cell else replace(aged, name=f"{cell.name}, aged"), notes
+
+
+def _losses_for(cell: Cell, capacity_ratio: float, mix: Losses) -> Losses:
+    """The losses, in the proportions of ``mix``, that leave this much of the capacity."""
+    electrodes, voltages = _ageable_electrodes(cell), cell.open_circuit_voltage([0, 1])
+
+    def losses(largest: float) -> Losses:
+        return Losses(*(largest * each / max(mix) for each in mix))
+
+    def excess(largest: float) -> float:
+        try:
+            negative, _ = with_losses(electrodes, losses(largest), voltages)
+        except InputError:  # nothing is left to cycle
+            return -capacity_ratio
+        return negative.capacity_Ah * negative._window / cell.capacity_Ah - capacity_ratio
+
+    best = brentq(excess, -_LARGEST_GAIN, 1, xtol=1e-7) if excess(-_LARGEST_GAIN) > 0 else 0
+    if abs(excess(best)) > 1e-3:
+        raise InputError(
+            f"No usual losses give this cell a capacity_ratio of {capacity_ratio:g}. Give lli, "
+            "lam_n and lam_p instead."
+        )
+    return losses(best)
+
+
+def cell_at_capacity(
+    cell: Cell, capacity_ratio: float, resistance_ratio: float | None, mix: Losses | None = None
+) -> Cell:
+    """`Cell.aged` for a capacity. The losses keep the proportions of ``mix``, or the usual ones."""
+    require_positive("capacity_ratio", capacity_ratio)
+    if capacity_ratio > 1:
+        raise InputError(
+            f"capacity_ratio is the share that is left, up to 1, not {capacity_ratio!r}. Write "
+            "80 % as 0.8."
+        )
+    if resistance_ratio is not None:
+        require_positive("resistance_ratio", resistance_ratio)
+    if capacity_ratio == 1:
+        return _with_losses(cell, Losses(0, 0, 0), resistance_ratio)[0]
+    losses = _losses_for(cell, capacity_ratio, mix or USUAL_MIX)
+    ratio = resistance_ratio or 1 + USUAL_RESISTANCE_GROWTH * (1 - capacity_ratio)
+    aged = _with_losses(cell, losses, ratio)[0]
+    if mix and resistance_ratio:
+        return aged
+    assumed = note(
+        "usual-ageing-mix",
+        "At {capacity_ratio:.1%} of its capacity the cell is taken to have lost {lli:.1%} of its "
+        "lithium, {lam_n:.1%} of its negative and {lam_p:.1%} of its positive, and to have "
+        "{resistance_ratio:.2f} times its resistance. What was not given is a usual mix, and "
+        "was not measured.",
+        capacity_ratio=capacity_ratio,
+        resistance_ratio=ratio,
+        **losses._asdict(),
+    )
+    return replace(aged, notes=(*aged.notes, assumed))
