@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from pybamm_cvm._progress import silent
+from pybamm_cvm.ageing.fade.forecast import age_at_loss, carried_forward
+from pybamm_cvm.ageing.fade.job import fit_table
 from pybamm_cvm.ageing.settings import HealthSettings
 from pybamm_cvm.campaign.health import run_health
 from pybamm_cvm.campaign.toml_file import read_campaign
@@ -13,6 +15,7 @@ from pybamm_cvm.export.circuit.fitting import fit_tables
 from pybamm_cvm.fitting.circuit_fit import circuit_voltage
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.fitting.unknowns import initial_unknowns, start_from
+from pybamm_cvm.readers.ageing_table import read_ageing_table
 
 
 def circuit_voltages(fit, traces):
@@ -50,3 +53,13 @@ def health_without(barred, path, start):
     others = tuple(name for name in HealthSettings().other_sets if name != barred)
     campaign = read_campaign(path).overridden(start, threads=1)
     return run_health(campaign, silent, HealthSettings(other_sets=others))
+
+
+def fade_trials(path):
+    """The check-ups that `fit_fade` leaves out in turn, with both laws' predictions."""
+    return fit_table(read_ageing_table(path)).unseen
+
+
+def age_from_series(ages, capacity_ratios, wanted):
+    """`Health.age_at`, for capacities that were measured and not fitted."""
+    return age_at_loss(*carried_forward(ages, capacity_ratios), 1 - wanted, "")

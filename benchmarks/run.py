@@ -77,7 +77,9 @@ if __name__ == "__main__":
         epilog="\n".join(["benchmarks, and their files:", *listed]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("data", type=Path, help="it holds campaigns/, m50t/ and ageing/p45b/")
+    parser.add_argument(
+        "data", type=Path, help="it holds campaigns/, m50t/, fade/ and ageing/p45b/"
+    )
     parser.add_argument("names", nargs="*", help="benchmarks, files, timed or untimed; else all")
     parser.add_argument("--long", action="store_true", help="more cells and larger inputs")
     parser.add_argument("--print", action="store_true", help="only print, and write nothing")

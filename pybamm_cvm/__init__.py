@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from pybamm_cvm._errors import InputError as InputError
     from pybamm_cvm._errors import ResultWarning as ResultWarning
     from pybamm_cvm._notices import Notice as Notice
+    from pybamm_cvm.ageing.fade.job import fit_fade as fit_fade
+    from pybamm_cvm.ageing.fade.job import load_fade as load_fade
+    from pybamm_cvm.ageing.fade.law import FadeLaw as FadeLaw
+    from pybamm_cvm.ageing.life.predict import predict_life as predict_life
+    from pybamm_cvm.ageing.life.result import Life as Life
     from pybamm_cvm.ageing.result import Checkup as Checkup
     from pybamm_cvm.ageing.result import Health as Health
     from pybamm_cvm.bms.estimator import SocEstimator as SocEstimator
@@ -66,6 +71,7 @@ _HOMES = {
     "Electrode": "model.electrode",
     "ElectrodeTerms": "model.full_terms",
     "Estimate": "fitting.fit",
+    "FadeLaw": "ageing.fade.law",
     "Fit": "fitting.fit",
     "FittedRange": "model.full_terms",
     "FullTerms": "model.full_terms",
@@ -73,6 +79,7 @@ _HOMES = {
     "HermiteFiniteVolume": "plugin.hermite",
     "HermiteFiniteVolumeSubMesh": "plugin.submeshes",
     "InputError": "_errors",
+    "Life": "ageing.life.result",
     "Limits": "bms.limits",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
     "Notice": "_notices",
@@ -91,10 +98,13 @@ _HOMES = {
     "export_c": "export.c.sources",
     "fastest_charge": "simulation.fast_charge",
     "fit_campaign": "campaign.job",
+    "fit_fade": "ageing.fade.job",
     "fit_health": "campaign.health",
     "hppc": "plugin.experiments",
     "load_cell": "conversion.loading",
+    "load_fade": "ageing.fade.job",
     "m50t_record": "readers.m50t",
+    "predict_life": "ageing.life.predict",
     "read_record": "readers.reader",
     "remap": "plugin.restart",
     "run_experiment": "simulation.experiment",

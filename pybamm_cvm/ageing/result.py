@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._arrays import Array
 from pybamm_cvm._notices import Notice
+from pybamm_cvm.ageing.fade.forecast import age_at_loss, carried_forward, check_capacity_ratio
+from pybamm_cvm.ageing.fade.surface import Loss
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.fitting.fit import Estimate
 from pybamm_cvm.model.cell import Cell
@@ -114,6 +118,42 @@ class Health:
     notes: tuple[Notice, ...]
     warnings: tuple[Notice, ...]
     _starts: tuple[StartSummary, ...]  # the best first
+
+    @property
+    def _capacities(self) -> Array:
+        """The ages and the capacity ratios of the check-ups that determine one."""
+        pairs = [(each.age, each.capacity_ratio) for each in self.checkups if each.age > 0]
+        known = [(age, each.value) for age, each in pairs if each.verdict != NOT_DETERMINED]
+        return np.array(known, float).reshape(-1, 2).T
+
+    @cached_property
+    def _forecast(self) -> tuple[Array, Loss]:
+        return carried_forward(*self._capacities)
+
+    def age_at(self, capacity_ratio: float) -> Estimate:
+        """Carry the check-ups forward, to the age at which the capacity falls to a value.
+
+        The use is taken to stay the same, and the fresh cell to have the age 0. This takes two
+        check-ups or more. A sudden knee can come before the interval.
+
+        Parameters
+        ----------
+        capacity_ratio : float
+            A share of the fresh cell's capacity, such as 0.8.
+
+        Returns
+        -------
+        Estimate
+            The age in the campaign's own unit, with its 95 % interval. Whatever lies beyond 30
+            times the last check-up's age is infinite.
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> age = cvm.fit_health("campaign.toml").age_at(0.8)  # doctest: +SKIP
+        """
+        check_capacity_ratio(capacity_ratio)
+        return age_at_loss(*self._forecast, 1 - capacity_ratio, "")
 
     def to_dataframe(self) -> pd.DataFrame:
         """Tabulate the check-ups.

@@ -12,7 +12,7 @@ from pybamm_cvm.cli.output import Outcome, table_text
 
 
 def _print(outcome: Outcome, result: Any, out: Path) -> None:
-    from pybamm_cvm.report.health_report import cell_name, summary_table
+    from pybamm_cvm.report.health_report import ages_ahead, cell_name, summary_table
 
     outcome.notes += result.notes
     outcome.values |= {
@@ -34,6 +34,13 @@ def _print(outcome: Outcome, result: Any, out: Path) -> None:
         "",
         table_text(summary_table(result)),
     ]
+    ahead = ages_ahead(result)
+    outcome.values["age_at_80_percent"] = asdict(result.age_at(0.8)) if ahead else None
+    if ahead:
+        outcome.lines += [
+            "",
+            f"If its use stays the same, it reaches 80 % at the age {ahead[0.8]}.",
+        ]
 
 
 def health(

@@ -13,10 +13,12 @@ from pybamm_cvm.cli.datasheet import datasheet
 from pybamm_cvm.cli.demo import demo
 from pybamm_cvm.cli.estimate import estimate
 from pybamm_cvm.cli.export import export
+from pybamm_cvm.cli.fade import fade
 from pybamm_cvm.cli.fit import fit
 from pybamm_cvm.cli.health import health
 from pybamm_cvm.cli.init import init
 from pybamm_cvm.cli.inspect import inspect
+from pybamm_cvm.cli.life import life
 from pybamm_cvm.cli.options import as_command
 from pybamm_cvm.cli.output import printable
 from pybamm_cvm.cli.paper import paper
@@ -55,7 +57,18 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     to_get_a_cell = demo, init, inspect, fit, validate
-    for command in (*to_get_a_cell, run, datasheet, health, export, estimate, compare, paper):
+    for command in (
+        *to_get_a_cell,
+        run,
+        datasheet,
+        health,
+        fade,
+        life,
+        export,
+        estimate,
+        compare,
+        paper,
+    ):
         app.command()(as_command(command))
     return app
 

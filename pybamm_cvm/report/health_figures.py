@@ -140,6 +140,24 @@ def draw_trends(health: Health, figure: Figure) -> None:
     figure.supxlabel("Age", fontsize="medium")
 
 
+def draw_forecast(health: Health, figure: Figure) -> None:
+    axes, (ages, loss), (checked, capacities) = (
+        figure.subplots(),
+        health._forecast,
+        health._capacities,
+    )
+    value, most, least = 100 * (1 - loss.band_in_time())
+    axes.fill_between(ages, least, most, color="C0", alpha=0.2, lw=0)
+    axes.plot(ages, value, "C0", lw=1.3, label="forecast")
+    axes.plot(np.append(0, checked), 100 * np.append(1, capacities), "ko", ms=4, label="check-ups")
+    axes.axhline(80, color="0.4", ls=":")
+    end = np.clip(1.3 * health.age_at(0.8).value, 1.5 * checked.max(), ages[-1])
+    axes.set(xlim=(0, end), ylim=(min(65, 95 * capacities.min()), 101 * max(1, capacities.max())))
+    axes.set(xlabel="Age", ylabel="Capacity [%]")
+    axes.grid(color="0.92")
+    axes.legend(frameon=False)
+
+
 def electrode_spans(cell: Cell, fresh: Cell) -> dict[str, tuple[float, float]]:
     """Each electrode's extent, and the cell's window, in Ah from the empty negative.
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._files import Contents
+from pybamm_cvm.ageing.fade.forecast import FEWEST_CHECKUPS, forecast_text
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.ageing.result import Health, age_text, estimate_text
 from pybamm_cvm.report import health_figures as figures
@@ -37,6 +38,14 @@ def summary_table(health: Health) -> pd.DataFrame:
         | {"RMSE": f"{checkup.rmse_mV:.1f} mV"}
         for checkup in health.checkups
     )
+
+
+def ages_ahead(health: Health) -> dict[float, str]:
+    """The forecast age at each round capacity, as text. It is empty with too few check-ups."""
+    if health._capacities.shape[1] < FEWEST_CHECKUPS:
+        return {}
+    horizon = health._forecast[0][-1]
+    return {ratio: forecast_text(health.age_at(ratio), horizon) for ratio in (0.9, 0.8, 0.7)}
 
 
 def _mean_current(trace: Trace) -> float:
@@ -108,6 +117,8 @@ def health_files(health: Health) -> Contents:
         table=summary_table(health),
         voltages=health.cell.open_circuit_voltage([0, 1]).tolist(),
         trends=png(partial(figures.draw_trends, health), (9, 5.2), auto_margins=True),
+        ahead=(ahead := ages_ahead(health)),
+        forecast=ahead and png(partial(figures.draw_forecast, health), (7.5, 3.6), True),
         curves=list(_curve_figures(ages)),
         electrodes=png(partial(figures.draw_electrodes, ages), (8.5, 7.5), auto_margins=True),
         every_age=figures.ages_of(health),

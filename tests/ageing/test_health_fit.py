@@ -1,5 +1,6 @@
 import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,17 @@ def test_the_command_writes_each_ages_cell_and_the_report(p45b, data):
     assert rise == pytest.approx(np.ptp(curves["measured_V"]), rel=0.01)
     electrodes = pd.read_csv(out / "health-electrodes.csv")["capacity_n_Ah"]
     assert 1 - electrodes.iloc[-1] / electrodes[0] == pytest.approx(last["lam_n"]["value"])
-    assert (out / "health.html").read_text().count("<img") == 3
+    assert (out / "health.html").read_text().count("<img") == 4
+    assert 850 < printed["age_at_80_percent"]["value"] < 950  # it loses 2 points in 100 cycles
+
+
+def test_the_p45bs_first_checkups_forecast_its_last(data):
+    health = cvm.fit_health(data / "ageing" / "p45b" / "campaign.toml", cell="Mohtat2020")
+    last = health.checkups[-1]
+    age = replace(health, checkups=health.checkups[:4]).age_at(last.capacity_ratio.value)
+    assert 500 < age.low < last.age < age.high < 1600
+    with pytest.raises(cvm.InputError, match="at least 2 check-ups"):
+        replace(health, checkups=health.checkups[:1]).age_at(0.8)
 
 
 def test_a_1c_discharge_of_pybamms_dfn_gives_its_losses_and_a_cell_that_predicts(tmp_path):

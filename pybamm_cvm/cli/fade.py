@@ -1,0 +1,88 @@
+"""The ``fade`` command: fit a fade law to an ageing table."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._files import check_targets, require_file
+from pybamm_cvm.cli import options as o
+from pybamm_cvm.cli.output import Outcome, table_text
+
+
+def _pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    if wrong := [each for each in given or () if "=" not in each]:
+        raise InputError(f"{flag} takes a pair, such as {example}, and not {wrong[0]!r}.")
+    return dict(each.split("=", 1) for each in given or ())
+
+
+def _conditions(given: list[str] | None) -> dict[str, float]:
+    pairs = _pairs("--conditions", given, "temperature_C=30")
+    try:
+        return {name: float(value) for name, value in pairs.items()}
+    except ValueError:
+        raise InputError("--conditions takes plain numbers, as in temperature_C=30.") from None
+
+
+def fade(
+    table: Annotated[
+        Path,
+        Argument(metavar="TABLE", help="A row for each check-up: age, capacity and condition."),
+    ],
+    *,
+    credit: Annotated[
+        str, Option(metavar="TEXT", help="Whose measurements these are. It stays with the law.")
+    ] = "",
+    chemistry: Annotated[
+        str | None,
+        Option(metavar="X", help="The tested cell's: NMC, NCA, LCO, LMO, LFP, LTO or sodium-ion."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KIND=NAME", help="A column that is not found, as in cell=Probe; repeat it."
+        ),
+    ] = None,
+    conditions: Annotated[
+        list[str] | None,
+        Option(metavar="KIND=X", help="What the table omits, as in temperature_C=30; repeat it."),
+    ] = None,
+    capacity_ah: Annotated[
+        float | None, Option(metavar="AH", help="The fresh capacity, if the table needs it.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="X", help="The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, Option(metavar="X", help=o.READING["decimal"][1])] = None,
+    out: o.Out = o.DEFAULT_OUT,
+    outcome: Outcome,
+) -> None:
+    """Fit a fade law to an ageing test, and say how far to trust it.
+
+    This writes fade.html, fade.csv, and fade.json for the life command.
+    """
+    from pybamm_cvm.ageing.fade.job import fit_table
+    from pybamm_cvm.readers.ageing_table import read_ageing_table
+    from pybamm_cvm.report.fade_report import FILE_NAMES, errors_table, fade_files
+
+    outcome.inputs.append(require_file(table))
+    check_targets([out / name for name in FILE_NAMES], outcome.inputs)
+    names, given = _pairs("--columns", columns, "cell=Probe"), _conditions(conditions)
+    read = read_ageing_table(table, names, given, capacity_ah, sheet=sheet, decimal=decimal)
+    fit = fit_table(read, credit, chemistry, outcome.progress)
+    for each in fit.law.warnings:
+        warn(each)
+    counts = {
+        "checkups": len(fit.rows),
+        "cells": fit.rows.cell.nunique(),
+        "conditions": len(fit.law._capacity.conditions),
+    }
+    outcome.notes += fit.law.notes
+    outcome.values = counts | {
+        "quantities": list(fit.law._surfaces),
+        "errors": fit.law.errors.to_dict("records"),
+    }
+    summary = "Fitted {} to {checkups} check-ups of {cells} cells under {conditions} conditions."
+    outcome.lines.append(summary.format(", ".join(fit.law._surfaces), **counts))
+    if len(errors := errors_table(fit.law)):
+        outcome.lines += ["The mean error in points of capacity:", "", table_text(errors)]
+    outcome.write(out, fade_files(fit))
