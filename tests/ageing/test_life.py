@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pybamm
 import pytest
 from scipy.integrate import quad
 
@@ -108,6 +109,21 @@ def test_the_day_that_the_duty_fails_is_when_the_worn_cell_fails_it(hg2, law, en
     assert minutes(0.98 * day) > 100 > minutes(1.02 * day)
     assert "duty-not-met" in codes(life.warnings)
     assert (table.duty_met == (table.days < day)).all()
+
+
+def test_a_worn_out_cell_is_not_said_to_meet_its_duty(hg2):
+    steps = ["Discharge at 1C until 2.8 V", *CHARGE]
+    life = cvm.predict_life(hg2, cvm.load_fade("LG_HG2"), steps, years=3)
+    assert life.duty_fails_day == pytest.approx(life.days_to(0.5).value)
+
+
+def test_a_step_may_have_its_own_ambient(hg2, law):
+    steps = [pybamm.step.string("Rest for 6 hours", temperature="45oC"), "Rest for 18 hours"]
+    life = cvm.predict_life(hg2, law, steps, years=1, ambient=298.15, initial_soc=0.5)
+    hot = np.exp(3000 * (1 / 298.15 - 1 / 318.15))
+    assert 1 - last(life).capacity_ratio == pytest.approx(
+        0.02 * (0.75 + hot**2 / 4) ** 0.5, rel=0.06
+    )
 
 
 def test_a_duty_fails_in_winter(hg2, law):

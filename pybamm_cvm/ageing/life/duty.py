@@ -27,7 +27,7 @@ from pybamm_cvm.simulation.trace import Trace
 _BEYOND_LIMIT = 0.01  # V
 _BEYOND_SOC = 0.02
 _CLOSED_SOC, _CLOSED_SHARE = 0.01, 0.02  # the drift that counts as none; or of the charge moved
-_NO_DRIFT = 0.001
+_NO_DRIFT = 0.003
 _SETTLED_KELVIN = 0.2  # in an hour, or in one repeat if that is longer
 _MOST_REPEATS = 300
 _OUT_OF_CHARGE = {"voltage", "skipped", *EXHAUSTION.values()}
@@ -41,6 +41,7 @@ class Repeat(NamedTuple):
     state: SimulationState
     shortfall: str | None  # how the cell failed to meet the duty
     is_whole: bool  # whether it ran to its end all the same
+    warming: float  # of the core [K]
 
     @property
     def drift(self) -> float:
@@ -54,9 +55,8 @@ class Repeat(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        time, _, _, kelvin = self.samples
-        allowed = _SETTLED_KELVIN * min(1.0, float(np.ptp(time)) / 3600)
-        return self.returns and abs(kelvin[-1] - kelvin[0]) <= allowed
+        allowed = _SETTLED_KELVIN * min(1.0, float(self.samples.time[-1]) / 3600)
+        return self.returns and abs(self.warming) <= allowed
 
 
 class Outcome(NamedTuple):
@@ -87,6 +87,7 @@ class Duty:
             require_positive("repeat_every, in seconds,", repeat_every)
         self.repeat_every, self.initial_soc = repeat_every, check_soc(soc)
         self.soc = self.initial_soc  # at which the repeats have come to start
+        self._ends: dict[float | None, float] = {}  # by ambient, the SoC that was last mended to
         self._nominal_Ah, self._limits = nominal_capacity_Ah(cell), cell._cut_offs
         self._rest = plan_experiment(cell, ["Rest for 1 hour"])
         self._fresh_endings: list[str] = []
@@ -110,7 +111,7 @@ class Duty:
             time, load.current, hold=load.hold, temperature=temperature, ambient=ambient
         )
         return run_checked(
-            start.cell, record, initial_soc=None if state else self.soc, state=state
+            start.cell, record, initial_soc=None if state else start.soc, state=state
         )[0]
 
     def _cut_short(self, trace: Trace) -> str | None:
@@ -136,7 +137,8 @@ class Duty:
         return None
 
     def _repeat(self, cell: Cell, ambient: float | None, state: SimulationState | None) -> Repeat:
-        soc, kelvin = state.soc if state else self.soc, ambient or cell.temperature
+        soc = state.soc if state else self._ends.get(ambient, self.soc)
+        kelvin = ambient or cell.temperature
         start = Start(cell, DEFAULT_SCHEME, DEFAULT_NODES, soc, kelvin, state)
         traces = [trace := self._run_load(start, ambient is None)]
         spare = (self.repeat_every or 0) - float(np.ptp(trace.time))
@@ -158,7 +160,10 @@ class Duty:
             shortfall = shortfall or (
                 f"it takes {np.ptp(trace.time):.0f} s, but starts every {self.repeat_every:g} s"
             )
-        return Repeat(_samples(traces), trace, traces[-1].state, shortfall, broken is None)
+        end = traces[-1].state
+        before = state.core_temperature if state else trace.core_temperature[0]
+        warming = end.core_temperature - before
+        return Repeat(_samples(traces), trace, end, shortfall, broken is None, warming)
 
     def _repeats(self, cell: Cell, ambient: float | None) -> tuple[Repeat, Repeat, int]:
         """The first repeat from rest, the one that settles or breaks off, and their count."""
@@ -188,7 +193,10 @@ class Duty:
 
     def run(self, cell: Cell, ambient: float | None) -> Outcome:
         """Repeat the duty on a worn cell. With no ambient, a record keeps its own temperatures."""
-        return self._outcome(self._repeats(cell, ambient)[1])
+        first, last, _ = self._repeats(cell, ambient)
+        if abs(last.drift) < abs(first.drift) / 2 and not last.shortfall:
+            self._ends[ambient] = float(np.clip(last.samples.soc[-1], 0, 1))
+        return self._outcome(last)
 
     def run_fresh(self, cell: Cell, ambient: float | None) -> tuple[Outcome, list[Notice]]:
         """`run` for the first time. Raise an error for a duty that cannot be repeated."""

@@ -122,11 +122,15 @@ class _Years:
 
     def _age_cell(self, step: int, always: bool = False) -> None:
         lost = (self.losses[step] - self.losses[self.aged_at]).max()
-        if self.is_running and (always or lost > _LOSS_BETWEEN_RUNS):
+        coarseness = 3 if self.losses[step, 0] > 1 - END_OF_LIFE else 1
+        if self.is_running and (always or lost > coarseness * _LOSS_BETWEEN_RUNS):
             self.is_running = 1 - self.losses[step, 0] > _LAST_RUN
             if self.is_running:
                 self.cell, self.aged_at = self._cell_at(self.days[step]), step
                 self.runs, self.levels = {}, {}
+            elif self.failure is None:
+                day = np.interp(1 - _LAST_RUN, self.losses[: step + 1, 0], self.days[: step + 1])
+                self.failure = float(day), f"it has under {100 * _LAST_RUN:.0f} % of its capacity"
 
     def run(self, progress: Progress) -> pd.DataFrame:
         rows = []
