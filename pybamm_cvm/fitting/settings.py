@@ -118,7 +118,7 @@ class Search(NamedTuple):
     most_loosenings: int = 4
     temperature_prior_weight: float = 0.25  # K
     temperature_prior_share: float = 0.5  # of the RMS error that is left, if that is less,
-    least_temperature_prior_weight: float = 0.01  # down to a thermometer's resolution [K]
+    least_temperature_prior_weight: float = 0.02  # down to a good thermometer's noise [K]
     loss_scale: float = 20.0  # of the robust loss: larger errors count in proportion [mV]
     overshoot: float = 1e4  # mV of error for each unit of stoichiometry past empty or full
     rise_stiffness: float = 3e4  # mV of cost for each V that a potential rises

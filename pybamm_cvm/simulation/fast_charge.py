@@ -256,7 +256,7 @@ def fastest_charge(
     initial_soc: float,
     final_soc: float,
     *,
-    max_current: float | None = None,
+    max_current: float,
     max_voltage: float | None = None,
     max_temperature: float | None = None,
     plating_margin: float | None = None,
@@ -273,9 +273,9 @@ def fastest_charge(
         From `load_cell` or from a fit.
     initial_soc, final_soc : float
         The SoC at the start and at the end, from 0 to 1.
-    max_current : float, optional
-        The largest charging current [A], as a positive number. The default is the cell's
-        ``max_charge_A``. A charge that passes that rating warns of it.
+    max_current : float
+        The largest charging current [A], as a positive number. A charge that passes the cell's
+        ``max_charge_A`` warns of it.
     max_voltage : float, optional
         The highest voltage [V]. The default is the cell's upper limit.
     max_temperature : float, optional
@@ -319,10 +319,8 @@ def fastest_charge(
     if not first + 1e-6 < last:
         raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
     volts = cell._cut_offs[1] if max_voltage is None else max_voltage
-    if (amperes := cell.max_charge_A if max_current is None else max_current) is None:
-        raise InputError(f"{cell.name} has no rated charge current. Give max_current, in amperes.")
     initial, unused = check_initial_temperature(cell, initial_temperature)
-    bounds = Bounds(amperes, volts, max_temperature, plating_margin)
+    bounds = Bounds(max_current, volts, max_temperature, plating_margin)
     bounds, notes = _checked_bounds(cell, bounds, kelvin, initial)
     start = Start(cell, scheme, nodes, first, kelvin, initial_temperature=initial)
     capacity = 3600 * cell.capacity_Ah

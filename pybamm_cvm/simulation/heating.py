@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, flag
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.thermal import Thermal
@@ -12,6 +12,7 @@ from pybamm_cvm.simulation.experiment_plan import check_ambient
 
 _OTHER_HEAT_CAPACITY = 4.0  # times the usual
 _MOST_OF_A_CELL = 1.3  # times the usual heat capacity; more is likely to be a fixture's
+_COOLING = f"{flag('cooling')} (cell.with_cooling in Python)"  # a campaign has no such key
 _WORDS = {
     "test bench": "that of the test bench",
     "assumed": "a guess at the test bench, as under a fan",
@@ -59,7 +60,7 @@ def cooling_notes(cell: Cell) -> list[Notice]:
             surroundings=thermal.surroundings,
             can_cooling=thermal.can_cooling,
             heat_capacity=thermal.heat_capacity,
-            advice=" For yours, give --cooling (cell.with_cooling in Python)." * is_unchosen,
+            advice=f" For yours, give {_COOLING}." * is_unchosen,
         )
     ]
 
@@ -68,7 +69,7 @@ def _unseen(cell: Cell, thermal: Thermal) -> Iterator[Notice]:
     """Name what may make a fitted cell's temperatures too low."""
     usual = _usual_heat_capacity(cell)
     if thermal._path.has_fixture and thermal.heat_capacity > _MOST_OF_A_CELL * usual:
-        cure = "--cooling (cell.with_cooling in Python) takes it off"
+        cure = f"{_COOLING} takes it off"
         notice = note(
             "fixture-in-heat-capacity",
             "A cell of this size holds about {usual:.0f} J/K. The rest of the heat capacity may be "
@@ -95,7 +96,7 @@ def heating_notes(cell: Cell) -> list[Notice]:
             note(
                 "no-heating",
                 "The cell's thermal values were not fitted, so it stays at the ambient. {cure}",
-                cure="With --cooling (cell.with_cooling in Python) it heats by its mass."
+                cure=f"With {_COOLING} it heats by its mass."
                 if cell.mass
                 else "With mass_g in its fit, it heats itself.",
             )

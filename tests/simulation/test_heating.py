@@ -48,7 +48,9 @@ def test_pybamm_starts_as_warm(bench):
 
 def test_a_preheated_charge_is_quicker_and_still_cools_to_its_ambient(bench):
     cold, preheated, warm = (
-        cvm.fastest_charge(bench, 0.1, 0.9, ambient=ambient, initial_temperature=start)
+        cvm.fastest_charge(
+            bench, 0.1, 0.9, max_current=4, ambient=ambient, initial_temperature=start
+        )
         for ambient, start in ((263.15, None), (263.15, WARM), (WARM, None))
     )
     assert warm.seconds < preheated.seconds < cold.seconds
@@ -56,7 +58,13 @@ def test_a_preheated_charge_is_quicker_and_still_cools_to_its_ambient(bench):
     assert preheated.core_temperature[-1] == pytest.approx(cold.core_temperature[-1], abs=1)
     with pytest.raises(cvm.InputError, match="starts at 30 °C"):
         cvm.fastest_charge(
-            bench, 0.1, 0.9, ambient=COLD, initial_temperature=WARM, max_temperature=300
+            bench,
+            0.1,
+            0.9,
+            max_current=4,
+            ambient=COLD,
+            initial_temperature=WARM,
+            max_temperature=300,
         )
 
 
@@ -91,11 +99,9 @@ def test_a_run_says_which_cooling_it_had_and_what_may_be_too_cool(bench):
     assert "core-resistance-unknown" not in said(one_ambient.with_cooling(1, core_resistance=2))
 
 
-def test_a_charge_keeps_to_the_rating_or_warns(bench):
-    rated, fast = (cvm.fastest_charge(bench, 0.1, 0.5, max_current=each) for each in (None, 30))
+def test_a_charge_beyond_the_rating_warns(bench):
+    rated, fast = (cvm.fastest_charge(bench, 0.1, 0.5, max_current=each) for each in (4, 30))
     assert rated.current.min() == pytest.approx(-4) and "above-rated-current" not in notices(rated)
     assert notices(fast)["above-rated-current"].level == "warning"
-    with pytest.raises(cvm.InputError, match="Give max_current"):
-        cvm.fastest_charge(replace(bench, max_charge_A=None), 0.1, 0.5)
     passed = notices(cvm.run_experiment(bench, ["Discharge at 25 A for 5 seconds"]))
     assert passed["above-rated-current"].values == {"way": "discharge", "current": 25, "rating": 20}
