@@ -19,7 +19,7 @@ from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.result import cell_of_record
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.model.ageing import missed_voltages
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.ageing import pulse_drop
 from pybamm_cvm.simulation.run import run
@@ -37,7 +37,7 @@ def _fresh_cell(best: JointFit, plain: Fit) -> Cell:
     voltages = [cell.open_circuit_voltage([0, 1]), *(measured_voltage(r, "a fit") for r in records)]
     limits = np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
     cell = with_level_ends(cell, np.hstack(reached), limits, state.settings.curves.level_within)
-    terms = replace(cell._terms, experience=plain.cell._fitted_range)
+    terms = replace(terms_of(cell), experience=fitted_range_of(plain.cell))
     return replace(cell, name=plain.cell.name, temperature=plain.cell.temperature, full=terms)
 
 

@@ -17,6 +17,7 @@ from pybamm_cvm.fitting.derivatives import linearise
 from pybamm_cvm.fitting.fit import Estimate
 from pybamm_cvm.fitting.intervals import WIDTH_95, propagated, uncertainty_at
 from pybamm_cvm.fitting.sampling import sample_of
+from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.ageing import PULSE_SECONDS
 
@@ -56,7 +57,7 @@ def spread_of(fit: JointFit) -> Spread:
     covariance = uncertainty_at(fit.problem(hold_slow=False), fit.point).covariance
     cell, residuals, point = fit.fresh_cell, fit.residuals, fit.point
     time = np.linspace(0, PULSE_SECONDS, 11)
-    kelvin, ones = cell._terms.reference_temperature, np.ones_like(time)
+    kelvin, ones = terms_of(cell).reference_temperature, np.ones_like(time)
     load = Record(time, cell.capacity_Ah * ones, ones, temperature=kelvin)
     pulse = AgedRecord(sample_of(cell, load, False, fit.settings.sampling), 0.5, (0, 0))
 

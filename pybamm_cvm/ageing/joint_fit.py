@@ -23,7 +23,7 @@ from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.optimiser import Part, Problem, minimise, record_costs
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.model.ageing import Losses, with_losses
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.records.record import Record
 
 _FADES = np.arange(0, 0.6, 0.05)  # the losses of lithium that the first guess tries
@@ -65,7 +65,7 @@ def aged_cell_of(fresh: Cell, aged: AgedCell) -> Cell:
         )
         for side, electrode in zip("np", electrodes, strict=True)
     )
-    terms = replace(fresh._terms, electrolyte_resistance=values["electrolyte_resistance"])
+    terms = replace(terms_of(fresh), electrolyte_resistance=values["electrolyte_resistance"])
     return replace(
         fresh, negative=negative, positive=positive, resistance=values["resistance"], full=terms
     )
@@ -111,7 +111,7 @@ class JointFit:
     @cached_property
     def fresh_cell(self) -> Cell:
         cell = self.start.state.unknowns.cell_at(self.fresh_state.point)
-        return replace(cell, full=replace(cell._terms, thermal=self.start.thermal))
+        return replace(cell, full=replace(terms_of(cell), thermal=self.start.thermal))
 
     @cached_property
     def stoichiometries(self) -> list[list[float]]:

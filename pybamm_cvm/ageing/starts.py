@@ -21,7 +21,7 @@ from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample, sample_of
 from pybamm_cvm.fitting.unknowns import Start, initial_unknowns, start_from
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of, terms_of
 from pybamm_cvm.model.fields import FROM_DATA_SHEET
 from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.records.record import Record
@@ -77,7 +77,7 @@ def has_flat_positive(cell: Cell) -> bool:
 
 def of_right_chemistry(cell: Cell, records: list[Record]) -> tuple[Cell, list[Notice]]:
     """Replace a starting cell that is not LFP, if the records are. Also return a note on that."""
-    if any(cell._origin.measured_potentials) or not chemistry_warning(cell, records):
+    if any(origin_of(cell).measured_potentials) or not chemistry_warning(cell, records):
         return cell, []
     lfp = load_cell(_LFP, capacity_Ah=cell.capacity_Ah)
     said = note(
@@ -99,11 +99,11 @@ def starts_for(cell: Cell, plain: Fit, settings: HealthSettings) -> dict[str, St
     first = start_from(cell, given, any(shows_heating(trace.record) for trace in plain.traces))
     starts, own = {cell.name: first}, first.cell
     for name in settings.other_sets:
-        electrodes, terms = list(own.electrodes), list(own._terms.electrodes)
+        electrodes, terms = list(own.electrodes), list(terms_of(own).electrodes)
         for side, offered in enumerate(electrodes_like(own, name)):
-            if offered is not None and not cell._origin.measured_potentials[side]:
+            if offered is not None and not origin_of(cell).measured_potentials[side]:
                 electrodes[side], terms[side] = offered
-        full = replace(own._terms, negative=terms[0], positive=terms[1])
+        full = replace(terms_of(own), negative=terms[0], positive=terms[1])
         other = replace(own, negative=electrodes[0], positive=electrodes[1], full=full)
         if name not in starts and _has_new_potential(other, starts):
             starts[name] = Start(other, False, given)
@@ -112,7 +112,7 @@ def starts_for(cell: Cell, plain: Fit, settings: HealthSettings) -> dict[str, St
 
 def fit_fresh(name: str, start: Start, fresh: FreshRecords, settings: HealthSettings) -> FreshFit:
     unknowns = initial_unknowns(start, fresh.socs, fresh.inferred, fresh.fixed, fresh.bounds)
-    for side, measured in zip("np", start.cell._origin.measured_potentials, strict=True):
+    for side, measured in zip("np", origin_of(start.cell).measured_potentials, strict=True):
         if not measured:
             curve = unknowns.curves[key := f"potential_{side}"]
             unknowns.curves[key] = curve._replace(basis=settings.borrowed_freedom * curve.basis)

@@ -17,7 +17,7 @@ from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.engine.full_kernel import RISE, new_state
 from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.conditions import engine_ambient
@@ -241,7 +241,7 @@ class SocEstimator:
         cell, settings, estimate = self._cell, self._settings, self._estimate
         kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
         ambient = engine_ambient(cell, kelvin)
-        if (thermal := cell._terms.thermal) and not (self._is_ambient and temperature is None):
+        if (thermal := terms_of(cell).thermal) and not (self._is_ambient and temperature is None):
             ambient -= thermal.sensor_share * self._state.lags[RISE]
         model, state = self._model._replace(cell=self._model.cell.copy()), self._state
         if (self._status or 0) & kalman.LOW_RESISTANCE:
@@ -315,7 +315,7 @@ class SocEstimator:
         >>> limits.discharge_A, limits.discharge_bound, limits.flags
         (15.0, 'rating', ('no sample',))
         """
-        lowest, highest = self._cell._cut_offs
+        lowest, highest = voltage_limits(self._cell)
         request = Request(
             seconds,
             lowest if min_voltage is None else min_voltage,

@@ -9,7 +9,8 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm.bms.aged_model import AgeingTables, ageing_tables
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation import error_band
 from pybamm_cvm.simulation.conditions import OTHER_KELVIN
@@ -167,11 +168,11 @@ class Settings(NamedTuple):
 def _lacks_hysteresis(cell: Cell) -> bool:
     """Return whether the cell has a flat curve, and no fit has measured its model's error."""
     rise = np.ptp(cell.open_circuit_voltage([0.2, 0.8]))
-    return cell._fitted_range is None and bool(rise < _FLAT_RISE)
+    return fitted_range_of(cell) is None and bool(rise < _FLAT_RISE)
 
 
 def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
-    fitted = cell._fitted_range
+    fitted = fitted_range_of(cell)
     negative = np.array(fitted.negative_error if fitted else [_UNFITTED_NEGATIVE_ERROR] * 2)
     if fitted and noise.model_error is None:
         return ModelErrors(
@@ -187,7 +188,7 @@ def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
 
 def _band(cell: Cell) -> Band:
     """A cell that was never fitted has no band, and its larger errors stand for one."""
-    if (fitted := cell._fitted_range) is None:
+    if (fitted := fitted_range_of(cell)) is None:
         off = Band(*[0.0] * len(Band._fields))
         return off._replace(lasting_share=1.0, slope_soc=error_band.SLOPE_SOC)
     sustained = fitted.currents if fitted.sustained_currents is None else fitted.sustained_currents
@@ -208,7 +209,7 @@ def filter_settings(cell: Cell, noise: Noise) -> Settings:
     """Derive the filter's settings for a cell."""
     is_isothermal = cell.model == "spm"  # its tables hold at one temperature
     usual_offset = cell.capacity_Ah / (1000 if is_isothermal else 100)
-    one_c, fitted, (negative, positive) = cell.capacity_Ah, cell._fitted_range, cell.electrodes
+    one_c, fitted, (negative, positive) = cell.capacity_Ah, fitted_range_of(cell), cell.electrodes
     current_noise = one_c / 500 if noise.current_noise is None else noise.current_noise
     offset = usual_offset if noise.current_offset is None else noise.current_offset
     soc_ends = np.sort([e.soc(np.array([MARGIN, 1 - MARGIN])) for e in cell.electrodes])
@@ -239,6 +240,6 @@ def filter_settings(cell: Cell, noise: Noise) -> Settings:
         _band(cell),
         ageing_tables(cell),
         (float(negative.stoichiometry_0), float(positive.stoichiometry_0)),
-        (float(negative._window), float(positive._window)),
+        (float(window_of(negative)), float(window_of(positive))),
         is_isothermal,
     )

@@ -15,7 +15,7 @@ from pybamm_cvm.bms.flags import Flag, notices_of
 from pybamm_cvm.bms.kalman import SOC
 from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load
 from pybamm_cvm.bms.snapshot import Snapshot
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.simulation.heating import cooling_notes, heating_notes
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
@@ -93,7 +93,7 @@ class Limits:
 
 def cut_off_warnings(cell: Cell) -> Iterator[Notice]:
     """Warn of an upper cut-off that a fit kept from a starting set of another chemistry."""
-    upper, full = cell._cut_offs[1], float(cell.open_circuit_voltage(1))
+    upper, full = voltage_limits(cell)[1], float(cell.open_circuit_voltage(1))
     if cell.max_voltage is None and upper - full >= _OTHER_CHEMISTRY:
         yield warning(
             "cut-off-above-full",
@@ -154,7 +154,7 @@ class Request(NamedTuple):
         """Return the bounds of a discharge (1) or of a charge (-1)."""
         name = "max_discharge_A" if way > 0 else "max_charge_A"
         rating = getattr(now.cell if getattr(self, name) is None else self, name)
-        core = self.max_temperature if now.cell._terms.thermal else None
+        core = self.max_temperature if terms_of(now.cell).thermal else None
         numbers = (
             way,
             self.min_voltage if way > 0 else self.max_voltage,
@@ -176,7 +176,7 @@ def _plating_note(cell: Cell, std: float) -> Notice:
             "full.",
             potential=lowest,
         )
-    if cell._fitted_range is None:
+    if fitted_range_of(cell) is None:
         return note(
             "plating-bound-unfitted",
             "No fit says how well this cell's negative potential is known, so the plating limit "
@@ -204,7 +204,7 @@ def _doubts(now: Snapshot, way: str, found: _OneWay) -> Iterator[Notice]:
     """Note a limit that is above the currents that the cell was fitted on, or is on a cliff."""
     band = now.settings.band
     most = band.peak_charge if way == "charge" else band.peak_discharge
-    if now.cell._fitted_range and found.amperes > most:
+    if fitted_range_of(now.cell) and found.amperes > most:
         notice = note(
             "outside-fitted-current",
             "The {way} limit is above the {fitted:.3g} A that the cell was fitted on.",
@@ -267,7 +267,7 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
     request.check()
     cell, discharge, charge = now.cell, _one_way(now, request, 1), _one_way(now, request, -1)
     flags = list(dict.fromkeys([*now.flags(), *discharge.flags, *charge.flags]))
-    if request.max_temperature is not None and cell._terms.thermal is None:
+    if request.max_temperature is not None and terms_of(cell).thermal is None:
         flags.append("no thermal model")
     notes = [*_doubts(now, "charge", charge), *_doubts(now, "discharge", discharge)]
     notes += notices_of(flags, now.kelvin)
@@ -286,7 +286,7 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
         min_voltage=float(request.min_voltage),
         max_voltage=float(request.max_voltage),
         plating_margin=None if margin is None else float(margin),
-        plating_std=std if cell._fitted_range else None,
+        plating_std=std if fitted_range_of(cell) else None,
         notes=tuple(notes),
         flags=tuple(flags),
     )

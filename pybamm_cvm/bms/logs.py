@@ -8,7 +8,7 @@ from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import GAP_RATIO, LONG_GAP_SECONDS
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.simulation.initial_soc import check_voltage_range, starting_soc
@@ -77,7 +77,7 @@ def assumption_notes(
                 record=record.name,
                 ambient_C=float(np.median(record.ambient)) - ZERO_CELSIUS,
             )
-    if model_error is None and cell._fitted_range is None:
+    if model_error is None and fitted_range_of(cell) is None:
         yield note(
             "model-error-assumed",
             "The voltage error of {cell} is not known, so the SoC's standard deviation holds only "

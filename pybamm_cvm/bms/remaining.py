@@ -10,6 +10,7 @@ from pybamm_cvm.bms.flags import Flag, notices_of
 from pybamm_cvm.bms.limit_search import ELECTRODE_BOUND, Demand
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN, check_numbers
 from pybamm_cvm.bms.snapshot import Snapshot
+from pybamm_cvm.model.cell import voltage_limits
 
 SMALLEST_POWER = 1e-6  # W
 
@@ -60,7 +61,7 @@ class Remaining:
 
 
 def find_remaining(now: Snapshot, power: float, min_voltage: float | None) -> Remaining:
-    cut_off = now.cell._cut_offs[0] if min_voltage is None else min_voltage
+    cut_off = voltage_limits(now.cell)[0] if min_voltage is None else min_voltage
     check_numbers(power=power, min_voltage=cut_off)
     if not SMALLEST_POWER <= power < math.inf:
         raise InputError(

@@ -10,7 +10,7 @@ from pybamm_cvm.bms.flags import STATUS_BITS, Flag
 from pybamm_cvm.bms.limit_search import Demand, Start, prepare_start, try_load
 from pybamm_cvm.engine.full_kernel import RISE, State
 from pybamm_cvm.engine.packing import Packed
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 
 _STALE_SECONDS = 60.0
 NOISE_SIGMAS = 3.0  # a reading is past a bound once the sensor's noise cannot explain that
@@ -36,7 +36,7 @@ class Snapshot(NamedTuple):
     @property
     def core(self) -> float:
         """The core's temperature [K]."""
-        return self.ambient + self.state.lags[RISE] if self.cell._terms.thermal else self.kelvin
+        return self.ambient + self.state.lags[RISE] if terms_of(self.cell).thermal else self.kelvin
 
     def flags(self) -> list[Flag]:
         """List the filter's reasons to distrust its state."""

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 
 AS_SAVED = "as saved"
 
@@ -20,7 +20,7 @@ def with_cooling_flag(cell: Cell, text: str | None) -> Cell:
 
 def cooling_values(cell: Cell) -> dict[str, Any] | None:
     """The JSON of a cell's cooling, or None if it does not heat itself."""
-    if (thermal := cell._terms.thermal) is None:
+    if (thermal := terms_of(cell).thermal) is None:
         return None
     return {
         "surroundings": thermal.surroundings,

@@ -14,6 +14,7 @@ from pybamm_cvm._files import Contents, locate, require_file, write_files
 from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, default_cell_note
+from pybamm_cvm.model.cell import origin_of
 
 _MOST_LISTED = 5  # CSV files that are named one by one
 
@@ -63,7 +64,7 @@ class Outcome:
             name = DEFAULT_CELL
         self.inputs.append(path := locate(name))
         cell = cvm.load_cell(name if path == Path(name) else path, capacity_Ah=capacity)
-        self.notes += filter(None, [cell._origin.about])
+        self.notes += filter(None, [origin_of(cell).about])
         if soh is None:
             return cell
         if not (0 < soh <= 1 or 10 <= soh <= 100):

@@ -12,7 +12,7 @@ from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.parameter_json import scaled, substituted
 from pybamm_cvm.conversion.pieces.electrolyte import SALT
 from pybamm_cvm.conversion.probe import SIDES, Probe
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, terms_of
 
 _INITIAL_SALT = pybamm.Parameter("Initial concentration in electrolyte [mol.m-3]")
 _USUAL_SALT = 1000.0  # mol/m³
@@ -28,7 +28,7 @@ def _alternative_forms(cell: Cell, probe: Probe) -> dict[str, float]:
         f"{layer} tortuosity factor (electrolyte)": float(factor)
         for layer, factor in zip(LAYERS, layers.porosity / layers.efficiency, strict=True)
     } | {f"{side} electrode tortuosity factor (electrode)": 1.0 for side in SIDES}
-    if thermal := cell._terms.thermal:
+    if thermal := terms_of(cell).thermal:
         values["Cell heat capacity [J.K-1.m-3]"] = thermal.heat_capacity / probe.outside()[0]
     return values
 
@@ -39,7 +39,7 @@ def for_added_options(values: pybamm.ParameterValues, cell: Cell) -> pybamm.Para
     Applying this twice changes nothing more, so it also corrects files of earlier formats.
     """
     entries, has_stand_ins = dict(values.items()), values.get(_INITIAL_SALT.name) == SALT
-    if has_stand_ins or not cell._is_as_loaded:
+    if has_stand_ins or not is_as_loaded(cell):
         # The set's rates for each direction would replace the fitted ones.
         entries = {name: v for name, v in entries.items() if not _ONE_WAY_RATE.search(name)}
     if has_stand_ins:

@@ -16,7 +16,7 @@ from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.conversion.parameter_json import Formula, loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, WINDOW_LIMITS, Material, Probe
 from pybamm_cvm.conversion.windows import CUT_OFFS, VOLTAGES
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of
 
 Notes = Iterator[Notice]
 _COLDEST = 150.0  # K
@@ -284,4 +284,6 @@ def notes_on_cell(probe: Probe, cell: Cell) -> Notes:
                     )
     drop = cell.resistance * cell.capacity_Ah
     yield from _unusual("The series resistance's drop at 1C [V]", drop, 0, 2)
-    yield from _contradictions(cell, loads(cell._origin.plain) if cell._origin.options else values)
+    yield from _contradictions(
+        cell, loads(origin_of(cell).plain) if origin_of(cell).options else values
+    )

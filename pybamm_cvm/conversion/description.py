@@ -8,7 +8,7 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.thermal import SURROUNDINGS, HeatPath, fitted_path
 
 _FIELDS = {
@@ -29,7 +29,7 @@ CAPACITY_POWERS = dict.fromkeys([*_FIELDS, _CAN], 1) | {_CORE: -1}
 def description(cell: Cell) -> dict[str, Any]:
     """The cell's entries, as PyBaMM parameters."""
     numbers = {name: getattr(cell, field) for name, field in _FIELDS.items()}
-    if (thermal := cell._terms.thermal) is not None:
+    if (thermal := terms_of(cell).thermal) is not None:
         surroundings, *others = thermal._path
         numbers |= dict(zip(_PATH, (SURROUNDINGS.index(surroundings), *others), strict=True))
         numbers[_SHARE] = thermal.sensor_share  # it follows a cooling that was edited in the set

@@ -15,7 +15,7 @@ from pybamm_cvm._files import PathLike, require_file
 from pybamm_cvm._notices import Notice, about
 from pybamm_cvm.conversion.probe import barrier
 from pybamm_cvm.model.ageing import EDGE
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of, with_origin
 from pybamm_cvm.model.electrode import Electrode, table_grid
 from pybamm_cvm.readers.half_cell import HalfCellReading, read_half_cell
 
@@ -166,7 +166,6 @@ def with_half_cell_curves(
                 raise InputError(f"{path.name}, the {side} half-cell curve: {error}") from None
             electrodes[index] = _with_potential(electrodes[index], curve)
             notes += [about(path.name, each) for each in curve.notes]
-    was_n, was_p = cell._origin.measured_potentials
+    was_n, was_p = origin_of(cell).measured_potentials
     measured = was_n or negative is not None, was_p or positive is not None
-    origin = cell._origin._replace(measured_potentials=measured)
-    return replace(_balanced(cell, *electrodes), _origin=origin), notes
+    return with_origin(_balanced(cell, *electrodes), measured_potentials=measured), notes

@@ -19,7 +19,7 @@ from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.stored_notes import split_notes
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
-from pybamm_cvm.model.cell import Cell, Origin
+from pybamm_cvm.model.cell import Cell, Origin, origin_of, terms_of
 from pybamm_cvm.model.fields import fingerprint
 from pybamm_cvm.model.terms import NUMBERS, paths_of
 from pybamm_cvm.model.thermal import COOLING_NAMES, CoolingName
@@ -74,7 +74,7 @@ def _build(name: str, source: Source) -> Cell:
     stored_notes = [note for note in stored_notes if note not in (*cell.notes, *check_notes)]
     reading_notes = (*stored_notes, *source.notes, *ocp_notes)
     credit = credit_in(str(values.get("citations")))
-    origin = cell._origin._replace(
+    origin = origin_of(cell)._replace(
         reading_notes=reading_notes,
         simplifications=cell.notes,
         check_notes=tuple(check_notes),
@@ -108,8 +108,8 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
     powers |= CAPACITY_POWERS
     own = own_numbers(values)
     values.update(own_entries({k: own[k] * factor ** powers[k] for k in own if powers.get(k)}))
-    resized = _build(cell.name, Source(values, cell._origin.reading_notes))
-    if (thermal := cell._terms.thermal) and thermal.surroundings in COOLING_NAMES:
+    resized = _build(cell.name, Source(values, origin_of(cell).reading_notes))
+    if (thermal := terms_of(cell).thermal) and thermal.surroundings in COOLING_NAMES:
         resized = resized.with_cooling(cast(CoolingName, thermal.surroundings))
     return replace(resized, min_voltage=cell.min_voltage, max_voltage=cell.max_voltage)
 
@@ -163,7 +163,7 @@ def load_cell(
         cell = _build(name, Source(source) if given else find_source(source))
         cell = cell if capacity_Ah is None else rescale(cell, capacity_Ah)
         if isinstance(source, str) and source in catalogue():
-            cell = replace(cell, _origin=cell._origin._replace(about=about(source)))
+            cell = replace(cell, _origin=origin_of(cell)._replace(about=about(source)))
         return cell
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None

@@ -20,7 +20,7 @@ from pybamm_cvm.conversion.pieces import (
 )
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.conversion.simplify import hold_constant, to_single_phase
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.fields import with_leaves
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
@@ -44,7 +44,7 @@ def starting_terms(cell: Cell) -> FullTerms:
 
 
 def _terms_of_the_set(cell: Cell) -> FullTerms:
-    probe = Probe(to_single_phase(loads(cell._origin.as_loaded))[0])
+    probe = Probe(to_single_phase(loads(origin_of(cell).as_loaded))[0])
     probe.temperature = cell.temperature
     hold_constant(probe)
     found = {"full.resistance_activation": read_activation(probe, "", probe.resistance)}

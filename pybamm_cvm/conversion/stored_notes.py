@@ -13,7 +13,7 @@ import pybamm
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.conversion.own_entries import PREFIX
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of
 
 _NOTES = PREFIX + "notes"
 
@@ -24,8 +24,8 @@ def _plain(value: Any) -> Any:
 
 def notes_entry(cell: Cell) -> dict[str, Any]:
     """The entry for the cell's file. A changed cell's file holds the simplified set."""
-    origin = cell._origin
-    found_again = origin.check_notes + (origin.simplifications if cell._is_as_loaded else ())
+    origin = origin_of(cell)
+    found_again = origin.check_notes + (origin.simplifications if is_as_loaded(cell) else ())
     kept = [{"text": note} | vars(note) for note in cell.notes if note not in found_again]
     return {_NOTES: pybamm.Scalar(0, name=json.dumps(kept, default=_plain))} if kept else {}
 

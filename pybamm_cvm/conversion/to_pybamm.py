@@ -19,8 +19,8 @@ from pybamm_cvm.conversion.pieces import full_options, write_full
 from pybamm_cvm.conversion.pieces.hysteresis import initial_states
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
 from pybamm_cvm.conversion.tables import POTENTIAL_TOLERANCE, SHAPE_TOLERANCE, table
-from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of, voltage_limits
+from pybamm_cvm.model.electrode import Electrode, diffusivity_of
 from pybamm_cvm.physics.constants import FARADAY
 
 PYBAMM_MODELS = {"spm": "SPM", "full": "SPMe"}
@@ -38,7 +38,7 @@ def _spm_electrode_values(probe: Probe, side: str, electrode: Electrode) -> dict
     diffusivity = f"{side} particle diffusivity [m2.s-1]"
     kinetics = f"{side} electrode exchange-current density [A.m-2]"
     changes = {
-        diffusivity: scaled(values[diffusivity], electrode._diffusivity / old_diffusivity, 0.5),
+        diffusivity: scaled(values[diffusivity], diffusivity_of(electrode) / old_diffusivity, 0.5),
         kinetics: rewritten(
             values[kinetics],
             ["c_e", "c_s_surf", "c_s_max", "T"],
@@ -85,7 +85,7 @@ def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]
 
 
 def _spm_options(cell: Cell) -> dict[str, Any]:
-    return (cell._origin.options if cell._is_as_loaded else {}) | SPM_OPTIONS
+    return (origin_of(cell).options if is_as_loaded(cell) else {}) | SPM_OPTIONS
 
 
 # For each model: its writer, its PyBaMM options, and what replaces entries of a set as loaded.
@@ -98,9 +98,9 @@ _MODELS: dict[str, tuple[Callable[..., Any], ...]] = {
 
 def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     """Write the cell's numbers into its simplified set, which PyBaMM runs as our engine does."""
-    origin = Probe(loads(cell._origin.plain))
+    origin = Probe(loads(origin_of(cell).plain))
     entries = {name: value for name, value in origin.values.items() if not _STALE.search(name)}
-    entries[windows.CUT_OFFS[0]] = cell._cut_offs[0]
+    entries[windows.CUT_OFFS[0]] = voltage_limits(cell)[0]
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
     write, _, _ = _MODELS[cell.model]
@@ -118,10 +118,10 @@ def model_options_of(cell: Cell) -> dict[str, Any]:
 
 def runnable_values(cell: Cell) -> pybamm.ParameterValues:
     """The parameters for our own runs in PyBaMM: an unchanged cell's are those that were loaded."""
-    if not cell._is_as_loaded:
+    if not is_as_loaded(cell):
         return plain_parameter_values(cell)
     _, options, replacements = _MODELS[cell.model]
-    values = loads(cell._origin.as_loaded)
+    values = loads(origin_of(cell).as_loaded)
     values.update(labels(options(cell), cell.model))
     values.update(as_stored(replacements(cell)))  # as formulas, which can be pickled
     describe(values, cell)

@@ -10,7 +10,8 @@ from pybamm_cvm._notices import Notice, warning
 from pybamm_cvm.conversion.own_entries import PREFIX, own_entries
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of, voltage_limits
+from pybamm_cvm.model.electrode import window_of
 
 Windows = list[tuple[float, float]]  # each electrode's stoichiometry at 0 and 100 % SoC
 VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
@@ -52,21 +53,21 @@ def _may_widen(cell: Cell, end: int) -> bool:
     """Whether to widen a cut-off. One that stops a run well before empty or full is kept."""
     low, full = cell.open_circuit_voltage([_LOW_SOC, 1]).tolist()
     if end == 0:
-        return cell.min_voltage is None and cell._cut_offs[0] < low
+        return cell.min_voltage is None and voltage_limits(cell)[0] < low
     return cell.max_voltage is None or cell.max_voltage >= full - _DERATING
 
 
 def _cut_off(cell: Cell, probe: Probe, end: int, widen: bool = True) -> dict[str, Any]:
     """The lower (0) or upper (1) cut-off, widened for PyBaMM to start there, and our entries."""
-    stated, outward, own = cell._cut_offs[end], (-1, 1)[end], {}
+    stated, outward, own = voltage_limits(cell)[end], (-1, 1)[end], {}
     if (cell.min_voltage, cell.max_voltage)[end] is not None:
-        own[_OF_THE_SET[end]] = cell._origin.cut_offs[end]
+        own[_OF_THE_SET[end]] = origin_of(cell).cut_offs[end]
     if widen and _may_widen(cell, end):
         to_ambient = probe.ambient - probe.number(probe.param.T_ref)
         shifts = _TEMPERATURE_SHIFTS if probe.full else (0, to_ambient)
         rested = max(outward * _rested_voltages(probe, _windows_of(cell), s)[end] for s in shifts)
         # A published set rests right on its cut-offs, and stays as it was published.
-        slack = 1e-5 if cell._is_as_loaded and _CAPACITY_RATIO not in probe.own else -_MARGIN
+        slack = 1e-5 if is_as_loaded(cell) and _CAPACITY_RATIO not in probe.own else -_MARGIN
         if rested > outward * stated + slack:
             own |= {_STATED[end]: stated, _WIDENED[end]: outward * (rested + _MARGIN)}
     return {CUT_OFFS[end]: own.get(_WIDENED[end], stated)} | own_entries(own)
@@ -76,10 +77,12 @@ def update_cut_offs(values: pybamm.ParameterValues, cell: Cell) -> None:
     """Write the data sheet's limits into the cell's parameters, and let PyBaMM start it empty."""
     ours = has_our_windows(values)
     for end, limit in enumerate((cell.min_voltage, cell.max_voltage)):
-        if limit != cell._origin.limits[end] or (ours and end == 0):
+        if limit != origin_of(cell).limits[end] or (ours and end == 0):
             for names in (_OF_THE_SET, _STATED, _WIDENED):
                 values.pop(PREFIX + names[end], None)
-            values.update(_cut_off(cell, Probe(values if ours else loads(cell._origin.plain)), end))
+            values.update(
+                _cut_off(cell, Probe(values if ours else loads(origin_of(cell).plain)), end)
+            )
 
 
 def read_cut_offs(probe: Probe) -> tuple[tuple[float, ...], tuple[float | None, ...]]:
@@ -157,7 +160,7 @@ def missed_windows(cell: Cell, values: pybamm.ParameterValues) -> list[Notice]:
 
 def imbalance(cell: Cell) -> list[Notice]:
     """A warning if the two windows hold different charges, which PyBaMM cannot express."""
-    charge = -cell.positive.capacity_Ah * cell.positive._window
+    charge = -cell.positive.capacity_Ah * window_of(cell.positive)
     if abs(charge / cell.capacity_Ah - 1) < 1e-4:
         return []
     return [

@@ -19,6 +19,8 @@ from pybamm_cvm.engine.full_kernel import (
     State,
     advance_isothermally,
     observe,
+    open_state,
+    uncounted,
 )
 from pybamm_cvm.model.terms.heat import advance_temperature_rise
 from pybamm_cvm.physics.relaxation import mean_decay
@@ -157,4 +159,4 @@ def step(
 @compiled
 def advance(model: Model, state: State, load: Load, fineness: float) -> None:
     """Step a lone cell. Other loops call this rather than inline `step`, to compile it once."""
-    step((model,), (state,), (load,), None, fineness)
+    step((uncounted(model),), (open_state(state),), (load,), None, fineness)

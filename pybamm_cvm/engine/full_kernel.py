@@ -85,6 +85,14 @@ def open_model(packed: Packed) -> Model:
 
 
 @inlined
+def uncounted(model: Model) -> Model:
+    """The same model. The compiler then sees that its arrays count no references."""
+    cell, negative, positive, curves_n, curves_p, extras, tables, shells, feedthrough = model
+    arrays = view(curves_n, 2), view(curves_p, 2), view(extras, 3), view(tables, 3), view(shells, 2)
+    return Model(cell, negative, positive, *arrays, feedthrough)
+
+
+@inlined
 def open_state(state: State) -> State:
     return State(
         view(state.nodes, 2), view(state.lags, 1), view(state.outputs, 1), view(state.scratch, 2)
@@ -171,7 +179,7 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
 # Other loops call this rather than inline `observe`, so that it compiles only once.
 @compiled
 def update_outputs(model: Model, state: State, current: float, core: float) -> None:
-    observe(model, state, current, core)
+    observe(uncounted(model), open_state(state), current, core)
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms
 from pybamm_cvm.model.terms.diffusion import transport_table
 from pybamm_cvm.model.terms.hysteresis import starting_hysteresis
@@ -68,7 +68,7 @@ class Packed(NamedTuple):
 
 def values_of(cell: Cell) -> Values:
     """A cell's numbers and curves, by name."""
-    terms = cell._terms
+    terms = terms_of(cell)
     values = {name: getattr(terms, name) for name in _floats(FullTerms)}
     values |= {"capacity_Ah": cell.capacity_Ah, "resistance": cell.resistance}
     values |= vars(terms.thermal) if terms.thermal else _NO_HEAT

@@ -12,7 +12,7 @@ from pybamm_cvm.engine.batch import Load, step
 from pybamm_cvm.engine.full_kernel import CORE, RISE, State, open_model, open_state
 from pybamm_cvm.engine.packing import Mesh, Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.records.record import BRANCHES, Record
 
 
@@ -81,7 +81,7 @@ def replay_from(
     arrays = state.working_copy(cell, schedule.kelvin[0] if schedule.is_ambient else None)
     out = np.empty((rows, np.count_nonzero(schedule.wanted)))
     replay_loop(packed_cell(cell, state.mesh)[1], arrays, schedule, fineness, out)
-    ambient, thermal = schedule.kelvin[-1], cell._terms.thermal
+    ambient, thermal = schedule.kelvin[-1], terms_of(cell).thermal
     if thermal is not None and not schedule.is_ambient:
         ambient -= thermal.sensor_share * arrays.lags[RISE]
     return out, state.after(arrays, float(schedule.time[-1]), float(ambient))

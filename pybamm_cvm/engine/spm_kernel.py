@@ -12,7 +12,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, thermal_voltage_of
 from pybamm_cvm.model.electrode import Electrode
 from pybamm_cvm.model.terms.kinetics import kinetic_ratio, overpotential
 from pybamm_cvm.physics.tables import look_up
@@ -191,7 +191,7 @@ class VoltageTerms(NamedTuple):
             negative.exchange_current,
             positive.exchange_current,
             cell.resistance,
-            cell._thermal_voltage,
+            thermal_voltage_of(cell),
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array, FrozenArrays, frozen
 from pybamm_cvm.engine.full_kernel import OUTPUTS, RISE, State, new_state
 from pybamm_cvm.engine.packing import Mesh, packed_cell, rested_start
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.terms.diffusion import SCRATCH_COLUMNS
 
 
@@ -44,6 +44,6 @@ class CellState(FrozenArrays):
     def working_copy(self, cell: Cell, ambient: float | None = None) -> State:
         """Arrays for the kernel to change. A new ``ambient`` leaves the core as warm as it is."""
         lags, scratch = self.lags.copy(), np.empty((len(self.stoichiometries), SCRATCH_COLUMNS))
-        if ambient is not None and cell._terms.thermal is not None:
+        if ambient is not None and terms_of(cell).thermal is not None:
             lags[RISE] += self.ambient - ambient
         return State(self.stoichiometries.copy(), lags, self.outputs.copy(), scratch)

@@ -43,7 +43,7 @@ from pybamm_cvm.engine.full_kernel import (
 )
 from pybamm_cvm.engine.packing import Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 
 COLUMNS = ("time", *QUANTITIES[:-1])
 # How a step can end, besides at the index of an event.
@@ -273,7 +273,7 @@ class Stepper:
         self.time, self.ambient = state.time, state.ambient
         self.arrays, self._spare = state.working_copy(cell), state.working_copy(cell)
         self._packed, self._start = packed_cell(cell, state.mesh)[1], state
-        self._heats = cell._terms.thermal is not None
+        self._heats = terms_of(cell).thermal is not None
         self.extremes = _NO_EXTREMES
 
     def run(self, step: Step) -> tuple[Array, float, int]:

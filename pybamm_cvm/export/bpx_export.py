@@ -33,7 +33,7 @@ from pybamm_cvm.conversion.to_pybamm import (
 )
 from pybamm_cvm.conversion.windows import CUT_OFFS, imbalance, window_values
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of
 from pybamm_cvm.model.electrode import Electrode, table_grid
 from pybamm_cvm.model.fields import leaves
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
@@ -232,7 +232,7 @@ def _document(cell: Cell) -> Document:
 
 def _ambients(cell: Cell) -> list[float]:
     """Return the cell's default ambient, and both ends of the fitted temperatures."""
-    fitted = cell._fitted_range
+    fitted = fitted_range_of(cell)
     return sorted({cell.temperature, *(fitted.temperatures.tolist() if fitted else [])})
 
 
@@ -267,7 +267,7 @@ def _changes_of_form(cell: Cell, read: Cell) -> Iterator[Notice]:
             "BPX fixes the exchange current as √(θ(1−θ)), which changes {sides}.",
             sides=sides,
         )
-    if cell._terms.electrolyte_resistance:
+    if terms_of(cell).electrolyte_resistance:
         yield note(
             "bpx-electrolyte-activation",
             "The electrolyte's time gets the activation energy of its resistance.",
@@ -357,7 +357,7 @@ def bpx_json(cell: Cell) -> tuple[str, list[Notice]]:
         *imbalance(cell),
         *cell.notes,
     ]
-    document["Header"]["Description"] = " ".join([cell._origin.credit, *notes]).strip()
+    document["Header"]["Description"] = " ".join([origin_of(cell).credit, *notes]).strip()
     return json.dumps(document, indent=1) + "\n", notes
 
 

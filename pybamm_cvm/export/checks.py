@@ -4,7 +4,7 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.electrode import TABLE_STEPS
+from pybamm_cvm.model.electrode import TABLE_STEPS, window_of
 from pybamm_cvm.model.fields import leaves
 from pybamm_cvm.model.full_terms import CURVE_POINTS
 from pybamm_cvm.simulation.initial_soc import check_cell
@@ -40,7 +40,7 @@ def require_exportable(cell: Cell) -> None:
     for path, value in leaves(cell).items():
         if missed := _missed_requirement(path.split(".")[-1], np.asarray(value, dtype=float)):
             raise InputError(f"Cannot export {cell.name}: cell.{path} must {missed}. Correct it.")
-    if not cell.negative._window > 0 > cell.positive._window:
+    if not window_of(cell.negative) > 0 > window_of(cell.positive):
         raise InputError(
             f"Cannot export {cell.name}: a charge must fill the negative electrode and empty the "
             "positive. Correct stoichiometry_0 and stoichiometry_100."

@@ -15,7 +15,7 @@ from pybamm_cvm._files import Contents
 from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.conversion.starting_terms import mean_diffusivity
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of, terms_of, thermal_voltage_of
 from pybamm_cvm.model.electrode import table_grid
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName, get_scheme
@@ -114,7 +114,7 @@ def _at_ambient(cell: Cell) -> Cell:
 
     Each diffusivity becomes its geometric mean from 0 to 100 % SoC.
     """
-    terms, electrodes = cell._terms, []
+    terms, electrodes = terms_of(cell), []
     inverse_difference = 1 / cell.temperature - 1 / terms.reference_temperature
     for electrode, extra in zip(cell.electrodes, terms.electrodes, strict=True):
         entropic = np.interp(table_grid(), curve_grid(), extra.entropic)
@@ -213,12 +213,14 @@ def matlab_file(cell: Cell, model: StateSpace) -> bytes:
         "x_full": model.initial_state(1),
         "capacity_Ah": cell.capacity_Ah,
         "resistance": cell.resistance,
-        "thermal_voltage": cell._thermal_voltage,
+        "thermal_voltage": thermal_voltage_of(cell),
     }
-    if credit := cell._origin.credit:
+    if credit := origin_of(cell).credit:
         contents["credit"] = str(credit)
     for side, electrode in zip("np", cell.electrodes, strict=True):
-        stoichiometry, potential, shape = electrode.knots(_TABLE_TOLERANCE, cell._thermal_voltage).T
+        stoichiometry, potential, shape = electrode.knots(
+            _TABLE_TOLERANCE, thermal_voltage_of(cell)
+        ).T
         contents[f"stoichiometry_{side}"] = stoichiometry
         contents[f"potential_{side}"] = potential
         contents[f"exchange_current_{side}"] = electrode.exchange_current * shape

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting import derivatives
 from pybamm_cvm.fitting.settings import FitSettings, Variant
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.model.full_terms import CURVE_POINTS, curve_grid
 from pybamm_cvm.physics.tables import MARGIN
@@ -186,7 +186,7 @@ def with_rising_charge(cell: Cell) -> Cell:
     """
     grid, electrodes = table_grid(), []
     for sign, electrode, terms in zip(
-        (-1, 1), cell.electrodes, cell._terms.electrodes, strict=True
+        (-1, 1), cell.electrodes, terms_of(cell).electrodes, strict=True
     ):
         beyond = np.flatnonzero(sign * (electrode.stoichiometry_100 - grid) >= 0)[::-sign]
         curves, gap = electrode.curves.copy(), np.interp(grid, curve_grid(), terms.half_gap)

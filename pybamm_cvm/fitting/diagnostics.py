@@ -6,7 +6,7 @@ from pybamm_cvm._errors import flag_or_key, option
 from pybamm_cvm._notices import Notice, about, graded, note, warning
 from pybamm_cvm.fitting.chemistry import chemistry_of
 from pybamm_cvm.fitting.settings import GRAPHITE
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.gaps import gap_remarks
 from pybamm_cvm.records.record import Record, counted_soc, measured_voltage
@@ -140,7 +140,7 @@ def chemistry_warning(start: Cell, records: list[Record]) -> list[Notice]:
 
 def _has_load_terms(cell: Cell) -> bool:
     """Whether the cell has the electrolyte or the heating that a hard load brings out."""
-    return cell._terms.electrolyte_resistance > 0 or cell._terms.thermal is not None
+    return terms_of(cell).electrolyte_resistance > 0 or terms_of(cell).thermal is not None
 
 
 def _rate_warning(trace: Trace) -> list[Notice]:
@@ -227,7 +227,7 @@ def soc_warning(
     low, high = cell.open_circuit_voltage(np.clip([there - 0.1, there + 0.1], 0, 1))
     top = high
     if there + 0.1 >= 1:  # just after a charge, a cell rests near the voltage that it was held at
-        top = max(high, cell._cut_offs[1]) + _OTHER_FULL_VOLTAGE * is_fitted_next
+        top = max(high, voltage_limits(cell)[1]) + _OTHER_FULL_VOLTAGE * is_fitted_next
     if low - _REST_TOLERANCE < record.voltage[rest] < top + _REST_TOLERANCE:
         return []
     return [

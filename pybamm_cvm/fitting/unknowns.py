@@ -32,7 +32,7 @@ from pybamm_cvm.fitting.parameter_table import (
 )
 from pybamm_cvm.fitting.parameters import Bounds, Parameter, cell_with, constrain
 from pybamm_cvm.fitting.settings import FitSettings
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of, terms_of
 from pybamm_cvm.model.electrode import table_grid
 
 SIZES, FULLS = ("capacity_n_Ah", "capacity_p_Ah"), ("stoichiometry_100_n", "stoichiometry_100_p")
@@ -62,13 +62,14 @@ class Start:
         self.lent, self.notes = lent, notes
         self.was_fitted = was_fitted  # whether its values are those of an earlier fit
         self.cell, self.settings, self.values = cell, settings, values_of(cell)
-        self.heat_of_mixing = cell._terms.thermal is None or cell._terms.thermal.heat_of_mixing
+        thermal = terms_of(cell).thermal
+        self.heat_of_mixing = thermal is None or thermal.heat_of_mixing
         self.curves: dict[str, Curve] = {}
         self.tables: dict[str, tuple[Array, Array]] = {}  # potential and kinetic shape
         self.gaps: dict[str, Array] = {}  # the half gap's shape, with a mean of 1
         for side, e in zip("np", cell.electrodes, strict=True) if cell.full else ():
             self.curves |= curves_of(
-                e, side, settings, cell._origin.measured_potentials["np".index(side)]
+                e, side, settings, origin_of(cell).measured_potentials["np".index(side)]
             )
             self.tables[side] = falling(e.curves[:, 0]), e.curves[:, 1]
             gap = self.values[f"half_gap_{side}"]
@@ -196,7 +197,7 @@ class Unknowns:
             potential, shape = self.start.tables[side]
             curves = np.column_stack([falling(potential + rise), shape * np.exp(growth)])
             electrodes.append(replace(electrode, curves=curves))
-        terms = terms_with(self.start.cell._terms, self.values(point))
+        terms = terms_with(terms_of(self.start.cell), self.values(point))
         return replace(cell, negative=electrodes[0], positive=electrodes[1], full=terms)
 
 
@@ -224,11 +225,14 @@ def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
 
 def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> Start:
     """Start from a cell's own terms, or from those that its parameter set offers."""
-    offered, thermal, notes = starting_terms(cell), cell._terms.thermal, []
+    offered, thermal, notes = starting_terms(cell), terms_of(cell).thermal, []
     # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
     if thermal and refits_heat:  # or else the values keep the law that they were fitted to
         thermal = replace(thermal, heat_of_mixing=True)
-    terms, was_fitted = replace(offered, experience=None, thermal=thermal), offered is cell._terms
+    terms, was_fitted = (
+        replace(offered, experience=None, thermal=thermal),
+        offered is terms_of(cell),
+    )
     highest = settings.curves.highest_entropic
     for side in () if was_fitted else ("negative", "positive"):
         given = getattr(terms, side)

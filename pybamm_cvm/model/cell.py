@@ -1,9 +1,13 @@
-"""Cell: the parameters of one cell's single particle model."""
+"""Cell: the parameters of one cell's single particle model.
+
+The class has what users are promised. The functions after it are what the rest of the package
+may ask of a cell.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -16,7 +20,7 @@ from pybamm_cvm._errors import InputError, require_positive
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm.model.ageing import Losses
-from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.electrode import Electrode, window_of
 from pybamm_cvm.model.fields import SIZED, fingerprint
 from pybamm_cvm.model.full_terms import FittedRange, FullTerms
 from pybamm_cvm.model.thermal import CoolingName, cooled
@@ -134,7 +138,7 @@ class Cell:
                 raise InputError(
                     f"{name} cannot be {limit!r}. Give a number, in volts and for one cell."
                 )
-        lower, upper = self._cut_offs
+        lower, upper = voltage_limits(self)
         if given and not lower < upper:
             low, high = (
                 name if name in given else f"the parameter set's {end} cut-off"
@@ -146,35 +150,9 @@ class Cell:
             )
 
     @property
-    def _cut_offs(self) -> tuple[float, float]:
-        """The lower and upper voltage limits [V]: the data sheet's, or else the set's."""
-        lower, upper = self._origin.cut_offs
-        return float(self.min_voltage or lower), float(self.max_voltage or upper)
-
-    @property
-    def _notes_for_export(self) -> list[str]:
-        """The notes, after the credit that a named cell must pass on."""
-        return [*filter(None, [self._origin.credit]), *self.notes]
-
-    @cached_property
-    def _is_as_loaded(self) -> bool:
-        """Whether the cell's numbers are those that were loaded. Not so after a fit or a change."""
-        return fingerprint(self) == self._origin.fingerprint
-
-    @property
     def model(self) -> Literal["spm", "full"]:
         """The model that the cell has parameters for: ``"spm"`` or ``"full"``."""
         return "spm" if self.full is None else "full"
-
-    @cached_property
-    def _terms(self) -> FullTerms:
-        """The full model's terms. An ``spm`` cell is a full cell with every term off."""
-        return self.full or FullTerms(self.temperature)
-
-    @property
-    def _fitted_range(self) -> FittedRange | None:
-        """The fitted range and error model. None unless the cell comes from a full fit."""
-        return self._terms.experience
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:
@@ -184,11 +162,7 @@ class Cell:
     @property
     def capacity_Ah(self) -> float:
         """The charge between 0 and 100 % SoC [Ah]."""
-        return self.negative.capacity_Ah * self.negative._window
-
-    @property
-    def _thermal_voltage(self) -> float:
-        return GAS_CONSTANT * self.temperature / FARADAY
+        return self.negative.capacity_Ah * window_of(self.negative)
 
     def open_circuit_voltage(self, soc: npt.ArrayLike) -> Array:
         """Return the voltage at rest, midway between the branches of any hysteresis.
@@ -367,7 +341,50 @@ class Cell:
             f"{full:.3f} V, {1e3 * self.resistance:.3g} mOhm, {self.temperature:g} K",
             f"negative: {self.negative}",
             f"positive: {self.positive}",
-            *([self._origin.about] if self._origin.about and self._is_as_loaded else []),
+            *([self._origin.about] if self._origin.about and is_as_loaded(self) else []),
             *self.notes,
         ]
         return "\n  ".join(lines)
+
+
+@lru_cache(maxsize=8)
+def _terms_off(temperature: float) -> FullTerms:
+    return FullTerms(temperature)
+
+
+def terms_of(cell: Cell) -> FullTerms:
+    """The full model's terms. An ``spm`` cell is a full cell with every term off."""
+    return cell.full or _terms_off(cell.temperature)
+
+
+def fitted_range_of(cell: Cell) -> FittedRange | None:
+    """The fitted range and error model. None unless the cell comes from a full fit."""
+    return terms_of(cell).experience
+
+
+def origin_of(cell: Cell) -> Origin:
+    return cell._origin
+
+
+def with_origin(cell: Cell, **changes: Any) -> Cell:
+    return replace(cell, _origin=cell._origin._replace(**changes))
+
+
+def is_as_loaded(cell: Cell) -> bool:
+    """Whether the cell's numbers are those that were loaded. Not so after a fit or a change."""
+    return fingerprint(cell) == cell._origin.fingerprint
+
+
+def voltage_limits(cell: Cell) -> tuple[float, float]:
+    """The lower and upper voltage limits [V]: the data sheet's, or else the set's."""
+    lower, upper = cell._origin.cut_offs
+    return float(cell.min_voltage or lower), float(cell.max_voltage or upper)
+
+
+def thermal_voltage_of(cell: Cell) -> float:
+    return GAS_CONSTANT * cell.temperature / FARADAY
+
+
+def notes_for_export(cell: Cell) -> list[str]:
+    """The notes, after the credit that a named cell must pass on."""
+    return [*filter(None, [cell._origin.credit]), *cell.notes]

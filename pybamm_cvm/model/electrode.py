@@ -78,16 +78,6 @@ class Electrode(FrozenArrays):
         """The dimensionless flux into the unit sphere, for each ampere of discharge [1/A]."""
         return self.filling * self.diffusion_time / 3
 
-    @property
-    def _diffusivity(self) -> float:
-        """The diffusivity D [m²/s]."""
-        return self.radius**2 / self.diffusion_time
-
-    @property
-    def _window(self) -> float:
-        """The change in stoichiometry from 0 to 100 % SoC."""
-        return self.stoichiometry_100 - self.stoichiometry_0
-
     def stoichiometry(self, soc: npt.ArrayLike) -> Array:
         """Convert states of charge to this electrode's stoichiometries.
 
@@ -108,11 +98,11 @@ class Electrode(FrozenArrays):
         >>> negative.stoichiometry([0, 1]).round(2).tolist()
         [0.03, 0.91]
         """
-        return self.stoichiometry_0 + self._window * np.asarray(soc, dtype=float)
+        return self.stoichiometry_0 + window_of(self) * np.asarray(soc, dtype=float)
 
     def soc(self, stoichiometry: Array) -> Array:
         """Convert this electrode's stoichiometries to the cell's state of charge."""
-        return (stoichiometry - self.stoichiometry_0) / self._window
+        return (stoichiometry - self.stoichiometry_0) / window_of(self)
 
     def potential(self, stoichiometry: npt.ArrayLike) -> Array:
         """Return the open-circuit potential, midway between the branches of any hysteresis.
@@ -176,3 +166,13 @@ class Electrode(FrozenArrays):
             f"{self.capacity_Ah:.4g} Ah, stoichiometry {self.stoichiometry_0:.4f} to "
             f"{self.stoichiometry_100:.4f}"
         )
+
+
+def window_of(electrode: Electrode) -> float:
+    """The change in stoichiometry from 0 to 100 % SoC."""
+    return electrode.stoichiometry_100 - electrode.stoichiometry_0
+
+
+def diffusivity_of(electrode: Electrode) -> float:
+    """The diffusivity D [m²/s]."""
+    return electrode.radius**2 / electrode.diffusion_time

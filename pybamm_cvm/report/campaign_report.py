@@ -22,6 +22,7 @@ from pybamm_cvm.campaign.plan import DATA_SHEET_FIELDS, OUTPUT_CSV, Campaign, jo
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
+from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.records.record import repairs
 from pybamm_cvm.report import campaign_figures as figures
 from pybamm_cvm.report.curve_figures import curve_pngs
@@ -97,7 +98,7 @@ def _run_from_ambient(trace: Trace) -> Trace:
 def _temperature_section(rows: list[Assessment]) -> dict[str, Any] | None:
     """Draw the records that warm the most, with the validation records first."""
     shown = [row for row in rows if shows_heating(row.trace.record)]
-    if not shown or rows[0].trace.cell._terms.thermal is None:
+    if not shown or terms_of(rows[0].trace.cell).thermal is None:
         return None
     shown.sort(key=lambda row: (row.role == "fit", -np.ptp(row.trace.temperature)))
     pairs = [(row, _run_from_ambient(row.trace)) for row in shown[:_MOST_TEMPERATURE_PANELS]]

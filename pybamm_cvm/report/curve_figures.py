@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.bands import Band, bands_at
+from pybamm_cvm.model.cell import fitted_range_of
 from pybamm_cvm.model.terms import RESISTANCES
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import log_axis, png
@@ -50,7 +51,7 @@ def _y_limits(low: float, high: float | None = None) -> Callable[[Any], Any]:
 
 def curve_pngs(fit: Fit) -> dict[str, bytes]:
     """Return the figures by their captions."""
-    bands, fitted = bands_at(*fit._posterior), fit.cell._fitted_range
+    bands, fitted = bands_at(*fit._posterior), fitted_range_of(fit.cell)
     assert fitted is not None
 
     def by_soc(shown: dict[str, Band], label: str, finish: Callable[[Any], Any]) -> bytes:

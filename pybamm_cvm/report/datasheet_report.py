@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from pybamm_cvm._files import Contents
+from pybamm_cvm.model.cell import fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import png
 from pybamm_cvm.report.page import render
@@ -126,7 +127,7 @@ def _figures(sheet: DataSheet) -> dict[str, list[tuple[str, bytes]]]:
     }
     if curves.ambient_C.nunique() > 1:
         drawings["discharge"][f"By ambient, at {_rate(rate)}"] = partial(by_ambient, *voltage)
-    if sheet.cell._terms.thermal is not None:
+    if terms_of(sheet.cell).thermal is not None:
         drawings["heat"][f"Discharge by rate, at {_degrees(ambient)}"] = partial(by_rate, *core)
     return {
         section: [(title, png(draw, _SIZE, auto_margins=True)) for title, draw in titled.items()]
@@ -144,7 +145,7 @@ def _grids(sheet: DataSheet) -> dict[str, list[Grid]]:
         _grid("Heat of a discharge [Wh]", discharge, "heat_Wh"),
         _grid("Heat of a charge [Wh]", charge, "heat_Wh"),
     ]
-    if sheet.cell._terms.thermal is not None:
+    if terms_of(sheet.cell).thermal is not None:
         heat += [
             _grid("Hottest core in a discharge [°C]", discharge, "max_core_C"),
             _grid("Hottest core in a charge [°C]", charge, "max_core_C"),
@@ -174,7 +175,7 @@ def _grids(sheet: DataSheet) -> dict[str, list[Grid]]:
 def _facts(sheet: DataSheet) -> dict[str, str]:
     cell = sheet.cell
     facts = {
-        "Voltage limits": "{:g} to {:g} V".format(*cell._cut_offs),
+        "Voltage limits": "{:g} to {:g} V".format(*voltage_limits(cell)),
         "Capacity, 0 to 100 % SoC": f"{cell.capacity_Ah:.4g} Ah",
         "1C, from the nominal capacity": f"{sheet.nominal_Ah:.4g} A",
     }
@@ -182,10 +183,10 @@ def _facts(sheet: DataSheet) -> dict[str, str]:
         facts["Mass"] = f"{1e3 * cell.mass:.4g} g"
     for way, rating in (("discharge", cell.max_discharge_A), ("charge", cell.max_charge_A)):
         facts[f"Rated {way} current"] = "not known" if rating is None else f"{rating:.3g} A"
-    if (thermal := cell._terms.thermal) is not None:
+    if (thermal := terms_of(cell).thermal) is not None:
         facts["Heat capacity"] = f"{thermal.heat_capacity:.3g} J/K"
         facts["Cooling"] = f"{thermal.surroundings}, {thermal.can_cooling:.2g} W/K from the can"
-    if (fitted := cell._fitted_range) is not None:
+    if (fitted := fitted_range_of(cell)) is not None:
         facts["Fitted temperatures"] = " to ".join(
             _degrees(round(kelvin - ZERO_CELSIUS)) for kelvin in fitted.temperatures
         )
@@ -210,7 +211,7 @@ def datasheet_files(sheet: DataSheet) -> Contents:
         figures=_figures(sheet),
         grids=_grids(sheet),
         slack=RANGE_SLACK,
-        has_range=sheet.cell._fitted_range is not None,
+        has_range=fitted_range_of(sheet.cell) is not None,
     )
     tables = {f"datasheet-{name}.csv": csv(_rounded(each)) for name, each in sheet.tables.items()}
     return {"datasheet.html": page, **tables}

@@ -15,7 +15,8 @@ from pybamm_cvm.model.ageing import (
     with_losses,
     without_level_ends,
 )
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import require_samples, run
@@ -33,7 +34,7 @@ def pulse_drop(cell: Cell, current: float) -> float:
     The cell is held at its reference temperature.
     """
     time = np.linspace(0, PULSE_SECONDS, 11)
-    kelvin = cell._terms.reference_temperature
+    kelvin = terms_of(cell).reference_temperature
     pulse = Record(time, np.full(time.size, current), name="The 10 s pulse", temperature=kelvin)
     trace = require_samples(run(cell, pulse, DEFAULT_SCHEME, DEFAULT_NODES, 0.5))
     return float(cell.open_circuit_voltage(0.5) - trace.voltage[-1])
@@ -83,7 +84,7 @@ def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cel
 
 
 def _ageable_electrodes(cell: Cell) -> Electrodes:
-    return without_level_ends(*cell.electrodes) if cell._fitted_range else cell.electrodes
+    return without_level_ends(*cell.electrodes) if fitted_range_of(cell) else cell.electrodes
 
 
 def _with_losses(
@@ -113,7 +114,7 @@ def _losses_for(cell: Cell, capacity_ratio: float, mix: Losses) -> Losses:
             negative, _ = with_losses(electrodes, losses(largest), voltages)
         except InputError:  # nothing is left to cycle
             return -capacity_ratio
-        return negative.capacity_Ah * negative._window / cell.capacity_Ah - capacity_ratio
+        return negative.capacity_Ah * window_of(negative) / cell.capacity_Ah - capacity_ratio
 
     best = brentq(excess, -_LARGEST_GAIN, 1, xtol=1e-7) if excess(-_LARGEST_GAIN) > 0 else 0
     if abs(excess(best)) > 1e-3:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._notices import Notice, graded, note, warning
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, is_as_loaded, origin_of, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
@@ -98,7 +98,7 @@ class Excursion(NamedTuple):
 
 def excursions(trace: Trace) -> Iterator[Excursion]:
     """Each temperature, current and SoC of a run that lies beyond the fitted ones."""
-    if (fitted := trace.cell._fitted_range) is None:
+    if (fitted := fitted_range_of(trace.cell)) is None:
         return
     one_c = trace.cell.capacity_Ah
     currents = [("current", "", np.array(trace._span("current")), fitted.currents)]
@@ -125,7 +125,7 @@ def excursions(trace: Trace) -> Iterator[Excursion]:
 
 def _fitted_range_notices(trace: Trace) -> Iterator[Notice]:
     """Grade each excursion by how far it goes."""
-    one_c, fitted_range = trace.cell.capacity_Ah, trace.cell._fitted_range
+    one_c, fitted_range = trace.cell.capacity_Ah, fitted_range_of(trace.cell)
     for quantity, value, fitted, words in excursions(trace):
         assert fitted_range is not None
         values = {"record": trace.record.name, "value": value, "fitted": fitted, "words": words}
@@ -176,7 +176,7 @@ def above_rating(cell: Cell, way: str, amperes: float) -> list[Notice]:
 def _limit_notices(cell: Cell, stepped: Stepped) -> Iterator[Notice]:
     """Say where steps pass the cell's voltage limits, or hold a voltage on a full surface."""
     extremes = stepped.extremes
-    for end, (sign, limit) in enumerate(zip((-1, 1), cell._cut_offs, strict=True)):
+    for end, (sign, limit) in enumerate(zip((-1, 1), voltage_limits(cell), strict=True)):
         driven = extremes["voltage"][sign * extremes["current"][:, 1 - end] < 0, end]
         if (excess := (sign * (driven - limit)).max(initial=0)) > SAME_VOLTS:
             notice = note(
@@ -225,8 +225,8 @@ def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
     """Give a trace its notes: the cell's, those on its conditions, and the run's ``own``."""
     cell, record = trace.cell, trace.record
     # PyBaMM runs an unchanged cell without what we simplified.
-    is_whole = cell.notes and trace.solver in ("idaklu", "diffsol") and cell._is_as_loaded
-    left_out = cell._origin.simplifications if is_whole else ()
+    is_whole = cell.notes and trace.solver in ("idaklu", "diffsol") and is_as_loaded(cell)
+    left_out = origin_of(cell).simplifications if is_whole else ()
     notes = [graded(each, "warning") for each in cell.notes if each not in left_out]
     if trace._core is not None and record.temperature is None:
         if record.ambient is None:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.model.cell import fitted_range_of
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.physics.tables import MARGIN
 
 _SUSTAINED_SECONDS = 300.0
@@ -49,7 +51,7 @@ def _knee_slope(trace: Any) -> Array:
         trace.cell.electrodes, (trace.surface_n, trace.surface_p), strict=True
     ):
         low, high = (
-            electrode.potential(np.clip(surface + way * electrode._window, MARGIN, 1 - MARGIN))
+            electrode.potential(np.clip(surface + way * window_of(electrode), MARGIN, 1 - MARGIN))
             for way in (-SLOPE_SOC, SLOPE_SOC)
         )
         slope += np.abs(high - low) / (2 * SLOPE_SOC)
@@ -59,7 +61,8 @@ def _knee_slope(trace: Any) -> Array:
 def voltage_std(trace: Any, past_time: Array, past_soc: Array) -> Array:
     """For a cell that has a fitted range. The past runs up to the trace's last sample."""
     cell, soc, kelvin = trace.cell, trace.soc_n, trace.temperature
-    fitted, one_c = cell._fitted_range, cell.capacity_Ah
+    fitted, one_c = fitted_range_of(cell), cell.capacity_Ah
+    assert fitted is not None
     loss = cell.open_circuit_voltage(np.clip(soc, 0, 1)) - trace.voltage
     rest, load = (_on_grid(soc, (0, 1), each) for each in (fitted.rest_error, fitted.load_error))
     factor = _on_grid(kelvin, fitted.temperatures, fitted.temperature_error)

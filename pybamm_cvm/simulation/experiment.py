@@ -13,7 +13,7 @@ from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, NOT_HELD, TIME_IS_UP, Step, prepare_step
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation import step_causes as causes
@@ -53,7 +53,7 @@ class _Prepared(NamedTuple):
 
 
 def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) -> _Prepared:
-    lower, upper = cell._cut_offs
+    lower, upper = voltage_limits(cell)
     cut_offs = {
         Event("voltage", "below", lower - causes.CUT_OFF_SLACK): "lower voltage cut-off",
         Event("voltage", "above", upper + causes.CUT_OFF_SLACK): "upper voltage cut-off",
@@ -184,7 +184,7 @@ class _Run:
         row, cell = self.log.steps[-1], self.log.cell
         where = f"step {row.step} of cycle {row.cycle} ('{planned.description}')"
         # A real cell's voltage would collapse as an electrode runs out, and so end such a step.
-        lower, upper = cell._cut_offs
+        lower, upper = voltage_limits(cell)
         way = "below" if row.ended_by in _EMPTYING else "above"
         awaited = [
             each.threshold

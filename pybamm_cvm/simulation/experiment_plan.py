@@ -16,7 +16,7 @@ from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of
 from pybamm_cvm.records.record import _checked_kelvin
 
 Steps: TypeAlias = str | pybamm.step.BaseStep | tuple[str | pybamm.step.BaseStep, ...]
@@ -71,7 +71,7 @@ def _nominal_capacity(parameters: str) -> float:
 
 def nominal_capacity_Ah(cell: Cell) -> float:
     """The capacity that PyBaMM's C-rates refer to, which neither a fit nor ageing changes."""
-    return _nominal_capacity(cell._origin.plain)
+    return _nominal_capacity(origin_of(cell).plain)
 
 
 def check_ambient(what: str, kelvin: Any) -> float:

@@ -18,7 +18,7 @@ from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
@@ -206,7 +206,7 @@ def _checked_bounds(
             f"The cell or its ambient starts at {celsius(warmest)}, which leaves no room below "
             f"max_temperature ({celsius(bounds.temperature)}). Lower that, or allow more."
         )
-    if cell._terms.thermal is not None:
+    if terms_of(cell).thermal is not None:
         return bounds, []
     return bounds._replace(temperature=None), [
         warning(
@@ -221,14 +221,14 @@ def _checked_bounds(
 def _with_time_range(trace: ChargeTrace, start: Start, last: float, bounds: Bounds) -> ChargeTrace:
     """Add what the fit's doubt of the negative's potential does to the time."""
     cell, margin = start.cell, bounds.plating or 0.0
-    if cell._fitted_range is None:
+    if (fitted := fitted_range_of(cell)) is None:
         notice = note(
             "plating-bound-unfitted",
             "No fit says how well this cell's negative potential is known, so the plating bound is "
             "only as good as the cell's parameter set.",
         )
         return replace(trace, notes=(*trace.notes, notice))
-    curve = cell._fitted_range.negative_error
+    curve = fitted.negative_error
     std = rms(np.interp(np.linspace(start.soc, last, 50), np.linspace(0, 1, curve.size), curve))
     coulombs = 3600 * cell.capacity_Ah * (last - start.soc)
     quick, slow = (
@@ -318,7 +318,7 @@ def fastest_charge(
     kelvin = check_ambient("ambient", cell.temperature if ambient is None else ambient)
     if not first + 1e-6 < last:
         raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
-    volts = cell._cut_offs[1] if max_voltage is None else max_voltage
+    volts = voltage_limits(cell)[1] if max_voltage is None else max_voltage
     initial, unused = check_initial_temperature(cell, initial_temperature)
     bounds = Bounds(max_current, volts, max_temperature, plating_margin)
     bounds, notes = _checked_bounds(cell, bounds, kelvin, initial)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pybamm_cvm._errors import InputError, flag
 from pybamm_cvm._notices import Notice, graded, note, warning
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
 from pybamm_cvm.model.thermal import Thermal
 from pybamm_cvm.physics.constants import SPECIFIC_HEAT, USUAL_HEAT_CAPACITY
 from pybamm_cvm.records.record import Record
@@ -29,8 +29,8 @@ def _usual_heat_capacity(cell: Cell) -> float:
 
 def heat_capacity_doubt(cell: Cell) -> list[Notice]:
     """Say so if a fitted cell has a heat capacity that no cell of its size has."""
-    thermal, usual = cell._terms.thermal, _usual_heat_capacity(cell)
-    if thermal is None or cell._fitted_range is None:
+    thermal, usual = terms_of(cell).thermal, _usual_heat_capacity(cell)
+    if thermal is None or fitted_range_of(cell) is None:
         return []
     if 1 / _OTHER_HEAT_CAPACITY < thermal.heat_capacity / usual < _OTHER_HEAT_CAPACITY:
         return []
@@ -48,7 +48,7 @@ def heat_capacity_doubt(cell: Cell) -> list[Notice]:
 
 def cooling_notes(cell: Cell) -> list[Notice]:
     """Say which cooling a cell has, if it heats itself."""
-    if (thermal := cell._terms.thermal) is None:
+    if (thermal := terms_of(cell).thermal) is None:
         return []
     is_unchosen = thermal.surroundings in ("test bench", "assumed")
     return [
@@ -101,7 +101,7 @@ def heating_notes(cell: Cell) -> list[Notice]:
                 else "With mass_g in its fit, it heats itself.",
             )
         ]
-    unseen = _unseen(cell, thermal) if cell._fitted_range else ()
+    unseen = _unseen(cell, thermal) if fitted_range_of(cell) else ()
     return [*cooling_notes(cell), *unseen, *heat_capacity_doubt(cell)]
 
 
@@ -121,7 +121,7 @@ def check_initial_temperature(
             f"{record.name} has the cell's measured temperature, which the run follows from its "
             "start. Leave out the initial temperature, or give a record with only an ambient."
         )
-    if cell._terms.thermal is not None:
+    if terms_of(cell).thermal is not None:
         return kelvin, []
     return None, [
         warning(

@@ -10,7 +10,7 @@ from pybamm_cvm._notices import Notice, about, note
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.model.terms.hysteresis import START_SOCS
 from pybamm_cvm.records.record import Record, head, measured_voltage
@@ -159,7 +159,7 @@ def branch_note(cell: Cell, record: Record, soc: float) -> list[Notice]:
     """Say where the hysteresis at the start had to be assumed, if that moves the voltage."""
     if record.initial_branch is not None or not START_SOCS[0] < soc < START_SOCS[-1]:
         return []
-    pairs = zip(cell.electrodes, cell._terms.electrodes, strict=True)
+    pairs = zip(cell.electrodes, terms_of(cell).electrodes, strict=True)
     gap = sum(np.interp(e.stoichiometry(soc), curve_grid(), terms.half_gap) for e, terms in pairs)
     if gap < _NOTICEABLE_GAP:
         return []

@@ -10,7 +10,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.engine.replay import given_temperature
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of, terms_of
 from pybamm_cvm.plugin.drop_in import with_scheme
 from pybamm_cvm.records.record import BRANCHES, Record, corners
 
@@ -59,7 +59,7 @@ def _step_through(simulation: Any, stops: Array, time: Array, outputs: list[str]
 
 
 def _start_at(values: pybamm.ParameterValues, cell: Cell, record: Record, soc: float) -> None:
-    if cell.full is None and cell._origin.options and cell._is_as_loaded:
+    if cell.full is None and origin_of(cell).options and is_as_loaded(cell):
         values.set_initial_state(soc, options=pybamm.BatteryModelOptions(cell.pybamm_options))
         return
     for side, electrode, sign in zip(SIDES, cell.electrodes, (-1, 1), strict=True):
@@ -80,7 +80,7 @@ def _full_model(cell: Cell, record: Record, values: pybamm.ParameterValues) -> A
     if record.temperature is None:
         return pybamm.lithium_ion.SPMe(options)
     options["thermal"] = "isothermal"
-    thermal = cell._terms.thermal
+    thermal = terms_of(cell).thermal
     if thermal is None or thermal.sensor_share >= 1:
         return pybamm.lithium_ion.SPMe(options)
     model = pybamm.lithium_ion.SPMe(

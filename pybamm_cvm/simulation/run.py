@@ -10,7 +10,7 @@ from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
 from pybamm_cvm.engine.spm_state import continued
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
@@ -218,8 +218,8 @@ def run_checked(
     notes += unused + one_temperature_warning(require_samples(trace))
     if trace.termination is None:
         notes += ending_warning(trace)
-    is_simplified = any(each in cell._origin.simplifications for each in cell.notes)
-    if is_simplified and solver not in PYBAMM_SOLVERS and cell._is_as_loaded:
+    is_simplified = any(each in origin_of(cell).simplifications for each in cell.notes)
+    if is_simplified and solver not in PYBAMM_SOLVERS and is_as_loaded(cell):
         notes.append(
             warning(
                 "solver-simplifies", 'solver="diffsol" runs the cell without what was simplified.'

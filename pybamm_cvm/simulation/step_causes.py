@@ -5,7 +5,7 @@ import numpy as np
 from pybamm_cvm._errors import option
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import TIME_IS_UP
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, voltage_limits
 from pybamm_cvm.simulation.experiment_plan import PlannedStep
 
 CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
@@ -13,7 +13,7 @@ CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experime
 
 def pack_cause(cell: Cell, volts: float) -> str | None:
     """Words for a voltage that no single cell reaches, or None for one that a cell can."""
-    lower, upper = cell._cut_offs
+    lower, upper = voltage_limits(cell)
     if volts <= upper + CUT_OFF_SLACK:
         return None
     return (

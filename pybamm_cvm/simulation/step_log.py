@@ -20,7 +20,7 @@ from pybamm_cvm.engine.stepping import (
     Stepper,
     prepare_step,
 )
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.conditions import AnyTrace, engine_ambient
@@ -122,7 +122,7 @@ class StepLog:
         """`Stepped.extremes`, with the sensor's temperature and the SoC."""
         named = dict(zip(COLUMNS, np.transpose(self._extremes, (2, 0, 1)), strict=True))
         start, charge, ambient = np.transpose(self._offsets)[:, :, None]
-        share = thermal.sensor_share if (thermal := self.cell._terms.thermal) else 0.0
+        share = thermal.sensor_share if (thermal := terms_of(self.cell).thermal) else 0.0
         drawn = (charge + named["charge"][:, ::-1]) / (3600 * self.cell.capacity_Ah)
         return named | {
             "time": start + named["time"],

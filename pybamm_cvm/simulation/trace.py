@@ -14,7 +14,7 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
@@ -173,7 +173,7 @@ class Trace(TimeSeries):
     @cached_property
     def temperature(self) -> Array:
         """The temperature at the cell's sensor [K]: measured, or else predicted."""
-        terms, size = self.cell._terms, self.voltage.size
+        terms, size = terms_of(self.cell), self.voltage.size
         if self._core is None:
             return self.core_temperature
         given = given_temperature(self.cell, self.record)[:size]
@@ -216,7 +216,7 @@ class Trace(TimeSeries):
 
         It grows where the run leaves what the fitted records showed.
         """
-        if self.cell._fitted_range is None:
+        if fitted_range_of(self.cell) is None:
             return None
         return frozen(voltage_std(self, *states.soc_history(self)))
 

@@ -18,7 +18,7 @@ from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import HEAT
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
 from pybamm_cvm.simulation import conditions
@@ -58,12 +58,12 @@ def _soc_window(cell: Cell) -> tuple[float, float]:
     """The lowest and highest SoC at which the cell rests within its voltage limits."""
     socs = np.linspace(0, 1, 2001)
     volts = np.maximum.accumulate(cell.open_circuit_voltage(socs))
-    empty, full = np.interp(cell._cut_offs, volts, socs).tolist()
+    empty, full = np.interp(voltage_limits(cell), volts, socs).tolist()
     if full - empty < _SAME_SOC:
         raise InputError(
             "The limits of {:g} and {:g} V leave no charge between them, as the cell rests from "
             "{:.2f} to {:.2f} V. Give the limits of one cell.".format(
-                *cell._cut_offs, *volts[[0, -1]]
+                *voltage_limits(cell), *volts[[0, -1]]
             )
         )
     return empty if empty > _SAME_SOC else 0.0, full if full < 1 - _SAME_SOC else 1.0
@@ -107,7 +107,7 @@ class _Bench:
 
     def heat_figures(self, trace: Trace) -> Row:
         watts = replayed(trace, HEAT + 1)[0][HEAT]
-        heats = self.cell._terms.thermal is not None
+        heats = terms_of(self.cell).thermal is not None
         return {
             "heat_Wh": np.trapezoid(watts, trace.time) / 3600,
             "max_core_C": trace.core_temperature.max() - ZERO_CELSIUS if heats else math.nan,
@@ -117,7 +117,7 @@ class _Bench:
         self, soc: float, kind: ControlKind, value: float, **load: float
     ) -> tuple[Row, Trace]:
         """Discharge the cell at a current or a power, to the lower limit."""
-        lower = self.cell._cut_offs[0]
+        lower = voltage_limits(self.cell)[0]
         trace = self.run(soc, _step(kind, value, _ENDLESS, Event("voltage", "below", lower)))
         (ran,) = trace.steps.itertuples()
         figures = {
@@ -127,7 +127,7 @@ class _Bench:
             **self.heat_figures(trace),
             "ended_by": ran.ended_by,
         }
-        row, fitted = self.row(trace, **load, **figures), self.cell._fitted_range
+        row, fitted = self.row(trace, **load, **figures), fitted_range_of(self.cell)
         if trace.time.size == 1 and fitted is not None:  # no sample shows the load
             amperes, slack = value / (lower if kind == "power" else 1), conditions.RANGE_SLACK
             if amperes > (1 + slack["current"]) * fitted.currents[1] and not row["outside_fit"]:
@@ -136,7 +136,7 @@ class _Bench:
 
     def charge(self, soc: float, rate: float) -> Row:
         """Charge the cell at a constant current, and then at the upper limit to C/20."""
-        volts, one_c = self.cell._cut_offs[1], nominal_capacity_Ah(self.cell)
+        volts, one_c = voltage_limits(self.cell)[1], nominal_capacity_Ah(self.cell)
         steady = _step("current", -rate * one_c, _ENDLESS, Event("voltage", "above", volts))
         charger = Control("voltage", volts, max_charge=rate * one_c)
         end = Event("absolute current", "below", one_c / 20)
@@ -164,7 +164,7 @@ class _Bench:
 
     def pulse_power(self, soc: float, sign: int, seconds: float) -> Row:
         """The largest steady power that keeps within the voltage limits and the rated current."""
-        cell, (lower, upper) = self.cell, self.cell._cut_offs
+        cell, (lower, upper) = self.cell, voltage_limits(self.cell)
         limit = Event("voltage", "below", lower) if sign > 0 else Event("voltage", "above", upper)
         ends = {limit: "voltage"} | dict.fromkeys(EXHAUSTION, "electrode")
         if rating := cell.max_discharge_A if sign > 0 else cell.max_charge_A:
@@ -204,9 +204,9 @@ def _ambients(cell: Cell, given: Sequence[float]) -> list[float]:
 
 
 def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
-    yield from filter(None, [cell._origin.about, *cell.notes])
+    yield from filter(None, [origin_of(cell).about, *cell.notes])
     yield from (each for each in heating_notes(cell) if each.level == "note")
-    (lower, upper), (low, high) = cell._cut_offs, _soc_window(cell)
+    (lower, upper), (low, high) = voltage_limits(cell), _soc_window(cell)
     if cell.min_voltage is None or cell.max_voltage is None:
         yield note(
             "voltage-limits-assumed",
@@ -230,7 +230,7 @@ def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
             "An spm cell has one temperature, here {own_C:.0f} °C.",
             own_C=cell.temperature - ZERO_CELSIUS,
         )
-    if cell._fitted_range is None:
+    if fitted_range_of(cell) is None:
         yield note(
             "no-fitted-range",
             "The cell does not come from a fit of the full model, so it has no fitted range, and "
@@ -264,7 +264,7 @@ def data_sheet(
     most_out, most_in = cell.max_discharge_A or math.inf, cell.max_charge_A or math.inf
     rates = sorted(set(rates)) or _rated(RATES, most_out / nominal)
     powers, charge_rates = (
-        _rated(powers, most_out * cell._cut_offs[0]),
+        _rated(powers, most_out * voltage_limits(cell)[0]),
         _rated(CHARGE_RATES, most_in / nominal),
     )
     names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge"

@@ -24,6 +24,7 @@ from pybamm_cvm.fitting.spm_fit import ROUGH_SAMPLES, spm_unknowns, traces_of
 from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.records.record import counted_soc, measured_voltage
 from pybamm_cvm.schemes.modes import Modes, get_modes
 from pybamm_cvm.simulation.run import particles, run
@@ -162,7 +163,7 @@ def _polish(request: Request, logs: Array, workers: Workers, rough: bool) -> Arr
     cell, logs, rows = request.cell, logs.copy(), []
     for place, e in zip(_FRACTIONS, cell.electrodes, strict=True):
         logs[place] = np.log(
-            e.active_fraction * cell.capacity_Ah / (e.capacity_Ah * abs(e._window))
+            e.active_fraction * cell.capacity_Ah / (e.capacity_Ah * abs(window_of(e)))
         )
     for record in request.records:  # the paper's error is a share of the measured voltage
         each = Rows.of(record, about=ROUGH_SAMPLES if rough else None)

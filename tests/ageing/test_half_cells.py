@@ -4,6 +4,7 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.conversion.half_cells import with_half_cell_curves
+from pybamm_cvm.model.cell import origin_of
 
 SOCS = np.linspace(0.05, 1, 96)
 
@@ -74,7 +75,7 @@ def test_every_spelling_gives_the_measured_shape(truth, start, spelling, tmp_pat
 def test_one_curve_survives_the_cell_file(truth, start, tmp_path):
     (tmp_path / "p.csv").write_text(SPELLINGS["stoichiometry"](*sweep(truth.positive, 1e-3)))
     cell, _ = with_half_cell_curves(start, None, tmp_path / "p.csv")
-    assert cell._origin.measured_potentials == (False, True)
+    assert origin_of(cell).measured_potentials == (False, True)
     np.testing.assert_array_equal(cell.negative.curves, start.negative.curves)
     cell.save(tmp_path / "cell.json")
     voltages = [c.open_circuit_voltage(SOCS) for c in (cell, cvm.load_cell(tmp_path / "cell.json"))]

@@ -14,6 +14,7 @@ import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.export.formats import export_files
+from pybamm_cvm.model.cell import voltage_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -35,7 +36,7 @@ def drive(cell, soc, rng):
 
 def ladders(cell, kelvin, rng):
     """For each argument, requests that differ only in it and grow stricter."""
-    (lowest, highest), one_c = cell._cut_offs, cell.capacity_Ah
+    (lowest, highest), one_c = voltage_limits(cell), cell.capacity_Ah
     loosest = {
         "seconds": float(rng.choice([2, 10, 60, 900])),
         "min_voltage": lowest - rng.choice([0, 1]),

@@ -19,6 +19,7 @@ import pytest
 import pybamm_cvm as cvm
 from pybamm_cvm.export.c import numbers
 from pybamm_cvm.export.c.export_id import cell_digest
+from pybamm_cvm.model.cell import origin_of
 from pybamm_cvm.model.fields import fingerprint, leaves, with_leaves
 from pybamm_cvm.plugin import named_cells
 
@@ -128,7 +129,7 @@ def test_the_id_rests_on_no_computed_table(source):
     moved = with_leaves(
         cell, {path: v * (1 + 1e-6) for path, v in leaves(cell).items() if np.ndim(v)}
     )
-    moved = replace(moved, _origin=cell._origin._replace(fingerprint=fingerprint(moved)))
+    moved = replace(moved, _origin=origin_of(cell)._replace(fingerprint=fingerprint(moved)))
     ids, moved_ids = ids_of(cell), ids_of(moved)
     assert moved_ids["export_id"] == ids["export_id"]
     assert moved_ids["layout_2_id"] != ids["layout_2_id"]  # which was a checksum of the tables

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.model.cell import voltage_limits
 from pybamm_cvm.studies.datasheet import data_sheet
 
 FITTED = Path(__file__).parents[1] / "fixtures" / "cell-2-full.json"
@@ -109,7 +110,7 @@ def test_the_discharges_and_the_resistance_are_those_of_a_replayed_current(sheet
 
 @pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
 def test_the_pulse_power_lasts_and_a_little_more_does_not(sheet, fitted):
-    lower, upper = fitted._cut_offs
+    lower, upper = voltage_limits(fitted)
     for row in sheet["pulse-power"].query("ambient_C == 25").itertuples():
         way, volts = row.direction.capitalize(), lower if row.direction == "discharge" else upper
         for factor in (0.999, 1.01):

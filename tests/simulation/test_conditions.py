@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.model.cell import fitted_range_of
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +16,7 @@ def fitted():
     cell = replace(cvm.load_cell("LG_HG2"), max_charge_A=None)
     ends = {"currents": [0, 2], "temperatures": [298.15, 303.15], "socs": [0.4, 1]}
     ends = {name: np.array(each, float) for name, each in ends.items()}
-    return replace(cell, full=replace(cell.full, experience=replace(cell._fitted_range, **ends)))
+    return replace(cell, full=replace(cell.full, experience=replace(fitted_range_of(cell), **ends)))
 
 
 @pytest.mark.parametrize(

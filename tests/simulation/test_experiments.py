@@ -9,6 +9,7 @@ import pybamm
 import pytest
 
 import pybamm_cvm as cvm
+from pybamm_cvm.model.cell import fitted_range_of
 from pybamm_cvm.simulation import step_log
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default particle")
@@ -415,7 +416,7 @@ def test_an_spm_cell_says_that_it_keeps_its_temperature(spm, warns):
 
 
 def test_a_run_beyond_the_fit_says_so_and_has_a_wider_band(fitted, codes):
-    low, high = fitted._fitted_range.temperatures
+    low, high = fitted_range_of(fitted).temperatures
     inside, outside = (
         cvm.run_experiment(fitted, ["Discharge at C/2 for 60 s"], initial_soc=0.8, ambient=kelvin)
         for kelvin in ((low + high) / 2, low - 15)

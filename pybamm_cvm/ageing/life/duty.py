@@ -8,7 +8,7 @@ import numpy as np
 from pybamm_cvm._errors import InputError, option, require_positive
 from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.ageing.life.exposure import Exposure, Samples, exposure_of
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.experiment import run_plan
@@ -88,7 +88,7 @@ class Duty:
         self.repeat_every, self.initial_soc = repeat_every, check_soc(soc)
         self.soc = self.initial_soc  # at which the repeats have come to start
         self._ends: dict[float | None, float] = {}  # by ambient, the SoC that was last mended to
-        self._nominal_Ah, self._limits = nominal_capacity_Ah(cell), cell._cut_offs
+        self._nominal_Ah, self._limits = nominal_capacity_Ah(cell), voltage_limits(cell)
         self._rest = plan_experiment(cell, ["Rest for 1 hour"])
         self._fresh_endings: list[str] = []
         self.load = load if isinstance(load, Record) else as_experiment(load)
@@ -167,7 +167,7 @@ class Duty:
 
     def _repeats(self, cell: Cell, ambient: float | None) -> tuple[Repeat, Repeat, int]:
         """The first repeat from rest, the one that settles or breaks off, and their count."""
-        cell = cell if cell.full else replace(cell, full=cell._terms)  # it follows the ambient
+        cell = cell if cell.full else replace(cell, full=terms_of(cell))  # it follows the ambient
         first = last = self._repeat(cell, ambient, None)
         # Steps that end at a voltage mend even a small drift, which a record cannot.
         may_mend = first.trace._stepped is not None and abs(first.drift) > _NO_DRIFT

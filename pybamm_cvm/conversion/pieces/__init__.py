@@ -27,7 +27,7 @@ from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.own_entries import labels, own_entries, stored_options
 from pybamm_cvm.conversion.parameter_json import as_stored
 from pybamm_cvm.conversion.probe import Probe
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.fields import leaves, with_leaves
 from pybamm_cvm.model.full_terms import FullTerms
 
@@ -40,7 +40,7 @@ def _pieces() -> list[ModuleType]:
 
 def full_options(cell: Cell) -> dict[str, Any]:
     """The options with which PyBaMM's SPMe is the full cell's model."""
-    given = (piece.options(cell._terms) for piece in _pieces() if hasattr(piece, "options"))
+    given = (piece.options(terms_of(cell)) for piece in _pieces() if hasattr(piece, "options"))
     return {name: value for options in given for name, value in options.items()}
 
 
@@ -53,9 +53,9 @@ def write_full(cell: Cell, geometry: Probe) -> pybamm.ParameterValues:
     """A full cell's parameters, on top of a set that holds the cell's geometry."""
     entries = dict(geometry.values.items()) | labels(full_options(cell), "full")
     for piece in _pieces():
-        entries |= piece.write(cell, cell._terms, geometry)
+        entries |= piece.write(cell, terms_of(cell), geometry)
     values = as_stored(entries)
-    written, terms = _read_pieces(cell, Probe(values)), leaves(cell._terms, "full.")
+    written, terms = _read_pieces(cell, Probe(values)), leaves(terms_of(cell), "full.")
     values.update(own_entries({path: v for path, v in terms.items() if path not in written}))
     return values
 

@@ -9,7 +9,7 @@ from pybamm_cvm.conversion.own_entries import own_entries
 from pybamm_cvm.conversion.probe import SIDES, Probe
 from pybamm_cvm.conversion.tables import table
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.electrode import Electrode, diffusivity_of
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 
 # PyBaMM has only D(θ). This entry records how D(θ) splits into diffusion_time and the curve.
@@ -18,7 +18,7 @@ _SPLIT = "{} diffusivity curve at half filling"
 
 def _diffusivity(electrode: Electrode, terms: ElectrodeTerms, reference: float) -> Any:
     curve = table("diffusivity", terms.diffusivity)
-    scale = electrode._diffusivity
+    scale = diffusivity_of(electrode)
 
     def diffusivity(sto: Any, T: Any) -> Any:
         return scale * curve(sto) * arrhenius_factor(-terms.diffusion_activation, reference, T)

@@ -16,7 +16,7 @@ import numpy as np
 from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.conversion.to_pybamm import plain_parameter_values
 from pybamm_cvm.export.c.released_ids import first_fit_ids, released_id
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of
 from pybamm_cvm.plugin import named_cells
 
 # The entries that tell cells apart. The list is closed, so a later format's entries move no ID.
@@ -61,8 +61,8 @@ def _digest(text: str) -> str:
 
 def cell_digest(cell: Cell) -> str:
     """A hash of the cell's file; for a cell that was changed, of the file that it would save."""
-    if cell._is_as_loaded:
-        return _digest(cell._origin.as_loaded)
+    if is_as_loaded(cell):
+        return _digest(origin_of(cell).as_loaded)
     return _digest(dumps(plain_parameter_values(cell)))
 
 

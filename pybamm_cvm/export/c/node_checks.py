@@ -6,6 +6,7 @@ from pybamm_cvm._errors import warn
 from pybamm_cvm._notices import Notice, warning
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.bms.limits import Limits, Request, find_limits
+from pybamm_cvm.model.cell import voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.conditions import celsius
@@ -18,7 +19,7 @@ _LIMIT_TOLERANCE = 0.02
 def limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
     """Find a new estimator's limits on its own mesh, as the C has no finer one."""
     return find_limits(
-        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *estimator._cell._cut_offs)
+        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *voltage_limits(estimator._cell))
     )
 
 
@@ -43,5 +44,5 @@ def check_nodes(estimator: SocEstimator) -> list[Notice]:
         warn(notice, stacklevel=5)
     time = np.arange(0, 3600.0, 10)
     load = Record(time, np.append(0, np.full(time.size - 1, cell.capacity_Ah)), ambient=kelvin)
-    what, cut_off = f"a 1C discharge at {celsius(kelvin)}", cell._cut_offs[0]
+    what, cut_off = f"a 1C discharge at {celsius(kelvin)}", voltage_limits(cell)[0]
     return resolution_note(cell, load, *estimator._scheme, 1.0, what=what, cut_off=cut_off)

@@ -24,7 +24,14 @@ from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.engine import batch
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, values_of
 from pybamm_cvm.export.c.export_id import export_ids
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import (
+    Cell,
+    notes_for_export,
+    terms_of,
+    thermal_voltage_of,
+    voltage_limits,
+)
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.model.terms import diffusion, electrolyte, heat, hysteresis
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import MARGIN
@@ -113,7 +120,7 @@ def _tables_within(cell: Cell, tolerance: float, max_rows: int) -> list[Array] |
     """Return rows of stoichiometry, potential and exchange current, or None if too many."""
     tables: list[Array] = []
     for electrode in cell.electrodes:
-        rows = electrode.knots(tolerance, cell._thermal_voltage, max_rows + 1)
+        rows = electrode.knots(tolerance, thermal_voltage_of(cell), max_rows + 1)
         if (max_rows := max_rows - len(rows)) < 0:
             return None
         tables.append(rows * [1, 1, electrode.exchange_current])
@@ -147,7 +154,7 @@ def _drift_per_coulomb(cell: Cell) -> float:
 
     It is 0 where both electrodes' windows hold the same charge, as in any parameter set.
     """
-    drift = cell.positive.filling + cell.positive._window / (3600 * cell.capacity_Ah)
+    drift = cell.positive.filling + window_of(cell.positive) / (3600 * cell.capacity_Ah)
     return drift if abs(drift) > _ROUND_OFF * cell.positive.filling else 0.0
 
 
@@ -162,7 +169,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     numbers["per_heat_capacity"] = 1 / numbers.pop("heat_capacity")
     numbers["pulse_resistance"] = settings.ageing.pulse_resistance
     # Thermal values keep the law that they were fitted to. Without any, the heat is the whole.
-    counts_mixing = numbers.pop("heat_of_mixing") or cell._terms.thermal is None
+    counts_mixing = numbers.pop("heat_of_mixing") or terms_of(cell).thermal is None
     scalars = [name for name in ELECTRODE_NUMBERS if name != "exchange_current"]
     electrodes = [
         {
@@ -177,6 +184,9 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     ]
     context = variant.particles(estimator) | {
         "cell": cell,
+        "thermal": terms_of(cell).thermal,
+        "notes": notes_for_export(cell),
+        "voltage_limits": voltage_limits(cell),
         "scheme": scheme,
         "nodes": nodes,
         "dt": dt,

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm.export.c.rendering import as_comment, as_constant, as_float, as_floats, as_rows
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of
 
 _CELL_NUMBERS = """resistance reference_temperature resistance_activation electrolyte_resistance
 electrolyte_resistance_activation electrolyte_time electrolyte_time_activation cooling sensor_share
@@ -32,7 +32,7 @@ _ELECTRODE_NUMBERS = (
 
 def _error_curves(cell: Cell, model_error: float | None) -> list[Any]:
     """Return the model's errors at rest, under load and by temperature, as 0.1.0 had them."""
-    if (fitted := cell._fitted_range) is None or model_error is not None:
+    if (fitted := fitted_range_of(cell)) is None or model_error is not None:
         return [[each] * 2 for each in (0.01 if model_error is None else model_error, 0.15, 1)]
     return [
         np.hypot(fitted.rest_error, 0.002),
@@ -59,7 +59,7 @@ def _cell_texts(context: dict[str, Any], name: str, notes: Sequence[str]) -> Ite
     yield f"{1e3 * context['tolerance']:.2g}"
     yield from (as_float(cell.temperature), as_float(cell.capacity_Ah))
     yield from map(_Option, (context["mode_count"], f"{numbers['initial_variance'] ** 0.5:g}"))
-    yield as_floats(cell._origin.cut_offs)
+    yield as_floats(origin_of(cell).cut_offs)
     for key in _CELL_NUMBERS.split():
         yield (_Option if is_option.get(key) else str)(as_constant(numbers[key]))
     yield from (as_rows(electrode["table"]) for electrode in electrodes)

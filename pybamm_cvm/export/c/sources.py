@@ -16,7 +16,7 @@ from pybamm_cvm.export.c.node_checks import check_nodes, limits_as_in_c
 from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, voltage_limits
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
 from pybamm_cvm.simulation.heating import cooling_notes
@@ -56,7 +56,7 @@ def files_and_notes(
     """Return the three files by name, and notes. ``options`` are those of `SocEstimator`."""
     require_exportable(cell)
     estimator = SocEstimator(cell, **options)
-    (scheme, nodes), (lowest, highest) = estimator._scheme, cell._cut_offs
+    (scheme, nodes), (lowest, highest) = estimator._scheme, voltage_limits(cell)
     context = c_numbers(estimator, dt)
     files = header_and_source(context, prefix)
     answers = _self_test(cell, dt, options)

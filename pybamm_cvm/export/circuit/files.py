@@ -17,7 +17,7 @@ from pybamm_cvm.circuit.model import Circuit, socs_along
 from pybamm_cvm.conversion.parameter_json import dumps
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.circuit.fitting import SOCS, check_test, fit_tables
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.plugin.named_cells import citations_in
 from pybamm_cvm.simulation.experiment_plan import nominal_capacity_Ah
@@ -82,7 +82,7 @@ def _with_steep_ends(voltage: Array, cut_offs: tuple[float, float]) -> tuple[Arr
 def _beyond_the_ends(cell: Cell) -> Notice:
     """Say how much charge the cell holds within its voltage limits, but outside Thevenin's SoC."""
     further = np.linspace(0, 1, 2001)[1:]
-    socs, (lowest, highest) = np.array([-further, 1 + further]), cell._cut_offs
+    socs, (lowest, highest) = np.array([-further, 1 + further]), voltage_limits(cell)
     is_inside = np.all([np.abs(e.stoichiometry(socs) - 0.5) < 0.5 for e in cell.electrodes], axis=0)
     voltage = cell.open_circuit_voltage(socs[is_inside])
     is_inside[is_inside.copy()] = (lowest < voltage) & (voltage < highest)
@@ -116,22 +116,22 @@ def _thevenin_values(cell: Cell, tables: Circuit) -> dict[str, Any]:
         )
 
     # Thevenin asks for dU/dT by voltage, so only the points at which the voltage rises can serve.
-    socs, steep = _with_steep_ends(voltage, cell._cut_offs)
+    socs, steep = _with_steep_ends(voltage, voltage_limits(cell))
     rising, first = np.unique(np.maximum.accumulate(steep), return_index=True)
     warming = tables.open_circuit[:, -1] - tables.open_circuit[:, 0]
     slope = np.interp(socs[first], SOCS, warming) / np.ptp(celsius)
     mass, cooling = 1.0, _HELD
-    if thermal := cell._terms.thermal:  # the tables follow the sensor, which sees a share
+    if thermal := terms_of(cell).thermal:  # the tables follow the sensor, which sees a share
         mass, cooling = np.array([thermal.heat_capacity, thermal.cooling]) / thermal.sensor_share
     values = {
         "Cell capacity [A.h]": tables.capacity_Ah,
         "Nominal cell capacity [A.h]": nominal_capacity_Ah(cell),
         "Current function [A]": nominal_capacity_Ah(cell),
-        "Initial SoC": _starting_soc(voltage, cell._cut_offs[1]),
+        "Initial SoC": _starting_soc(voltage, voltage_limits(cell)[1]),
         "Initial temperature [K]": cell.temperature,
         "Ambient temperature [K]": cell.temperature,
-        "Lower voltage cut-off [V]": cell._cut_offs[0],
-        "Upper voltage cut-off [V]": cell._cut_offs[1],
+        "Lower voltage cut-off [V]": voltage_limits(cell)[0],
+        "Upper voltage cut-off [V]": voltage_limits(cell)[1],
         "Cell thermal mass [J/K]": float(mass),
         "Cell-jig heat transfer coefficient [W/K]": float(cooling),
         "Jig thermal mass [J/K]": 1.0,
@@ -143,7 +143,7 @@ def _thevenin_values(cell: Cell, tables: Circuit) -> dict[str, Any]:
     for k in range(1, len(tables.resistances)):
         values[f"R{k} [Ohm]"], values[f"C{k} [F]"] = resistance(k), capacitance(k)
         values[f"Element-{k} initial overpotential [V]"] = 0.0
-    if citations := citations_in(cell._origin.credit):
+    if citations := citations_in(origin_of(cell).credit):
         values["citations"] = citations
     return values
 
@@ -188,7 +188,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[Notic
     thevenin = _thevenin_values(cell, tables)
     files: Contents = {
         "circuit.csv": _tables_csv(tables),
-        "circuit.mat": _matlab_file(tables, cell._origin.credit),
+        "circuit.mat": _matlab_file(tables, origin_of(cell).credit),
         "circuit-thevenin.json": dumps(thevenin),
         "circuit-check.csv": _csv(check),
     }
@@ -205,7 +205,7 @@ def files_and_notes(cell: Cell, rc_pairs: int = 2) -> tuple[Contents, list[Notic
         soc=thevenin["Initial SoC"],
     )
     notes = [errors, usage, _beyond_the_ends(cell), *cooling_notes(cell)]
-    if not (fitted := cell._fitted_range) or np.ptp(fitted.temperatures) < 10:
+    if not (fitted := fitted_range_of(cell)) or np.ptp(fitted.temperatures) < 10:
         notes.append(
             note(
                 "circuit-temperatures-not-fitted",

@@ -18,7 +18,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.circuit.model import Circuit, knot_shares, socs_along
 from pybamm_cvm.engine.replay import Schedule, schedule_of
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
@@ -45,7 +45,7 @@ class SyntheticTest(NamedTuple):
 
 def table_temperatures(cell: Cell) -> Array:
     """Round temperatures that cover the fitted ones. A table needs at least two."""
-    fitted = cell._fitted_range
+    fitted = fitted_range_of(cell)
     celsius = (fitted.temperatures if fitted else np.full(2, cell.temperature)) - ZERO_CELSIUS
     low, high = np.floor(celsius[0] / _STEP_K + 0.2), np.ceil(celsius[1] / _STEP_K - 0.2)
     low, high = (low - 1, high + 1) if low == high else (low, high)
@@ -54,7 +54,7 @@ def table_temperatures(cell: Cell) -> Array:
 
 def _drive(cell: Cell, rate: float, rng: np.random.Generator) -> Array:
     """Pulses both ways around a mean C-rate, with a rest after every fortieth."""
-    fitted, size = cell._fitted_range, int(800 / rate)
+    fitted, size = fitted_range_of(cell), int(800 / rate)
     peak = np.clip(fitted.currents[1] / cell.capacity_Ah if fitted else 3, 1, 5)
     rates = np.clip(rate * rng.laplace(1, 1, size), -0.4 * peak, peak)
     seconds = np.exp(rng.uniform(0, np.log(40), size)).astype(int)
@@ -70,7 +70,7 @@ def _test(cell: Cell, current: Array, kelvin: float) -> SyntheticTest:
     held = np.full(current.size, kelvin)
     load = Record(np.arange(current.size, dtype=float), current, temperature=held, ambient=kelvin)
     trace, _ = run_checked(cell, load, "cvm-matched", 8, soc, "exact")
-    lowest, highest = cell._cut_offs
+    lowest, highest = voltage_limits(cell)
     is_inside = (trace.voltage > lowest) & (trace.voltage < highest)
     is_inside &= trace.time < (np.inf if trace.trusted_until is None else trace.trusted_until)
     if is_inside.sum() < 100:
@@ -104,7 +104,7 @@ def _read_from(cell: Cell, temperatures: Array) -> Circuit:
     """The tables with what is read from the cell. The fit can only add to this R₀."""
     gaps, rates, entropic = [], [], 0 * SOCS
     for sign, electrode, terms in zip(
-        (-1, 1), cell.electrodes, cell._terms.electrodes, strict=True
+        (-1, 1), cell.electrodes, terms_of(cell).electrodes, strict=True
     ):
         place = electrode.stoichiometry(SOCS)
         entropic += sign * np.interp(place, curve_grid(), terms.entropic)
@@ -112,11 +112,11 @@ def _read_from(cell: Cell, temperatures: Array) -> Circuit:
         rates.append(terms.hysteresis_rate / 2 * cell.capacity_Ah / electrode.capacity_Ah)
     # One state stands for both electrodes' hysteresis, so the larger gap weighs more in its rate.
     rate = np.average(rates, weights=np.mean(gaps, axis=1) + 1e-12)
-    warmer = temperatures - cell._terms.reference_temperature
+    warmer = temperatures - terms_of(cell).reference_temperature
     voltage = cell.open_circuit_voltage(SOCS)[:, None] + np.outer(entropic, warmer)
     gap = np.sum(gaps, axis=0)[:, None] + 0 * voltage
-    colder = 1 / temperatures - 1 / cell._terms.reference_temperature
-    series = cell.resistance * np.exp(cell._terms.resistance_activation * colder) + 0 * gap[None]
+    colder = 1 / temperatures - 1 / terms_of(cell).reference_temperature
+    series = cell.resistance * np.exp(terms_of(cell).resistance_activation * colder) + 0 * gap[None]
     return Circuit(
         cell.capacity_Ah, SOCS, temperatures, voltage, gap, float(rate), series, series[:0]
     )

@@ -14,7 +14,7 @@ from pybamm_cvm.export.c.numbers import c_numbers
 from pybamm_cvm.export.c.rendering import DEFAULT_PREFIX, header_and_source, render
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.export.fmu.compiler import binaries
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, notes_for_export, voltage_limits
 from pybamm_cvm.simulation.heating import cooling_notes
 
 _NO_RATING = 1e30  # as in SPM_NO_RATINGS
@@ -49,7 +49,7 @@ def _model_variables(cell: Cell) -> list[Variable]:
 
 def _estimator_variables(cell: Cell) -> list[Variable]:
     """Likewise the estimator's. Its parameters are named as those of `SocEstimator.limits`."""
-    (lowest, highest), none = cell._cut_offs, _NO_RATING
+    (lowest, highest), none = voltage_limits(cell), _NO_RATING
     tunable = [
         ("seconds", "s", "For which a limit holds", 10.0),
         ("min_voltage", "V", "Of the limits and the remaining energy", lowest),
@@ -140,7 +140,7 @@ def files_and_notes(
     }
     files: dict[str, bytes] = {}
     for kind, (name, variables, title) in units.items():
-        description = _as_xml_text(title + " ".join([about, *cell._notes_for_export]))
+        description = _as_xml_text(title + " ".join([about, *notes_for_export(cell)]))
         own = context | {"description": description, "variables": variables}
         files[f"{name}.fmu"], built = _unit(own, prefix, kind, name)
     summary = note(

@@ -11,7 +11,7 @@ from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.conversion.cell_file import cell_json
 from pybamm_cvm.conversion.to_pybamm import PYBAMM_MODELS
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, origin_of
 
 _GROUP = "pybamm_parameter_sets"
 
@@ -45,7 +45,7 @@ def files_and_notes(cell: Cell, name: str | None = None) -> tuple[Contents, list
     require_exportable(cell)
     module = _module_for(name)
     words = {"name": name, "module": module, "model": PYBAMM_MODELS[cell.model]}
-    words |= {"options": repr(cell.pybamm_options), "credit": f" {cell._origin.credit}".rstrip()}
+    words |= {"options": repr(cell.pybamm_options), "credit": f" {origin_of(cell).credit}".rstrip()}
 
     def filled(template: str) -> str:
         text = (Path(__file__).parent / f"{template}.in").read_text(encoding="utf-8")

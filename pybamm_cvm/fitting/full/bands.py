@@ -129,7 +129,7 @@ def bands_at(unknowns: Unknowns, point: Array, covariance: Array) -> dict[str, B
     bands = {}
     for name, lanes in _curves(unknowns, point[:, None]).items():
         value, (half, halves) = lanes[:, 0], np.split(halves, [len(lanes)])
-        along = _KELVINS if name.endswith("resistance") else SOCS
+        along = _KELVINS if name in RESISTANCES or name.endswith("resistance") else SOCS
         bands[name] = Band(along, value, value - half, value + half)
         if along is _KELVINS or name.startswith("diffusion_time"):
             factor = np.exp(np.minimum(half / np.maximum(value, 1e-300), 20))

@@ -14,7 +14,7 @@ from pybamm_cvm.fitting.full.synthetic_loads import synthetic_loads
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.fitting.residuals.voltage import Temperatures, VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.records.record import Record, counted_soc
 
 
@@ -42,7 +42,7 @@ def blank_observations(
     records: list[Record], lead: FitState, cell: Cell
 ) -> list[PseudoObservation]:
     """The synthetic loads, at the temperatures that the lead's ``cell`` predicts for them."""
-    capacity, residuals, thermal = lead.unknowns.capacity_Ah, lead.residuals, cell._terms.thermal
+    capacity, residuals, thermal = lead.unknowns.capacity_Ah, lead.residuals, terms_of(cell).thermal
     socs = [counted_soc(r, lead.value(soc_name(k)), capacity) for k, r in enumerate(records)]
     kelvins: list[Any] = [known.sensor - known.rise for known in residuals.temperatures.values()]
     kelvins = kelvins or [sample.schedule.kelvin for sample in residuals.samples]

@@ -33,6 +33,7 @@ from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import member_settings
 from pybamm_cvm.fitting.unknowns import Loan, Start, initial_unknowns
 from pybamm_cvm.fitting.workers import Workers
+from pybamm_cvm.model.cell import origin_of, terms_of
 
 
 class Consensus(NamedTuple):
@@ -50,16 +51,16 @@ def _member_start(request: Request, lead: FitState, index: int) -> Start:
     others = electrodes_like(cell, variant.starting_set) if variant.starting_set else [None, None]
     chosen = {name.removesuffix("_Ah")[-2:] for name in (*request.fixed, *request.bounds)}
     for k, side in enumerate("np"):
-        electrode, extra = cell.electrodes[k], cell._terms.electrodes[k]
+        electrode, extra = cell.electrodes[k], terms_of(cell).electrodes[k]
         scale = lead.unknowns.parameters[f"capacity_{side}_Ah"].prior / electrode.capacity_Ah
         # The user's values, bounds and half-cell curves speak of the user's own electrode.
-        if f"_{side}" not in chosen and not cell._origin.measured_potentials[k]:
+        if f"_{side}" not in chosen and not origin_of(cell).measured_potentials[k]:
             electrode, extra = others[k] or (electrode, extra)
             electrode = smoothed(electrode, variant)
             lent += [("negative", "positive")[k]] if others[k] else []
         electrodes.append(replace(electrode, capacity_Ah=scale * electrode.capacity_Ah))
         terms.append(extra)
-    full = replace(cell._terms, negative=terms[0], positive=terms[1])
+    full = replace(terms_of(cell), negative=terms[0], positive=terms[1])
     cell = replace(cell, negative=electrodes[0], positive=electrodes[1], full=full)
     return Start(cell, False, settings, Loan(str(variant.starting_set), lent) if lent else None)
 

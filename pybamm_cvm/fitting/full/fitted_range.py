@@ -92,7 +92,7 @@ def _disagreements(
     return found
 
 
-def fitted_range_of(
+def range_and_errors(
     traces: Sequence[Trace],
     observations: list[PseudoObservation],
     negative_error: Array,

@@ -19,7 +19,7 @@ from pybamm_cvm.fitting.full.consensus import (
     residuals_on,
 )
 from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
-from pybamm_cvm.fitting.full.fitted_range import fitted_range_of
+from pybamm_cvm.fitting.full.fitted_range import range_and_errors
 from pybamm_cvm.fitting.full.remarks import remarks_on
 from pybamm_cvm.fitting.full.stages import Solution, solve
 from pybamm_cvm.fitting.inputs import Request
@@ -37,7 +37,7 @@ from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.fitting.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
@@ -62,7 +62,7 @@ def _cell(request: Request, solution: Solution, observations: list[PseudoObserva
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
-    terms = replace(cell._terms, thermal=solution.thermal_values)
+    terms = replace(terms_of(cell), thermal=solution.thermal_values)
     return replace(cell, name=request.fitted_name, temperature=own, full=terms)
 
 
@@ -155,8 +155,8 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
 
     traces = list(workers.map(trace_of, range(len(records))))
     negative_error = _negative_error(consensus, uncertainty.covariance)
-    fitted = fitted_range_of(traces, consensus.observations, negative_error, settings.error_model)
-    cell = replace(cell, full=replace(cell._terms, experience=fitted))
+    fitted = range_and_errors(traces, consensus.observations, negative_error, settings.error_model)
+    cell = replace(cell, full=replace(terms_of(cell), experience=fitted))
     traces = [
         replace(trace, cell=cell_of_record(cell, state, index))
         for index, trace in enumerate(traces)

@@ -26,6 +26,7 @@ from pybamm_cvm.fitting.residuals.temperature import (
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import Search
+from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.model.thermal import Thermal, fitted_path
 from pybamm_cvm.records.record import Record
 
@@ -57,7 +58,7 @@ class Solution(NamedTuple):
         share = self.state.value("sensor_share")
         heat_capacity, cooling = (share * np.exp(self.thermal.point[:2])).tolist()
         start, rows = self.state.unknowns.start, self.state.unknowns.thermal
-        before, is_measured = start.cell._terms.thermal, self.thermal.is_measured
+        before, is_measured = terms_of(start.cell).thermal, self.thermal.is_measured
         surroundings, has_fixture = "test bench" if is_measured else "assumed", is_measured
         if rows["cooling"].fixed:
             surroundings = "given"
@@ -129,7 +130,7 @@ def solve(
     search, share = unknowns.settings.search, unknowns.parameters["sensor_share"]
     measured, given = any(map(shows_heating, records)), [p.fixed for p in unknowns.thermal.values()]
     start = unknowns.start.cell
-    heats = measured or all(given) or start._terms.thermal or start.mass
+    heats = measured or all(given) or terms_of(start).thermal or start.mass
     state = FitState(
         residuals,
         unknowns.prior.means.copy(),

@@ -17,6 +17,7 @@ from pybamm_cvm.fitting.optimiser import Use
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.model.terms.kinetics import kinetic_slope
 from pybamm_cvm.physics.tables import MARGIN, look_up
 from pybamm_cvm.records.record import Record, measured_voltage
@@ -126,7 +127,7 @@ class _Run:
                 e.stoichiometry_100,
                 start,
                 modes.surface.throughput * e.filling,
-                e._window,
+                window_of(e),
             )
         terms, measured = VoltageTerms.of(cell), measured_voltage(record, "a fit")
         self._inputs = terms, particles, fills, record.charge, record.current
