@@ -14,7 +14,7 @@ from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm.engine.packing import CELL_NUMBERS, values_of
 from pybamm_cvm.model.ageing import crossings
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.physics.tables import MARGIN, interpolate
 from pybamm_cvm.simulation.ageing import pulse_drop
 
 # The ends of two even grids, each with a point at the fresh cell.
@@ -62,14 +62,6 @@ def ageing_tables(cell: Cell) -> AgeingTables:
     starts, spans = map(np.array, zip(*(_window(cell, loss) for loss in losses), strict=True))
     numbers = np.array([values[name] for name in CELL_NUMBERS], dtype=float)
     return AgeingTables(numbers, fresh / one_c, drops / fresh, starts, spans)
-
-
-@inlined
-def interpolate(curve: Array, x: float) -> float:
-    """Read a curve of evenly spaced points from 0 to 1, which keeps its end values outside."""
-    place = (min(x, 1.0) if x > 0 else 0.0) * (curve.size - 1)
-    below = min(int(place), curve.size - 2)
-    return curve[below] + (place - below) * (curve[below + 1] - curve[below])
 
 
 @inlined

@@ -5,20 +5,21 @@ To add a control, give it a name in `ControlKind`, and a branch in `_response` o
 """
 
 import math
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.engine.batch import Load, advance
-from pybamm_cvm.engine.events import negative_potential
+from pybamm_cvm.engine.events import separator_bound
 from pybamm_cvm.engine.full_kernel import (
     CORE,
     HEAT,
     POTENTIAL_N,
     POTENTIAL_P,
     RISE,
+    SEPARATOR,
     SURFACE_N,
     SURFACE_P,
     VOLTAGE,
@@ -27,6 +28,7 @@ from pybamm_cvm.engine.full_kernel import (
     copy_shifted,
     update_outputs,
 )
+from pybamm_cvm.model.plating import PlatingRule
 from pybamm_cvm.physics.tables import clamp_stoichiometry
 
 ControlKind = Literal[
@@ -35,7 +37,7 @@ ControlKind = Literal[
     "resistance",
     "voltage",
     "walled voltage",
-    "negative potential",
+    "separator potential",
     "core temperature",
     "negative surface",
     "positive surface",
@@ -110,7 +112,7 @@ def _add_walls(model: Model, state: State, current: float, dt: float) -> None:
 
 
 @inlined
-def _response(model: Model, state: State, kind: int, target: float, current: float) -> float:
+def _response(model: Model, state: State, kind: int, target: float) -> float:
     """The voltage, or for a bound a quantity that stands in for it.
 
     A stand-in equals ``target`` when the bound is held, and falls as the current rises.
@@ -119,7 +121,7 @@ def _response(model: Model, state: State, kind: int, target: float, current: flo
         outputs = state.outputs
         return outputs[VOLTAGE] + _wall(outputs[SURFACE_N]) - _wall(outputs[SURFACE_P])
     if kind == _HOLD_POTENTIAL:
-        return 2 * target - negative_potential(state, current)
+        return 2 * target - state.outputs[SEPARATOR]
     if kind == _HOLD_CORE:
         gain = state.outputs[HEAT] - model.cell.cooling * state.lags[RISE]
         ahead = state.outputs[CORE] + _LOOK_AHEAD * gain / model.cell.heat_capacity
@@ -156,7 +158,14 @@ def _solve_on_line(kind: int, target: float, source: float, resistance: float) -
 
 @compiled
 def hold_control(
-    model: Model, start: State, end: State, kind: int, target: float, load: Load, resistance: float
+    model: Model,
+    start: State,
+    end: State,
+    kind: int,
+    target: float,
+    load: Load,
+    resistance: float,
+    rule: PlatingRule | None = None,
 ) -> tuple[float, float, bool]:
     """Step from ``start`` into ``end``, with the closing current that holds the control there.
 
@@ -177,7 +186,9 @@ def hold_control(
             advance(model, end, ramp, _ONE_PART)
         else:
             update_outputs(model, end, current, end.outputs[CORE])
-        voltage = _response(model, end, kind, target, current)
+        if rule is not None and rule.share > 0:
+            end.outputs[SEPARATOR] = separator_bound(model, end, rule, current)
+        voltage = _response(model, end, kind, target)
         if (last_voltage - voltage) * (current - last_current) > 0:
             resistance = (last_voltage - voltage) / (current - last_current)
         elif kind == _HOLD_CORE and iteration > 0:  # near rest, dU/dT can turn the heat's slope
@@ -203,8 +214,11 @@ def hold_control(
 
 
 @inlined
-def charge_at_limit(model: Model, start: State, end: State, kind: int, load: Load) -> None:
+def charge_at_limit(
+    model: Model, start: State, end: State, kind: int, load: Load, rule: PlatingRule
+) -> None:
     """Step with ``load.closing``, in place of a control that needs more current than that."""
-    hold_control(model, start, end, np.intp(HOLD_CURRENT), load.closing, load, 1.0)  # type: ignore[arg-type]
+    steady: Any = np.intp(HOLD_CURRENT)  # a plain number would be a type of its own
+    hold_control(model, start, end, steady, load.closing, load, 1.0, rule)
     if kind == _HOLD_WALLED:
         _add_walls(model, end, load.closing, load.dt)

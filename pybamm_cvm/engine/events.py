@@ -7,9 +7,20 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.engine.full_kernel import CORE, EXCHANGE_N, POTENTIAL_N, State
+from pybamm_cvm.engine.full_kernel import (
+    CORE,
+    EXCHANGE_N,
+    POTENTIAL_N,
+    SEPARATOR,
+    VOLTAGE,
+    Model,
+    State,
+)
+from pybamm_cvm.model.plating import PlatingRule, separator_estimate, separator_std
+from pybamm_cvm.model.terms.heat import equilibrium
 from pybamm_cvm.model.terms.kinetics import kinetic_ratio, overpotential
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
+from pybamm_cvm.physics.tables import clamp_stoichiometry, interpolate
 
 # The first four are the kernel's first outputs. All are in SI units, and charge counts from the
 # start of the step.
@@ -22,9 +33,10 @@ Quantity = Literal[
     "current",
     "charge",
     "absolute current",
+    "separator potential",
 ]
 QUANTITIES = get_args(Quantity)
-_NEGATIVE_POTENTIAL, _CURRENT, _CHARGE = range(CORE + 1, CORE + 4)
+_NEGATIVE_POTENTIAL, _CURRENT, _CHARGE, _ABSOLUTE_CURRENT = range(CORE + 1, CORE + 5)
 
 
 class Event(NamedTuple):
@@ -52,6 +64,21 @@ def negative_potential(state: State, current: float) -> float:
 
 
 @inlined
+def separator_bound(model: Model, state: State, rule: PlatingRule, current: float) -> float:
+    """The negative's potential beside the separator [V], less the rule's deviations."""
+    kelvin, mean_n, mean_p = state.outputs[CORE], 0.0, 0.0
+    for k in range(state.nodes.shape[0]):
+        share = 3 / model.shells[k, 0]
+        mean_n, mean_p = mean_n + share * state.nodes[k, 0], mean_p + share * state.nodes[k, 1]
+    negative = equilibrium(model, 0, clamp_stoichiometry(mean_n), kelvin)[0]
+    positive = equilibrium(model, 1, clamp_stoichiometry(mean_p), kelvin)[0]
+    polarisation = state.outputs[VOLTAGE] - (positive - negative)
+    estimate = separator_estimate(rule, negative, polarisation, negative_potential(state, current))
+    std = separator_std(rule, interpolate(rule.rest_error, mean_n), polarisation, kelvin)
+    return estimate - rule.sigmas * std
+
+
+@inlined
 def quantity_value(index: int, state: State, current: float, charge: float) -> float:
     if index <= CORE:
         return state.outputs[index]
@@ -59,7 +86,9 @@ def quantity_value(index: int, state: State, current: float, charge: float) -> f
         return negative_potential(state, current)
     if index == _CURRENT:
         return current
-    return charge if index == _CHARGE else abs(current)
+    if index == _CHARGE:
+        return charge
+    return abs(current) if index == _ABSOLUTE_CURRENT else state.outputs[SEPARATOR]
 
 
 @inlined

@@ -30,7 +30,11 @@ from pybamm_cvm.physics.tables import MARGIN, clamp_stoichiometry
 HYSTERESIS_N, HYSTERESIS_P, RISE = map(STATES.index, ("hysteresis_n", "hysteresis_p", "rise"))
 CURRENT, LAGS = len(STATES), len(STATES) + 1
 # State.outputs: these, and then each of `LOSSES`
-VOLTAGE, SURFACE_N, SURFACE_P, CORE, HEAT, POTENTIAL_N, POTENTIAL_P, EXCHANGE_N, LOSS = range(9)
+VOLTAGE, SURFACE_N, SURFACE_P, CORE, HEAT, POTENTIAL_N, POTENTIAL_P, EXCHANGE_N = range(8)
+SEPARATOR, LOSS = (
+    EXCHANGE_N + 1,
+    EXCHANGE_N + 2,
+)  # only a control with a plating rule fills the first
 OUTPUTS = LOSS + len(LOSSES)
 
 

@@ -44,8 +44,9 @@ from pybamm_cvm.engine.full_kernel import (
 from pybamm_cvm.engine.packing import Packed, packed_cell
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell, terms_of
+from pybamm_cvm.model.plating import NO_RULE, PlatingRule
 
-COLUMNS = ("time", *QUANTITIES[:-1])
+COLUMNS = ("time", *QUANTITIES[:-2])
 # How a step can end, besides at the index of an event.
 TIME_IS_UP, NOT_HELD, TOO_MANY_ROWS = -1, -2, -3
 MOST_ROWS = 10_000_000
@@ -82,6 +83,7 @@ class Step(NamedTuple):
     period: float
     ambient: float
     fineness: float
+    plating: PlatingRule
 
 
 class _Point(NamedTuple):
@@ -106,12 +108,12 @@ def _try_interval(
     guess = at.current + at.slope * dt
     load = Load(dt, at.current, guess, guess, step.ambient, step.ambient, True)
     current, resistance, held = hold_control(
-        model, now, after, step.kind, target, load, at.resistance
+        model, now, after, step.kind, target, load, at.resistance, step.plating
     )
     if current < -step.max_charge:
         current, held = -step.max_charge, True
         load = Load(dt, at.current, current, current, step.ambient, step.ambient, True)
-        charge_at_limit(model, now, after, step.kind, load)
+        charge_at_limit(model, now, after, step.kind, load, step.plating)
     charge = at.charge + (at.current + current) * (dt / 2)
     slope = (current - at.current) / dt if dt > 0 else 0.0
     return _Point(at.time + dt, current, charge, slope, resistance), held
@@ -252,14 +254,18 @@ def prepare_step(
     ambient: float,
     period: float = 0.0,
     fineness: float = 1.0,
+    plating: PlatingRule = NO_RULE,
 ) -> Step:
-    """Pack the arguments of `run_step` once, for a step that may be run many times."""
+    """Pack the arguments of `run_step` once, for a step that may be run many times.
+
+    A control or an event of the "separator potential" needs the cell's ``plating`` rule.
+    """
     times, values = (
         np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
     )
     numbers = map(float, (duration, period, ambient, fineness))
     kind, most = KINDS.index(control.kind), float(control.max_charge)
-    return Step(kind, times, values, most, event_table(events), *numbers)
+    return Step(kind, times, values, most, event_table(events), *numbers, plating)
 
 
 class Stepper:

@@ -10,7 +10,7 @@ import pybamm
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting.settings import GRAPHITE, HARD_CARBON, TITANATE, Chemistry
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.electrode import Electrode, table_grid
+from pybamm_cvm.model.electrode import Electrode, negative_material, table_grid
 from pybamm_cvm.model.full_terms import ElectrodeTerms, curve_grid
 
 _SOCS = np.linspace(0.15, 0.95, 17)
@@ -33,11 +33,8 @@ def _potentials(electrode: Electrode) -> Array:
 
 
 def chemistry_of(cell: Cell) -> Chemistry:
-    """Titanate works near 1.5 V. Hard carbon, as in sodium-ion cells, slopes far above graphite."""
-    potentials = _potentials(cell.negative)
-    if potentials[-1] > 0.7:
-        return Chemistry(negative=TITANATE)
-    return Chemistry(negative=HARD_CARBON if potentials[0] > 0.45 else GRAPHITE)
+    materials = {"graphite": GRAPHITE, "hard carbon": HARD_CARBON, "titanate": TITANATE}
+    return Chemistry(negative=materials[negative_material(cell.negative)])
 
 
 @cache

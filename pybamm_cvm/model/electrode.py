@@ -1,6 +1,7 @@
 """Electrode: the numbers and curves of one electrode that the voltage depends on."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import numpy.typing as npt
@@ -176,3 +177,11 @@ def window_of(electrode: Electrode) -> float:
 def diffusivity_of(electrode: Electrode) -> float:
     """The diffusivity D [m²/s]."""
     return electrode.radius**2 / electrode.diffusion_time
+
+
+def negative_material(negative: Electrode) -> Literal["graphite", "hard carbon", "titanate"]:
+    """Titanate works near 1.5 V. Hard carbon, as in sodium-ion cells, slopes far above graphite."""
+    nearly_empty, nearly_full = negative.potential(negative.stoichiometry([0.15, 0.95]))
+    if nearly_full > 0.7:
+        return "titanate"
+    return "hard carbon" if nearly_empty > 0.45 else "graphite"

@@ -31,3 +31,11 @@ def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, f
         rise * steps,
         growth * steps,
     )
+
+
+@inlined
+def interpolate(curve: Array, x: float) -> float:
+    """Read a curve of evenly spaced points from 0 to 1, which keeps its end values outside."""
+    place = (min(x, 1.0) if x > 0 else 0.0) * (curve.size - 1)
+    below = min(int(place), curve.size - 2)
+    return curve[below] + (place - below) * (curve[below + 1] - curve[below])

@@ -19,6 +19,7 @@ from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
+from pybamm_cvm.model.plating import NO_RULE, plating_rule
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
@@ -96,6 +97,7 @@ class Bounds(NamedTuple):
     voltage: float
     temperature: float | None
     plating: float | None
+    sigmas: float = DEFAULT_SIGMAS
 
 
 class _Attempt(NamedTuple):
@@ -113,7 +115,7 @@ def _holds(bounds: Bounds, amperes: float) -> dict[str, tuple[Control, Event]]:
     holds = {name: (Control("current", -amperes), Event("current", "below", -amperes))}
     others: list[tuple[str, ControlKind, float | None, float]] = [
         ("voltage", "voltage", bounds.voltage, -_INSIDE_VOLTS),
-        ("plating", "negative potential", bounds.plating, _INSIDE_VOLTS),
+        ("plating", "separator potential", bounds.plating, _INSIDE_VOLTS),
         ("temperature", "core temperature", bounds.temperature, -_INSIDE_KELVIN),
     ]
     for name, kind, bound, inside in others:

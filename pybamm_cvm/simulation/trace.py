@@ -15,6 +15,7 @@ from pybamm_cvm._notices import Notice
 from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
+from pybamm_cvm.model.plating import separator_potential
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.time_series import TimeSeries
@@ -64,6 +65,10 @@ class Trace(TimeSeries):
         In s, A, V and W. A discharge is positive.
     negative_potential : ndarray
         The negative electrode's potential against lithium [V], averaged through the electrode.
+        A fit knows it poorly, so it is no ground for a limit.
+    separator_potential, separator_potential_std : ndarray
+        The same potential beside the separator, where plating starts below 0 V, and its standard
+        deviation [V]. They are estimated from the whole cell's polarisation, for a charge.
     steps : pandas.DataFrame
         A row for each step of an experiment, or one row for a record.
     state : SimulationState
@@ -146,6 +151,21 @@ class Trace(TimeSeries):
         if self._stepped is not None:
             return frozen(self._stepped.negative_potential)
         return frozen(states.negative_potential(self))
+
+    @cached_property
+    def _separator(self) -> tuple[Array, Array]:
+        socs, kelvin = (self.soc_n, self.soc_p), self.core_temperature
+        return separator_potential(self.cell, socs, self.voltage, kelvin, self.negative_potential)
+
+    @property
+    def separator_potential(self) -> Array:
+        """The negative's potential beside the separator [V]. Below 0 V, lithium plates there."""
+        return frozen(self._separator[0])
+
+    @property
+    def separator_potential_std(self) -> Array:
+        """The standard deviation of `separator_potential` [V], which grows with the load."""
+        return frozen(self._separator[1])
 
     @cached_property
     def state(self) -> SimulationState:
@@ -244,6 +264,8 @@ class Trace(TimeSeries):
         if self._stepped is not None:
             columns["Power [W]"] = self.power
             columns["Negative potential [V]"] = self.negative_potential
+            columns["Separator potential [V]"] = self.separator_potential
+            columns["Separator potential standard deviation [V]"] = self.separator_potential_std
             if self.voltage_std is not None:
                 columns["Voltage standard deviation [V]"] = self.voltage_std
         return columns

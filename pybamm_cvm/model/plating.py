@@ -1,0 +1,84 @@
+"""The negative's potential beside the separator, where plating starts, and its deviation.
+
+A cell's voltage hardly shows which electrode loses it, so a fit's split between them is no ground
+for a limit. The estimate rests on what the voltage does show: the polarisation, which is the
+voltage less the rested voltage. The negative takes a usual share of that, from its potential at
+rest. The deviation covers the shares of other cells, and a fitted potential at rest that lies
+above that of real negatives. The twin in C is in export/c/templates/limits.c.j2.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.electrode import negative_material
+from pybamm_cvm.model.full_terms import curve_grid
+from pybamm_cvm.physics.tables import MARGIN
+
+SHARE_ERROR = 0.075  # the deviation of the share
+PER_KELVIN = 0.01  # more of that, for each K below the fitted temperatures
+_REST_ERROR = 0.003  # V
+# The share, against the rise of the rested voltage from 20 to 80 % SoC [V]. A flat positive, as
+# LFP is, shows no loss from diffusion, so more of the polarisation is the negative's.
+_RISES, _SHARES = (0.15, 0.22), (0.85, 0.6)
+# The potential [V] at which a usual negative rests after a charge, at each tenth of SoC.
+_USUAL_POTENTIALS = {
+    "graphite": (0.6, 0.21, 0.17, 0.145, 0.13, 0.125, 0.12, 0.105, 0.09, 0.085, 0.085),
+    "hard carbon": (0.6, 0.3, 0.2, 0.14, 0.11, 0.085, 0.07, 0.06, 0.05, 0.04, 0.02),
+    "titanate": (2.0,) * 11,
+}
+
+
+class PlatingRule(NamedTuple):
+    """A cell's numbers for the functions below."""
+
+    share: float  # of the polarisation, that the negative takes beside the separator
+    coldest: float  # of the fitted temperatures [K]
+    rest_error: Array  # the deviation at rest [V], at even stoichiometries of the negative
+    sigmas: float = 0.0  # the deviations that a bound takes off the estimate
+
+
+NO_RULE = PlatingRule(0.0, 0.0, frozen(np.zeros(2)))
+
+
+def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
+    negative, grid, fitted = cell.negative, curve_grid(), cell._fitted_range
+    share = np.interp(np.ptp(cell.open_circuit_voltage([0.2, 0.8])), _RISES, _SHARES)
+    usual = _USUAL_POTENTIALS[negative_material(negative)]
+    usual_here = np.interp(negative.soc(grid), np.linspace(0, 1, len(usual)), usual)
+    # Two deviations bring a potential that lies above the usual one down to it.
+    above = np.maximum(negative.potential(grid.clip(0.01, 0.99)) - usual_here, 0)
+    coldest = fitted.temperatures[0] if fitted else cell._terms.reference_temperature
+    return PlatingRule(float(share), float(coldest), frozen(_REST_ERROR + above / 2), float(sigmas))
+
+
+@inlined
+def separator_estimate(rule: PlatingRule, rested: Any, polarisation: Any, mean: Any) -> Any:
+    """From the negative's potential at rest. It is never above the model's own ``mean``."""
+    return np.minimum(rested - rule.share * polarisation, mean)
+
+
+@inlined
+def separator_std(rule: PlatingRule, rest_error: Any, polarisation: Any, kelvin: Any) -> Any:
+    """The errors are added, and not their squares, as one unusual cell can have them all."""
+    colder = np.maximum(rule.coldest - kelvin, 0.0)
+    return rest_error + abs(polarisation) * (SHARE_ERROR + PER_KELVIN * colder)
+
+
+def separator_potential(
+    cell: Cell, socs: tuple[Array, Array], voltage: Array, kelvin: Array, mean: Array
+) -> tuple[Array, Array]:
+    """The estimate and its deviation over a run, from both electrodes' SoCs."""
+    rule, terms, grid, rested = plating_rule(cell), cell._terms, curve_grid(), []
+    filled = [e.stoichiometry(soc).clip(0, 1) for e, soc in zip(cell.electrodes, socs, strict=True)]
+    for electrode, own, at in zip(cell.electrodes, terms.electrodes, filled, strict=True):
+        shift = (kelvin - terms.reference_temperature) * np.interp(at, grid, own.entropic)
+        rested.append(electrode.potential(at.clip(MARGIN, 1 - MARGIN)) + shift)
+    polarisation = voltage - (rested[1] - rested[0])
+    return (
+        separator_estimate(rule, rested[0], polarisation, mean),
+        separator_std(rule, np.interp(filled[0], grid, rule.rest_error), polarisation, kelvin),
+    )
