@@ -18,7 +18,7 @@ import numpy as np
 
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm.bms import kalman
-from pybamm_cvm.bms.aged_model import aged_window, interpolate
+from pybamm_cvm.bms.aged_model import aged_window
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, LITHIUM_LOSS, LOAD_BIAS, SOC, FilterState
 from pybamm_cvm.engine.batch import Load, advance
@@ -38,7 +38,7 @@ from pybamm_cvm.engine.full_kernel import (
     update_outputs,
 )
 from pybamm_cvm.engine.packing import Packed
-from pybamm_cvm.physics.tables import MARGIN
+from pybamm_cvm.physics.tables import MARGIN, interpolate
 
 BOUNDS = ("", "voltage", "plating", "electrode", "temperature", "rating")
 NO_BOUND, VOLTAGE_BOUND, PLATING_BOUND, ELECTRODE_BOUND, HEAT_BOUND, RATING_BOUND = range(6)

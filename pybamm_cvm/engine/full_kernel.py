@@ -31,10 +31,8 @@ HYSTERESIS_N, HYSTERESIS_P, RISE = map(STATES.index, ("hysteresis_n", "hysteresi
 CURRENT, LAGS = len(STATES), len(STATES) + 1
 # State.outputs: these, and then each of `LOSSES`
 VOLTAGE, SURFACE_N, SURFACE_P, CORE, HEAT, POTENTIAL_N, POTENTIAL_P, EXCHANGE_N = range(8)
-SEPARATOR, LOSS = (
-    EXCHANGE_N + 1,
-    EXCHANGE_N + 2,
-)  # only a control with a plating rule fills the first
+SEPARATOR = EXCHANGE_N + 1  # filled only by a control that has a plating rule
+LOSS = SEPARATOR + 1
 OUTPUTS = LOSS + len(LOSSES)
 
 
