@@ -46,7 +46,6 @@ def test_no_code_has_two_meanings():
         "outside-fitted-current",
         "outside-fitted-temperature",
         "plating-bound-uncertain",
-        "plating-bound-unfitted",
         "spike-left-out",
         "voltage-limits-assumed",
     }

@@ -263,7 +263,7 @@ def prepare_step(
     times, values = (
         np.array(each, dtype=float, ndmin=1) for each in (control.times, control.values)
     )
-    numbers = map(float, (duration, period, ambient, fineness))
+    numbers = float(duration), float(period), float(ambient), float(fineness)
     kind, most = KINDS.index(control.kind), float(control.max_charge)
     return Step(kind, times, values, most, event_table(events), *numbers, plating)
 

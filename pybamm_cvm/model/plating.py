@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array, frozen
+from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
 from pybamm_cvm.model.electrode import negative_material
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
+SAFE_SIGMAS = 2.0  # the deviations with which the rule was chosen and checked
 SHARE_ERROR = 0.075  # the deviation of the share
 PER_KELVIN = 0.01  # more of that, for each K below the fitted temperatures
 _REST_ERROR = 0.003  # V
@@ -45,13 +47,13 @@ NO_RULE = PlatingRule(0.0, 0.0, frozen(np.zeros(2)))
 
 
 def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
-    negative, grid, fitted = cell.negative, curve_grid(), cell._fitted_range
+    negative, grid, fitted = cell.negative, curve_grid(), fitted_range_of(cell)
     share = np.interp(np.ptp(cell.open_circuit_voltage([0.2, 0.8])), _RISES, _SHARES)
     usual = _USUAL_POTENTIALS[negative_material(negative)]
     usual_here = np.interp(negative.soc(grid), np.linspace(0, 1, len(usual)), usual)
     # Two deviations bring a potential that lies above the usual one down to it.
     above = np.maximum(negative.potential(grid.clip(0.01, 0.99)) - usual_here, 0)
-    coldest = fitted.temperatures[0] if fitted else cell._terms.reference_temperature
+    coldest = fitted.temperatures[0] if fitted else terms_of(cell).reference_temperature
     return PlatingRule(float(share), float(coldest), frozen(_REST_ERROR + above / 2), float(sigmas))
 
 
@@ -72,7 +74,7 @@ def separator_potential(
     cell: Cell, socs: tuple[Array, Array], voltage: Array, kelvin: Array, mean: Array
 ) -> tuple[Array, Array]:
     """The estimate and its deviation over a run, from both electrodes' SoCs."""
-    rule, terms, grid, rested = plating_rule(cell), cell._terms, curve_grid(), []
+    rule, terms, grid, rested = plating_rule(cell), terms_of(cell), curve_grid(), []
     filled = [e.stoichiometry(soc).clip(0, 1) for e, soc in zip(cell.electrodes, socs, strict=True)]
     for electrode, own, at in zip(cell.electrodes, terms.electrodes, filled, strict=True):
         shift = (kelvin - terms.reference_temperature) * np.interp(at, grid, own.entropic)
@@ -81,4 +83,31 @@ def separator_potential(
     return (
         separator_estimate(rule, rested[0], polarisation, mean),
         separator_std(rule, np.interp(filled[0], grid, rule.rest_error), polarisation, kelvin),
+    )
+
+
+def plating_notice(cell: Cell, std: float, sigmas: float) -> Notice:
+    """Say how far a plating bound with so many deviations can be trusted."""
+    if negative_material(cell.negative) == "titanate":
+        return note(
+            "no-plating-risk",
+            "Plating is no concern, as this negative rests {potential:.2g} V above lithium when "
+            "full.",
+            potential=float(cell.negative.potential(cell.negative.stoichiometry(1))),
+        )
+    if sigmas < SAFE_SIGMAS:
+        return warning(
+            "plating-bound-incautious",
+            "With sigmas={sigmas:g} the cell may plate within the plating bound, as the potential "
+            "beside the separator is known to only ±{std_mV:.0f} mV. Give sigmas=2.",
+            sigmas=sigmas,
+            std_mV=1e3 * std,
+        )
+    return note(
+        "plating-bound-uncertain",
+        "The potential beside the separator is estimated to ±{std_mV:.0f} mV, and the plating "
+        "bound allows for {sigmas:g} such deviations. The estimate was checked on generated cells "
+        "only.",
+        std_mV=1e3 * std,
+        sigmas=sigmas,
     )

@@ -1,4 +1,4 @@
-"""The quickest charge within bounds on the current, voltage, temperature and negative's potential.
+"""The quickest charge within bounds on the current, voltage, temperature and plating.
 
 The charge holds one bound until it meets another, and then holds that one. That is the quickest
 way unless the temperature rules: heat grows with the square of the current, so a high current early
@@ -18,8 +18,8 @@ from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
-from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
-from pybamm_cvm.model.plating import NO_RULE, plating_rule
+from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
+from pybamm_cvm.model.plating import NO_RULE, SAFE_SIGMAS, plating_notice, plating_rule
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
@@ -55,11 +55,11 @@ class ChargeTrace(Trace):
     seconds : float
         The time of the charge [s].
     plating_std : float or None
-        The fit's standard deviation of the negative's potential under a 1C charge [V], as a root
-        mean square over the charge's SoCs. None without ``plating_margin`` or without a full fit.
+        The standard deviation of ``separator_potential`` [V], as a root mean square over the
+        charge's SoCs. None without ``plating_margin``.
     seconds_range : tuple of float, or None
-        The times [s] if the negative's potential is ``plating_std`` higher and lower. The second is
-        infinite if the charge then cannot finish.
+        The times [s] with one deviation less and one more than ``sigmas``. The second is infinite
+        if the charge then cannot finish.
 
     Examples
     --------
@@ -97,7 +97,7 @@ class Bounds(NamedTuple):
     voltage: float
     temperature: float | None
     plating: float | None
-    sigmas: float = DEFAULT_SIGMAS
+    sigmas: float
 
 
 class _Attempt(NamedTuple):
@@ -142,6 +142,7 @@ def _charge(start: Start, coulombs: float, bounds: Bounds, opening: float) -> _A
     }
     holds = _holds(bounds, opening) | {name: _surface_hold(name, levels[name]) for name in levels}
     ruling = next(iter(holds))
+    rule = NO_RULE if bounds.plating is None else plating_rule(start.cell, bounds.sigmas)
     stalled = Event("current", "above", -_STALLED_RATE * min(start.cell.capacity_Ah, opening))
     longest = coulombs / -stalled.threshold
     for _ in range(_MOST_SWITCHES):
@@ -151,7 +152,8 @@ def _charge(start: Start, coulombs: float, bounds: Bounds, opening: float) -> _A
             others[name] = event._replace(threshold=event.threshold * (1 + _CURRENT_SLACK))
         target = Event("charge", "below", -coulombs - log.charge)
         events = [*others.values(), target, stalled, *EXHAUSTION]
-        step = prepare_step(holds[ruling][0], longest, events, log.stepper.ambient, 0.0, _FINENESS)
+        control, ambient = holds[ruling][0], log.stepper.ambient
+        step = prepare_step(control, longest, events, ambient, 0.0, _FINENESS, rule)
         rows, energy, ended_by = log.run(step)
         reasons = [*others, "SoC", "stalled", *EXHAUSTION.values()]
         reason = "stalled" if ended_by < 0 else reasons[ended_by]
@@ -200,6 +202,8 @@ def _checked_bounds(
         raise InputError(
             f"plating_margin is in volts, so it cannot be {margin!r}. Write 20 mV as 0.02."
         )
+    if not (isinstance(bounds.sigmas, Real) and 0 <= bounds.sigmas < math.inf):
+        raise InputError(f"sigmas must be a number from 0 upward, not {bounds.sigmas!r}.")
     if bounds.temperature is None:
         return bounds, []
     warmest = max(ambient, initial or ambient)
@@ -221,36 +225,31 @@ def _checked_bounds(
 
 
 def _with_time_range(trace: ChargeTrace, start: Start, last: float, bounds: Bounds) -> ChargeTrace:
-    """Add what the fit's doubt of the negative's potential does to the time."""
-    cell, margin = start.cell, bounds.plating or 0.0
-    if (fitted := fitted_range_of(cell)) is None:
-        notice = note(
-            "plating-bound-unfitted",
-            "No fit says how well this cell's negative potential is known, so the plating bound is "
-            "only as good as the cell's parameter set.",
-        )
-        return replace(trace, notes=(*trace.notes, notice))
-    curve = fitted.negative_error
-    std = rms(np.interp(np.linspace(start.soc, last, 50), np.linspace(0, 1, curve.size), curve))
-    coulombs = 3600 * cell.capacity_Ah * (last - start.soc)
+    """Add what the doubt of the potential beside the separator does to the time."""
+    socs = np.linspace(start.soc, last, 50)
+    std = rms(np.interp(socs, trace.soc_n, trace.separator_potential_std))
+    coulombs = 3600 * start.cell.capacity_Ah * (last - start.soc)
     quick, slow = (
-        _quickest(start, coulombs, bounds._replace(plating=margin + shift)).seconds
-        for shift in (-std, std)
+        _quickest(start, coulombs, bounds._replace(sigmas=bounds.sigmas + more)).seconds
+        for more in (-1, 1)
     )
-    quick, slow = min(quick, trace.seconds), max(slow, trace.seconds)
-    longest = f"{slow / 60:.1f} minutes" if slow < math.inf else "never finishing"
-    times = f"allows anything from {quick / 60:.1f} minutes to {longest}"
-    notice = note(
-        "plating-bound-uncertain",
-        "The fit determines the negative's potential to ±{std_mV:.0f} mV (one standard deviation), "
-        "which {effect}. That assumes that the fit's starting set has your cell's negative "
-        "electrode.",
-        std_mV=1e3 * std,
-        effect="leaves the time as it is" if slow - quick < 3 else times,
-    )
-    return replace(
-        trace, notes=(*trace.notes, notice), plating_std=std, seconds_range=(quick, slow)
-    )
+    times = min(quick, trace.seconds), max(slow, trace.seconds)
+    notes = *trace.notes, plating_notice(start.cell, std, bounds.sigmas)
+    return replace(trace, notes=notes, plating_std=std, seconds_range=times)
+
+
+def _unbounded_plating_notes(trace: Trace) -> list[Notice]:
+    lowest = np.min(trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std)
+    if lowest >= 0:
+        return []
+    return [
+        note(
+            "charge-may-plate",
+            "This charge may plate lithium: beside the separator, the negative may fall to "
+            "{lowest_mV:.0f} mV. Give plating_margin=0 for a charge that keeps it above 0 V.",
+            lowest_mV=1e3 * float(lowest),
+        )
+    ]
 
 
 def fastest_charge(
@@ -262,6 +261,7 @@ def fastest_charge(
     max_voltage: float | None = None,
     max_temperature: float | None = None,
     plating_margin: float | None = None,
+    sigmas: float = SAFE_SIGMAS,
     ambient: float | None = None,
     initial_temperature: float | None = None,
     scheme: SchemeName = DEFAULT_SCHEME,
@@ -283,8 +283,12 @@ def fastest_charge(
     max_temperature : float, optional
         The highest temperature of the core [K].
     plating_margin : float, optional
-        The least potential of the negative electrode against lithium [V]. A fit knows this
-        potential poorly, so the result then also has a range of times.
+        The least potential of the negative beside the separator, against lithium [V]. Lithium
+        plates below 0 V. Without it, plating limits nothing.
+    sigmas : float
+        How many of its standard deviations ``separator_potential`` must keep above
+        ``plating_margin``. The default of 2 kept generated cells from plating. The rule has not
+        been checked on a real cell.
     ambient : float, optional
         The temperature around the cell [K]. By default the cell's own.
     initial_temperature : float, optional
@@ -322,7 +326,7 @@ def fastest_charge(
         raise InputError(f"A charge must end above its start, not go from SoC {first} to {last}.")
     volts = voltage_limits(cell)[1] if max_voltage is None else max_voltage
     initial, unused = check_initial_temperature(cell, initial_temperature)
-    bounds = Bounds(max_current, volts, max_temperature, plating_margin)
+    bounds = Bounds(max_current, volts, max_temperature, plating_margin, sigmas)
     bounds, notes = _checked_bounds(cell, bounds, kelvin, initial)
     start = Start(cell, scheme, nodes, first, kelvin, initial_temperature=initial)
     capacity = 3600 * cell.capacity_Ah
@@ -343,14 +347,8 @@ def fastest_charge(
                 hottest=float(hottest),
             )
         )
-    if any(row.description == "negative surface" for row in log.steps):
-        notes.append(
-            note(
-                "negative-surface-nearly-full",
-                "The negative electrode's surface is all but full for a part of the charge, where "
-                "a real cell may plate. Give a plating_margin, or a higher one.",
-            )
-        )
+    if plating_margin is None:
+        notes += _unbounded_plating_notes(trace)
     trace = with_notices(trace, *notes, *unused, *temperature_ignored(cell, [kelvin]))
     # A protocol is for use, so to pass the data sheet is worse here than in an experiment.
     notes = [graded(n, "warning") if n.code == "above-rated-current" else n for n in trace.notes]

@@ -14,8 +14,16 @@ CASES = {
     "current": {"max_current": 2.0},
     "voltage": {"max_current": 60.0, "max_voltage": 4.1},
     "temperature": {"max_temperature": AMBIENT + 6},
-    "plating": {"plating_margin": 0.085},
+    "plating": {"plating_margin": 0.0},
 }
+
+
+def codes(trace):
+    return {each.code for each in trace.notes}
+
+
+def lowest_potential(trace, sigmas=2):
+    return np.min(trace.separator_potential - sigmas * trace.separator_potential_std)
 
 
 def excess(cell, time, current, bounds):
@@ -28,13 +36,13 @@ def excess(cell, time, current, bounds):
         -trace.current.min() - bounds["max_current"],
         trace.voltage.max() - bounds["max_voltage"],
         trace.core_temperature.max() - bounds.get("max_temperature", np.inf),
-        bounds.get("plating_margin", -np.inf) - trace.negative_potential.min(),
+        bounds.get("plating_margin", -np.inf) - lowest_potential(trace),
     )
 
 
 @pytest.mark.parametrize("bound", [*CASES, "all"])
 def test_the_charge_keeps_every_bound_and_a_faster_one_does_not(full_cell, bound):
-    every = {"max_voltage": 4.1, "max_temperature": AMBIENT + 8, "plating_margin": 0.085}
+    every = {"max_voltage": 4.1, "max_temperature": AMBIENT + 8, "plating_margin": 0.0}
     cell, bounds = full_cell(0), LOOSE | CASES.get(bound, every)
     charge = cvm.fastest_charge(cell, 0.1, 0.8, **bounds)
     assert bound in {*charge.steps.bound, "all"}
@@ -73,19 +81,19 @@ def test_a_surface_that_would_run_full_is_a_bound():
     assert (again.termination, again.surface_n.max()) == (None, pytest.approx(0.995, abs=1e-3))
 
 
-def test_a_margin_gives_the_times_that_the_fit_allows():
+def test_a_margin_gives_the_times_with_one_deviation_less_and_more():
     cell = cvm.load_cell(Path(__file__).parents[1] / "fixtures" / "cell-2-full.json")
     bounds = {"max_current": 6 * cell.capacity_Ah, "max_voltage": 4.9}
     free = cvm.fastest_charge(cell, 0.1, 0.4, **bounds)
-    margin = free.negative_potential.min() + 0.01
-    charge = cvm.fastest_charge(cell, 0.1, 0.4, plating_margin=margin, **bounds)
-    shifted = [
-        cvm.fastest_charge(cell, 0.1, 0.4, plating_margin=margin + shift, **bounds).seconds
-        for shift in (-charge.plating_std, charge.plating_std)
-    ]
-    assert charge.seconds_range == pytest.approx(shifted)
-    assert shifted[0] < charge.seconds < shifted[1]
-    assert (free.seconds_range, "minutes to" in repr(charge)) == (None, True)
+    assert (free.seconds_range, "charge-may-plate" in codes(free)) == (None, True)
+    bold, usual, careful = (
+        cvm.fastest_charge(cell, 0.1, 0.4, plating_margin=0, **bounds | sigmas)
+        for sigmas in ({"sigmas": 1}, {}, {"sigmas": 3})
+    )
+    assert usual.seconds_range == pytest.approx([bold.seconds, careful.seconds])
+    assert free.seconds < bold.seconds < usual.seconds < careful.seconds
+    assert 0 < lowest_potential(bold, sigmas=1) < 1e-3
+    assert "plating-bound-incautious" in codes(bold) - codes(usual)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +104,7 @@ def test_a_margin_gives_the_times_that_the_fit_allows():
         ((0.1, 0.8), {"max_current": -3}, "positive"),
         ((0.1, 0.8), {"max_voltage": 4200}, "volts"),
         ((0.1, 0.8), {"plating_margin": 20}, "20 mV as 0.02"),
+        ((0.1, 0.8), {"sigmas": -1}, "sigmas"),
         ((0.1, 0.8), {"max_temperature": 45}, "kelvin"),
         ((0.1, 0.8), {"max_temperature": 290}, "no room"),
         ((0.1, 0.8), {"max_voltage": 3.7}, r"at SoC 0\.[2-5]\d\d the voltage bound"),
@@ -115,13 +124,12 @@ def test_a_cell_that_never_heats_says_so(full_cell, warns):
 
 @pytest.mark.parametrize("margin", [0.06, 0.1, 0.11, 0.15])
 def test_a_margin_near_the_rested_potential_is_kept_or_named(margin):
-    """This cell's negative has such quick kinetics that its potential hardly sets the current."""
     try:
         charge = cvm.fastest_charge(
             cvm.load_cell("LG_HG2"), 0.05, 0.85, max_current=11.2, plating_margin=margin
         )
     except cvm.InputError as error:
-        kept = "the plating bound allows next to no current" in str(error) and margin > 0.09
+        kept = "the plating bound allows next to no current" in str(error) and margin > 0.07
     else:
-        kept = charge.negative_potential.min() >= margin and charge.time.size < 20_000
+        kept = lowest_potential(charge) >= margin and charge.time.size < 20_000
     assert kept
