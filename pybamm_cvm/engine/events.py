@@ -1,7 +1,7 @@
 """What ends a step before its time: a quantity that reaches a threshold."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from pybamm_cvm.model.terms.kinetics import kinetic_ratio, overpotential
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import clamp_stoichiometry, interpolate
 
-# The first four are the kernel's first outputs. All are in SI units, and charge counts from the
-# start of the step.
+# The first four are the kernel's first outputs. All are in SI units, and charge and energy count
+# from the start of the step.
 Quantity = Literal[
     "voltage",
     "negative surface",
@@ -34,9 +34,11 @@ Quantity = Literal[
     "charge",
     "absolute current",
     "separator potential",
+    "energy",
 ]
 QUANTITIES = get_args(Quantity)
 _NEGATIVE_POTENTIAL, _CURRENT, _CHARGE, _ABSOLUTE_CURRENT = range(CORE + 1, CORE + 5)
+_ENERGY = QUANTITIES.index("energy")
 
 
 class Event(NamedTuple):
@@ -92,16 +94,20 @@ def quantity_value(index: int, state: State, current: float, charge: float) -> f
 
 
 @inlined
-def event_margin(events: Array, row: int, state: State, current: float, charge: float) -> float:
-    """How far the quantity is from its threshold; negative once it is past."""
-    value = quantity_value(int(events[row, 0]), state, current, charge)
+def event_margin(events: Array, row: int, state: State, at: Any) -> float:
+    """How far the quantity is from its threshold; negative once it is past.
+
+    ``at`` has the ``current``, and the step's ``charge`` and ``energy`` so far.
+    """
+    index = int(events[row, 0])
+    value = at.energy if index == _ENERGY else quantity_value(index, state, at.current, at.charge)
     return events[row, 1] * (value - events[row, 2])
 
 
 @inlined
-def first_event(events: Array, state: State, current: float, charge: float) -> int:
+def first_event(events: Array, state: State, at: Any) -> int:
     """The first row whose threshold has been passed, or -1."""
     for row in range(events.shape[0]):
-        if not event_margin(events, row, state, current, charge) >= 0:
+        if not event_margin(events, row, state, at) >= 0:
             return row
     return -1

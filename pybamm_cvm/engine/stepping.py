@@ -46,7 +46,7 @@ from pybamm_cvm.engine.state import CellState
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.plating import NO_RULE, PlatingRule
 
-COLUMNS = ("time", *QUANTITIES[:-2])
+COLUMNS = ("time", *QUANTITIES[: QUANTITIES.index("absolute current")])
 # How a step can end, besides at the index of an event.
 TIME_IS_UP, NOT_HELD, TOO_MANY_ROWS = -1, -2, -3
 MOST_ROWS = 10_000_000
@@ -92,6 +92,7 @@ class _Point(NamedTuple):
     time: float
     current: float
     charge: float
+    energy: float
     slope: float  # of the current over the last interval
     resistance: float  # that the last search found
 
@@ -116,7 +117,9 @@ def _try_interval(
         charge_at_limit(model, now, after, step.kind, load, step.plating)
     charge = at.charge + (at.current + current) * (dt / 2)
     slope = (current - at.current) / dt if dt > 0 else 0.0
-    return _Point(at.time + dt, current, charge, slope, resistance), held
+    powers = at.current * now.outputs[VOLTAGE] + current * after.outputs[VOLTAGE]
+    energy = at.energy + powers * (dt / 2)
+    return _Point(at.time + dt, current, charge, energy, slope, resistance), held
 
 
 @inlined
@@ -152,12 +155,12 @@ def _locate_event(
     for _ in range(100):
         for other in range(events.shape[0]):
             slack = _event_tolerance(events, other) if row >= 0 else 0.0
-            passed = not event_margin(events, other, after, to.current, to.charge) >= -slack
+            passed = not event_margin(events, other, after, to) >= -slack
             if passed and other != row:  # it may have come first
                 row, early, side = other, 0.0, 0
-                before = event_margin(events, row, now, at.current, at.charge)
+                before = event_margin(events, row, now, at)
                 break
-        margin = event_margin(events, row, after, to.current, to.charge)
+        margin = event_margin(events, row, after, to)
         if abs(margin) <= 0.1 * _event_tolerance(events, row) or late - early < 1e-12:
             break
         if margin < 0:
@@ -197,12 +200,12 @@ def _run(
     model, now, after = open_model(packed), open_state(state), open_state(spare)
     update_outputs(model, now, now.lags[CURRENT], step.ambient + now.lags[RISE])
     corner: Any = np.intp(0)  # a plain 0 would be a type of its own, and compile twice
-    energy, dt, taken, shortest = 0.0, _FIRST_INTERVAL / step.fineness, 0, 0
-    at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, typical_resistance(model))
+    dt, taken, shortest = _FIRST_INTERVAL / step.fineness, 0, 0
+    at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, 0.0, typical_resistance(model))
     at, held = _try_interval(model, now, now, step, corner, at, 0.0)
     ended_by = TIME_IS_UP if held else NOT_HELD
     for row in range(step.events.shape[0] - 1, -1, -1):
-        margin = event_margin(step.events, row, now, at.current, 0.0)
+        margin = event_margin(step.events, row, now, at)
         if held and margin <= _event_tolerance(step.events, row):
             ended_by = row
     rows, count = _with_row(np.empty(256 * _SIZE), corner, now, at), 1
@@ -229,12 +232,11 @@ def _run(
             ended_by = NOT_HELD
             break
         dt = min(max(dt, _GROWTH * length), length / (change + 1e-12))
-        if first_event(step.events, after, to.current, to.charge) >= 0:
+        if first_event(step.events, after, to) >= 0:
             to, ended_by = _locate_event(model, now, after, step, corner, at, to)
         elif intervals == 1:
-            to = _Point(stop, to.current, to.charge, to.slope, to.resistance)
-        powers = at.current * now.outputs[VOLTAGE] + to.current * after.outputs[VOLTAGE]
-        energy, at = energy + powers * (to.time - at.time) / 2, to
+            to = _Point(stop, to.current, to.charge, to.energy, to.slope, to.resistance)
+        at = to
         copy_shifted(after, now, 0.0, 0.0)
         _widen(extremes, now, at)
         if step.period == 0 or at.time >= sample - 1e-9:
@@ -244,7 +246,7 @@ def _run(
             ended_by = TOO_MANY_ROWS
     if rows[(count - 1) * _SIZE] < at.time:
         rows, count = _with_row(rows, count, now, at), count + 1
-    return rows[: count * _SIZE].copy(), energy, ended_by
+    return rows[: count * _SIZE].copy(), at.energy, ended_by
 
 
 def prepare_step(

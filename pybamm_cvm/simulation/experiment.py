@@ -11,7 +11,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control
-from pybamm_cvm.engine.events import Event
+from pybamm_cvm.engine.events import Event, event_table
 from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, NOT_HELD, TIME_IS_UP, Step, prepare_step
 from pybamm_cvm.model.cell import Cell, voltage_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
@@ -24,6 +24,7 @@ from pybamm_cvm.simulation.conditions import (
     warnings_of,
     with_notices,
 )
+from pybamm_cvm.simulation.endings import events_of
 from pybamm_cvm.simulation.experiment_plan import (
     ExperimentLike,
     Plan,
@@ -39,7 +40,7 @@ from pybamm_cvm.simulation.trace import Trace
 
 # A short voltage hold on an LFP cell magnifies the error of the step before it.
 _FINENESS = 2.5
-_VOLTAGE, _CURRENT = COLUMNS.index("voltage"), COLUMNS.index("current")
+_VOLTAGE, _CURRENT, _CORE = map(COLUMNS.index, ("voltage", "current", "core temperature"))
 _EMPTYING = list(EXHAUSTION.values())[:2]  # the ends of a discharge
 _MORE_CURRENT = 1.05  # times that of the step before a hold
 _FEW_SAMPLES = 2000  # in a step, which take no longer than its own time steps
@@ -70,6 +71,21 @@ def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) ->
     kelvin, period = engine_ambient(cell, planned.ambient or ambient), planned.period or period
     step = prepare_step(control, planned.duration, events, kelvin, period, _FINENESS)
     return _Prepared(planned, step, events, [*reasons, *cut_offs.values(), *EXHAUSTION.values()])
+
+
+def _with_endings(prepared: _Prepared, log: StepLog) -> _Prepared:
+    """Put the events of a step's own endings first. They depend on where the step starts."""
+    planned, step, events, reasons = prepared
+    if not planned.endings:
+        return prepared
+    way = float(np.trapezoid(step.values, step.times) if step.times.size > 1 else step.values[0])
+    if planned.control.kind == "voltage":
+        way = log.at_rest()[0, _VOLTAGE] - step.values[0]
+    for ending in planned.endings:
+        own = events_of(ending, way, log.soc, log.cell.capacity_Ah, step.ambient)
+        planned = planned._replace(terminations=(*own, *planned.terminations))
+        events, reasons = own + events, [ending.quantity] * len(own) + reasons
+    return _Prepared(planned, step._replace(events=event_table(events)), events, reasons)
 
 
 def _timetable_start(
@@ -120,7 +136,7 @@ class _Run:
 
     def _step(self, prepared: _Prepared, cycle: int, number: int, until: float) -> bool:
         """Run one step, at most to the time ``until``. Return whether it was skipped."""
-        (planned, step, events, reasons), log = prepared, self.log
+        (planned, step, events, reasons), log = _with_endings(prepared, self.log), self.log
         left = min(until, self.last_time) - log.stepper.time
         is_cut = left < step.duration
         rows, energy, event = log.run(step._replace(duration=max(left, 0.0)) if is_cut else step)
@@ -150,11 +166,14 @@ class _Run:
 
     def _skip(self, planned: PlannedStep, end: Event, row: Array) -> None:
         cell, rested = self.log.cell, self.log.at_rest()[0, _VOLTAGE]
+        cause = causes.ending_cause(end, self.log.soc, row.item(_CORE)) or causes.skip_cause(
+            cell, planned, end, rested, row[_VOLTAGE], row[_CURRENT]
+        )
         notice = note(
             "step-skipped",
             "The step '{step}' was skipped, as {cause}.",
             step=planned.description,
-            cause=causes.skip_cause(cell, planned, end, rested, row[_VOLTAGE], row[_CURRENT]),
+            cause=cause,
         )
         is_pack = causes.pack_cause(cell, causes.highest_voltage(planned))
         self.skips[planned.description] = graded(notice, "warning") if is_pack else notice
@@ -321,6 +340,8 @@ def run_experiment(
     experiment : pybamm.Experiment or list
         The list holds what ``pybamm.Experiment`` takes: strings, steps from ``pybamm.step``, and
         tuples of them as cycles. A C-rate refers to the set's nominal capacity, as in PyBaMM.
+        A string in the list may also end at an SoC, a charge, an energy or the core's temperature,
+        as in "Charge at 2C until 80% SoC or 45 °C", "until 2 Ah" and "until 5 Wh".
     initial_soc : float, optional
         The SoC of the rested cell at the start, from 0 to 1. The default is 1.
     ambient : float, optional

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,8 +16,9 @@ from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
-from pybamm_cvm.model.cell import Cell, origin_of
+from pybamm_cvm.model.cell import Cell, origin_of, terms_of
 from pybamm_cvm.records.record import _checked_kelvin
+from pybamm_cvm.simulation.endings import Ending, OwnTermination, read_step
 
 Steps: TypeAlias = str | pybamm.step.BaseStep | tuple[str | pybamm.step.BaseStep, ...]
 ExperimentLike: TypeAlias = pybamm.Experiment | Sequence[Steps] | str | pybamm.step.BaseStep
@@ -33,7 +34,8 @@ _KINDS: dict[type, ControlKind] = {
 _UNITS = {"current": "A", "power": "W", "voltage": "V", "resistance": "Ohm"}
 _EXAMPLES = (
     "Write steps such as 'Discharge at 10 W until 3 V', 'Charge at C/2 for 1 hour or until "
-    "4.2 V', 'Hold at 4.2 V until 50 mA' and 'Rest for 10 minutes'."
+    "4.2 V', 'Hold at 4.2 V until 50 mA' and 'Rest for 10 minutes'. A step may also end at "
+    "'80% SoC', '2 Ah', '5 Wh' or '45 °C'."
 )
 _LONGEST = 1e10  # s, or three centuries; beyond it the clock loses its microseconds
 
@@ -47,6 +49,7 @@ class PlannedStep(NamedTuple):
     ambient: float | None = None
     has_default_duration: bool = False
     skip_ok: bool = True
+    endings: tuple[Ending, ...] = ()  # which become events as the step starts
 
 
 class Plan(NamedTuple):
@@ -88,8 +91,15 @@ def _cause(error: Exception) -> str:
 
 
 def _parse(cycles: list[Any]) -> pybamm.Experiment:
+    read = cache(read_step)
+
+    def parsed(part: Any) -> Any:
+        if isinstance(part, tuple):
+            return tuple(map(parsed, part))
+        return read(part) if isinstance(part, str) else part
+
     try:
-        return pybamm.Experiment(cycles)
+        return pybamm.Experiment(list(map(parsed, cycles)))
     except Exception as error:  # a mistyped string can raise almost any kind
         cause = _cause(error)
     for step in (s for cycle in cycles for s in (cycle if isinstance(cycle, tuple) else [cycle])):
@@ -105,7 +115,7 @@ def _parse(cycles: list[Any]) -> pybamm.Experiment:
 
 def check_string(text: str) -> None:
     try:
-        pybamm.step.string(text)
+        pybamm.Experiment([read_step(text)])
     except Exception as error:
         raise InputError(
             f"Cannot read the step {text!r:.200}. {_cause(error)}{_EXAMPLES}"
@@ -187,7 +197,9 @@ def _event(termination: Any, step: Any, one_c: float) -> Event | None:
 def _planned(step: Any, one_c: float) -> PlannedStep:
     control, words = _control(step, one_c)
     description = " ".join((step.description or words).split())
-    events = tuple(filter(None, (_event(each, step, one_c) for each in step.termination)))
+    endings = tuple(each.value for each in step.termination if isinstance(each, OwnTermination))
+    theirs = (each for each in step.termination if not isinstance(each, OwnTermination))
+    events = tuple(filter(None, (_event(each, step, one_c) for each in theirs)))
     duration = _number(step.duration, "step's duration")
     if duration > _LONGEST:
         raise InputError(
@@ -198,7 +210,7 @@ def _planned(step: Any, one_c: float) -> PlannedStep:
     ambient = None if kelvin is None else check_ambient("step's temperature", kelvin)
     default = step.uses_default_duration
     return PlannedStep(
-        description, control, duration, events, period, ambient, default, step.skip_ok
+        description, control, duration, events, period, ambient, default, step.skip_ok, endings
     )
 
 
@@ -235,5 +247,11 @@ def plan_experiment(cell: Cell, given: ExperimentLike) -> Plan:
             places[key] = len(steps)
             steps.append(_planned(step, one_c))
         order.append(places[key])
+    for step in steps if terms_of(cell).thermal is None else ():
+        if any(ending.quantity == "temperature" for ending in step.endings):
+            raise InputError(
+                f"The step '{step.description}' waits for a temperature, but this cell has no "
+                "thermal model. Use a cell from a full fit, or one that we fitted, such as LG_HG2."
+            )
     lengths, first = experiment.cycle_lengths, experiment.initial_start_time
     return Plan(steps, order, lengths, _timetable(experiment), experiment.termination, first)

@@ -6,6 +6,7 @@ from pybamm_cvm._errors import option
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import TIME_IS_UP
 from pybamm_cvm.model.cell import Cell, voltage_limits
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.simulation.experiment_plan import PlannedStep
 
 CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
@@ -29,6 +30,21 @@ def highest_voltage(step: PlannedStep) -> float:
     return max([held, *(end.threshold for end in step.terminations if end.quantity == "voltage")])
 
 
+def ending_cause(end: Event, soc: float, core: float) -> str | None:
+    """Why an SoC or a temperature is met at once, or None if ``end`` is neither."""
+    if end.quantity == "core temperature":
+        return (
+            f"the core is at {core - ZERO_CELSIUS:.1f} °C, already {end.direction} "
+            f"{end.threshold - ZERO_CELSIUS:g} °C. To say which way, write 'until <' or 'until >'"
+        )
+    if end.quantity in ("charge", "energy"):
+        return (
+            f"the SoC is {100 * soc:z.1f} %, already at or past the step's end. Check the steps "
+            f"before it or {option('initial_soc')}, which is 1 by default"
+        )
+    return None
+
+
 def skip_cause(
     cell: Cell, step: PlannedStep, end: Event, before: float, volts: float, amperes: float
 ) -> str:
@@ -43,7 +59,10 @@ def skip_cause(
         if step.control.kind == "voltage":
             return f"{cause}: the cell already rests at {before:.3f} V"
         rising = f"> {end.threshold:.4g}" if amperes >= 0 else f"< {-end.threshold:.4g}"
-        return f"{cause}. To wait for a current that rises, write 'until {rising} A'"
+        return (
+            f"{cause}. To wait for a current that rises, write 'until {rising} A'. A temperature's "
+            "unit is °C or degC"
+        )
     if end.quantity == "current":
         return (
             f"its current starts at {amperes:.4g} A, already {end.direction} {end.threshold:.4g} "

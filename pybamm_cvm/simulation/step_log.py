@@ -75,6 +75,10 @@ class StepLog:
         self._extremes: list[Array] = []
         self._offsets: list[tuple[float, float, float]] = []  # of time and charge; the ambient
 
+    @property
+    def soc(self) -> float:
+        return self.start.soc - self.charge / (3600 * self.cell.capacity_Ah)
+
     def run(self, step: Step) -> tuple[Array, float, int]:
         """Run a step whose last events are those of `EXHAUSTION`, and keep its samples."""
         stepper, start = self.stepper, self.stepper.time
