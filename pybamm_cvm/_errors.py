@@ -1,10 +1,13 @@
 """Errors, warnings, and the checks of arguments that every folder shares."""
 
+import difflib
 import json
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Real
+from typing import TypeGuard
 
 from pybamm_cvm._notices import Notice, graded
 
@@ -32,9 +35,10 @@ class ResultWarning(UserWarning):
     """A result was computed, but needs the user's attention. ``args[0]`` is its `Notice`."""
 
 
-def warn(notice: Notice, stacklevel: int = 3) -> None:
-    """Issue a `ResultWarning` at the line that called the public function."""
-    warnings.warn(ResultWarning(graded(notice, "warning")), stacklevel=stacklevel)
+def warn(*notices: Notice, stacklevel: int = 3) -> None:
+    """Issue each as a `ResultWarning`, at the line that called the public function."""
+    for notice in notices:
+        warnings.warn(ResultWarning(graded(notice, "warning")), stacklevel=stacklevel)
 
 
 @contextmanager
@@ -44,6 +48,18 @@ def errors_named(name: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
+
+
+def is_number(value: object, kind: type = Real) -> TypeGuard[float]:
+    """Tell whether a user's value is a number of that kind. True and False are none."""
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def closest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The choice that a mistyped word is likeliest to mean, whatever its capitals."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[close[0]] if close else None
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -3,7 +3,6 @@
 # os.path's tests answer False for a closed folder or too long a name, where pathlib's raise.
 # ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH207
 
-import difflib
 import glob
 import os
 import signal
@@ -13,7 +12,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, closest
 
 PathLike = str | os.PathLike[str]
 Contents = Mapping[str, str | bytes | Iterable[str]]  # by file name; a long text comes in pieces
@@ -64,9 +63,8 @@ def path_advice(name: str, path: Path) -> str:
         return "A pattern with * or ? is not expanded. Name each file."
     if os.path.isfile(name):
         return f"Paths count from the campaign's folder, so this one is {path}. Check the path."
-    neighbours = {other.lower(): other for other in glob.glob("*", root_dir=path.parent)}
-    close = difflib.get_close_matches(path.name.lower(), neighbours, n=1, cutoff=0.8)
-    return f"Did you mean {neighbours[close[0]]}?" if close else "Check the path."
+    close = closest(path.name, glob.glob("*", root_dir=path.parent), cutoff=0.8)
+    return f"Did you mean {close}?" if close else "Check the path."
 
 
 @contextmanager

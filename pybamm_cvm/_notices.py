@@ -1,6 +1,6 @@
 """Notice: what we tell the user, as a value with a code, a level and its numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 Level = Literal["note", "warning"]
@@ -53,6 +53,22 @@ def note(code: str, template: str, /, **values: Any) -> Notice:
 def warning(code: str, template: str, /, **values: Any) -> Notice:
     """As `note`, for a result that may mislead."""
     return graded(note(code, template, **values), "warning")
+
+
+class Notices(list[Notice]):
+    """What a job has to say so far. Its methods append a `note` or a `warning`."""
+
+    def note(self, code: str, template: str, /, **values: Any) -> None:
+        self.append(note(code, template, **values))
+
+    def warning(self, code: str, template: str, /, **values: Any) -> None:
+        self.append(warning(code, template, **values))
+
+
+def by_level(notices: Sequence[Notice]) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
+    """The notes and the warnings, each in their order."""
+    notes = tuple(each for each in notices if each.level == "note")
+    return notes, tuple(each for each in notices if each.level != "note")
 
 
 def graded(notice: Notice, level: Level) -> Notice:

@@ -117,8 +117,7 @@ def fit_checkups(
         spreads = list(workers.map(spread_of, counted))
     progress("Fitting the check-ups", 1.0)
     health = health_from(cell.name, plain, ages, kept, fits, spreads)
-    for warning in (*faults, *health.warnings):  # `calibrate` has issued its own
-        warn(warning, stacklevel=5)
+    warn(*faults, *health.warnings, stacklevel=5)  # `calibrate` has issued its own
     return replace(
         health,
         notes=(*notes, *plain.notes, *health.notes),

@@ -107,8 +107,8 @@ def validate(
     trace, warnings = run_checked(cell, record, initial_soc=initial_soc, **settings)
     warnings += diagnostics.trace_warnings(trace)
     warnings += diagnostics.soc_warning(cell, record, initial_soc)
-    for each in (warnings := list(dict.fromkeys(warnings))):
-        warn(each)
+    warnings = list(dict.fromkeys(warnings))
+    warn(*warnings)
     codes = {each.code for each in warnings}
     notes = [each for each in trace.notes if each.code not in codes]
     if initial_soc is None:

@@ -3,7 +3,6 @@
 To add a key, give it a row in a table below, and a field of the same name in `plan`.
 """
 
-import difflib
 import os
 import re
 import shlex
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from pybamm_cvm._errors import InputError, naming_keys
+from pybamm_cvm._errors import InputError, closest, naming_keys
 from pybamm_cvm._files import PathLike, locate, require_file
 from pybamm_cvm.campaign.plan import (
     CELL_FIELDS,
@@ -142,9 +141,8 @@ def _fault(key: str, value: Any, known: Collection[str]) -> str | None:
     if key not in known and key in _PLACES:
         return f"the key '{key}' belongs {_PLACES[key]}."
     if key not in known:
-        by_lower = {name.lower(): name for name in known}
-        if close := difflib.get_close_matches(key.lower(), by_lower, n=1, cutoff=0.55):
-            return f"the key '{key}' is unknown. Did you mean '{by_lower[close[0]]}'?"
+        if close := closest(key, known, cutoff=0.55):
+            return f"the key '{key}' is unknown. Did you mean '{close}'?"
         return f"the key '{key}' is unknown. The keys are {', '.join(known)}."
     if (kind := (_TOP_KEYS | _ENTRY_KEYS | _CRITERIA_KEYS).get(key)) and not kind.accepts(value):
         return f"the key '{key}' must be {kind.words}, not {_as_toml(value):.200}."

@@ -44,8 +44,7 @@ def datasheet(
         progress=outcome.progress,
         **numerics,
     )
-    for warning in sheet.warnings:
-        warn(warning)
+    warn(*sheet.warnings)
     outcome.notes += sheet.notes
     outcome.values = {
         name.replace("-", "_"): table.to_dict("records")

@@ -69,8 +69,7 @@ def fade(
     names, given = _pairs("--columns", columns, "cell=Probe"), _conditions(conditions)
     read = read_ageing_table(table, names, given, capacity_ah, sheet=sheet, decimal=decimal)
     fit = fit_table(read, credit, chemistry, outcome.progress)
-    for each in fit.law.warnings:
-        warn(each)
+    warn(*fit.law.warnings)
     counts = {
         "checkups": len(fit.rows),
         "cells": fit.rows.cell.nunique(),

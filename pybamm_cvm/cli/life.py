@@ -89,8 +89,7 @@ def life(
         duty = outcome.read_record(record, o.without_none(positive=positive))
         words = [f"The current of {duty.name}"]
     result = run_life(model, law, duty, every, years, ambient, initial_soc, outcome.progress)
-    for each in result.warnings:
-        warn(each)
+    warn(*result.warnings)
     outcome.notes += result.notes
     outcome.values = {
         "days_to_80_percent": asdict(result.days_to(0.8)),

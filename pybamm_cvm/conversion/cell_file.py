@@ -170,8 +170,7 @@ def read_cell_json(document: dict[str, Any]) -> pybamm.ParameterValues:
 def cell_json(cell: Cell) -> str:
     """The text of the cell's file. Warns if PyBaMM or `load_cell` would have trouble with it."""
     values = to_parameter_values(cell)
-    for notice in missed_windows(cell, values):
-        warn(notice, stacklevel=4)
+    warn(*missed_windows(cell, values), stacklevel=4)
     values.update(notes_entry(cell))
     text = dumps(values)
     try:

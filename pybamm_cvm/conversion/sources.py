@@ -1,6 +1,5 @@
 """Find the parameters that a set's name or a file stands for, and read the file as plain data."""
 
-import difflib
 import json
 import math
 from contextlib import suppress
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pybamm
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, closest
 from pybamm_cvm._files import PathLike, expand_home, path_advice
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.conversion.cell_file import read_cell_json
@@ -133,8 +132,7 @@ def find_source(source: PathLike) -> Source:
         return _read_file(path)
     if path.suffix.lower() in (".json", ".yaml", ".yml"):
         raise InputError(f"There is no such file. {path_advice(str(source), path)}")
-    names = {name.lower(): name for name in sorted(pybamm.parameter_sets)}
-    close = difflib.get_close_matches(str(source).lower(), names, n=1)
-    listed = f"The sets are {', '.join(names.values())}."
-    advice = f"Did you mean {names[close[0]]}?" if close else listed
+    names = sorted(pybamm.parameter_sets)
+    close = closest(str(source), names)
+    advice = f"Did you mean {close}?" if close else f"The sets are {', '.join(names)}."
     raise InputError(f"That name is neither a file nor a PyBaMM parameter set. {advice}")

@@ -146,8 +146,7 @@ def warn_of_options(cell: Cell) -> None:
 
 def to_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     """The parameters for a user, who may add options and start the cell at any SoC."""
-    for notice in windows.imbalance(cell):
-        warn(notice, stacklevel=4)
+    warn(*windows.imbalance(cell), stacklevel=4)
     values = runnable_values(cell)
     windows.update_cut_offs(values, cell)
     return for_added_options(values, cell)

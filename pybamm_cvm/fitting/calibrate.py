@@ -204,6 +204,5 @@ def calibrate(
         fit = _METHODS[model, protocol](request, workers, progress)
     assumed = [*notes_on_start(cell, model), *assumed]
     fit = _with_remarks(replace(fit, warnings=(*faults, *fit.warnings)), request, assumed, as_paper)
-    for warning in fit.warnings:
-        warn(warning)
+    warn(*fit.warnings)
     return fit

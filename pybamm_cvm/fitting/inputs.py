@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, is_number, option
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.fitting.parameters import Bounds
 from pybamm_cvm.fitting.settings import FitSettings
@@ -52,7 +52,7 @@ def one_each(initial_soc: Socs, records: list[Record]) -> list[float | None]:
 
 
 def require_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if not (is_number(value, Integral) and value >= least):
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
 

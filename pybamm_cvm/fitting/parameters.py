@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from math import inf, log, nan
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, errors_named, option, require_choice
+from pybamm_cvm._errors import InputError, errors_named, is_number, option, require_choice
 from pybamm_cvm.fitting.derivatives import ChainRule, Reach
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
@@ -65,11 +64,7 @@ class Parameter:
 
 
 def _check_value(parameter: Parameter, value: object) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not parameter.domain.holds(float(value))
-    ):
+    if not (is_number(value) and parameter.domain.holds(value)):
         raise InputError(
             f"{parameter.name} must be a finite number, {parameter.domain.words}, not {value!r}."
         )

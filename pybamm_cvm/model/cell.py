@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -16,7 +15,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, require_positive
+from pybamm_cvm._errors import InputError, is_number, require_positive
 from pybamm_cvm._files import PathLike, write_files
 from pybamm_cvm._notices import Notice, as_notice
 from pybamm_cvm.model.ageing import Losses
@@ -133,8 +132,7 @@ class Cell:
         limits = {"min_voltage": self.min_voltage, "max_voltage": self.max_voltage}
         given = {name: limit for name, limit in limits.items() if limit is not None}
         for name, limit in given.items():
-            is_number = isinstance(limit, Real) and not isinstance(limit, bool)
-            if not (is_number and 0 < limit < _HIGHEST_VOLTAGE):
+            if not (is_number(limit) and 0 < limit < _HIGHEST_VOLTAGE):
                 raise InputError(
                     f"{name} cannot be {limit!r}. Give a number, in volts and for one cell."
                 )

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass, field
 from math import inf, isclose
-from numbers import Real
 from typing import Literal, NamedTuple, get_args
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, is_number
 from pybamm_cvm.physics.constants import SPECIFIC_HEAT
 
 CoolingName = Literal["insulated", "still air", "fan"]
@@ -122,7 +121,7 @@ def air_cooling(name: str, mass: float) -> float:
 
 
 def _is_amount(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < inf
+    return is_number(value) and 0 <= value < inf
 
 
 def cooled(

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pybamm_cvm._errors import InputError, option, require_choice
+from pybamm_cvm._errors import InputError, is_number, option, require_choice
 from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.readers.names import clean_text, temperature_unit
 from pybamm_cvm.readers.numeric_table import read_numeric_table
@@ -257,7 +256,7 @@ def _rate(columns: AgeingColumns, kind: str, capacity_Ah: pd.Series) -> pd.Serie
 def _given_conditions(given: Mapping[str, float]) -> Mapping[str, float]:
     for kind, value in given.items():
         require_choice("condition", kind, CONDITION)
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if not is_number(value):
             raise InputError(f"The condition {kind} must be one number, not {value!r}.")
     return given
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pybamm_cvm._errors import InputError, option, require_positive
+from pybamm_cvm._errors import InputError, errors_named, option, require_positive
 from pybamm_cvm._files import require_file
 from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.readers.ageing_columns import (
@@ -269,8 +269,6 @@ def read_ageing_table(
         require_positive("The capacity", capacity_Ah)
     is_file = isinstance(source, str | os.PathLike)
     source, name = (require_file(source), Path(source).name) if is_file else (source, "The table")
-    try:
+    with errors_named(name):
         found = AgeingColumns(source, columns or {}, **options)
         return AgeingTable(name, _read(found, conditions or {}, capacity_Ah), found.notes)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

@@ -1,10 +1,17 @@
 """The options with which a user settles an ambiguous file: the keywords of read_record."""
 
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Literal, TypedDict
 
-from pybamm_cvm._errors import NAMES_KEYS, InputError, flag_or_key, option, require_choice
+from pybamm_cvm._errors import (
+    NAMES_KEYS,
+    InputError,
+    flag_or_key,
+    is_number,
+    option,
+    require_choice,
+)
 from pybamm_cvm.readers.quantities import Quantity
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
@@ -37,10 +44,6 @@ class ReadOptions(TypedDict, total=False):
     initial_branch: Branch | None
     series: int
     parallel: int
-
-
-def _is(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 @dataclass(frozen=True)
@@ -117,13 +120,14 @@ class Options:
 
 def _check_type(keyword: str, value: object) -> None:
     if keyword in ("series", "parallel"):
-        suits, kind = _is(value, Integral) and value >= 1, "a whole number of cells, 1 or more"  # type: ignore[operator]
+        suits = is_number(value, Integral) and value >= 1
+        kind = "a whole number of cells, 1 or more"
     elif value is None:
         return
     elif keyword == "ambient_C":
-        suits, kind = _is(value, Real), "a number, in °C"
+        suits, kind = is_number(value), "a number, in °C"
     elif keyword.endswith("_column") or keyword == "sheet":
-        suits, kind = isinstance(value, str) or _is(value, Integral), "a name or a position"
+        suits, kind = isinstance(value, str) or is_number(value, Integral), "a name or a position"
     else:
         suits, kind = isinstance(value, str), "text"
     if not suits:

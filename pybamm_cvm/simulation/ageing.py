@@ -1,12 +1,11 @@
 """Age a cell: apply its losses, and set the 10 s voltage drop that defines a resistance ratio."""
 
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from scipy.optimize import brentq
 
-from pybamm_cvm._errors import InputError, require_positive, warn
+from pybamm_cvm._errors import InputError, is_number, require_positive, warn
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.model.ageing import (
     Electrodes,
@@ -69,8 +68,7 @@ def _with_pulse_drop(cell: Cell, current: float, wanted: float) -> Cell:
 def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cell:
     """`Cell.aged`."""
     for name, loss in losses._asdict().items():
-        is_number = isinstance(loss, Real) and not isinstance(loss, bool)
-        if not is_number or not -_LARGEST_GAIN <= float(loss) < 1:
+        if not (is_number(loss) and -_LARGEST_GAIN <= loss < 1):
             raise InputError(
                 f"{name} is the share that was lost, from 0 to below 1, not {loss!r}. Write 12 % "
                 f"as 0.12. A gain, written as a negative loss, may reach {_LARGEST_GAIN}."
@@ -78,8 +76,7 @@ def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cel
     if resistance_ratio is not None:
         require_positive("resistance_ratio", resistance_ratio)
     aged, notes = _with_losses(cell, losses, resistance_ratio)
-    for each in notes:
-        warn(each, stacklevel=4)
+    warn(*notes, stacklevel=4)
     return aged
 
 

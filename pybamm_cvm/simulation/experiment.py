@@ -409,6 +409,5 @@ def run_experiment(
     notes += temperature_ignored(cell, [step.ambient or kelvin for step in plan.steps])
     trace = run_plan(Start(cell, scheme, nodes, soc, kelvin, state, initial), plan, period or 0.0)
     trace = with_notices(trace, *notes, *trace.notes)
-    for each in warnings_of(trace):
-        warn(each)
+    warn(*warnings_of(trace))
     return trace

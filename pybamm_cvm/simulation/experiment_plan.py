@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pybamm
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, is_number
 from pybamm_cvm.conversion.parameter_json import loads
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.engine.controls import Control, ControlKind
@@ -78,7 +78,7 @@ def nominal_capacity_Ah(cell: Cell) -> float:
 
 
 def check_ambient(what: str, kelvin: Any) -> float:
-    if isinstance(kelvin, bool) or not isinstance(kelvin, Real):
+    if not is_number(kelvin):
         raise InputError(f"The {what} must be one number, in kelvin, not {kelvin!r}.")
     return float(_checked_kelvin(what, float(kelvin), 1)[0])
 

@@ -353,6 +353,5 @@ def fastest_charge(
     # A protocol is for use, so to pass the data sheet is worse here than in an experiment.
     notes = [graded(n, "warning") if n.code == "above-rated-current" else n for n in trace.notes]
     trace = replace(trace, notes=tuple(notes))
-    for each in warnings_of(trace):
-        warn(each)
+    warn(*warnings_of(trace))
     return trace if plating_margin is None else _with_time_range(trace, start, last, bounds)

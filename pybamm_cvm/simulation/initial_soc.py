@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, flag_or_key, option, warn
+from pybamm_cvm._errors import InputError, flag_or_key, is_number, option, warn
 from pybamm_cvm._notices import Notice, about, note
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.engine.replay import replay, schedule_of
@@ -26,7 +26,7 @@ _SLACK = 0.05  # how far outside 0 to 1 a count of charge may land
 
 
 def check_soc(soc: object) -> float:
-    if isinstance(soc, bool) or not isinstance(soc, Real) or not 0 <= float(soc) <= 1:
+    if not (is_number(soc) and 0 <= soc <= 1):
         given = str(soc) if isinstance(soc, Real) else repr(soc)
         raise InputError(f"A state of charge runs from 0 to 1, not {given}. Write 80 % as 0.8.")
     return float(soc)
@@ -143,8 +143,7 @@ def check_cell(cell: object) -> None:
 def require_cell(cell: Cell) -> None:
     """Check the type, and warn of what was simplified when the cell was loaded."""
     check_cell(cell)
-    for notice in cell.notes:
-        warn(notice, stacklevel=4)
+    warn(*cell.notes, stacklevel=4)
 
 
 def check_types(cell: object, record: object) -> None:

@@ -283,6 +283,5 @@ def simulate(
     trace, warnings = run_checked(
         cell, record, scheme, nodes, initial_soc, solver, state, initial_temperature
     )
-    for each in warnings:
-        warn(each)
+    warn(*warnings)
     return trace

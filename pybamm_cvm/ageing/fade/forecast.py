@@ -1,12 +1,10 @@
 """Find the age at which a capacity is reached, and carry one series of check-ups forward."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, is_number
 from pybamm_cvm.ageing.fade.surface import Loss, fit_surface
 from pybamm_cvm.fitting.fit import Estimate
 from pybamm_cvm.readers.ageing_columns import CONDITION
@@ -20,7 +18,7 @@ _USUAL_DAYS, _USUAL_CYCLES, _USUAL_LOSS = 365, 1000, 0.11
 
 
 def check_capacity_ratio(ratio: float) -> None:
-    if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < 1:
+    if not (is_number(ratio) and 0 < ratio < 1):
         raise InputError(f"Give a capacity between 0 and 1, such as 0.8 for 80 %, not {ratio!r}.")
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pybamm_cvm._errors import InputError, require_choice, warn
+from pybamm_cvm._errors import InputError, errors_named, require_choice, warn
 from pybamm_cvm._files import PathLike, locate, require_file
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, by_level, note, warning
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.ageing.fade.coverage import limits_of_the_test
 from pybamm_cvm.ageing.fade.law import FadeLaw
@@ -108,7 +108,7 @@ def fit_table(
     surfaces["capacity_ratio"] = replace(surfaces["capacity_ratio"], widening=widening(unseen))
     errors = trial_errors(unseen)
     notices = [*table.notes, *notices, *limits_of_the_test(rows, surfaces), *_doubts(errors, rows)]
-    notes, warnings = (tuple(n for n in notices if n.level == each) for each in ("note", "warning"))
+    notes, warnings = by_level(notices)
     law = FadeLaw(table.name, str(credit), chemistry, notes, warnings, tuple(errors), surfaces)
     return FadeFit(law, rows, unseen)
 
@@ -165,8 +165,7 @@ def fit_fade(
     """
     read = read_ageing_table(table, columns, conditions, capacity_Ah, sheet=sheet, decimal=decimal)
     law = fit_table(read, credit, chemistry).law
-    for each in law.warnings:
-        warn(each)
+    warn(*law.warnings)
     return law
 
 
@@ -203,7 +202,5 @@ def load_fade(source: PathLike) -> FadeLaw:
         raise InputError(
             f"{source}: {error.strerror}. Give a fade.json that can be read."
         ) from None
-    try:
+    with errors_named(str(source)):
         return FadeLaw(**law_fields(content))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None

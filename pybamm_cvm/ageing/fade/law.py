@@ -94,8 +94,7 @@ class FadeLaw:
         elif isinstance(rows, list):
             rows = pd.DataFrame(rows)
         read, notices = read_ages_and_conditions(rows)
-        for notice in notices + beyond_the_test(self._capacity, read):
-            warn(notice)
+        warn(*notices, *beyond_the_test(self._capacity, read))
         columns = {}
         for name, surface in self._surfaces.items():
             columns[name], columns[f"{name}_std"] = surface.predict(read)

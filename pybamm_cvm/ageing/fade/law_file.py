@@ -8,7 +8,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notice, by_level
 from pybamm_cvm.ageing.fade.basis import Basis
 from pybamm_cvm.ageing.fade.curve import Curves, Form
 from pybamm_cvm.ageing.fade.surface import SCALES, Surface
@@ -97,13 +97,14 @@ def _fields(entries: Mapping[str, Any]) -> dict[str, Any]:
         Notice(str(each["text"]), str(each["code"]), each["level"], each["values"])
         for each in entries["notices"]
     ]
+    notes, warnings = by_level(notices)
     quantities = {"capacity_ratio": entries["quantities"]["capacity_ratio"]} | entries["quantities"]
     return {
         "name": str(entries["name"]),
         "credit": str(entries["credit"]),
         "chemistry": entries["chemistry"] and str(entries["chemistry"]),
-        "notes": tuple(each for each in notices if each.level == "note"),
-        "warnings": tuple(each for each in notices if each.level != "note"),
+        "notes": notes,
+        "warnings": warnings,
         "_errors": tuple(
             {"trial": str(each["trial"])} | {key: float(each[key]) for key in _ERRORS}
             for each in entries["errors"]

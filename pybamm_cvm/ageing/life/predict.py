@@ -7,7 +7,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm._notices import Notice, graded, note, warning
+from pybamm_cvm._notices import Notice, by_level, graded, note, warning
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.ageing.fade.coverage import beyond_the_ages, beyond_the_conditions, is_cycled
 from pybamm_cvm.ageing.fade.law import FadeLaw
@@ -251,7 +251,7 @@ def run_life(
     table[["temperature_C", "depth"]] = stepped[["temperature_C", "depth"]]
     table["duty_met"] = table.days < (np.inf if fails is None else fails)
     notices = _notices(run, table, exposure, caused)
-    notes, warnings = (tuple(n for n in notices if n.level == each) for each in ("note", "warning"))
+    notes, warnings = by_level(notices)
     repeats = (0.0, run.first.last.samples), (float(run.last[0]), run.last[1].last.samples)
     return Life(cell, law, fails, notes, warnings, table, losses[0], exposure, repeats)
 
@@ -306,6 +306,5 @@ def predict_life(
     (300.0, 2.5)
     """
     life = run_life(cell, law, duty, repeat_every, years, ambient, initial_soc)
-    for each in life.warnings:
-        warn(each)
+    warn(*life.warnings)
     return life

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from pybamm_cvm._errors import InputError
+from pybamm_cvm._errors import InputError, is_number
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.ageing.fade.forecast import age_at_loss, check_capacity_ratio
 from pybamm_cvm.ageing.fade.law import FadeLaw
@@ -100,7 +99,7 @@ class Life:
             usual ones of `Cell.aged`. `predict_life` has an example.
         """
         table, last = self._table, self._table.days.iloc[-1]
-        if isinstance(days, bool) or not isinstance(days, Real) or not 0 <= float(days) <= last:
+        if not (is_number(days) and 0 <= days <= last):
             raise InputError(
                 f"The life was run from day 0 to {last:.0f}, so it has no cell at {days!r}. Give "
                 "a day within those, or run more years."
