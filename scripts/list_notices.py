@@ -47,11 +47,12 @@ class Wording(NamedTuple):
 
 
 def wordings():
-    """Each code's wordings, from the calls of `note`, `warning` and `as_notice`."""
+    """Each code's wordings, from the functions and methods `note`, `warning` and `as_notice`."""
     found = defaultdict(list)
     for file in sorted(ROOT.glob("pybamm_cvm/*/**/*.py")):
         for call in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            name = getattr(getattr(call, "func", None), "id", None)
+            function = getattr(call, "func", None)
+            name = getattr(function, "id", None) or getattr(function, "attr", None)
             if name not in ("note", "warning", "as_notice"):
                 continue
             given = call.args[1:] if name == "as_notice" else call.args

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.assessment import Assessment, assess
 from pybamm_cvm.campaign.job import CampaignResult
@@ -102,28 +102,24 @@ def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: P
         return Review(assess(result), errors, recommend(errors, tolerance_mV))
     errors = _default_scheme(traces, tolerance_mV, progress)
     spm: tuple[Trace, ...] = ()
-    notes = []
+    notes = Notices()
     if start.model == "spm":  # a full cell cannot start an spm fit
         try:
             spm = _spm_traces(start, result, progress)
         except InputError as error:
-            notes.append(
-                note(
-                    "no-spm-comparison",
-                    "The spm model could not be fitted for comparison. {cause}",
-                    cause=str(error),
-                )
+            notes.note(
+                "no-spm-comparison",
+                "The spm model could not be fitted for comparison. {cause}",
+                cause=str(error),
             )
     # A cold record that ends on the knee often misses the tolerance. That matters only if the
     # numerical error is not small beside the fit's own.
     least = float(errors["error_mV"].min())
     if least > max(tolerance_mV, _HARMLESS_SHARE * result.fit.rmse_mV):
-        notes.append(
-            note(
-                "no-grid-within-tolerance",
-                "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",
-                error_mV=least,
-            )
+        notes.note(
+            "no-grid-within-tolerance",
+            "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",
+            error_mV=least,
         )
     recommended = None if least > tolerance_mV else recommend(errors, tolerance_mV)
     progress("The equivalent circuit", 0)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from pybamm_cvm._files import check_targets, write_files
-from pybamm_cvm._notices import note
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.fit import campaign_file, run_and_report
 from pybamm_cvm.cli.output import Outcome
@@ -28,12 +27,10 @@ def demo(
     outcome.notes.append(NOTE)
     if not shells:
         campaign = replace(campaign, fit=campaign.fit[:1], validate=campaign.validate[:1])
-        outcome.notes.append(
-            note(
-                "demo-uses-spm-model",
-                "The full model cannot run {scheme}, so the demo fits the spm model at 25 °C.",
-                scheme=scheme,
-            )
+        outcome.notes.note(
+            "demo-uses-spm-model",
+            "The full model cannot run {scheme}, so the demo fits the spm model at 25 °C.",
+            scheme=scheme,
         )
     written = write_files(out, files | campaign_file(campaign, out, COMMENT))
     run_and_report(campaign, out, o.DEFAULT_TOLERANCE_mV, outcome, {})

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from pybamm_cvm._errors import InputError, flag, naming_keys, require_positive
 from pybamm_cvm._files import check_targets, locate, write_files
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome
@@ -33,33 +33,27 @@ def _parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
         raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
 
 
-def _for_each_file(
-    name: str, texts: list[str], paths: list[Path], notes: list[Notice]
-) -> list[Any]:
+def _for_each_file(name: str, texts: list[str], paths: list[Path], notes: Notices) -> list[Any]:
     """Return a flag's value for each file, with None where the value is to be found."""
     kind = o.READING[name][0] if name in o.READING else float
     if name == "initial_soc":  # which two files seldom share
         if left := ", ".join(map(str, paths[len(texts) :])):
-            notes.append(
-                note(
-                    "initial-soc-not-for-all",
-                    "--initial-soc was given for {given} of {count} files, so the initial SoC of "
-                    "{files} is inferred. Give the flag once for each file, in their order.",
-                    given=len(texts),
-                    count=len(paths),
-                    files=left,
-                )
+            notes.note(
+                "initial-soc-not-for-all",
+                "--initial-soc was given for {given} of {count} files, so the initial SoC of "
+                "{files} is inferred. Give the flag once for each file, in their order.",
+                given=len(texts),
+                count=len(paths),
+                files=left,
             )
         texts = texts + ["auto"] * (len(paths) - len(texts))
     elif len(set(texts)) == 1 or len(paths) == 1:
         if len(texts) < len(paths):
-            notes.append(
-                note(
-                    "flag-for-all-files",
-                    "{option} holds for all {count} files.",
-                    option=f"{flag(name)} {texts[0]}",
-                    count=len(paths),
-                )
+            notes.note(
+                "flag-for-all-files",
+                "{option} holds for all {count} files.",
+                option=f"{flag(name)} {texts[0]}",
+                count=len(paths),
             )
         texts = texts[-1:] * len(paths)
     if len(texts) != len(paths):
@@ -75,7 +69,7 @@ def _for_each_file(
 
 
 def _from_flags(
-    paths: list[Path], fitted: int, by_file: dict[str, list[str]], notes: list[Notice]
+    paths: list[Path], fitted: int, by_file: dict[str, list[str]], notes: Notices
 ) -> Campaign:
     values = {name: _for_each_file(name, texts, paths, notes) for name, texts in by_file.items()}
     entries = []
@@ -238,12 +232,10 @@ def fit(
         flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
         is_key = has_file and model is None
         cure = 'set model = "full".' if is_key else _full_model_command(files, flags)
-        outcome.notes.append(
-            note(
-                "try-full-model",
-                "{reason} Try the full model: {command}",
-                reason=reason,
-                command=cure,
-            )
+        outcome.notes.note(
+            "try-full-model",
+            "{reason} Try the full model: {command}",
+            reason=reason,
+            command=cure,
         )
     outcome.exit_code = 1 if result._missed else 0

@@ -11,7 +11,7 @@ from typing import Any
 
 import pybamm_cvm as cvm
 from pybamm_cvm._files import Contents, locate, require_file, write_files
-from pybamm_cvm._notices import Notice, as_notice
+from pybamm_cvm._notices import Notice, Notices, as_notice
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, default_cell_note
 from pybamm_cvm.model.cell import origin_of
@@ -44,7 +44,7 @@ class Outcome:
         self.progress = progress
         self.values: dict[str, Any] = {}
         self.lines: list[str] = []
-        self.notes: list[Notice] = []
+        self.notes = Notices()
         self.inputs: list[Path] = []  # which no output may overwrite
         self.exit_code = 0
 

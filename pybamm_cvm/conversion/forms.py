@@ -7,7 +7,6 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import note, warning
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
@@ -34,12 +33,10 @@ def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any],
     with np.errstate(all="ignore"):
         logs = np.log(np.array(others) / base)
     if not np.isfinite(logs).all():
-        probe.notes.append(
-            warning(
-                "not-positive-at-every-temperature",
-                "{what} is not positive at every temperature; it became a constant.",
-                what=what,
-            )
+        probe.notes.warning(
+            "not-positive-at-every-temperature",
+            "{what} is not positive at every temperature; it became a constant.",
+            what=what,
         )
         return 0.0
     activation = float(
@@ -47,7 +44,7 @@ def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any],
     )
     error = np.abs(np.expm1(activation * inverse_difference[:, None] - logs)).max()
     if error > _NOTED_ERROR:
-        notice = note(
+        probe.notes.note(
             "not-arrhenius",
             "{what} does not follow one Arrhenius law; the nearest law is used, and is up to "
             "{error:.0%} off between {temperatures[0]:g} and {temperatures[1]:g} K.",
@@ -55,7 +52,6 @@ def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any],
             error=error,
             temperatures=kelvins.tolist(),
         )
-        probe.notes.append(notice)
     return activation
 
 
@@ -72,12 +68,10 @@ def read_curve(
     ends = curve[[0, -1]] + (curve[[0, -1]] - curve[[1, -2]]) * MARGIN / (grid[1] - MARGIN)
     curve[[0, -1]] = ends if tolerance else np.where(ends > 0, ends, curve[[0, -1]])
     if not tolerance and not (usable := (curve > 0) & (curve < np.inf)).all():
-        probe.notes.append(
-            warning(
-                "curve-not-positive",
-                "{what} is not positive everywhere; there it keeps the nearest value.",
-                what=what,
-            )
+        probe.notes.warning(
+            "curve-not-positive",
+            "{what} is not positive everywhere; there it keeps the nearest value.",
+            what=what,
         )
         return np.interp(grid, grid[usable], curve[usable])
     fine = function(FINE_GRID)
@@ -85,7 +79,7 @@ def read_curve(
         tolerance or 5 * _NOTED_ERROR * fine
     )
     if not error.max() <= 1:
-        notice = note(
+        probe.notes.note(
             "curve-detail-lost",
             "{what} became a table of {points} points, which misses its detail near "
             "stoichiometry {stoichiometry:.2f}.",
@@ -93,5 +87,4 @@ def read_curve(
             points=grid.size,
             stoichiometry=FINE_GRID[error.argmax()],
         )
-        probe.notes.append(notice)
     return curve

@@ -6,7 +6,6 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.physics.constants import FARADAY
@@ -68,7 +67,7 @@ def _note_table_error(probe: Probe, side: str, electrode: Electrode) -> None:
     between = between[(low < between) & (between < high)]
     error = np.abs(electrode.potential(between) - probe.potential(probe.phase(side), between))
     if error.max() > _TABLE_TOLERANCE:
-        notice = note(
+        probe.notes.note(
             "potential-too-sharp",
             "The {side} potential is so sharp at stoichiometry {stoichiometry:.4f} that its "
             "table is {error_mV:.2g} mV off there.",
@@ -76,4 +75,3 @@ def _note_table_error(probe: Probe, side: str, electrode: Electrode) -> None:
             stoichiometry=between[error.argmax()],
             error_mV=1e3 * error.max(),
         )
-        probe.notes.append(notice)

@@ -9,7 +9,7 @@ import numpy.typing as npt
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.conversion.own_entries import IS_FULL, REFERENCE, own_numbers
 
 SIDES = ("Negative", "Positive")
@@ -48,7 +48,7 @@ class Probe:
     ) -> None:
         self.values, self.own = values, own_numbers(values)
         self.full = bool(values.get(IS_FULL))
-        self.notes: list[Notice] = []
+        self.notes = Notices()
         self.param = pybamm.LithiumIonParameters(pybamm.BatteryModelOptions(options or {}))
         zero = pybamm.Scalar(0)
         self.ambient = self.number(self.param.T_amb(zero, zero, zero))

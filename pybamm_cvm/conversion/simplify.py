@@ -6,7 +6,7 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.conversion.blend import STOICHIOMETRIES, blend, material_tables
 from pybamm_cvm.conversion.parameter_json import (
     Formula,
@@ -49,7 +49,7 @@ def _is_zero(symbol: pybamm.Symbol) -> bool:
 
 def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterValues, list[Notice]]:
     """Where an OCP is 0 or absent, as in many sets with hysteresis, use its branches' mean."""
-    values, notes = as_stored(values), []
+    values, notes = as_stored(values), Notices()
     for start in (
         f"{p}{side} electrode" for side in SIDES for p in ("", "Primary: ", "Secondary: ")
     ):
@@ -60,12 +60,10 @@ def fill_missing_ocp(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterVa
         if branches and _is_zero(expression_of(values.get(name, 0))):
             curves = [expression_of(scaled(each, 1, pybamm.Parameter("sto"))) for each in branches]
             values[name] = Formula("mean", sum(curves) / len(curves), "mean", ["sto"])
-            notes.append(
-                note(
-                    "ocp-from-branches",
-                    "'{name}' is 0 or absent; it became the mean of its branches.",
-                    name=name,
-                )
+            notes.note(
+                "ocp-from-branches",
+                "'{name}' is 0 or absent; it became the mean of its branches.",
+                name=name,
             )
     return values, notes
 
@@ -99,28 +97,26 @@ def to_single_phase(values: pybamm.ParameterValues) -> tuple[pybamm.ParameterVal
     options = model_options(values)
     if not options:
         return values, []
-    probe, plain, notes = Probe(values, options), dict(values.items()), []
+    probe, plain, notes = Probe(values, options), dict(values.items()), Notices()
     for index, side in enumerate(SIDES):
         if "particle" in options:
             plain |= _tabulate_msmr(probe, side, int(options["number of MSMR reactions"][index]))
             del plain[f"Number of reactions in {side.lower()} electrode"]
-            notice = note(
+            notes.note(
                 "msmr-tabulated",
                 "The {side} MSMR reactions became tables of potential, exchange current and "
                 "Fickian diffusivity at {temperature:g} K.",
                 side=side.lower(),
                 temperature=probe.temperature,
             )
-            notes.append(notice)
         elif options["particle phases"][index] == "2":
             plain |= blend(side, [(probe, m) for m in probe.materials() if m.side == side])
-            notice = note(
+            notes.note(
                 "blend-merged",
                 "The two {side} phases became one, with their joint capacity and equilibrium "
                 "potential, the larger one's R²/D, and no hysteresis.",
                 side=side.lower(),
             )
-            notes.append(notice)
     kept = {k: v for k, v in plain.items() if not k.startswith(("Primary: ", "Secondary: "))}
     return as_stored(kept), notes
 
@@ -141,13 +137,11 @@ def hold_constant(probe: Probe) -> None:
     for name, (symbol, where) in numbers.items():
         if isinstance(probe.values.get(name), Formula):
             probe.values[name] = probe.number(symbol)
-            probe.notes.append(
-                note(
-                    "function-held-constant",
-                    "'{name}' is a function; it became its value {where}.",
-                    name=name,
-                    where=where,
-                )
+            probe.notes.note(
+                "function-held-constant",
+                "'{name}' is a function; it became its value {where}.",
+                name=name,
+                where=where,
             )
 
 
@@ -167,7 +161,7 @@ def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> No
     name = f"{side} particle diffusivity [m2.s-1]"
     factor = mean / probe.diffusivity(phase, 0.5)[0]
     probe.values.update({name: scaled(probe.values[name], factor, first_input=0.5)})
-    notice = note(
+    probe.notes.note(
         "diffusivity-averaged",
         "The {side} diffusivity varies from {lowest:.2g} to {highest:.2g} m²/s over the window; "
         "it became its geometric mean, {mean:.2g}.",
@@ -176,4 +170,3 @@ def hold_diffusivity(probe: Probe, side: str, window: tuple[float, float]) -> No
         highest=across.max(),
         mean=mean,
     )
-    probe.notes.append(notice)

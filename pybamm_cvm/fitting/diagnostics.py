@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._errors import flag_or_key, option
-from pybamm_cvm._notices import Notice, about, graded, note, warning
+from pybamm_cvm._notices import Notice, Notices, about, graded, note, warning
 from pybamm_cvm.fitting.chemistry import chemistry_of
 from pybamm_cvm.fitting.settings import GRAPHITE
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
@@ -72,45 +72,39 @@ def capacity_remarks(stated_Ah: float, fitted: float, traces: tuple[Trace, ...])
 
 def window_warnings(start: Cell, fitted: Cell, traces: tuple[Trace, ...]) -> list[Notice]:
     """Warn where 0 or 100 % SoC is not where the cell is empty or full."""
-    found, socs, empty = [], np.linspace(0, 1, 1001), float(start.open_circuit_voltage(0))
+    found, socs, empty = Notices(), np.linspace(0, 1, 1001), float(start.open_circuit_voltage(0))
     empty = min(empty, *(measured_voltage(trace.record, "a fit").min() for trace in traces))
     rested = np.maximum.accumulate(fitted.open_circuit_voltage(socs))
     unusable = float(np.interp(empty, rested, socs))
     is_shown = min(trace.soc_n.min() for trace in traces) < unusable + _NEAR_EMPTY
     if is_shown and unusable > _UNUSABLE_TOLERANCE:
-        found.append(
-            warning(
-                "empty-above-zero-soc",
-                "The fitted cell is down to {voltage:.2f} V at an SoC of {soc:.3f}, and its 0 % "
-                "lies at {empty_voltage:.2f} V. If {capacity_Ah:.4g} Ah is the nominal capacity, "
-                "give the measured one: about {usable_Ah:.3g} Ah.",
-                voltage=empty,
-                soc=unusable,
-                empty_voltage=rested[0],
-                capacity_Ah=fitted.capacity_Ah,
-                usable_Ah=(1 - unusable) * fitted.capacity_Ah,
-            )
+        found.warning(
+            "empty-above-zero-soc",
+            "The fitted cell is down to {voltage:.2f} V at an SoC of {soc:.3f}, and its 0 % "
+            "lies at {empty_voltage:.2f} V. If {capacity_Ah:.4g} Ah is the nominal capacity, "
+            "give the measured one: about {usable_Ah:.3g} Ah.",
+            voltage=empty,
+            soc=unusable,
+            empty_voltage=rested[0],
+            capacity_Ah=fitted.capacity_Ah,
+            usable_Ah=(1 - unusable) * fitted.capacity_Ah,
         )
     if rested[0] > start.open_circuit_voltage(_FAR_FROM_EMPTY):
-        found.append(
-            warning(
-                "not-empty-at-zero-soc",
-                "At 0 % SoC the fitted cell still rests at {voltage:.2f} V, so it is far from "
-                "empty there. Unless you meant {capacity_Ah:.4g} Ah as only a part of the cell's "
-                "charge, give a larger capacity.",
-                voltage=rested[0],
-                capacity_Ah=fitted.capacity_Ah,
-            )
+        found.warning(
+            "not-empty-at-zero-soc",
+            "At 0 % SoC the fitted cell still rests at {voltage:.2f} V, so it is far from "
+            "empty there. Unless you meant {capacity_Ah:.4g} Ah as only a part of the cell's "
+            "charge, give a larger capacity.",
+            voltage=rested[0],
+            capacity_Ah=fitted.capacity_Ah,
         )
     if (fullest := max(trace.soc_n.max() for trace in traces)) > 1 + _CAPACITY_TOLERANCE:
-        found.append(
-            warning(
-                "records-pass-full",
-                "The records reach an SoC of {soc:.2f}, as 100 % lies at {voltage:.2f} V. Give "
-                "their initial SoCs, counted from a full charge, and check the capacity.",
-                soc=fullest,
-                voltage=rested[-1],
-            )
+        found.warning(
+            "records-pass-full",
+            "The records reach an SoC of {soc:.2f}, as 100 % lies at {voltage:.2f} V. Give "
+            "their initial SoCs, counted from a full charge, and check the capacity.",
+            soc=fullest,
+            voltage=rested[-1],
         )
     return found
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import option
-from pybamm_cvm._notices import Notice, warning
+from pybamm_cvm._notices import Notice, Notices, warning
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
@@ -50,8 +50,8 @@ def _swing(values: Array, samples: Any) -> Array:
 
 def _spikes(record: Record, one_c: float) -> Screened:
     """Single samples of the current or the voltage that the other channel does not follow."""
-    current, voltage, said = record.current.copy(), measured_voltage(record, "a fit").copy(), []
-    faulty = np.zeros(len(record), dtype=bool)
+    current, voltage = record.current.copy(), measured_voltage(record, "a fit").copy()
+    faulty, said = np.zeros(len(record), dtype=bool), Notices()
     for name, values, other, least, answer in (
         ("current", current, voltage, one_c, _LEAST_DROP / one_c),
         ("voltage", voltage, current, _VOLTAGE_SPIKE, 0.1 * one_c),
@@ -60,19 +60,17 @@ def _spikes(record: Record, one_c: float) -> Screened:
         found = np.flatnonzero(size > least)
         found = found[_swing(other, found) < answer * size[found]]
         if 0 < found.size <= max(_MOST_SPIKES * len(record), 2):
-            said.append(
-                warning(
-                    "spike-left-out",
-                    "{record} has a spike in its {channel} that the other channel does not "
-                    "follow: {value:.4g} at {time:g} s{more}. The fit takes each spike for a "
-                    "glitch of the logger, and leaves it out.",
-                    record=record.name,
-                    channel=name,
-                    value=values[found[0]],
-                    time=record.time[found[0]],
-                    more=f", and {found.size - 1} more" * (found.size > 1),
-                    spikes=found.size,
-                )
+            said.warning(
+                "spike-left-out",
+                "{record} has a spike in its {channel} that the other channel does not "
+                "follow: {value:.4g} at {time:g} s{more}. The fit takes each spike for a "
+                "glitch of the logger, and leaves it out.",
+                record=record.name,
+                channel=name,
+                value=values[found[0]],
+                time=record.time[found[0]],
+                more=f", and {found.size - 1} more" * (found.size > 1),
+                spikes=found.size,
             )
             values[found], faulty[found] = between[found], True
     return (

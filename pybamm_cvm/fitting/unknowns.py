@@ -9,7 +9,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.conversion.starting_terms import starting_terms
 from pybamm_cvm.engine.packing import Values, terms_with, values_of
 from pybamm_cvm.fitting.curves import (
@@ -225,7 +225,7 @@ def anchor_of(socs: list[float], inferred: tuple[bool, ...]) -> int | None:
 
 def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> Start:
     """Start from a cell's own terms, or from those that its parameter set offers."""
-    offered, thermal, notes = starting_terms(cell), terms_of(cell).thermal, []
+    offered, thermal, notes = starting_terms(cell), terms_of(cell).thermal, Notices()
     # A parameter set's cooling is that of its authors' test bench, so only a full cell's is kept.
     if thermal and refits_heat:  # or else the values keep the law that they were fitted to
         thermal = replace(thermal, heat_of_mixing=True)
@@ -239,15 +239,13 @@ def start_from(cell: Cell, settings: FitSettings, refits_heat: bool = False) -> 
         entropic = believed_entropic(getattr(cell, side), given.entropic, highest)
         if entropic is None:
             entropic = 0 * given.entropic
-            notes.append(
-                note(
-                    "entropic-start-dropped",
-                    "The {side} electrode's dU/dT in {cell} passes {highest_mV_per_K:g} mV/K, "
-                    "which is far beyond real materials, so the fit started from 0 instead.",
-                    side=side,
-                    cell=cell.name,
-                    highest_mV_per_K=1e3 * highest,
-                )
+            notes.note(
+                "entropic-start-dropped",
+                "The {side} electrode's dU/dT in {cell} passes {highest_mV_per_K:g} mV/K, "
+                "which is far beyond real materials, so the fit started from 0 instead.",
+                side=side,
+                cell=cell.name,
+                highest_mV_per_K=1e3 * highest,
             )
         terms = replace(terms, **{side: replace(given, entropic=entropic)})
     return Start(replace(cell, full=terms), was_fitted, settings, notes=tuple(notes))

@@ -12,7 +12,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
 
 Electrodes = tuple[Electrode, Electrode]
@@ -124,25 +124,23 @@ def with_losses(electrodes: Electrodes, losses: Losses, voltages: Array) -> Elec
 def missed_voltages(electrodes: Electrodes, voltages: Array) -> list[Notice]:
     """Say where an electrode ends before the aged cell reaches the fresh cell's voltage."""
     negative, positive = electrodes
-    notes = []
+    notes = Notices()
     for soc, wanted in enumerate(voltages):
         x, y = (float(e.stoichiometry(soc)) for e in electrodes)
         rested = float(positive.potential(y) - negative.potential(x))
         if abs(rested - wanted) > 2e-3:
             side, end = ("negative", x) if abs(x - 0.5) > abs(y - 0.5) else ("positive", y)
             plates = " A real cell would plate lithium beyond it." * (side == "negative" and soc)
-            notes.append(
-                note(
-                    "aged-electrode-ends-early",
-                    "The aged cell's {side} electrode is {end} at {voltage:.3f} V, so "
-                    "{soc_percent} % SoC lies there and not at the fresh cell's {wanted:.3f} "
-                    "V.{plates}",
-                    side=side,
-                    end="full" if end > 0.5 else "empty",
-                    voltage=rested,
-                    soc_percent=100 * soc,
-                    wanted=wanted,
-                    plates=plates,
-                )
+            notes.note(
+                "aged-electrode-ends-early",
+                "The aged cell's {side} electrode is {end} at {voltage:.3f} V, so "
+                "{soc_percent} % SoC lies there and not at the fresh cell's {wanted:.3f} "
+                "V.{plates}",
+                side=side,
+                end="full" if end > 0.5 else "empty",
+                voltage=rested,
+                soc_percent=100 * soc,
+                wanted=wanted,
+                plates=plates,
             )
     return notes

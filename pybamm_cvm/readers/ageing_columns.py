@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, is_number, option, require_choice
-from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.readers.names import clean_text, temperature_unit
 from pybamm_cvm.readers.numeric_table import read_numeric_table
 from pybamm_cvm.readers.quantities import Quantity
@@ -75,7 +74,7 @@ class AgeingColumns:
         given = [Quantity(kind, f"^{re.escape(clean_text(name))}$") for kind, name in names.items()]
         usual = [Quantity(*each) for each in _PATTERNS.items() if each[0] not in names]
         self._table = read_numeric_table(source, given + usual, **options)
-        self.notes: list[Notice] = self._table.notes
+        self.notes = self._table.notes
         self.index = self._table.table.cells.index
         self.used: dict[str, str] = {}
         self._found: dict[str, Column | None] = {}
@@ -108,15 +107,13 @@ class AgeingColumns:
             found = [c for c in found if self.cells(c).notna().any()]
             found = [c for c in found if c.name == kind] or found
             if len(found) > 1:
-                self.notes.append(
-                    warning(
-                        "several-ageing-columns",
-                        "{column!r} was taken for {kind}, and not {others}. To choose, use {cure}.",
-                        column=found[0].name,
-                        kind=kind,
-                        others=quote_all(c.name for c in found[1:]),
-                        cure=option("columns"),
-                    )
+                self.notes.warning(
+                    "several-ageing-columns",
+                    "{column!r} was taken for {kind}, and not {others}. To choose, use {cure}.",
+                    column=found[0].name,
+                    kind=kind,
+                    others=quote_all(c.name for c in found[1:]),
+                    cure=option("columns"),
                 )
             self._found[kind] = found[0] if found else None
             if found:
@@ -204,15 +201,13 @@ class AgeingColumns:
 
 
 def _assumed(columns: AgeingColumns, kind: str, value: float) -> float:
-    columns.notes.append(
-        warning(
-            "assumed-test-condition",
-            "The table does not give {stress}, so it was taken as {value:g}. Add that column, or "
-            "give it with {cure}, as {stress}=VALUE.",
-            stress=kind,
-            value=value,
-            cure=option("conditions"),
-        )
+    columns.notes.warning(
+        "assumed-test-condition",
+        "The table does not give {stress}, so it was taken as {value:g}. Add that column, or "
+        "give it with {cure}, as {stress}=VALUE.",
+        stress=kind,
+        value=value,
+        cure=option("conditions"),
     )
     return value
 
@@ -314,23 +309,19 @@ def read_cycles(columns: AgeingColumns, rows: pd.DataFrame, capacity_Ah: pd.Seri
                 f"capacity in {option('capacity_Ah')}. Or add a column equivalent_cycles."
             )
         ways = 1 if columns.says("throughput", "(dis)?charge") else 2
-        columns.notes.append(
-            note(
-                "cycles-from-throughput",
-                "An equivalent cycle was taken as {cycle_Ah:.4g} Ah of {column!r}.",
-                cycle_Ah=ways * capacity_Ah.median(),
-                column=columns.name("throughput"),
-            )
+        columns.notes.note(
+            "cycles-from-throughput",
+            "An equivalent cycle was taken as {cycle_Ah:.4g} Ah of {column!r}.",
+            cycle_Ah=ways * capacity_Ah.median(),
+            column=columns.name("throughput"),
         )
         return columns.numbers("throughput", strict=False) * size / (ways * capacity_Ah.median())
     depth = rows.soc_high - rows.soc_low
     if columns.find("cycles") and depth.between(0, 1, inclusive="neither").any():
-        columns.notes.append(
-            note(
-                "cycles-times-depth",
-                "{column!r} was multiplied by the depth to give equivalent full cycles. If it "
-                "holds those already, name it equivalent_cycles.",
-                column=columns.name("cycles"),
-            )
+        columns.notes.note(
+            "cycles-times-depth",
+            "{column!r} was multiplied by the depth to give equivalent full cycles. If it "
+            "holds those already, name it equivalent_cycles.",
+            column=columns.name("cycles"),
         )
     return columns.numbers("cycles", strict=False) * depth

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._errors import InputError, errors_named, option, require_positive
 from pybamm_cvm._files import require_file
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.readers.ageing_columns import (
     AGE,
     CONDITION,
@@ -53,11 +53,9 @@ def _completed_ages(columns: AgeingColumns, rows: pd.DataFrame) -> pd.DataFrame:
         )
         columns.refuse(kind, wrong & ~stored, cure)
     if (rows.equivalent_cycles[stored] > 0).any():
-        columns.notes.append(
-            note(
-                "cycles-of-stored-cells",
-                "The cycles of the stored cells were taken as their check-ups, and not counted.",
-            )
+        columns.notes.note(
+            "cycles-of-stored-cells",
+            "The cycles of the stored cells were taken as their check-ups, and not counted.",
         )
     columns.refuse("days", rows.days.isna() & stored, "A stored cell needs its time.")
     cycles = rows.equivalent_cycles.mask(stored, 0.0)
@@ -67,13 +65,11 @@ def _completed_ages(columns: AgeingColumns, rows: pd.DataFrame) -> pd.DataFrame:
         if rows[kind].hasnans:
             if rows[kind][~stored].notna().any():
                 columns.refuse(kind, rows[kind].isna(), "Write a number, or delete the row.")
-            columns.notes.append(
-                warning(
-                    "age-from-rates",
-                    "The table has no {missing}, so they were found from the rates, as if the "
-                    "cells never rested. Add them if you have them.",
-                    missing=kind.replace("_", " "),
-                )
+            columns.notes.warning(
+                "age-from-rates",
+                "The table has no {missing}, so they were found from the rates, as if the "
+                "cells never rested. Add them if you have them.",
+                missing=kind.replace("_", " "),
             )
             rows[kind] = rows[kind].fillna(estimate)
     columns.refuse("days", rows.days < 0, "An age cannot be negative.")
@@ -162,13 +158,11 @@ def _as_ratio(
             f"no check-up at the start to divide it by. Add that check-up{cure}."
         )
     if not np.allclose(fresh.dropna(), whole or 0, rtol=1e-3):
-        columns.notes.append(
-            note(
-                "relative-to-first-checkup",
-                "{column!r} was divided by each cell's value when fresh, about {fresh:.4g}.",
-                column=columns.name(kind),
-                fresh=float(fresh.median()),
-            )
+        columns.notes.note(
+            "relative-to-first-checkup",
+            "{column!r} was divided by each cell's value when fresh, about {fresh:.4g}.",
+            column=columns.name(kind),
+            fresh=float(fresh.median()),
         )
     return values / fresh
 
@@ -205,13 +199,11 @@ def _keep_dated_rows(columns: AgeingColumns, counted: str | None, capacity: str)
     if not has_age.any():
         raise columns.missing("the age, in days or cycles", "days")
     if (lost := ~has_age & columns.numbers(capacity, strict=False).notna()).any():
-        columns.notes.append(
-            warning(
-                "checkup-without-age",
-                "Left out {rows} of a total or without an age, the first at row {first_row}.",
-                rows=plural(lost.sum()),
-                first_row=int(lost.idxmax()),
-            )
+        columns.notes.warning(
+            "checkup-without-age",
+            "Left out {rows} of a total or without an age, the first at row {first_row}.",
+            rows=plural(lost.sum()),
+            first_row=int(lost.idxmax()),
         )
     columns.keep(has_age)
 

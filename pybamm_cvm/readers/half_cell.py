@@ -11,7 +11,7 @@ from scipy.ndimage import binary_opening
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices, note
 from pybamm_cvm.readers.columns import MAIN_ROLES, main_roles
 from pybamm_cvm.readers.numeric_table import NumericTable, read_numeric_table
 from pybamm_cvm.readers.options import Options
@@ -73,7 +73,7 @@ def _chosen_sweeps(
     passed: Array,
     potential: Array,
     turns: Indices,
-    notes: list[Notice],
+    notes: Notices,
     seconds: Array | None = None,
 ) -> list[Sweep]:
     """Split the rows into sweeps, choose among them, and note what is left out."""
@@ -86,30 +86,26 @@ def _chosen_sweeps(
     chosen = [sweeps[number] for number in numbers]
     rows = sum(sweep.share.size for sweep in chosen)
     if len(sweeps) > 1 or rows < potential.size:
-        notes.append(
-            note(
-                "sweeps-chosen",
-                "Took {chosen} of {sweeps}: {rows:,} of the {all_rows:,} rows under load.",
-                chosen=("the mean of sweeps {} and {}" if numbers[1:] else "sweep {}").format(
-                    *(number + 1 for number in numbers)
-                ),
-                numbers=[number + 1 for number in numbers],
-                sweeps=len(sweeps),
-                rows=rows,
-                all_rows=potential.size,
-            )
+        notes.note(
+            "sweeps-chosen",
+            "Took {chosen} of {sweeps}: {rows:,} of the {all_rows:,} rows under load.",
+            chosen=("the mean of sweeps {} and {}" if numbers[1:] else "sweep {}").format(
+                *(number + 1 for number in numbers)
+            ),
+            numbers=[number + 1 for number in numbers],
+            sweeps=len(sweeps),
+            rows=rows,
+            all_rows=potential.size,
         )
     return chosen
 
 
-def _note_rests(count: int, notes: list[Notice]) -> None:
+def _note_rests(count: int, notes: Notices) -> None:
     if count:
-        notes.append(
-            note(
-                "rest-rows-left-out",
-                "Left out {rows} in which no charge flows.",
-                rows=plural(count),
-            )
+        notes.note(
+            "rest-rows-left-out",
+            "Left out {rows} in which no charge flows.",
+            rows=plural(count),
         )
 
 
@@ -117,7 +113,7 @@ def _from_log(path: Path) -> list[HalfCellReading]:
     """Read a cycler's log. A titration gives the potentials at the ends of its rests."""
     record = read_record(path, temperature_column="none", ambient_column="none")
     assert record.voltage is not None
-    notes = list(record.notes)
+    notes = Notices(record.notes)
     loaded = np.abs(record.current) > _REST_SHARE * np.abs(record.current).max()
     passed = np.append(0, np.cumsum(np.abs(np.diff(record.charge)) * loaded[1:]))
     elapsed = np.append(0, np.cumsum(np.diff(record.time) * loaded[1:]))
@@ -126,13 +122,11 @@ def _from_log(path: Path) -> list[HalfCellReading]:
     if np.count_nonzero((np.diff(rows) > 2) & (np.diff(way) == 0)) >= 2 * _FEWEST_ROWS:
         rows = np.flatnonzero(~loaded & np.append(loaded[1:], True))
         way = np.sign(np.diff(record.charge[rows], prepend=np.nan))
-        notes.append(
-            note(
-                "titration-rests-taken",
-                "The test is a titration, so the curve is the potential at the end of each of its "
-                "{rests} rests.",
-                rests=rows.size,
-            )
+        notes.note(
+            "titration-rests-taken",
+            "The test is a titration, so the curve is the potential at the end of each of its "
+            "{rests} rests.",
+            rests=rows.size,
         )
     else:
         _note_rests(len(record) - rows.size, notes)
@@ -174,15 +168,13 @@ def _from_columns(
         potential=voltage.name,
         amount=quote_all(column.name for column in amounts),
     )
-    notes = [read, *dict.fromkeys(table.notes)]
+    notes = Notices([read, *dict.fromkeys(table.notes)])
     if np.median(potential) > 10:
         potential = potential / 1e3
-        notes.append(
-            note(
-                "potential-in-millivolts",
-                "{column!r} is too large for V; took it as mV.",
-                column=voltage.name,
-            )
+        notes.note(
+            "potential-in-millivolts",
+            "{column!r} is too large for V; took it as mV.",
+            column=voltage.name,
         )
     if len(counts) == 1 and not is_in_order(counts[0]):
         order = np.argsort(counts[0], kind="stable")
@@ -247,11 +239,9 @@ def read_half_cell(path: Path) -> list[HalfCellReading]:
                 raise InputError(
                     f"{error} A half cell's file takes no options, so correct the file itself."
                 ) from None
-            table.notes.append(
-                note(
-                    "half-cell-log-unread",
-                    "The time and the current were not used. {cause}",
-                    cause=str(error),
-                )
+            table.notes.note(
+                "half-cell-log-unread",
+                "The time and the current were not used. {cause}",
+                cause=str(error),
             )
     return _from_table(table)

@@ -19,7 +19,7 @@ import pandas as pd
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import locate
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import Options
@@ -45,7 +45,7 @@ class NumericTable:
     quantities: Sequence[Quantity]
 
     @property
-    def notes(self) -> list[Notice]:
+    def notes(self) -> Notices:
         """What was left out so far."""
         return self.table.notes
 

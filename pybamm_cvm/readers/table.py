@@ -10,7 +10,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.records.gaps import Indices, Mask
 
 MAX_BYTES = 4 * 2**30
@@ -37,7 +37,7 @@ class Table:
     columns: dict[str, Column]
     cells: pd.DataFrame
     decimal: str | None = None
-    notes: list[Notice] = field(default_factory=list)
+    notes: Notices = field(default_factory=Notices)
     charge_positive_by: str | None = None  # the format, if it makes a charging current positive
 
     def values(self, role: str) -> Array:

@@ -7,7 +7,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import flag_or_key
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.records.record import Record, measured_voltage
 
 Indices = npt.NDArray[np.intp]
@@ -93,32 +93,28 @@ def _first_gap(record: Record, found: Indices) -> dict[str, Any]:
 
 def gap_remarks(record: Record) -> list[Notice]:
     """Describe the gaps that no charge counter bridged, and that may hide or invent charge."""
-    remarks = []
+    remarks = Notices()
     if (found := gaps_under_load(record)).size:
         held = np.abs(np.diff(record.charge))[found].sum() / 3600
-        remarks.append(
-            note(
-                "gap-under-load",
-                "The log has a gap of {length:.4g} s after {time:g} s{more}. Holding the "
-                "current across the gap counts {charge_Ah:.3g} Ah. If no charge flowed (a "
-                "pause, or a clock change), correct the times or cut the file.",
-                charge_Ah=held,
-                **_first_gap(record, found),
-            )
+        remarks.note(
+            "gap-under-load",
+            "The log has a gap of {length:.4g} s after {time:g} s{more}. Holding the "
+            "current across the gap counts {charge_Ah:.3g} Ah. If no charge flowed (a "
+            "pause, or a clock change), correct the times or cut the file.",
+            charge_Ah=held,
+            **_first_gap(record, found),
         )
     found, moved = _gaps_at_rest(record)
     if found.size:
-        remarks.append(
-            note(
-                "gap-at-rest",
-                "The log has a gap of {length:.4g} s after {time:g} s{more}. The rested "
-                "voltage {direction} by {change_mV:.0f} mV across the gap, so charge may be "
-                "missing. Export the file with its charge counter ({option} names "
-                "it), or cut the file there.",
-                direction="falls" if moved[0] < 0 else "rises",
-                change_mV=abs(moved[0]) * 1e3,
-                **_first_gap(record, found),
-                option=flag_or_key("counter_column"),
-            )
+        remarks.note(
+            "gap-at-rest",
+            "The log has a gap of {length:.4g} s after {time:g} s{more}. The rested "
+            "voltage {direction} by {change_mV:.0f} mV across the gap, so charge may be "
+            "missing. Export the file with its charge counter ({option} names "
+            "it), or cut the file there.",
+            direction="falls" if moved[0] < 0 else "rises",
+            change_mV=abs(moved[0]) * 1e3,
+            **_first_gap(record, found),
+            option=flag_or_key("counter_column"),
         )
     return remarks

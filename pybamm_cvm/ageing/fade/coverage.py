@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, Notices, note, warning
 from pybamm_cvm.ageing.fade.surface import Surface, distinct_conditions
 from pybamm_cvm.records.gaps import Mask
 
@@ -68,41 +68,33 @@ def has_knee(cell: pd.DataFrame) -> bool:
 
 def limits_of_the_test(rows: pd.DataFrame, surfaces: dict[str, Surface]) -> list[Notice]:
     """What a law cannot know from its test."""
-    notes, tested = [], surfaces["capacity_ratio"].conditions
+    notes, tested = Notices(), surfaces["capacity_ratio"].conditions
     for name, surface in surfaces.items():
         cycled = is_cycled(surface.conditions)
         if cycled.all() or not cycled.any():
-            notes.append(
-                note(
-                    "one-kind-of-ageing",
-                    "The test has {quantity} only for {tested} cells. What {untested} does to it "
-                    "is a usual cell's, with a wide band.",
-                    quantity=name,
-                    tested="cycled" if cycled.any() else "stored",
-                    untested="storage" if cycled.any() else "cycling",
-                )
+            notes.note(
+                "one-kind-of-ageing",
+                "The test has {quantity} only for {tested} cells. What {untested} does to it "
+                "is a usual cell's, with a wide band.",
+                quantity=name,
+                tested="cycled" if cycled.any() else "stored",
+                untested="storage" if cycled.any() else "cycling",
             )
     ranges = [(stress, tested_range(tested, stress)) for stress in STRESSES.values()]
     fixed = [(stress, ends) for stress, ends in ranges if ends and not stress.varies(ends)]
     if fixed:
-        notes.append(
-            note(
-                "stress-not-varied",
-                "The test never varied the {stresses}. The law has not measured that effect.",
-                stresses=", nor the ".join(
-                    f"{s.label} ({range_text(*e, s.unit)})" for s, e in fixed
-                ),
-            )
+        notes.note(
+            "stress-not-varied",
+            "The test never varied the {stresses}. The law has not measured that effect.",
+            stresses=", nor the ".join(f"{s.label} ({range_text(*e, s.unit)})" for s, e in fixed),
         )
     knees = [has_knee(cell) for _, cell in rows.groupby("cell")]
-    notes.append(
-        note(
-            "knee-not-predicted",
-            "{knees} of the {cells} cells reached a knee, where the fade speeds up. A knee that no "
-            "cell has reached is not predicted, so a life beyond the test may be much shorter.",
-            knees=sum(knees),
-            cells=len(knees),
-        )
+    notes.note(
+        "knee-not-predicted",
+        "{knees} of the {cells} cells reached a knee, where the fade speeds up. A knee that no "
+        "cell has reached is not predicted, so a life beyond the test may be much shorter.",
+        knees=sum(knees),
+        cells=len(knees),
     )
     return notes
 
@@ -135,7 +127,7 @@ def beyond_the_conditions(
     tested: Array, conditions: Array, days: Array, cycles: Array
 ) -> list[Notice]:
     """Warn of each stress that is outside the test's, for a fair share of the days or cycles."""
-    notices = []
+    notices = Notices()
     for name, stress in STRESSES.items():
         notices += _beyond_a_stress(name, tested, conditions, cycles if stress.is_cycled else days)
     resting = days[~is_cycled(conditions)].sum() > 0.5 * days.sum()
@@ -144,13 +136,11 @@ def beyond_the_conditions(
         ("cycling", cycles.any(), is_cycled(tested).any()),
     ):
         if occurs and not was_tested:
-            notices.append(
-                warning(
-                    "untested-kind-of-ageing",
-                    "The ageing test had no {stress}, so its effect is a guess. Add such cells to "
-                    "the table.",
-                    stress=kind,
-                )
+            notices.warning(
+                "untested-kind-of-ageing",
+                "The ageing test had no {stress}, so its effect is a guess. Add such cells to "
+                "the table.",
+                stress=kind,
             )
     return notices
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pybamm_cvm._errors import InputError, errors_named, require_choice, warn
 from pybamm_cvm._files import PathLike, locate, require_file
-from pybamm_cvm._notices import Notice, by_level, note, warning
+from pybamm_cvm._notices import Notice, Notices, by_level, note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.ageing.fade.coverage import limits_of_the_test
 from pybamm_cvm.ageing.fade.law import FadeLaw
@@ -56,24 +56,20 @@ def _shows_a_curve(rows: pd.DataFrame) -> bool:
 
 
 def _doubts(law_errors: list[dict[str, Any]], rows: pd.DataFrame) -> list[Notice]:
-    doubts = []
+    doubts = Notices()
     if (lost := 1 - rows.capacity_ratio.min()) < _SMALLEST_LOSS:
-        doubts.append(
-            warning(
-                "hardly-faded",
-                "No cell has lost more than {lost_percent:z.1f} %, so the law is mostly a guess. "
-                "Go on with the test.",
-                lost_percent=100 * max(lost, 0),
-            )
+        doubts.warning(
+            "hardly-faded",
+            "No cell has lost more than {lost_percent:z.1f} %, so the law is mostly a guess. "
+            "Go on with the test.",
+            lost_percent=100 * max(lost, 0),
         )
     if len(law_errors) < 2:
-        doubts.append(
-            warning(
-                "fade-not-validated",
-                "The table is too small to try the law both on other conditions and on later "
-                "check-ups, so its band is partly unchecked. That takes three conditions, with "
-                "about six check-ups each.",
-            )
+        doubts.warning(
+            "fade-not-validated",
+            "The table is too small to try the law both on other conditions and on later "
+            "check-ups, so its band is partly unchecked. That takes three conditions, with "
+            "about six check-ups each.",
         )
     return doubts
 

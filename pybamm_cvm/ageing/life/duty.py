@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._errors import InputError, option, require_positive
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.ageing.life.exposure import Exposure, Samples, exposure_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.records.record import Record
@@ -226,33 +226,27 @@ class Duty:
         return outcome, self._notices(last, outcome.exposure)
 
     def _notices(self, last: Repeat, exposure: Exposure) -> list[Notice]:
-        notices = []
+        notices = Notices()
         if abs(self.soc - self.initial_soc) > _BEYOND_SOC:
-            notices.append(
-                note(
-                    "duty-settles",
-                    "After its first repeats the duty starts at {soc_percent:.0f} % SoC, and not "
-                    "at the initial {initial_percent:.0f} %.",
-                    soc_percent=100 * self.soc,
-                    initial_percent=100 * self.initial_soc,
-                )
+            notices.note(
+                "duty-settles",
+                "After its first repeats the duty starts at {soc_percent:.0f} % SoC, and not "
+                "at the initial {initial_percent:.0f} %.",
+                soc_percent=100 * self.soc,
+                initial_percent=100 * self.initial_soc,
             )
         if abs(last.drift) > _NO_DRIFT:
-            notices.append(
-                note(
-                    "duty-drifts",
-                    "The duty ends {drift_percent:+.1f} points of SoC from its start. That was "
-                    "taken to be made up for before each repeat.",
-                    drift_percent=100 * last.drift,
-                )
+            notices.note(
+                "duty-drifts",
+                "The duty ends {drift_percent:+.1f} points of SoC from its start. That was "
+                "taken to be made up for before each repeat.",
+                drift_percent=100 * last.drift,
             )
         if exposure.ripple > 0.1 * exposure.cycles.sum() + 0.01:
-            notices.append(
-                warning(
-                    "shallow-cycles-not-counted",
-                    "{cycles:.2g} equivalent cycles a day are under 1 % deep. They warm the cell, "
-                    "but are not counted, as an ageing test does not show what they do.",
-                    cycles=exposure.ripple,
-                )
+            notices.warning(
+                "shallow-cycles-not-counted",
+                "{cycles:.2g} equivalent cycles a day are under 1 % deep. They warm the cell, "
+                "but are not counted, as an ageing test does not show what they do.",
+                cycles=exposure.ripple,
             )
         return notices

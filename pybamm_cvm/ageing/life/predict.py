@@ -7,7 +7,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
-from pybamm_cvm._notices import Notice, by_level, graded, note, warning
+from pybamm_cvm._notices import Notice, Notices, by_level, graded, note
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.ageing.fade.coverage import beyond_the_ages, beyond_the_conditions, is_cycled
 from pybamm_cvm.ageing.fade.law import FadeLaw
@@ -186,16 +186,14 @@ def _banded(surface: Surface, loss: Array, conditions: Array, caused: Array, age
 
 def _notices(years: _Years, table: pd.DataFrame, exposure: Exposure, caused: Array) -> list[Notice]:
     cell, law, last = years.fresh, years.law, table.iloc[-1]
-    notices = [*chemistry_notices(cell, law), *law.warnings]
+    notices = Notices([*chemistry_notices(cell, law), *law.warnings])
     if years.failure:
-        notices.append(
-            warning(
-                "duty-not-met",
-                "From day {day:.0f} the cell can no longer meet the duty: {cause}. The later "
-                "fade is as if it went on.",
-                day=years.failure[0],
-                cause=years.failure[1],
-            )
+        notices.warning(
+            "duty-not-met",
+            "From day {day:.0f} the cell can no longer meet the duty: {cause}. The later "
+            "fade is as if it went on.",
+            day=years.failure[0],
+            cause=years.failure[1],
         )
     # A rare condition counts too, if it does much of the harm.
     days, cycles = (
@@ -205,13 +203,11 @@ def _notices(years: _Years, table: pd.DataFrame, exposure: Exposure, caused: Arr
     notices += beyond_the_conditions(law._capacity.conditions, exposure.conditions, days, cycles)
     notices += beyond_the_ages(law._capacity, last.days, last.equivalent_cycles)
     if last.capacity_ratio < END_OF_LIFE:
-        notices.append(
-            note(
-                "below-end-of-life",
-                "The capacity is below {percent:.0f} % from day {day:.0f}, where no law is fitted.",
-                percent=100 * END_OF_LIFE,
-                day=float(np.interp(-END_OF_LIFE, -table.capacity_ratio, table.days)),
-            )
+        notices.note(
+            "below-end-of-life",
+            "The capacity is below {percent:.0f} % from day {day:.0f}, where no law is fitted.",
+            percent=100 * END_OF_LIFE,
+            day=float(np.interp(-END_OF_LIFE, -table.capacity_ratio, table.days)),
         )
     notices += with_notices(years.first.last.trace).notes
     aged = years.cell.notes[len(cell.notes) :]

@@ -12,7 +12,7 @@ from typing import Any
 import pybamm
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, Notices, note
 from pybamm_cvm.conversion.blend import blend
 from pybamm_cvm.conversion.bpx_format import stand_ins
 from pybamm_cvm.conversion.bpx_format.document import (
@@ -101,7 +101,7 @@ def _lithium_when_full(electrode: Document, material: Document, side: str) -> fl
     return float(volume * material["Maximum concentration [mol.m-3]"] * filling)
 
 
-def _apply_lam(document: Document, notes: list[Notice]) -> float | None:
+def _apply_lam(document: Document, notes: Notices) -> float | None:
     """Apply the loss of active material to the document, and append a note.
 
     Returns the factor that `_apply_lli` must still apply (or None for a new cell).
@@ -122,12 +122,10 @@ def _apply_lam(document: Document, notes: list[Notice]) -> float | None:
                 named.append(f"{100 * lost:.3g} % of the {side.lower()} {name} (LAM)")
     if not named:
         return None
-    notes.append(
-        note(
-            "bpx-degradation-applied",
-            "The file's degradation is applied: the cell has lost {losses}.",
-            losses=", ".join(named),
-        )
+    notes.note(
+        "bpx-degradation-applied",
+        "The file's degradation is applied: the cell has lost {losses}.",
+        losses=", ".join(named),
     )
     return _remaining_share("LLI", losses["LLI"]) * before / after
 
@@ -146,7 +144,7 @@ def _apply_lli(values: pybamm.ParameterValues, factor: float) -> None:
         values[f"{material.prefix}Initial {name}"] = filling * most
 
 
-def _convert(document: Document, notes: list[Notice]) -> pybamm.ParameterValues:
+def _convert(document: Document, notes: Notices) -> pybamm.ParameterValues:
     """PyBaMM's parameters for a completed document. Appends to ``notes``."""
     section = document["Parameterisation"].pop("User-defined", {})
     document, large = _split_blends(document)
@@ -163,27 +161,24 @@ def _convert(document: Document, notes: list[Notice]) -> pybamm.ParameterValues:
         values.update(changes)
         for branch in BRANCHES:
             values.pop(f"{side} electrode {branch} OCP [V]", None)
-        notice = note(
+        notes.note(
             "blend-merged",
             "The {count} {side} materials became one, with their joint capacity and equilibrium "
             "potential, the largest one's R²/D, and no hysteresis.",
             count=len(large[side]),
             side=side.lower(),
         )
-        notes.append(notice)
     return values
 
 
 def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[Notice], float | None]:
     """Returns PyBaMM's parameters, notes, and the initial SoC that must still be set, if any."""
-    document, notes = parse(source), []
+    document, notes = parse(source), Notices()
     if int((version := document["Header"]["BPX"]).split(".")[0]) > 1:
-        notes.append(
-            warning(
-                "bpx-later-version",
-                "The file is of BPX {version}, but is read as version 1, which may differ.",
-                version=version,
-            )
+        notes.warning(
+            "bpx-later-version",
+            "The file is of BPX {version}, but is read as version 1, which may differ.",
+            version=version,
         )
     notes += stand_ins.fill_temperatures(document)
     notes += stand_ins.check_fields(document["Parameterisation"] | document["State"])
@@ -193,13 +188,12 @@ def read_bpx(source: Document) -> tuple[pybamm.ParameterValues, list[Notice], fl
     if soc not in (None, 1):
         if not 0 <= soc <= 1:
             raise InputError(f"The 'Initial state-of-charge' is {soc:g}. Give it from 0 to 1.")
-        notice = note(
+        notes.note(
             "bpx-initial-soc",
             "The file's initial state-of-charge of {soc:g} is kept for PyBaMM only: in pybamm-cvm "
             "each record has an initial SoC.",
             soc=soc,
         )
-        notes.append(notice)
     lithium = _apply_lam(document, notes)
     values = _convert(document, notes)
     if lithium is not None:

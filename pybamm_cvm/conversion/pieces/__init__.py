@@ -23,7 +23,6 @@ from typing import Any
 
 import pybamm
 
-from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.own_entries import labels, own_entries, stored_options
 from pybamm_cvm.conversion.parameter_json import as_stored
 from pybamm_cvm.conversion.probe import Probe
@@ -72,11 +71,10 @@ def read_full(cell: Cell, probe: Probe) -> Cell:
     start = replace(cell, full=FullTerms(probe.temperature))
     cell = with_leaves(start, own | found | {"temperature": probe.ambient})
     if (stored := stored_options(probe.values)) not in (None, options := full_options(cell)):
-        notice = note(
+        probe.notes.note(
             "model-options-replaced",
             "'Model options' are {stored}; they became the full model's, {options}.",
             stored=stored,
             options=options,
         )
-        probe.notes.append(notice)
     return cell

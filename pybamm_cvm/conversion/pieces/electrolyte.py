@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.forms import arrhenius_factor, read_activation
 from pybamm_cvm.conversion.layers import LAYERS, Layers
 from pybamm_cvm.conversion.probe import Probe
@@ -72,7 +71,7 @@ def _note_departures(cell: Cell, probe: Probe, layers: Layers) -> None:
     """Add notes where the set's electrolyte is not linear, or has other modes than ours."""
     _, share, speed = layers.modes()
     if abs(share - SECOND_SHARE) > 0.01 or abs(speed / SECOND_SPEED - 1) > 0.3:
-        notice = note(
+        probe.notes.note(
             "electrolyte-modes-differ",
             "The layers give the electrolyte a second mode with {share:.1%} of its resistance, "
             "{speed:.2g} times as fast as the first; the full model uses {used[0]:.1%} and "
@@ -81,17 +80,15 @@ def _note_departures(cell: Cell, probe: Probe, layers: Layers) -> None:
             speed=speed,
             used=[SECOND_SHARE, SECOND_SPEED],
         )
-        probe.notes.append(notice)
     param, c_e, T = probe.param, probe.c_e, probe.T
     carried = (1 - param.t_plus(c_e, T)) / (param.A_cc * param.D_e(c_e, T) * c_e)
     if (moved := probe.number(carried) * cell.capacity_Ah * layers.path / FARADAY) > _LINEAR_LIMIT:
-        notice = note(
+        probe.notes.note(
             "electrolyte-linearised",
             "The salt's concentration differs by {share:.0%} across the cell at 1C; the "
             "electrolyte became linear, with its values at rest.",
             share=moved,
         )
-        probe.notes.append(notice)
 
 
 def read(cell: Cell, probe: Probe) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 import pybamm
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import note
 from pybamm_cvm.conversion.forms import FINE_GRID, read_curve
 from pybamm_cvm.conversion.parameter_json import interpolant
 from pybamm_cvm.conversion.probe import BRANCHES, SIDES, Probe
@@ -75,12 +74,11 @@ def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
 def _read_decay_rate(probe: Probe, side: str) -> float:
     phase = probe.phase(side)
     if any(_RATE.format(side, branch) not in probe.values for branch in BRANCHES):
-        notice = note(
+        probe.notes.note(
             "hysteresis-without-rate",
             "The {side} hysteresis has no decay rate, so its state never moves.",
             side=side.lower(),
         )
-        probe.notes.append(notice)
         return 0.0
     rates = [
         probe.curve(partial(phase.hysteresis_decay, T=probe.T, lithiation=branch), FINE_GRID)
@@ -88,7 +86,7 @@ def _read_decay_rate(probe: Probe, side: str) -> float:
     ]
     rate = float(np.median(rates))
     if np.ptp(rates) > 0.01 * rate:
-        notice = note(
+        probe.notes.note(
             "hysteresis-rate-averaged",
             "The {side} hysteresis decay rate varies from {span[0]:.3g} to {span[1]:.3g}; it "
             "became its median, {median:.3g}.",
@@ -96,7 +94,6 @@ def _read_decay_rate(probe: Probe, side: str) -> float:
             span=[np.min(rates), np.max(rates)],
             median=rate,
         )
-        probe.notes.append(notice)
     return rate
 
 
@@ -109,12 +106,11 @@ def _note_initial_state(cell: Cell, probe: Probe, side: str) -> None:
     ours = starting_hysteresis(soc) * (1 if side == "Positive" else -1)
     given = probe.curve(lambda x: pybamm.FunctionParameter(name, {"x": x}), [0, 1e-9])[0]
     if abs(given - ours) > 0.05:
-        notice = note(
+        probe.notes.note(
             "initial-hysteresis-left-out",
             "'{name}' is left out: the initial state follows each record's initial SoC.",
             name=name,
         )
-        probe.notes.append(notice)
 
 
 def _read(cell: Cell, probe: Probe, side: str) -> dict[str, Any]:

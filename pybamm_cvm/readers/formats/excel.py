@@ -12,7 +12,6 @@ from typing import Any
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import key_columns
 from pybamm_cvm.readers.formats.sensor_sheets import find_sensor_sheets, join_sensors, sheet_stem
 from pybamm_cvm.readers.header import Header, Row, find_header, header_score
@@ -84,24 +83,20 @@ def _workbook_table(sheets: dict[str, Sheet], convert: Converter, options: Optio
     check_rows(len(cells))
     table = Table(headers[parts[0]].columns, cells, options.decimal)
     if len(sheets) > 1:
-        table.notes.append(
-            note(
-                "sheets-read",
-                "Read the samples from the sheet {sheets}.",
-                sheets=" and then ".join(map(repr, parts)),
-            )
+        table.notes.note(
+            "sheets-read",
+            "Read the samples from the sheet {sheets}.",
+            sheets=" and then ".join(map(repr, parts)),
         )
     # If each cell has a sheet of samples, the numbers in the sheets' names pair them with sensors.
     rivals = chosen and any(n != chosen and not re.search(SUMMARY_SHEET, n.lower()) for n in best)
     first_sensor_note = len(table.notes)
     for names, header in sensor_sheets:
         if rivals and re.findall(r"\d+", names[0]) != (re.findall(r"\d+", parts[0]) or None):
-            table.notes.append(
-                note(
-                    "sensor-sheet-of-another-cell",
-                    "Left out the sheet {sheet!r}, which may be another cell's.",
-                    sheet=names[0],
-                )
+            table.notes.note(
+                "sensor-sheet-of-another-cell",
+                "Left out the sheet {sheet!r}, which may be another cell's.",
+                sheet=names[0],
             )
         else:
             readings = pd.concat([_cells(sheets[name], header, convert) for name in names])

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import MAIN_ROLES, assign_roles
 from pybamm_cvm.readers.header import unit_row
 from pybamm_cvm.readers.names import clean_text
@@ -54,12 +53,10 @@ def vector_table(names: list[str], vectors: list[Any], options: Options) -> Tabl
     cells.index += 1
     table = Table(columns, cells, options.decimal)
     if odd:
-        table.notes.append(
-            note(
-                "column-of-another-length",
-                "Left out {columns}, which is not as long as the other columns.",
-                columns=left_out,
-            )
+        table.notes.note(
+            "column-of-another-length",
+            "Left out {columns}, which is not as long as the other columns.",
+            columns=left_out,
         )
     return table
 

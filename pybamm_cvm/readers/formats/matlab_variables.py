@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._errors import InputError, flag_or_key, option
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import assign_roles, names_a_table, parse_position, unit_of
 from pybamm_cvm.readers.formats.frame import vector_table
 from pybamm_cvm.readers.names import sensor_site
@@ -146,16 +145,14 @@ def _join_cycles(parts: list[_Candidate], options: Options) -> Table | None:
     ]
     first.cells = pd.concat(cells, ignore_index=True)[list(first.columns)]
     first.cells.index += 1
-    first.notes.append(
-        note(
-            "cycles-joined",
-            "Joined the {elements} of {array!r} that have a time and a current{how} "
-            "({option} chooses one).",
-            elements=plural(len(parts), "element"),
-            array=parts[0].array,
-            how=", by their start dates" if restarts else "",
-            option=flag_or_key("sheet"),
-        )
+    first.notes.note(
+        "cycles-joined",
+        "Joined the {elements} of {array!r} that have a time and a current{how} "
+        "({option} chooses one).",
+        elements=plural(len(parts), "element"),
+        array=parts[0].array,
+        how=", by their start dates" if restarts else "",
+        option=flag_or_key("sheet"),
     )
     return first
 

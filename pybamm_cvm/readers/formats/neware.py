@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.formats.frame import cycler_table
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.table import Table, check_rows, damaged_error, plural
@@ -44,21 +43,16 @@ def _table(frame: pd.DataFrame, options: Options) -> Table:
     frame["Time"], per_step = _test_time(frame)
     table = cycler_table(frame, options, "Neware", time="s", voltage="v", sensor="c")
     if per_step:
-        table.notes.append(
-            note(
-                "step-times-added",
-                "'Time' starts again at each step; added the steps up.",
-            )
+        table.notes.note(
+            "step-times-added", "'Time' starts again at each step; added the steps up."
         )
     if (holes := np.diff(frame["Index"].astype(float)) > 1).any():
-        table.notes.append(
-            note(
-                "records-missing",
-                "Records are missing in {places}, first after number {record}, so the file "
-                "may be damaged.",
-                places=plural(holes.sum(), "place"),
-                record=int(frame["Index"][np.argmax(holes)]),
-            )
+        table.notes.note(
+            "records-missing",
+            "Records are missing in {places}, first after number {record}, so the file "
+            "may be damaged.",
+            places=plural(holes.sum(), "place"),
+            record=int(frame["Index"][np.argmax(holes)]),
         )
     return table
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import key_columns, parse_position, sensor_columns
 from pybamm_cvm.readers.header import Header
 from pybamm_cvm.readers.names import clean_text
@@ -97,22 +96,18 @@ def join_sensors(table: Table, sensors: Table, sheet: str) -> None:
             role = f"{role} on {sheet}" if role.startswith("sensor") else role
             table.columns[role] = column
             table.cells[role] = np.interp(here, there[known], readings, np.nan, np.nan)
-        table.notes.append(
-            note(
-                "sensor-sheet-joined",
-                "Joined the sheet {sheet!r} by {column!r}.",
-                sheet=sheet,
-                column=sensors.columns[key].name,
-            )
+        table.notes.note(
+            "sensor-sheet-joined",
+            "Joined the sheet {sheet!r} by {column!r}.",
+            sheet=sheet,
+            column=sensors.columns[key].name,
         )
         return
     if new:
-        table.notes.append(
-            note(
-                "sensor-sheet-unmatched",
-                "Left out {columns} on the sheet {sheet!r}, as no record number, test time or "
-                "date matches that sheet's rows to the samples.",
-                columns=quote_all(column.name for column in new.values()),
-                sheet=sheet,
-            )
+        table.notes.note(
+            "sensor-sheet-unmatched",
+            "Left out {columns} on the sheet {sheet!r}, as no record number, test time or "
+            "date matches that sheet's rows to the samples.",
+            columns=quote_all(column.name for column in new.values()),
+            sheet=sheet,
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import note
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.readers.header import Header, find_header, header_score
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.quantities import holds_data, is_number
@@ -186,25 +186,18 @@ def read_text(path: Path, options: Options) -> Table:
             dtype={str(positions["state"]): "category"} if "state" in positions else None,
         )
     cells.index += header.first_row + 1
-    notes = []
+    notes = Notices()
     if _ends_mid_row(path, encoding, delimiter):
         cells = cells.iloc[:-1]
-        notes.append(
-            note(
-                "last-line-cut",
-                "Left out the last line, which is cut short.",
-            )
-        )
+        notes.note("last-line-cut", "Left out the last line, which is cut short.")
     if margin:
         summaries = cells[list(map(str, margin))].notna().any(axis=1)
         cells = cells[~summaries]
         if summaries.any():
-            notes.append(
-                note(
-                    "summary-rows-left-out",
-                    "Left out {rows} cycle and step summary rows.",
-                    rows=int(summaries.sum()),
-                )
+            notes.note(
+                "summary-rows-left-out",
+                "Left out {rows} cycle and step summary rows.",
+                rows=int(summaries.sum()),
             )
     by_role = {role: cells[str(position)] for role, position in positions.items()}
     return Table(columns, pd.DataFrame(by_role, copy=False), decimal, notes)

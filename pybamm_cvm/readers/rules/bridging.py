@@ -10,7 +10,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import flag_or_key
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.readers.rules.counters import Counter, Intervals, best_counter
 from pybamm_cvm.readers.rules.parsing import resolution
 from pybamm_cvm.readers.table import Table, plural
@@ -23,7 +23,7 @@ _LEAST_SHARE = 1e-3  # of an interval, for a made-up current
 _DENSE_S = 2.0  # in shorter intervals, counter and current differ mostly by when each was read
 
 
-def _restore_digits(counter: Counter, log: Intervals, notes: list[Notice]) -> Record:
+def _restore_digits(counter: Counter, log: Intervals, notes: Notices) -> Record:
     """Take the current of each steady step from the counter, if the file has rounded it off."""
     record, current, rounding = log.record, log.record.current, log.current_resolution
     if counter.stale or rounding < 0.005 * np.abs(current).max():
@@ -40,17 +40,15 @@ def _restore_digits(counter: Counter, log: Intervals, notes: list[Notice]) -> Re
     if size[is_rounding].sum() <= 0.005 * np.abs(np.diff(record.charge)).sum():
         return record
     change = np.divide(excess, seconds, out=np.zeros(size.size), where=is_rounding)[runs]
-    notes.append(
-        note(
-            "current-digits-from-counter",
-            "The current is rounded to {resolution:.3g} A; took its finer digits from the "
-            "counter {counter}, which changes the current by up to {change:.2g} A "
-            "({option} turns that off).",
-            resolution=rounding,
-            counter=counter.name,
-            change=np.abs(change).max(),
-            option=flag_or_key("counter_column", "none"),
-        )
+    notes.note(
+        "current-digits-from-counter",
+        "The current is rounded to {resolution:.3g} A; took its finer digits from the "
+        "counter {counter}, which changes the current by up to {change:.2g} A "
+        "({option} turns that off).",
+        resolution=rounding,
+        counter=counter.name,
+        change=np.abs(change).max(),
+        option=flag_or_key("counter_column", "none"),
     )
     return replace(record, current=current + change)
 
@@ -63,15 +61,13 @@ def _note_lost_digits(table: Table) -> None:
     # A file that writes all its numbers to the same decimal has cut the current there.
     size = resolution(table.values("current"))
     if peak < 10 * size and 0 < size <= 1.01 * resolution(table.values("voltage")):
-        table.notes.append(
-            note(
-                "current-has-one-digit",
-                "The current has only one digit, as it is rounded to {resolution:g} A, so the "
-                "charge may be {error_percent:.0f} % off or more. Export the file with more "
-                "digits or a counter.",
-                resolution=size,
-                error_percent=50 * size / peak,
-            )
+        table.notes.note(
+            "current-has-one-digit",
+            "The current has only one digit, as it is rounded to {resolution:g} A, so the "
+            "charge may be {error_percent:.0f} % off or more. Export the file with more "
+            "digits or a counter.",
+            resolution=size,
+            error_percent=50 * size / peak,
         )
 
 
@@ -104,7 +100,7 @@ def _spread_over_ramps(record: Record, missed: Array, noise: float) -> Array:
     return np.divide(total * room, whole, out=np.zeros(dt.size), where=shown)
 
 
-def _best_charges(record: Record, counter: Counter, log: Intervals, notes: list[Notice]) -> Array:
+def _best_charges(record: Record, counter: Counter, log: Intervals, notes: Notices) -> Array:
     """Return each interval's charge, by the counter where it knows better than the held current.
 
     The charge is NaN where the counter cannot be trusted.
@@ -123,17 +119,15 @@ def _best_charges(record: Record, counter: Counter, log: Intervals, notes: list[
     leaps = known & (np.abs(drawn) > 2 * peak * dt + noise) & ~(is_long & (falls * drawn > 0))
     if (large := leaps & (np.abs(drawn) > 0.01 * span)).any():
         first = np.argmax(large)
-        notes.append(
-            note(
-                "counter-leaps",
-                "The counter {counter} leaps by {charge_Ah:.3g} Ah after {time:g} s, faster "
-                "than any current in the file; left out {leaps}. If that charge flowed, cut "
-                "the file there.",
-                counter=counter.name,
-                charge_Ah=abs(drawn[first]) / 3600,
-                time=record.time[first],
-                leaps=plural(large.sum(), "such leap"),
-            )
+        notes.note(
+            "counter-leaps",
+            "The counter {counter} leaps by {charge_Ah:.3g} Ah after {time:g} s, faster "
+            "than any current in the file; left out {leaps}. If that charge flowed, cut "
+            "the file there.",
+            counter=counter.name,
+            charge_Ah=abs(drawn[first]) / 3600,
+            time=record.time[first],
+            leaps=plural(large.sum(), "such leap"),
         )
     if counter.resolution > max(noise / 4, 1e-4 * span):
         ramps = _spread_over_ramps(record, np.where(known, drawn - held, np.nan), noise)
@@ -216,7 +210,7 @@ def _insert_rows(record: Record, at: Indices, share: Array, level: Array) -> Rec
     return Record(time, current, hold=record.hold, measured=measured, **interpolated)
 
 
-def _bridge(record: Record, counter: Counter, log: Intervals, notes: list[Notice]) -> Record:
+def _bridge(record: Record, counter: Counter, log: Intervals, notes: Notices) -> Record:
     """Add made-up rows wherever the held current misses charge that the counter shows."""
     drawn, bridged = _best_charges(record, counter, log, notes), record
     held = np.diff(record.charge)
@@ -224,51 +218,43 @@ def _bridge(record: Record, counter: Counter, log: Intervals, notes: list[Notice
         dt, is_gap = log.dt[at], log.is_gap[at]
         bridged = _insert_rows(record, at, *_made_up_load(record, at, drawn[at] / dt, is_gap))
         net = (bridged.charge[-1] - record.charge[-1]) / 3600
-        notes.append(
-            note(
-                "charge-bridged",
-                "Bridged {charge_Ah:.4g} Ah (net {net_Ah:.4g} Ah more {direction}) from the "
-                "counter {counter}, in {intervals} where the log has a gap or too few rows, "
-                "the longest of {longest:.4g} s after {time:g} s. That adds {rows}, which no "
-                "fit or RMSE uses ({option} turns bridging off).",
-                charge_Ah=np.abs(drawn - held)[at].sum() / 3600,
-                net_Ah=abs(net),
-                direction="discharge" if net >= 0 else "charge",
-                counter=counter.name,
-                intervals=plural(at.size, "interval"),
-                longest=dt.max(),
-                time=record.time[at[np.argmax(dt)]],
-                rows=plural(len(bridged) - len(record), "made-up row"),
-                option=flag_or_key("counter_column", "none"),
-            )
+        notes.note(
+            "charge-bridged",
+            "Bridged {charge_Ah:.4g} Ah (net {net_Ah:.4g} Ah more {direction}) from the "
+            "counter {counter}, in {intervals} where the log has a gap or too few rows, "
+            "the longest of {longest:.4g} s after {time:g} s. That adds {rows}, which no "
+            "fit or RMSE uses ({option} turns bridging off).",
+            charge_Ah=np.abs(drawn - held)[at].sum() / 3600,
+            net_Ah=abs(net),
+            direction="discharge" if net >= 0 else "charge",
+            counter=counter.name,
+            intervals=plural(at.size, "interval"),
+            longest=dt.max(),
+            time=record.time[at[np.argmax(dt)]],
+            rows=plural(len(bridged) - len(record), "made-up row"),
+            option=flag_or_key("counter_column", "none"),
         )
         if counter.kind == "unsigned" and (is_gap & log.resting[at]).any():
-            notes.append(
-                note(
-                    "gap-direction-from-voltage",
-                    "The counter has no sign, so the voltage gave the direction in the gaps.",
-                )
+            notes.note(
+                "gap-direction-from-voltage",
+                "The counter has no sign, so the voltage gave the direction in the gaps.",
             )
         if (unknown := at[counter.restarted[at] & is_gap]).size:
-            notes.append(
-                note(
-                    "counter-restarts-in-gap",
-                    "The counter starts again within {gaps}, the first after {time:g} s; any "
-                    "charge before the restart is missing.",
-                    gaps=plural(unknown.size, "gap"),
-                    time=record.time[unknown[0]],
-                )
+            notes.note(
+                "counter-restarts-in-gap",
+                "The counter starts again within {gaps}, the first after {time:g} s; any "
+                "charge before the restart is missing.",
+                gaps=plural(unknown.size, "gap"),
+                time=record.time[unknown[0]],
             )
     left = np.where(np.isfinite(drawn), counter.drawn - held, 0)
     if abs(drift := left.sum() - left[at].sum()) > 0.005 * np.ptp(bridged.charge):
-        notes.append(
-            note(
-                "counter-drifts",
-                "Where the log is dense, the counter {counter} and the current differ by "
-                "{charge_Ah:.3g} Ah in all; kept the current.",
-                counter=counter.name,
-                charge_Ah=abs(drift) / 3600,
-            )
+        notes.note(
+            "counter-drifts",
+            "Where the log is dense, the counter {counter} and the current differ by "
+            "{charge_Ah:.3g} Ah in all; kept the current.",
+            counter=counter.name,
+            charge_Ah=abs(drift) / 3600,
         )
     return bridged
 
@@ -283,7 +269,7 @@ def follow_counter(record: Record, table: Table, parallel: int) -> Record:
     return record
 
 
-def rest_in_pauses(record: Record, pauses: dict[float, float], notes: list[Notice]) -> Record:
+def rest_in_pauses(record: Record, pauses: dict[float, float], notes: Notices) -> Record:
     """Turn the current off while the cycler stood still between two files.
 
     ``pauses`` gives the length of each pause, by the time of the sample after it [s].
@@ -295,13 +281,11 @@ def rest_in_pauses(record: Record, pauses: dict[float, float], notes: list[Notic
     if not loaded.any():
         return record
     share = (np.array(list(pauses.values())) / np.diff(record.time)[at])[loaded]
-    notes.append(
-        note(
-            "rest-between-files",
-            "Took the cell to rest in {pauses} between files, the first after {time:g} s. "
-            "That adds made-up rows, which no fit or RMSE uses.",
-            pauses=plural(share.size, "pause"),
-            time=record.time[at[loaded][0]],
-        )
+    notes.note(
+        "rest-between-files",
+        "Took the cell to rest in {pauses} between files, the first after {time:g} s. "
+        "That adds made-up rows, which no fit or RMSE uses.",
+        pauses=plural(share.size, "pause"),
+        time=record.time[at[loaded][0]],
     )
     return _insert_rows(record, at[loaded], share.clip(_LEAST_SHARE, 1 - _LEAST_SHARE), 0 * share)

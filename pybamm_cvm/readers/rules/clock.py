@@ -8,7 +8,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, flag_or_key, option
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.readers.columns import unit_of
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import dates, parsing
@@ -66,7 +66,7 @@ def _day_numbers(written: Array) -> tuple[Array, str]:
     return (days - days.min()).dt.days.to_numpy(float, na_value=np.nan), form + "month, day, "
 
 
-def _unpack(values: Array, name: str, notes: list[Notice]) -> Array:
+def _unpack(values: Array, name: str, notes: Notices) -> Array:
     """Convert a packed clock to seconds."""
     known = np.isfinite(values)
     codes, written = pd.factorize(values[known] // 1e6)
@@ -77,15 +77,12 @@ def _unpack(values: Array, name: str, notes: list[Notice]) -> Array:
             "one that ends in hhmmss. Write the time as a date or in seconds; if it is a plain "
             f"number, give {option('time_unit')}."
         )
-    notes.append(
-        note(
-            "packed-clock",
-            "Read {column!r} as a packed clock ({form}hhmmss); {option} takes it as a "
-            "plain number.",
-            column=name,
-            form=form,
-            option=flag_or_key("time_unit"),
-        )
+    notes.note(
+        "packed-clock",
+        "Read {column!r} as a packed clock ({form}hhmmss); {option} takes it as a plain number.",
+        column=name,
+        form=form,
+        option=flag_or_key("time_unit"),
     )
     time = _time_of_day(values)
     time[known] += 86400 * (days - days[0])[codes]
@@ -143,12 +140,10 @@ def _past_midnight(time: Array, table: Table) -> Array:
         return time
     wraps = (steps < -_DAY / 2) & (steps + _DAY <= 2 * steps.max())
     if wraps.any():
-        table.notes.append(
-            note(
-                "time-passes-midnight",
-                "{column!r} passes midnight; counted on into the next day.",
-                column=table.columns["time"].name,
-            )
+        table.notes.note(
+            "time-passes-midnight",
+            "{column!r} passes midnight; counted on into the next day.",
+            column=table.columns["time"].name,
         )
         time = time.copy()
         time[known[1:]] += _DAY * np.cumsum(wraps)
@@ -176,8 +171,8 @@ def _from_first_date(time: Array, role: str, table: Table) -> Array:
 
 def _clock_times(time: Array, table: Table) -> Array:
     """Correct the seconds of a column of dates, durations or times of day."""
-    table.notes.append(
-        note("clock-times", "Read {column!r} as clock times.", column=table.columns["time"].name)
+    table.notes.note(
+        "clock-times", "Read {column!r} as clock times.", column=table.columns["time"].name
     )
     if not parsing.is_duration(table.cells["time"]):
         time = _from_first_date(time, "time", table)
@@ -221,13 +216,11 @@ def seconds(table: Table, options: Options) -> Array:
     time = _time_column(table, options)
     restarts = options.time_column is None and time_restarts(time).size
     if restarts and (moments := dates.from_column(table)) is not None:
-        table.notes.append(
-            note(
-                "time-from-dates",
-                "{column!r} starts again within the file, so the time is taken from {dates!r}.",
-                column=table.columns["time"].name,
-                dates=table.columns["date"].name,
-            )
+        table.notes.note(
+            "time-from-dates",
+            "{column!r} starts again within the file, so the time is taken from {dates!r}.",
+            column=table.columns["time"].name,
+            dates=table.columns["date"].name,
         )
         return _from_first_date(moments, "date", table)
     return time

@@ -13,7 +13,6 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.names import words
 from pybamm_cvm.readers.rules import parsing
 from pybamm_cvm.readers.table import Table
@@ -252,12 +251,10 @@ def best_counter(table: Table, log: Intervals, parallel: int) -> Counter | None:
             f"the units of time and current, or name another with {option('counter_column')}."
         )
     if moving := [c.name for c, *_ in candidates if np.nansum(np.abs(c.drawn[log.dense != 0]))]:
-        table.notes.append(
-            note(
-                "counter-unused",
-                "The counter {counter} does not follow the current, so it was not used. Check "
-                "the units of time and current, and the current's sign.",
-                counter=moving[0],
-            )
+        table.notes.note(
+            "counter-unused",
+            "The counter {counter} does not follow the current, so it was not used. Check "
+            "the units of time and current, and the current's sign.",
+            counter=moving[0],
         )
     return None

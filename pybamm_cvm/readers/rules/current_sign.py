@@ -5,7 +5,6 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import counter_evidence as counters
 from pybamm_cvm.readers.table import TEXT, Table, plural
@@ -80,22 +79,18 @@ def _check_one_way(at_jumps: Array, over_runs: Array) -> None:
 
 def _with_directions(current: Array, directions: Array, source: str, table: Table) -> Array:
     """Give an unsigned current its directions. A row with none keeps the last direction."""
-    table.notes.append(
-        note(
-            "current-unsigned",
-            "The current has one sign only; took its direction from {source}.",
-            source=source,
-        )
+    table.notes.note(
+        "current-unsigned",
+        "The current has one sign only; took its direction from {source}.",
+        source=source,
     )
     if (unstated := (directions == 0) & (np.abs(current) > 0.01 * np.abs(current).max())).any():
-        table.notes.append(
-            note(
-                "direction-carried-on",
-                "Kept the last direction for {rows} with a current, where {source} shows "
-                "neither charge nor discharge.",
-                rows=plural(unstated.sum()),
-                source=source,
-            )
+        table.notes.note(
+            "direction-carried-on",
+            "Kept the last direction for {rows} with a current, where {source} shows "
+            "neither charge nor discharge.",
+            rows=plural(unstated.sum()),
+            source=source,
         )
     carried = pd.Series(directions).replace(0, np.nan).ffill().bfill().to_numpy()
     return np.abs(current) * carried + 0.0
@@ -147,20 +142,16 @@ def discharge_positive(table: Table, options: Options) -> Array:
             )
         sign, source = (sign, source) if sign else (-1, f"by {convention}")
     does, action = ("discharges", "kept") if sign > 0 else ("charges", "flipped")
-    table.notes.append(
-        note(
-            "current-sign",
-            "Positive current {positive}, {source}; {action} the sign.",
-            positive=does,
-            source=source,
-            action=action,
-        )
+    table.notes.note(
+        "current-sign",
+        "Positive current {positive}, {source}; {action} the sign.",
+        positive=does,
+        source=source,
+        action=action,
     )
     if options.positive is not None and _vote(at_jumps) == -sign:
-        table.notes.append(
-            note(
-                "sign-contradicts-voltage",
-                "The voltage responds as if the current's sign were the other way.",
-            )
+        table.notes.note(
+            "sign-contradicts-voltage",
+            "The voltage responds as if the current's sign were the other way.",
         )
     return sign * current + 0.0  # no -0.0 at rest

@@ -5,7 +5,6 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import flag_or_key
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.rules.parsing import clock_seconds, is_duration, optional_numbers
 from pybamm_cvm.readers.table import TEXT, Column, Table
 from pybamm_cvm.readers.vocabulary import UNITS
@@ -112,17 +111,15 @@ def check_time(time: Array, unit: str | None, table: Table) -> Array:
     for other in _UNITS if unit else ():
         factor = UNITS["time"][other] / UNITS["time"][unit or "s"]
         if factor != 1 and abs(ratio / factor - 1) < 0.1:
-            table.notes.append(
-                note(
-                    "time-unit-from-dates",
-                    "{column!r} says {stated}, but the dates in {dates!r} show that the unit is "
-                    "{unit}; followed the dates ({option} changes that).",
-                    column=name,
-                    stated=unit,
-                    dates=dated,
-                    unit=other,
-                    option=flag_or_key("time_unit"),
-                )
+            table.notes.note(
+                "time-unit-from-dates",
+                "{column!r} says {stated}, but the dates in {dates!r} show that the unit is "
+                "{unit}; followed the dates ({option} changes that).",
+                column=name,
+                stated=unit,
+                dates=dated,
+                unit=other,
+                option=flag_or_key("time_unit"),
             )
             return time * factor
     by_time, by_dates = abs(steps.sum()), abs(passed.sum())
@@ -130,19 +127,17 @@ def check_time(time: Array, unit: str | None, table: Table) -> Array:
     if abs(by_dates - by_time) > 0.02 * by_time + 2 * coarse:
         is_pause = abs(ratio - 1) < 0.1
         cause = "a pause or a clock change" if is_pause else "one of them is wrong"
-        table.notes.append(
-            note(
-                "dates-disagree",
-                "The dates in {dates!r} span {by_dates:.6g} s where {column!r} spans "
-                "{by_time:.6g} s ({cause}); kept the time ({option} can name the dates).",
-                dates=dated,
-                by_dates=by_dates,
-                column=name,
-                by_time=by_time,
-                cause=cause,
-                is_pause=is_pause,
-                option=flag_or_key("time_column"),
-            )
+        table.notes.note(
+            "dates-disagree",
+            "The dates in {dates!r} span {by_dates:.6g} s where {column!r} spans "
+            "{by_time:.6g} s ({cause}); kept the time ({option} can name the dates).",
+            dates=dated,
+            by_dates=by_dates,
+            column=name,
+            by_time=by_time,
+            cause=cause,
+            is_pause=is_pause,
+            option=flag_or_key("time_column"),
         )
     return time
 
@@ -174,24 +169,20 @@ def undo_summer_time(time: Array, table: Table) -> Array:
             continue
         row = int(table.cells.index[rows[at + 1]])
         if way > 0 and not _is_sunday_in_spring(table, max(rows[at : at + 2])):
-            table.notes.append(
-                note(
-                    "clock-skips-an-hour",
-                    "The clock skips an hour at row {row}; took that for a pause and not a clock "
-                    "change. If summer time began there, correct the times.",
-                    row=row,
-                )
+            table.notes.note(
+                "clock-skips-an-hour",
+                "The clock skips an hour at row {row}; took that for a pause and not a clock "
+                "change. If summer time began there, correct the times.",
+                row=row,
             )
             continue
         mended[rows[at + 1 :]] -= way * _HOUR
-        table.notes.append(
-            note(
-                "summer-time-undone",
-                "The clock {jump} an hour at row {row}, as summer time {change}; undid that "
-                "clock change.",
-                jump="skips" if way > 0 else "goes back",
-                row=row,
-                change="starts" if way > 0 else "ends",
-            )
+        table.notes.note(
+            "summer-time-undone",
+            "The clock {jump} an hour at row {row}, as summer time {change}; undid that "
+            "clock change.",
+            jump="skips" if way > 0 else "goes back",
+            row=row,
+            change="starts" if way > 0 else "ends",
         )
     return mended

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._errors import InputError, errors_named
-from pybamm_cvm._notices import Notice, about, note
+from pybamm_cvm._notices import Notice, Notices, about, note
 from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import bridging, clock, joining, rows, units
@@ -46,11 +46,9 @@ def _samples(table: Table, options: Options) -> tuple[Table, Indices, int]:
     kept = kept[rows.in_time_order(values["time"][kept], table.cells.index.to_numpy()[kept], table)]
     values = {role: column[kept] for role, column in values.items()}
     if "voltage" in values and values["voltage"].max() < 0 and np.median(values["voltage"]) < -1:
-        table.notes.append(
-            note(
-                "voltage-negated",
-                "The voltage is negative throughout, as with swapped leads; negated it.",
-            )
+        table.notes.note(
+            "voltage-negated",
+            "The voltage is negative throughout, as with swapped leads; negated it.",
         )
         values["voltage"] = -values["voltage"]
     return table.select(kept, **values), direct[kept], data_rows + swept
@@ -63,12 +61,10 @@ def _measured(table: Table) -> Mask | None:
     words = table.cells["measured"].astype(TEXT).str.casefold()
     if not words.isin(["true", "false"]).all() or (flags := (words == "true").to_numpy(bool)).all():
         return None
-    table.notes.append(
-        note(
-            "rows-not-measured",
-            "No fit or RMSE uses the {rows} marked as not measured.",
-            rows=plural((~flags).sum()),
-        )
+    table.notes.note(
+        "rows-not-measured",
+        "No fit or RMSE uses the {rows} marked as not measured.",
+        rows=plural((~flags).sum()),
     )
     return flags
 
@@ -80,13 +76,11 @@ def _record(table: Table, options: Options) -> Record:
     time, kept = rows.separate_repeats(values, table)
     table = table.select(kept)
     if options.series > 1 or options.parallel > 1:
-        table.notes.append(
-            note(
-                "mean-cell-of-pack",
-                "Took the mean cell of a pack of {series} in series and {parallel} in parallel.",
-                series=options.series,
-                parallel=options.parallel,
-            )
+        table.notes.note(
+            "mean-cell-of-pack",
+            "Took the mean cell of a pack of {series} in series and {parallel} in parallel.",
+            series=options.series,
+            parallel=options.parallel,
         )
     current = values["current"][kept] / options.parallel
     voltage = values["voltage"][kept] / options.series if "voltage" in values else None
@@ -108,7 +102,7 @@ def interpret(table: Table, name: str, options: Options) -> Record:
     return with_notes(record, name, (*table.notes, *gap_remarks(record)), data_rows)
 
 
-def _merged_notes(notes: dict[str, list[Notice]]) -> list[Notice]:
+def _merged_notes(notes: dict[str, Notices]) -> list[Notice]:
     """Give a note that all files share once, and the others under their file's name."""
     shared = [each for each in next(iter(notes.values())) if all(each in n for n in notes.values())]
     own = [about(name, each) for name in notes for each in notes[name] if each not in shared]
@@ -129,8 +123,8 @@ def interpret_together(tables: dict[str, Table], name: str, options: Options) ->
         parts.append(joining.FilePart(file, samples, table.select(few)))
         data_rows += size
     columns = next(each for each in parts[0].table.notes if each.code == "columns-read")
-    notes = _merged_notes({part.name: part.table.notes for part in parts})
-    notes = [columns, *(each for each in notes if each != columns)]
+    merged = _merged_notes({part.name: part.table.notes for part in parts})
+    notes = Notices([columns, *(each for each in merged if each != columns)])
     parts = joining.arrange(parts, notes)
     signs_differ = {1, -1} <= {clear_sign(part.table) for part in parts}
     records, group_notes = [], {}

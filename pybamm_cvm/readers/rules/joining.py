@@ -8,7 +8,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notices
 from pybamm_cvm.readers.rules.dates import any_dates, time_is_dates
 from pybamm_cvm.readers.table import Table, plural
 from pybamm_cvm.records.record import Record
@@ -96,9 +96,7 @@ def _overlap_error(earlier: FilePart, later: FilePart) -> InputError:
     )
 
 
-def _offset_by_dates(
-    earlier: FilePart, later: FilePart, between: float, notes: list[Notice]
-) -> float:
+def _offset_by_dates(earlier: FilePart, later: FilePart, between: float, notes: Notices) -> float:
     """Place a file whose first sample is dated ``between`` seconds after the last file's end."""
     tick = 60 if later.dates is not None and not (np.diff(later.dates) % 60).any() else 1
     offset = earlier.time[-1] + between - later.time[0]
@@ -109,22 +107,20 @@ def _offset_by_dates(
     if between < tick:  # too close for the dates to resolve
         between = between if between > 0 else min(tick, later.time[1] - later.time[0])
     if not time_is_dates(later.date_cells):
-        notes.append(
-            note(
-                "file-placed-by-dates",
-                "The clock starts again in {file}; by the dates, that file begins "
-                "{between:.6g} s after {earlier} ends.",
-                file=later.name,
-                between=between,
-                earlier=earlier.name,
-            )
+        notes.note(
+            "file-placed-by-dates",
+            "The clock starts again in {file}; by the dates, that file begins "
+            "{between:.6g} s after {earlier} ends.",
+            file=later.name,
+            between=between,
+            earlier=earlier.name,
         )
         if (pause := between - np.clip(later.time[0], 0, later.step)) > 2 * later.step + tick:
             later.pause = pause
     return earlier.time[-1] + between - later.time[0]
 
 
-def _offset(earlier: FilePart, later: FilePart, notes: list[Notice]) -> float:
+def _offset(earlier: FilePart, later: FilePart, notes: Notices) -> float:
     """Return what to add to the later file's time to give the earlier file's [s]."""
     by_clock = later.time[0] - earlier.time[-1]
     if earlier.dates is not None and later.dates is not None:
@@ -135,16 +131,14 @@ def _offset(earlier: FilePart, later: FilePart, notes: list[Notice]) -> float:
         ):
             return _offset_by_dates(earlier, later, between, notes)
         if not agree:
-            notes.append(
-                note(
-                    "dates-disagree-between-files",
-                    "The dates put {by_dates:.6g} s between {earlier} and {file}, and the test "
-                    "time {by_time:.6g} s (a pause or a clock change); kept the test time.",
-                    by_dates=between,
-                    earlier=earlier.name,
-                    file=later.name,
-                    by_time=by_clock,
-                )
+            notes.note(
+                "dates-disagree-between-files",
+                "The dates put {by_dates:.6g} s between {earlier} and {file}, and the test "
+                "time {by_time:.6g} s (a pause or a clock change); kept the test time.",
+                by_dates=between,
+                earlier=earlier.name,
+                file=later.name,
+                by_time=by_clock,
             )
         return 0.0
     if _continues(earlier, later):
@@ -154,45 +148,39 @@ def _offset(earlier: FilePart, later: FilePart, notes: list[Notice]) -> float:
             return -_DAY * (by_clock // _DAY)
         raise _overlap_error(earlier, later)
     between = later.time[0] if later.time[0] > 0 else later.time[1] - later.time[0]
-    notes.append(
-        note(
-            "file-placed-as-listed",
-            "The clock starts again in {file}, and the files have no dates; took that "
-            "file to follow {earlier} with no pause.",
-            file=later.name,
-            earlier=earlier.name,
-        )
+    notes.note(
+        "file-placed-as-listed",
+        "The clock starts again in {file}, and the files have no dates; took that "
+        "file to follow {earlier} with no pause.",
+        file=later.name,
+        earlier=earlier.name,
     )
     if all("voltage" in part.table.columns for part in (earlier, later)):
         jump = later.table.values("voltage")[0] - earlier.table.values("voltage")[-1]
         if abs(jump) > 0.02:
-            notes.append(
-                note(
-                    "voltage-jumps-between-files",
-                    "The voltage jumps by {jump_mV:.0f} mV from {earlier} to {file}, so check the "
-                    "files' order.",
-                    jump_mV=1e3 * jump,
-                    earlier=earlier.name,
-                    file=later.name,
-                )
+            notes.note(
+                "voltage-jumps-between-files",
+                "The voltage jumps by {jump_mV:.0f} mV from {earlier} to {file}, so check the "
+                "files' order.",
+                jump_mV=1e3 * jump,
+                earlier=earlier.name,
+                file=later.name,
             )
     return between - by_clock
 
 
-def arrange(parts: list[FilePart], notes: list[Notice]) -> list[FilePart]:
+def arrange(parts: list[FilePart], notes: Notices) -> list[FilePart]:
     """Put the files in order on one clock, and drop the samples that two files share."""
     _read_dates(parts)
     first, *others = ordered = _in_order(parts)
     reordered = [part.name for part in ordered] != [part.name for part in parts]
     how = ", in the order of their times and not as listed" if reordered else ""
-    notes.append(
-        note(
-            "files-joined",
-            "Joined {files} as one test{how}.",
-            files=", ".join(part.name for part in ordered),
-            how=how,
-            reordered=reordered,
-        )
+    notes.note(
+        "files-joined",
+        "Joined {files} as one test{how}.",
+        files=", ".join(part.name for part in ordered),
+        how=how,
+        reordered=reordered,
     )
     placed = [first]
     for later in others:
@@ -200,25 +188,21 @@ def arrange(parts: list[FilePart], notes: list[Notice]) -> list[FilePart]:
         offset = _offset(earlier, later, notes)
         later.shift = earlier.shift + offset
         if later.time[-1] + offset <= earlier.time[-1] + 1e-3:
-            notes.append(
-                note(
-                    "file-within-another",
-                    "Left out {file}, as all its samples are in {earlier}.",
-                    file=later.name,
-                    earlier=earlier.name,
-                )
+            notes.note(
+                "file-within-another",
+                "Left out {file}, as all its samples are in {earlier}.",
+                file=later.name,
+                earlier=earlier.name,
             )
             continue
         if (gap := later.time[0] + offset - earlier.time[-1]) > 5 * max(earlier.step, later.step):
-            notes.append(
-                note(
-                    "gap-between-files",
-                    "No file covers the {gap:.6g} s between {earlier} and {file}; check that none "
-                    "is missing.",
-                    gap=gap,
-                    earlier=earlier.name,
-                    file=later.name,
-                )
+            notes.note(
+                "gap-between-files",
+                "No file covers the {gap:.6g} s between {earlier} and {file}; check that none "
+                "is missing.",
+                gap=gap,
+                earlier=earlier.name,
+                file=later.name,
             )
         placed.append(later)
     end, last_current = -np.inf, 0.0
@@ -229,13 +213,11 @@ def arrange(parts: list[FilePart], notes: list[Notice]) -> list[FilePart]:
             time[0] = min(end + 2e-6, (end + time[1]) / 2)
         fresh = time > end + 1e-6
         if not fresh.all():
-            notes.append(
-                note(
-                    "shared-rows-dropped",
-                    "Dropped {rows} of {file} that two files share.",
-                    rows=plural((~fresh).sum()),
-                    file=part.name,
-                )
+            notes.note(
+                "shared-rows-dropped",
+                "Dropped {rows} of {file} that two files share.",
+                rows=plural((~fresh).sum()),
+                file=part.name,
             )
         part.table.cells = part.table.cells.assign(time=time)[fresh]
         end, last_current = time[-1], part.table.values("current")[-1]
@@ -245,10 +227,10 @@ def arrange(parts: list[FilePart], notes: list[Notice]) -> list[FilePart]:
 def concatenate_tables(tables: list[Table]) -> Table:
     """Join tables that have the same columns. The added column "file" numbers them."""
     cells = [table.cells.assign(file=number) for number, table in enumerate(tables)]
-    return replace(tables[0], cells=pd.concat(cells), notes=[])
+    return replace(tables[0], cells=pd.concat(cells), notes=Notices())
 
 
-def concatenate_records(records: list[Record], notes: list[Notice]) -> Record:
+def concatenate_records(records: list[Record], notes: Notices) -> Record:
     """Join records that follow each other in time. A column that one of them lacks is left out."""
     if len(records) == 1:
         return records[0]
@@ -259,13 +241,11 @@ def concatenate_records(records: list[Record], notes: list[Notice]) -> Record:
             each = [np.broadcast_to(getattr(record, field), len(record)) for record in records]
             columns[field] = np.concatenate(each)
         elif len(lacking) < len(records):
-            notes.append(
-                note(
-                    "column-not-in-all-files",
-                    "Left out the {quantity} of all files, as {file} has none.",
-                    quantity=field,
-                    file=lacking[0],
-                )
+            notes.note(
+                "column-not-in-all-files",
+                "Left out the {quantity} of all files, as {file} has none.",
+                quantity=field,
+                file=lacking[0],
             )
     if "ambient" in columns and not np.ptp(columns["ambient"]):
         columns["ambient"] = columns["ambient"][0]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm._notices import note
 from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.rules.parsing import optional_numbers
 from pybamm_cvm.readers.table import Table, damaged_error, plural
@@ -48,13 +47,11 @@ def outside_impedance_sweeps(table: Table) -> Indices:
     if swept.any() and (~swept).sum() < 2:
         raise InputError("The file holds only an impedance sweep. Export the test's other rows.")
     if swept.any():
-        table.notes.append(
-            note(
-                "impedance-rows-left-out",
-                "Left out {rows} of an impedance sweep, the first at row {row}.",
-                rows=plural(swept.sum()),
-                row=_first_row(table, swept),
-            )
+        table.notes.note(
+            "impedance-rows-left-out",
+            "Left out {rows} of an impedance sweep, the first at row {row}.",
+            rows=plural(swept.sum()),
+            row=_first_row(table, swept),
         )
     return np.flatnonzero(~swept)
 
@@ -85,14 +82,12 @@ def usable_rows(values: dict[str, Array], table: Table) -> tuple[Mask, int]:
     if "voltage" in values:
         known["voltage"], negative = _check_voltages(values["voltage"])
     if negative.any():
-        table.notes.append(
-            note(
-                "negative-voltage-rows-left-out",
-                "Left out {rows} with a voltage far below zero, as in an impedance sweep, the "
-                "first at row {row}.",
-                rows=plural(negative.sum()),
-                row=_first_row(table, negative),
-            )
+        table.notes.note(
+            "negative-voltage-rows-left-out",
+            "Left out {rows} with a voltage far below zero, as in an impedance sweep, the "
+            "first at row {row}.",
+            rows=plural(negative.sum()),
+            row=_first_row(table, negative),
         )
     return complete_rows(known, table, negative)
 
@@ -123,23 +118,19 @@ def complete_rows(
                 f"{broken.sum()} of {data.sum()} rows lack a readable value, the first at "
                 f"{example}. {cure}"
             )
-        table.notes.append(
-            note(
-                "unusable-rows-dropped",
-                "Dropped {rows} without a usable value, the first at {example}.",
-                rows=plural(broken.sum()),
-                example=example,
-                row=_first_row(table, broken),
-            )
+        table.notes.note(
+            "unusable-rows-dropped",
+            "Dropped {rows} without a usable value, the first at {example}.",
+            rows=plural(broken.sum()),
+            example=example,
+            row=_first_row(table, broken),
         )
     if (text := table.is_written(known) & ~data).any():
-        table.notes.append(
-            note(
-                "text-rows-left-out",
-                "Left out {rows} of text, the first at row {row}.",
-                rows=plural(text.sum()),
-                row=_first_row(table, text),
-            )
+        table.notes.note(
+            "text-rows-left-out",
+            "Left out {rows} of text, the first at row {row}.",
+            rows=plural(text.sum()),
+            row=_first_row(table, text),
         )
     if whole.sum() < 2:
         raise InputError("The named columns hold no numbers. Check the header and delimiter.")
@@ -156,12 +147,7 @@ def in_time_order(time: Array, rows: Indices, table: Table) -> Indices:
     """Return the samples to keep, in order. ``rows`` numbers the samples as the file does."""
     order = np.arange(time.size)
     if time[0] > time[-1] and (np.diff(time) <= 0).all():
-        table.notes.append(
-            note(
-                "rows-reversed",
-                "The rows were newest first; reversed them.",
-            )
-        )
+        table.notes.note("rows-reversed", "The rows were newest first; reversed them.")
         order = order[::-1]
     if (restarts := time_restarts(time[order])).size:
         here, before = order[restarts[0]], order[restarts[0] - 1]
@@ -177,13 +163,11 @@ def in_time_order(time: Array, rows: Indices, table: Table) -> Indices:
         )
     behind = time[order] < np.maximum.accumulate(time[order])
     if behind.any():
-        table.notes.append(
-            note(
-                "backward-rows-dropped",
-                "Dropped {rows} whose time falls back, the first at row {row}.",
-                rows=plural(behind.sum()),
-                row=int(rows[order[behind][0]]),
-            )
+        table.notes.note(
+            "backward-rows-dropped",
+            "Dropped {rows} whose time falls back, the first at row {row}.",
+            rows=plural(behind.sum()),
+            row=int(rows[order[behind][0]]),
         )
         order = order[~behind]
     return order
@@ -200,14 +184,12 @@ def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, Ind
     ticks, first, sizes = np.unique(time, return_index=True, return_counts=True)
     if ticks.size > 1 and (usual := int(np.median(sizes))) > 1:
         tick = np.diff(ticks).min()
-        table.notes.append(
-            note(
-                "coarse-clock",
-                "The clock shows only steps of {tick:g} s, with about {rows} rows to each; "
-                "spread them evenly within each step.",
-                tick=tick,
-                rows=usual,
-            )
+        table.notes.note(
+            "coarse-clock",
+            "The clock shows only steps of {tick:g} s, with about {rows} rows to each; "
+            "spread them evenly within each step.",
+            tick=tick,
+            rows=usual,
         )
         rank, whole = np.arange(time.size) - np.repeat(first, sizes), sizes.copy()
         # The log may have started late within its first tick, and ended early in its last.
@@ -221,19 +203,15 @@ def separate_repeats(values: dict[str, Array], table: Table) -> tuple[Array, Ind
     moved = time + 1e-6 * rank
     fits = moved < np.append(time, np.inf)[np.searchsorted(time, time, side="right")]
     if dropped := differs.size - fits.sum():
-        table.notes.append(
-            note(
-                "repeated-rows-dropped",
-                "Dropped {rows} repeating the row before.",
-                rows=plural(dropped),
-            )
+        table.notes.note(
+            "repeated-rows-dropped",
+            "Dropped {rows} repeating the row before.",
+            rows=plural(dropped),
         )
     if kept := np.count_nonzero(rank[fits]):
-        table.notes.append(
-            note(
-                "repeated-times-moved",
-                "Moved {rows} with a repeated time but new values 1 µs later.",
-                rows=plural(kept),
-            )
+        table.notes.note(
+            "repeated-times-moved",
+            "Moved {rows} with a repeated time but new values 1 µs later.",
+            rows=plural(kept),
         )
     return moved[fits], distinct[fits]

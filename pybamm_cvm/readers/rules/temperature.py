@@ -9,7 +9,7 @@ import pandas as pd
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, flag_or_key, option
-from pybamm_cvm._notices import Notice, note
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.readers.names import clean_text, sensor_site, temperature_unit
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules.parsing import degrees
@@ -70,7 +70,7 @@ def _sensor(
     key: str, table: Table, time: Array, options: Options, cell: Array | None
 ) -> _Sensor | None:
     """Read a sensor, or return None if it is unplugged. ``cell`` is the cell's temperature [K]."""
-    column, notes = table.columns[key], list[Notice]()
+    column, notes = table.columns[key], Notices()
     values = degrees(table.cells[key], table.decimal)
     if not (written := np.isfinite(values)).any():
         return None
@@ -87,15 +87,13 @@ def _sensor(
     kelvin = values if unit == "k" else celsius + 273.15
     if not known.all():
         longest = np.diff(np.concatenate([time[:1], time[known], time[-1:]])).max()
-        notes.append(
-            note(
-                "sensor-readings-filled",
-                "{column!r} has no usable reading in {rows}, for up to {longest:.4g} s; "
-                "filled them in from the readings on either side.",
-                column=column.name,
-                rows=plural((~known).sum()),
-                longest=longest,
-            )
+        notes.note(
+            "sensor-readings-filled",
+            "{column!r} has no usable reading in {rows}, for up to {longest:.4g} s; "
+            "filled them in from the readings on either side.",
+            column=column.name,
+            rows=plural((~known).sum()),
+            longest=longest,
         )
         kelvin = np.interp(time, time[known], kelvin[known])
     return _Sensor(column.name, kelvin, notes)
@@ -113,12 +111,10 @@ def _sensors_on_the_cell(sensors: list[_Sensor], table: Table) -> list[_Sensor]:
     if still.all() or not still.any():
         return sensors
     names = quote_all(sensor.name for sensor in compress(sensors, still))
-    table.notes.append(
-        note(
-            "sensor-not-on-cell",
-            "Left out {columns} as not on the cell: it stays still while others move.",
-            columns=names,
-        )
+    table.notes.note(
+        "sensor-not-on-cell",
+        "Left out {columns} as not on the cell: it stays still while others move.",
+        columns=names,
     )
     return list(compress(sensors, ~still))
 
@@ -129,21 +125,19 @@ def _mean(role: str, sensors: list[_Sensor], table: Table) -> Array:
     names = quote_all(sensor.name for sensor in sensors)
     readings = np.array([sensor.kelvin for sensor in sensors])
     if len(sensors) > 1:
-        table.notes.append(
-            note(
-                "sensors-averaged",
-                "Read {quantity} from the mean of {columns}, which differ by up to "
-                "{spread:.1f} K ({option} chooses one).",
-                quantity=what,
-                columns=names,
-                spread=np.ptp(readings, axis=0).max(),
-                role=role,
-                option=flag_or_key(f"{role}_column"),
-            )
+        table.notes.note(
+            "sensors-averaged",
+            "Read {quantity} from the mean of {columns}, which differ by up to "
+            "{spread:.1f} K ({option} chooses one).",
+            quantity=what,
+            columns=names,
+            spread=np.ptp(readings, axis=0).max(),
+            role=role,
+            option=flag_or_key(f"{role}_column"),
         )
     else:
-        table.notes.append(
-            note("sensor-read", "Read {quantity} from {columns}.", quantity=what, columns=names)
+        table.notes.note(
+            "sensor-read", "Read {quantity} from {columns}.", quantity=what, columns=names
         )
     table.notes += [n for sensor in sensors for n in sensor.notes]
     return readings.mean(axis=0)
@@ -168,16 +162,14 @@ def _kelvin(
         keys = [key for key, column in columns.items() if column.kind == site]
         read = {key: _sensor(key, table, time, options, cell) for key in keys}
         if dead := [columns[key].name for key in keys if read[key] is None]:
-            table.notes.append(
-                note(
-                    "sensor-unplugged",
-                    "Left out {columns}: empty, stuck or out of range, as an unplugged sensor is "
-                    "({option} and {other_option} overrule that).",
-                    columns=quote_all(dead),
-                    role=role,
-                    option=flag_or_key(f"{role}_column"),
-                    other_option=flag_or_key("temperature_unit"),
-                )
+            table.notes.note(
+                "sensor-unplugged",
+                "Left out {columns}: empty, stuck or out of range, as an unplugged sensor is "
+                "({option} and {other_option} overrule that).",
+                columns=quote_all(dead),
+                role=role,
+                option=flag_or_key(f"{role}_column"),
+                other_option=flag_or_key("temperature_unit"),
             )
         if sensors := [sensor for sensor in read.values() if sensor]:
             several = role == "temperature" and site != "statistic"

@@ -139,24 +139,20 @@ def _across_the_cell(voltage: Array, table: Table, options: Options) -> Array:
     across = other if role == "both_electrodes" else voltage - other
     source = repr(column.name) if role == "both_electrodes" else f"{name!r} less {column.name!r}"
     if abs(np.nanmedian(across)) > 1:
-        table.notes.append(
-            note(
-                "voltage-across-electrodes",
-                "{column!r} is against a reference electrode, so the cell's voltage is {source}.",
-                column=name,
-                source=source,
-            )
-        )
-        return across
-    table.notes.append(
-        note(
-            "voltage-against-reference",
-            "{column!r} is against a reference electrode, but {source} is under 1 V and "
-            "so no cell's voltage; kept {column!r} ({option} changes that).",
+        table.notes.note(
+            "voltage-across-electrodes",
+            "{column!r} is against a reference electrode, so the cell's voltage is {source}.",
             column=name,
             source=source,
-            option=flag_or_key("voltage_column"),
         )
+        return across
+    table.notes.note(
+        "voltage-against-reference",
+        "{column!r} is against a reference electrode, but {source} is under 1 V and "
+        "so no cell's voltage; kept {column!r} ({option} changes that).",
+        column=name,
+        source=source,
+        option=flag_or_key("voltage_column"),
     )
     return voltage
 
