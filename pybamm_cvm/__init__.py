@@ -52,10 +52,13 @@ if TYPE_CHECKING:
     )
     from pybamm_cvm.readers.m50t import m50t_record as m50t_record
     from pybamm_cvm.readers.reader import read_record as read_record
+    from pybamm_cvm.readers.spectra import read_spectra as read_spectra
     from pybamm_cvm.records.record import Record as Record
+    from pybamm_cvm.records.spectrum import Spectrum as Spectrum
     from pybamm_cvm.simulation.experiment import run_experiment as run_experiment
     from pybamm_cvm.simulation.fast_charge import ChargeTrace as ChargeTrace
     from pybamm_cvm.simulation.fast_charge import fastest_charge as fastest_charge
+    from pybamm_cvm.simulation.impedance import impedance as impedance
     from pybamm_cvm.simulation.run import simulate as simulate
     from pybamm_cvm.simulation.state import SimulationState as SimulationState
     from pybamm_cvm.simulation.trace import Trace as Trace
@@ -89,6 +92,7 @@ _HOMES = {
     "SimulationState": "simulation.state",
     "SocEstimator": "bms.estimator",
     "SocTrace": "bms.soc_trace",
+    "Spectrum": "records.spectrum",
     "StateSpace": "export.state_space",
     "Thermal": "model.thermal",
     "Trace": "simulation.trace",
@@ -101,11 +105,13 @@ _HOMES = {
     "fit_fade": "ageing.fade.job",
     "fit_health": "campaign.health",
     "hppc": "plugin.experiments",
+    "impedance": "simulation.impedance",
     "load_cell": "conversion.loading",
     "load_fade": "ageing.fade.job",
     "m50t_record": "readers.m50t",
     "predict_life": "ageing.life.predict",
     "read_record": "readers.reader",
+    "read_spectra": "readers.spectra",
     "remap": "plugin.restart",
     "run_experiment": "simulation.experiment",
     "simulate": "simulation.run",

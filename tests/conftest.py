@@ -15,7 +15,7 @@ import pytest
 from hypothesis import settings
 
 import pybamm_cvm as cvm
-from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.electrode import area_of, table_grid
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 from pybamm_cvm.model.thermal import Thermal
 
@@ -137,7 +137,7 @@ def random_electrode(rng, electrode, capacity_Ah):
 
 @cache
 def generated_cell(seed):
-    """Every term is on, and far from the starting set's. Each fourth cell never heats."""
+    """Every term but the arcs is on, and far from the set's. Each fourth cell never heats."""
     rng, start = np.random.default_rng(seed), cvm.load_cell(STARTS[seed % len(STARTS)])
     size = start.capacity_Ah
     (negative, n), (positive, p) = (random_electrode(rng, e, size) for e in start.electrodes)
@@ -166,6 +166,21 @@ def generated_cell(seed):
     )
 
 
+def with_arcs(cell):
+    """The cell with every term on that a fit to spectra adds."""
+    size = cell.capacity_Ah
+    negative, positive = (
+        replace(terms, double_layer=farads * size / area_of(electrode))
+        for terms, electrode, farads in zip(
+            cell.full.electrodes, cell.electrodes, (0.3, 3.0), strict=True
+        )
+    )
+    film = {"film_resistance": 0.015 / size, "film_resistance_activation": 3500.0}
+    fast = {"film_capacitance": 0.03 * size, "inductance": 2e-7, "phase_exponent": 0.9}
+    terms = replace(cell.full, negative=negative, positive=positive, **film, **fast)
+    return replace(cell, full=terms)
+
+
 def generated_record(cell, seed, kelvin, measured):
     """Pulses from 4C of discharge to 1.5C of charge, which draw about a third of the capacity."""
     rng, time = np.random.default_rng(seed), np.arange(0, 1000, 2.0)
@@ -178,6 +193,11 @@ def generated_record(cell, seed, kelvin, measured):
 @pytest.fixture(scope="session")
 def full_cell():
     return generated_cell
+
+
+@pytest.fixture(scope="session")
+def cell_with_arcs():
+    return with_arcs(generated_cell(0))
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
-_TEMPERATURE_SHIFTS = (-35.0, 20.0)  # K from the reference temperature
+PROBED_SHIFTS = (-35.0, 20.0)  # K from the reference temperature
 _NOTED_ERROR = 0.01  # a larger relative error in a rate or a resistance gets a note
 FINE_GRID = np.linspace(0.01, 0.99, 393)
 
@@ -23,7 +23,7 @@ def arrhenius_factor(activation: float, reference: float, kelvin: Any) -> Any:
 
 def read_activation(probe: Probe, what: str, time_or_resistance: Callable[[Any], Any]) -> float:
     """Fit the activation E/R [K] to a function of temperature. A poor fit gets a note."""
-    kelvins = probe.temperature + np.array(_TEMPERATURE_SHIFTS)
+    kelvins = probe.temperature + np.array(PROBED_SHIFTS)
     inverse_difference = 1 / kelvins - 1 / probe.temperature
     base, *others = (
         np.ravel(time_or_resistance(pybamm.Scalar(k))) for k in (probe.temperature, *kelvins)

@@ -103,7 +103,7 @@ def rescale(cell: Cell, capacity_Ah: float) -> Cell:
         | {resistance: scaled(values[resistance], 1 / factor)}
         | dict.fromkeys(("Nominal cell capacity [A.h]", "Current function [A]"), capacity_Ah)
     )
-    powers = {path: n.capacity_power for n in NUMBERS.values() for path in paths_of(n)}
+    powers = {p: n.capacity_power for n in NUMBERS.values() if not n.per_area for p in paths_of(n)}
     powers |= {f"full.experience.{name}": 1 for name in ("currents", "sustained_currents")}
     powers |= CAPACITY_POWERS
     own = own_numbers(values)

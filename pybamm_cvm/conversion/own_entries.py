@@ -89,6 +89,7 @@ RULES = {
     "full.experience.temperatures": Rule("range", 150, 1000, "fitted range"),
     "full.experience.currents": Rule("range", group="fitted range"),
     "full.experience.sustained_currents": Rule("range"),
+    "full.experience.frequencies": Rule("range", _ABOVE_ZERO),
     "full.experience.socs": Rule("range", group="fitted range"),
     "full.experience.rest_error": Rule("curve", 0, group="fitted range"),
     "full.experience.load_error": Rule("curve", 0, group="fitted range"),
@@ -109,7 +110,7 @@ RULES |= {
     path: Rule("number", 0 if number.may_be_zero else _ABOVE_ZERO, number.highest)
     for number in NUMBERS.values()
     for path in paths_of(number)
-    if not number.in_pybamm
+    if number.needs_spectra or not number.in_pybamm
 }
 
 

@@ -16,6 +16,7 @@ from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms
+from pybamm_cvm.model.terms import NUMBERS
 from pybamm_cvm.model.terms.diffusion import transport_table
 from pybamm_cvm.model.terms.hysteresis import starting_hysteresis
 from pybamm_cvm.model.thermal import Thermal
@@ -31,12 +32,16 @@ def _floats(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if field.type is float]
 
 
+def _in_time(kind: Any) -> list[str]:
+    return [n for n in _floats(kind) if n not in NUMBERS or NUMBERS[n].reach != "impedance"]
+
+
 _OF_ELECTRODE = ["diffusion_time", "exchange_current", "filling"]
-ELECTRODE_NUMBERS = [*_OF_ELECTRODE, *_floats(ElectrodeTerms)]
+ELECTRODE_NUMBERS = [*_OF_ELECTRODE, *_in_time(ElectrodeTerms)]
 CELL_NUMBERS = [
     "capacity_Ah",
     "resistance",
-    *_floats(FullTerms),
+    *_in_time(FullTerms),
     *_floats(Thermal),
     "heat_of_mixing",
 ]

@@ -35,8 +35,9 @@ from pybamm_cvm.conversion.windows import CUT_OFFS, imbalance, window_values
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of
 from pybamm_cvm.model.electrode import Electrode, table_grid
-from pybamm_cvm.model.fields import leaves
+from pybamm_cvm.model.fields import leaves, with_leaves
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
+from pybamm_cvm.model.terms import OFF_WITHOUT_SPECTRA
 from pybamm_cvm.physics.constants import GAS_CONSTANT, SPECIFIC_HEAT, ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
@@ -177,14 +178,20 @@ def _cell_section(probe: Probe) -> Document:
 
 def _user_defined(cell: Cell, terms: FullTerms, full: bool) -> Document:
     resistance: float | str = cell.resistance
+    inverse_difference = f"(1 / x - 1 / {terms.reference_temperature:.17g})"
     if resistance and abs(activation := terms.resistance_activation) > 1e-6:
-        inverse_difference = f"(1 / x - 1 / {terms.reference_temperature:.17g})"
         resistance = f"{resistance:.17g} * exp({activation:.17g} * {inverse_difference})"
+    if film := terms.film_resistance:
+        factor = f"exp({terms.film_resistance_activation:.17g} * {inverse_difference})"
+        resistance = f"{resistance} + {film:.17g} * {factor}"
     entries: Document = {"Contact resistance [Ohm]": resistance} | description(cell)
     if not full:
         return entries
     thermal = leaves(terms.thermal, "full.thermal.") if terms.thermal else {}
-    return entries | {IS_FULL: 1} | own_entries({p: v for p, v in thermal.items() if p in RULES})
+    own = {path: value for path, value in thermal.items() if path in RULES}
+    given = leaves(terms, "full.")
+    own |= {path: given[path] for path, off in OFF_WITHOUT_SPECTRA.items() if given[path] != off}
+    return entries | {IS_FULL: 1} | own_entries(own)
 
 
 def _add_windows(document: Document, cell: Cell) -> None:
@@ -283,7 +290,8 @@ def _changes_of_form(cell: Cell, read: Cell) -> Iterator[Notice]:
 
 def _without_user_defined(read: Cell) -> Cell:
     """Return the cell that a tool runs if it skips 'User-defined', apart from the SoC window."""
-    terms = read.full and replace(read.full, electrolyte_resistance=0.0)
+    off = {"electrolyte_resistance": 0.0, "film_resistance": 0.0}
+    terms = read.full and with_leaves(read.full, off)
     return replace(read, resistance=0.0, full=terms)
 
 
@@ -292,7 +300,7 @@ def _how_to_run(cell: Cell, read: Cell, has_electrolyte: bool) -> Iterator[Notic
         "bpx-user-defined",
         "BPX has no field for the series resistance ({resistance_mOhm:.4g} mOhm){others} or the "
         "voltages at 0 and 100 % SoC, so they stand under 'User-defined'.",
-        resistance_mOhm=1e3 * cell.resistance,
+        resistance_mOhm=1e3 * (cell.resistance + terms_of(cell).film_resistance),
         others=", the thermodynamic factor" if cell.full else "",
     )
     # A blend or an MSMR set is written as one plain material, so its own options do not hold.

@@ -15,7 +15,7 @@ from pybamm_cvm._files import Contents
 from pybamm_cvm._notices import Notice, note, warning
 from pybamm_cvm.conversion.starting_terms import mean_diffusivity
 from pybamm_cvm.export.checks import require_exportable
-from pybamm_cvm.model.cell import Cell, origin_of, terms_of, thermal_voltage_of
+from pybamm_cvm.model.cell import Cell, origin_of, series_resistance, terms_of, thermal_voltage_of
 from pybamm_cvm.model.electrode import table_grid
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName, get_scheme
@@ -130,7 +130,7 @@ def _at_ambient(cell: Cell) -> Cell:
                 curves=electrode.curves + np.outer(shift, [1, 0]),
             )
         )
-    resistance = cell.resistance * np.exp(terms.resistance_activation * inverse_difference)
+    resistance = series_resistance(cell, cell.temperature)
     return replace(cell, negative=electrodes[0], positive=electrodes[1], resistance=resistance)
 
 

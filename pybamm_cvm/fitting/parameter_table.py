@@ -15,7 +15,7 @@ from pybamm_cvm.fitting import derivatives
 from pybamm_cvm.fitting.parameters import EDGE, NOT_NEGATIVE, POSITIVE, Domain, Parameter
 from pybamm_cvm.fitting.settings import FitSettings, Priors
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.model.electrode import Electrode
+from pybamm_cvm.model.electrode import Electrode, area_of
 from pybamm_cvm.model.term import TIGHT_LOGARITHM, Normal, Number
 from pybamm_cvm.model.terms import NUMBERS
 from pybamm_cvm.physics.constants import SPECIFIC_HEAT
@@ -121,6 +121,8 @@ def _derivative_rule(number: Number, side: str, ending: str) -> dict[str, Any]:
     if number.activates:
         level, sign = number.activates
         return {"chain_rule": partial(derivatives.by_activation, level + ending, sign)}
+    if number.reach == "impedance":
+        return {"perturbs": None}
     if number.reach == "core":
         return {"chain_rule": derivatives.by_sensor_share}
     return {"perturbs": side} if number.reach == "lithium" else {}
@@ -130,6 +132,8 @@ def _declared_row(number: Number, cell: Cell, priors: Priors, side: str = "") ->
     """The row of a number that a term declares, for a cell of this size."""
     ending, word = (f"_{side}", f", {_SIDES[side]}") if side else ("", "")
     size = cell.capacity_Ah**number.capacity_power
+    if number.per_area:
+        size /= area_of(getattr(cell, _SIDES[side]))
     prior = _scaled(priors.of(number.name), size)
     if number.per_cell_capacity:
         prior = _scaled(prior, getattr(cell, _SIDES[side]).capacity_Ah / cell.capacity_Ah)
@@ -150,8 +154,8 @@ def _declared_row(number: Number, cell: Cell, priors: Priors, side: str = "") ->
     )
 
 
-def full_parameters(cell: Cell, settings: FitSettings) -> Table:
-    """The full model's parameters that are fitted to the voltage."""
+def full_parameters(cell: Cell, settings: FitSettings, has_spectra: bool = False) -> Table:
+    """The full model's parameters that are fitted to the voltage, and to any spectra."""
     table = spm_parameters(cell, settings)
     negative = table["stoichiometry_100_n"]
     fullest = max(settings.chemistry.fullest_negative, negative.start)
@@ -160,6 +164,7 @@ def full_parameters(cell: Cell, settings: FitSettings) -> Table:
         for home, side in (("cell", ""), ("electrode", "n"), ("electrode", "p"), ("thermal", ""))
         for number in NUMBERS.values()
         if number.home == home and number.reach != "temperature"
+        if has_spectra or not number.needs_spectra
     )
     return table | _table(replace(negative, bounds=(negative.bounds[0], fullest)), *declared)
 
@@ -238,7 +243,7 @@ def record_parameters(index: int, soc: float, deviation: float | None, priors: P
 def meaning_of(name: str, cell: Cell) -> str:
     """Describe any estimate in words."""
     settings = FitSettings()
-    rows = full_parameters(cell, settings) | thermal_parameters(cell, settings)
+    rows = full_parameters(cell, settings, has_spectra=True) | thermal_parameters(cell, settings)
     rows |= record_parameters(0, 1.0, None, settings.priors)
     if (row := rows.get(re.sub(r"_\d+$", "_1", name))) is not None:
         return row.meaning

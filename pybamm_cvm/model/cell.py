@@ -383,6 +383,14 @@ def thermal_voltage_of(cell: Cell) -> float:
     return GAS_CONSTANT * cell.temperature / FARADAY
 
 
+def series_resistance(cell: Cell, kelvin: Any) -> Any:
+    """The series resistance and the film's together, which is all that shows of them in time."""
+    terms = terms_of(cell)
+    colder = 1 / kelvin - 1 / terms.reference_temperature
+    film = terms.film_resistance * np.exp(terms.film_resistance_activation * colder)
+    return cell.resistance * np.exp(terms.resistance_activation * colder) + film
+
+
 def notes_for_export(cell: Cell) -> list[str]:
     """The notes, after the credit that a named cell must pass on."""
     return [*filter(None, [cell._origin.credit]), *cell.notes]

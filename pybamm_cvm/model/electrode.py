@@ -65,8 +65,7 @@ class Electrode(FrozenArrays):
     @property
     def exchange_current(self) -> float:
         """The scale of the exchange current: F·k₀·√c_e times the particles' surface [A]."""
-        area = 3 * 3600 * self.capacity_Ah / (FARADAY * self.max_concentration * self.radius)
-        return FARADAY * self.rate_constant * self.electrolyte_concentration**0.5 * area
+        return FARADAY * self.rate_constant * self.electrolyte_concentration**0.5 * area_of(self)
 
     @property
     def filling(self) -> float:
@@ -185,3 +184,8 @@ def negative_material(negative: Electrode) -> Literal["graphite", "hard carbon",
     if nearly_full > 0.7:
         return "titanate"
     return "hard carbon" if nearly_empty > 0.45 else "graphite"
+
+
+def area_of(e: Electrode) -> float:
+    """The surface of all the particles [m²]."""
+    return 3 * 3600 * e.capacity_Ah / (FARADAY * e.max_concentration * e.radius)

@@ -67,6 +67,10 @@ class ElectrodeTerms(FrozenArrays):
     half_gap: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
     entropic: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
 
+    if TYPE_CHECKING:
+
+        def __getattr__(self, declared: str) -> float: ...
+
 
 @dataclass(frozen=True, eq=False)
 class FittedRange(FrozenArrays):
@@ -87,6 +91,8 @@ class FittedRange(FrozenArrays):
         The standard deviation of the negative's potential under a 1C charge [V], at even SoCs.
     sustained_currents : numpy.ndarray or None
         The lowest and the highest mean current over five minutes [A]. None in format 2.
+    frequencies : numpy.ndarray or None
+        The lowest and the highest frequency of the fitted spectra [Hz]. None without any.
     """
 
     temperatures: Array
@@ -97,6 +103,7 @@ class FittedRange(FrozenArrays):
     temperature_error: Array
     negative_error: Array
     sustained_currents: Array | None = None
+    frequencies: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,15 +27,18 @@ class Number(NamedTuple):
     home: Literal["cell", "electrode", "thermal"] = "cell"
     # The prior and the bounds are of a cell of 1 Ah, and go with this power of the capacity.
     capacity_power: int = 0
+    per_area: bool = False  # the number is what those give, over the particles' surface
     per_cell_capacity: bool = False  # the prior counts the cell's charge, not the electrode's
     logarithmic: bool = True
     tight: float = TIGHT_LOGARITHM  # the half width of an interval that counts as determined
     may_be_zero: bool = False
     highest: float = inf  # that a user may give
     # What it changes, which tells the fit how to differentiate by it.
-    reach: Literal["voltage", "lithium", "core", "temperature"] = "voltage"
+    reach: Literal["voltage", "lithium", "core", "temperature", "impedance"] = "voltage"
     activates: tuple[str, int] | None = None  # see `activation`
     in_pybamm: bool = True  # if PyBaMM has no parameter for it, it is saved as an entry of ours
+    # Only a fit with spectra has it. It is an entry of ours too, which is left out while it is off.
+    needs_spectra: bool = False
 
 
 def resistance(name: str, meaning: str, volts_at_1c: Normal, **more: Any) -> Number:
@@ -75,6 +78,14 @@ class Instant(NamedTuple):
     surface_p: float
 
 
+class Sine(NamedTuple):
+    """What a term's impedance may depend on. Each is a number or an array."""
+
+    omega: Any  # rad/s
+    kelvin: Any
+    inverse_dT: Any
+
+
 class Term(NamedTuple):
     """One piece of the model's physics.
 
@@ -83,6 +94,10 @@ class Term(NamedTuple):
     Its states are ``state.lags[first]`` and those after it, and are zero in a rested cell.
 
     Both are `inlined`, and run on lanes as well as on floats.
+
+    ``impedance(cell, sine)`` is its impedance in series with all else. ``faradaic(electrode,
+    sine)`` is what it has in each electrode instead, behind the double layer. Both are NumPy, on
+    the numbers that ``model/impedance.py`` names.
     """
 
     label: str  # in the chart of losses
@@ -91,3 +106,5 @@ class Term(NamedTuple):
     states: tuple[str, ...] = ()
     step: Callable[..., None] | None = None
     loss: Callable[..., float] | None = None
+    impedance: Callable[[Any, Sine], Any] | None = None
+    faradaic: Callable[[Any, Sine], Any] | None = None

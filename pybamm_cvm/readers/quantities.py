@@ -46,6 +46,7 @@ def _unit(name: str, quantity: Quantity | None) -> str | None:
     """Return the last of the quantity's units that a name states, or any other in brackets."""
     if quantity is None or quantity.units is None:
         return None
+    name = name.replace("'(a)", "'")  # ZPlot's Z'(a) is not in ampere
     parts = re.findall(r"%|[^\W_]+", name.casefold())
     known = [part for part in parts[1:] or parts if part in quantity.units]
     other = re.findall(rf"(?i)[(\[]({ANY_UNIT})[)\]]", name)

@@ -62,7 +62,8 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
 
     negative = {"at rest": bands["potential_n"], "charging at 1C": bands["charging_potential_n"]}
     times = {"negative": bands["diffusion_time_n"], "positive": bands["diffusion_time_p"]}
-    ohms = {text: _scaled(bands[name], 1e3, -ZERO_CELSIUS) for name, text in _RESISTANCES.items()}
+    present = {text: bands[name] for name, text in _RESISTANCES.items() if name in bands}
+    ohms = {text: _scaled(band, 1e3, -ZERO_CELSIUS) for text, band in present.items()}
     # The steep rise near empty would flatten the rest of the negative's curve.
     lowest = bands["charging_potential_n"].value.min()
     highest = float(np.percentile(bands["potential_n"].value, 95))

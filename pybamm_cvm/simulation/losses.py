@@ -2,6 +2,7 @@
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.engine.full_kernel import LOSS, OUTPUTS, SURFACE_N, SURFACE_P, VOLTAGE
+from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.model.terms import LOSSES
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.simulation.state import replayed
@@ -17,7 +18,10 @@ def voltage_losses(trace: Trace) -> dict[str, Array]:
     )
     # The kernel's voltage is the surfaces' equilibrium voltage, less the terms' losses.
     equilibrium = rows[VOLTAGE] + rows[LOSS:].sum(axis=0)
-    return dict(zip(LOSSES, rows[LOSS:], strict=True)) | {
+    losses = dict(zip(LOSSES, rows[LOSS:], strict=True))
+    if not terms_of(trace.cell).film_resistance:
+        del losses["Film"]
+    return losses | {
         "Diffusion, negative": surface_n - mean_n,
         "Diffusion, positive": mean_p - surface_p,
         "dU/dT": surface_p - surface_n - equilibrium,

@@ -44,8 +44,8 @@ def test_c_follows_python_in_the_cold(whole, cold_drive):
     assert not assert_follows_python(whole, cold_drive, 0.9, 3e-4).filter_status.any()
 
 
-def test_c_has_every_term(build, full_cell, cold_drive, tmp_path):
-    cell = full_cell(0)
+def test_c_has_every_term(build, cell_with_arcs, cold_drive, tmp_path):
+    cell = cell_with_arcs
     voltage = cvm.simulate(cell, cold_drive, initial_soc=0.9).voltage
     record = replace(cold_drive, voltage=voltage)
     assert_follows_python(build(cell, tmp_path, "-O0"), record, 0.9, 1e-3)

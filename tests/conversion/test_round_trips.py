@@ -84,11 +84,14 @@ def as_bpx_has_it(cell):
 
 
 @pytest.mark.parametrize("seed", [0, 3])
-def test_bpx_holds_a_full_cell_of_its_own_form(seed, full_cell, load, apart_mV, values_of):
-    cell = as_bpx_has_it(full_cell(seed))
+def test_bpx_holds_a_full_cell_of_its_own_form(
+    seed, full_cell, cell_with_arcs, load, apart_mV, values_of
+):
+    cell = as_bpx_has_it(full_cell(seed) if seed else cell_with_arcs)
     text, notes = bpx_json(cell)
     back = load(json.loads(text))
     assert (back.model, back.notes) == ("full", ())
+    assert back.full.film_capacitance == cell.full.film_capacitance
     assert values_of(notes, "bpx-read-back")["rms_mV"] < 0.1
     assert apart_mV(cell, back, ambient=273.15) < 0.5
     assert apart_mV(cell, back, temperature=np.full(6, 313.15)) < 0.5

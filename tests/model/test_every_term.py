@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import pybamm_cvm as cvm
 from pybamm_cvm.conversion.own_entries import FORMAT_VERSION, own_numbers
@@ -20,8 +21,8 @@ def left_off(cell):
     return [path for path, default in DEFAULTS.items() if np.array_equal(given[path], default)]
 
 
-def test_the_generated_cell_has_every_term_on(full_cell):
-    assert not left_off(full_cell(0)), "set these in generated_cell, in tests/conftest.py"
+def test_the_generated_cell_has_every_term_on(cell_with_arcs):
+    assert not left_off(cell_with_arcs), "set these in cell_with_arcs, in tests/conftest.py"
 
 
 def test_the_newest_stored_cell_has_every_term_on():
@@ -29,17 +30,18 @@ def test_the_newest_stored_cell_has_every_term_on():
     assert not left_off(stored), "raise FORMAT_VERSION, and store a cell of the new version"
 
 
-def test_every_field_moves_the_voltage(full_cell, drive):
-    cell = full_cell(0)
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
+def test_every_field_moves_the_voltage_or_only_the_impedance(cell_with_arcs, drive):
+    cell, hertz = cell_with_arcs, np.geomspace(1e-3, 1e3, 7)
     record = drive(cell, 0, 273.15, measured=True)
-    before = cvm.simulate(cell, record, initial_soc=0.9).voltage
+    voltage = cvm.simulate(cell, record, initial_soc=0.9).voltage
+    settled = {path for n in NUMBERS.values() for path in paths_of(n) if n.reach == "impedance"}
     for path, value in leaves(cell.full, "full.").items():
-        after = cvm.simulate(
-            with_leaves(cell, {path: not value if value is True else 0.95 * value}),
-            record,
-            initial_soc=0.9,
-        )
-        assert np.abs(after.voltage - before).max() > 1e-6, f"the step does not use {path}"
+        changed = with_leaves(cell, {path: not value if value is True else 0.95 * value})
+        moved = np.abs(cvm.simulate(changed, record, initial_soc=0.9).voltage - voltage).max()
+        assert moved == 0 if path in settled else moved > 1e-6, f"the step and {path}"
+        before, after = (cvm.impedance(each, hertz, 0.5, 273.15) for each in (cell, changed))
+        assert (after != before).any() != ("thermal" in path), f"the impedance and {path}"
 
 
 def test_pybamm_is_given_every_term(full_cell):

@@ -11,7 +11,8 @@ Every file in this folder is found by itself, and has:
     if the piece needs options in PyBaMM's SPMe.
 
 A field of `FullTerms` that no piece reads is stored as an own entry, which PyBaMM silently
-ignores. So a test demands that some piece reads every term of the model.
+ignores. So a test demands that some piece reads every term of the model, but for those that
+need spectra.
 """
 
 import pkgutil
@@ -29,6 +30,7 @@ from pybamm_cvm.conversion.probe import Probe
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.fields import leaves, with_leaves
 from pybamm_cvm.model.full_terms import FullTerms
+from pybamm_cvm.model.terms import OFF_WITHOUT_SPECTRA
 
 
 @cache
@@ -53,8 +55,11 @@ def write_full(cell: Cell, geometry: Probe) -> pybamm.ParameterValues:
     entries = dict(geometry.values.items()) | labels(full_options(cell), "full")
     for piece in _pieces():
         entries |= piece.write(cell, terms_of(cell), geometry)
+    terms = leaves(terms_of(cell), "full.")
+    spectral = {path: terms.pop(path) for path in OFF_WITHOUT_SPECTRA}
+    entries |= own_entries({p: v for p, v in spectral.items() if v != OFF_WITHOUT_SPECTRA[p]})
     values = as_stored(entries)
-    written, terms = _read_pieces(cell, Probe(values)), leaves(terms_of(cell), "full.")
+    written = _read_pieces(cell, Probe(values))
     values.update(own_entries({path: v for path, v in terms.items() if path not in written}))
     return values
 

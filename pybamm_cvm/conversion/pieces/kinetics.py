@@ -32,6 +32,8 @@ def write(cell: Cell, terms: FullTerms, probe: Probe) -> dict[str, Any]:
         values[f"{side} electrode exchange-current density [A.m-2]"] = _exchange_current(
             electrode, side_terms.kinetic_activation, terms.reference_temperature
         )
+        if side_terms.double_layer:  # for the option "surface form"; we read our own entry
+            values[f"{side} electrode double-layer capacity [F.m-2]"] = side_terms.double_layer
         own[_SHAPE.format(side.lower())] = electrode.curves[TABLE_STEPS // 2, 1]
         own[_SALT.format(side.lower())] = electrode.electrolyte_concentration
     return values | own_entries(own)

@@ -166,6 +166,8 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     variant, values = _VARIANTS[cell.model], values_of(cell)
     tables, tolerance = _finest_tables(cell, variant)
     numbers = {name: float(values[name]) for name in CELL_NUMBERS if name != "capacity_Ah"}
+    if not numbers["film_resistance"]:
+        del numbers["film_resistance"], numbers["film_resistance_activation"]
     numbers["per_heat_capacity"] = 1 / numbers.pop("heat_capacity")
     numbers["pulse_resistance"] = settings.ageing.pulse_resistance
     # Thermal values keep the law that they were fitted to. Without any, the heat is the whole.

@@ -18,7 +18,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm.circuit.model import Circuit, knot_shares, socs_along
 from pybamm_cvm.engine.replay import Schedule, schedule_of
-from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
+from pybamm_cvm.model.cell import Cell, fitted_range_of, series_resistance, terms_of, voltage_limits
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
@@ -115,8 +115,7 @@ def _read_from(cell: Cell, temperatures: Array) -> Circuit:
     warmer = temperatures - terms_of(cell).reference_temperature
     voltage = cell.open_circuit_voltage(SOCS)[:, None] + np.outer(entropic, warmer)
     gap = np.sum(gaps, axis=0)[:, None] + 0 * voltage
-    colder = 1 / temperatures - 1 / terms_of(cell).reference_temperature
-    series = cell.resistance * np.exp(terms_of(cell).resistance_activation * colder) + 0 * gap[None]
+    series = series_resistance(cell, temperatures) + 0 * gap[None]
     return Circuit(
         cell.capacity_Ah, SOCS, temperatures, voltage, gap, float(rate), series, series[:0]
     )

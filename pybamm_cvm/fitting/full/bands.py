@@ -70,7 +70,7 @@ def _resistances(
     unknowns: Unknowns, points: Array, sides: list[_Electrode], kelvins: Array
 ) -> dict[str, Array]:
     """Each resistance to a small current at half charge, against the temperature."""
-    numbers, kelvin = unknowns.numbers(points), kelvins[:, None]
+    numbers, kelvin = unknowns.start.values | unknowns.numbers(points), kelvins[:, None]
     inverse_dT = inverse_temperature_difference(
         kelvin, unknowns.start.values["reference_temperature"]
     )
@@ -80,7 +80,9 @@ def _resistances(
     )
     parts = {"kinetic_resistance": GAS_CONSTANT / FARADAY * kelvin * kinetic}
     for name in RESISTANCES:
-        parts[name] = numbers[name] * np.exp(numbers[f"{name}_activation"] * inverse_dT)
+        if name in unknowns.parameters or numbers[name]:
+            factor = np.exp(numbers[f"{name}_activation"] * inverse_dT)
+            parts[name] = np.broadcast_to(numbers[name] * factor, np.shape(kinetic))
     return parts | {"whole_resistance": np.sum([*parts.values()], axis=0)}
 
 

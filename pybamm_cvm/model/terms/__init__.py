@@ -21,3 +21,7 @@ def paths_of(number: Number) -> list[str]:
     """Where a cell holds a number, as dotted paths."""
     homes = {"cell": [""], "electrode": ["negative.", "positive."], "thermal": ["thermal."]}
     return [f"full.{home}{number.name}" for home in homes[number.home]]
+
+
+# By path, the value at which a number that needs spectra is off.
+OFF_WITHOUT_SPECTRA = {p: n.off for n in NUMBERS.values() if n.needs_spectra for p in paths_of(n)}

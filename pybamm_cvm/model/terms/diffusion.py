@@ -16,7 +16,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm._numba.lanes import first_lane
-from pybamm_cvm.model.term import Interval, Normal, Term, activation
+from pybamm_cvm.model.term import Interval, Normal, Sine, Term, activation
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 
 # With this a, a half space's surface is exact one step after a jump in the current, however
@@ -172,6 +172,17 @@ def _step(model: Any, state: Any, first: int, over: Interval) -> None:
     diffuse(state.nodes, model.transport, model.shells, negative, positive, state.scratch)
 
 
+def _faradaic(electrode: Any, at: Sine) -> Any:
+    """The exact sphere, with the charge that it stores."""
+    time = electrode.diffusion_time * np.exp(electrode.diffusion_activation * at.inverse_dT)
+    square = 1j * at.omega * time
+    root = (1 + 1j) * np.sqrt(at.omega * time / 2)
+    # The surface's swing over the flux. The series stands in where the difference loses its digits.
+    series, is_slow = 3 / square + 1 / 5 - square / 175, at.omega * time < 0.01
+    swing = np.where(is_slow, series, 1 / (root / np.tanh(root) - 1 + is_slow))
+    return -electrode.slope * abs(electrode.filling) * time / 3 * swing
+
+
 # Its states are the nodes, and its loss lies in the surfaces at which the potentials are read.
 TERM = Term(
     "Diffusion",
@@ -186,4 +197,5 @@ TERM = Term(
         ),
     ),
     step=_step,
+    faradaic=_faradaic,
 )

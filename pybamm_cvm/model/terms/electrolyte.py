@@ -5,8 +5,19 @@ Each of two modes holds a charge z, with dz/dt = I − z/τ, and costs its share
 
 from typing import Any
 
+import numpy as np
+
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.model.term import Instant, Interval, Normal, Number, Term, activation, resistance
+from pybamm_cvm.model.term import (
+    Instant,
+    Interval,
+    Normal,
+    Number,
+    Sine,
+    Term,
+    activation,
+    resistance,
+)
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 from pybamm_cvm.physics.relaxation import mean_decay
 
@@ -43,6 +54,13 @@ def _loss(model: Any, state: Any, first: int, at: Instant) -> float:
     return cell.electrolyte_resistance / cell.electrolyte_time * factor * charge
 
 
+def _impedance(cell: Any, at: Sine) -> Any:
+    cold = at.inverse_dT
+    ohms = cell.electrolyte_resistance * np.exp(cell.electrolyte_resistance_activation * cold)
+    lag = 1j * at.omega * cell.electrolyte_time * np.exp(cell.electrolyte_time_activation * cold)
+    return ohms * ((1 - SECOND_SHARE) / (1 + lag) + SECOND_SHARE / (1 + lag / SECOND_SPEED))
+
+
 TERM = Term(
     "Electrolyte",
     rank=50,
@@ -61,4 +79,5 @@ TERM = Term(
     states=("first_salt", "second_salt"),
     step=_step,
     loss=_loss,
+    impedance=_impedance,
 )

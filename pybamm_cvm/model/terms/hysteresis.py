@@ -7,7 +7,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.model.term import Instant, Interval, Normal, Number, Term
+from pybamm_cvm.model.term import Instant, Interval, Normal, Number, Sine, Term
 from pybamm_cvm.physics.relaxation import first_order_lag
 from pybamm_cvm.physics.tables import look_up
 
@@ -49,6 +49,12 @@ def _loss(model: Any, state: Any, first: int, at: Instant) -> float:
     return negative - potential_shift(model, 1, state.lags[first + 1], at.surface_p)
 
 
+def _faradaic(electrode: Any, at: Sine) -> Any:
+    """A small sine leads the state to 0, about which it follows the charge."""
+    volts_per_coulomb = electrode.half_gap * electrode.hysteresis_rate / 2 * abs(electrode.filling)
+    return volts_per_coulomb / (1j * at.omega)
+
+
 TERM = Term(
     "Hysteresis",
     rank=40,
@@ -79,4 +85,5 @@ TERM = Term(
     states=("hysteresis_n", "hysteresis_p"),
     step=_step,
     loss=_loss,
+    faradaic=_faradaic,
 )

@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.model.term import Instant, Normal, Term, activation
+from pybamm_cvm.model.term import Instant, Normal, Sine, Term, activation
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
 from pybamm_cvm.physics.tables import look_up
@@ -51,6 +53,11 @@ def _loss(model: Any, state: Any, first: int, at: Instant) -> float:
     return overpotential(at.current, ratio, GAS_CONSTANT / FARADAY * at.kelvin)
 
 
+def _faradaic(electrode: Any, at: Sine) -> Any:
+    exchange = electrode.exchange_current * np.exp(-electrode.kinetic_activation * at.inverse_dT)
+    return GAS_CONSTANT / FARADAY * at.kelvin / exchange
+
+
 TERM = Term(
     "Kinetics",
     rank=30,
@@ -64,4 +71,5 @@ TERM = Term(
         ),
     ),
     loss=_loss,
+    faradaic=_faradaic,
 )

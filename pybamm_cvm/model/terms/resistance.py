@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm.model.term import Instant, Normal, Term, activation, resistance
+from pybamm_cvm.model.term import Instant, Normal, Sine, Term, activation, resistance
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 
 
@@ -12,6 +14,10 @@ def _loss(model: Any, state: Any, first: int, at: Instant) -> float:
     cell = model.cell
     factor = arrhenius_factor(cell.resistance_activation, at.inverse_dT)
     return cell.resistance * factor * at.current
+
+
+def _impedance(cell: Any, at: Sine) -> Any:
+    return cell.resistance * np.exp(cell.resistance_activation * at.inverse_dT)
 
 
 TERM = Term(
@@ -27,4 +33,5 @@ TERM = Term(
         ),
     ),
     loss=_loss,
+    impedance=_impedance,
 )

@@ -77,6 +77,13 @@ def _without_sentences(rows: list[list[str]]) -> list[list[str]]:
     return [row if len(row) == width or all(map(is_number, row)) else [] for row in rows]
 
 
+def _with_spaced_header(rows: list[list[str]]) -> list[list[str]]:
+    """Split a row of one cell at its spaces, where that names each column. ZPlot writes one."""
+    width = next((len(row) for row in reversed(rows[:-1]) if holds_data(row)), 0)
+    spaced = (_split(row[0], " ") if len(row) == 1 else row for row in rows)
+    return [new if len(new) == width > 3 else old for old, new in zip(rows, spaced, strict=True)]
+
+
 def _delimiter(lines: list[str], options: Options) -> str:
     """Return the delimiter that makes the best header of any line."""
     if options.quantities:
@@ -149,8 +156,8 @@ def read_text(path: Path, options: Options) -> Table:
         lines = [_unquoted(line) for line in lines]
     delimiter = _delimiter(lines, options)
     rows = [_split(line, delimiter) for line in lines]
-    if options.quantities and delimiter == " ":
-        rows = _without_sentences(rows)
+    if options.quantities:
+        rows = _without_sentences(rows) if delimiter == " " else _with_spaced_header(rows)
     header = find_header(rows, options)
     sample = rows[header.first_row :]
     _check_width(sample, header, delimiter)
