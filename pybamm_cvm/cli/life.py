@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._errors import InputError, flag, warn
 from pybamm_cvm._files import locate
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
@@ -62,31 +62,39 @@ def life(
     initial_soc: Annotated[float, Option(metavar="X", help="The SoC at the start, 0 to 1.")] = 1.0,
     cooling: o.Cooling = None,
     capacity: o.Capacity = None,
-    positive: Annotated[str | None, Option(metavar="X", help=o.READING["positive"][1])] = None,
+    load: dict[str, Any],
     out: o.Out = o.DEFAULT_OUT,
     outcome: Outcome,
 ) -> None:
     """Repeat a duty for years, and predict the capacity and when the duty can no longer be met.
 
-    This writes life.html and life.csv.
+    This writes life.html, life.csv, and the worn cell for run --cell, as cell-after-N-years.json.
     """
     from pybamm_cvm.ageing.fade.job import load_fade
-    from pybamm_cvm.ageing.life.predict import run_life
+    from pybamm_cvm.ageing.life.predict import LAST_RUN, run_life
     from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
+    from pybamm_cvm.cli.profile import Load
+    from pybamm_cvm.conversion.cell_file import cell_json
     from pybamm_cvm.report.life_report import answers, life_files, years_table
     from pybamm_cvm.simulation.conditions import ambient_in_kelvin
 
-    if bool(steps) == (record is not None):
-        raise InputError("Give the duty either as steps or as --record FILE.")
+    if bool(steps or "profile" in load) == (record is not None):
+        raise InputError(
+            "Give the duty either as steps or as --record FILE. --profile FILE is a first step."
+        )
+    if record is not None and (extra := load.keys() - o.READING.keys()):
+        raise InputError(f"{flag(min(extra))} is for --profile, and not for --record.")
     every = None if repeat_every is None else _seconds(repeat_every)
     ambient = [ambient_in_kelvin(each) for each in ambient_c] if ambient_c else None
     outcome.inputs.append(locate(fade))
     law, model = load_fade(fade), with_cooling_flag(outcome.load_cell(cell, capacity), cooling)
     duty: Any
     if record is None:
-        duty = words = gather_steps(steps or [], outcome)
+        duty = [Load(load, outcome, model, 1, 1).step] if load else []
+        duty += gather_steps(steps or [], outcome)
+        words = list(map(str, duty))
     else:
-        duty = outcome.read_record(record, o.without_none(positive=positive))
+        duty = outcome.read_record(record, load)
         words = [f"The current of {duty.name}"]
     result = run_life(model, law, duty, every, years, ambient, initial_soc, outcome.progress)
     warn(*result.warnings)
@@ -98,4 +106,14 @@ def life(
         "cooling": cooling_values(model),
     }
     outcome.lines += [table_text(years_table(result)), "", *answers(result)]
-    outcome.write(out, life_files(result, words))
+    files = dict(life_files(result, words))
+    if (end := outcome.values["end"])["capacity_ratio"] > LAST_RUN:
+        files[f"cell-after-{years:g}-years.json"] = cell_json(result.cell_at(end["days"]))
+    else:
+        outcome.notes.note(
+            "cell-worn-out",
+            "No worn cell is written, as it ends with under {percent:.0f} % of its capacity. "
+            "Give fewer --years.",
+            percent=100 * LAST_RUN,
+        )
+    outcome.write(out, files)

@@ -113,7 +113,31 @@ def _flags(table: dict[str, tuple[Any, str]]) -> dict[str, Any]:
     }
 
 
-_GROUPS = {
+_PROFILE = {
+    "profile": Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A file of current or power against time, to run first."),
+    ],
+    "repeat": Annotated[
+        bool | None, Option("--repeat", help="Repeat the profile until an ending.")
+    ],
+    "until": Annotated[
+        list[str] | None,
+        Option(
+            metavar="ENDING",
+            help='End the profile at the first of these: "3 V", "20% SoC", "2 Ah", "5 Wh", '
+            '"45 °C", "2 hours", "3 repeats" or "40 km". Repeats also end at the voltage limit, '
+            "unless you give another voltage.",
+        ),
+    ],
+} | _flags(
+    {name: READING[name] for name in ("positive", "time_column", "current_column")}
+    | {"power_column": (str, f"The power {_COLUMN}"), "power_unit": (str, "mW, W or kW.")}
+    | {name: READING[name] for name in ("time_unit", "current_unit", "decimal", "sheet")}
+    | {"hold": (str, "The load between rows: linear (the default), forward or backward.")}
+)
+_GROUPS: dict[str, dict[str, Any]] = {
+    "load": _PROFILE,
     "numerics": {"scheme": Scheme, "nodes": Nodes},
     "limits": {
         keyword: _from_data_sheet(keyword, unit, what)

@@ -1,6 +1,7 @@
 """The ``run`` command: run an experiment on a cell."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,6 +38,11 @@ def _steps_in(path: Path) -> list[str]:
         try:
             check_string(step)
         except InputError as error:
+            if sum(bool(re.match(r"[-+\d]", line)) for line in lines) > sum(map(bool, lines)) / 2:
+                raise InputError(
+                    f"{path} is a table, and not a list of steps. Run a current or a power with "
+                    "--profile FILE."
+                ) from None
             raise InputError(f"{path}, line {lines.index(step) + 1}: {error}") from None
     return list(filter(None, lines))
 
@@ -54,6 +60,8 @@ def gather_steps(arguments: list[str], outcome: Outcome) -> list[str]:
             raise InputError(
                 f"{argument!r} is neither a step nor a file. Put each step in quotes, as in "
                 '"Discharge at 1C until 3 V".'
+                + f" To run all {argument} times, give --cycles {argument}."
+                * argument.isdecimal()
             )
     return steps
 
@@ -71,13 +79,13 @@ def _steps_text(table: Any) -> list[str]:
 
 def run(
     steps: Annotated[
-        list[str],
+        list[str] | None,
         Argument(
             metavar="STEP...",
             help='A step in PyBaMM\'s words, such as "Discharge at 10 W until 3 V", or a text file '
             "with a step on each line.",
         ),
-    ],
+    ] = None,
     *,
     cell: o.CellName = None,
     capacity: o.Capacity = None,
@@ -98,25 +106,32 @@ def run(
         float | None,
         Option(metavar="S", help="The time between samples.  [default: each time step]"),
     ] = None,
+    load: dict[str, Any],
     numerics: dict[str, Any],
     out: o.Out = o.DEFAULT_OUT,
     outcome: Outcome,
 ) -> None:
-    """Run an experiment on a cell, and show each step's time, charge and energy."""
+    """Run steps or a load profile on a cell, and show each step's time, charge and energy."""
     from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
+    from pybamm_cvm.cli.profile import Load
     from pybamm_cvm.report.figures import png
     from pybamm_cvm.report.series import csv, series_csv
     from pybamm_cvm.simulation.conditions import ambient_in_kelvin
     from pybamm_cvm.simulation.experiment import run_experiment
     from pybamm_cvm.simulation.resolution import resolution_note
 
-    cycle = tuple(gather_steps(steps, outcome))
+    if not steps and not load:
+        raise InputError('Give steps, such as "Discharge at 1C until 3 V", or --profile FILE.')
+    cycle = tuple(gather_steps(steps or [], outcome))
+    model = with_cooling_flag(outcome.load_cell(cell, capacity, soh), cooling)
+    if profile := Load(load, outcome, model, 1, 1) if load else None:
+        cycle = (profile.step, *cycle)
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
     ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
     initial = None if initial_c is None else ambient_in_kelvin(initial_c, "An initial temperature")
     trace = run_experiment(
-        with_cooling_flag(outcome.load_cell(cell, capacity, soh), cooling),
+        model,
         [cycle] * cycles,
         initial_soc=initial_soc,
         ambient=ambient,
@@ -136,6 +151,8 @@ def run(
         "cooling": cooling_values(trace.cell),
     }
     outcome.lines += _steps_text(trace.steps)
+    if profile:
+        profile.summarise(trace.steps.iloc[0], outcome)
     files: Contents = {
         "steps.csv": csv(trace.steps),
         "experiment.csv": series_csv(trace),

@@ -54,7 +54,33 @@ def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
         of_a_cell = options.series > 1 and not re.search(vocabulary.PACK_VOLTAGE, stem)
         column = Column(position, name, naming.unit_in_name(role, name) if unit else None)
         ranked.setdefault((role == "voltage" and of_a_cell, *rank), []).append(column)
+    if not ranked and role == "current" and options.is_profile:
+        return _loads(names)
     return ranked[min(ranked)] if ranked else []
+
+
+def _loads(names: list[str]) -> list[Column]:
+    """Return the columns that may be a profile's power, or else any in a unit of current."""
+    powers, currents = [], []
+    for position, name in enumerate(names):
+        unit = naming.unit_in_name("power", name)
+        is_named = re.search(vocabulary.POWER, name.casefold()) and len(naming.words(name)) < 5
+        if unit in UNITS["power"] or (is_named and unit is None):
+            powers.append(Column(position, name, unit, "power"))
+        elif unit in UNITS["current"]:
+            currents.append(Column(position, name, unit))
+    return powers or currents
+
+
+def _travel_columns(names: list[str], labels: Sequence[str]) -> dict[str, Column]:
+    """Find a profile's distance and speed. They count only with a unit."""
+    columns: dict[str, Column] = {}
+    for position, name in enumerate(names):
+        text = "".join(naming.words(f"{name} {_cell_at(labels, position)}"))
+        for role, units in vocabulary.TRAVEL_UNITS.items():
+            if match := re.fullmatch(f"{vocabulary.TRAVEL[role]}({'|'.join(units)})", text):
+                columns.setdefault(role, Column(position, name, match[1]))
+    return columns
 
 
 def main_roles(names: list[str], options: Options) -> set[str]:
@@ -88,6 +114,8 @@ def _missing_column_error(role: str, names: list[str], options: Options) -> Inpu
     stems = {naming.split_unit("current", name)[0] for name in names}
     if role == "current" and {"chargecurrent", "dischargecurrent"} <= stems:
         cure = "Add a column 'Current' that holds the charge current less the discharge current."
+    if role == "current" and options.is_profile and not wanted:
+        what, cure = "column of current or power", f"{cure} For a power, use --power-column."
     if role == "voltage" and not wanted:
         cure += f" To read the current alone, give its sign with {option('positive')}."
     return InputError(f"There is no {what} among {quote_all(filter(None, names), 30)}. {cure}")
@@ -106,14 +134,15 @@ def _single_columns(names: list[str], options: Options) -> dict[str, Column]:
     columns = {}
     for role in NAMES:
         found = _candidates(role, names, options)
-        rivals = [other for other in found[1:] if other.unit == found[0].unit]
+        rivals = [c for c in found[1:] if c.unit == found[0].unit or c.kind == "power"]
         if rivals and role == "time" and _dates_settle(found, names, options):
             continue
-        if rivals and role in MAIN_ROLES:
+        if rivals and role in (MAIN_ROLES[:2] if options.is_profile else MAIN_ROLES):
+            what = found[0].kind or role
             raise InputError(
                 f"Columns {found[0].position + 1} ({found[0].name!r}) and "
-                f"{rivals[0].position + 1} ({rivals[0].name!r}) could both be the {role}. "
-                f"Choose one, by its name or position, with {option(role + '_column')}."
+                f"{rivals[0].position + 1} ({rivals[0].name!r}) could both be the {what}. "
+                f"Choose one, by its name or position, with {option(what + '_column')}."
             )
         if found:
             columns[role] = found[0]
@@ -123,7 +152,7 @@ def _single_columns(names: list[str], options: Options) -> dict[str, Column]:
         columns["time"] = columns["date"]
     if "date" in columns and columns["date"].position == columns["time"].position:
         del columns["date"]
-    if "voltage" not in columns and options.positive is None:
+    if "voltage" not in columns and options.positive is None and not options.is_profile:
         raise _missing_column_error("voltage", names, options)
     return columns
 
@@ -230,6 +259,8 @@ def assign_roles(
     for role in MAIN_ROLES:
         if role in columns and is_unit_column(names, position := columns[role].position + 1):
             columns[f"{role} unit"] = Column(position, names[position], None)
+    if options.is_profile:
+        return columns | _travel_columns(names, labels)
     others = sensor_columns(names, options, labels) | _counter_columns(names, options, labels)
     for role in ("temperature", "ambient", "counter"):
         if role in others:

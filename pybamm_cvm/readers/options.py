@@ -69,11 +69,12 @@ class Options:
     initial_branch: Branch | None = None
     series: int = 1
     parallel: int = 1
+    is_profile: bool = False  # a load, which needs no voltage and may be a power
     quantities: tuple[Quantity, ...] = ()  # what to look for in a table that is no cycler's log
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if field.name != "quantities":
+            if field.name not in ("quantities", "is_profile"):
                 _check_type(field.name, getattr(self, field.name))
         require_choice("hold", self.hold, HOLDS)
         for role in ("time", "current", "voltage"):

@@ -41,6 +41,17 @@ NAMES = {
         "eisfrequency", "appliedfrequency", "frequenz", "频率",
     ),
 }  # fmt: skip
+# A load profile may give a power in place of the current, and how far the vehicle has come.
+POWER = r"^(?!.*(limit|max|factor))(.*(power|leistung|功率)|watts?\b|p\W*k?w\W*$)"
+TRAVEL = {
+    "distance": r"(?:total|cumulative|trip)? ?(?:distance|dist|odometer)",
+    "speed": r"(?:vehicle|gps|bike|ground)? ?(?:speed|velocity|v)",
+}
+TRAVEL_UNITS = {
+    "distance": {"m": 1.0, "km": 1e3, "mi": 1609.344, "miles": 1609.344},
+    "speed": {"ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6, "kph": 1 / 3.6, "kmph": 1 / 3.6,
+              "mph": 0.44704},
+}  # fmt: skip
 RECORD_NUMBERS = (
     "datapoint", "recordid", "recordindex", "recordnumber", "record", "rec", "index",
     "数据序号", "记录序号",
@@ -82,6 +93,7 @@ UNITS = {
     "date": _SECONDS,
     "current": _prefixed("a", "amp", "amps", "ampere", "amperes") | {"na": 1e-9},
     "voltage": _VOLTS,
+    "power": _prefixed("w", "watt", "watts"),
     "both_electrodes": _VOLTS,
     "other_electrode": _VOLTS,
     "state": {},

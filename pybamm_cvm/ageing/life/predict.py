@@ -27,7 +27,7 @@ from pybamm_cvm.simulation.initial_soc import check_cell
 _MOST_YEARS = 100
 _LOSS_BETWEEN_RUNS = 0.02  # of any quantity, after which the duty is run again
 _KELVIN_BETWEEN_RUNS = 12.0  # ambients in between take the nearest run, made warmer or colder
-_LAST_RUN = 0.5  # the capacity below which the cell's model is not aged further
+LAST_RUN = 0.5  # the capacity below which the cell's model is not aged further
 _REPRESENTATIVES = 12  # conditions whose bands stand for all of a life's
 
 
@@ -124,13 +124,13 @@ class _Years:
         lost = (self.losses[step] - self.losses[self.aged_at]).max()
         coarseness = 3 if self.losses[step, 0] > 1 - END_OF_LIFE else 1
         if self.is_running and (always or lost > coarseness * _LOSS_BETWEEN_RUNS):
-            self.is_running = 1 - self.losses[step, 0] > _LAST_RUN
+            self.is_running = 1 - self.losses[step, 0] > LAST_RUN
             if self.is_running:
                 self.cell, self.aged_at = self._cell_at(self.days[step]), step
                 self.runs, self.levels = {}, {}
             elif self.failure is None:
-                day = np.interp(1 - _LAST_RUN, self.losses[: step + 1, 0], self.days[: step + 1])
-                self.failure = float(day), f"it has under {100 * _LAST_RUN:.0f} % of its capacity"
+                day = np.interp(1 - LAST_RUN, self.losses[: step + 1, 0], self.days[: step + 1])
+                self.failure = float(day), f"it has under {100 * LAST_RUN:.0f} % of its capacity"
 
     def run(self, progress: Progress) -> pd.DataFrame:
         rows = []

@@ -96,6 +96,8 @@ def _delimiter(lines: list[str], options: Options) -> str:
                 # Any sentence splits at its spaces, so such a header must name all three.
                 if score > best and (delimiter != " " or score == 3):
                     best, choice = score, delimiter
+                elif score == 2 > best and options.is_profile:  # or both, if nothing else does
+                    best, choice = 1, delimiter
         if best == 3:
             break
     return choice

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import InputError, option
+from pybamm_cvm._errors import InputError, flag_or_key, option
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import counter_evidence as counters
 from pybamm_cvm.readers.table import TEXT, Table, plural
@@ -96,6 +96,17 @@ def _with_directions(current: Array, directions: Array, source: str, table: Tabl
     return np.abs(current) * carried + 0.0
 
 
+def _sign_of_a_load(time: Array, load: Array) -> tuple[int, str]:
+    """Take PyBaMM's sign for a profile with nothing to show its own, if it then drains the cell."""
+    if np.trapezoid(load, time) < -0.01 * np.trapezoid(np.abs(load), time):
+        raise InputError(
+            "The load is mostly negative, and nothing shows whether that charges or discharges. "
+            f"If it drains the cell, give {flag_or_key('positive', 'charge')}; if it fills the "
+            f"cell, give {flag_or_key('positive', 'discharge')}."
+        )
+    return 1, f"as is assumed of a load ({flag_or_key('positive')} changes that)"
+
+
 def discharge_positive(table: Table, options: Options) -> Array:
     """Return the current of a table of samples, with discharge positive [A]."""
     time, current = table.values("time"), table.values("current")
@@ -135,6 +146,8 @@ def discharge_positive(table: Table, options: Options) -> Array:
         if unsigned:
             _check_one_way(at_jumps, over_runs)
         sign, source = _sign_by_voltage(at_jumps, over_runs, bool(convention)), "by the voltage"
+        if not sign and not convention and options.is_profile:
+            sign, source = _sign_of_a_load(time, current)
         if not sign and not convention:
             raise InputError(
                 "The voltage does not show which way the current flows; the record may be at rest "
@@ -144,7 +157,8 @@ def discharge_positive(table: Table, options: Options) -> Array:
     does, action = ("discharges", "kept") if sign > 0 else ("charges", "flipped")
     table.notes.note(
         "current-sign",
-        "Positive current {positive}, {source}; {action} the sign.",
+        "Positive {quantity} {positive}, {source}; {action} the sign.",
+        quantity=table.columns["current"].kind or "current",
         positive=does,
         source=source,
         action=action,
