@@ -130,7 +130,9 @@ def negative_potential(cell, socs):
     time = np.arange(0, 3300, 10.0)
     load = cvm.Record(time, np.full(time.size, -cell.capacity_Ah), temperature=298.15)
     trace = cvm.simulate(cell, load, initial_soc=0.02)
-    stds = [cvm.SocEstimator(cell, soc).limits(plating_margin=0).plating_std for soc in socs]
+    stds = np.interp(
+        socs, np.linspace(0, 1, len(error := cell.full.experience.negative_error)), error
+    )
     return np.array([np.interp(socs, trace.soc_n, trace.negative_potential), stds])
 
 

@@ -25,5 +25,5 @@ print(f"SoC {soc:.3f} ± {std:.3f}; the truth is {truth:.3f}")
 print(f"Capacity {estimator.capacity_Ah:.2f} ± {estimator.capacity_std_Ah:.2f} Ah")
 
 print(estimator.limits(seconds=10))
-print(estimator.limits(seconds=10, plating_margin=0.08))
+print(estimator.limits(seconds=10, plating_margin=0, sigmas=2))  # a margin needs sigmas=2
 print(*cvm.export_c(cell, "firmware"))

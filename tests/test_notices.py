@@ -45,7 +45,6 @@ def test_no_code_has_two_meanings():
         "needs-model-options",
         "outside-fitted-current",
         "outside-fitted-temperature",
-        "plating-bound-uncertain",
         "spike-left-out",
         "voltage-limits-assumed",
     }

@@ -284,7 +284,8 @@ class SocEstimator:
             The voltage bounds [V]. The defaults are the cell's ``min_voltage`` and
             ``max_voltage``, or else the cut-offs of its parameter set.
         plating_margin : float, optional
-            If given, a charge also keeps the negative electrode this far above lithium [V].
+            If given, a charge also keeps the negative beside the separator this far above lithium
+            [V]. Give ``sigmas=2`` with it: with fewer the cell may plate, and a notice warns of it.
         temperature : float, optional
             The cell's temperature now [K]. The default is the last one given.
         max_discharge_A, max_charge_A : float, optional
@@ -295,9 +296,9 @@ class SocEstimator:
         min_charge_temperature : float, optional
             Below this temperature [K], or without a recent one, the charge limits are 0.
         sigmas : float
-            Standard deviations of caution, for the uncertainty in the SoC, the resistance and the
-            model. With 0 a limit is as likely to be too high as too low. For the SoC they are
-            rounded up to a whole number.
+            Standard deviations of caution, for the uncertainty in the SoC, the resistance, the
+            model and the potential beside the separator. With 0 a limit is as likely to be too high
+            as too low. For the SoC they are rounded up to a whole number.
 
         Returns
         -------

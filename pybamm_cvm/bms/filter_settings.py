@@ -25,7 +25,6 @@ _UNFITTED_ERRORS = 0.01, 0.15
 # The same where the open-circuit voltage rises by less than this from SoC 0.2 to 0.8. Such a
 # two-phase cell, as LFP is, has a hysteresis that can pass for half of its charge.
 _FLAT_ERRORS, _FLAT_RISE = (0.03, 0.3), 0.2
-_UNFITTED_NEGATIVE_ERROR = 0.02  # V; of the negative's potential
 _LASTING_SHARE = 0.7  # of a fit's error at rest; the filter's fast error stands for the remainder
 # The relative error of the loss to diffusion, over that of the whole loss. The second is for a cell
 # of format 2, whose errors lack the disagreement between an ensemble's fits.
@@ -149,7 +148,6 @@ class ModelErrors(NamedTuple):
     rest_error: Array
     load_error: Array
     temperature_error: Array
-    negative_error: Array
 
 
 class Settings(NamedTuple):
@@ -173,17 +171,15 @@ def _lacks_hysteresis(cell: Cell) -> bool:
 
 def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
     fitted = fitted_range_of(cell)
-    negative = np.array(fitted.negative_error if fitted else [_UNFITTED_NEGATIVE_ERROR] * 2)
     if fitted and noise.model_error is None:
         return ModelErrors(
             np.hypot(fitted.rest_error, error_band.MEASURING_ERROR),
             np.hypot(fitted.load_error, error_band.LOAD_ERROR),
             np.maximum(fitted.temperature_error, _MIN_TEMPERATURE_FACTOR),
-            negative,
         )
     rest, load = _FLAT_ERRORS if _lacks_hysteresis(cell) else _UNFITTED_ERRORS
     rest = rest if noise.model_error is None else noise.model_error
-    return ModelErrors(np.full(2, float(rest)), np.full(2, load), np.ones(2), negative)
+    return ModelErrors(np.full(2, float(rest)), np.full(2, load), np.ones(2))
 
 
 def _band(cell: Cell) -> Band:

@@ -22,7 +22,7 @@ from pybamm_cvm.bms.aged_model import aged_window
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, LITHIUM_LOSS, LOAD_BIAS, SOC, FilterState
 from pybamm_cvm.engine.batch import Load, advance
-from pybamm_cvm.engine.events import QUANTITIES, quantity_value
+from pybamm_cvm.engine.events import separator_bound
 from pybamm_cvm.engine.full_kernel import (
     CORE,
     CURRENT,
@@ -38,7 +38,8 @@ from pybamm_cvm.engine.full_kernel import (
     update_outputs,
 )
 from pybamm_cvm.engine.packing import Packed
-from pybamm_cvm.physics.tables import MARGIN, interpolate
+from pybamm_cvm.model.plating import NO_RULE, PlatingRule
+from pybamm_cvm.physics.tables import MARGIN
 
 BOUNDS = ("", "voltage", "plating", "electrode", "temperature", "rating")
 NO_BOUND, VOLTAGE_BOUND, PLATING_BOUND, ELECTRODE_BOUND, HEAT_BOUND, RATING_BOUND = range(6)
@@ -53,7 +54,6 @@ HEATING_ERROR = 0.1  # the standard deviation of a trial's rise in temperature, 
 STAGE_SHARE, SHORTEST_STAGE, LONGEST_STAGE_SOC = 0.3, 0.1, 0.02
 # A trial ends once the stage that passes a bound has been halved so often.
 STAGE_HALVINGS, MOST_STAGES = 14, 200
-_NEGATIVE_POTENTIAL = QUANTITIES.index("negative potential")
 
 
 class Demand(NamedTuple):
@@ -66,13 +66,15 @@ class Demand(NamedTuple):
     plating_margin: float
     sigmas: float
     ambient: float
+    plating: PlatingRule = NO_RULE  # with the same sigmas
 
 
 class Start(NamedTuple):
     """Where a trial starts, and how the cell's voltage follows from the model's.
 
     With dV and dI as the model's changes since the start, the cell's voltage is expected at
-    ``voltage + gain·dV``. Its variance is ``rest + by_voltage·dV² + cross·dV·dI + by_current·dI²``.
+    ``voltage + gain·dV``. The model's error gives it the variance ``rest + load·dV²``, and the
+    filter's estimates add ``by_voltage·dV² + cross·dV·dI + by_current·dI²``.
     """
 
     shift_n: float  # of each particle's stoichiometry, for the SoC's uncertainty
@@ -84,12 +86,13 @@ class Start(NamedTuple):
     voltage: float
     gain: float
     rest: float
+    load: float
     by_voltage: float
     cross: float
     by_current: float
     peak_error: float  # these two as in `Band`
     fitted_current: float
-    plating_std: float
+    miss: float  # the measured voltage less the model's at the estimated SoC, if that is worse
 
 
 @compiled
@@ -130,7 +133,7 @@ def prepare_start(
     by_state = np.zeros(kalman.STATES)  # the share by which each state changes dV
     by_state[kalman.CURRENT_SCALE], by_state[LOAD_BIAS] = 1 / mean[kalman.CURRENT_SCALE], -load
     by_state[LITHIUM_LOSS] = kalman.window_slopes(settings, mean[LITHIUM_LOSS])[1]
-    by_voltage, cross = load**2, 0.0  # a limit's load is unlike those that the filter has seen
+    by_voltage = cross = 0.0
     for i in range(kalman.STATES):
         cross -= 2 * resistance * by_state[i] * p[i, ADDED_RESISTANCE]
         for j in range(kalman.STATES):
@@ -145,23 +148,44 @@ def prepare_start(
         state.outputs[VOLTAGE] if math.isnan(measured) else voltage,
         min(max(1 - load * mean[LOAD_BIAS], MIN_GAIN), MAX_GAIN),
         rest**2 + settings.constants.voltage_variance,
+        load**2,  # in full, as a limit's load is unlike those that the filter has seen
         by_voltage,
         cross,
         resistance**2 * p[ADDED_RESISTANCE, ADDED_RESISTANCE],
         band.peak_error,
         band.peak_discharge if way > 0 else band.peak_charge,
-        interpolate(settings.errors.negative_error, soc),
+        miss,
     )
+
+
+@inlined
+def _filter_variance(state: State, start: Start, current: float) -> float:
+    dV, dI = state.outputs[VOLTAGE] - start.model_voltage, current - start.model_current
+    return max((start.by_voltage * dV + start.cross * dI) * dV + start.by_current * dI * dI, 0.0)
 
 
 @inlined
 def _cell_voltage(model: Model, state: State, start: Start, current: float, sigmas: float) -> float:
     """Return the cell's expected voltage, less so many standard deviations."""
-    dV, dI = state.outputs[VOLTAGE] - start.model_voltage, current - start.model_current
+    dV = state.outputs[VOLTAGE] - start.model_voltage
     peak = kalman.unfitted_share(model, current, start.fitted_current, start.fitted_current)
-    variance = (start.by_voltage + (start.peak_error * peak) ** 2) * dV * dV + start.rest
-    variance += (start.cross * dV + start.by_current * dI) * dI
-    return start.voltage + start.gain * dV - sigmas * math.sqrt(max(variance, 0.0))
+    variance = start.rest + (start.load + (start.peak_error * peak) ** 2) * dV * dV
+    variance += _filter_variance(state, start, current)
+    return start.voltage + start.gain * dV - sigmas * math.sqrt(variance)
+
+
+@inlined
+def _separator(model: Model, state: State, rule: PlatingRule, start: Start, now: float) -> float:
+    """Apply the rule under the current ``now``, with all that the filter adds to the loss."""
+    more = start.miss + (start.gain - 1) * (state.outputs[VOLTAGE] - start.model_voltage)
+    more += rule.sigmas * math.sqrt(_filter_variance(state, start, now))
+    return separator_bound(model, state, rule, now, max(more, 0.0))
+
+
+@compiled
+def separator_after(packed: Packed, ended: State, rule: PlatingRule, start: Start) -> float:
+    """Apply the rule to the state in which a trial of a current ended."""
+    return _separator(open_model(packed), open_state(ended), rule, start, ended.lags[CURRENT])
 
 
 @inlined
@@ -170,8 +194,7 @@ def _bound_passed(model: Model, state: State, demand: Demand, start: Start, curr
     voltage = _cell_voltage(model, state, start, current, way * demand.sigmas)
     if not way * (voltage - demand.voltage) >= 0:
         return VOLTAGE_BOUND
-    margin = demand.plating_margin + demand.sigmas * start.plating_std
-    if way < 0 and quantity_value(_NEGATIVE_POTENTIAL, state, current, 0.0) < margin:
+    if way < 0 and _separator(model, state, demand.plating, start, current) < demand.plating_margin:
         return PLATING_BOUND
     if (min(n, 1 - p) if way > 0 else min(1 - n, p)) < MARGIN:
         return ELECTRODE_BOUND

@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple, cast
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice, graded, note, warning
-from pybamm_cvm.bms.aged_model import interpolate
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST
 from pybamm_cvm.bms.flags import Flag, notices_of
-from pybamm_cvm.bms.kalman import SOC
-from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load
+from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load, separator_after
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
+from pybamm_cvm.model.plating import plating_notice, plating_rule
 from pybamm_cvm.simulation.heating import cooling_notes, heating_notes
 
 Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sensor range"]
@@ -23,7 +22,6 @@ Bound = Literal["voltage", "plating", "electrode", "temperature", "rating", "sen
 LONGEST_HOLD = 1e6  # s
 NO_PLATING_MARGIN = -100.0  # V
 MOST_SIGMAS = 10.0
-_FAR_FROM_PLATING = 1.0  # V; a full negative above this, as titanate is, cannot plate
 _CLIFF_VOLTS, _CLIFF_SHARE = 0.1, 0.02  # a cliff: the voltage moves so far in this share of a limit
 _FAR_BEYOND = 10.0  # times the largest fitted current
 _OTHER_CHEMISTRY = 0.25  # V; a cut-off so far above the full cell is not this chemistry's
@@ -47,11 +45,10 @@ class Limits:
     min_voltage, max_voltage : float
         The voltage bounds that were used [V].
     plating_margin : float or None
-        The least potential of the negative electrode that was allowed [V].
-    plating_std : float or None
-        The fit's standard deviation of the negative's potential, under a 1C charge at this SoC
-        [V]. It assumes that the fit's starting set has your cell's negative electrode. None
-        unless the cell comes from a fit of the full model.
+        The least potential of the negative beside the separator that was allowed [V].
+    plating_std : float
+        The standard deviation of that potential [V], after ``seconds`` at ``charge_A``. It grows
+        with the current, and each of the ``sigmas`` adds it to the margin.
     notes : tuple of Notice
         One for each flag, and where a limit lies outside the fitted range or on a cliff.
     flags : tuple of str
@@ -62,9 +59,10 @@ class Limits:
     Examples
     --------
     >>> import pybamm_cvm as cvm
-    >>> limits = cvm.SocEstimator(cvm.load_cell("Chen2020"), 0.5).limits(plating_margin=0.02)
+    >>> estimator = cvm.SocEstimator(cvm.load_cell("Chen2020"), 0.5, initial_std=0.01)
+    >>> limits = estimator.limits(plating_margin=0, sigmas=2)
     >>> round(limits.charge_A), limits.charge_bound
-    (10, 'plating')
+    (5, 'plating')
     """
 
     seconds: float
@@ -77,7 +75,7 @@ class Limits:
     min_voltage: float
     max_voltage: float
     plating_margin: float | None
-    plating_std: float | None
+    plating_std: float
     notes: tuple[Notice, ...]
     flags: tuple[Flag, ...] = ()
 
@@ -164,32 +162,21 @@ class Request(NamedTuple):
             self.sigmas,
             now.ambient,
         )
-        return Demand(*map(float, numbers))
+        rule = plating_rule(now.cell, self.sigmas)
+        return Demand._make([*map(float, numbers), rule])
 
 
-def _plating_note(cell: Cell, std: float) -> Notice:
-    lowest = float(cell.negative.potential(cell.negative.stoichiometry(1)))
-    if lowest > _FAR_FROM_PLATING:
-        return note(
-            "no-plating-risk",
-            "Plating is no concern, as this negative rests {potential:.2g} V above lithium when "
-            "full.",
-            potential=lowest,
-        )
-    if fitted_range_of(cell) is None:
-        return note(
-            "plating-bound-unfitted",
-            "No fit says how well this cell's negative potential is known, so the plating limit "
-            "is only as good as the cell's parameter set. Each of the sigmas adds {std_mV:g} mV.",
-            std_mV=1e3 * std,
-        )
-    return note(
-        "plating-bound-uncertain",
-        "At this SoC the fit determines the negative's potential under a 1C charge to "
-        "±{std_mV:.0f} mV (one standard deviation), if the fit's starting set has your cell's "
-        "negative electrode. sigmas allows for that deviation, but not for another electrode.",
-        std_mV=1e3 * std,
+def _plating_std(now: Snapshot, request: Request, amperes: float) -> float:
+    """Return the rule's own deviation, at the end of this charge."""
+    demand = request.demand(now, -1)._replace(current=math.inf)
+    start = now.start(demand)
+    now.try_load(demand, start, amperes, False, float(request.seconds) if amperes else 0.0)
+    start = start._replace(by_voltage=0.0, cross=0.0, by_current=0.0)
+    plain, careful = (
+        separator_after(now.model, now.spares[1], demand.plating._replace(sigmas=sigmas), start)
+        for sigmas in (0.0, 1.0)
     )
+    return plain - careful
 
 
 class _OneWay(NamedTuple):
@@ -272,9 +259,9 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
     notes = [*_doubts(now, "charge", charge), *_doubts(now, "discharge", discharge)]
     notes += notices_of(flags, now.kelvin)
     notes += cooling_notes(cell) if request.max_temperature is None else heating_notes(cell)
-    std = float(interpolate(now.settings.errors.negative_error, now.estimate.mean[SOC]))
+    std = _plating_std(now, request, charge.amperes)
     if (margin := request.plating_margin) is not None:
-        notes.append(_plating_note(cell, std))
+        notes.append(plating_notice(cell, std, request.sigmas))
     return Limits(
         seconds=float(request.seconds),
         discharge_A=discharge.amperes,
@@ -286,7 +273,7 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
         min_voltage=float(request.min_voltage),
         max_voltage=float(request.max_voltage),
         plating_margin=None if margin is None else float(margin),
-        plating_std=std if fitted_range_of(cell) else None,
+        plating_std=std,
         notes=tuple(notes),
         flags=tuple(flags),
     )

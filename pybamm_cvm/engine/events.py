@@ -66,15 +66,20 @@ def negative_potential(state: State, current: float) -> float:
 
 
 @inlined
-def separator_bound(model: Model, state: State, rule: PlatingRule, current: float) -> float:
-    """The negative's potential beside the separator [V], less the rule's deviations."""
+def separator_bound(
+    model: Model, state: State, rule: PlatingRule, current: float, more: float = 0.0
+) -> float:
+    """The negative's potential beside the separator [V], less the rule's deviations.
+
+    ``more`` is polarisation that the cell has and the model lacks [V].
+    """
     kelvin, mean_n, mean_p = state.outputs[CORE], 0.0, 0.0
     for k in range(state.nodes.shape[0]):
         share = 3 / model.shells[k, 0]
         mean_n, mean_p = mean_n + share * state.nodes[k, 0], mean_p + share * state.nodes[k, 1]
     negative = equilibrium(model, 0, clamp_stoichiometry(mean_n), kelvin)[0]
     positive = equilibrium(model, 1, clamp_stoichiometry(mean_p), kelvin)[0]
-    polarisation = state.outputs[VOLTAGE] - (positive - negative)
+    polarisation = state.outputs[VOLTAGE] + more - (positive - negative)
     estimate = separator_estimate(rule, negative, polarisation, negative_potential(state, current))
     std = separator_std(rule, interpolate(rule.rest_error, mean_n), polarisation, kelvin)
     return estimate - rule.sigmas * std

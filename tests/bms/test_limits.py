@@ -66,15 +66,40 @@ def test_an_spm_cell_has_limits_too(cell):
     assert last["Voltage [V]"].entries[-1] == pytest.approx(2.5, abs=5e-3)
 
 
-def test_a_plating_margin_holds_the_negative_above_lithium(full, codes):
-    estimator = cvm.SocEstimator(full, 0.5)
-    free, safe = (estimator.limits(10, temperature=273.15, plating_margin=m) for m in (None, 0.02))
+@pytest.mark.parametrize("sigmas", [0, 2])
+def test_a_plating_margin_acts_beside_the_separator(full, codes, sigmas):
+    estimator = cvm.SocEstimator(full, 0.5, initial_std=0, capacity_std=0, resistance_std=0)
+    free, safe = (
+        estimator.limits(10, temperature=283.15, plating_margin=margin, sigmas=sigmas)
+        for margin in (None, 0.02)
+    )
     assert (free.charge_bound, safe.charge_bound) == ("voltage", "plating")
     assert safe.charge_A < free.charge_A / 2
     assert safe.discharge_A == free.discharge_A
-    assert "plating-bound-unfitted" in codes(safe.notes)
-    last = in_pybamm(full, 0.5, 273.15, [step_for(safe, "charge_A")])
-    assert last[PLATING].entries.min() == pytest.approx(0.02, abs=1e-3)
+    assert ("plating-bound-incautious" in codes(safe.notes)) == (sigmas < 2)
+    assert free.plating_std > 2 * safe.plating_std
+    load = cvm.Record(np.linspace(0, 10, 101), [-safe.charge_A] * 101, ambient=283.15)
+    held = cvm.simulate(full, load, nodes=14, initial_soc=0.5)
+    potential, std = held.separator_potential[-1], held.separator_potential_std[-1]
+    assert std == pytest.approx(safe.plating_std, abs=2e-4)
+    assert 0.0198 < potential - sigmas * std < 0.0202 + sigmas * std  # the filter has doubts too
+    last = in_pybamm(full, 0.5, 283.15, [step_for(safe, "charge_A")])
+    assert last[PLATING].entries.min() > 0.019 + sigmas * std
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["LG_HG2", "A123_26650", "Chen2020"])
+def test_a_limit_is_no_bolder_than_the_fastest_charge(name):
+    cell = replace(cvm.load_cell(name), max_charge_A=None)
+    for soc, kelvin in ((0.3, 298.15), (0.6, 278.15 if cell.full else 298.15)):
+        estimator = cvm.SocEstimator(cell, soc, initial_std=0, capacity_std=0, resistance_std=0)
+        most = estimator.limits(10, temperature=kelvin, plating_margin=0, sigmas=2)
+        fastest = cvm.fastest_charge(
+            cell, soc, soc + 0.03, max_current=99, plating_margin=0, ambient=kelvin
+        )
+        mean = -np.interp(10, fastest.time, fastest.record.charge) / 10
+        assert most.charge_bound == "plating"
+        assert mean / 3 < most.charge_A < mean  # a new filter still doubts the loss under load
 
 
 def test_limits_fall_with_time_and_cold_and_leave_the_estimator_alone(full):

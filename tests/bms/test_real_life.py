@@ -80,7 +80,6 @@ def test_the_filter_takes_the_model_error_from_the_fit(full, warns):
     known_C = caught[0].message.args[0].values
     assert (known_C["low_C"], known_C["high_C"]) == pytest.approx((-15.15, 44.85))
     limits = cvm.SocEstimator(known, 0.5).limits(plating_margin=0)
-    assert limits.plating_std == pytest.approx(0.02)
     beyond = [each for each in limits.notes if each.code == "outside-fitted-current"]
     assert [(each.values["fitted"], each.level) for each in beyond] == [(5, "note"), (5, "warning")]
 

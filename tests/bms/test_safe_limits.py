@@ -240,10 +240,28 @@ def test_an_impossible_rating_is_refused(plain, name, value, cure):
     assert list(in_c(plain, 0.5, rested(3.75), **{name: value})[1]) == [0, 0, 0, 0, 1]
 
 
-def test_sigmas_add_to_the_plating_margin(whole):
-    careful = in_both(whole, 0.5, rested(3.75), plating_margin=0.02, sigmas=1)
-    wider = in_both(whole, 0.5, rested(3.75), plating_margin=0.04)
-    assert 0.85 * wider.charge_A < careful.charge_A <= wider.charge_A
+def test_sigmas_add_to_the_plating_margin(each):
+    rows = rested(3.75, kelvin=278 if each.cell.full else ROOM)
+    careful = in_both(each, 0.5, rows, plating_margin=0.02, sigmas=2)
+    wider = in_both(each, 0.5, rows, plating_margin=0.02 + 2 * careful.plating_std)
+    assert careful.charge_bound == "plating"
+    assert 0.5 * wider.charge_A < careful.charge_A <= wider.charge_A  # the SoC is in doubt too
+
+
+@pytest.mark.parametrize("losses", [LOSSES, {"resistance_ratio": 1.5}])
+def test_the_plating_limit_follows_an_aged_cell(whole, full, losses):
+    aged, history = full.aged(**losses), DRIVE[:2400]
+    trace = trace_of(aged, 0.9, history)
+    most = in_both(whole, 0.9, rows_of(trace), plating_margin=0, sigmas=2)
+    held = trace_of(aged, 0.9, np.append(history, np.full(10, -most.charge_A)))
+    assert most.charge_bound == "plating"
+    assert 0 < held.separator_potential[-1] - 2 * held.separator_potential_std[-1] < 0.03
+
+
+def test_a_voltage_above_the_models_counts_as_polarisation(whole):
+    jumped = in_both(whole, 0.5, rested(3.75) + rested(3.85, 1), plating_margin=0)
+    wider = in_both(whole, 0.5, rested(3.75), plating_margin=0.06)
+    assert jumped.charge_A == pytest.approx(wider.charge_A, rel=0.05)
 
 
 def test_plating_is_no_concern_on_titanate(cell, codes):

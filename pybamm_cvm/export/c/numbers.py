@@ -24,6 +24,7 @@ from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.engine import batch
 from pybamm_cvm.engine.packing import CELL_NUMBERS, ELECTRODE_NUMBERS, values_of
 from pybamm_cvm.export.c.export_id import export_ids
+from pybamm_cvm.model import plating
 from pybamm_cvm.model.cell import (
     Cell,
     notes_for_export,
@@ -165,6 +166,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     cell, settings, (scheme, nodes) = estimator._cell, estimator._settings, estimator._scheme
     variant, values = _VARIANTS[cell.model], values_of(cell)
     tables, tolerance = _finest_tables(cell, variant)
+    rule = plating.plating_rule(cell)
     numbers = {name: float(values[name]) for name in CELL_NUMBERS if name != "capacity_Ah"}
     if not numbers["film_resistance"]:
         del numbers["film_resistance"], numbers["film_resistance_activation"]
@@ -216,7 +218,10 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "filter_numbers": settings.tuning._asdict()
         | settings.band._asdict()
         | _constants(kalman, _FILTER_CONSTANTS),
+        "plating_error": rule.rest_error,
         "limit_numbers": {"MARGIN": MARGIN}
+        | {"PLATING_SHARE": rule.share, "PLATING_COLDEST": rule.coldest}
+        | _constants(plating, "SHARE_ERROR PER_KELVIN")
         | _constants(limit_search, _LIMIT_CONSTANTS)
         | _constants(limits, "LONGEST_HOLD MOST_SIGMAS")
         | _constants(remaining, "SMALLEST_POWER")

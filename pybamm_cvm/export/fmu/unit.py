@@ -50,16 +50,17 @@ def _model_variables(cell: Cell) -> list[Variable]:
 def _estimator_variables(cell: Cell) -> list[Variable]:
     """Likewise the estimator's. Its parameters are named as those of `SocEstimator.limits`."""
     (lowest, highest), none = voltage_limits(cell), _NO_RATING
+    plating = "Of the negative beside the separator; give sigmas = 2 with it; -100 is none"
     tunable = [
         ("seconds", "s", "For which a limit holds", 10.0),
         ("min_voltage", "V", "Of the limits and the remaining energy", lowest),
         ("max_voltage", "V", "Of the limits", highest),
-        ("plating_margin", "V", "Of the negative above lithium; -100 is none", NO_PLATING_MARGIN),
+        ("plating_margin", "V", plating, NO_PLATING_MARGIN),
         ("max_discharge_A", "A", "The rated current; 1e30 is none", cell.max_discharge_A or none),
         ("max_charge_A", "A", "The same, without a sign", cell.max_charge_A or none),
         ("max_temperature", "K", "Of the core; 1e30 is none", none),
         ("min_charge_temperature", "K", "Below it there is no charge; -1e30 is none", -none),
-        ("sigmas", "1", "Standard deviations of caution in the limits", 0.0),
+        ("sigmas", "1", "Standard deviations of caution; 2 with a plating margin", 0.0),
         ("power", "W", "Of the discharge for the remaining energy", cell.capacity_Ah * highest),
         ("limits_period", "s", "Between updates of the limits and the remaining energy", 1.0),
     ]
