@@ -13,13 +13,13 @@ from pybamm_cvm.ageing.joint_fit import JointFit, Test, aged_cell_of, fit_alone,
 from pybamm_cvm.ageing.result import Checkup, Health, StartSummary, age_text
 from pybamm_cvm.ageing.starts import has_flat_positive
 from pybamm_cvm.engine.full_kernel import CORE
-from pybamm_cvm.fitting.curves import with_level_ends
 from pybamm_cvm.fitting.diagnostics import gap_warnings, temperature_note
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.result import cell_of_record
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.model.ageing import missed_voltages
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
+from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.ageing import pulse_drop
 from pybamm_cvm.simulation.run import run
@@ -27,16 +27,15 @@ from pybamm_cvm.simulation.trace import Trace
 
 
 def _fresh_cell(best: JointFit, plain: Fit) -> Cell:
-    """The fresh cell, with its potentials levelled off past all that any age has reached."""
+    """The fresh cell, with its curves continued beyond all that any age has reached."""
     cell, state, residuals = best.fresh_cell, best.fresh_state, best.residuals
     reached = [o[1:] for o in state.residuals.outputs(state.point, CORE)]
     reached += [residuals.outputs(placed, CORE)[1:] for placed in residuals.placed(best.point)]
     for aged in residuals.cells(best.point):
         reached += [np.array([end, aged.positive_at(end)]) for end in aged.window]
     records = [trace.record for trace in plain.traces] + [t.record for a in best.tests for t in a]
-    voltages = [cell.open_circuit_voltage([0, 1]), *(measured_voltage(r, "a fit") for r in records)]
-    limits = np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
-    cell = with_level_ends(cell, np.hstack(reached), limits, state.settings.curves.level_within)
+    voltages = np.hstack([measured_voltage(record, "a fit") for record in records])
+    cell = with_continued_ends(cell, np.hstack(reached), voltages)
     terms = replace(terms_of(cell), experience=fitted_range_of(plain.cell))
     return replace(cell, name=plain.cell.name, temperature=plain.cell.temperature, full=terms)
 

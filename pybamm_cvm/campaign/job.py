@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -119,11 +118,8 @@ def validate(
 def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
     campaign, socs = loaded.campaign, [entry.initial_soc for entry in loaded.campaign.fit]
     records = loaded.records[: len(socs)]
-    fit = calibrate(loaded.cell, records, socs, progress=progress, **campaign.settings)
-    # A record whose capacity differs from the others' has a cell of its own.
-    limited = cache(partial(with_voltage_limits, campaign=campaign))
-    traces = tuple(replace(trace, cell=limited(trace.cell)) for trace in fit.traces)
-    return replace(fit, cell=limited(fit.cell), traces=traces)
+    cell = with_voltage_limits(loaded.cell, campaign)
+    return calibrate(cell, records, socs, progress=progress, **campaign.settings)
 
 
 def _not_validated(name: str, cause: str) -> Notice:

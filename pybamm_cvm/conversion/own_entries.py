@@ -106,6 +106,7 @@ RULES = {
         "electrolyte concentration": _POSITIVE,
     }.items()
 }
+RULES |= {f"full.{side}.fitted_range": Rule("range", 0, 1) for side in ("negative", "positive")}
 RULES |= {
     path: Rule("number", 0 if number.may_be_zero else _ABOVE_ZERO, number.highest)
     for number in NUMBERS.values()

@@ -1,4 +1,4 @@
-"""An electrode's curves in a fit: the smooth corrections that it may make, and the curves' ends.
+"""An electrode's curves in a fit: the smooth corrections that it may make.
 
 Each correction is a sum of splines whose coefficients have a standard normal prior. The knots
 crowd where the starting potential is steep.
@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.fitting import derivatives
 from pybamm_cvm.fitting.settings import FitSettings, Variant
-from pybamm_cvm.model.cell import Cell, terms_of
+from pybamm_cvm.model.curve_ends import falling
 from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
 from pybamm_cvm.model.full_terms import CURVE_POINTS, curve_grid
 from pybamm_cvm.physics.tables import MARGIN
@@ -24,7 +24,6 @@ STEPS = 2048  # of the tables during a fit
 GRID = np.linspace(0, 1, STEPS + 1)
 FROM_TABLE, TO_COARSE = TABLE_STEPS // STEPS, STEPS // (CURVE_POINTS - 1)
 
-_LEAST_FALL = 1e-4  # V for the whole electrode
 _ABOVE_CARBON, _PLATEAU = 1.0, 0.1  # V; they tell a material with one flat plateau
 _BARRIER = 8  # points at each end, where PyBaMM bends the potential
 
@@ -39,13 +38,6 @@ class Curve(NamedTuple):
     def at(self, surface: Array) -> Array:
         """A row for every coefficient, at these stoichiometries."""
         return self.basis.take(np.rint(np.clip(surface, 0, 1) * STEPS).astype(np.intp), axis=0).T
-
-
-def falling(potential: Array) -> Array:
-    """Make a potential fall at every step, working outward from half filling."""
-    middle, tilt = len(potential) // 2, np.linspace(0, _LEAST_FALL, len(potential))
-    below = np.maximum.accumulate((potential + tilt)[middle::-1])
-    return np.append(below[:0:-1], np.minimum.accumulate((potential + tilt)[middle:])) - tilt
 
 
 def _splines(place: Array, count: int, degree: int) -> Array:
@@ -145,53 +137,3 @@ def smoothed(electrode: Electrode, variant: Variant) -> Electrode:
     smooth = np.interp(table_grid(), wide, gaussian_filter1d(straight, variant.smoothing * STEPS))
     shape = np.maximum(electrode.curves[:, 1], variant.kinetic_floor)
     return replace(electrode, curves=np.column_stack([smooth, shape]))
-
-
-def with_level_ends(cell: Cell, surfaces: Array, limits: Array, within: float) -> Cell:
-    """Take the walls out of a cell's curves beyond the stoichiometries that were fitted.
-
-    The ends are steep, so a run that went a little further than the fit would be volts off. There
-    the kinetics get no slower, and each potential levels off once it alone takes the cell beyond
-    ``limits``. No fitted voltage changes. ``surfaces`` has a row for each electrode.
-    """
-
-    def levelled(electrode: Electrode, surfaces: Array, allowed: Array) -> Electrode:
-        span = [
-            surfaces.min(),
-            surfaces.max(),
-            electrode.stoichiometry_0,
-            electrode.stoichiometry_100,
-        ]
-        reached = electrode.potential(np.clip(span, 0, 1))
-        potential, shape = electrode.curves.T
-        kept = np.clip(potential, min(*reached, *allowed), max(*reached, *allowed))
-        potential = falling(kept + within * np.tanh((potential - kept) / within))
-        fitted = np.clip(table_grid(), *np.clip([min(span), max(span)], MARGIN, 1 - MARGIN))
-        shape = np.maximum(shape, np.interp(fitted, table_grid(), shape))
-        return replace(electrode, curves=np.column_stack([potential, shape]))
-
-    negative, positive = (e.potential(e.stoichiometry([0, 1])) for e in cell.electrodes)
-    return replace(
-        cell,
-        negative=levelled(cell.negative, surfaces[0], positive - limits),
-        positive=levelled(cell.positive, surfaces[1], negative + limits),
-    )
-
-
-def with_rising_charge(cell: Cell) -> Cell:
-    """Keep the voltage of a charge from turning back past 100 % SoC.
-
-    A hysteresis gap that shrinks on a level potential does that, and the current then runs away
-    under a held voltage.
-    """
-    grid, electrodes = table_grid(), []
-    for sign, electrode, terms in zip(
-        (-1, 1), cell.electrodes, terms_of(cell).electrodes, strict=True
-    ):
-        beyond = np.flatnonzero(sign * (electrode.stoichiometry_100 - grid) >= 0)[::-sign]
-        curves, gap = electrode.curves.copy(), np.interp(grid, curve_grid(), terms.half_gap)
-        share = (sign * curves[:, 0] + gap)[beyond]  # of the cell's voltage
-        curves[beyond, 0] += sign * (np.maximum.accumulate(share) - share)
-        curves[:, 0] = falling(curves[:, 0])
-        electrodes.append(replace(electrode, curves=curves))
-    return replace(cell, negative=electrodes[0], positive=electrodes[1])

@@ -86,7 +86,6 @@ class CurvePriors(NamedTuple):
     gap_deviation: float = 0.6  # of the logarithm
     entropic_deviation: float = 1.5e-4  # V/K
     highest_entropic: float = 1.5e-3  # V/K; a set's dU/dT that passes this is not believed
-    level_within: float = 0.03  # past the records, a potential levels off within this [V]
 
 
 class Sampling(NamedTuple):

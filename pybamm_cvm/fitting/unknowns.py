@@ -20,7 +20,6 @@ from pybamm_cvm.fitting.curves import (
     Curve,
     believed_entropic,
     curves_of,
-    falling,
     window_weights,
 )
 from pybamm_cvm.fitting.optimiser import Prior
@@ -33,6 +32,7 @@ from pybamm_cvm.fitting.parameter_table import (
 from pybamm_cvm.fitting.parameters import Bounds, Parameter, cell_with, constrain
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell, origin_of, terms_of
+from pybamm_cvm.model.curve_ends import falling
 from pybamm_cvm.model.electrode import table_grid
 
 SIZES, FULLS = ("capacity_n_Ah", "capacity_p_Ah"), ("stoichiometry_100_n", "stoichiometry_100_p")

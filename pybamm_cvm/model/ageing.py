@@ -13,15 +13,11 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice, Notices
-from pybamm_cvm.model.electrode import TABLE_STEPS, Electrode, table_grid
+from pybamm_cvm.model.electrode import Electrode, table_grid
 
 Electrodes = tuple[Electrode, Electrode]
 
 EDGE = 0.002  # the closest that an aged window comes to empty or full
-_LEVELLING = 0.035  # V; a fit levels a potential off over its last 30 mV
-_LEVEL_SLOPE = 0.05  # V for the whole electrode; an end that is flatter was levelled
-_FURTHEST = 1.0  # V, by which a levelled end is continued
-_SLOPE_STEPS = TABLE_STEPS // 500
 
 
 class Losses(NamedTuple):
@@ -30,35 +26,6 @@ class Losses(NamedTuple):
     lli: float
     lam_n: float
     lam_p: float
-
-
-def _continued_upward(potential: Array, window_end: int) -> Array:
-    """Continue a potential that rises to a level end, straight from where the levelling begins."""
-    last = TABLE_STEPS - int(EDGE * TABLE_STEPS)
-    slope = (potential[last] - potential[last - _SLOPE_STEPS]) * TABLE_STEPS / _SLOPE_STEPS
-    below = np.flatnonzero(potential[:last] < potential[last] - _LEVELLING)
-    if window_end >= last or slope > _LEVEL_SLOPE or not below.size:
-        return potential
-    start = max(below[-1], window_end, _SLOPE_STEPS)
-    rise = (potential[start] - potential[start - _SLOPE_STEPS]) / _SLOPE_STEPS
-    line = _FURTHEST * np.tanh(rise * np.arange(potential.size - start) / _FURTHEST)
-    return np.append(potential[:start], np.maximum(potential[start:], potential[start] + line))
-
-
-def without_level_ends(negative: Electrode, positive: Electrode) -> Electrodes:
-    """Undo a fit's levelling of the potentials past its records, which is where an aged cell goes.
-
-    The full negative is left alone, as graphite really is level there.
-    """
-
-    def continued(electrode: Electrode, both_ends: bool) -> Electrode:
-        low, high = np.sort(np.rint(electrode.stoichiometry([0, 1]) * TABLE_STEPS).astype(int))
-        potential = _continued_upward(electrode.curves[::-1, 0], TABLE_STEPS - low)[::-1]
-        if both_ends:
-            potential = -_continued_upward(-potential, high)
-        return replace(electrode, curves=np.column_stack([potential, electrode.curves[:, 1]]))
-
-    return continued(negative, False), continued(positive, True)
 
 
 def rested_path(sizes: Array, lithium_Ah: float, points: int = 8001) -> tuple[Array, Array]:

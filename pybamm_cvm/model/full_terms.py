@@ -58,6 +58,9 @@ class ElectrodeTerms(FrozenArrays):
         Half of the delithiation potential minus the lithiation potential [V].
     entropic : numpy.ndarray
         dU/dT [V/K].
+    fitted_range : numpy.ndarray or None
+        The lowest and the highest stoichiometry that the fit reached. Beyond them the electrode's
+        curves were continued by a rule. None if the cell was not fitted, and before format 4.
     """
 
     diffusion_activation: float = _DECLARED
@@ -66,6 +69,7 @@ class ElectrodeTerms(FrozenArrays):
     diffusivity: Array = field(default_factory=lambda: np.ones(CURVE_POINTS), repr=False)
     half_gap: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
     entropic: Array = field(default_factory=lambda: np.zeros(CURVE_POINTS), repr=False)
+    fitted_range: Array | None = field(default=None, kw_only=True, repr=False)
 
     if TYPE_CHECKING:
 

@@ -8,13 +8,12 @@ from scipy.optimize import brentq
 from pybamm_cvm._errors import InputError, is_number, require_positive, warn
 from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.model.ageing import (
-    Electrodes,
     Losses,
     missed_voltages,
     with_losses,
-    without_level_ends,
 )
-from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of
+from pybamm_cvm.model.cell import Cell, terms_of
+from pybamm_cvm.model.curve_ends import ready_to_age
 from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
@@ -80,19 +79,16 @@ def aged_cell(cell: Cell, losses: Losses, resistance_ratio: float | None) -> Cel
     return aged
 
 
-def _ageable_electrodes(cell: Cell) -> Electrodes:
-    return without_level_ends(*cell.electrodes) if fitted_range_of(cell) else cell.electrodes
-
-
 def _with_losses(
     cell: Cell, losses: Losses, resistance_ratio: float | None
 ) -> tuple[Cell, list[Notice]]:
     aged, notes = cell, []
     if any(losses):
         voltages = cell.open_circuit_voltage([0, 1])
-        negative, positive = with_losses(_ageable_electrodes(cell), losses, voltages)
+        aged = ready_to_age(cell)
+        negative, positive = with_losses(aged.electrodes, losses, voltages)
         notes = missed_voltages((negative, positive), voltages)
-        aged = replace(cell, negative=negative, positive=positive, notes=(*cell.notes, *notes))
+        aged = replace(aged, negative=negative, positive=positive, notes=(*cell.notes, *notes))
     if resistance_ratio is not None:
         wanted = resistance_ratio * pulse_drop(cell, cell.capacity_Ah)
         aged = _with_pulse_drop(aged, cell.capacity_Ah, wanted)
@@ -101,7 +97,7 @@ def _with_losses(
 
 def _losses_for(cell: Cell, capacity_ratio: float, mix: Losses) -> Losses:
     """The losses, in the proportions of ``mix``, that leave this much of the capacity."""
-    electrodes, voltages = _ageable_electrodes(cell), cell.open_circuit_voltage([0, 1])
+    electrodes, voltages = ready_to_age(cell).electrodes, cell.open_circuit_voltage([0, 1])
 
     def losses(largest: float) -> Losses:
         return Losses(*(largest * each / max(mix) for each in mix))

@@ -59,7 +59,7 @@ def test_an_aged_cell_saves_and_runs_in_pybamm(chen, full_cell, seed, tmp_path):
     np.testing.assert_allclose(ours.voltage, theirs.voltage, atol=1e-3)
 
 
-def test_a_fitted_cell_ages_past_the_level_ends_of_its_potentials(chen):
+def test_a_fitted_cell_ages_past_its_fitted_stoichiometries(chen):
     time = np.linspace(0, 71_500, 800)
     load = cvm.Record(time, np.full(800, 0.05 * chen.capacity_Ah))
     voltage = cvm.simulate(chen, load, initial_soc=1).voltage

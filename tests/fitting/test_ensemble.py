@@ -10,10 +10,9 @@ import pybamm_cvm as cvm
 from pybamm_cvm.engine.replay import schedule_of
 from pybamm_cvm.fitting.chemistry import WINDOWS, chemistry_of, electrodes_like
 from pybamm_cvm.fitting.circuit_fit import circuit_for
-from pybamm_cvm.fitting.curves import smoothed, with_rising_charge
+from pybamm_cvm.fitting.curves import smoothed
 from pybamm_cvm.fitting.full.consensus import _interquartile_mean
 from pybamm_cvm.fitting.settings import GRAPHITE, HARD_CARBON, TITANATE, Variant
-from pybamm_cvm.model.full_terms import curve_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOCS = np.linspace(0.05, 0.95, 19)
@@ -137,19 +136,3 @@ def test_only_a_flat_plateau_keeps_its_cliffs(titanate):
     cells = cvm.load_cell("Prada2013"), titanate
     kept = [[smoothed(e, Variant(None, 0.02, 0.3)) is e for e in cell.electrodes] for cell in cells]
     assert kept == [[False, True], [True, False]]
-
-
-def test_a_shrinking_gap_does_not_turn_a_charge_back_past_full(full_cell):
-    # A fit's potentials already fall. The generated cell's ripple, so a first pass levels those.
-    cell, grid = with_rising_charge(full_cell(0)), curve_grid()
-    full = cell.positive.stoichiometry_100
-    terms = replace(cell.full.positive, half_gap=np.interp(grid, [full - 0.04, full], [0, 0.3]))
-    cell = replace(cell, full=replace(cell.full, positive=terms))
-    mended, beyond = with_rising_charge(cell), np.linspace(full, 0.05, 200)
-    before, after = (
-        each.positive.potential(beyond) + np.interp(beyond, grid, terms.half_gap)
-        for each in (cell, mended)
-    )
-    assert np.diff(before).min() < -1e-3
-    assert np.diff(after).min() > -5e-5  # the table's first point lies a little past full
-    assert mended.open_circuit_voltage(SOCS) == pytest.approx(cell.open_circuit_voltage(SOCS))

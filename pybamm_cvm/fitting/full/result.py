@@ -9,14 +9,11 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
-from pybamm_cvm.fitting.curves import with_level_ends, with_rising_charge
 from pybamm_cvm.fitting.fit import Estimate, Fit
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
 from pybamm_cvm.fitting.full.consensus import (
-    PseudoObservation,
     blank_observations,
-    residuals_on,
 )
 from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
 from pybamm_cvm.fitting.full.fitted_range import range_and_errors
@@ -38,6 +35,7 @@ from pybamm_cvm.fitting.sampling import sample_of
 from pybamm_cvm.fitting.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell, terms_of
+from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
@@ -51,14 +49,11 @@ def _measured_range(request: Request) -> Array:
     return np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
 
 
-def _cell(request: Request, solution: Solution, observations: list[PseudoObservation]) -> Cell:
-    state, settings = solution.state, request.settings
-    voltages = np.append(_measured_range(request), request.cell.open_circuit_voltage([0, 1]))
-    outputs = state.residuals.outputs(state.point, CORE, every_step=True)
-    if observations:
-        outputs += residuals_on(state, observations).outputs(state.point, CORE)
-    cell, limits = state.unknowns.cell_at(state.point), np.array([voltages.min(), voltages.max()])
-    cell = with_level_ends(cell, np.hstack(outputs)[1:], limits, settings.curves.level_within)
+def _cell(request: Request, solution: Solution) -> Cell:
+    state = solution.state
+    surfaces = np.hstack(state.residuals.outputs(state.point, CORE, every_step=True))[1:]
+    cell = state.unknowns.cell_at(state.point)
+    cell = with_continued_ends(cell, surfaces, _measured_range(request))
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
@@ -123,7 +118,7 @@ def _consensus(
     )
     if request.starts == 1:
         return Consensus(lead, [lead.state], [], None)
-    observations = blank_observations(records, lead.state, _cell(request, lead, []))
+    observations = blank_observations(records, lead.state, _cell(request, lead))
     lowest, highest = _measured_range(request)
     limits = np.array([lowest, max(highest, request.cell.open_circuit_voltage(1)) + _ABOVE_FULL])
     return fit_ensemble(
@@ -147,7 +142,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = _estimates(solution, uncertainty, unknowns.parameters["sensor_share"])
-    cell = with_rising_charge(_cell(request, solution, consensus.observations))
+    cell = _cell(request, solution)
 
     def trace_of(index: int) -> Trace:
         own, soc = cell_of_record(cell, state, index), state.value(soc_name(index))
