@@ -125,15 +125,13 @@ def left_out(data):
     yield from tables("left-out", trials)
 
 
-def negative_potential(cell, socs):
-    """Under a charge at 1C and 25 °C, and its stated deviation [V]."""
+def negative_potentials(cell, socs):
+    """The mean one, and the estimate beside the separator, under a charge at 1C and 25 °C [V]."""
     time = np.arange(0, 3300, 10.0)
     load = cvm.Record(time, np.full(time.size, -cell.capacity_Ah), temperature=298.15)
     trace = cvm.simulate(cell, load, initial_soc=0.02)
-    stds = np.interp(
-        socs, np.linspace(0, 1, len(error := cell.full.experience.negative_error)), error
-    )
-    return np.array([np.interp(socs, trace.soc_n, trace.negative_potential), stds])
+    both = trace.negative_potential, trace.separator_potential
+    return np.array([np.interp(socs, trace.soc_n, each) for each in both])
 
 
 @benchmark
@@ -142,19 +140,13 @@ def starting_sets(data):
     for name in ("samsung-30q", "panasonic", "lg-hg2"):
         results = [data.fitted(name, start) for start in STARTING_SETS]
         means = [errors(result.validation).mean() for result in results]
-        potentials, stds = np.stack([negative_potential(r.fit.cell, socs) for r in results], 1)
-        apart = np.abs(potentials - potentials[:, None]) / np.hypot(stds, stds[:, None])
-        spread = max(means) / min(means), 1e3 * np.ptp(potentials, axis=0).max(), apart.max()
+        potentials = np.array([negative_potentials(r.fit.cell, socs) for r in results])
+        spread = max(means) / min(means), *1e3 * np.ptp(potentials, axis=0).max(axis=1)
         rows.append((CELLS[name], *means, *spread))
     columns = {"Cell": ""} | {f"`{start}` [mV]": ".1f" for start in STARTING_SETS}
-    columns |= {"Worst over best": ".2f", "Negatives apart [mV]": ".0f", "In deviations": ".1f"}
+    columns |= {"Worst over best": ".2f", "Negatives apart [mV]": ".0f"}
+    columns |= {"Estimates at the separator apart [mV]": ".0f"}
     yield "starting-sets", Table(columns, rows)
-    rows = []
-    for start in ("Chen2020", "Ecker2015", "Mohtat2020"):
-        found = 1e3 * negative_potential(data.fitted("lg-hg2", start).fit.cell, (0.2, 0.5, 0.8))
-        rows.append((f"`{start}`", *(f"{value:.0f} ± {std:.0f}" for value, std in found.T)))
-    columns = dict.fromkeys(("Fitted from", "SoC 0.2", "0.5", "0.8"), "")
-    yield "negative-potential", Table(columns, rows)
 
 
 @benchmark

@@ -20,12 +20,16 @@ from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
 SAFE_SIGMAS = 2.0  # the deviations with which the rule was chosen and checked
-SHARE_ERROR = 0.075  # the deviation of the share
-PER_KELVIN = 0.01  # more of that, for each K below the fitted temperatures
+_SHARE_ERROR = 0.115  # the deviation of the share
+# More of that where the polarisation itself is in doubt: for each K below the fitted temperatures,
+# after a fit that saw no charge of this many C, and without a fit, as the electrolyte may be missing.
+PER_KELVIN = 0.01
+_NO_CHARGE_ERROR, _LEAST_CHARGE_RATE = 0.08, 0.3
+_UNFITTED_ERROR = 0.3
 _REST_ERROR = 0.003  # V
 # The share, against the rise of the rested voltage from 20 to 80 % SoC [V]. A flat positive, as
 # LFP is, shows no loss from diffusion, so more of the polarisation is the negative's.
-_RISES, _SHARES = (0.15, 0.22), (0.85, 0.6)
+_RISES, _SHARES = (0.15, 0.22), (0.8, 0.62)
 # The potential [V] at which a usual negative rests after a charge, at each tenth of SoC.
 _USUAL_POTENTIALS = {
     "graphite": (0.6, 0.21, 0.17, 0.145, 0.13, 0.125, 0.12, 0.105, 0.09, 0.085, 0.085),
@@ -38,12 +42,13 @@ class PlatingRule(NamedTuple):
     """A cell's numbers for the functions below."""
 
     share: float  # of the polarisation, that the negative takes beside the separator
+    share_error: float  # its deviation
     coldest: float  # of the fitted temperatures [K]
     rest_error: Array  # the deviation at rest [V], at even stoichiometries of the negative
     sigmas: float = 0.0  # the deviations that a bound takes off the estimate
 
 
-NO_RULE = PlatingRule(0.0, 0.0, frozen(np.zeros(2)))
+NO_RULE = PlatingRule(0.0, 0.0, 0.0, frozen(np.zeros(2)))
 
 
 def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
@@ -53,8 +58,14 @@ def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
     usual_here = np.interp(negative.soc(grid), np.linspace(0, 1, len(usual)), usual)
     # Two deviations bring a potential that lies above the usual one down to it.
     above = np.maximum(negative.potential(grid.clip(0.01, 0.99)) - usual_here, 0)
-    coldest = fitted.temperatures[0] if fitted else terms_of(cell).reference_temperature
-    return PlatingRule(float(share), float(coldest), frozen(_REST_ERROR + above / 2), float(sigmas))
+    coldest, doubt = terms_of(cell).reference_temperature, _UNFITTED_ERROR
+    if fitted:
+        has_charged = -fitted.currents[0] > _LEAST_CHARGE_RATE * cell.capacity_Ah
+        coldest, doubt = fitted.temperatures[0], 0.0 if has_charged else _NO_CHARGE_ERROR
+    rest_error = frozen(_REST_ERROR + above / 2)
+    return PlatingRule(
+        float(share), _SHARE_ERROR + doubt, float(coldest), rest_error, float(sigmas)
+    )
 
 
 @inlined
@@ -67,7 +78,7 @@ def separator_estimate(rule: PlatingRule, rested: Any, polarisation: Any, mean: 
 def separator_std(rule: PlatingRule, rest_error: Any, polarisation: Any, kelvin: Any) -> Any:
     """The errors are added, and not their squares, as one unusual cell can have them all."""
     colder = np.maximum(rule.coldest - kelvin, 0.0)
-    return rest_error + abs(polarisation) * (SHARE_ERROR + PER_KELVIN * colder)
+    return rest_error + abs(polarisation) * (rule.share_error + PER_KELVIN * colder)
 
 
 def separator_potential(

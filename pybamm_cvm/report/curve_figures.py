@@ -15,7 +15,6 @@ from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.report.figures import log_axis, png
 
 _SIZE = 4.6, 3.3  # inches, for two figures side by side
-_PLATING_IN_SIGHT = 0.3  # V; graphite and hard carbon go lower, and titanate stays far above
 _RESISTANCES = {"whole_resistance": "All together", "kinetic_resistance": "Kinetics"} | RESISTANCES
 
 
@@ -67,9 +66,7 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
     # The steep rise near empty would flatten the rest of the negative's curve.
     lowest = bands["charging_potential_n"].value.min()
     highest = float(np.percentile(bands["potential_n"].value, 95))
-    can_plate = lowest < _PLATING_IN_SIGHT
-    plating = ". Below 0 V, metal can plate on it" if can_plate else ""
-    shown = _y_limits((min(lowest, 0) if can_plate else lowest) - 0.1, highest + 0.2)
+    shown = _y_limits(lowest - 0.1, highest + 0.2)
     celsius = fitted.temperatures - ZERO_CELSIUS
     return {
         "Open-circuit voltage, midway between charge and discharge": voltage(
@@ -78,7 +75,8 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
         "Hysteresis: half the gap between charge and discharge": by_soc(
             {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", _y_limits(0)
         ),
-        f"Potential of the negative electrode{plating}": by_soc(negative, "Potential [V]", shown),
+        "Potential of the negative electrode. A voltage hardly shows it, so it is no ground for a "
+        "plating limit": by_soc(negative, "Potential [V]", shown),
         "Potential of the positive electrode": voltage(bands["potential_p"], "Potential [V]"),
         "Diffusion time R²/D of each electrode": by_soc(times, "Diffusion time [s]", log_axis),
         "Resistance to a small current at half charge": _figure(

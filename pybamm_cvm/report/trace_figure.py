@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm.model.plating import SAFE_SIGMAS
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
 
@@ -97,7 +98,12 @@ def _experiment_panels(trace: Any) -> dict[str, list[tuple[Array, str, str | Non
         "SoC\n[%]": [(100 * trace.soc_n, "C4", None)],
     }
     if trace.current.min() < 0:
-        panels["Negative\n[mV]"] = [(1e3 * trace.negative_potential, "C5", None)]
+        estimate = np.where(trace.current < 0, trace.separator_potential, np.nan)
+        cautious = estimate - SAFE_SIGMAS * trace.separator_potential_std
+        panels["Negative at\nseparator [mV]"] = [
+            (1e3 * estimate, "C5", "estimate"),
+            (1e3 * cautious, "C6", "less two deviations"),
+        ]
     if np.ptp(trace.core_temperature) > 0:
         panels["Cell\n[°C]"] = [
             (trace.core_temperature - ZERO_CELSIUS, "C3", "core"),
