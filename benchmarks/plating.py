@@ -24,7 +24,9 @@ STARTS = {
     "ORegan2022": "Ai2020",
     "Ramadass2004": "Chen2020",
 }
-# The cells that were not: these sets with other rates and thicknesses, from other starts.
+# These sets with other rates and thicknesses, from other starts. The seeds 0 to 9 were used to
+# choose the rule too, so the benchmark draws others.
+FIRST_SEED = 100
 VARIED = (
     ("Ecker2015", "Ai2020"),
     ("Mohtat2020", "Marquis2019"),
@@ -140,9 +142,9 @@ class Dfn:
         values["Current function [A]"] = pybamm.Interpolant(time, ours.current[kept], pybamm.t)
         simulation = pybamm.Simulation(pybamm.lithium_ion.DFN(), parameter_values=values)
         solution = simulation.solve([0, time[-1]])
-        if solution.t[-1] < time[-1]:
-            raise RuntimeError(f"The DFN did not finish the charge: {solution.termination}")
-        return ours.seconds, solution[SEPARATOR].entries.min()
+        # A surface that runs full ends the DFN's run, and counts as plating.
+        is_whole = solution.t[-1] >= time[-1]
+        return ours.seconds, solution[SEPARATOR].entries.min() if is_whole else -np.inf
 
     def best_seconds(self, socs, kelvin):
         """The time of a charge that knows the true potential, and holds it at 0 V."""
@@ -175,9 +177,10 @@ def plating(data):
         rows += [[name, dfn.start, c, *_trial(dfn, (0.1, 0.7), c)] for c in (25, 5)]
     yield "plating-sets", Table({"DFN": "", "Fitted from": "", "°C": "d"} | figures, rows)
     yield "plating-lowest", f"{min(row[3] for row in rows):.0f} mV"
+    yield "plating-median", f"{np.median([row[3] for row in rows[:6]]):.0f} mV"
     yield "plating-ratio", f"{np.median([row[-1] for row in rows]):.1f}"
 
-    dfns = [Dfn(varied(name, seed), start) for seed, (name, start) in enumerate(VARIED)]
+    dfns = [Dfn(varied(name, seed), start) for seed, (name, start) in enumerate(VARIED, FIRST_SEED)]
     rows = []
     for socs, celsius in (((0.1, 0.7), 25), ((0.1, 0.7), 5), ((0.1, 0.7), -10), ((0.5, 0.9), 25)):
         found = np.array([_trial(dfn, socs, celsius) for dfn in dfns[: None if data.long else 2]])

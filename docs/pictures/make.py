@@ -48,6 +48,11 @@ def experiment(work: Path) -> None:
     save("experiment", (work / "pybamm-cvm-out" / "experiment.png").read_bytes())
 
 
+def charge(work: Path) -> None:
+    subprocess.run([sys.executable, "-c", blocks("charging.md", "python")[0]], cwd=work, check=True)
+    save("charge", (work / "charge.png").read_bytes())
+
+
 def schemes(work: Path) -> None:
     cell, time = cvm.load_cell("Lucero2024"), np.arange(0, 901.0)
     load = cvm.Record(time, np.where((time > 60) & (time <= 420), cell.capacity_Ah, 0))
@@ -68,7 +73,7 @@ def schemes(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    for make in (tutorial, experiment, schemes):
+    for make in (tutorial, experiment, charge, schemes):
         if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder:
                 make(Path(folder))

@@ -81,7 +81,7 @@ def separator_bound(
     positive = equilibrium(model, 1, clamp_stoichiometry(mean_p), kelvin)[0]
     polarisation = state.outputs[VOLTAGE] + more - (positive - negative)
     estimate = separator_estimate(rule, negative, polarisation, negative_potential(state, current))
-    std = separator_std(rule, interpolate(rule.rest_error, mean_n), polarisation, kelvin)
+    std = separator_std(rule, interpolate(rule.rest_error, mean_n), polarisation, current, kelvin)
     return estimate - rule.sigmas * std
 
 

@@ -20,13 +20,14 @@ from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
 SAFE_SIGMAS = 2.0  # the deviations with which the rule was chosen and checked
-_SHARE_ERROR = 0.115  # the deviation of the share
-# More of that where the polarisation itself is in doubt: for each K below the fitted temperatures,
-# after a fit that saw no charge of this many C, and without a fit, as the electrolyte may be missing.
-PER_KELVIN = 0.01
-_NO_CHARGE_ERROR, _LEAST_CHARGE_RATE = 0.08, 0.3
-_UNFITTED_ERROR = 0.3
-_REST_ERROR = 0.003  # V
+# The deviation of the share. Without a fit it is larger, as the model may lack the electrolyte.
+_SHARE_ERROR, _UNFITTED_SHARE_ERROR = 0.1, 0.2
+PER_KELVIN = 0.01  # more of that, for each K below the fitted temperatures
+# And for a current that is wholly above the fitted charges. Graphite's surface can then run full,
+# and its flat potential gives no sign of that beforehand.
+BEYOND_ERROR = 0.2
+_REST_ERROR = 0.002  # V
+_TINY_CURRENT = 1e-12  # A
 # The share, against the rise of the rested voltage from 20 to 80 % SoC [V]. A flat positive, as
 # LFP is, shows no loss from diffusion, so more of the polarisation is the negative's.
 _RISES, _SHARES = (0.15, 0.22), (0.8, 0.62)
@@ -44,11 +45,12 @@ class PlatingRule(NamedTuple):
     share: float  # of the polarisation, that the negative takes beside the separator
     share_error: float  # its deviation
     coldest: float  # of the fitted temperatures [K]
+    fitted_charge: float  # the highest sustained charging current that was fitted [A]
     rest_error: Array  # the deviation at rest [V], at even stoichiometries of the negative
     sigmas: float = 0.0  # the deviations that a bound takes off the estimate
 
 
-NO_RULE = PlatingRule(0.0, 0.0, 0.0, frozen(np.zeros(2)))
+NO_RULE = PlatingRule(0.0, 0.0, 0.0, 0.0, frozen(np.zeros(2)))
 
 
 def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
@@ -58,13 +60,13 @@ def plating_rule(cell: Cell, sigmas: float = 0.0) -> PlatingRule:
     usual_here = np.interp(negative.soc(grid), np.linspace(0, 1, len(usual)), usual)
     # Two deviations bring a potential that lies above the usual one down to it.
     above = np.maximum(negative.potential(grid.clip(0.01, 0.99)) - usual_here, 0)
-    coldest, doubt = terms_of(cell).reference_temperature, _UNFITTED_ERROR
+    error, coldest, amperes = _UNFITTED_SHARE_ERROR, terms_of(cell).reference_temperature, 0.0
     if fitted:
-        has_charged = -fitted.currents[0] > _LEAST_CHARGE_RATE * cell.capacity_Ah
-        coldest, doubt = fitted.temperatures[0], 0.0 if has_charged else _NO_CHARGE_ERROR
+        known = fitted.currents if fitted.sustained_currents is None else fitted.sustained_currents
+        error, coldest, amperes = _SHARE_ERROR, fitted.temperatures[0], max(-known[0], 0.0)
     rest_error = frozen(_REST_ERROR + above / 2)
     return PlatingRule(
-        float(share), _SHARE_ERROR + doubt, float(coldest), rest_error, float(sigmas)
+        float(share), error, float(coldest), float(amperes), rest_error, float(sigmas)
     )
 
 
@@ -75,25 +77,29 @@ def separator_estimate(rule: PlatingRule, rested: Any, polarisation: Any, mean: 
 
 
 @inlined
-def separator_std(rule: PlatingRule, rest_error: Any, polarisation: Any, kelvin: Any) -> Any:
+def separator_std(
+    rule: PlatingRule, rest_error: Any, polarisation: Any, current: Any, kelvin: Any
+) -> Any:
     """The errors are added, and not their squares, as one unusual cell can have them all."""
     colder = np.maximum(rule.coldest - kelvin, 0.0)
-    return rest_error + abs(polarisation) * (rule.share_error + PER_KELVIN * colder)
+    beyond = np.maximum(-current - rule.fitted_charge, 0.0) / np.maximum(-current, _TINY_CURRENT)
+    share_error = rule.share_error + PER_KELVIN * colder + BEYOND_ERROR * beyond
+    return rest_error + abs(polarisation) * share_error
 
 
-def separator_potential(
-    cell: Cell, socs: tuple[Array, Array], voltage: Array, kelvin: Array, mean: Array
-) -> tuple[Array, Array]:
-    """The estimate and its deviation over a run, from both electrodes' SoCs."""
+def separator_potential(trace: Any) -> tuple[Array, Array]:
+    """The estimate and its deviation over a `Trace`."""
+    cell, socs, kelvin = trace.cell, (trace.soc_n, trace.soc_p), trace.core_temperature
     rule, terms, grid, rested = plating_rule(cell), terms_of(cell), curve_grid(), []
     filled = [e.stoichiometry(soc).clip(0, 1) for e, soc in zip(cell.electrodes, socs, strict=True)]
     for electrode, own, at in zip(cell.electrodes, terms.electrodes, filled, strict=True):
         shift = (kelvin - terms.reference_temperature) * np.interp(at, grid, own.entropic)
         rested.append(electrode.potential(at.clip(MARGIN, 1 - MARGIN)) + shift)
-    polarisation = voltage - (rested[1] - rested[0])
+    polarisation = trace.voltage - (rested[1] - rested[0])
+    rest_error = np.interp(filled[0], grid, rule.rest_error)
     return (
-        separator_estimate(rule, rested[0], polarisation, mean),
-        separator_std(rule, np.interp(filled[0], grid, rule.rest_error), polarisation, kelvin),
+        separator_estimate(rule, rested[0], polarisation, trace.negative_potential),
+        separator_std(rule, rest_error, polarisation, trace.current, kelvin),
     )
 
 

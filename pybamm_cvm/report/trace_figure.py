@@ -100,7 +100,7 @@ def _experiment_panels(trace: Any) -> dict[str, list[tuple[Array, str, str | Non
     if trace.current.min() < 0:
         estimate = np.where(trace.current < 0, trace.separator_potential, np.nan)
         cautious = estimate - SAFE_SIGMAS * trace.separator_potential_std
-        panels["Negative at\nseparator [mV]"] = [
+        panels["Separator\n[mV]"] = [
             (1e3 * estimate, "C5", "estimate"),
             (1e3 * cautious, "C6", "less two deviations"),
         ]

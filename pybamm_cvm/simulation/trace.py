@@ -154,8 +154,7 @@ class Trace(TimeSeries):
 
     @cached_property
     def _separator(self) -> tuple[Array, Array]:
-        socs, kelvin = (self.soc_n, self.soc_p), self.core_temperature
-        return separator_potential(self.cell, socs, self.voltage, kelvin, self.negative_potential)
+        return separator_potential(self)
 
     @property
     def separator_potential(self) -> Array:
