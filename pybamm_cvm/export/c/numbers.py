@@ -221,7 +221,8 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         "plating_error": rule.rest_error,
         "limit_numbers": {"MARGIN": MARGIN}
         | {"PLATING_SHARE": rule.share, "PLATING_COLDEST": rule.coldest}
-        | _constants(plating, "SHARE_ERROR PER_KELVIN")
+        | _constants(plating, "PER_KELVIN BEYOND_ERROR")
+        | {"SHARE_ERROR": rule.share_error, "PLATING_CHARGE": rule.fitted_charge}
         | _constants(limit_search, _LIMIT_CONSTANTS)
         | _constants(limits, "LONGEST_HOLD MOST_SIGMAS")
         | _constants(remaining, "SMALLEST_POWER")
