@@ -19,7 +19,7 @@ from pybamm_cvm.conversion.sources import Source, bpx_source, find_source
 from pybamm_cvm.conversion.stored_notes import split_notes
 from pybamm_cvm.conversion.to_pybamm import runnable_values
 from pybamm_cvm.conversion.windows import read_cut_offs, read_windows
-from pybamm_cvm.model.cell import Cell, Origin, origin_of, terms_of
+from pybamm_cvm.model.cell import Cell, Origin, origin_of, terms_of, with_origin
 from pybamm_cvm.model.fields import fingerprint
 from pybamm_cvm.model.terms import NUMBERS, paths_of
 from pybamm_cvm.model.thermal import COOLING_NAMES, CoolingName
@@ -74,14 +74,14 @@ def _build(name: str, source: Source) -> Cell:
     stored_notes = [note for note in stored_notes if note not in (*cell.notes, *check_notes)]
     reading_notes = (*stored_notes, *source.notes, *ocp_notes)
     credit = credit_in(str(values.get("citations")))
-    origin = origin_of(cell)._replace(
+    return with_origin(
+        replace(cell, notes=(*cell.notes, *reading_notes, *check_notes)),
         reading_notes=reading_notes,
         simplifications=cell.notes,
         check_notes=tuple(check_notes),
         credit=credit,
         about=credit,
     )
-    return replace(cell, notes=(*cell.notes, *reading_notes, *check_notes), _origin=origin)
 
 
 def _cause(error: Exception) -> str:
@@ -163,7 +163,7 @@ def load_cell(
         cell = _build(name, Source(source) if given else find_source(source))
         cell = cell if capacity_Ah is None else rescale(cell, capacity_Ah)
         if isinstance(source, str) and source in catalogue():
-            cell = replace(cell, _origin=origin_of(cell)._replace(about=about(source)))
+            cell = with_origin(cell, about=about(source))
         return cell
     except InputError as error:
         raise InputError(f"The cell {name}: {error}") from None

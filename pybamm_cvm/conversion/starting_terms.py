@@ -40,10 +40,8 @@ def starting_terms(cell: Cell) -> FullTerms:
     A set may give dU/dT, D(θ), hysteresis, an electrolyte, heat and activations; what it lacks is
     off. The terms hold at the cell's temperature. D(θ) has a geometric mean of 1 over the window.
     """
-    return cell.full or _terms_of_the_set(cell)
-
-
-def _terms_of_the_set(cell: Cell) -> FullTerms:
+    if cell.full:
+        return cell.full
     probe = Probe(to_single_phase(loads(origin_of(cell).as_loaded))[0])
     probe.temperature = cell.temperature
     hold_constant(probe)

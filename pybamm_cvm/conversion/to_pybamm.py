@@ -1,7 +1,6 @@
 """Convert a Cell to PyBaMM's parameters, by writing its numbers into the set that it came from."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -84,18 +83,6 @@ def _geometry(probe: Probe, side: str, electrode: Electrode) -> dict[str, float]
     }
 
 
-def _spm_options(cell: Cell) -> dict[str, Any]:
-    return (origin_of(cell).options if is_as_loaded(cell) else {}) | SPM_OPTIONS
-
-
-# For each model: its writer, its PyBaMM options, and what replaces entries of a set as loaded.
-# A BPX file gives the initial hysteresis for one SoC only.
-_MODELS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "spm": (_write_spm, _spm_options, lambda cell: {}),
-    "full": (write_full, full_options, initial_states),
-}
-
-
 def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     """Write the cell's numbers into its simplified set, which PyBaMM runs as our engine does."""
     origin = Probe(loads(origin_of(cell).plain))
@@ -103,7 +90,7 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
     entries[windows.CUT_OFFS[0]] = voltage_limits(cell)[0]
     for side, electrode in zip(SIDES, cell.electrodes, strict=True):
         entries |= _geometry(origin, side, electrode)
-    write, _, _ = _MODELS[cell.model]
+    write = write_full if cell.full else _write_spm
     values = write(cell, Probe(pybamm.ParameterValues(entries | labels(SPM_OPTIONS, "spm"))))
     values.update(windows.window_values(cell, Probe(values)))
     describe(values, cell)
@@ -112,18 +99,19 @@ def plain_parameter_values(cell: Cell) -> pybamm.ParameterValues:
 
 def model_options_of(cell: Cell) -> dict[str, Any]:
     """The options that PyBaMM's model needs to run the cell."""
-    _, options, _ = _MODELS[cell.model]
-    return dict(options(cell))
+    if cell.full:
+        return full_options(cell)
+    return (origin_of(cell).options if is_as_loaded(cell) else {}) | SPM_OPTIONS
 
 
 def runnable_values(cell: Cell) -> pybamm.ParameterValues:
     """The parameters for our own runs in PyBaMM: an unchanged cell's are those that were loaded."""
     if not is_as_loaded(cell):
         return plain_parameter_values(cell)
-    _, options, replacements = _MODELS[cell.model]
     values = loads(origin_of(cell).as_loaded)
-    values.update(labels(options(cell), cell.model))
-    values.update(as_stored(replacements(cell)))  # as formulas, which can be pickled
+    values.update(labels(model_options_of(cell), cell.model))
+    if cell.full:  # a BPX file gives the initial hysteresis for one SoC only
+        values.update(as_stored(initial_states(cell)))  # as formulas, which can be pickled
     describe(values, cell)
     return values
 

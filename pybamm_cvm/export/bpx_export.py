@@ -34,7 +34,7 @@ from pybamm_cvm.conversion.to_pybamm import (
 from pybamm_cvm.conversion.windows import CUT_OFFS, imbalance, window_values
 from pybamm_cvm.export.checks import require_exportable
 from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of
-from pybamm_cvm.model.electrode import Electrode, table_grid
+from pybamm_cvm.model.electrode import Electrode, diffusivity_of, table_grid
 from pybamm_cvm.model.fields import leaves, with_leaves
 from pybamm_cvm.model.full_terms import ElectrodeTerms, FullTerms, curve_grid
 from pybamm_cvm.model.terms import OFF_WITHOUT_SPECTRA
@@ -86,7 +86,7 @@ def _potentials(electrode: Electrode, extra: ElectrodeTerms, full: bool) -> Docu
 
 def _particle(electrode: Electrode, extra: ElectrodeTerms, full: bool) -> Document:
     window = electrode.stoichiometry_0, electrode.stoichiometry_100
-    diffusivity = electrode.radius**2 / electrode.diffusion_time
+    diffusivity = diffusivity_of(electrode)
     rate = electrode.rate_constant * electrode.electrolyte_concentration**0.5
     return {
         "Minimum stoichiometry": min(window),

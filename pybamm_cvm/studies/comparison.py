@@ -1,9 +1,8 @@
 """Compare the schemes and node counts for one cell on one record, and recommend one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from timeit import timeit
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,33 +40,14 @@ def difference(values: Array, reference: Array) -> Array:
     return values[: reference.size] - reference
 
 
-def _run_on_graded_shells(cell: Cell, record: Record, soc: float) -> Trace:
-    rows, _ = replay(cell, schedule_of(cell, record), mesh_of(graded_shells()), soc)
-    return full_trace(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
-
-
-class _Model(NamedTuple):
-    """How the comparison differs between the two models."""
-
-    best_scheme: SchemeName
-    can_run: Callable[[str], object]
-    reference: Callable[[Cell, Record, float], Trace]
-
-
-_BY_MODEL = {  # only the spm model has an analytical solution
-    "spm": _Model("exact", bool, lambda cell, record, soc: run(cell, record, "exact", 1, soc)),
-    "full": _Model(
-        DEFAULT_SCHEME, partial(shells_without_blend, nodes=DEFAULT_NODES), _run_on_graded_shells
-    ),
-}
-
-
 def _cases(
     cell: Cell, schemes: Iterable[str] | str | None, nodes: Iterable[int] | int | None
 ) -> list[tuple[str, int]]:
     """Return the pairs of scheme and node count to compare."""
     if schemes is None:
-        schemes = [s for s in SCHEMES if s != "exact" and _BY_MODEL[cell.model].can_run(s)]
+        schemes = [s for s in SCHEMES if s != "exact"]
+        if cell.full:
+            schemes = [s for s in schemes if shells_without_blend(s, DEFAULT_NODES)]
     names = [schemes] if isinstance(schemes, str) else list(schemes)
     counts = list(nodes if isinstance(nodes, Iterable) else _NODES if nodes is None else [nodes])
     cases = [
@@ -105,7 +85,10 @@ def _errors(exact: Trace, scheme: str, nodes: int) -> dict[str, object]:
 
 def reference_run(cell: Cell, record: Record, soc: float) -> Trace:
     """Run a cell with no numerical error to speak of."""
-    return _BY_MODEL[cell.model].reference(cell, record, soc)
+    if cell.full is None:  # only the spm model has an analytical solution
+        return run(cell, record, "exact", 1, soc)
+    rows, _ = replay(cell, schedule_of(cell, record), mesh_of(graded_shells()), soc)
+    return full_trace(cell, record, ("reference", len(graded_shells().points), "exact"), soc, rows)
 
 
 def error_table(
@@ -172,7 +155,8 @@ def compare(
     check_types(cell, record)
     cases = _cases(cell, schemes, nodes)
     # This run checks the input, infers the SoC and gives the warnings.
-    checked = simulate(cell, record, _BY_MODEL[cell.model].best_scheme, initial_soc=initial_soc)
+    best: SchemeName = DEFAULT_SCHEME if cell.full else "exact"
+    checked = simulate(cell, record, best, initial_soc=initial_soc)
     soc = checked.initial_soc
     table = error_table(reference_run(cell, record, soc), progress, cases)
     table["lithium_drift"] = [np.abs(lithium_drift(cell, *case, cycles=10)).max() for case in cases]

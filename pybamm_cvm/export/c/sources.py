@@ -133,14 +133,6 @@ def export_c(
     >>> [path.name for path in paths]
     ['m50.h', 'm50.c', 'm50_selftest.c']
     """
-    noise = Noise(
-        voltage_noise,
-        current_noise,
-        current_offset,
-        model_error,
-        initial_std,
-        capacity_std,
-        resistance_std,
-    )
-    files, _ = files_and_notes(cell, dt, prefix, scheme=scheme, nodes=nodes, **vars(noise))
+    keywords = {name: value for name, value in locals().items() if name != "folder"}
+    files, _ = files_and_notes(**keywords)
     return write_files(folder, files)
