@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pybamm_cvm._notices import about
+from pybamm_cvm._notices import about, by_level
 from pybamm_cvm.ageing import diagnostics
 from pybamm_cvm.ageing.intervals import QUANTITIES, Spread, estimate_of, unknown_estimate
 from pybamm_cvm.ageing.joint_fit import JointFit, Test, aged_cell_of, fit_alone, shows_resistance
@@ -117,7 +117,8 @@ def health_from(
         )
         for rank, fit in enumerate(fits)
     ]
-    start_notes, start_warnings = diagnostics.start_remarks(own_name, starts, spreads, flat)
+    remarks = diagnostics.start_remarks(own_name, starts, spreads, flat)
+    start_notes, start_warnings = by_level(remarks)
     return Health(
         fresh,
         _fresh_traces(fresh, best, plain),

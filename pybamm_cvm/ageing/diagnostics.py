@@ -6,7 +6,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, option
-from pybamm_cvm._notices import Notice, note, warning
+from pybamm_cvm._notices import Notice, Notices, warning
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES, Spread, spread_of
 from pybamm_cvm.ageing.joint_fit import JointFit, Test, fit_alone
 from pybamm_cvm.ageing.residuals import WRONG_SOC
@@ -124,34 +124,28 @@ def open_notes(
     At the ``slow`` ages, the check-up or the fresh cell has only slow curves. At the ``unmatched``
     ones, the fresh cell has only slow curves and the check-up has none.
     """
-    notes, count = [], len(checkups)
+    notes, count = Notices(), len(checkups)
     if slow:
-        notes.append(
-            note(
-                "checkup-too-slow",
-                "The resistance is not determined at {ages}, as slow curves do not show it. Do not "
-                "rely on those cells under load. Add pulses or a 1C discharge, to the fresh cell's "
-                "records and to the check-up.",
-                ages=ages_text(slow, count),
-            )
+        notes.note(
+            "checkup-too-slow",
+            "The resistance is not determined at {ages}, as slow curves do not show it. Do not "
+            "rely on those cells under load. Add pulses or a 1C discharge, to the fresh cell's "
+            "records and to the check-up.",
+            ages=ages_text(slow, count),
         )
     if unmatched:
-        notes.append(
-            note(
-                "checkup-unlike-fresh-records",
-                "Nothing is determined at {ages}: the fresh cell has only slow curves, so ageing "
-                "cannot be told from the effect of the higher current. Add a test of the fresh "
-                "cell that is like the check-up.",
-                ages=ages_text(unmatched, count),
-            )
+        notes.note(
+            "checkup-unlike-fresh-records",
+            "Nothing is determined at {ages}: the fresh cell has only slow curves, so ageing "
+            "cannot be told from the effect of the higher current. Add a test of the fresh "
+            "cell that is like the check-up.",
+            ages=ages_text(unmatched, count),
         )
     if flat_positive and checkups:
-        notes.append(
-            note(
-                "flat-positive",
-                "The positive's potential is flat, as LFP's is, so the voltage does not show how "
-                "much of the positive was lost.",
-            )
+        notes.note(
+            "flat-positive",
+            "The positive's potential is flat, as LFP's is, so the voltage does not show how "
+            "much of the positive was lost.",
         )
     for name, quantity in QUANTITIES.items():
         ages = [c.age for c in checkups if c._estimates[name].verdict == NOT_DETERMINED]
@@ -159,46 +153,40 @@ def open_notes(
         ages = [age for age in ages if age not in (slow if is_ratio else unmatched)]
         if ages and not (name == "lam_p" and flat_positive):
             test = "Pulses near half charge" if is_ratio else "Slow curves from end to end"
-            notes.append(
-                note(
-                    "ageing-not-determined",
-                    "{quantity} is not determined at {ages}. {test}, of the fresh and of the aged "
-                    "cell, would show it best.",
-                    quantity=quantity.label,
-                    ages=ages_text(ages, count),
-                    test=test,
-                )
+            notes.note(
+                "ageing-not-determined",
+                "{quantity} is not determined at {ages}. {test}, of the fresh and of the aged "
+                "cell, would show it best.",
+                quantity=quantity.label,
+                ages=ages_text(ages, count),
+                test=test,
             )
     return notes
 
 
 def start_remarks(
     own: str, starts: list[StartSummary], spreads: list[Spread], flat_positive: bool
-) -> tuple[list[Notice], list[Notice]]:
+) -> Notices:
     """Notes and warnings on how the starting sets compare. The best of them comes first."""
-    notes, warnings, counted = [], [], [start.name for start in starts if start.counts]
+    notices, counted = Notices(), [start.name for start in starts if start.counts]
     if starts[0].name != own:
         poorly = f" The fit from {own} is much worse, so it is not used." * (own not in counted)
-        notes.append(
-            note(
-                "other-start-fits-best",
-                "The records are fitted best with the electrodes of {best}, so the cells start "
-                "from those and not from those of {own}.{poorly}",
-                best=starts[0].name,
-                own=own,
-                poorly=poorly,
-            )
+        notices.note(
+            "other-start-fits-best",
+            "The records are fitted best with the electrodes of {best}, so the cells start "
+            "from those and not from those of {own}.{poorly}",
+            best=starts[0].name,
+            own=own,
+            poorly=poorly,
         )
     losses = np.array([spread.values[:, 1 : 3 if flat_positive else 4] for spread in spreads])
     if (apart := np.ptp(losses, axis=0).max(initial=0)) > _DISAGREEMENT:
-        warnings.append(
-            warning(
-                "starts-disagree",
-                "The losses are in doubt: the starting sets {starts} fit about equally well, but "
-                "differ by up to {points:.0f} points. The intervals span them all. Slow curves "
-                "from end to end, more check-ups or half-cell curves would decide it.",
-                starts=", ".join(counted),
-                points=100 * apart,
-            )
+        notices.warning(
+            "starts-disagree",
+            "The losses are in doubt: the starting sets {starts} fit about equally well, but "
+            "differ by up to {points:.0f} points. The intervals span them all. Slow curves "
+            "from end to end, more check-ups or half-cell curves would decide it.",
+            starts=", ".join(counted),
+            points=100 * apart,
         )
-    return notes, warnings
+    return notices

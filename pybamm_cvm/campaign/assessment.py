@@ -18,6 +18,7 @@ from pybamm_cvm.campaign.errors import (
     within_band_percent,
 )
 from pybamm_cvm.campaign.job import CampaignResult
+from pybamm_cvm.engine.replay import given_temperature
 from pybamm_cvm.fitting.circuit_fit import circuit_voltage
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import measured_voltage
@@ -60,8 +61,7 @@ def _conditions(trace: Trace) -> Conditions:
     """The conditions of a run, in units of what counts as beyond the fitted records."""
     record, soc = trace.record, counted_soc_of(trace)
     sustained = sustained_current(record.time, record.charge)
-    given = record.ambient if record.temperature is None else record.temperature
-    kelvin = np.broadcast_to(trace.cell.temperature if given is None else given, len(record))
+    kelvin = given_temperature(trace.cell, record)
     amperes = _BEYOND_RATE * trace.cell.capacity_Ah
     return {
         "the cell is colder": -kelvin / _BEYOND_KELVIN,

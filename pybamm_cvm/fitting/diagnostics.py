@@ -132,56 +132,39 @@ def chemistry_warning(start: Cell, records: list[Record]) -> list[Notice]:
     ]
 
 
-def _has_load_terms(cell: Cell) -> bool:
-    """Whether the cell has the electrolyte or the heating that a hard load brings out."""
-    return terms_of(cell).electrolyte_resistance > 0 or terms_of(cell).thermal is not None
-
-
-def _rate_warning(trace: Trace) -> list[Notice]:
-    rate = np.abs(trace.record.current[1:]) / trace.cell.capacity_Ah
-    moved = np.abs(np.diff(trace.record.charge))
-    if (
-        _has_load_terms(trace.cell)
-        or moved[rate > _HIGH_RATE].sum() <= _HIGH_RATE_SHARE * moved.sum()
-    ):
-        return []
-    return [
-        warning(
-            "load-too-hard-for-spm",
-            "{record} runs well above 1C (up to {c_rate:.1f}C). There the electrolyte and heating "
-            "matter, and this cell has neither. The full model ({option}) has both, as "
-            "have PyBaMM's SPMe and DFN.",
-            record=trace.record.name,
-            c_rate=rate.max(),
-            option=flag_or_key("model", "full"),
-        )
-    ]
-
-
-def _error_warning(trace: Trace) -> list[Notice]:
-    if (trace.rmse_mV or 0) <= (_POOR_WITH_TERMS_mV if _has_load_terms(trace.cell) else _POOR_mV):
-        return []
-    return [
-        warning(
-            "poor-match",
-            "The model's match to {record} is poor: {error}. Check the initial SoC, the capacity, "
-            "the sign of the current and the temperature, and that the cell has your chemistry. "
-            "If those are right, fit a record with a load like this one.",
-            record=trace.record.name,
-            error=trace._rmse_text(0),
-            rmse_mV=trace.rmse_mV,
-        )
-    ]
-
-
 def gap_warnings(record: Record) -> list[Notice]:
     return [graded(about(record.name, remark), "warning") for remark in gap_remarks(record)]
 
 
 def trace_warnings(trace: Trace) -> list[Notice]:
     """Say why a run on a measured record may mislead."""
-    ended = ending_warning(trace) + one_temperature_warning(trace)
-    return gap_warnings(trace.record) + ended + _error_warning(trace) + _rate_warning(trace)
+    record, terms = trace.record, terms_of(trace.cell)
+    said = Notices(gap_warnings(record) + ending_warning(trace) + one_temperature_warning(trace))
+    # A hard load brings out the electrolyte and the heating.
+    has_load_terms = terms.electrolyte_resistance > 0 or terms.thermal is not None
+    if not (trace.rmse_mV or 0) <= (_POOR_WITH_TERMS_mV if has_load_terms else _POOR_mV):  # or NaN
+        said.warning(
+            "poor-match",
+            "The model's match to {record} is poor: {error}. Check the initial SoC, the capacity, "
+            "the sign of the current and the temperature, and that the cell has your chemistry. "
+            "If those are right, fit a record with a load like this one.",
+            record=record.name,
+            error=trace._rmse_text(0),
+            rmse_mV=trace.rmse_mV,
+        )
+    rate = np.abs(record.current[1:]) / trace.cell.capacity_Ah
+    moved = np.abs(np.diff(record.charge))
+    if not has_load_terms and moved[rate > _HIGH_RATE].sum() > _HIGH_RATE_SHARE * moved.sum():
+        said.warning(
+            "load-too-hard-for-spm",
+            "{record} runs well above 1C (up to {c_rate:.1f}C). There the electrolyte and heating "
+            "matter, and this cell has neither. The full model ({option}) has both, as "
+            "have PyBaMM's SPMe and DFN.",
+            record=record.name,
+            c_rate=rate.max(),
+            option=flag_or_key("model", "full"),
+        )
+    return said
 
 
 def temperature_note(cell: Cell, records: list[Record]) -> list[Notice]:

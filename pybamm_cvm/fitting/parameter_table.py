@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm.fitting import derivatives
-from pybamm_cvm.fitting.parameters import EDGE, NOT_NEGATIVE, POSITIVE, Domain, Parameter
+from pybamm_cvm.fitting.parameters import NOT_NEGATIVE, POSITIVE, Domain, Parameter
 from pybamm_cvm.fitting.settings import FitSettings, Priors
+from pybamm_cvm.model.ageing import EDGE
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode, area_of
 from pybamm_cvm.model.term import TIGHT_LOGARITHM, Normal, Number

@@ -10,13 +10,13 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, errors_named, is_number, option, require_choice
 from pybamm_cvm.fitting.derivatives import ChainRule, Reach
+from pybamm_cvm.model.ageing import EDGE
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import Electrode
 
 Fixed = Mapping[str, float | None] | Iterable[str]
 Bounds = Mapping[str, tuple[float, float]]
 
-EDGE = 0.002  # the closest that a window comes to empty or full
 _DENSEST = 0.8  # active volume fraction; past it an electrode grows thicker instead
 
 

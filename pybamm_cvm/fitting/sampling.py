@@ -3,25 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array, frozen
 from pybamm_cvm._numba.compile import compiled
 from pybamm_cvm.engine.replay import Schedule, schedule_of
 from pybamm_cvm.fitting.settings import Sampling
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.records.gaps import Indices, Mask
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.initial_soc import first_rest
-
-Mask = npt.NDArray[np.bool_]
 
 
 class Sample(NamedTuple):
     """One record as a fit sees it."""
 
     schedule: Schedule
-    steps: npt.NDArray[np.intp]  # the record's sample at the end of each step
-    rows: npt.NDArray[np.intp]  # the record's samples at the wanted steps
+    steps: Indices  # the record's sample at the end of each step
+    rows: Indices  # the record's samples at the wanted steps
     voltage: Array
     weights: Array  # they sum to 1, but for the weight of a rest that gives the SoC
 
@@ -38,13 +36,13 @@ def _unsettled(current: Array, decays: Array) -> Array:
 def row_weights(record: Record, settings: Sampling) -> Array:
     """Each sample's share of the record, whatever the rate at which it was logged."""
     real = 1 if record.measured is None else record.measured
-    spans = np.diff(record.time, prepend=record.time[0]) * real
+    steps = np.diff(record.time, prepend=record.time[0])
+    spans = steps * real
     moved = np.abs(np.diff(record.charge, prepend=0)) * real
     # A sample after a hole in the log does not stand for the whole hole.
     most = 0.01 * spans.sum()
     short = most / np.maximum(spans, most) if spans.size > 200 else 1
     spans, moved = spans * short, moved * short
-    steps = np.diff(record.time, prepend=record.time[0])
     shares = [
         (settings.share_by_time, spans),
         (1 - settings.share_by_time - settings.share_by_change, moved),

@@ -14,11 +14,12 @@ from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.intervals import estimates_of, uncertainty_at
 from pybamm_cvm.fitting.parameter_table import soc_name, soc_parameter, spm_parameters
-from pybamm_cvm.fitting.parameters import EDGE, constrain, drawn_at, rest_curve
+from pybamm_cvm.fitting.parameters import constrain, drawn_at, rest_curve
 from pybamm_cvm.fitting.residuals.closed_form import ClosedFormResiduals, Rows
 from pybamm_cvm.fitting.settings import without_priors
 from pybamm_cvm.fitting.unknowns import FULLS, Start, Unknowns
 from pybamm_cvm.fitting.workers import Workers
+from pybamm_cvm.model.ageing import EDGE
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.schemes.modes import get_modes
 from pybamm_cvm.simulation.initial_soc import first_rest

@@ -17,7 +17,7 @@ from pybamm_cvm.model.electrode import Electrode, table_grid
 
 Electrodes = tuple[Electrode, Electrode]
 
-EDGE = 0.002  # the closest that an aged window comes to empty or full
+EDGE = 0.002  # the closest that a fitted or an aged window comes to empty or full
 
 
 class Losses(NamedTuple):

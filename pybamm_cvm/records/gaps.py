@@ -20,6 +20,12 @@ _REST_SHARE = 0.02  # of the peak current
 _MOVED_V = 0.005
 
 
+def runs_of(flags: Mask) -> Indices:
+    """Return a row for each run of True, with its first and its last index."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return np.column_stack([edges[::2], edges[1::2] - 1])
+
+
 def find_gaps(time: Array, ratio: float = _GAP_RATIO) -> Indices:
     """Return the intervals that are much longer than those around them."""
     steps = np.diff(time)

@@ -12,6 +12,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm.ageing.intervals import NOT_DETERMINED, QUANTITIES
 from pybamm_cvm.ageing.result import Health, age_text
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.records.gaps import runs_of
 from pybamm_cvm.records.record import measured_voltage
 from pybamm_cvm.report.trace_figure import envelope, hours_of
 from pybamm_cvm.simulation.trace import Trace
@@ -54,8 +55,8 @@ def steady_curve(trace: Trace) -> SteadyCurve | None:
     moved = np.abs(np.diff(record.charge, prepend=0)) / 3600
     order = np.argsort(record.current)
     usual = record.current[order][np.searchsorted(moved[order].cumsum(), moved.sum() / 2)]
-    edges = np.diff(np.abs(record.current - usual) < 0.1 * abs(usual), prepend=False, append=False)
-    stretches = [slice(*ends) for ends in np.flatnonzero(edges).reshape(-1, 2)]
+    runs = runs_of(np.abs(record.current - usual) < 0.1 * abs(usual))
+    stretches = [slice(first, last + 1) for first, last in runs]
     rows = max(stretches, key=lambda rows: moved[rows].sum(), default=slice(0))
     if moved[rows].sum() < 0.4 * moved.sum() or moved[rows].size < _SMOOTHED_POINTS:
         return None

@@ -13,6 +13,7 @@ from pybamm_cvm.engine.spm_kernel import VoltageTerms, voltages
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.full_terms import curve_grid
 from pybamm_cvm.model.terms.hysteresis import START_SOCS
+from pybamm_cvm.records.gaps import runs_of
 from pybamm_cvm.records.record import Record, head, measured_voltage
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 
@@ -64,8 +65,7 @@ def check_voltage_range(cell: Cell, record: Record) -> None:
 def first_rest(cell: Cell, record: Record) -> int | None:
     """Find the last sample of the opening rest, or else of the first long one."""
     resting = np.abs(record.current) < _REST_RATE * cell.capacity_Ah
-    edges = np.flatnonzero(np.diff(resting, prepend=False, append=False))
-    starts, ends = edges[::2], edges[1::2] - 1
+    starts, ends = runs_of(resting).T
     usable = (starts == 0) | (record.time[ends] - record.time[starts] >= _LONG_REST)
     if not usable.any():
         return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pybamm_cvm._errors import option
-from pybamm_cvm._notices import Notice, graded, note, warning
+from pybamm_cvm._notices import Notice, Notices, graded, note, warning
 from pybamm_cvm.fitting.diagnostics import convergence_warning, temperature_note, window_warnings
 from pybamm_cvm.fitting.full.bands import whole_resistance
 from pybamm_cvm.fitting.full.stages import Solution
@@ -27,60 +27,50 @@ _LARGE = (
 )
 
 
-def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> list[Notice]:
-    notes = []
+def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> Notices:
+    notes = Notices()
     if (anchor := anchor_of(request.socs, request.inferred)) is not None:
-        notes.append(
-            note(
-                "initial-soc-held",
-                "No initial SoC was given, so {record} keeps the SoC that the starting cell gives "
-                "it{others}.",
-                record=traces[anchor].record.name,
-                others=", and the others count from there" * (len(traces) > 1),
-            )
+        notes.note(
+            "initial-soc-held",
+            "No initial SoC was given, so {record} keeps the SoC that the starting cell gives "
+            "it{others}.",
+            record=traces[anchor].record.name,
+            others=", and the others count from there" * (len(traces) > 1),
         )
     notes += temperature_note(request.cell, request.records)
     if (lent := solution.state.unknowns.start.lent) and lent.lender != request.cell.name:
-        notes.append(
-            note(
-                "electrodes-borrowed",
-                "The fit took the {electrodes} electrode from {lender} and not from {cell}, as "
-                "that start suits the records better. The stoichiometries there count as in "
-                "{lender}.",
-                electrodes=" and the ".join(lent.electrodes),
-                lender=lent.lender,
-                cell=request.cell.name,
-            )
+        notes.note(
+            "electrodes-borrowed",
+            "The fit took the {electrodes} electrode from {lender} and not from {cell}, as "
+            "that start suits the records better. The stoichiometries there count as in "
+            "{lender}.",
+            electrodes=" and the ".join(lent.electrodes),
+            lender=lent.lender,
+            cell=request.cell.name,
         )
     if solution.thermal is None:
-        notes.append(
-            note(
-                "thermal-not-fitted",
-                "No record has the cell's temperature, so the thermal values were not fitted and "
-                "the cell stays at its ambient. With {option} it heats itself.",
-                option=option("mass_g"),
-            )
+        notes.note(
+            "thermal-not-fitted",
+            "No record has the cell's temperature, so the thermal values were not fitted and "
+            "the cell stays at its ambient. With {option} it heats itself.",
+            option=option("mass_g"),
         )
     elif (thermal := solution.thermal_values) and thermal.surroundings == "assumed":
-        notes.append(
-            note(
-                "thermal-assumed",
-                "No record has the cell's temperature, so it heats by its mass, with "
-                "{heat_capacity:.0f} J/K and a guessed cooling of {cooling:.2g} W/K, as under a "
-                "fan. If you know the tests' cooling, fix the parameter cooling at that.",
-                heat_capacity=thermal.heat_capacity,
-                cooling=thermal.cooling,
-            )
+        notes.note(
+            "thermal-assumed",
+            "No record has the cell's temperature, so it heats by its mass, with "
+            "{heat_capacity:.0f} J/K and a guessed cooling of {cooling:.2g} W/K, as under a "
+            "fan. If you know the tests' cooling, fix the parameter cooling at that.",
+            heat_capacity=thermal.heat_capacity,
+            cooling=thermal.cooling,
         )
     if not solution.state.unknowns.start.was_fitted:  # or the starting cell has said it
         notes += [said for t in traces for said in branch_note(t.cell, t.record, t.initial_soc)]
     return notes
 
 
-def _outlier_remarks(
-    request: Request, solution: Solution, traces: list[Trace]
-) -> tuple[list[Notice], list[Notice]]:
-    state, notes, warnings = solution.state, [], []
+def _outlier_remarks(request: Request, solution: Solution, traces: list[Trace]) -> Notices:
+    state, notices = solution.state, Notices()
     for index in solution.outliers.capacities:
         scale = state.value(capacity_name(index))
         is_small = abs(scale - 1) < _OTHER_CELL
@@ -94,36 +84,31 @@ def _outlier_remarks(
             way="more" if scale > 1 else "less",
             cause=_SLIGHT if is_small else _LARGE,
         )
-        notes += [remark] * is_small
-        warnings += [graded(remark, "warning")] * (not is_small)
+        notices.append(remark if is_small else graded(remark, "warning"))
     for index, soc in solution.outliers.starts.items():
-        warnings.append(
-            warning(
-                "record-start-differs",
-                "{record} disagrees with the other records in its start: it fits far better from "
-                "an initial SoC of {soc:.2f} than from the given {given:g}, which was kept. "
-                "Correct that SoC, or leave it out to have it inferred.",
-                record=traces[index].record.name,
-                soc=soc,
-                given=request.socs[index],
-            )
+        notices.warning(
+            "record-start-differs",
+            "{record} disagrees with the other records in its start: it fits far better from "
+            "an initial SoC of {soc:.2f} than from the given {given:g}, which was kept. "
+            "Correct that SoC, or leave it out to have it inferred.",
+            record=traces[index].record.name,
+            soc=soc,
+            given=request.socs[index],
         )
     for index in solution.outliers.temperatures:
         stated = traces[index].temperature[0] - ZERO_CELSIUS
-        warnings.append(
-            warning(
-                "record-resistance-differs",
-                "{record} disagrees with the other records in its resistance, which is that of "
-                "{apparent_C:z.0f} °C and not of its {stated_C:z.0f} °C. Check its temperature and "
-                "{option}. If they are right, the record may be of another cell, or have a poor "
-                "contact. The cell follows the other records.",
-                record=traces[index].record.name,
-                apparent_C=stated + state.value(temperature_name(index)),
-                stated_C=stated,
-                option=option("ambient_C"),
-            )
+        notices.warning(
+            "record-resistance-differs",
+            "{record} disagrees with the other records in its resistance, which is that of "
+            "{apparent_C:z.0f} °C and not of its {stated_C:z.0f} °C. Check its temperature and "
+            "{option}. If they are right, the record may be of another cell, or have a poor "
+            "contact. The cell follows the other records.",
+            record=traces[index].record.name,
+            apparent_C=stated + state.value(temperature_name(index)),
+            stated_C=stated,
+            option=option("ambient_C"),
         )
-    return notes, warnings
+    return notices
 
 
 def _misfit_warnings(solution: Solution, traces: list[Trace]) -> list[Notice]:
@@ -191,14 +176,12 @@ def _heat_capacity_warning(request: Request, cell: Cell) -> list[Notice]:
     ]
 
 
-def remarks_on(
-    request: Request, solution: Solution, cell: Cell, traces: list[Trace]
-) -> tuple[list[Notice], list[Notice]]:
+def remarks_on(request: Request, solution: Solution, cell: Cell, traces: list[Trace]) -> Notices:
     """Return the notes and the warnings."""
-    notes, warnings = _outlier_remarks(request, solution, traces)
-    warnings += _misfit_warnings(solution, traces) + _temperature_warnings(solution, traces)
-    warnings += window_warnings(request.cell, cell, tuple(traces))
-    warnings += _heat_capacity_warning(request, cell) + convergence_warning(
-        solution.state.converged
-    )
-    return _assumptions(request, solution, traces) + notes, warnings
+    notices = _assumptions(request, solution, traces)
+    notices += _outlier_remarks(request, solution, traces) + _misfit_warnings(solution, traces)
+    notices += _temperature_warnings(solution, traces)
+    notices += window_warnings(request.cell, cell, tuple(traces))
+    notices += _heat_capacity_warning(request, cell)
+    notices += convergence_warning(solution.state.converged)
+    return notices

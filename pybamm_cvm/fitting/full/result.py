@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import by_level
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
@@ -156,8 +157,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
         replace(trace, cell=cell_of_record(cell, state, index))
         for index, trace in enumerate(traces)
     ]
-    notes, warnings = remarks_on(request, solution, cell, traces)
+    remarks = by_level([*start.notes, *remarks_on(request, solution, cell, traces)])
     progress("Fitting", 1.0)
     posterior = state.unknowns, state.point, uncertainty.covariance
-    remarks = (*start.notes, *notes), (*warnings,)
     return Fit(cell, (*traces,), estimates, *remarks, {}, posterior, consensus.circuit)

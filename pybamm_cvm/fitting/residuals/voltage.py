@@ -23,9 +23,9 @@ from pybamm_cvm.engine.replay import Schedule, replay_loop
 from pybamm_cvm.fitting.derivatives import PERTURBATION, Sensitivities
 from pybamm_cvm.fitting.optimiser import Use
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name, temperature_name
-from pybamm_cvm.fitting.parameters import EDGE
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.unknowns import Unknowns
+from pybamm_cvm.model.ageing import EDGE
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 
 _CORE_PERTURBATION = 1e-4
