@@ -105,6 +105,10 @@ _ENTRY_KEYS = {  # the fields of an Entry
 _CRITERIA_KEYS = {"rmse_mV": _POSITIVE, "peak_mV": _POSITIVE}  # fields of `errors.Errors`
 _READING_KEYS = list(ReadOptions.__annotations__)  # the reader checks these
 _RECORD_KEYS = ["file", "initial_soc", *_READING_KEYS]
+_TO_ADD = {
+    "file": 'Add file = "...".',
+    "age": "Add the cell's age at that test, in any one unit, such as age = 300 for 300 cycles.",
+}
 _PLACES = {  # where each key belongs
     **dict.fromkeys(_TOP_KEYS, "at the top of the file, above the first line in brackets"),
     **dict.fromkeys(_RECORD_KEYS, "under [defaults], or under a [[fit]] or [[validate]]"),
@@ -184,18 +188,11 @@ def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> 
         return ()
     for number, table in enumerate(tables, 1):
         place = f"In [[{role}]] number {number}"
-        is_checkup = role == "checkup"
-        own = _checked(table, _RECORD_KEYS + ["age"] * is_checkup, place, faults)
-        if is_checkup and "age" not in own:
-            if own == table:  # or else the faulty key may be meant for the age
-                faults.append(
-                    f"{place}, the key 'age' is missing. Add the cell's age at that test, in any "
-                    "one unit, such as age = 300 for 300 cycles."
-                )
-            continue
-        if "file" not in own:
-            if own == table:  # or else the faulty key may be meant for the file
-                faults.append(f"{place}, the key 'file' is missing. Add file = \"...\".")
+        needed = ["age", "file"] if role == "checkup" else ["file"]
+        own = _checked(table, _RECORD_KEYS + ["age"] * ("age" in needed), place, faults)
+        if key := next((key for key in needed if key not in own), None):
+            if own == table:  # or else the faulty key may be meant for it
+                faults.append(f"{place}, the key '{key}' is missing. {_TO_ADD[key]}")
             continue
         # A record's own ambient replaces the default one, whether each is a number or a column.
         replaced = _ambient_keys(defaults) if _ambient_keys(own) else []

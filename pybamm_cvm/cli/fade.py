@@ -5,24 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pybamm_cvm._errors import InputError, warn
+from pybamm_cvm._errors import warn
 from pybamm_cvm._files import check_targets, require_file
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
-
-
-def _pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
-    if wrong := [each for each in given or () if "=" not in each]:
-        raise InputError(f"{flag} takes a pair, such as {example}, and not {wrong[0]!r}.")
-    return dict(each.split("=", 1) for each in given or ())
-
-
-def _conditions(given: list[str] | None) -> dict[str, float]:
-    pairs = _pairs("--conditions", given, "temperature_C=30")
-    try:
-        return {name: float(value) for name, value in pairs.items()}
-    except ValueError:
-        raise InputError("--conditions takes plain numbers, as in temperature_C=30.") from None
 
 
 def fade(
@@ -66,7 +52,8 @@ def fade(
 
     outcome.inputs.append(require_file(table))
     check_targets([out / name for name in FILE_NAMES], outcome.inputs)
-    names, given = _pairs("--columns", columns, "cell=Probe"), _conditions(conditions)
+    names = o.named_values("--columns", columns, str, "a pair, such as cell=Probe")
+    given = o.named_values("--conditions", conditions, float, "a number, as in temperature_C=30")
     read = read_ageing_table(table, names, given, capacity_ah, sheet=sheet, decimal=decimal)
     fit = fit_table(read, credit, chemistry, outcome.progress)
     warn(*fit.law.warnings)

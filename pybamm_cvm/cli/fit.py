@@ -17,20 +17,8 @@ from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome
 
 
-def _parse_fixed(texts: list[str]) -> dict[str, float | None]:
-    try:
-        pairs = [text.partition("=") for text in texts]
-        return {name.strip(): float(value) if equals else None for name, equals, value in pairs}
-    except ValueError:
-        raise InputError(f"Cannot read --fix in {texts}. Write NAME or NAME=NUMBER.") from None
-
-
-def _parse_bounds(texts: list[str]) -> dict[str, tuple[float, ...]]:
-    try:
-        pairs = [text.split("=") for text in texts]
-        return {name.strip(): tuple(map(float, ends.split(":"))) for name, ends in pairs}
-    except ValueError:
-        raise InputError(f"Cannot read --bound in {texts}. Write NAME=LOW:HIGH.") from None
+def _ends(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(":")))
 
 
 def _for_each_file(name: str, texts: list[str], paths: list[Path], notes: Notices) -> list[Any]:
@@ -218,10 +206,11 @@ def fit(
     else:
         campaign = _from_flags(paths, len(files), by_file, outcome.notes)
     of_cell = limits | half_cells
-    fixed = campaign.settings.get("fixed", {}) | _parse_fixed(fix or [])
-    bounds = campaign.settings.get("bounds", {}) | _parse_bounds(bound or [])
+    fixed = o.named_values("--fix", fix, float, "NAME or NAME=NUMBER", alone=True)
+    bounds = o.named_values("--bound", bound, _ends, "NAME=LOW:HIGH")
     settings = o.without_none(model=model, starts=starts, seed=seed) | numerics
-    settings |= {"protocol": protocol, "fixed": fixed, "bounds": bounds}
+    settings |= {"protocol": protocol, "fixed": campaign.settings.get("fixed", {}) | fixed}
+    settings["bounds"] = campaign.settings.get("bounds", {}) | bounds
     campaign = campaign.overridden(cell, capacity_Ah=capacity, **of_cell, **settings)
     comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
     repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}

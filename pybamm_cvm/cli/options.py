@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from pybamm_cvm._errors import flag
+from pybamm_cvm._errors import InputError, flag
 from pybamm_cvm._files import check_writable, expand_home
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, HALF_CELL_FIELDS
 from pybamm_cvm.cli.output import reporting
@@ -184,6 +184,22 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     command.__annotations__ = {argument.name: argument.annotation for argument in flat}
     return command
+
+
+def named_values(
+    name: str, texts: list[str] | None, read: Callable[[str], Any], form: str, alone: bool = False
+) -> dict[str, Any]:
+    """Read a flag that is repeated with NAME=VALUE. With ``alone``, a bare name gets None."""
+    values = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        try:
+            if not (equals or alone):
+                raise ValueError
+            values[key.strip()] = read(value) if equals else None
+        except ValueError:
+            raise InputError(f"Cannot read {name} {text!r}. Write {form}.") from None
+    return values
 
 
 def without_none(**values: Any) -> dict[str, Any]:

@@ -126,13 +126,10 @@ class Fit:
 
         return draw_fit(self)
 
-    def _estimate_lines(self) -> list[str]:
-        width = max(20, *map(len, self.estimates))
-        return [f"{name:{width}} {estimate}" for name, estimate in self.estimates.items()]
-
     def __repr__(self) -> str:
         names = ", ".join(trace.record.name for trace in self.traces)
         part = " over only part of the samples" * any(t.termination for t in self.traces)
         lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV{part}"]
-        lines += self._estimate_lines()
+        width = max(20, *map(len, self.estimates))
+        lines += [f"{name:{width}} {estimate}" for name, estimate in self.estimates.items()]
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])
