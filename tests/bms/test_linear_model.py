@@ -57,6 +57,6 @@ def test_a_step_must_be_positive(cell):
         cvm.state_space(cell, dt=0)
 
 
-def test_a_full_cells_missing_terms_are_warned_of(full):
-    with pytest.warns(UserWarning, match="lacks the electrolyte"):
+def test_a_full_cells_missing_terms_are_warned_of(full, warns):
+    with warns("state-space-particles-only"):
         cvm.state_space(full)

@@ -86,10 +86,10 @@ def test_a_cell_that_is_a_resistor_gives_that_resistance(cell):
     assert pair.max() < 0.02 * cell.resistance
 
 
-def test_the_number_of_pairs_is_chosen_and_checked(answer, command, tmp_path):
-    notes = answer("export", "--format", "circuit", "--rc-pairs", 3, "--out", ".")["notes"]
+def test_the_number_of_pairs_is_chosen_and_checked(answer, command, said, tmp_path):
+    values = answer("export", "--format", "circuit", "--rc-pairs", 3, "--out", ".")
     assert "tau3 [s]" in pd.read_csv(tmp_path / "circuit.csv")
-    assert any("has one temperature" in note for note in notes)
+    assert said(values, "circuit-temperatures-not-fitted")
     code, _, errors = command("export", "--format", "circuit", "--rc-pairs", 4)
     assert (code, "1, 2 or 3" in errors) == (2, True)
 

@@ -266,10 +266,12 @@ def test_a_partial_file_names_what_it_lacks(document, load):
         ("Negative area-weighted particle-size distribution [m-1]", lambda R: 1 / R),
     ],
 )
-def test_a_pybamm_parameter_that_is_left_out_is_named_by_every_solver(name, value, values_of):
+def test_a_pybamm_parameter_that_is_left_out_is_named_by_every_solver(
+    name, value, values_of, warns
+):
     values = pybamm.ParameterValues("Chen2020")
     values.update({name: value})
     cell = cvm.load_cell(values)
     assert values_of(cell.notes, "parameter-left-out")["names"] == f"'{name}'"
-    with pytest.warns(UserWarning, match="Left out"):
+    with warns("parameter-left-out"):
         cvm.simulate(cell, cvm.Record(np.arange(2), [0, 1]), initial_soc=0.5, solver="diffsol")

@@ -78,10 +78,10 @@ def test_a_scheme_without_plain_shells_is_named(full_cell, pulses, scheme):
 
 
 @pytest.mark.parametrize(("rate", "soc"), [(1, 0.2), (-1, 0.8)])
-def test_a_run_goes_on_past_empty_or_full_and_says_from_when(full_cell, rate, soc):
+def test_a_run_goes_on_past_empty_or_full_and_says_from_when(full_cell, warns, rate, soc):
     cell, time = full_cell(0), np.arange(0, 4000, 10.0)
     record = cvm.Record(time, np.full(time.size, rate * cell.capacity_Ah), ambient=298.15)
-    with pytest.warns(UserWarning, match="samples are not to be trusted"):
+    with warns("surface-saturated"):
         trace = cvm.simulate(cell, record, initial_soc=soc)
     assert trace.voltage.size == time.size
     assert 0 < trace.voltage.min() < trace.voltage.max() < 6

@@ -115,7 +115,7 @@ def test_a_stuck_sensor_is_named_and_not_used(truth):
 def test_an_ambient_that_the_sensor_contradicts_is_named(good):
     (record,), (said,) = screen(start(), [replace(good[0], ambient=298.15)])
     assert said.code == "ambient-contradicted"
-    assert "given as 25 °C, but the cell's temperature starts at 5 °C" in said
+    assert [round(said.values[name]) for name in ("ambient_C", "start_C")] == [25, 5]
     assert record.ambient is None
 
 
@@ -155,12 +155,12 @@ def test_a_partial_record_keeps_the_capacity(truth, samples, soc):
     assert fit(record, soc).cell.capacity_Ah == pytest.approx(start().capacity_Ah)
 
 
-def test_the_initial_branch_is_used_or_its_lack_is_named(truth, tmp_path):
+def test_the_initial_branch_is_used_or_its_lack_is_named(truth, codes, tmp_path):
     def first_voltage(branch):
         trace = cvm.simulate(
             truth, cvm.Record([0, 1], [0, 0], initial_branch=branch), initial_soc=0.5
         )
-        assert any("initial_branch" in note for note in trace.notes) == (branch is None)
+        assert ("initial-branch-assumed" in codes(trace.notes)) == (branch is None)
         return trace.voltage[0]
 
     gap = sum(
@@ -208,7 +208,7 @@ def test_a_full_fit_does_not_repeat_the_notes_on_what_only_spm_loses():
     potential = values["Negative electrode OCP [V]"]
     values.update({"Negative electrode lithiation OCP [V]": lambda x: potential(x) - 0.01})
     cell = cvm.load_cell(values)
-    lost = [note for note in cell.notes if "diffusivity varies" in note or "hysteresis" in note]
+    lost = [n for n in cell.notes if n.code in ("diffusivity-averaged", "hysteresis-left-out")]
     assert len(lost) == 3
     assert notes_on_start(cell, "spm") == list(cell.notes)
     assert notes_on_start(cell, "full") == [note for note in cell.notes if note not in lost]
