@@ -58,7 +58,8 @@ def test_sound_records_pass_as_they_are(good):
     assert screen(start(), good) == (good, [])
 
 
-def test_no_measured_record_is_doubted(data):
+def test_no_sound_measured_record_is_doubted(data, codes):
+    """The MaxAmps' 4C cycle is said to be at 23 °C, but rests at 31 °C before and after."""
     from pybamm_cvm.campaign.loading import load_campaign
     from pybamm_cvm.campaign.toml_file import read_campaign
 
@@ -66,7 +67,8 @@ def test_no_measured_record_is_doubted(data):
     assert len(paths) >= 12
     for path in paths:
         loaded = load_campaign(read_campaign(path), lambda *_: None)
-        assert screen(loaded.cell, list(loaded.records))[1] == [], path.parent.name
+        doubts = ["ambient-contradicted"] * (path.parent.name == "maxamps-lipo")
+        assert codes(screen(loaded.cell, list(loaded.records))[1]) == doubts, path.parent.name
 
 
 @pytest.mark.parametrize(("column", "value"), [("current", 60.0), ("voltage", 0.0)])
