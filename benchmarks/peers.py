@@ -152,7 +152,7 @@ def pybop_fit(record, solver):
     }
     for name, guess in guesses.items():
         values[name] = pybop.Parameter(
-            bounds=(guess / 30, guess * 30),
+            pybop.LogUniform(guess / 30, guess * 30),
             initial_value=guess,
             transformation=pybop.LogTransformation(),
         )

@@ -1,4 +1,4 @@
-"""Fit with PyBOP on one of our schemes. Install PyBOP 26.3 or later yourself."""
+"""Fit with PyBOP on one of our schemes. Install PyBOP 26.12 or later yourself."""
 
 import numpy as np
 import pybamm
@@ -15,7 +15,7 @@ dataset = pybop.Dataset({"Time [s]": time, "Current [A]": current, "Voltage [V]"
 name, values = "Positive particle diffusivity [m2.s-1]", pybamm.ParameterValues("Lucero2024")
 truth = values[name]
 values[name] = pybop.Parameter(
-    bounds=(1e-16, 1e-13), initial_value=1e-14, transformation=pybop.LogTransformation()
+    pybop.LogUniform(1e-16, 1e-13), initial_value=1e-14, transformation=pybop.LogTransformation()
 )
 model = pybamm.lithium_ion.SPM({"contact resistance": "true"})
 simulator = pybop.pybamm.Simulator(

@@ -29,7 +29,8 @@ def test_every_benchmark_has_its_table_in_the_results(project):
     assert listed.returncode == 0, listed.stderr
     names = set(re.findall(r"(?m)^  (\S+)", listed.stdout.split("benchmarks, and their")[1]))
     results = "".join(page.read_text() for page in (project / "docs" / "results").iterdir())
-    assert set(re.findall(r"<sub>.*run\.py DATA ([\w-]+)", results)) == names - {"picture"}
+    tables = {name for name in names if not name.endswith("picture")}
+    assert set(re.findall(r"<sub>.*run\.py DATA ([\w-]+)", results)) == tables
 
 
 def test_a_new_file_writes_between_its_marks_and_a_failure_costs_only_its_own(project):

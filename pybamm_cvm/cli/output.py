@@ -14,7 +14,6 @@ from pybamm_cvm._files import Contents, locate, require_file, write_files
 from pybamm_cvm._notices import Notice, Notices, as_notice
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.plan import DEFAULT_CELL, default_cell_note
-from pybamm_cvm.model.cell import origin_of
 
 _MOST_LISTED = 5  # CSV files that are named one by one
 
@@ -59,6 +58,8 @@ class Outcome:
     def load_cell(
         self, name: str | None, capacity: float | None, soh: float | None = None
     ) -> "cvm.Cell":
+        from pybamm_cvm.model.cell import origin_of
+
         if name is None:
             self.notes.append(default_cell_note())
             name = DEFAULT_CELL

@@ -12,7 +12,7 @@ from pybamm_cvm.simulation.experiment_plan import check_ambient
 
 _OTHER_HEAT_CAPACITY = 4.0  # times the usual
 _MOST_OF_A_CELL = 1.3  # times the usual heat capacity; more is likely to be a fixture's
-_COOLING = f"{flag('cooling')} (cell.with_cooling in Python)"  # a campaign has no such key
+_COOLING = f"{flag('cooling')} or cell.with_cooling"  # a campaign has no such key
 _WORDS = {
     "test bench": "that of the test bench",
     "assumed": "a guess at the test bench, as under a fan",

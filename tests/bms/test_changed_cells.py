@@ -90,7 +90,7 @@ def test_a_bpx_file_keeps_the_law_of_the_heat(full, tmp_path):
     for counted in (True, False):
         cell = with_leaves(full, {"full.thermal.heat_of_mixing": counted})
         files, notes = export_files(cell, "bpx")
-        assert f'"heat of mixing": "{str(counted).lower()}"' in notes[0]
+        assert any(f'"heat of mixing": "{str(counted).lower()}"' in each for each in notes)
         (tmp_path / "cell.json").write_text(files["cell.bpx.json"])
         assert cvm.load_cell(tmp_path / "cell.json").full.thermal.heat_of_mixing == counted
 
@@ -148,7 +148,8 @@ def test_a_bpx_file_without_an_electrolyte_says_how_to_run_it_in_pybamm(tmp_path
     values = pybamm.ParameterValues("Chen2020")
     del values["Electrolyte diffusivity [m2.s-1]"]
     cell = cvm.load_cell(values)
-    files, [how, *_] = export_files(cell, "bpx")
+    files, notes = export_files(cell, "bpx")
+    (how,) = (each for each in notes if each.code == "bpx-no-electrolyte")
     assert "create_from_bpx cannot open" in how
     assert "load_cell(FILE).parameter_values()" in how
     (tmp_path / "cell.json").write_text(files["cell.bpx.json"])

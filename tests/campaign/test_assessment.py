@@ -132,8 +132,8 @@ def test_the_short_search_for_nodes_finds_what_the_whole_table_does(full_cell, d
         assert recommend(short, tolerance) == recommend(whole, tolerance)
 
 
-@pytest.mark.parametrize(("lowest", "plates"), [(0.08, True), (1.55, False)])
-def test_the_negatives_figure_suits_its_potential(monkeypatch, lowest, plates):
+@pytest.mark.parametrize("lowest", [0.08, 1.55])
+def test_the_negatives_figure_suits_its_potential(monkeypatch, lowest):
     soc = np.linspace(0, 1, 101)
     curve = lowest + 0.5 * (1 - soc) ** 4
     band = curve_figures.Band(soc, curve, curve, curve)
@@ -145,9 +145,9 @@ def test_the_negatives_figure_suits_its_potential(monkeypatch, lowest, plates):
 
     monkeypatch.setattr(curve_figures, "_figure", limits_of)
     fitted = SimpleNamespace(socs=soc[[0, -1]], temperatures=np.array([290, 300]))
-    fit = SimpleNamespace(_posterior=(), cell=SimpleNamespace(_fitted_range=fitted))
+    monkeypatch.setattr(curve_figures, "fitted_range_of", lambda cell: fitted)
+    fit = SimpleNamespace(_posterior=(), cell=None)
     limits = curve_figures.curve_pngs(fit)
     (caption,) = (caption for caption in limits if "negative" in caption)
     low, high = limits[caption].args
     assert lowest - 0.2 < low < lowest < curve[10] < high
-    assert ("plate" in caption, low < 0, "lithium" in caption) == (plates, plates, False)

@@ -173,7 +173,7 @@ def test_a_1c_charge_that_barely_warms_predicts_the_heat_of_a_4c_charge(fitted_c
 
 def test_a_chamber_that_moves_unlogged_is_not_silently_taken_for_the_cells_heat(data, codes):
     result = cvm.fit_campaign(data / "campaigns/tue-nmc-t/campaign.toml", starts=1)
-    assert "heat-capacity-implausible" in codes(result.warnings)
+    assert "heat-capacity-misfitted" in codes(result.warnings)
     trace = cvm.run_experiment(result.fit.cell, ["Discharge at 1C for 1 minute"])
     assert "heat-capacity-implausible" in codes(trace.notes)
 

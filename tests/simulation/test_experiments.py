@@ -421,7 +421,8 @@ def test_a_run_beyond_the_fit_says_so_and_has_a_wider_band(fitted, codes):
         cvm.run_experiment(fitted, ["Discharge at C/2 for 60 s"], initial_soc=0.8, ambient=kelvin)
         for kelvin in ((low + high) / 2, low - 15)
     )
-    assert [codes(t.notes) for t in (inside, outside)] == [[], ["outside-fitted-temperature"]]
+    assert codes(inside.notes) == ["cooling-used"]
+    assert set(codes(outside.notes)) == {"cooling-used", "outside-fitted-temperature"}
     assert outside.voltage_std[-1] > inside.voltage_std[-1] > 0
 
 
