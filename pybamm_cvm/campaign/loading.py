@@ -30,7 +30,8 @@ from pybamm_cvm.fitting import inputs
 from pybamm_cvm.fitting.calibrate import check_settings
 from pybamm_cvm.fitting.settings import Evidence
 from pybamm_cvm.model.cell import Cell
-from pybamm_cvm.readers.reader import read_record
+from pybamm_cvm.readers.reader import read_log, read_record
+from pybamm_cvm.readers.selection import KEYS, Log, select, selection_in
 from pybamm_cvm.records.record import Record, measured_voltage, repairs
 from pybamm_cvm.simulation.initial_soc import check_soc, starting_soc
 
@@ -118,8 +119,15 @@ def _check_voltage_limits(campaign: Campaign, records: list[Record]) -> None:
             )
 
 
-def _load_record(campaign: Campaign, entry: Entry) -> Record:
+def _load_record(campaign: Campaign, entry: Entry, logs: dict[str, Log]) -> Record:
+    """``logs`` keeps the last long file, as its check-ups are usually listed together."""
     paths = [require_file(file, campaign.folder) for file in entry.files]
+    if selection_in(entry.reading):
+        whole = {key: value for key, value in entry.reading.items() if key not in KEYS}
+        if (key := repr((paths, whole))) not in logs:
+            logs.clear()
+            logs[key] = read_log(paths, **whole)
+        return replace(select(logs[key], entry.reading), name=entry.name)
     return replace(read_record(paths, **entry.reading), name=entry.name)
 
 
@@ -149,6 +157,7 @@ def _identities(campaign: Campaign, entry: Entry, record: Record) -> list[Hashab
     """Return values that two listings of one test share: its samples, or a file and its part."""
     samples = np.concatenate([measured_voltage(record, "a fit"), np.abs(record.current)])
     part = [entry.reading.get(key) for key in ("sheet", "voltage_column", "current_column")]
+    part.append(repr(selection_in(entry.reading)))
     files = [(locate(file, campaign.folder).resolve(), *part) for file in entry.files]
     return [hashlib.sha256(samples.tobytes()).digest(), *files]
 
@@ -213,7 +222,7 @@ def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> Ite
 
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     """Load everything that a campaign names, or raise one error that lists every fault."""
-    faults, cell, records = list(campaign.faults), None, []
+    faults, cell, records, logs = list(campaign.faults), None, [], dict[str, Log]()
     if not campaign.fit and not faults:  # it has only check-ups
         faults.append(NOTHING_TO_FIT)
     if campaign.criteria and not campaign.validate and not faults:
@@ -231,7 +240,7 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
         for index, entry in enumerate(campaign.entries):
             progress("Reading", index / len(campaign.entries))
             with _collecting(faults, entry):
-                records.append(record := _load_record(campaign, entry))
+                records.append(record := _load_record(campaign, entry, logs))
                 check_soc(1 if entry.initial_soc is None else entry.initial_soc)
                 if cell is None or campaign.is_cell_in_doubt:
                     continue  # or every record would be blamed for the mismatch

@@ -46,7 +46,9 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return joined_name(self.printable_files)
+        from pybamm_cvm.readers.selection import selected_name  # which --help need not load
+
+        return selected_name(joined_name(self.printable_files), self.reading)
 
 
 @dataclass(frozen=True)

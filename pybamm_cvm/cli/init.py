@@ -24,6 +24,8 @@ def _refuse_to_overwrite(folder: Path) -> None:
 
 
 def _summarise(outcome: Outcome, draft: Any) -> None:
+    from pybamm_cvm.readers.selection import selected_name
+
     size = draft.capacity.value
     outcome.values = {"cell": draft.cell, "capacity_Ah": size, "records": []}
     outcome.lines += [
@@ -35,12 +37,16 @@ def _summarise(outcome: Outcome, draft: Any) -> None:
     for each in draft.records:
         soc, celsius = each.initial_soc.value, each.ambient_C.value
         values = {"file": each.file, "role": each.role, "kind": each.kind}
+        name = selected_name(each.file, each.part.selection if each.part else {})
+        if each.part:
+            values |= each.part.selection | {"age": each.part.age}
+            name += f", age {each.part.age:g}" * (each.role == "checkup")
         outcome.values["records"].append(values | {"initial_soc": soc, "ambient_C": celsius})
         texts = (
             "inferred" if soc is None else f"{soc:g}",
             "-" if celsius is None else f"{celsius:g}",
         )
-        outcome.lines.append(_ROW.format(each.role, each.kind, *texts, each.file))
+        outcome.lines.append(_ROW.format(each.role, each.kind, *texts, name))
     left_out = [{"file": file, "cause": cause} for file, cause in draft.left_out.items()]
     outcome.values |= {"unknown": draft.unknown, "left_out": left_out}
     for head, items in draft.remarks.items():
@@ -78,3 +84,5 @@ def init(
     _refuse_to_overwrite(folder)  # reading may have taken minutes
     outcome.write(folder, {FILE_NAME: draft_toml(draft)})
     outcome.lines.append(f"Check it, and then run: pybamm-cvm fit {shlex.quote(str(folder))}")
+    if any(each.role == "checkup" for each in draft.records):
+        outcome.lines.append(f"For the check-ups: pybamm-cvm health {shlex.quote(str(folder))}")

@@ -115,7 +115,8 @@ def _missing_column_error(role: str, names: list[str], options: Options) -> Inpu
     if role == "current" and {"chargecurrent", "dischargecurrent"} <= stems:
         cure = "Add a column 'Current' that holds the charge current less the discharge current."
     if role == "current" and options.is_profile and not wanted:
-        what, cure = "column of current or power", f"{cure} For a power, use --power-column."
+        what = "column of current or power"
+        cure += f" For a power, use {flag_or_key('power_column')}."
     if role == "voltage" and not wanted:
         cure += f" To read the current alone, give its sign with {option('positive')}."
     return InputError(f"There is no {what} among {quote_all(filter(None, names), 30)}. {cure}")
@@ -232,6 +233,22 @@ def _counter_columns(
     return columns
 
 
+def _label_columns(names: list[str], options: Options) -> dict[str, Column]:
+    """Find the columns that number the cycles and the steps, if they are wanted."""
+    columns: dict[str, Column] = {}
+    stems = ["".join(naming.words(name.removesuffix("/ 1"))) for name in names]
+    for role, known in vocabulary.LABELS.items():
+        if (wanted := options.column(role)) is not None:
+            if not (positions := _positions_of(wanted, names)):
+                raise _missing_column_error(role, names, options)
+        elif options.reads_labels or getattr(options, f"{role}s") is not None:
+            positions = [stems.index(name) for name in known if name in stems]
+        else:
+            continue
+        columns |= {f"{role} label": Column(n, names[n], None) for n in positions[:1]}
+    return columns
+
+
 def _check_distinct(columns: dict[str, Column], options: Options) -> None:
     """Refuse a column that the options give to two roles."""
     roles: dict[int, str] = {}
@@ -275,4 +292,4 @@ def assign_roles(
             columns[role] = column
     if not any(role.startswith("counter") for role in columns):
         columns.pop("step", None)  # the step only shows where a counter starts again
-    return columns
+    return columns | _label_columns(names, options)

@@ -13,6 +13,7 @@ from pybamm_cvm._errors import (
     require_choice,
 )
 from pybamm_cvm.readers.quantities import Quantity
+from pybamm_cvm.readers.selection import KEYS, Numbers, Span, selection_in
 from pybamm_cvm.readers.table import quote_all
 from pybamm_cvm.readers.vocabulary import PLAUSIBLE_C, UNITS
 from pybamm_cvm.records.record import BRANCHES, HOLDS, Branch, Hold
@@ -41,6 +42,11 @@ class ReadOptions(TypedDict, total=False):
     ambient_column: ColumnChoice
     ambient_C: float | None
     counter_column: ColumnChoice
+    cycles: Numbers
+    steps: Numbers
+    time_span_s: Span
+    cycle_column: ColumnChoice
+    step_column: ColumnChoice
     initial_branch: Branch | None
     series: int
     parallel: int
@@ -66,16 +72,23 @@ class Options:
     ambient_column: ColumnChoice = None
     ambient_C: float | None = None
     counter_column: ColumnChoice = None
+    cycles: Numbers = None
+    steps: Numbers = None
+    time_span_s: Span = None
+    cycle_column: ColumnChoice = None
+    step_column: ColumnChoice = None
     initial_branch: Branch | None = None
     series: int = 1
     parallel: int = 1
+    reads_labels: bool = False  # the cycles and steps, also where nothing is selected
     is_profile: bool = False  # a load, which needs no voltage and may be a power
     quantities: tuple[Quantity, ...] = ()  # what to look for in a table that is no cycler's log
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if field.name not in ("quantities", "is_profile"):
+            if field.name not in ("quantities", "is_profile", "reads_labels", *KEYS):
                 _check_type(field.name, getattr(self, field.name))
+        selection_in(vars(self))
         require_choice("hold", self.hold, HOLDS)
         for role in ("time", "current", "voltage"):
             if unit := self.unit(role):

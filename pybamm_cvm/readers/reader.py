@@ -13,6 +13,7 @@ from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
 from pybamm_cvm.readers.rules.interpret import interpret, interpret_together
+from pybamm_cvm.readers.selection import Log, Numbers, Span, select
 from pybamm_cvm.readers.table import Table, check_rows, parser_errors
 from pybamm_cvm.records.record import Branch, Hold, Record
 
@@ -53,7 +54,7 @@ def _checked_paths(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
     return paths
 
 
-def _read_files(paths: list[PathLike], options: Options) -> Record:
+def _read_files(paths: list[PathLike], options: Options) -> Log:
     """Read one file, or join several under a short name."""
     names = [_printable_name(path) for path in paths]
     tables = [
@@ -94,6 +95,11 @@ def read_record(
     ambient_column: ColumnChoice = None,
     ambient_C: float | None = None,
     counter_column: ColumnChoice = None,
+    cycles: Numbers = None,
+    steps: Numbers = None,
+    time_span_s: Span = None,
+    cycle_column: ColumnChoice = None,
+    step_column: ColumnChoice = None,
     initial_branch: Branch | None = None,
     series: int = 1,
     parallel: int = 1,
@@ -132,6 +138,13 @@ def read_record(
         The unit of the temperature columns.
     ambient_C : float, optional
         The temperature around the cell [°C], in place of a column.
+    cycles, steps : int, list of int or str, optional
+        Take only these cycles, or these steps of them, as the file numbers them: ``300``,
+        ``[300, 301]`` or ``"300-305"``. They must be one stretch of time.
+    time_span_s : pair of float, optional
+        Take only the samples from the first time to the second [s], on the file's clock.
+    cycle_column, step_column : str or int, optional
+        The columns that number the cycles and the steps.
     initial_branch : {"charge", "discharge"}, optional
         What the cell did last before the test, which sets its hysteresis.
     series, parallel : int
@@ -163,12 +176,20 @@ def read_record(
     del keywords["path"]
     with warnings.catch_warnings(action="ignore"):  # parsers warn of types and cell styles
         options = Options(**keywords)
-        return _on_branch(_read_files(_checked_paths(path), options), options)
+        return _on_branch(select(_read_files(_checked_paths(path), options), keywords), options)
+
+
+def read_log(path: PathLike | Iterable[PathLike], **keywords: Any) -> Log:
+    """Read all of a long test once, for `select` to cut several records from."""
+    with warnings.catch_warnings(action="ignore"):
+        options = Options(**keywords, reads_labels=True)
+        record, labels = _read_files(_checked_paths(path), options)
+    return Log(_on_branch(record, options), labels)
 
 
 def read_frame(frame: Any, name: str, **keywords: Unpack[ReadOptions]) -> Record:
     """Read a pandas or Polars frame by the rules for a file."""
     options = Options(**keywords)
     with warnings.catch_warnings(action="ignore"):
-        record = interpret(_load(frame_table, frame, name, options), name, options)
-    return _on_branch(record, options)
+        log = interpret(_load(frame_table, frame, name, options), name, options)
+    return _on_branch(select(log, dict(keywords)), options)

@@ -41,6 +41,14 @@ NAMES = {
         "eisfrequency", "appliedfrequency", "frequenz", "频率",
     ),
 }  # fmt: skip
+# The columns by which a part of a long file is selected. The name that stands first wins.
+LABELS = {
+    "cycle": (
+        "cycleindex", "cyclenumber", "cyclecount", "cycleid", "cycleno", "cyclenum", "cycle",
+        "cyclec", "cyc", "cyccount", "totalcycle", "cycles", "zyklus", "循环号", "循环序号", "循环",
+    ),
+    "step": (*NAMES["step"], "stepno", "stepcount", "line", "schritt"),
+}  # fmt: skip
 # A load profile may give a power in place of the current, and how far the vehicle has come.
 POWER = r"^(?!.*(limit|max|factor))(.*(power|leistung|功率)|watts?\b|p\W*k?w\W*$)"
 TRAVEL = {

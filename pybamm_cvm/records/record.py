@@ -327,10 +327,14 @@ def with_notes(record: Record, name: str, notes: tuple[Notice, ...], rows: int) 
 
 def head(record: Record, samples: int) -> Record:
     """Return the first ``samples`` of a record."""
+    return part(record, slice(samples))
+
+
+def part(record: Record, samples: slice) -> Record:
     columns: dict[str, Any] = {}
     for field in ("time", "current", "voltage", "temperature", "ambient", "measured"):
         values = getattr(record, field)
-        columns[field] = values[:samples] if np.ndim(values) else values
+        columns[field] = values[samples] if np.ndim(values) else values
     return Record(
         **columns, hold=record.hold, name=record.name, initial_branch=record.initial_branch
     )

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import tomli_w
@@ -16,6 +17,7 @@ from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.draft.cell_guess import CellGuess
 from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell, signature
+from pybamm_cvm.campaign.draft.life_test import Found, find_checkups
 from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.campaign.loading import check_fittable
@@ -25,7 +27,9 @@ from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.readers.reader import read_record
+from pybamm_cvm.readers.reader import read_log
+from pybamm_cvm.readers.selection import Log, select
+from pybamm_cvm.records.record import Record
 
 _HALF_CELL_V, _PACK_V = 1.0, 5.0  # a median voltage beyond these is not one full cell's
 _FEWEST_SAMPLES = 20
@@ -46,6 +50,12 @@ class Drafted:
     description: str
     initial_soc: Guess
     ambient_C: Guess
+    part: Found | None = None  # of a life test
+
+
+class _LifeTest(NamedTuple):
+    file: str
+    parts: dict[Survey, Found]  # its check-ups, in order
 
 
 @dataclass
@@ -86,7 +96,7 @@ def _cause(error: InputError, file: object) -> str:
     return str(error).removeprefix(f"{file}: ")
 
 
-def _survey(folder: Path, name: str) -> Survey:
+def _read(folder: Path, name: str) -> Log:
     """Read one file, or raise an error that says why it is of no use."""
     if name.encode(errors="replace").decode() != name:
         raise InputError("A campaign cannot hold this name, which is not UTF-8. Rename the file.")
@@ -95,10 +105,15 @@ def _survey(folder: Path, name: str) -> Survey:
     if name.lower().endswith(".json"):
         raise InputError("Not a cycler file. A BPX file or a cell.json can be the 'cell'.")
     try:
-        survey = Survey(replace(read_record(folder / name), name=name))
+        record, labels = read_log(folder / name)
     except InputError as error:
         raise InputError(_cause(error, folder / name)) from None
-    typical = np.median(survey.voltage)
+    return Log(replace(record, name=name), labels)
+
+
+def _survey(record: Record) -> Survey:
+    """Raise an error that says why a record is of no use, if it is."""
+    typical = np.median((survey := Survey(record)).voltage)
     if len(survey.record) < _FEWEST_SAMPLES:
         raise InputError(f"It has fewer than {_FEWEST_SAMPLES} samples.")
     if typical < _HALF_CELL_V:
@@ -115,18 +130,39 @@ def _survey(folder: Path, name: str) -> Survey:
     return survey
 
 
-def _read_folder(folder: Path, left_out: dict[str, str], progress: Progress) -> list[Survey]:
-    names, surveys = list(_files_in(folder, left_out)), list[Survey]()
+def _life_test(log: Log, left_out: dict[str, str]) -> _LifeTest | None:
+    parts = {}
+    for found in find_checkups(log):
+        record = select(log, found.selection)
+        try:
+            parts[_survey(record)] = found
+        except InputError as error:
+            left_out[record.name] = str(error)
+    return _LifeTest(log.record.name, parts) if len(parts) > 1 else None
+
+
+def _read_folder(
+    folder: Path, left_out: dict[str, str], progress: Progress
+) -> tuple[list[Survey], _LifeTest | None]:
+    names, surveys, life = list(_files_in(folder, left_out)), list[Survey](), None
     for done, name in enumerate(sorted(names, key=lambda name: name.count("/"))):
         progress("Reading", done / len(names))
         try:
-            survey = _survey(folder, name)
+            if found := _life_test(log := _read(folder, name), left_out):
+                if life:
+                    raise InputError(
+                        f"It is a second life test beside {life.file}. Give each cell a folder. If "
+                        "it goes on from that file, add its check-ups as [[checkup]]."
+                    )
+                life = found
+                continue
+            survey = _survey(log.record)
             if first := next((other for other in surveys if survey.repeats(other)), None):
                 raise InputError(f"It is the same test as {first.name}.")
             surveys.append(survey)
         except InputError as error:
             left_out[name] = str(error)
-    return surveys
+    return surveys, life
 
 
 def _by_cause(left_out: dict[str, str]) -> list[str]:
@@ -233,13 +269,49 @@ def _add_records(draft: Draft, guess: CellGuess, cell: Cell, is_capacity_known: 
         )
 
 
+def _add_checkups(draft: Draft, life: _LifeTest, guess: CellGuess, cell: Cell) -> None:
+    """Add the check-ups that are not drafted as the fresh cell's already."""
+    size, first = cell.capacity_Ah, next(iter(life.parts))
+    for survey, found in life.parts.items():
+        names = [each.file for each in draft.records]
+        test = Test(survey, survey.kind(size), survey.celsius)
+        if survey.name in names:
+            text = f"{_description(test, size)} The life test's first check-up, as the fresh cell."
+            place = names.index(survey.name)
+            draft.records[place] = replace(
+                draft.records[place], file=life.file, role="fit", description=text, part=found
+            )
+        elif survey not in guess.surveys:
+            soc = guess.initial_soc(survey, size * survey.swing_Ah / first.swing_Ah)
+            try:
+                check_fittable(cell, survey.record, soc.value)
+            except InputError as error:
+                draft.left_out[survey.name] = _cause(error, survey.name)
+                continue
+            told = test.kind, _description(test, size), soc, survey.ambient(size)
+            draft.records.append(Drafted(life.file, "checkup", *told, found))
+    if first in guess.surveys and not _is_fresh(life):
+        draft.unknown.append(
+            f"The fresh cell. The first check-up in {life.file} is at the age "
+            f"{life.parts[first].age:g}, so losses are counted from there."
+        )
+
+
+def _is_fresh(life: _LifeTest) -> bool:
+    """Whether the first check-up came before the ageing."""
+    first, second, *_ = life.parts.values()
+    return first.age <= max(2, 0.2 * (second.age - first.age))
+
+
 @naming_keys()
 def draft_campaign(
     folder: Path, cell: str | None, capacity_Ah: float | None, progress: Progress
 ) -> Draft:
     """Guess a campaign for the files in a folder. A given cell or capacity replaces its guess."""
     left_out: dict[str, str] = {}
-    surveys = _read_folder(folder, left_out, progress)
+    surveys, life = _read_folder(folder, left_out, progress)
+    if life and (_is_fresh(life) or not surveys):
+        surveys.append(next(iter(life.parts)))
     _require_some(surveys, folder, left_out)
     surveys = _of_one_cell(surveys, folder, left_out)
     aged, doubts = aged_records(surveys)
@@ -273,6 +345,8 @@ def draft_campaign(
         )
     _add_records(draft, guess, start, is_known)
     _require_some([s for s in surveys if s.name not in left_out], folder, left_out)
+    if life:
+        _add_checkups(draft, life, guess, start)
     return draft
 
 
@@ -298,7 +372,9 @@ def draft_toml(draft: Draft) -> str:
     parts = [
         "# Drafted by pybamm-cvm init from what the files hold. Check the guesses, and then run:\n"
         "#     pybamm-cvm fit campaign.toml\n"
-        "# Each [[fit]] is fitted, and each [[validate]] is only predicted.",
+        "# Each [[fit]] is fitted, and each [[validate]] is only predicted."
+        + "\n# pybamm-cvm health campaign.toml finds the losses at each [[checkup]]."
+        * any(each.role == "checkup" for each in draft.records),
         f"{_comment(draft.cell_basis)}\n{_key('cell', draft.cell)}",
         f"{_comment(size.basis)}\n"
         + (_key("capacity_Ah", size.value) if size.value else "# capacity_Ah ="),
@@ -312,6 +388,9 @@ def draft_toml(draft: Draft) -> str:
     for each in draft.records:
         lines = [_comment(each.description), f"[[{each.role}]]"]
         lines.append(_key("file", f"./{each.file}" if each.file.startswith("~") else each.file))
+        if each.part:
+            lines += [f"{key} = {numbers}" for key, numbers in each.part.selection.items()]
+            lines += [_key("age", each.part.age, each.part.basis)] * (each.role == "checkup")
         lines += [_key("initial_soc", *each.initial_soc), _key("ambient_C", *each.ambient_C)]
         parts.append("\n".join(lines))
     return "\n\n".join(parts) + "\n"

@@ -35,6 +35,21 @@ class Guess(NamedTuple):
     basis: str
 
 
+def turning_points(drawn: Array, least: float) -> list[int]:
+    """Return the places at which the charge turns by more than ``least``, with both ends."""
+    values = drawn.tolist()
+    turns, low, high, way = [], 0, 0, 0
+    for k, value in enumerate(values):
+        low, high = k if value < values[low] else low, k if value > values[high] else high
+        if way <= 0 and value - values[low] > least:
+            turns.append(low)
+            way, high = 1, k
+        elif way >= 0 and values[high] - value > least:
+            turns.append(high)
+            way, low = -1, k
+    return [*turns, high if way > 0 else low]
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """A record, with the features by which it is judged. Its name is its path in the folder."""
@@ -67,18 +82,8 @@ class Survey:
     def swing(self) -> slice:
         """The samples of the largest discharge or charge. Over many cycles the count drifts."""
         rows = np.unique(np.linspace(0, len(self.record) - 1, _THINNED).astype(int))
-        drawn, least = self.drawn_Ah[rows], _REVERSAL * np.ptp(self.drawn_Ah)
-        turns, low, high, way = [], 0, 0, 0
-        for k, value in enumerate(drawn):
-            low, high = k if value < drawn[low] else low, k if value > drawn[high] else high
-            if way <= 0 and value - drawn[low] > least:
-                turns.append(low)
-                way, high = 1, k
-            elif way >= 0 and drawn[high] - value > least:
-                turns.append(high)
-                way, low = -1, k
-        turns.append(high if way > 0 else low)
-        swings = list(pairwise(turns)) or [(0, rows.size - 1)]
+        drawn, least = self.drawn_Ah[rows], _REVERSAL * float(np.ptp(self.drawn_Ah))
+        swings = list(pairwise(turning_points(drawn, least))) or [(0, rows.size - 1)]
         # A charge takes in a little more than a discharge gives, so a discharge is preferred.
         first, last = max(swings, key=lambda s: max(x := drawn[s[1]] - drawn[s[0]], -0.95 * x))
         return slice(rows[first], rows[last] + 1)

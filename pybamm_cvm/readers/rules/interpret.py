@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pybamm_cvm._errors import InputError, errors_named
 from pybamm_cvm._notices import Notice, Notices, about, note
@@ -12,8 +13,11 @@ from pybamm_cvm.readers.columns import MAIN_ROLES
 from pybamm_cvm.readers.options import Options
 from pybamm_cvm.readers.rules import bridging, clock, joining, rows, units
 from pybamm_cvm.readers.rules.current_sign import clear_sign, discharge_positive
+from pybamm_cvm.readers.rules.parsing import optional_numbers
 from pybamm_cvm.readers.rules.temperature import temperatures
+from pybamm_cvm.readers.selection import Log
 from pybamm_cvm.readers.table import TEXT, Table, plural
+from pybamm_cvm.readers.vocabulary import LABELS
 from pybamm_cvm.records.gaps import Indices, Mask, gap_remarks
 from pybamm_cvm.records.record import Record, with_notes
 
@@ -69,7 +73,7 @@ def _measured(table: Table) -> Mask | None:
     return flags
 
 
-def _record(table: Table, options: Options) -> Record:
+def _log(table: Table, options: Options) -> Log:
     """Make a record from a table of samples."""
     values = {role: table.values(role) for role in MAIN_ROLES if role in table.columns}
     values["current"] = discharge_positive(table, options)
@@ -91,15 +95,22 @@ def _record(table: Table, options: Options) -> Record:
         "measured": _measured(table),
     }
     record = Record(time, current, voltage, options.hold, **optional)
-    return bridging.follow_counter(record, table, options.parallel)
+    labels = {
+        role: optional_numbers(table.cells[f"{role} label"], table.decimal)
+        for role in LABELS
+        if f"{role} label" in table.columns
+    }
+    # Some cyclers write a number only where it changes.
+    filled = pd.DataFrame(labels, record.time).ffill()
+    return Log(bridging.follow_counter(record, table, options.parallel), filled)
 
 
-def interpret(table: Table, name: str, options: Options) -> Record:
+def interpret(table: Table, name: str, options: Options) -> Log:
     """Make the record of one file."""
     with errors_named(name):
         samples, _, data_rows = _samples(table, options)
-        record = _record(samples, options)
-    return with_notes(record, name, (*table.notes, *gap_remarks(record)), data_rows)
+        record, labels = _log(samples, options)
+    return Log(with_notes(record, name, (*table.notes, *gap_remarks(record)), data_rows), labels)
 
 
 def _merged_notes(notes: dict[str, Notices]) -> list[Notice]:
@@ -109,7 +120,7 @@ def _merged_notes(notes: dict[str, Notices]) -> list[Notice]:
     return shared + own
 
 
-def interpret_together(tables: dict[str, Table], name: str, options: Options) -> Record:
+def interpret_together(tables: dict[str, Table], name: str, options: Options) -> Log:
     """Make one record from the files, by name, that a cycler split a test into.
 
     Files with the same columns are judged as one, so that the current's sign, a sensor or a
@@ -127,16 +138,18 @@ def interpret_together(tables: dict[str, Table], name: str, options: Options) ->
     notes = Notices([columns, *(each for each in merged if each != columns)])
     parts = joining.arrange(parts, notes)
     signs_differ = {1, -1} <= {clear_sign(part.table) for part in parts}
-    records, group_notes = [], {}
+    logs, group_notes = [], {}
     for _, alike in groupby(parts, lambda p: p.name if signs_differ else p.table.columns):
         group = list(alike)
         label = ", ".join(part.name for part in group)
         table = joining.concatenate_tables([part.table for part in group])
         with errors_named(label):
-            records.append(replace(_record(table, options), name=label))
+            record, labels = _log(table, options)
+        logs.append(Log(replace(record, name=label), labels))
         group_notes[label] = table.notes
     notes += _merged_notes(group_notes)
     pauses = {part.time[0]: part.pause for part in parts if part.pause}
-    record = joining.concatenate_records(records, notes)
+    record = joining.concatenate_records([log.record for log in logs], notes)
     record = bridging.rest_in_pauses(record, pauses, notes)
-    return with_notes(record, name, (*notes, *gap_remarks(record)), data_rows)
+    record = with_notes(record, name, (*notes, *gap_remarks(record)), data_rows)
+    return Log(record, pd.concat([log.labels for log in logs]))
