@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pybamm_cvm._errors import InputError, option, require_choice, warn
-from pybamm_cvm._notices import Notice
+from pybamm_cvm._notices import Notice, Notices, by_level
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.conversion.starting_terms import notes_on_start
 from pybamm_cvm.fitting import diagnostics
@@ -16,10 +16,12 @@ from pybamm_cvm.fitting.inputs import Request, Socs, one_each, require_count, st
 from pybamm_cvm.fitting.parameters import Bounds, Fixed, as_mapping
 from pybamm_cvm.fitting.screening import screen
 from pybamm_cvm.fitting.settings import FitSettings
+from pybamm_cvm.fitting.spectra import placed, results, steady
 from pybamm_cvm.fitting.spm_fit import fit_spm
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.spectrum import Spectrum
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.initial_soc import check_cell
 
@@ -86,7 +88,7 @@ def check_settings(
 
 def _with_remarks(fit: Fit, request: Request, assumed: list[Notice], as_paper: bool) -> Fit:
     cell, notes, warnings = request.cell, [*assumed, *fit.notes], list(fit.warnings)
-    if not as_paper:
+    if request.records and not as_paper:
         notes += diagnostics.inferred_notes(fit.traces, request.inferred)
         warnings += diagnostics.chemistry_warning(cell, request.records)
         for each in diagnostics.capacity_remarks(
@@ -101,11 +103,28 @@ def _with_remarks(fit: Fit, request: Request, assumed: list[Notice], as_paper: b
     return replace(fit, notes=tuple(notes), warnings=tuple(warnings))
 
 
+def require_full_model(model: str) -> None:
+    if model != "full":
+        raise InputError(
+            f"Only the full model has arcs. Fit spectra with {option('model', 'full')}."
+        )
+
+
+def _placed_spectra(cell: Cell, spectra: Any, model: str) -> tuple[list[Spectrum], Notices]:
+    pairs = [
+        placed(cell, each) for each in (spectra if isinstance(spectra, Sequence) else [spectra])
+    ]
+    if pairs:
+        require_full_model(model)
+    return [each for each, _ in pairs], Notices(each for _, notes in pairs for each in notes)
+
+
 def calibrate(
     cell: Cell,
     record: Record | Sequence[Record],
     initial_soc: Socs = None,
     *,
+    spectra: Sequence[Spectrum] = (),
     model: ModelName = "spm",
     protocol: ProtocolName = "least-squares",
     scheme: SchemeName | None = None,
@@ -124,10 +143,13 @@ def calibrate(
     cell : Cell
         The starting cell, of roughly your chemistry and with your capacity.
     record : Record or sequence of Record
-        The measurements.
+        The measurements. The list may be empty if there are spectra.
     initial_soc : float or sequence, optional
         The SoC at each record's first sample, from 0 to 1: one value for all, or one each.
         None infers it from the voltage.
+    spectra : sequence of Spectrum
+        Impedance spectra to fit too, with the full model. One that drifted, or that the other
+        measurements contradict, is left out with a warning.
     model : {"spm", "full"}
         ``"spm"`` fits each electrode's R²/D, rate constant, capacity and window, and the
         resistance. ``"full"`` adds temperature, the electrolyte, hysteresis and the electrodes'
@@ -182,11 +204,14 @@ def calibrate(
         threads=threads,
     )
     records = list(record) if isinstance(record, Sequence) else [record]
-    if not records:
-        raise InputError("There is no record to fit. Give at least one.")
+    spectra, said = _placed_spectra(cell, spectra, model)
+    kept = steady(spectra, FitSettings().spectra, said)
+    if not records and not kept:
+        cause = " ".join(by_level(said)[1]) or "Give at least one."
+        raise InputError(f"There is no record{' or spectrum' * bool(spectra)} to fit. {cause}")
     given = one_each(initial_soc, records)
     socs, assumed = starting_socs(cell, records, given)
-    records, faults = (records, []) if as_paper else screen(cell, records)
+    records, faults = (records, []) if as_paper or not records else screen(cell, records)
     inferred = tuple(soc is None for soc in given)
     request = Request(
         cell,
@@ -199,10 +224,14 @@ def calibrate(
         starts,
         seed,
         FitSettings(chemistry_of(cell)),
+        kept,
     )
-    with Workers(threads, max(map(len, records))) as workers:
+    with Workers(threads, max(map(len, records), default=1)) as workers:
         fit = _METHODS[model, protocol](request, workers, progress)
     assumed = [*notes_on_start(cell, model), *assumed]
     fit = _with_remarks(replace(fit, warnings=(*faults, *fit.warnings)), request, assumed, as_paper)
+    roles = dict.fromkeys(kept, "contradicted") | dict.fromkeys(fit._fitted_spectra, "fit")
+    beside, (notes, warnings) = results(fit.cell, spectra, roles, said), by_level(said)
+    fit = replace(fit, spectra=beside, notes=fit.notes + notes, warnings=fit.warnings + warnings)
     warn(*fit.warnings)
     return fit

@@ -11,7 +11,9 @@ import numpy as np
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.circuit.model import Circuit
 from pybamm_cvm.fitting.circuit_fit import circuit_for
+from pybamm_cvm.fitting.spectra import SpectrumFit
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.records.spectrum import Spectrum
 from pybamm_cvm.simulation.trace import Trace, rms
 
 if TYPE_CHECKING:
@@ -70,6 +72,9 @@ class Fit:
         Why the fit may mislead.
     objective : dict of str to float
         The terms of J in per cent, under the paper's protocol.
+    spectra : tuple
+        For each spectrum: the measured ``spectrum``, the cell's impedance ``model`` [Ohm], the mean
+        ``error_percent``, and a ``role`` of "fit", or "drifted" or "contradicted" if left out.
 
     Examples
     --------
@@ -91,6 +96,8 @@ class Fit:
     objective: dict[str, float]
     _posterior: Any = None  # of a full fit: its unknowns, their values and their covariance
     _ensemble_circuit: Circuit | None = None
+    spectra: tuple[SpectrumFit, ...] = ()
+    _fitted_spectra: tuple[Spectrum, ...] = ()  # as the method reports them to `calibrate`
 
     @cached_property
     def _circuit(self) -> Circuit:
@@ -100,8 +107,8 @@ class Fit:
 
     @property
     def rmse_mV(self) -> float:
-        """The root mean square of the records' own RMSEs."""
-        return rms(np.array([trace.rmse_mV for trace in self.traces]))
+        """The root mean square of the records' own RMSEs. NaN for a fit to spectra alone."""
+        return rms(np.array([trace.rmse_mV for trace in self.traces] or [np.nan]))
 
     def to_dataframe(self) -> pd.DataFrame:
         """Tabulate the estimates.
@@ -116,20 +123,22 @@ class Fit:
         return pd.DataFrame(self.estimates.values(), pd.Index(self.estimates, name="parameter"))
 
     def plot(self) -> Any:
-        """Draw every record's measured and model voltage.
+        """Draw every record's measured and model voltage; without records, the spectra.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
+        from pybamm_cvm.report.impedance_figures import draw_spectra
         from pybamm_cvm.report.trace_figure import draw_fit
 
-        return draw_fit(self)
+        return draw_fit(self) if self.traces else draw_spectra(self.spectra)
 
     def __repr__(self) -> str:
         names = ", ".join(trace.record.name for trace in self.traces)
         part = " over only part of the samples" * any(t.termination for t in self.traces)
         lines = [f"Fit to {names}: RMSE {self.rmse_mV:.2f} mV{part}"]
+        lines = [*(lines if self.traces else ["Fit to spectra alone"]), *map(repr, self.spectra)]
         width = max(20, *map(len, self.estimates))
         lines += [f"{name:{width}} {estimate}" for name, estimate in self.estimates.items()]
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])

@@ -1,7 +1,7 @@
 """Check a calibration's arguments, and refuse records that cannot be fitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -11,7 +11,9 @@ from pybamm_cvm._notices import Notice
 from pybamm_cvm.fitting.parameters import Bounds
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.terms import NUMBERS
 from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.spectrum import Spectrum
 from pybamm_cvm.simulation.initial_soc import check_types, check_voltage_range, starting_soc
 
 Socs = float | Sequence[float | None] | None
@@ -34,10 +36,18 @@ class Request:
     starts: int
     seed: int
     settings: FitSettings
+    spectra: tuple[Spectrum, ...] = ()  # each with its SoC and temperature
 
     @property
     def fitted_name(self) -> str:
         return f"fitted {self.cell.name.removeprefix('fitted ')}"
+
+    def without_spectra(self) -> "Request":
+        """The same fit to the records alone, without the user's choices for the spectra's terms."""
+        gone = tuple(name for name, number in NUMBERS.items() if number.needs_spectra)
+        fixed = {name: value for name, value in self.fixed.items() if not name.startswith(gone)}
+        bounds = {name: ends for name, ends in self.bounds.items() if not name.startswith(gone)}
+        return replace(self, spectra=(), fixed=fixed, bounds=bounds)
 
 
 def one_each(initial_soc: Socs, records: list[Record]) -> list[float | None]:
@@ -95,7 +105,7 @@ def check_capacity(cell: Cell, records: list[Record]) -> None:
     """Refuse a capacity that is many times what the records draw between full and empty."""
     socs = np.linspace(0, 1, 201)
     rested = np.maximum.accumulate(cell.open_circuit_voltage(socs))
-    drawn = max(np.ptp(record.charge) for record in records) / 3600
+    drawn = max(np.ptp(record.charge) for record in records) / 3600 if records else 0.0
     for record in records if drawn < _LEAST_DRAWN * cell.capacity_Ah else ():
         gentle = np.abs(record.current) < _GENTLE_RATE * cell.capacity_Ah
         if gentle.sum() > 1:

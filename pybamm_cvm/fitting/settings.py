@@ -191,6 +191,19 @@ class Loads(NamedTuple):
     seed: int = 0
 
 
+class Spectra(NamedTuple):
+    """What impedance spectra weigh, and when one is left out. An error is in per cent."""
+
+    mV_per_percent: float = 3.0  # the error on all the records that costs as much as 1 % on them
+    loss_scale: float = 5.0  # larger errors count in proportion
+    most_drift: float = 2.5  # that the Kramers-Kronig test may leave
+    outlier_error: float = 10.0  # a spectrum is an outlier if its error passes this,
+    outlier_factor: float = 4.0  # and the others' median times this
+    most_error: float = 15.0  # the records contradict the spectra if that median passes this,
+    harm_factor: float = 1.5  # or if the spectra raise the records' error by this factor
+    harm_mV: float = 3.0  # and by this on top
+
+
 class FitSettings(NamedTuple):
     chemistry: Chemistry = Chemistry()
     priors: Priors = Priors()
@@ -202,6 +215,7 @@ class FitSettings(NamedTuple):
     coarse_sampling: Sampling = Sampling(rows=500, steady_rate=0.1)  # for the members, and early on
     ensemble: Ensemble = Ensemble()
     loads: Loads = Loads()
+    spectra: Spectra = Spectra()
 
 
 def without_priors(base: FitSettings) -> FitSettings:

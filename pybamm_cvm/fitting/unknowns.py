@@ -34,6 +34,7 @@ from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.model.cell import Cell, origin_of, terms_of
 from pybamm_cvm.model.curve_ends import falling
 from pybamm_cvm.model.electrode import table_grid
+from pybamm_cvm.model.terms import OFF_WITHOUT_SPECTRA
 
 SIZES, FULLS = ("capacity_n_Ah", "capacity_p_Ah"), ("stoichiometry_100_n", "stoichiometry_100_p")
 
@@ -207,6 +208,7 @@ def _from_start(row: Parameter, start: Start) -> Parameter:
     if not row.domain.holds(value):
         return row
     known = start.was_fitted and row.bounds[0] <= value <= row.bounds[1]
+    known &= value != OFF_WITHOUT_SPECTRA.get(f"full.{row.name}")
     return replace(row, start=value, prior=value if known else row.prior)
 
 
@@ -257,6 +259,7 @@ def initial_unknowns(
     inferred: tuple[bool, ...],
     fixed: Mapping[str, float | None],
     bounds: Bounds,
+    has_spectra: bool = False,
 ) -> Unknowns:
     """Lay out what a fit may vary. Its initial guess is the mean of the priors."""
     cell, settings = start.cell, start.settings
@@ -267,7 +270,8 @@ def initial_unknowns(
                 "to keep the starting cell's."
             )
     thermal = thermal_parameters(cell, settings)
-    rows = [_from_start(row, start) for row in (full_parameters(cell, settings) | thermal).values()]
+    given = full_parameters(cell, settings, has_spectra) | thermal
+    rows = [_from_start(row, start) for row in given.values()]
     numbers = {name: value for name, value in fixed.items() if name not in start.curves}
     table = {
         row.name: replace(row, prior=float(np.clip(row.prior, *row.bounds)))

@@ -1,5 +1,6 @@
 """Spectrum: a cell's measured impedance at one state, over a range of frequencies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,6 +104,16 @@ def state_words(spectrum: Spectrum) -> list[str]:
     if spectrum.temperature is not None:
         words.append(f"{spectrum.temperature - _ZERO_CELSIUS:z.0f} °C")
     return words
+
+
+def label_of(spectrum: Spectrum) -> str:
+    """The name, with the SoC and the temperature."""
+    words = ", ".join(state_words(spectrum))
+    return f"{spectrum.name} ({words})" if words else spectrum.name
+
+
+def frequency_range(spectra: Iterable[Spectrum]) -> Array:
+    return np.percentile(np.concatenate([each.frequency for each in spectra]), [0, 100])
 
 
 def error_percent(model: Complex, measured: Complex) -> float:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.fitting.curves import FROM_TABLE, GRID, TO_COARSE
+from pybamm_cvm.fitting.electrode_curves import ElectrodeCurves
 from pybamm_cvm.fitting.intervals import WIDTH_95, propagated
 from pybamm_cvm.fitting.unknowns import Unknowns
 from pybamm_cvm.model.terms import RESISTANCES
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
-from pybamm_cvm.physics.tables import MARGIN
 
 SOCS = np.linspace(0, 1, 101)
 _KELVINS = ZERO_CELSIUS + np.linspace(-20, 60, 17)
@@ -27,47 +26,8 @@ class Band(NamedTuple):
     high: Array
 
 
-class _Electrode:
-    """An electrode's curves. The last axis of each array runs over lanes."""
-
-    def __init__(self, unknowns: Unknowns, points: Array, side: str) -> None:
-        self._unknowns, self._points, self._side = unknowns, points, side
-        self._numbers, start = unknowns.numbers(points), unknowns.start
-        self.size = self._numbers[f"capacity_{side}_Ah"]
-        drawn = (1 - SOCS[:, None]) * unknowns.capacity_Ah / self.size
-        self.mean = self.number("stoichiometry_100") + (-drawn if side == "n" else drawn)
-        potential, shape = (curve[::FROM_TABLE] for curve in start.tables[side])
-        coarse = start.values[f"diffusivity_{side}"], start.gaps[side]
-        diffusivity, gap = (np.interp(GRID, GRID[::TO_COARSE], curve) for curve in coarse)
-        self._given = {
-            "potential": potential,
-            "kinetics": np.log(np.maximum(shape, 1e-9)),
-            "diffusivity": np.log(diffusivity),
-            "half_gap": np.log(gap),
-        }
-        electrode = start.cell.electrodes["np".index(side)]
-        self._area = electrode.exchange_current / (electrode.rate_constant * electrode.capacity_Ah)
-
-    def number(self, name: str) -> Array:
-        return self._numbers[f"{name}_{self._side}"]
-
-    def curve(self, name: str, stoichiometry: Array) -> Array:
-        inside, given = np.clip(stoichiometry, MARGIN, 1 - MARGIN), self._given[name]
-        return self._unknowns.corrected(f"{name}_{self._side}", given, self._points, inside)
-
-    def diffusion_time(self) -> Array:
-        return self.number("diffusion_time") / np.exp(self.curve("diffusivity", self.mean))
-
-    def half_gap(self) -> Array:
-        return self.number("hysteresis") * np.exp(self.curve("half_gap", self.mean))
-
-    def exchange(self, stoichiometry: Array) -> Array:
-        rate = self._area * self.size * self.number("rate_constant")
-        return rate * np.exp(self.curve("kinetics", stoichiometry))
-
-
 def _resistances(
-    unknowns: Unknowns, points: Array, sides: list[_Electrode], kelvins: Array
+    unknowns: Unknowns, points: Array, sides: list[ElectrodeCurves], kelvins: Array
 ) -> dict[str, Array]:
     """Each resistance to a small current at half charge, against the temperature."""
     numbers, kelvin = unknowns.start.values | unknowns.numbers(points), kelvins[:, None]
@@ -86,7 +46,7 @@ def _resistances(
     return parts | {"whole_resistance": np.sum([*parts.values()], axis=0)}
 
 
-def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
+def _charging_potential(unknowns: Unknowns, negative: ElectrodeCurves) -> Array:
     """The negative's potential under a steady charge at 1C."""
     current, kelvin = unknowns.capacity_Ah, unknowns.start.values["reference_temperature"]
     lead = _MEAN_LEAD * negative.diffusion_time() * current / (3600 * negative.size)
@@ -98,17 +58,17 @@ def _charging_potential(unknowns: Unknowns, negative: _Electrode) -> Array:
 
 def whole_resistance(unknowns: Unknowns, point: Array, kelvins: Array) -> Array:
     """The resistance to a small current at half charge, at each of these temperatures."""
-    sides = [_Electrode(unknowns, point[:, None], side) for side in "np"]
+    sides = [ElectrodeCurves(unknowns, point[:, None], side, SOCS) for side in "np"]
     return _resistances(unknowns, point[:, None], sides, kelvins)["whole_resistance"][:, 0]
 
 
 def charging_potential(unknowns: Unknowns, point: Array) -> Array:
     """The negative's potential under a steady charge at 1C, at `SOCS`."""
-    return _charging_potential(unknowns, _Electrode(unknowns, point[:, None], "n"))[:, 0]
+    return _charging_potential(unknowns, ElectrodeCurves(unknowns, point[:, None], "n", SOCS))[:, 0]
 
 
 def _curves(unknowns: Unknowns, points: Array) -> dict[str, Array]:
-    n, p = sides = [_Electrode(unknowns, points, side) for side in "np"]
+    n, p = sides = [ElectrodeCurves(unknowns, points, side, SOCS) for side in "np"]
     u_n, u_p = (e.curve("potential", e.mean) for e in sides)
     return {
         "open_circuit_voltage": u_p - u_n,

@@ -18,6 +18,7 @@ from pybamm_cvm.fitting.chemistry import electrodes_like
 from pybamm_cvm.fitting.circuit_fit import circuit_for
 from pybamm_cvm.fitting.curves import smoothed
 from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.full.arcs import spectra_of, with_arcs
 from pybamm_cvm.fitting.full.consensus import (
     PseudoObservation,
     mean_square,
@@ -27,7 +28,7 @@ from pybamm_cvm.fitting.full.consensus import (
 )
 from pybamm_cvm.fitting.full.stages import Solution, fit_thermal_parameters
 from pybamm_cvm.fitting.inputs import Request
-from pybamm_cvm.fitting.optimiser import Part
+from pybamm_cvm.fitting.optimiser import Part, record_costs
 from pybamm_cvm.fitting.parameter_table import soc_name
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import member_settings
@@ -67,7 +68,7 @@ def _member_start(request: Request, lead: FitState, index: int) -> Start:
 
 def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
     """Fit from the member's own priors, with the lead's capacities, SoCs and temperatures."""
-    unknowns = initial_unknowns(start, [], (), request.fixed, request.bounds)
+    unknowns = initial_unknowns(start, [], (), request.fixed, request.bounds, bool(lead.others))
     shared = {
         name: replace(row, fixed=row.fixed or row.record is not None)
         for name, row in lead.unknowns.parameters.items()
@@ -81,15 +82,17 @@ def _fit_member(request: Request, lead: FitState, start: Start) -> FitState:
         point=unknowns.prior.means.copy(),
         prior_weight=loosened * start.settings.search.prior_weight,
     )
-    return state.moved_to({name: lead.value(name) for name in shared}).minimised()
+    state = state.moved_to({name: lead.value(name) for name in shared})
+    return with_arcs(state, spectra_of(lead)).minimised()
 
 
 def _distance(member: FitState, observations: list[PseudoObservation], weight: float) -> float:
-    """A member's squared error on the records and from the consensus."""
+    """A member's squared error on the records, on any spectra and from the consensus."""
     own, other = (
         mean_square(kind.errors(member.point), kind.weights)
         for kind in (member.residuals, residuals_on(member, observations))
     )
+    own += sum(record_costs(kind, member.point).mean() for kind, _ in member.others)
     return float(np.nan_to_num(own + weight * other, nan=np.inf))
 
 
@@ -107,8 +110,9 @@ def _fit_to_consensus(
         state, thermal = fit_thermal_parameters(state, request.records, fixed_curves)
     own = [name for name, row in table.items() if row.record is not None]
     held = state.changed({name: {"fixed": True} for name in own})
-    found = replace(held, others=(Part(residuals_on(held, observations), weight),)).minimised()
-    state = replace(found, others=()).changed({name: {"fixed": table[name].fixed} for name in own})
+    parts = *held.others, Part(residuals_on(held, observations), weight)
+    found = replace(replace(held, others=parts).minimised(), others=held.others)
+    state = found.changed({name: {"fixed": table[name].fixed} for name in own})
     return Solution(state, thermal, lead.outliers)
 
 

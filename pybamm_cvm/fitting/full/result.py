@@ -12,6 +12,7 @@ from pybamm_cvm.engine.full_kernel import CORE
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.fitting.fit import Estimate, Fit
 from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.full.arcs import spectra_of
 from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
 from pybamm_cvm.fitting.full.consensus import (
     blank_observations,
@@ -19,7 +20,8 @@ from pybamm_cvm.fitting.full.consensus import (
 from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
 from pybamm_cvm.fitting.full.fitted_range import range_and_errors
 from pybamm_cvm.fitting.full.remarks import remarks_on
-from pybamm_cvm.fitting.full.stages import Solution, solve
+from pybamm_cvm.fitting.full.spectra_alone import fit_spectra_alone
+from pybamm_cvm.fitting.full.stages import Solution, solve, with_spectra
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.intervals import (
     WIDTH_95,
@@ -38,6 +40,7 @@ from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.records.record import measured_voltage
+from pybamm_cvm.records.spectrum import frequency_range
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
@@ -103,7 +106,8 @@ def _negative_error(consensus: Consensus, covariance: Array) -> Array:
 
 def _consensus(
     request: Request, unknowns: Unknowns, workers: Workers, progress: Progress
-) -> Consensus:
+) -> Consensus | None:
+    """None if the records contradict every spectrum."""
     records, inferred, settings = request.records, request.inferred, request.settings
     coarse, fine = (
         list(workers.map(partial(sample_of, request.cell, settings=rows), records, inferred))
@@ -117,6 +121,10 @@ def _consensus(
     lead = solve(
         residuals, records, inferred, lambda stage, share: progress(stage, first * share), coarse
     )
+    if request.spectra:
+        if (joint := with_spectra(lead, records, request.spectra, unknowns.fixed_curves)) is None:
+            return None
+        lead = joint
     if request.starts == 1:
         return Consensus(lead, [lead.state], [], None)
     observations = blank_observations(records, lead.state, _cell(request, lead))
@@ -135,11 +143,15 @@ def _consensus(
 
 def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     records, fixed, settings = request.records, request.fixed, request.settings
+    if not records:
+        return fit_spectra_alone(request, progress)
     keeps_heat = all(fixed.get(name, 0) is None for name in ("heat_capacity", "cooling"))
     refits_heat = any(map(shows_heating, records)) and not keeps_heat
     start = start_from(request.cell, settings, refits_heat)
-    unknowns = initial_unknowns(start, request.socs, request.inferred, fixed, request.bounds)
-    consensus = _consensus(request, unknowns, workers, progress)
+    chosen = fixed, request.bounds, bool(request.spectra)
+    unknowns = initial_unknowns(start, request.socs, request.inferred, *chosen)
+    if (consensus := _consensus(request, unknowns, workers, progress)) is None:
+        return fit_full(request.without_spectra(), workers, progress)
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = _estimates(solution, uncertainty, unknowns.parameters["sensor_share"])
@@ -152,6 +164,8 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     traces = list(workers.map(trace_of, range(len(records))))
     negative_error = _negative_error(consensus, uncertainty.covariance)
     fitted = range_and_errors(traces, consensus.observations, negative_error, settings.error_model)
+    if spectra := spectra_of(state):
+        fitted = replace(fitted, frequencies=frequency_range(spectra))
     cell = replace(cell, full=replace(terms_of(cell), experience=fitted))
     traces = [
         replace(trace, cell=cell_of_record(cell, state, index))
@@ -160,4 +174,4 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     remarks = by_level([*start.notes, *remarks_on(request, solution, cell, traces)])
     progress("Fitting", 1.0)
     posterior = state.unknowns, state.point, uncertainty.covariance
-    return Fit(cell, (*traces,), estimates, *remarks, {}, posterior, consensus.circuit)
+    return Fit(cell, (*traces,), estimates, *remarks, {}, posterior, consensus.circuit, (), spectra)

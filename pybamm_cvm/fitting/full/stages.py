@@ -15,6 +15,7 @@ from pybamm_cvm._arrays import Array
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.fitting.capacity import fit_capacity
 from pybamm_cvm.fitting.fit_state import FitState
+from pybamm_cvm.fitting.full.arcs import with_arcs, without_contradicted
 from pybamm_cvm.fitting.full.outlier_records import Outliers, find_outlier_records
 from pybamm_cvm.fitting.intervals import noise_of
 from pybamm_cvm.fitting.optimiser import Part, Problem, minimise
@@ -29,6 +30,7 @@ from pybamm_cvm.fitting.settings import Search
 from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.model.thermal import Thermal, fitted_path
 from pybamm_cvm.records.record import Record
+from pybamm_cvm.records.spectrum import Spectrum
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
 _THERMAL_TOLERANCE = 1e-4
@@ -155,3 +157,20 @@ def solve(
             break
         state = replace(state, prior_weight=max(earned, state.prior_weight / 5))
     return Solution(state, thermal, outliers)
+
+
+def with_spectra(
+    solution: Solution,
+    records: list[Record],
+    spectra: tuple[Spectrum, ...],
+    fixed_curves: frozenset[str],
+) -> Solution | None:
+    """Go on from a fit to the records. None if those contradict every spectrum."""
+    alone, thermal = solution.state, solution.thermal
+    start = replace(alone, prior_weight=alone.settings.search.prior_weight)
+    state = without_contradicted(spectra, lambda kept: with_arcs(start, kept).minimised(), alone)
+    if state is None:
+        return None
+    if thermal:
+        state, thermal = fit_thermal_parameters(state, records, fixed_curves)
+    return Solution(state.minimised(fine=True), thermal, solution.outliers)
