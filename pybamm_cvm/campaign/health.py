@@ -31,12 +31,12 @@ _ALWAYS_FULL = note(
 def run_health(
     campaign: Campaign, progress: Progress, settings: HealthSettings = DEFAULTS
 ) -> Health:
-    """Read, check and fit a campaign's check-ups. Its validation records are not read."""
+    """Read, check and fit a campaign's check-ups. No validation record or spectrum is read."""
     if not campaign.faults and not (campaign.checkup and campaign.fit):
         raise InputError(_NO_FRESH_CELL if campaign.checkup else _NO_CHECKUPS)
     # A check-up must pass the same checks as any record that is fitted.
     entries = (*campaign.fit, *campaign.checkup)
-    as_one = replace(campaign, fit=entries, validate=(), checkup=(), criteria={})
+    as_one = replace(campaign, fit=entries, validate=(), checkup=(), criteria={}, spectrum=())
     loaded = load_campaign(as_one.overridden(model="full"), progress)
     by_age = defaultdict(list)
     for entry, record in zip(entries, loaded.records, strict=True):

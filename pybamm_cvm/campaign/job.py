@@ -8,7 +8,7 @@ import numpy as np
 
 from pybamm_cvm._errors import InputError, naming_keys, option, warn
 from pybamm_cvm._files import PathLike
-from pybamm_cvm._notices import Notice, about, note, warning
+from pybamm_cvm._notices import Notice, about, by_level, note, warning
 from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.errors import missed_criteria
 from pybamm_cvm.campaign.loading import (
@@ -20,9 +20,10 @@ from pybamm_cvm.campaign.loading import (
 from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.fitting import diagnostics, inputs
-from pybamm_cvm.fitting.calibrate import ModelName, ProtocolName, calibrate
+from pybamm_cvm.fitting.calibrate import ModelName, ProtocolName, calibrate, check_settings
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.parameters import Bounds, Fixed
+from pybamm_cvm.fitting.spectra import SpectrumFit, beside
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import SchemeName
@@ -45,6 +46,8 @@ class CampaignResult:
         What was repaired in the files, and what was assumed.
     warnings : tuple of Notice
         Why the result may mislead, and each of the campaign's ``[criteria]`` that was missed.
+    spectra : tuple
+        As ``fit.spectra``, followed by those that were held out, whose ``role`` is "validation".
     """
 
     fit: Fit
@@ -53,6 +56,7 @@ class CampaignResult:
     warnings: tuple[Notice, ...]
     _failures: dict[int, tuple[str, str]]  # name and cause, by index among the validation records
     _missed: tuple[tuple[str, str], ...] = ()  # the records that miss the criteria, and how
+    spectra: tuple[SpectrumFit, ...] = ()
 
     @property
     def _traces_by_role(self) -> dict[str, tuple[Trace, ...]]:
@@ -64,6 +68,7 @@ class CampaignResult:
             for role, traces in self._traces_by_role.items()
             for trace in traces
         ]
+        lines += map(repr, self.spectra)
         return "\n  ".join([*lines, *self.notes, *(f"Warning: {w}" for w in self.warnings)])
 
 
@@ -72,6 +77,21 @@ def mean_error_text(traces: Sequence[Trace]) -> str:
     short = sum(trace.termination is not None for trace in traces)
     mean = np.mean([trace.rmse_mV or 0.0 for trace in traces])
     return f"{mean:.1f} mV" + (f" with {short} of {len(traces)} runs cut short" if short else "")
+
+
+def spectra_summary(spectra: Sequence[SpectrumFit]) -> str:
+    """Give the spectra's mean errors in a sentence or three."""
+    groups = {
+        "fitted": ["fit"],
+        "held-out": ["validation"],
+        "left-out": ["drifted", "contradicted"],
+    }
+    sentences = []
+    for word, roles in groups.items():
+        if errors := [each.error_percent for each in spectra if each.role in roles]:
+            which = f"{len(errors)} {word} spectra" if errors[1:] else f"{word} spectrum"
+            sentences.append(f"The mean error on the {which} is {np.mean(errors):.1f} %.")
+    return " ".join(sentences)
 
 
 def criteria_summary(campaign: Campaign, result: CampaignResult) -> str:
@@ -119,7 +139,8 @@ def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
     campaign, socs = loaded.campaign, [entry.initial_soc for entry in loaded.campaign.fit]
     records = loaded.records[: len(socs)]
     cell = with_voltage_limits(loaded.cell, campaign)
-    return calibrate(cell, records, socs, progress=progress, **campaign.settings)
+    spectra = [each for file in loaded.spectra if not file.entry.validate for each in file.spectra]
+    return calibrate(cell, records, socs, spectra=spectra, progress=progress, **campaign.settings)
 
 
 def _not_validated(name: str, cause: str) -> Notice:
@@ -141,9 +162,12 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     """Fit and validate a campaign that has been loaded."""
     campaign = loaded.campaign
     with naming_keys(campaign.names_keys):
+        read_notes, doubts = by_level([each for file in loaded.spectra for each in file.notes])
+        warn(*doubts)
         fit = _fit(loaded, progress)
-        numerics = {"scheme": fit.traces[0].scheme, "nodes": fit.traces[0].nodes}
-        traces, warnings, failures, missed = [], list(fit.warnings), {}, []
+        scheme, nodes = check_settings(loaded.cell, **campaign.settings)
+        numerics = {"scheme": scheme, "nodes": nodes}
+        traces, warnings, failures, missed = [], [*doubts, *fit.warnings], {}, []
         for index, entry in enumerate(campaign.validate):
             progress("Validating", index / len(campaign.validate))
             record = loaded.records[len(campaign.fit) + index]
@@ -162,8 +186,10 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
                 warn(found[-1])
             warnings += found
     of_runs = shared_notes((each for trace in traces for each in trace.notes), len(loaded.records))
-    notes = (*loaded.notes, *fit.notes, *of_runs)
-    return CampaignResult(fit, tuple(traces), notes, tuple(warnings), failures, tuple(missed))
+    notes = (*loaded.notes, *shared_notes(read_notes, 0), *fit.notes, *of_runs)
+    held_out = [each for file in loaded.spectra if file.entry.validate for each in file.spectra]
+    spectra = *fit.spectra, *(beside(fit.cell, each, "validation") for each in held_out)
+    return CampaignResult(fit, (*traces,), notes, (*warnings,), failures, (*missed,), spectra)
 
 
 def fit_campaign(
@@ -191,6 +217,7 @@ def fit_campaign(
 ) -> CampaignResult:
     """Fit the ``[[fit]]`` records of a TOML file, and predict its ``[[validate]]`` records.
 
+    Any ``[[spectrum]]`` is fitted with the records, or alone if there are none.
     Every file is read and checked first, and one `InputError` lists all the faults. Nothing is
     written. A keyword that is not None overrides the file's key of the same name.
 

@@ -23,11 +23,12 @@ from pybamm_cvm.campaign.plan import (
     Entry,
     default_cell_note,
 )
+from pybamm_cvm.campaign.spectra import LoadedSpectra, load_spectra
 from pybamm_cvm.conversion.half_cells import with_half_cell_curves
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.fitting import inputs
-from pybamm_cvm.fitting.calibrate import check_settings
+from pybamm_cvm.fitting.calibrate import check_settings, require_full_model
 from pybamm_cvm.fitting.settings import Evidence
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.readers.reader import read_log, read_record
@@ -45,6 +46,7 @@ class LoadedCampaign:
     records: list[Record]
     notes: tuple[Notice, ...]
     checksums: dict[str, str]  # the SHA-256 of each file that was read, by its name
+    spectra: tuple[LoadedSpectra, ...] = ()
 
 
 @contextmanager
@@ -190,6 +192,7 @@ def _repeat_notes(campaign: Campaign, records: list[Record]) -> Iterator[Notice]
 
 def _checksums(campaign: Campaign) -> dict[str, str]:
     names = [*campaign.cell_sources, *(file for entry in campaign.entries for file in entry.files)]
+    names += [entry.file for entry in campaign.spectrum]
     paths = {campaign.file.name: campaign.file} if campaign.file else {}
     paths |= {name: locate(name, campaign.folder) for name in names}
     if is_set(cell := campaign.cell_sources[0]):
@@ -205,7 +208,7 @@ def _checksums(campaign: Campaign) -> dict[str, str]:
 
 def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> Iterator[Notice]:
     """Say where the capacity is only the starting set's, and the records do not bear it out."""
-    moved = max(np.ptp(record.charge) for record in records) / 3600
+    moved = max((np.ptp(record.charge) for record in records), default=0.0) / 3600
     is_confirmed = moved > Evidence().plausible_depth[0] * cell.capacity_Ah
     if not campaign.capacity_Ah and is_set(cell.name) and not is_confirmed:
         yield note(
@@ -223,7 +226,8 @@ def _capacity_note(campaign: Campaign, cell: Cell, records: list[Record]) -> Ite
 def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
     """Load everything that a campaign names, or raise one error that lists every fault."""
     faults, cell, records, logs = list(campaign.faults), None, [], dict[str, Log]()
-    if not campaign.fit and not faults:  # it has only check-ups
+    spectra, fits_spectra = [], not all(entry.validate for entry in campaign.spectrum)
+    if not campaign.fit and not fits_spectra and not faults:  # it has only check-ups
         faults.append(NOTHING_TO_FIT)
     if campaign.criteria and not campaign.validate and not faults:
         faults.append(
@@ -234,6 +238,8 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
         with _collecting(faults):
             cell, curve_notes = _load_cell(campaign)
             check_settings(cell, **campaign.settings)
+            if fits_spectra:
+                require_full_model(campaign.settings["model"])
         if cell is not None:
             with _collecting(faults):
                 with_voltage_limits(cell, campaign)
@@ -248,12 +254,17 @@ def load_campaign(campaign: Campaign, progress: Progress) -> LoadedCampaign:
                     check_fittable(cell, record, entry.initial_soc)
                 else:
                     inputs.check_record(cell, record)
+        for each in campaign.spectrum:
+            with _collecting(faults, Entry((each.file,))):
+                sure = None if campaign.is_cell_in_doubt else cell
+                spectra.append(load_spectra(each, campaign.folder, sure))
         if len(faults := list(dict.fromkeys(faults))) > 1:
             raise InputError("\n- ".join([f"There are {len(faults)} things to mend:", *faults]))
         if faults or cell is None:
             raise InputError(faults[0])
-        _check_voltage_limits(campaign, records)
+        if records:
+            _check_voltage_limits(campaign, records)
         notes = [*shared_notes((each for r in records for each in repairs(r)), len(records))]
         notes += [*([] if campaign.cell else [default_cell_note()]), *curve_notes]
         notes += [*_repeat_notes(campaign, records), *_capacity_note(campaign, cell, records)]
-    return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign))
+    return LoadedCampaign(campaign, cell, records, tuple(notes), _checksums(campaign), (*spectra,))

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,10 @@ from pybamm_cvm._notices import Notice, note
 
 FILE_NAME = "campaign.toml"  # of the campaign in a folder
 OUTPUT_CSV = re.compile(r"(fit|validation)-\d+-[A-Za-z0-9-]+\.csv")  # the traces that `fit` writes
+SPECTRA_CSV = "spectra-fit.csv"
+# The spectra that our commands write, each with a file that they write beside it.
+OUTPUT_SPECTRA = {SPECTRA_CSV: "report.html"}
+OUTPUT_SPECTRA |= dict.fromkeys(["impedance.csv", "impedance-causes.csv"], "impedance-causes.png")
 DEFAULT_CELL = "Lucero2024"
 NOTHING_TO_FIT = 'There is nothing to fit. Add a record: [[fit]], and under it file = "...".'
 ROLES = ("fit", "validate", "checkup")  # the fields of a Campaign that hold entries
@@ -52,6 +57,25 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class SpectrumEntry:
+    """One file of impedance spectra."""
+
+    file: str
+    soc: float | list[float] | None = None  # for all its spectra, or for each; None for the file's
+    temperature_C: float | list[float] | None = None
+    soc_range: list[float] | None = None  # of the spectra to take, like the next
+    temperature_range_C: list[float] | None = None
+    min_frequency_Hz: float = 0.0
+    max_frequency_Hz: float = inf
+    validate: bool = False  # whether they are only predicted
+    reading: dict[str, Any] = field(default_factory=dict)  # keywords of read_spectra
+
+    @property
+    def name(self) -> str:
+        return self.file.encode(errors="replace").decode()
+
+
+@dataclass(frozen=True)
 class Campaign:
     """The records to fit and to predict, the starting cell, and the settings of the fit."""
 
@@ -69,6 +93,7 @@ class Campaign:
     criteria: dict[str, float] = field(default_factory=dict)  # limits on each validation record
     checkup: tuple[Entry, ...] = ()  # records of the aged cell, which only `health` reads
     settings: dict[str, Any] = field(default_factory=dict)  # keywords of calibrate
+    spectrum: tuple[SpectrumEntry, ...] = ()
     folder: Path = Path()  # the paths count from here
     file: Path | None = None  # the TOML file, if the campaign is from one
     faults: tuple[str, ...] = ()  # in the TOML file; they are raised with those of the records
@@ -84,6 +109,7 @@ class Campaign:
     def paths(self) -> list[Path]:
         """Every file that the campaign may read."""
         names = [file for entry in (*self.entries, *self.checkup) for file in entry.files]
+        names += [entry.file for entry in self.spectrum]
         return [locate(name, self.folder) for name in (*names, *self.cell_sources)]
 
     @property

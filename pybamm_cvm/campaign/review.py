@@ -97,6 +97,8 @@ def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tupl
 def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
     """Review the fit that began from the cell ``start``."""
     traces = (*result.fit.traces, *result.validation)
+    if not result.fit.traces:  # of spectra alone; a circuit and the spm model need records
+        return Review((), pd.DataFrame(), None)
     if result.fit.cell.model == "spm":  # which alone runs every scheme
         errors = _every_scheme(traces, progress)
         return Review(assess(result), errors, recommend(errors, tolerance_mV))

@@ -24,9 +24,11 @@ from pybamm_cvm.campaign.plan import (
     ROLES,
     Campaign,
     Entry,
+    SpectrumEntry,
 )
 from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.options import Options, ReadOptions
+from pybamm_cvm.readers.spectra import CHOICES
 
 _MOST_BYTES = 2**24
 _START = "start"  # in a table of fixed values, where Python has None
@@ -67,6 +69,21 @@ def _is_bounds(value: Any) -> bool:
     )
 
 
+def _one_or_each(words: str, low: float, high: float) -> Kind:
+    def accepts(value: Any) -> bool:
+        values = value if type(value) is list and value else [value]
+        return all(_is_number(each) and low <= each <= high for each in values)
+
+    return Kind(f"{words}, or a list with one for each spectrum", accepts)
+
+
+def _range(words: str, low: float, high: float) -> Kind:
+    return Kind(
+        f"two numbers {words}, as [low, high]",
+        lambda ends: _is_bounds({"": ends}) and low <= ends[0] <= ends[1] <= high,
+    )
+
+
 _TEXT = Kind("text in quotes", _is_text)
 _PATH = Kind("a path in quotes", lambda value: _is_text(value) and bool(value.strip()))
 _WHOLE = Kind("a whole number", lambda value: type(value) is int)
@@ -102,13 +119,29 @@ _ENTRY_KEYS = {  # the fields of an Entry
         "a number from 0 up, such as the cycles so far", lambda v: _is_number(v) and v >= 0
     ),
 }
+_SPECTRUM_KEYS = {  # the fields of a SpectrumEntry
+    "file": _PATH,
+    "soc": _one_or_each("a number from 0 to 1 (write 80 % as 0.8)", 0, 1),
+    "temperature_C": _one_or_each("a number from -100 to 150, in °C", -100, 150),
+    "soc_range": _range("from 0 to 1", 0, 1),
+    "temperature_range_C": _range("in °C", -100, 150),
+    "min_frequency_Hz": _POSITIVE,
+    "max_frequency_Hz": _POSITIVE,
+    "validate": Kind("true or false", lambda value: type(value) is bool),
+}
+_SPECTRUM_READING = {  # and the keywords of read_spectra that a record lacks
+    key: Kind(" or ".join(f'"{each}"' for each in choices), choices.__contains__)
+    for key, choices in CHOICES.items()
+}
 _CRITERIA_KEYS = {"rmse_mV": _POSITIVE, "peak_mV": _POSITIVE}  # fields of `errors.Errors`
+_KINDS = _TOP_KEYS | _ENTRY_KEYS | _CRITERIA_KEYS
 _READING_KEYS = list(ReadOptions.__annotations__)  # the reader checks these
 _RECORD_KEYS = ["file", "initial_soc", *_READING_KEYS]
 _TO_ADD = {
     "file": 'Add file = "...".',
     "age": "Add the cell's age at that test, in any one unit, such as age = 300 for 300 cycles.",
 }
+_OF_RECORDS = {"initial_soc": "soc", "ambient_C": "temperature_C"}
 _PLACES = {  # where each key belongs
     **dict.fromkeys(_TOP_KEYS, "at the top of the file, above the first line in brackets"),
     **dict.fromkeys(_RECORD_KEYS, "under [defaults], or under a [[fit]] or [[validate]]"),
@@ -140,15 +173,17 @@ def _parse(path: Path) -> Table:
         ) from None
 
 
-def _fault(key: str, value: Any, known: Collection[str]) -> str | None:
+def _fault(key: str, value: Any, known: Collection[str], kinds: dict[str, Kind]) -> str | None:
     """Say what is wrong with one key of a table, if anything is."""
+    if key not in known and "temperature_C" in known and key in _OF_RECORDS:
+        return f"the key '{key}' is a record's. A spectrum's is '{_OF_RECORDS[key]}'."
     if key not in known and key in _PLACES:
         return f"the key '{key}' belongs {_PLACES[key]}."
     if key not in known:
         if close := closest(key, known, cutoff=0.55):
             return f"the key '{key}' is unknown. Did you mean '{close}'?"
         return f"the key '{key}' is unknown. The keys are {', '.join(known)}."
-    if (kind := (_TOP_KEYS | _ENTRY_KEYS | _CRITERIA_KEYS).get(key)) and not kind.accepts(value):
+    if (kind := kinds.get(key)) and not kind.accepts(value):
         return f"the key '{key}' must be {kind.words}, not {_as_toml(value):.200}."
     if key in _READING_KEYS:
         try:
@@ -166,9 +201,15 @@ def _as_toml(value: Any) -> str:
     return tomli_w.dumps({"x": value}).removeprefix("x = ").strip()
 
 
-def _checked(table: Table, known: Collection[str], place: str, faults: list[str]) -> Table:
+def _checked(
+    table: Table,
+    known: Collection[str],
+    place: str,
+    faults: list[str],
+    kinds: dict[str, Kind] = _KINDS,
+) -> Table:
     """Return the sound keys of a table, and add a fault for each of the others."""
-    found = {key: _fault(key, value, known) for key, value in table.items()}
+    found = {key: _fault(key, value, known, kinds) for key, value in table.items()}
     if len(_ambient_keys(table)) == 2 and not found["ambient_column"]:
         found["ambient_column"] = (
             "'ambient_C' and 'ambient_column' both give the ambient. Keep one."
@@ -206,6 +247,24 @@ def _entries(document: Table, role: str, defaults: Table, faults: list[str]) -> 
     return tuple(entries)
 
 
+def _spectrum_entries(document: Table, faults: list[str]) -> tuple[SpectrumEntry, ...]:
+    tables, entries = document.get("spectrum", []), []
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        faults.append('Write each as [[spectrum]], with two brackets, over file = "...".')
+        return ()
+    kinds = _SPECTRUM_KEYS | _SPECTRUM_READING
+    known = [*kinds, "temperature_column", "sheet", "decimal"]
+    for number, table in enumerate(tables, 1):
+        place = f"In [[spectrum]] number {number}"
+        own = _checked(table, known, place, faults, kinds)
+        if "file" in own:
+            reading = {key: own.pop(key) for key in [*own] if key not in _SPECTRUM_KEYS}
+            entries.append(SpectrumEntry(**own, reading=reading))
+        elif own == table:  # or else the faulty key may be meant for the file
+            faults.append(f"{place}, the key 'file' is missing. {_TO_ADD['file']}")
+    return tuple(entries)
+
+
 def _table(document: Table, name: str, known: Collection[str], faults: list[str]) -> Table:
     if not isinstance(table := document.get(name, {}), dict):
         faults.append(f"Write [{name}] once, with one bracket, over its keys.")
@@ -231,13 +290,13 @@ def read_campaign(path: PathLike) -> Campaign:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A campaign is the path of a TOML file, not a {type(path).__name__}.")
     file, faults = _campaign_in(path), list[str]()
-    known = [*_TOP_KEYS, "defaults", "criteria", *ROLES]
+    known = [*_TOP_KEYS, "defaults", "criteria", "spectrum", *ROLES]
     document = _checked(_parse(file), known, "At the top", faults)
     is_cell_in_doubt = bool(faults)
     defaults = _table(document, "defaults", _RECORD_KEYS[1:], faults)
     criteria = _table(document, "criteria", _CRITERIA_KEYS, faults)
     entries = {role: _entries(document, role, defaults, faults) for role in ROLES}
-    if not document.get("fit") and not document.get("checkup"):
+    if not any(map(document.get, ("fit", "checkup", "spectrum"))):
         faults.append(NOTHING_TO_FIT)
     top = {"model": "full"} | {key: document[key] for key in _TOP_KEYS if key in document}
     if isinstance(fixed := top.get("fixed"), dict):
@@ -245,6 +304,7 @@ def read_campaign(path: PathLike) -> Campaign:
     elif fixed is not None:
         top["fixed"] = dict.fromkeys(fixed)
     given: Table = entries | {key: top.pop(key, None) for key in CELL_FIELDS}
+    given["spectrum"] = _spectrum_entries(document, faults)
     given |= {"criteria": criteria, "folder": file.parent, "file": file}
     given |= {"faults": (*faults,), "is_cell_in_doubt": is_cell_in_doubt}
     return Campaign(**given, settings=top, names_keys=True)

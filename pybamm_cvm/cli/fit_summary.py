@@ -4,12 +4,19 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
-from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
+from pybamm_cvm.campaign.errors import errors_of, within_band_percent
+from pybamm_cvm.campaign.job import (
+    CampaignResult,
+    criteria_summary,
+    mean_error_text,
+    spectra_summary,
+)
 from pybamm_cvm.campaign.loading import LoadedCampaign
 from pybamm_cvm.campaign.review import Review
 from pybamm_cvm.cli.cooling import cooling_values
 from pybamm_cvm.cli.output import Outcome, error_values, recommendation_text, trace_values
 from pybamm_cvm.fitting.fit import Fit
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _ROW = "{:10} {:>7} {:>7} {:>7} {:>7}  {}"
 
@@ -44,6 +51,33 @@ def _records(outcome: Outcome, result: CampaignResult, review: Review) -> None:
         outcome.lines.append(circuit_summary(review.assessments))
 
 
+def _predictions(outcome: Outcome, result: CampaignResult) -> None:
+    """The validation records of a fit to spectra alone, which has no circuit."""
+    rows = []
+    for trace in result.validation:
+        judged = error_values(errors_of(trace), None, within_band_percent(trace))
+        rows.append({"file": trace.record.name, "circuit": None} | judged | trace_values(trace))
+        outcome.lines.append(f"The error on {trace.record.name} is {trace._rmse_text()}.")
+    for index, (name, cause) in result._failures.items():
+        rows.insert(index, {"file": name, "rmse_mV": None, "termination": cause})
+    outcome.values |= {"fit": [], "validation": rows}
+
+
+def _spectra(outcome: Outcome, result: CampaignResult) -> None:
+    outcome.values["spectra"] = [
+        {
+            "name": each.spectrum.name,
+            "role": each.role,
+            "soc": each.spectrum.soc,
+            "temperature_C": round((each.spectrum.temperature or 0) - ZERO_CELSIUS, 6),
+            "points": len(each.spectrum),
+            "error_percent": each.error_percent,
+        }
+        for each in result.spectra
+    ]
+    outcome.lines += filter(None, [spectra_summary(result.spectra)])
+
+
 def _cell(outcome: Outcome, fit: Fit, review: Review) -> None:
     size, (empty, full) = fit.cell.capacity_Ah, fit.cell.open_circuit_voltage([0, 1])
     outcome.values |= {
@@ -71,7 +105,11 @@ def summarise(
     outcome: Outcome, loaded: LoadedCampaign, result: CampaignResult, review: Review
 ) -> None:
     """Fill the outcome's lines and its JSON values."""
-    _records(outcome, result, review)
+    if result.fit.traces:
+        _records(outcome, result, review)
+    else:
+        _predictions(outcome, result)
+    _spectra(outcome, result)
     _cell(outcome, result.fit, review)
     outcome.values["criteria"] = None
     if limits := loaded.campaign.criteria:

@@ -47,6 +47,11 @@ def _summarise(outcome: Outcome, draft: Any) -> None:
             "-" if celsius is None else f"{celsius:g}",
         )
         outcome.lines.append(_ROW.format(each.role, each.kind, *texts, name))
+    outcome.values["spectra"] = [{"file": s.file, "count": len(s.spectra)} for s in draft.spectra]
+    for found in draft.spectra:
+        role, count = "fit" if found.is_ready else "needs soc", len(found.spectra)
+        kind = f"{count} spectra" if count > 1 else "spectrum"
+        outcome.lines.append(_ROW.format(role, kind, "", "", found.file))
     left_out = [{"file": file, "cause": cause} for file, cause in draft.left_out.items()]
     outcome.values |= {"unknown": draft.unknown, "left_out": left_out}
     for head, items in draft.remarks.items():

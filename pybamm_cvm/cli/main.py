@@ -16,6 +16,7 @@ from pybamm_cvm.cli.export import export
 from pybamm_cvm.cli.fade import fade
 from pybamm_cvm.cli.fit import fit
 from pybamm_cvm.cli.health import health
+from pybamm_cvm.cli.impedance import impedance
 from pybamm_cvm.cli.init import init
 from pybamm_cvm.cli.inspect import inspect
 from pybamm_cvm.cli.life import life
@@ -61,6 +62,7 @@ def application() -> typer.Typer:
         *to_get_a_cell,
         run,
         datasheet,
+        impedance,
         health,
         fade,
         life,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count, pairwise
 from pathlib import Path, PurePath
 from typing import Any
@@ -18,17 +19,26 @@ from pybamm_cvm.campaign.assessment import Assessment, circuit_summary
 from pybamm_cvm.campaign.errors import SOC_EDGES
 from pybamm_cvm.campaign.job import CampaignResult, criteria_summary, mean_error_text
 from pybamm_cvm.campaign.loading import LoadedCampaign
-from pybamm_cvm.campaign.plan import DATA_SHEET_FIELDS, OUTPUT_CSV, Campaign, joined_name
+from pybamm_cvm.campaign.plan import (
+    DATA_SHEET_FIELDS,
+    OUTPUT_CSV,
+    SPECTRA_CSV,
+    Campaign,
+    joined_name,
+)
 from pybamm_cvm.campaign.review import Review
+from pybamm_cvm.fitting.calibrate import check_settings
 from pybamm_cvm.fitting.parameter_table import meaning_of
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
-from pybamm_cvm.model.cell import terms_of
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.records.record import repairs
 from pybamm_cvm.report import campaign_figures as figures
 from pybamm_cvm.report.curve_figures import curve_pngs
-from pybamm_cvm.report.figures import comparison_png, pngs
+from pybamm_cvm.report.figures import comparison_png, png, pngs
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import series_csv
+from pybamm_cvm.report.spectra_report import spectra_context, spectra_files
+from pybamm_cvm.report.trace_figure import draw_trace
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms
 
@@ -81,7 +91,7 @@ def _csv_name(role: str, number: int, record_name: str) -> str:
 def file_names(campaign: Campaign) -> list[str]:
     """Return the names that `report_files` will give, if every record can be run."""
     roles = {"fit": campaign.fit, "validation": campaign.validate}
-    return [_REPORT] + [
+    return [_REPORT, *[SPECTRA_CSV] * bool(campaign.spectrum)] + [
         _csv_name(role, number, entry.files[0])
         for role, entries in roles.items()
         for number, entry in enumerate(entries, 1)
@@ -129,14 +139,52 @@ def _with_checksums(page: str, checksums: list[str]) -> Iterator[str]:
     yield f"\n{_CHECKSUM}{' '.join(checksums)} -->\n"
 
 
-def _settings_text(campaign: Campaign, trace: Trace) -> str:
+def _settings_text(campaign: Campaign, cell: Cell) -> str:
     """List what decides the result, besides the files."""
     given = {name: getattr(campaign, name) for name in ("capacity_Ah", *DATA_SHEET_FIELDS)}
     given |= campaign.settings
-    given |= {"model": trace.cell.model, "scheme": trace.scheme, "nodes": trace.nodes}
+    scheme, nodes = check_settings(cell, **campaign.settings)
+    given |= {"model": cell.model, "scheme": scheme, "nodes": nodes}
     return ", ".join(
         f"{name} = {value}" for name, value in given.items() if value not in (None, {})
     )
+
+
+def _shared_context(
+    loaded: LoadedCampaign, result: CampaignResult, cell_json: str
+) -> dict[str, Any]:
+    """What the report needs, whether or not any record was fitted."""
+    campaign, cell, source = loaded.campaign, result.fit.cell, loaded.cell.name
+    files = [file for entry in campaign.entries for file in entry.printable_files]
+    names = ShortNames({source, *files, *(entry.name for entry in campaign.spectrum)})
+    inputs = ShortNames(loaded.checksums, least_parts=1)
+    return spectra_context(result.spectra) | {
+        "result": result,
+        "cell": cell,
+        "source": names.of([source]),
+        "names": names,
+        "criteria": criteria_summary(campaign, result) if campaign.criteria else None,
+        "meaning": lambda name: meaning_of(name, cell),
+        "settings": _settings_text(campaign, cell),
+        "inputs": [(inputs.of([name]), digest) for name, digest in loaded.checksums.items()],
+        "cell_checksum": hashlib.sha256(cell_json.encode()).hexdigest(),
+    }
+
+
+def _files_of_spectra_alone(
+    loaded: LoadedCampaign, result: CampaignResult, cell_json: str
+) -> Contents:
+    """As `report_files`, for a fit that has no record to set a circuit beside."""
+    first_file = {entry.name: entry.printable_files[0] for entry in loaded.campaign.entries}
+    files: dict[str, Any] = {}
+    records, checksums = [], list[str]()
+    for number, trace in enumerate(result.validation, 1):
+        file = _csv_name("validation", number, first_file[trace.record.name])
+        files[file] = _hashed_csv(trace, checksums)
+        records.append((trace, file, png(partial(draw_trace, trace), auto_margins=True)))
+    context = _shared_context(loaded, result, cell_json)
+    page = render("spectra_alone.html.j2", records=records, **context)
+    return files | spectra_files(result.spectra) | {_REPORT: _with_checksums(page, checksums)}
 
 
 def report_files(
@@ -147,10 +195,12 @@ def report_files(
     progress: Progress,
 ) -> Contents:
     """Return a CSV file for each trace, and then the report. ``cell_json`` is the cell's file."""
+    if not result.fit.traces:
+        return _files_of_spectra_alone(loaded, result, cell_json)
     campaign, cell = loaded.campaign, result.fit.cell
-    source = loaded.cell.name
+    context = _shared_context(loaded, result, cell_json)
     files_of = {entry.name: entry.printable_files for entry in campaign.entries}
-    names = ShortNames({source}.union(*(entry.printable_files for entry in campaign.entries)))
+    names = context["names"]
     rows = [replace(found, name=names.of(files_of[found.name])) for found in review.assessments]
     numbers, checksums = {role: count(1) for role in result._traces_by_role}, list[str]()
     files: dict[str, Any] = {}
@@ -159,14 +209,10 @@ def report_files(
         files[file] = _hashed_csv(found.trace, checksums)
     full = _full_sections(result, rows) if cell.model == "full" else {}
     spm_validation = [row.spm for row in rows[len(result.fit.traces) :] if row.spm]
-    inputs = ShortNames(loaded.checksums, least_parts=1)
     page = render(
         "report.html.j2",
-        result=result,
+        **context,
         review=review,
-        cell=cell,
-        source=names.of([source]),
-        names=names,
         rows=rows,
         records=list(zip(rows, files, pngs(figures.record_figures(rows, progress)), strict=True)),
         failed=[names.of(files_of[name]) for name, _ in result._failures.values()],
@@ -175,19 +221,14 @@ def report_files(
         mean=mean_error_text(result.validation) if result.validation else None,
         spm_mean=mean_error_text(spm_validation) if spm_validation else None,
         circuit=circuit_summary(review.assessments),
-        criteria=criteria_summary(campaign, result) if campaign.criteria else None,
         missed=dict(result._missed),
         soc_bands=[f"{100 * low:.0f}–{100 * high:.0f}" for low, high in pairwise(SOC_EDGES)],
         overview=figures.errors_png(rows) if len(rows) > 2 or full else None,
         full=full,
-        meaning=lambda name: meaning_of(name, cell),
         errors=review.comparison.pivot(index="scheme", columns="nodes", values="error_mV"),
         comparison=comparison_png(review.comparison, review.recommended),
-        settings=_settings_text(campaign, result.fit.traces[0]),
-        inputs=[(inputs.of([name]), digest) for name, digest in loaded.checksums.items()],
-        cell_checksum=hashlib.sha256(cell_json.encode()).hexdigest(),
     )
-    return files | {_REPORT: _with_checksums(page, checksums)}
+    return files | spectra_files(result.spectra) | {_REPORT: _with_checksums(page, checksums)}
 
 
 def read_report(folder: Path) -> str:

@@ -18,10 +18,11 @@ from pybamm_cvm.campaign.draft.cell_guess import CellGuess
 from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell, signature
 from pybamm_cvm.campaign.draft.life_test import Found, find_checkups
+from pybamm_cvm.campaign.draft.spectra import SpectrumFile, names_a_frequency, spectrum_files
 from pybamm_cvm.campaign.draft.split import Test, split
 from pybamm_cvm.campaign.draft.survey import Guess, Survey
 from pybamm_cvm.campaign.loading import check_fittable
-from pybamm_cvm.campaign.plan import OUTPUT_CSV
+from pybamm_cvm.campaign.plan import DEFAULT_CELL, OUTPUT_CSV, OUTPUT_SPECTRA
 from pybamm_cvm.campaign.toml_file import relative_path
 from pybamm_cvm.conversion.loading import load_cell
 from pybamm_cvm.conversion.sources import is_set
@@ -65,10 +66,11 @@ class Draft:
     cell: str
     cell_basis: str
     capacity: Guess
-    voltages: tuple[float, float]  # the lowest and the highest in the records
+    voltages: tuple[float, float] | None  # the lowest and the highest in the records
     records: list[Drafted] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)  # the cause, by file
     unknown: list[str] = field(default_factory=list)  # what the files do not tell
+    spectra: list[SpectrumFile] = field(default_factory=list)
 
     @property
     def remarks(self) -> dict[str, list[str]]:
@@ -87,6 +89,7 @@ def _files_in(folder: Path, left_out: dict[str, str]) -> Iterator[str]:
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for name in sorted(files):
             is_ours = OUTPUT_CSV.fullmatch(name) and "report.html" in files
+            is_ours = is_ours or OUTPUT_SPECTRA.get(name) in files
             if not (is_ours or name.startswith((".", "~$"))):
                 yield Path(root, name).relative_to(folder).as_posix()
 
@@ -142,9 +145,9 @@ def _life_test(log: Log, left_out: dict[str, str]) -> _LifeTest | None:
 
 
 def _read_folder(
-    folder: Path, left_out: dict[str, str], progress: Progress
+    folder: Path, names: list[str], left_out: dict[str, str], progress: Progress
 ) -> tuple[list[Survey], _LifeTest | None]:
-    names, surveys, life = list(_files_in(folder, left_out)), list[Survey](), None
+    surveys, life = list[Survey](), None
     for done, name in enumerate(sorted(names, key=lambda name: name.count("/"))):
         progress("Reading", done / len(names))
         try:
@@ -163,6 +166,22 @@ def _read_folder(
         except InputError as error:
             left_out[name] = str(error)
     return surveys, life
+
+
+def _read_with_spectra(
+    folder: Path, left_out: dict[str, str], progress: Progress
+) -> tuple[list[Survey], _LifeTest | None, list[SpectrumFile]]:
+    """Look for spectra first, as an instrument logs a time, a current and a voltage beside them."""
+    names = list(_files_in(folder, left_out))
+    tables = [name for name in names if not name.lower().endswith((*_NOT_DATA, ".json"))]
+    hinted = [name for name in tables if names_a_frequency(folder / name)]
+    spectra = spectrum_files(folder, hinted)
+    others = [name for name in names if name not in spectra or spectra[name].has_other_rows]
+    surveys, life = _read_folder(folder, others, left_out, progress)
+    spectra |= spectrum_files(folder, [n for n in tables if n in left_out and n not in hinted])
+    for name in spectra:
+        left_out.pop(name, None)
+    return surveys, life, [*spectra.values()]
 
 
 def _by_cause(left_out: dict[str, str]) -> list[str]:
@@ -303,15 +322,55 @@ def _is_fresh(life: _LifeTest) -> bool:
     return first.age <= max(2, 0.2 * (second.age - first.age))
 
 
+def _add_spectra(draft: Draft, spectra: list[SpectrumFile], cell: Cell) -> None:
+    for each in spectra:
+        try:
+            each.check(cell)
+        except InputError as error:
+            draft.left_out[each.file] = _cause(error, each.file)
+        else:
+            draft.spectra.append(each)
+            draft.unknown += each.unknown()
+
+
+def _cell_name(source: str, folder: Path) -> str:
+    is_file = not is_set(source) and os.path.isfile(source)  # noqa: PTH113
+    return relative_path(Path(source), folder) if is_file else source
+
+
+def _draft_without_records(
+    folder: Path, cell: str | None, capacity_Ah: float | None
+) -> tuple[Draft, Cell]:
+    """Spectra show neither the chemistry nor the capacity."""
+    with warnings.catch_warnings(action="ignore"):  # the fit will give those that matter
+        start = load_cell(cell or DEFAULT_CELL, capacity_Ah=capacity_Ah)
+    basis = "As given." if cell else "Spectra do not show the chemistry, so this is the default."
+    size = Guess(capacity_Ah, "As given." if capacity_Ah else "Spectra do not show it.")
+    draft = Draft(_cell_name(cell or DEFAULT_CELL, folder), basis, size, None)
+    draft.unknown += [f"The starting cell. {basis}"] * (cell is None)
+    if capacity_Ah is None:
+        draft.unknown.append(
+            f"The capacity. The fit takes the {start.capacity_Ah:.3g} Ah of {draft.cell}. Give "
+            "capacity_Ah, or add a slow discharge."
+        )
+    return draft, start
+
+
 @naming_keys()
 def draft_campaign(
     folder: Path, cell: str | None, capacity_Ah: float | None, progress: Progress
 ) -> Draft:
     """Guess a campaign for the files in a folder. A given cell or capacity replaces its guess."""
     left_out: dict[str, str] = {}
-    surveys, life = _read_folder(folder, left_out, progress)
+    surveys, life, spectra = _read_with_spectra(folder, left_out, progress)
     if life and (_is_fresh(life) or not surveys):
         surveys.append(next(iter(life.parts)))
+    if spectra and not surveys:
+        draft, start = _draft_without_records(folder, cell, capacity_Ah)
+        draft.left_out = left_out
+        _add_spectra(draft, spectra, start)
+        if draft.spectra:
+            return draft
     _require_some(surveys, folder, left_out)
     surveys = _of_one_cell(surveys, folder, left_out)
     aged, doubts = aged_records(surveys)
@@ -330,8 +389,7 @@ def draft_campaign(
             capacity = Guess(float(f"{size:.3g}"), why)
             start = load_cell(source, capacity_Ah=capacity.value)
     lowest, highest = np.transpose([np.percentile(s.voltage, [0, 100]) for s in guess.surveys])
-    is_file = not is_set(source) and os.path.isfile(source)  # noqa: PTH113
-    name = relative_path(Path(source), folder) if is_file else source
+    name = _cell_name(source, folder)
     draft = Draft(name, basis, capacity, (lowest.min(), highest.max()), left_out=left_out)
     draft.unknown += doubts
     if not is_settled:
@@ -347,6 +405,7 @@ def draft_campaign(
     _require_some([s for s in surveys if s.name not in left_out], folder, left_out)
     if life:
         _add_checkups(draft, life, guess, start)
+    _add_spectra(draft, spectra, start)
     return draft
 
 
@@ -368,7 +427,8 @@ def _key(name: str, value: object, basis: str = "") -> str:
 
 def draft_toml(draft: Draft) -> str:
     """Return the text of the campaign, in which each guess says what it rests on."""
-    size, (lowest, highest) = draft.capacity, draft.voltages
+    size, ends = draft.capacity, draft.voltages
+    span = " The records go from {:.2f} to {:.2f} V.".format(*ends) if ends else ""
     parts = [
         "# Drafted by pybamm-cvm init from what the files hold. Check the guesses, and then run:\n"
         "#     pybamm-cvm fit campaign.toml\n"
@@ -378,8 +438,7 @@ def draft_toml(draft: Draft) -> str:
         f"{_comment(draft.cell_basis)}\n{_key('cell', draft.cell)}",
         f"{_comment(size.basis)}\n"
         + (_key("capacity_Ah", size.value) if size.value else "# capacity_Ah ="),
-        f"# Give the data sheet's limits, for a BMS. The records go from {lowest:.2f} to "
-        f"{highest:.2f} V.\n# min_voltage =\n# max_voltage =",
+        f"# Give the data sheet's limits, for a BMS.{span}\n# min_voltage =\n# max_voltage =",
         "# Its mass guides the heat capacity, and limits keep to its rated currents.\n"
         "# mass_g =\n# max_discharge_A =\n# max_charge_A =",
     ]
@@ -393,4 +452,10 @@ def draft_toml(draft: Draft) -> str:
             lines += [_key("age", each.part.age, each.part.basis)] * (each.role == "checkup")
         lines += [_key("initial_soc", *each.initial_soc), _key("ambient_C", *each.ambient_C)]
         parts.append("\n".join(lines))
+    for found in draft.spectra:
+        lines = ["[[spectrum]]", _key("file", "./" * found.file.startswith("~") + found.file)]
+        lines = lines if found.is_ready else [f"# {line}" for line in lines]
+        lines += ["# soc ="] * found.lacks("soc")
+        lines += ["# temperature_C ="] * found.lacks("temperature")
+        parts.append("\n".join([_comment(found.description), *lines]))
     return "\n\n".join(parts) + "\n"

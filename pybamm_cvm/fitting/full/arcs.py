@@ -79,7 +79,7 @@ def without_contradicted(
     while spectra:
         state = fitted_to(spectra)
         errors = ImpedanceResiduals(state.unknowns, spectra).errors_percent(state.point)
-        rules, usual = state.settings.spectra, np.median(errors)
+        rules, usual = state.settings.spectra, float(np.median(errors))
         doubted = errors > max(rules.outlier_error, rules.outlier_factor * usual)
         doubted &= errors > _AS_FAR * errors.max()  # the worst may have dragged others along
         if records_alone is not None and not doubted.any():

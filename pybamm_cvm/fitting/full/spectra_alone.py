@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pybamm_cvm._notices import note, warning
+from pybamm_cvm._arrays import Array
+from pybamm_cvm._notices import warning
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.fitting.curves import with_rising_charge
 from pybamm_cvm.fitting.diagnostics import convergence_warning
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.fit_state import FitState
@@ -18,21 +18,22 @@ from pybamm_cvm.fitting.optimiser import Part
 from pybamm_cvm.fitting.residuals.impedance import ImpedanceResiduals, RestResiduals
 from pybamm_cvm.fitting.unknowns import FULLS, SIZES, initial_unknowns, start_from
 from pybamm_cvm.model.cell import terms_of
+from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.model.full_terms import FittedRange
 from pybamm_cvm.records.spectrum import Spectrum, frequency_range
 
-_SINE_RATE = 0.05  # C; about what an instrument draws
 _MOSTLY_POOR = 10.0  # per cent
 
 
-def _fitted_range(state: FitState, covariance: np.ndarray) -> FittedRange:
+def _fitted_range(state: FitState, covariance: Array) -> FittedRange:
     """No voltage was fitted, so its error is everywhere that of a range which no record saw."""
     spectra, errors = spectra_of(state), state.settings.error_model
     socs, kelvins = np.array([(each.soc, each.temperature) for each in spectra], dtype=float).T
     band = bands_at(state.unknowns, state.point, covariance)["charging_potential_n"]
     return FittedRange(
         temperatures=np.percentile(kelvins, [0, 100]),
-        currents=_SINE_RATE * state.unknowns.capacity_Ah * np.array([-1.0, 1.0]),
+        currents=np.zeros(2),
+        sustained_currents=np.zeros(2),
         socs=np.percentile(socs, [0, 100]),
         rest_error=np.full(errors.soc_points, errors.unseen_rest_error),
         load_error=np.full(errors.soc_points, errors.unseen_load_error),
@@ -67,7 +68,9 @@ def fit_spectra_alone(request: Request, progress: Progress) -> Fit:
     estimates = estimates_of(unknowns, state.point, uncertainty)
     del estimates["sensor_share"]
     cell, fitted = unknowns.cell_at(state.point), _fitted_range(state, uncertainty.covariance)
-    said = note(
+    windows = np.array([electrode.stoichiometry([0, 1]) for electrode in cell.electrodes])
+    cell = with_continued_ends(cell, windows, [])
+    said = warning(
         "spectra-alone",
         "The cell was fitted to spectra alone. Its capacity{curve} come from {cell}, and nothing "
         "has tested it under a load. Add a slow discharge and a record at your usual current.",
@@ -75,7 +78,7 @@ def fit_spectra_alone(request: Request, progress: Progress) -> Fit:
         cell=request.cell.name,
     )
     cell = replace(
-        with_rising_charge(cell),
+        cell,
         name=request.fitted_name,
         temperature=float(np.clip(cell.temperature, *fitted.temperatures)),
         full=replace(terms_of(cell), thermal=terms_of(request.cell).thermal, experience=fitted),
@@ -93,5 +96,5 @@ def fit_spectra_alone(request: Request, progress: Progress) -> Fit:
         )
     progress("Fitting", 1.0)
     posterior = unknowns, state.point, uncertainty.covariance
-    remarks = (*start.notes, said), (*warnings,)
+    remarks = start.notes, (said, *warnings)
     return Fit(cell, (), estimates, *remarks, {}, posterior, _fitted_spectra=spectra_of(state))
