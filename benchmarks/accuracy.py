@@ -1,5 +1,6 @@
 """The error on records that were not fitted, beside an equivalent circuit's."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -86,6 +87,15 @@ def campaigns(data):
     if others := [t for n, t in trials.items() if n not in USED_TO_CHOOSE]:
         yield from tables("new-campaigns", others)
     means = [each.ours.mean() for each in trials.values()]
+    ends = [each for n in data.names() for each in internals.cut_offs(data.fitted(n))]
+    errors_Ah, stds = np.array([(abs(e.model_Ah - e.measured_Ah), e.model_std_Ah) for e in ends]).T
+    sizes = np.array([each.measured_Ah for each in ends]) / 100
+    yield (
+        "cut-off-band",
+        f"{np.sum(errors_Ah < 2 * stds)} of {len(ends)} validation records. The median error is "
+        f"{np.median(errors_Ah / sizes):.1f} %, and the median deviation "
+        f"{np.median(stds / sizes):.1f} %",
+    )
     yield "campaigns-range", f"{min(means):.0f} to {max(means):.0f}"
 
 
@@ -132,6 +142,17 @@ def negative_potentials(cell, socs):
     trace = cvm.simulate(cell, load, initial_soc=0.02)
     both = trace.negative_potential, trace.separator_potential
     return np.array([np.interp(socs, trace.soc_n, each) for each in both])
+
+
+@benchmark
+def no_pulses(data):
+    """The band on the validation records, if the pulse tests are left out of the fit."""
+    trials = []
+    for name in ("lg-hg2", "samsung-30t", "panasonic", "dmegc", "leaf"):
+        start, fitted, unseen = data.campaign(name)
+        steady = [c for c in fitted if not re.search("hppc|pulses", Path(c[0].name).name)]
+        trials.append(trial(name, (start, steady, unseen)))
+    yield from (each for each in tables("no-pulses", trials) if each[0].endswith("band"))
 
 
 @benchmark

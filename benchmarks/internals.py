@@ -7,6 +7,7 @@ from pybamm_cvm._progress import silent
 from pybamm_cvm.ageing.fade.forecast import age_at_loss, carried_forward
 from pybamm_cvm.ageing.fade.job import fit_table
 from pybamm_cvm.ageing.settings import HealthSettings
+from pybamm_cvm.campaign.errors import cut_off_of, lowest_voltage
 from pybamm_cvm.campaign.health import run_health
 from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.engine.replay import schedule_of
@@ -63,3 +64,10 @@ def fade_trials(path):
 def age_from_series(ages, capacity_ratios, wanted):
     """`Health.age_at`, for capacities that were measured and not fitted."""
     return age_at_loss(*carried_forward(ages, capacity_ratios), 1 - wanted, "")
+
+
+def cut_offs(result):
+    """The charge at the cut-off, of each validation record on which it has a deviation."""
+    lowest = min(map(lowest_voltage, (*result.fit.traces, *result.validation)))
+    found = (cut_off_of(trace, lowest) for trace in result.validation)
+    return [each for each in found if each and each.model_std_Ah]

@@ -172,9 +172,11 @@ def _lacks_hysteresis(cell: Cell) -> bool:
 def _model_errors(cell: Cell, noise: Noise) -> ModelErrors:
     fitted = fitted_range_of(cell)
     if fitted and noise.model_error is None:
+        # A BMS's current seldom settles, so the error for unseen pulses always counts.
+        unseen = error_band.PULSE_ERROR / 2 if fitted.has_pulses is False else 0.0
         return ModelErrors(
             np.hypot(fitted.rest_error, error_band.MEASURING_ERROR),
-            np.hypot(fitted.load_error, error_band.LOAD_ERROR),
+            np.hypot(fitted.load_error, np.hypot(error_band.LOAD_ERROR, unseen)),
             np.maximum(fitted.temperature_error, _MIN_TEMPERATURE_FACTOR),
         )
     rest, load = _FLAT_ERRORS if _lacks_hysteresis(cell) else _UNFITTED_ERRORS

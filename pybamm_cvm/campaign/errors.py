@@ -7,6 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.records.record import measured_voltage
+from pybamm_cvm.simulation.error_band import cut_off_std
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace, rms, where_measured
 
@@ -34,6 +35,7 @@ class CutOff(NamedTuple):
     voltage_V: float
     measured_Ah: float
     model_Ah: float | None  # None if the model does not get there
+    model_std_Ah: float | None = None  # its standard deviation, for a cell with an error band
 
     @property
     def error_percent(self) -> float | None:
@@ -90,6 +92,14 @@ def _run_on(trace: Trace, sample: int) -> Trace:
     return run(trace.cell, load, trace.scheme, trace.nodes, trace.initial_soc)
 
 
+def _charge_std(trace: Trace, level: float, charge_Ah: float | None) -> float | None:
+    if charge_Ah is None or trace.voltage_std is None or trace.voltage.min() > level:
+        return None
+    until = slice(int(np.argmax(trace.voltage <= level)) + 1)
+    drawn = np.minimum(trace.record.charge[until] / 3600, charge_Ah)
+    return cut_off_std(trace.voltage[until] - level, trace.voltage_std[until], drawn)[0]
+
+
 def cut_off_of(trace: Trace, lowest_of_all: float) -> CutOff | None:
     """Compare the charge at the lower cut-off, or return None for a record that stops short of it.
 
@@ -116,7 +126,7 @@ def cut_off_of(trace: Trace, lowest_of_all: float) -> CutOff | None:
         model = _charge_at(level, np.where(has_ended, 0.0, trace.voltage), trace.record.charge)
     if model is None and trace.termination is not None:  # an spm cell's run ends there instead
         model = float(trace.record.charge[trace.voltage.size - 1]) / 3600
-    return CutOff(level, measured, model)
+    return CutOff(level, measured, model, _charge_std(trace, level, model))
 
 
 def missed_criteria(trace: Trace, criteria: dict[str, float]) -> list[str]:

@@ -14,6 +14,7 @@ from pybamm_cvm.cli.output import Outcome, table_text
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 
 _MOST_STEPS = 1_000_000
+_WITH_DEVIATIONS = ("duration_s", "duration_std_s", ".1f"), ("charge_Ah", "charge_std_Ah", ".4g")
 _MOST_PRINTED = 40  # rows of the table of steps
 _LARGEST_FILE = 20_000_000  # bytes
 
@@ -69,7 +70,13 @@ def gather_steps(arguments: list[str], outcome: Outcome) -> list[str]:
 def _steps_text(table: Any) -> list[str]:
     shown = table.assign(max_core_C=table.max_core_temperature_K - ZERO_CELSIUS)
     columns = [*table.columns[:6], "end_voltage_V", "end_soc", "max_core_C", "description"]
-    shown = shown[columns].assign(duration_s=[f"{each:.1f}" for each in table.duration_s])
+    shown = shown[columns].copy()
+    for name, std, form in _WITH_DEVIATIONS:
+        stds = table[std].fillna(0) if std in table else 0 * table[name]
+        shown[name] = [
+            f"{value:{form}}" + f" ± {float(f'{each:.2g}'):g}" * bool(each)
+            for value, each in zip(table[name], stds, strict=True)
+        ]
     if len(shown) <= _MOST_PRINTED:
         return [table_text(shown)]
     half = _MOST_PRINTED // 2
@@ -151,6 +158,8 @@ def run(
         "cooling": cooling_values(trace.cell),
     }
     outcome.lines += _steps_text(trace.steps)
+    if trace.steps.filter(["charge_std_Ah"]).notna().any(axis=None):
+        outcome.lines.append("After a ± is one standard deviation, from the cell's error band.")
     if profile:
         profile.summarise(trace.steps.iloc[0], outcome)
     files: Contents = {

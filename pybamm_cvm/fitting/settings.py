@@ -160,9 +160,17 @@ class ErrorModel(NamedTuple):
     unseen_rest_error: float = 0.03  # where no record went [V]
     unseen_load_error: float = 0.2  # likewise, as a share of the loss
     unseen_weight: float = 1e-4  # the share of all samples that those two are worth
-    pooling: float = 0.003  # the same, for the pull of each point to its curve's typical value
-    spread_share: float = 0.5  # of the variance between the ensemble's members, that is added
+    pooling: float = 0.03  # the same, for the pull of each point to its curve's typical value
+    spread_share: float = 0.25  # of the variance between the ensemble's members, that is added
     least_rest_error: float = 5e-4  # V
+    most_deviations: float = 3.0  # a larger miss counts as this, or one glitch would make a bulge
+    # A record has pulses if its current jumps so often by a share of its peak, and by a C-rate,
+    # between these SoCs. The steps of a plain cycle lie outside them.
+    least_jumps: int = 4
+    jump_seconds: float = 5.0
+    jump_share: float = 0.2
+    jump_rate: float = 0.05
+    jump_socs: tuple[float, float] = (0.1, 0.9)
 
 
 class Ensemble(NamedTuple):

@@ -95,6 +95,9 @@ class FittedRange(FrozenArrays):
         The standard deviation of the negative's potential under a 1C charge [V], at even SoCs.
     sustained_currents : numpy.ndarray or None
         The lowest and the highest mean current over five minutes [A]. None in format 2.
+    rms_error, records, has_pulses : float, int and bool, or None
+        The fit's RMS error [V], the number of its records, and whether any of them steps its
+        current. They say how far a new record may differ. None before format 4.
     frequencies : numpy.ndarray or None
         The lowest and the highest frequency of the fitted spectra [Hz]. None without any.
     """
@@ -107,6 +110,9 @@ class FittedRange(FrozenArrays):
     temperature_error: Array
     negative_error: Array
     sustained_currents: Array | None = None
+    rms_error: float | None = None
+    records: int | None = None
+    has_pulses: bool | None = None
     frequencies: Array | None = None
 
 

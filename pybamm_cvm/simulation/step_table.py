@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pybamm_cvm._arrays import Array
+from pybamm_cvm.model.cell import fitted_range_of
+from pybamm_cvm.simulation.error_band import cut_off_std
+
 
 class StepRow(NamedTuple):
     cycle: int
@@ -41,4 +45,20 @@ def step_table(trace: Any, rows: Sequence[StepRow]) -> Any:
     last = np.maximum(np.searchsorted(trace.time, ends + 1e-7, side="right") - 1, 0)
     table.insert(7, "end_voltage_V", trace.voltage[last])
     table.insert(8, "end_soc", trace.soc_n[last])
+    if fitted_range_of(trace.cell) and (table.ended_by == "voltage").any():
+        names, found = ["duration_std_s", "charge_std_Ah"], _deviations(trace, table, last)
+        table[names] = pd.DataFrame(found, dtype="Float64")
     return table
+
+
+def _deviations(trace: Any, table: Any, last: Array) -> Array:
+    """Those of the time and the charge, for a fitted cell's steps that end on a voltage."""
+    found, ended = np.full((len(table), 2), np.nan), np.flatnonzero(table.ended_by == "voltage")
+    drawn = trace.soc_n * trace.cell.capacity_Ah
+    starts = table.start_s.to_numpy()  # a later step's first sample is a moment after its start
+    first = np.searchsorted(trace.time, starts + 1e-7 * np.sign(starts - trace.time[0] - 1e-7))
+    for row in ended[first[ended] < last[ended]]:
+        span = slice(first[row], int(last[row]) + 1)
+        margin = np.abs(trace.voltage[span] - trace.voltage[span][-1])
+        found[row] = cut_off_std(margin, trace.voltage_std[span], trace.time[span], drawn[span])
+    return found

@@ -178,7 +178,8 @@ class Trace(TimeSeries):
         ``cycle`` and ``step`` count from 1. ``duration_s``, ``charge_Ah`` and ``energy_Wh`` are
         the step's own, with a discharge positive, and ``ended_by`` says why it ended. The other
         columns are ``start_s``, ``end_voltage_V``, ``end_soc``, ``max_core_temperature_K`` and
-        ``description``.
+        ``description``. If a fitted cell has steps that end on a voltage, ``duration_std_s`` and
+        ``charge_std_Ah`` are their standard deviations, and are missing for the other steps.
         """
         return step_table(self, self._stepped.steps if self._stepped else [record_step(self)])
 

@@ -124,6 +124,31 @@ def test_the_band_widens_for_a_current_that_was_only_pulsed(fitted):
     assert band(other) > 1.3 * band(fitted)
 
 
+def test_the_band_says_that_a_fit_has_seen_no_pulse(fitted, full_cell):
+    time = np.arange(0, 3000, 5.0)
+    load = cvm.Record(time, 5.0 * (time % 300 > 100), temperature=298.15)
+    pulses = replace(load, voltage=cvm.simulate(full_cell(0), load, initial_soc=0.9).voltage)
+    pulsed = cvm.calibrate(cvm.load_cell("Chen2020"), pulses, 0.9, model="full", starts=1).cell
+    assert (pulsed.full.experience.has_pulses, fitted.full.experience.has_pulses) == (True, False)
+    seen = replace(fitted.full.experience, has_pulses=True)
+    other = replace(fitted, full=replace(fitted.full, experience=seen))
+    assert band(fitted, seconds=10) > 2 * band(other, seconds=10)
+    assert band(fitted) == pytest.approx(band(other))
+
+
+def test_a_cut_offs_deviation_is_how_far_the_band_moves_it(fitted):
+    def run(volts):
+        steps = "Rest for 1 minute", f"Discharge at 3 A until {volts} V"
+        return cvm.run_experiment(fitted, [steps], initial_soc=1)
+
+    trace = run(3.7)
+    step = trace.steps.iloc[1]
+    moved = step.charge_Ah - run(3.7 + trace.voltage_std[-1]).steps.charge_Ah[1]
+    assert step.charge_std_Ah == pytest.approx(np.hypot(moved, 0.01 * step.charge_Ah), rel=0.2)
+    assert step.duration_std_s == pytest.approx(1200 * step.charge_std_Ah, rel=1e-3)
+    assert trace.steps.charge_std_Ah.isna().tolist() == [True, False]
+
+
 def test_the_band_survives_a_file_and_is_found_only_when_asked(fitted, cell, tmp_path):
     fitted.save(tmp_path / "cell.json")
     assert band(cvm.load_cell(tmp_path / "cell.json")) == pytest.approx(band(fitted), rel=1e-3)

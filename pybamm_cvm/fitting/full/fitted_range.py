@@ -64,7 +64,7 @@ def _error_tables(samples: Array, temperatures: Array, settings: ErrorModel) -> 
     by_loss = by_soc * loss[:, None] ** 2
     for _ in range(_PASSES):
         total, warmth = by_soc @ rest + by_loss @ load, by_kelvin @ factor
-        misfit = error**2 / (total * warmth)
+        misfit = np.minimum(error**2 / (total * warmth), settings.most_deviations**2)
         rest = _rescaled(rest, by_soc, total, misfit, settings.pooling)
         rest = np.maximum(rest, settings.least_rest_error**2)
         load = _rescaled(load, by_loss, total, misfit, settings.pooling)
@@ -92,6 +92,15 @@ def _disagreements(
     return found
 
 
+def _has_pulses(trace: Trace, settings: ErrorModel) -> bool:
+    times = np.arange(trace.time[0], trace.time[-1], settings.jump_seconds)
+    current, socs = (np.interp(times, trace.time, each) for each in (trace.current, trace.soc_n))
+    shares, (low, high) = (settings.jump_share, settings.jump_rate), settings.jump_socs
+    least = np.multiply(shares, [np.abs(trace.current).max(), trace.cell.capacity_Ah]).max()
+    socs = socs[1:][np.abs(np.diff(current)) > least]
+    return bool(np.sum((low < socs) & (socs < high)) >= settings.least_jumps)
+
+
 def range_and_errors(
     traces: Sequence[Trace],
     observations: list[PseudoObservation],
@@ -111,6 +120,9 @@ def range_and_errors(
         temperatures=temperatures,
         currents=_span([trace.current for trace in traces]),
         sustained_currents=sustained,
+        rms_error=float(np.sqrt(np.mean(samples[3] ** 2))),
+        records=len(traces),
+        has_pulses=any(_has_pulses(trace, settings) for trace in traces),
         socs=_span([trace.soc_n for trace in traces]),
         rest_error=np.hypot(np.sqrt(rest), unseen * settings.unseen_rest_error),
         load_error=np.hypot(np.sqrt(load), unseen * settings.unseen_load_error),
