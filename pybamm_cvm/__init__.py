@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.model.full_terms import ElectrodeTerms as ElectrodeTerms
     from pybamm_cvm.model.full_terms import FittedRange as FittedRange
     from pybamm_cvm.model.full_terms import FullTerms as FullTerms
+    from pybamm_cvm.model.pack import Pack as Pack
     from pybamm_cvm.model.thermal import Thermal as Thermal
     from pybamm_cvm.plugin.control_volume import ControlVolume as ControlVolume
     from pybamm_cvm.plugin.drop_in import with_scheme as with_scheme
@@ -59,6 +60,8 @@ if TYPE_CHECKING:
     from pybamm_cvm.simulation.fast_charge import ChargeTrace as ChargeTrace
     from pybamm_cvm.simulation.fast_charge import fastest_charge as fastest_charge
     from pybamm_cvm.simulation.impedance import impedance as impedance
+    from pybamm_cvm.simulation.pack.state import PackState as PackState
+    from pybamm_cvm.simulation.pack.trace import PackTrace as PackTrace
     from pybamm_cvm.simulation.run import simulate as simulate
     from pybamm_cvm.simulation.state import SimulationState as SimulationState
     from pybamm_cvm.simulation.trace import Trace as Trace
@@ -86,6 +89,9 @@ _HOMES = {
     "Limits": "bms.limits",
     "MatchedControlVolumeSubMesh": "plugin.submeshes",
     "Notice": "_notices",
+    "Pack": "model.pack",
+    "PackState": "simulation.pack.state",
+    "PackTrace": "simulation.pack.trace",
     "Record": "records.record",
     "Remaining": "bms.remaining",
     "ResultWarning": "_errors",

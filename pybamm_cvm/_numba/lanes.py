@@ -31,8 +31,8 @@ WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FIRST = ir.IntType(32)(0)
-_PLAIN = types.Float, types.Integer
-_INLINE = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+PLAIN = types.Float, types.Integer
+INLINE = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class Lanes(types.Type):
@@ -40,7 +40,7 @@ class Lanes(types.Type):
         super().__init__("Lanes")
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, _PLAIN) else None
+        return Conversion.safe if isinstance(other, PLAIN) else None
 
 
 _LANES = Lanes()
@@ -52,12 +52,16 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def splat(builder: Any, number: Any, width: int) -> Any:
+    """Emit a vector with this number in every lane."""
+    one = builder.insert_element(ir.VectorType(number.type, width)(ir.Undefined), number, _FIRST)
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), width)(None))
+
+
 @lower_cast(types.Float, Lanes)
 @lower_cast(types.Integer, Lanes)
 def _broadcast(context: Any, builder: Any, given: Any, wanted: Any, value: Any) -> Any:
-    number = context.cast(builder, value, given, types.float64)
-    one = builder.insert_element(_VECTOR(ir.Undefined), number, _FIRST)
-    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return splat(builder, context.cast(builder, value, given, types.float64), WIDTH)
 
 
 def _define(operation: Any, result: Any, emit: Callable[..., Any]) -> None:
@@ -66,7 +70,7 @@ def _define(operation: Any, result: Any, emit: Callable[..., Any]) -> None:
     @type_callable(operation)
     def typing(context: Any) -> Any:
         def typer(a: Any, b: Any) -> Any:
-            numbers = all(isinstance(x, (Lanes, *_PLAIN)) for x in (a, b))
+            numbers = all(isinstance(x, (Lanes, *PLAIN)) for x in (a, b))
             return result if numbers and _LANES in (a, b) else None
 
         return typer
@@ -103,7 +107,7 @@ def first_lane(x: float) -> float:
 
 @type_callable(first_lane)
 def _type_first_lane(context: Any) -> Any:
-    return lambda x: types.float64
+    return lambda x: types.float64 if isinstance(x, (Lanes, *PLAIN)) else None
 
 
 @lower_builtin(first_lane, types.Any)
@@ -135,7 +139,7 @@ def _absolute(x: Any) -> Any:
 
 
 def _extend(function: Any, body: Callable[[Any], Any]) -> None:
-    @overload(function, jit_options=_INLINE, strict=False)
+    @overload(function, jit_options=INLINE, strict=False)
     def choose(x: Any) -> Any:
         return body if x == _LANES else None
 
@@ -158,6 +162,12 @@ def view(typing: Any, array: Any, dimensions: Any) -> Any:
         return None
     count = dimensions.literal_value
     kind = array if array.ndim == count else types.Array(_LANES, count, "C", aligned=False)
+    return viewed(array, kind, array, dimensions)
+
+
+def viewed(array: Any, kind: Any, *arguments: Any) -> Any:
+    """The signature and the code of an intrinsic that views its first argument as ``kind``."""
+    count = kind.ndim
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = context.make_array(array)(context, builder, values[0])
@@ -172,7 +182,7 @@ def view(typing: Any, array: Any, dimensions: Any) -> Any:
         )
         return made._getvalue()
 
-    return kind(array, dimensions), emit
+    return kind(*arguments), emit
 
 
 @intrinsic

@@ -1,16 +1,14 @@
-"""Step a batch of cells through one load each. A lone cell is a batch of one.
+"""Step a cell through one load, in parts, with its heat around its electrical step.
 
-The heat is stepped here, around each cell's electrical step, so that it can pass between cells.
-A batch is three sequences of equal length: of `Model`, of `State` and of `Load`.
+A pack takes the same parts, on a vector of cells at a time.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm._numba.lanes import first_lane
+from pybamm_cvm._numba.vectors import any_lane
 from pybamm_cvm.engine.full_kernel import (
     CURRENT,
     HEAT,
@@ -23,7 +21,6 @@ from pybamm_cvm.engine.full_kernel import (
     uncounted,
 )
 from pybamm_cvm.model.terms.heat import advance_temperature_rise
-from pybamm_cvm.physics.relaxation import mean_decay
 
 # A step is split into as many parts as the largest of three counts.
 PART_SOC = 0.002  # the SoC that the step moves, over this
@@ -46,7 +43,7 @@ class Load(NamedTuple):
 
 
 @inlined
-def _part_count(load: Load, before: float, capacity_Ah: float, fineness: float) -> int:
+def part_count(load: Load, before: float, capacity_Ah: float, fineness: float) -> int:
     """Count the parts of a step. Only the load decides, so that a fit's cost is smooth."""
     if not load.dt > 0:
         return 0
@@ -66,11 +63,13 @@ def _predicted_share(model: Model, load: Load) -> float:
 
 @inlined
 def _heats(model: Model, load: Load) -> bool:
-    return model.cell.heat_capacity < math.inf and _predicted_share(model, load) > 0
+    return any_lane(model.cell.heat_capacity < math.inf) and any_lane(
+        _predicted_share(model, load) > 0
+    )
 
 
 @inlined
-def _take_part(model: Model, state: State, load: Load, part: int, parts: int, last: int) -> None:
+def take_part(model: Model, state: State, load: Load, part: int, parts: int, last: int) -> None:
     """Take one part of a step. Parts −1 and ``parts`` are the jumps at its ends, and take no time.
 
     The temperature is predicted from the heat at the part's start, and corrected from its end.
@@ -99,64 +98,19 @@ def _take_part(model: Model, state: State, load: Load, part: int, parts: int, la
 
 
 @inlined
-def _conduct(
-    models: Sequence[Model],
-    states: Sequence[State],
-    loads: Sequence[Load],
-    links: Array | None,
-    dt: float,
-) -> None:
-    """Let each linked pair exchange heat for ``dt``. That is exact for a pair, so never unstable.
-
-    A negative ``dt`` takes the links in reverse order, which makes two half steps second order.
-    """
-    if links is None:
-        return
-    for index in range(len(links)):
-        link = links[index if dt > 0 else len(links) - 1 - index]
-        one, other, gain = int(link[0]), int(link[1]), link[2] * abs(dt)
-        first, second = 1 / models[one].cell.heat_capacity, 1 / models[other].cell.heat_capacity
-        apart = loads[one].closing_kelvin - loads[other].closing_kelvin
-        apart += states[one].lags[RISE] - states[other].lags[RISE]
-        joules = apart * gain * mean_decay(gain * (first + second))
-        states[one].lags[RISE] -= joules * first
-        states[other].lags[RISE] += joules * second
-
-
-@inlined
-def step(
-    models: Sequence[Model],
-    states: Sequence[State],
-    loads: Sequence[Load],
-    links: Array | None,
-    fineness: float,
-) -> None:
-    """Advance each state in place. All loads last equally long.
-
-    ``links`` has a row for each pair of cells that touch: both indices, and their conductance
-    [W/K]. ``fineness`` multiplies the parts of the step.
-    """
-    parts, jumps_first, jumps_last = 0, False, False
-    for k in range(len(models)):
-        load, before = loads[k], first_lane(states[k].lags[CURRENT])
-        capacity_Ah = first_lane(models[k].cell.capacity_Ah)
-        parts = max(parts, _part_count(load, before, capacity_Ah, fineness))
-        jumps_first |= _heats(models[k], load) and load.opening != before
-        jumps_last |= load.sampled != load.closing
-    first = -1 if parts > 0 and jumps_first else 0
-    last = parts - 1 if parts > 0 and not jumps_last else parts
+def step(model: Model, state: State, load: Load, fineness: float) -> None:
+    """Advance a state in place. ``fineness`` multiplies the parts of the step."""
+    before = first_lane(state.lags[CURRENT])
+    parts = part_count(load, before, first_lane(model.cell.capacity_Ah), fineness)
+    first = -1 if parts > 0 and _heats(model, load) and load.opening != before else 0
+    last = parts - 1 if parts > 0 and load.sampled == load.closing else parts
     # One loop serves the jumps at both ends and the parts between, so each piece compiles once.
     for part in range(first, last + 1):
-        half = loads[0].dt / (2 * parts) if 0 <= part < parts else 0.0
-        _conduct(models, states, loads, links, half)
-        for k in range(len(models)):
-            _take_part(models[k], states[k], loads[k], part, parts, last)
-        _conduct(models, states, loads, links, -half)
-    for k in range(len(models)):
-        states[k].lags[CURRENT] = loads[k].sampled
+        take_part(model, state, load, part, parts, last)
+    state.lags[CURRENT] = load.sampled
 
 
 @compiled
 def advance(model: Model, state: State, load: Load, fineness: float) -> None:
-    """Step a lone cell. Other loops call this rather than inline `step`, to compile it once."""
-    step((uncounted(model),), (open_state(state),), (load,), None, fineness)
+    """Other loops call this rather than inline `step`, to compile it once."""
+    step(uncounted(model), open_state(state), load, fineness)

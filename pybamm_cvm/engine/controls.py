@@ -1,7 +1,7 @@
 """What a step holds: a current, a power, a voltage, a resistance, or a bound of a fast charge.
 
 To add a control, give it a name in `ControlKind`, and a branch in `_response` or else in
-`_mismatch` and `_solve_on_line`.
+`_mismatch` and `solve_on_line`.
 """
 
 import math
@@ -49,7 +49,7 @@ _HOLD_WALLED, _HOLD_POTENTIAL, _HOLD_CORE, _HOLD_SURFACE_N, _HOLD_SURFACE_P = ra
 _TOLERANCE = 1e-7  # V
 _MOST_ITERATIONS = 40
 _ONE_PART = 1e-9  # a fineness at which the kernel does not split a step
-_TYPICAL_DROP = 0.05  # V at 1C
+TYPICAL_DROP = 0.05  # V at 1C
 # The current moves the temperature's slope, not the temperature. So what is held is the
 # temperature that this slope would give a little later.
 _LOOK_AHEAD = 20.0  # s
@@ -82,7 +82,7 @@ class Control(NamedTuple):
 @inlined
 def typical_resistance(model: Model) -> float:
     """A first guess at the voltage's fall for each ampere."""
-    return _TYPICAL_DROP / model.cell.capacity_Ah
+    return TYPICAL_DROP / model.cell.capacity_Ah
 
 
 @inlined
@@ -98,7 +98,7 @@ def _wall(surface: float) -> float:
 
 
 @inlined
-def _add_walls(model: Model, state: State, current: float, dt: float) -> None:
+def add_walls(model: Model, state: State, current: float, dt: float) -> None:
     """Put the bends into the outputs. The power that they take is heat."""
     outputs = state.outputs
     negative, positive = _wall(outputs[SURFACE_N]), _wall(outputs[SURFACE_P])
@@ -144,7 +144,7 @@ def _mismatch(kind: int, target: float, current: float, voltage: float) -> float
 
 
 @inlined
-def _solve_on_line(kind: int, target: float, source: float, resistance: float) -> float:
+def solve_on_line(kind: int, target: float, source: float, resistance: float) -> float:
     """The current that holds the control if V = source − resistance·I, or that comes closest."""
     if kind == HOLD_POWER:
         discriminant = source * source - 4 * resistance * target
@@ -197,9 +197,9 @@ def hold_control(
         is_given = kind == HOLD_CURRENT or (kind >= _HOLD_SURFACE_N and load.dt == 0)
         if is_given or abs(mismatch) < _TOLERANCE:
             if kind == _HOLD_WALLED:
-                _add_walls(model, end, current, load.dt)
+                add_walls(model, end, current, load.dt)
             return current, resistance, True
-        wanted = _solve_on_line(kind, target, voltage + resistance * current, resistance)
+        wanted = solve_on_line(kind, target, voltage + resistance * current, resistance)
         # Too little power can also mean too much current, beyond the peak.
         if mismatch < 0 or (iteration > 0 and wanted < current):
             high = current
@@ -221,4 +221,4 @@ def charge_at_limit(
     steady: Any = np.intp(HOLD_CURRENT)  # a plain number would be a type of its own
     hold_control(model, start, end, steady, load.closing, load, 1.0, rule)
     if kind == _HOLD_WALLED:
-        _add_walls(model, end, load.closing, load.dt)
+        add_walls(model, end, load.closing, load.dt)

@@ -35,6 +35,7 @@ Quantity = Literal[
     "absolute current",
     "separator potential",
     "energy",
+    "cell limit",  # in a pack: the lowest or highest cell voltage, while the current drives it on
 ]
 QUANTITIES = get_args(Quantity)
 _NEGATIVE_POTENTIAL, _CURRENT, _CHARGE, _ABSOLUTE_CURRENT = range(CORE + 1, CORE + 5)

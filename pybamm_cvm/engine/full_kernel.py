@@ -1,6 +1,6 @@
 """The full kernel: one cell's electrical step and its outputs, put together from the terms.
 
-Every number here is a float, or in the fit the `Lanes` of sixteen cells at once.
+Every number here is a float, the fit's `Lanes` of nearly equal cells, or a pack's `Vector`.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
 from pybamm_cvm._numba.lanes import as_named_tuple, view
+from pybamm_cvm._numba.vectors import any_lane
 from pybamm_cvm.engine.packing import CellNumbers, ElectrodeNumbers, Packed
 from pybamm_cvm.model.term import Instant, Interval, Term
 from pybamm_cvm.model.terms import LOSSES, STATES, TERMS
@@ -169,9 +170,10 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
     exchange_n = exchange_current(model.negative, model.curves_n, inside_n, inverse_dT)
     lost = _sum_losses(model, state, at)
     heat = heat_generation(current, lost, kelvin, entropic_p - entropic_n)
-    if model.cell.heat_of_mixing > 0:
+    if any_lane(model.cell.heat_of_mixing > 0):
         for side in range(2):
-            heat += heat_of_mixing(model, side, nodes, u_p if side else u_n, at)
+            mixing = heat_of_mixing(model, side, nodes, u_p if side else u_n, at)
+            heat += mixing * model.cell.heat_of_mixing
     outputs[VOLTAGE], outputs[CORE], outputs[HEAT] = u_p - u_n - lost, kelvin, heat
     outputs[SURFACE_N], outputs[SURFACE_P] = surface_n, surface_p
     outputs[POTENTIAL_N], outputs[POTENTIAL_P] = potential_n, potential_p
@@ -184,8 +186,21 @@ def update_outputs(model: Model, state: State, current: float, core: float) -> N
     observe(uncounted(model), open_state(state), current, core)
 
 
-@compiled
-def copy_shifted(source: State, target: State, negative: float, positive: float) -> None:
+@inlined
+def instant_resistance(model: Model, state: State, current: float) -> float:
+    """The losses' rise for each ampere more, before anything has moved. Call `observe` first."""
+    outputs, more = state.outputs, 1e-6 * model.cell.capacity_Ah
+    inverse_dT = inverse_temperature_difference(outputs[CORE], model.cell.reference_temperature)
+    surfaces = clamp_stoichiometry(outputs[SURFACE_N]), clamp_stoichiometry(outputs[SURFACE_P])
+    lost = outputs[LOSS]
+    for row in range(LOSS + 1, OUTPUTS):
+        lost += outputs[row]
+    at = Instant(current + more, outputs[CORE], inverse_dT, *surfaces)
+    return (_sum_losses(model, state, at) - lost) / more
+
+
+@inlined
+def shift_into(source: State, target: State, negative: float, positive: float) -> None:
     """Copy a state, perhaps onto itself, and add a stoichiometry throughout each particle."""
     for k in range(source.nodes.shape[0]):
         target.nodes[k, 0] = source.nodes[k, 0] + negative
@@ -194,6 +209,9 @@ def copy_shifted(source: State, target: State, negative: float, positive: float)
         target.lags[k] = source.lags[k]
     for k in range(source.outputs.size):
         target.outputs[k] = source.outputs[k]
+
+
+copy_shifted = compiled(shift_into)
 
 
 @inlined

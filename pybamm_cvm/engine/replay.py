@@ -67,7 +67,7 @@ def replay_loop(
         load = Load(
             time[k] - time[j], opening[k], closing[k], sampled[k], kelvin[j], kelvin[k], is_ambient
         )
-        step((model,), (now,), (load,), None, fineness)
+        step(model, now, load, fineness)
         if wanted[k]:
             for row in range(rows.shape[0]):
                 rows[row, column] = now.outputs[row]

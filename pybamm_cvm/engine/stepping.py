@@ -52,10 +52,10 @@ TIME_IS_UP, NOT_HELD, TOO_MANY_ROWS = -1, -2, -3
 MOST_ROWS = 10_000_000
 
 # The most that one interval may change.
-_MOST_VOLTS, _MOST_SOC, _MOST_KELVIN = 0.015, 0.01, 0.5
-_MOST_CURRENT_SHARE, _NEGLIGIBLE_RATE = 0.06, 1e-4  # while a bound is held; the latter in C
-_FIRST_INTERVAL, _SHORTEST_INTERVAL, _GROWTH = 0.5, 1e-6, 2.0  # s, s, and a factor
-_MOST_SHORTEST = 1000  # of the shortest intervals in a row, after which a control is not held
+MOST_VOLTS, MOST_SOC, MOST_KELVIN = 0.015, 0.01, 0.5
+MOST_CURRENT_SHARE, NEGLIGIBLE_RATE = 0.06, 1e-4  # while a bound is held; the latter in C
+FIRST_INTERVAL, SHORTEST_INTERVAL, GROWTH = 0.5, 1e-6, 2.0  # s, s, and a factor
+MOST_SHORTEST = 1000  # of the shortest intervals in a row, after which a control is not held
 _EVENT_TOLERANCE, _LEAST_THRESHOLD = 1e-6, 1e-3  # the first is a share of the threshold
 _SIZE = len(COLUMNS)
 _NO_EXTREMES = np.repeat([[math.inf], [-math.inf]], _SIZE, axis=1)
@@ -127,48 +127,71 @@ def _change(model: Model, now: State, after: State, step: Step, at: _Point, to: 
     """The largest change over an interval, as a share of what is allowed."""
     one_c = model.cell.capacity_Ah
     change = max(
-        abs(after.outputs[VOLTAGE] - now.outputs[VOLTAGE]) / _MOST_VOLTS,
-        abs(to.charge - at.charge) / (3600 * one_c * _MOST_SOC),
-        abs(after.lags[RISE] - now.lags[RISE]) / _MOST_KELVIN,
+        abs(after.outputs[VOLTAGE] - now.outputs[VOLTAGE]) / MOST_VOLTS,
+        abs(to.charge - at.charge) / (3600 * one_c * MOST_SOC),
+        abs(after.lags[RISE] - now.lags[RISE]) / MOST_KELVIN,
     )
     if step.kind >= HOLD_VOLTAGE:
-        size = abs(at.current) + _NEGLIGIBLE_RATE * one_c
+        size = abs(at.current) + NEGLIGIBLE_RATE * one_c
         # No interval is short enough to remove the search's own scatter.
         scatter = 2 * step.fineness * current_resolution(to.resistance)
-        allowed = max(size * _MOST_CURRENT_SHARE, scatter)
+        allowed = max(size * MOST_CURRENT_SHARE, scatter)
         change = max(change, abs(to.current - at.current) / allowed)
     return change * step.fineness
 
 
 @inlined
-def _event_tolerance(events: Array, row: int) -> float:
+def event_tolerance(events: Array, row: int) -> float:
     return _EVENT_TOLERANCE * max(abs(events[row, 2]), _LEAST_THRESHOLD)
+
+
+class Bracket(NamedTuple):
+    """Two lengths of an interval, with an event's margin before it and beyond it."""
+
+    early: float
+    before: float
+    late: float
+    beyond: float
+    moved: float  # the sign of the last margin
+
+
+@inlined
+def narrowed(bracket: Bracket, length: float, margin: float) -> tuple[Bracket, float]:
+    """Take in one trial by the Illinois method. Also return the length to try next."""
+    early, before, late, beyond, moved = bracket
+    if margin < 0:
+        late, beyond, before, moved = length, margin, before / (1 + (moved < 0)), -1.0
+    else:
+        early, before, beyond, moved = length, margin, beyond / (1 + (moved > 0)), 1.0
+    length = early + (late - early) * before / (before - beyond)
+    return Bracket(early, before, late, beyond, moved), max(length, 1e-12)
+
+
+@inlined
+def is_located(bracket: Bracket, events: Array, row: int, margin: float) -> bool:
+    return abs(margin) <= 0.1 * event_tolerance(events, row) or bracket.late - bracket.early < 1e-12
 
 
 @inlined
 def _locate_event(
     model: Model, now: State, after: State, step: Step, corner: int, at: _Point, to: _Point
 ) -> tuple[_Point, int]:
-    """Shorten the interval until it ends on the earliest event, by the Illinois method."""
+    """Shorten the interval until it ends on the earliest event."""
     events, row = step.events, -1
-    early, late, before, beyond, side = 0.0, to.time - at.time, 0.0, 0.0, 0
+    bracket = Bracket(0.0, 0.0, to.time - at.time, 0.0, 0.0)
     for _ in range(100):
         for other in range(events.shape[0]):
-            slack = _event_tolerance(events, other) if row >= 0 else 0.0
+            slack = event_tolerance(events, other) if row >= 0 else 0.0
             passed = not event_margin(events, other, after, to) >= -slack
             if passed and other != row:  # it may have come first
-                row, early, side = other, 0.0, 0
-                before = event_margin(events, row, now, at)
+                before = event_margin(events, other, now, at)
+                row, bracket = other, Bracket(0.0, before, bracket.late, bracket.beyond, 0.0)
                 break
         margin = event_margin(events, row, after, to)
-        if abs(margin) <= 0.1 * _event_tolerance(events, row) or late - early < 1e-12:
+        if is_located(bracket, events, row, margin):
             break
-        if margin < 0:
-            late, beyond, before, side = to.time - at.time, margin, before / (1 + (side < 0)), -1
-        else:
-            early, before, beyond, side = to.time - at.time, margin, beyond / (1 + (side > 0)), 1
-        dt = early + (late - early) * before / (before - beyond)
-        to, _ = _try_interval(model, now, after, step, corner, at, max(dt, 1e-12))
+        bracket, dt = narrowed(bracket, to.time - at.time, margin)
+        to, _ = _try_interval(model, now, after, step, corner, at, dt)
     return to, row
 
 
@@ -200,13 +223,13 @@ def _run(
     model, now, after = open_model(packed), open_state(state), open_state(spare)
     update_outputs(model, now, now.lags[CURRENT], step.ambient + now.lags[RISE])
     corner: Any = np.intp(0)  # a plain 0 would be a type of its own, and compile twice
-    dt, taken, shortest = _FIRST_INTERVAL / step.fineness, 0, 0
+    dt, taken, shortest = FIRST_INTERVAL / step.fineness, 0, 0
     at = _Point(0.0, now.lags[CURRENT], 0.0, 0.0, 0.0, typical_resistance(model))
     at, held = _try_interval(model, now, now, step, corner, at, 0.0)
     ended_by = TIME_IS_UP if held else NOT_HELD
     for row in range(step.events.shape[0] - 1, -1, -1):
         margin = event_margin(step.events, row, now, at)
-        if held and margin <= _event_tolerance(step.events, row):
+        if held and margin <= event_tolerance(step.events, row):
             ended_by = row
     rows, count = _with_row(np.empty(256 * _SIZE), corner, now, at), 1
     _widen(extremes, now, at)
@@ -219,19 +242,19 @@ def _run(
         stop = step.duration if sample > step.duration - 1e-9 else sample
         if corner + 1 < step.times.size and step.times[corner + 1] < stop - 1e-9:
             stop = step.times[corner + 1]
-        dt = max(dt, _SHORTEST_INTERVAL / 2)
+        dt = max(dt, SHORTEST_INTERVAL / 2)
         intervals = math.ceil((stop - at.time) / dt - 0.2) if stop - at.time > dt else 1
         length = (stop - at.time) / intervals
         to, held = _try_interval(model, now, after, step, corner, at, length)
         change = _change(model, now, after, step, at, to) if held else 4.0
-        if not change < 2 and length > _SHORTEST_INTERVAL:
+        if not change < 2 and length > SHORTEST_INTERVAL:
             dt = length / min(change, 10.0) if change < math.inf else length / 10
             continue
-        shortest = shortest + 1 if dt < _SHORTEST_INTERVAL else 0
-        if not (held and change < math.inf) or shortest > _MOST_SHORTEST:
+        shortest = shortest + 1 if dt < SHORTEST_INTERVAL else 0
+        if not (held and change < math.inf) or shortest > MOST_SHORTEST:
             ended_by = NOT_HELD
             break
-        dt = min(max(dt, _GROWTH * length), length / (change + 1e-12))
+        dt = min(max(dt, GROWTH * length), length / (change + 1e-12))
         if first_event(step.events, after, to) >= 0:
             to, ended_by = _locate_event(model, now, after, step, corner, at, to)
         elif intervals == 1:

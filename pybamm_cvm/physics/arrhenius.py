@@ -22,7 +22,10 @@ def _exp(x: float) -> float:
     square = y * y
     low = (1 + y) + square * (1 / 2 + y * (1 / 6))
     high = (1 / 24 + y * (1 / 120)) + square * (1 / 720 + y * (1 / 5040))
-    return (low + square * square * high) ** 64
+    power = low + square * square * high
+    for _ in range(6):
+        power *= power
+    return power
 
 
 @inlined

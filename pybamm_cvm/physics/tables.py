@@ -1,10 +1,9 @@
 """Curves on an even grid of stoichiometries."""
 
-import numpy as np
-
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm._numba.lanes import first_lane
+from pybamm_cvm._numba.vectors import entries, where, whole
 
 MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
 
@@ -12,9 +11,8 @@ MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty a
 @inlined
 def clamp_stoichiometry(stoichiometry: float) -> float:
     """Keep a stoichiometry inside the margin, where the curves end. NaN goes to the lower end."""
-    if stoichiometry > 1 - MARGIN:
-        return 1 - MARGIN
-    return stoichiometry if stoichiometry > MARGIN else MARGIN
+    inside = where(stoichiometry > MARGIN, stoichiometry, MARGIN)
+    return where(stoichiometry > 1 - MARGIN, 1 - MARGIN, inside)
 
 
 @inlined
@@ -22,12 +20,12 @@ def look_up(curves: Array, stoichiometry: float) -> tuple[float, float, float, f
     """Interpolate a table's two columns, with their slopes, at 0 ≤ stoichiometry < 1."""
     steps = curves.shape[0] - 1
     place = stoichiometry * steps
-    below = np.uint32(first_lane(place))
-    above, share = below + np.uint32(1), place - below
-    rise, growth = curves[above, 0] - curves[below, 0], curves[above, 1] - curves[below, 1]
+    below = whole(first_lane(place))
+    one, other, next_one, next_other = entries(curves, below)
+    share, rise, growth = place - below, next_one - one, next_other - other
     return (
-        curves[below, 0] + share * rise,
-        curves[below, 1] + share * growth,
+        one + share * rise,
+        other + share * growth,
         rise * steps,
         growth * steps,
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.model.cell import Cell, fitted_range_of, is_as_loaded, origin_of, voltage_limits
+from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
@@ -31,7 +32,7 @@ _GRADES = {
 # Loads [C] that are never remarked on: one that barely leaves the rested voltage, and the ordinary
 # charge or discharge of a cell that was fitted on larger pulses.
 _MILD_RATE = {"current": 0.25, "sustained current": 1.1}
-_FAR_VOLTS = 0.5  # beyond the cell's limits, for a warning
+FAR_VOLTS = 0.5  # beyond the cell's limits, for a warning
 _SAME_RATING = 1e-3  # a share of it
 _ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 
@@ -49,9 +50,9 @@ def ambient_in_kelvin(degrees: float, what: str = "An ambient") -> float:
     return degrees + ZERO_CELSIUS
 
 
-def engine_ambient(cell: Cell, kelvin: float) -> float:
+def engine_ambient(cell: Cell | Pack, kelvin: float) -> float:
     """The ambient at which the engine runs: an ``spm`` cell has only its own temperature."""
-    return cell.temperature if cell.full is None else kelvin
+    return cell.temperature if isinstance(cell, Cell) and cell.full is None else kelvin
 
 
 def typical_temperature(record: Record) -> float | None:
@@ -123,7 +124,7 @@ def excursions(trace: Trace) -> Iterator[Excursion]:
             yield Excursion("soc", soc, known, f"SoC {soc:.2f} against {known:.2f}")
 
 
-def _fitted_range_notices(trace: Trace) -> Iterator[Notice]:
+def fitted_range_notices(trace: Trace) -> Iterator[Notice]:
     """Grade each excursion by how far it goes."""
     one_c, fitted_range = trace.cell.capacity_Ah, fitted_range_of(trace.cell)
     for quantity, value, fitted, words in excursions(trace):
@@ -186,7 +187,7 @@ def _limit_notices(cell: Cell, stepped: Stepped) -> Iterator[Notice]:
                 side="above" if end else "below",
                 limit=limit,
             )
-            yield graded(notice, "warning") if excess > _FAR_VOLTS else notice
+            yield graded(notice, "warning") if excess > FAR_VOLTS else notice
     surfaces = np.stack([extremes["negative surface"], extremes["positive surface"]], axis=-1)
     for step, end, _ in np.argwhere(np.abs(surfaces - 0.5) > 0.5 - MARGIN + _ON_THE_WALL)[:1]:
         yield note(
@@ -245,11 +246,11 @@ def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
     if record.voltage is None and trace.voltage.size:  # a test that was run needs no such advice
         lowest, highest = trace._span("current")
         notes += above_rating(cell, "discharge", highest) + above_rating(cell, "charge", -lowest)
-    notes += [*_fitted_range_notices(trace), *own]
+    notes += [*fitted_range_notices(trace), *own]
     return replace(trace, notes=tuple(notes)) if notes else trace
 
 
-def warnings_of(trace: Trace) -> list[Notice]:
+def warnings_of(trace: Any) -> list[Notice]:
     """What a public function warns of before it returns this trace."""
     ending = [trace.termination] if trace.termination else []
     return [each for each in (*trace.notes, *ending) if each.level == "warning"]

@@ -1,11 +1,13 @@
 """Run a PyBaMM experiment in our engine, by the rules of ``pybamm.Simulation.solve``."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
+import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_positive, warn
@@ -13,7 +15,8 @@ from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.engine.controls import Control
 from pybamm_cvm.engine.events import Event, event_table
 from pybamm_cvm.engine.stepping import COLUMNS, MOST_ROWS, NOT_HELD, TIME_IS_UP, Step, prepare_step
-from pybamm_cvm.model.cell import Cell, voltage_limits
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation import step_causes as causes
@@ -34,6 +37,9 @@ from pybamm_cvm.simulation.experiment_plan import (
 )
 from pybamm_cvm.simulation.heating import check_initial_temperature
 from pybamm_cvm.simulation.initial_soc import check_cell, check_soc
+from pybamm_cvm.simulation.pack.job import PackJob, limit_events, refuse_pack_options
+from pybamm_cvm.simulation.pack.state import PackState
+from pybamm_cvm.simulation.pack.trace import PackTrace
 from pybamm_cvm.simulation.state import SimulationState, check_state
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start, StepLog
 from pybamm_cvm.simulation.trace import Trace
@@ -53,12 +59,13 @@ class _Prepared(NamedTuple):
     reasons: list[str]  # the ``ended_by`` of each event
 
 
-def _prepare(cell: Cell, planned: PlannedStep, ambient: float, period: float) -> _Prepared:
-    lower, upper = voltage_limits(cell)
+def _prepare(cell: Cell | Pack, planned: PlannedStep, ambient: float, period: float) -> _Prepared:
+    lower, upper = causes.cut_offs_of(cell)
     cut_offs = {
-        Event("voltage", "below", lower - causes.CUT_OFF_SLACK): "lower voltage cut-off",
-        Event("voltage", "above", upper + causes.CUT_OFF_SLACK): "upper voltage cut-off",
+        Event("voltage", "below", lower): "lower voltage cut-off",
+        Event("voltage", "above", upper): "upper voltage cut-off",
     }
+    planned = planned._replace(terminations=(*planned.terminations, *limit_events(cell)))
     control, exhaustion = planned.control, list(EXHAUSTION)
     if control.kind == "voltage":
         control = control._replace(kind="walled voltage")
@@ -89,7 +96,7 @@ def _with_endings(prepared: _Prepared, log: StepLog) -> _Prepared:
 
 
 def _timetable_start(
-    plan: Plan, state: SimulationState | None
+    plan: Plan, state: SimulationState | PackState | None
 ) -> tuple[datetime | None, list[Notice]]:
     """The date at which the run starts: the state's, if the steps' start times can follow it."""
     first, date = plan.first_start, None if state is None else state._date
@@ -203,13 +210,12 @@ class _Run:
         row, cell = self.log.steps[-1], self.log.cell
         where = f"step {row.step} of cycle {row.cycle} ('{planned.description}')"
         # A real cell's voltage would collapse as an electrode runs out, and so end such a step.
-        lower, upper = voltage_limits(cell)
+        lower, upper = causes.cut_offs_of(cell)
         way = "below" if row.ended_by in _EMPTYING else "above"
         awaited = [
             each.threshold
             for each in planned.terminations
-            if each[:2] == ("voltage", way)
-            and lower - causes.CUT_OFF_SLACK < each.threshold < upper + causes.CUT_OFF_SLACK
+            if each[:2] == ("voltage", way) and lower < each.threshold < upper
         ]
         if awaited and isinstance(end, Event) and end.quantity != "voltage":
             notice = warning(
@@ -299,8 +305,7 @@ class _Run:
                 return
 
 
-def run_plan(start: Start, plan: Plan, period: float = 0.0) -> Trace:
-    """Run steps without checks or warnings. The trace has only the steps' own notices."""
+def _finished_run(start: Start, plan: Plan, period: float, new_log: Callable[..., Any]) -> _Run:
     prepared = [_prepare(start.cell, step, start.ambient, period) for step in plan.steps]
     samples = []
     for planned, step, _, _ in prepared:
@@ -308,49 +313,79 @@ def run_plan(start: Start, plan: Plan, period: float = 0.0) -> Trace:
         samples.append(0.0 if planned.has_default_duration and most < _FEW_SAMPLES else most)
     start = start._replace(ambient=prepared[0].step.ambient)
     if sum(samples[k] for k in plan.order) > MOST_ROWS:  # a quick run finds the steps' lengths
-        _Run(StepLog(start, only_counts=True), plan, prepared).run()
-    run = _Run(StepLog(start), plan, prepared)
+        _Run(new_log(start, only_counts=True), plan, prepared).run()
+    run = _Run(new_log(start), plan, prepared)
     run.run()
+    return run
+
+
+def run_plan(start: Start, plan: Plan, period: float = 0.0) -> Trace:
+    """Run steps without checks or warnings. The trace has only the steps' own notices."""
+    run = _finished_run(start, plan, period, StepLog)
     notes = *run.notices.values(), *run.skips.values()
     trace = run.log.trace(Trace, "The experiment", run.date)
     return replace(trace, termination=run.termination, notes=notes)
 
 
-def run_experiment(
-    cell: Cell,
+def _check_time_limit(plan: Plan, state: SimulationState | PackState | None) -> None:
+    if state and (limit := plan.termination.get("time", math.inf)) <= state.time + 1e-6:
+        raise InputError(
+            f"The experiment's time limit of {limit:g} s has passed, as the state is at "
+            f"{state.time:g} s. The limit counts from the start of the first run, as in PyBaMM."
+        )
+
+
+def _run_pack(job: PackJob, experiment: ExperimentLike, ambient: Any, period: float) -> PackTrace:
+    plan = plan_experiment(job.pack.cell, experiment, job.pack.parallel)
+    _check_time_limit(plan, job.state)
+    start = job.start(ambient, [step.ambient for step in plan.steps])
+    run = _finished_run(start, plan, period, job.new_log)
+    notes = *run.notices.values(), *run.skips.values()
+    return job.trace(run.log, "The experiment", run.termination, notes, run.date)
+
+
+@overload
+def run_experiment(cell: Pack, experiment: ExperimentLike, **options: Any) -> PackTrace: ...
+@overload
+def run_experiment(cell: Cell, experiment: ExperimentLike, **options: Any) -> Trace: ...
+def run_experiment(  # type: ignore[misc]
+    cell: Cell | Pack,
     experiment: ExperimentLike,
     *,
-    initial_soc: float | None = None,
+    initial_soc: npt.ArrayLike | None = None,
     ambient: float | None = None,
     initial_temperature: float | None = None,
-    state: SimulationState | None = None,
+    state: Any = None,
     period: float | None = None,
     scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int = DEFAULT_NODES,
-) -> Trace:
-    """Run a PyBaMM experiment on a cell, in our own engine.
+    cell_samples: bool | None = None,
+    threads: int | None = None,
+) -> Trace | PackTrace:
+    """Run a PyBaMM experiment on a cell or a pack, in our own engine.
 
     A step that cannot be finished ends the run with a warning. ``trace.termination`` and the last
     ``ended_by`` of ``trace.steps`` then give the reason.
 
     Parameters
     ----------
-    cell : Cell
-        From `load_cell` or from a fit.
+    cell : Cell or Pack
+        From `load_cell` or from a fit. A pack's steps are in its own volts, amperes and watts.
     experiment : pybamm.Experiment or list
         The list holds what ``pybamm.Experiment`` takes: strings, steps from ``pybamm.step``, and
         tuples of them as cycles. A C-rate refers to the set's nominal capacity, as in PyBaMM.
         A string in the list may also end at an SoC, a charge, an energy or the core's temperature,
         as in "Charge at 2C until 80% SoC or 45 °C", "until 2 Ah" and "until 5 Wh".
     initial_soc : float, optional
-        The SoC of the rested cell at the start, from 0 to 1. The default is 1.
+        The SoC of the rested cell at the start, from 0 to 1. The default is 1. A pack also
+        takes an array by group and position, or one for each group.
     ambient : float, optional
         The temperature around the cell [K], in steps that have none of their own. The default is
         the state's, or else the cell's.
     initial_temperature : float, optional
         The temperature of the rested cell's core at the start [K], from which it drifts towards
         the ambient. By default it is the first step's ambient.
-    state : SimulationState, optional
+    state : SimulationState or PackState, optional
         An earlier trace's ``state``, to go on from there instead of from rest.
     period : float, optional
         The time between samples [s], in steps that have no period of their own. By default there
@@ -359,10 +394,15 @@ def run_experiment(
         How each particle is discretised.
     nodes : int
         The nodes in each particle.
+    cell_samples : bool, optional
+        Whether a pack's trace keeps each cell's samples, beside its extremes. By default it does
+        up to ten million samples of a cell, which take 320 MB.
+    threads : int, optional
+        The most threads that step a pack. By default one for each 2,000 cells, up to the cores.
 
     Returns
     -------
-    Trace
+    Trace or PackTrace
         The samples, with ``steps`` as a table of each step's duration, charge and energy.
 
     Raises
@@ -380,10 +420,16 @@ def run_experiment(
     0      3080.0  voltage
     1       420.0     time
     """
-    check_cell(cell)
     check_scheme(scheme, nodes)
     if period is not None:
         require_positive("The period, in seconds,", period)
+    if isinstance(cell, Pack):
+        options = initial_soc, initial_temperature, state, cell_samples, threads
+        run = _run_pack(PackJob(cell, scheme, nodes, *options), experiment, ambient, period or 0.0)
+        warn(*warnings_of(run))
+        return run
+    check_cell(cell)
+    refuse_pack_options(cell_samples, threads)
     plan = plan_experiment(cell, experiment)
     initial, notes = check_initial_temperature(cell, initial_temperature, state)
     if state is None:
@@ -391,11 +437,7 @@ def run_experiment(
     else:
         check_state(state, cell, scheme, nodes, initial_soc)
         soc, kelvin = state.soc, state.ambient
-        if (limit := plan.termination.get("time", math.inf)) <= state.time + 1e-6:
-            raise InputError(
-                f"The experiment's time limit of {limit:g} s has passed, as the state is at "
-                f"{state.time:g} s. The limit counts from the start of the first run, as in PyBaMM."
-            )
+        _check_time_limit(plan, state)
         if ambient is None and state._ambient_is_inferred:
             notes.append(
                 note(

@@ -234,9 +234,9 @@ def plan_of(*steps: PlannedStep) -> Plan:
     return Plan(list(steps), list(range(len(steps))), [1] * len(steps), [], {}, None)
 
 
-def plan_experiment(cell: Cell, given: ExperimentLike) -> Plan:
+def plan_experiment(cell: Cell, given: ExperimentLike, parallel: int = 1) -> Plan:
     """Read an experiment. A step that is repeated is converted once."""
-    experiment, one_c = as_experiment(given), nominal_capacity_Ah(cell)
+    experiment, one_c = as_experiment(given), parallel * nominal_capacity_Ah(cell)
     places: dict[tuple[Any, ...], int] = {}
     steps: list[PlannedStep] = []
     order = []

@@ -1,7 +1,7 @@
 """Run a cell on a record."""
 
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args, overload
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError, require_choice, warn
@@ -11,6 +11,7 @@ from pybamm_cvm.engine.replay import replay, replay_from, schedule_of
 from pybamm_cvm.engine.spm_kernel import VoltageTerms, stoichiometry, voltages
 from pybamm_cvm.engine.spm_state import continued
 from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of
+from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
@@ -29,7 +30,9 @@ from pybamm_cvm.simulation.conditions import (
 )
 from pybamm_cvm.simulation.heating import check_initial_temperature
 from pybamm_cvm.simulation.initial_soc import check_types, starting_soc
-from pybamm_cvm.simulation.state import SimulationState, bridge_to, check_state
+from pybamm_cvm.simulation.pack.job import PackJob, refuse_pack_options
+from pybamm_cvm.simulation.pack.trace import PackTrace
+from pybamm_cvm.simulation.state import SimulationState, bridge_to, check_state, gap_notes
 from pybamm_cvm.simulation.trace import Trace, ran_out
 
 SolverName = Literal["exact", "cvodes", "idas", "idaklu", "diffsol"]
@@ -147,7 +150,7 @@ def _run_from(cell: Cell, record: Record, state: SimulationState) -> Trace:
 
 def _continue(cell: Cell, record: Record, state: SimulationState) -> tuple[Trace, list[Notice]]:
     """Run a record from a state. Also return notes on how the two were joined."""
-    notes, gap = [], float(record.time[0] - state.time)
+    notes = []
     if record.temperature is None and record.ambient is None and state.ambient != cell.temperature:
         record = with_notes(record, record.name, record.notes, record.rows)
         vars(record)["ambient"] = state.ambient
@@ -160,25 +163,9 @@ def _continue(cell: Cell, record: Record, state: SimulationState) -> tuple[Trace
                 ambient_C=state.ambient - ZERO_CELSIUS,
             )
         )
-    joint = {"record": record.name, "gap": gap}
-    if (bridge := bridge_to(cell, record, state)) is not None:
+    notes += gap_notes(record, state, bridge := bridge_to(cell, record, state))
+    if bridge is not None:
         state = _run_from(cell, bridge, state).state
-        notes.append(
-            note(
-                "gap-after-state-run",
-                "{record} starts one sample after the state, so the {gap:g} s between them "
-                "were run too.",
-                **joint,
-            )
-        )
-    elif gap > 1e-6:
-        notes.append(
-            note(
-                "gap-after-state-not-run",
-                "{record} starts {gap:g} s after the state. That time was not run.",
-                **joint,
-            )
-        )
     return _run_from(cell, record, state), notes
 
 
@@ -229,23 +216,29 @@ def run_checked(
     return trace, warnings_of(trace)
 
 
-def simulate(
-    cell: Cell,
+@overload
+def simulate(cell: Pack, record: Record, *numerics: Any, **options: Any) -> PackTrace: ...
+@overload
+def simulate(cell: Cell, record: Record, *numerics: Any, **options: Any) -> Trace: ...
+def simulate(  # type: ignore[misc]
+    cell: Cell | Pack,
     record: Record,
     scheme: SchemeName = DEFAULT_SCHEME,
     nodes: int = DEFAULT_NODES,
     initial_soc: float | None = None,
     solver: SolverName = "exact",
     *,
-    state: SimulationState | None = None,
+    state: Any = None,
     initial_temperature: float | None = None,
-) -> Trace:
-    """Run a cell under a record's current. No voltage limit stops the run.
+    cell_samples: bool | None = None,
+    threads: int | None = None,
+) -> Trace | PackTrace:
+    """Run a cell or a pack under a record's current. Only a pack's ``cell_limits`` stop the run.
 
     Parameters
     ----------
-    cell : Cell
-        From `load_cell` or from a fit.
+    cell : Cell or Pack
+        From `load_cell` or from a fit. A pack's record has the pack's current and voltage.
     record : Record
         The current [A], and the cell's or the ambient temperature [K] if the record has one.
     scheme : str
@@ -260,17 +253,19 @@ def simulate(
         next to none for a full cell. ``"cvodes"`` and ``"idas"`` are CasADi's, for ``spm``
         cells. ``"idaklu"`` and ``"diffsol"`` go through PyBaMM, and so need none of the
         simplifications in ``cell.notes``.
-    state : SimulationState, optional
+    state : SimulationState or PackState, optional
         An earlier trace's ``state``, to go on from there instead of from rest. The record's first
         sample is the state's moment, unless its time shows it to be the next sample of the
         earlier record.
     initial_temperature : float, optional
         The temperature of the rested cell's core at the start [K], from which it drifts towards
         the ambient. By default it is the ambient. Not for a record with a measured temperature.
+    cell_samples, threads : optional
+        For a pack, as in `run_experiment`.
 
     Returns
     -------
-    Trace
+    Trace or PackTrace
         The voltage [V] and the cell's states at the record's samples.
 
     Examples
@@ -280,6 +275,14 @@ def simulate(
     >>> cvm.simulate(cvm.load_cell("Chen2020"), load, initial_soc=0.8).voltage.round(2)
     array([4.04, 3.8 , 3.69])
     """
+    if isinstance(cell, Pack):
+        require_choice("solver for a pack", solver, ["exact"])
+        check_scheme(scheme, nodes)
+        options = initial_soc, initial_temperature, state, cell_samples, threads
+        whole = PackJob(cell, scheme, nodes, *options).replay(record)
+        warn(*warnings_of(whole))
+        return whole
+    refuse_pack_options(cell_samples, threads)
     trace, warnings = run_checked(
         cell, record, scheme, nodes, initial_soc, solver, state, initial_temperature
     )

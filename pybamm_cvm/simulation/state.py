@@ -8,6 +8,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._errors import InputError
+from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.engine.full_kernel import CORE, EXCHANGE_N, POTENTIAL_N
 from pybamm_cvm.engine.packing import mesh_for_cell
 from pybamm_cvm.engine.replay import Schedule, given_temperature, replay_from, schedule_of
@@ -99,7 +100,7 @@ class SimulationState:
         )
 
 
-def _cell_values(cell: Cell) -> dict[str, Array]:
+def cell_values(cell: Cell) -> dict[str, Array]:
     """The numbers by which a state knows its cell. Long curves are thinned."""
     values = {}
     for path, value in leaves(cell).items():
@@ -109,7 +110,7 @@ def _cell_values(cell: Cell) -> dict[str, Array]:
     return values
 
 
-def _first_difference(ours: dict[str, Array], theirs: dict[str, Array]) -> str | None:
+def first_difference(ours: dict[str, Array], theirs: dict[str, Array]) -> str | None:
     if ours.keys() != theirs.keys():
         return "the terms of their models"
     for path, values in ours.items():
@@ -124,16 +125,20 @@ def check_state(state: object, cell: Cell, scheme: str, nodes: int, initial_soc:
         raise InputError(
             f"state= takes the .state of an earlier trace, not a {type(state).__name__}."
         )
-    if initial_soc is not None:
-        raise InputError(
-            "Give state= or initial_soc=, not both: a state has its own SoC, and initial_soc "
-            "starts a cell from rest."
-        )
-    if difference := _first_difference(state._cell_values, _cell_values(cell)):
+    check_continuation(state, scheme, nodes, initial_soc)
+    if difference := first_difference(state._cell_values, cell_values(cell)):
         raise InputError(
             f"The state is of another cell: its {state._cell_name} and this {cell.name} differ in "
             f"{difference}. Use the cell that made the state, or start this one from rest with "
             f"initial_soc={min(max(state.soc, 0), 1):.4f}."
+        )
+
+
+def check_continuation(state: Any, scheme: str, nodes: int, initial_soc: object) -> None:
+    if initial_soc is not None:
+        raise InputError(
+            "Give state= or initial_soc=, not both: a state has its own SoC, and initial_soc "
+            "starts a cell from rest."
         )
     if (state.scheme, state.nodes) != (scheme, nodes):
         raise InputError(
@@ -142,7 +147,7 @@ def check_state(state: object, cell: Cell, scheme: str, nodes: int, initial_soc:
         )
 
 
-def bridge_to(cell: Cell, record: Record, state: SimulationState) -> Record | None:
+def bridge_to(cell: Cell, record: Record, state: Any) -> Record | None:
     """The interval from a state to a record that begins with the next sample of the state's own."""
     (current, kelvin, longest), gap = state._last_sample, record.time[0] - state.time
     if not 0 < gap <= _NEXT_SAMPLE * min(longest, np.diff(record.time).max()):
@@ -158,6 +163,27 @@ def bridge_to(cell: Cell, record: Record, state: SimulationState) -> Record | No
         temperature=None if record.temperature is None else given,
         ambient=given if record.temperature is None else None,
     )
+
+
+def gap_notes(record: Record, state: Any, bridge: Record | None) -> list[Notice]:
+    """Say what became of the time between a state and a record."""
+    notes, gap = Notices(), float(record.time[0] - state.time)
+    if bridge is not None:
+        notes.note(
+            "gap-after-state-run",
+            "{record} starts one sample after the state, so the {gap:g} s between them "
+            "were run too.",
+            record=record.name,
+            gap=gap,
+        )
+    elif gap > 1e-6:
+        notes.note(
+            "gap-after-state-not-run",
+            "{record} starts {gap:g} s after the state. That time was not run.",
+            record=record.name,
+            gap=gap,
+        )
+    return notes
 
 
 def soc_history(trace: Any) -> tuple[Array, Array]:
@@ -241,7 +267,7 @@ def final_state(trace: Any) -> SimulationState:
         float(ambient),
         *_engine_scheme(trace),
         _cell_name=cell.name,
-        _cell_values=_cell_values(cell),
+        _cell_values=cell_values(cell),
         _means=(mean_n, mean_p),
         _shells=shells,
         _modes=modes,

@@ -5,22 +5,40 @@ import numpy as np
 from pybamm_cvm._errors import option
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import TIME_IS_UP
-from pybamm_cvm.model.cell import Cell, voltage_limits
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.pack import Pack, terminal_limits
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.simulation.experiment_plan import PlannedStep
 
 CUT_OFF_SLACK = 1.0  # V by which PyBaMM widens both cut-offs during an experiment
 
 
-def pack_cause(cell: Cell, volts: float) -> str | None:
-    """Words for a voltage that no single cell reaches, or None for one that a cell can."""
-    lower, upper = voltage_limits(cell)
-    if volts <= upper + CUT_OFF_SLACK:
+def noun_of(cell: Cell | Pack) -> str:
+    return "pack" if isinstance(cell, Pack) else "cell"
+
+
+def cut_offs_of(cell: Cell | Pack) -> tuple[float, float]:
+    """The voltages beyond which no step goes on."""
+    lower, upper = terminal_limits(cell)
+    slack = CUT_OFF_SLACK * (cell.series if isinstance(cell, Pack) else 1)
+    return lower - slack, upper + slack
+
+
+def pack_cause(cell: Cell | Pack, volts: float) -> str | None:
+    """Words for a voltage that belongs to another number of cells in series, or else None."""
+    (lower, upper), (lowest, highest) = terminal_limits(cell), cut_offs_of(cell)
+    if isinstance(cell, Pack):
+        if volts == 0 or lowest <= volts <= highest:
+            return None
+        return (
+            f"{volts:g} V is far from this pack's {lower:.4g} to {upper:.4g} V. A pack's steps are "
+            "in its own volts, amperes and watts, and cell_limits holds a cell's voltages"
+        )
+    if volts <= highest:
         return None
     return (
         f"{volts:g} V looks like a pack's voltage, but an experiment is for one cell, whose limits "
-        f"are {lower:g} and {upper:g} V. Divide voltages by the cells in series, currents by those "
-        "in parallel, and powers by both"
+        f"are {lower:g} and {upper:g} V. Give the pack, as with --pack 13s4p (cvm.Pack in Python)"
     )
 
 
@@ -46,18 +64,20 @@ def ending_cause(end: Event, soc: float, core: float) -> str | None:
 
 
 def skip_cause(
-    cell: Cell, step: PlannedStep, end: Event, before: float, volts: float, amperes: float
+    cell: Cell | Pack, step: PlannedStep, end: Event, before: float, volts: float, amperes: float
 ) -> str:
     """Why ``end`` is met at once. The voltage is ``before`` without the step's load."""
     if pack := pack_cause(cell, highest_voltage(step)):
         return pack
+    if end.quantity == "cell limit":
+        return f"it would at once take a cell {end.direction} {end.threshold:.3f} V, its limit"
     if end.quantity == "absolute current":
         cause = (
             f"it waits until the current falls to {end.threshold:.4g} A, and starts at "
             f"{abs(amperes):.4g} A"
         )
         if step.control.kind == "voltage":
-            return f"{cause}: the cell already rests at {before:.3f} V"
+            return f"{cause}: the {noun_of(cell)} already rests at {before:.3f} V"
         rising = f"> {end.threshold:.4g}" if amperes >= 0 else f"< {-end.threshold:.4g}"
         return (
             f"{cause}. To wait for a current that rises, write 'until {rising} A'. A temperature's "
@@ -77,7 +97,7 @@ def skip_cause(
             "voltage"
         )
     return (
-        f"the cell rests at {before:.3f} V, already at or {end.direction} {end.threshold:g} V. "
+        f"the {noun_of(cell)} rests at {before:.3f} V, already at or {end.direction} {end.threshold:g} V. "
         f"Check that voltage, and the steps before it or {option('initial_soc')}, which is 1 by "
         "default"
     )
@@ -89,7 +109,7 @@ def surface_words(end: Event) -> str:
     return f"the {side} electrode's surface ran {'empty' if end.direction == 'below' else 'full'}"
 
 
-def failure_cause(cell: Cell, step: PlannedStep, end: Event | int, volts: float) -> str:
+def failure_cause(cell: Cell | Pack, step: PlannedStep, end: Event | int, volts: float) -> str:
     """Why a step stops the experiment at ``volts``: by an event, `TIME_IS_UP` or `NOT_HELD`."""
     if pack := pack_cause(cell, highest_voltage(step)):
         return pack
@@ -100,9 +120,11 @@ def failure_cause(cell: Cell, step: PlannedStep, end: Event | int, volts: float)
             "or a termination that it can reach"
         )
     if isinstance(end, int):
-        what = f"the cell cannot hold that {step.control.kind} there"
+        what = f"the {noun_of(cell)} cannot hold that {step.control.kind} there"
     elif end.quantity == "voltage":
         what = f"the voltage went {CUT_OFF_SLACK:g} V {end.direction} the cell's limit"
     else:
         what = f"{surface_words(end)}, at {volts:.3f} V"
-    return f"{what}. Ask for less, or end the step sooner, within the cell's voltage limits"
+    return (
+        f"{what}. Ask for less, or end the step sooner, within the {noun_of(cell)}'s voltage limits"
+    )

@@ -1,7 +1,7 @@
 """Run steps one after another, and join their results into a trace."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,10 @@ from pybamm_cvm.engine.stepping import (
     Stepper,
     prepare_step,
 )
-from pybamm_cvm.model.cell import Cell, terms_of
+from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.conditions import AnyTrace, engine_ambient
-from pybamm_cvm.simulation.state import SimulationState
 from pybamm_cvm.simulation.step_table import StepRow
 from pybamm_cvm.simulation.trace import Stepped
 
@@ -37,18 +36,18 @@ EXHAUSTION = {
 }
 _CORE, _CURRENT, _CHARGE = map(COLUMNS.index, ("core temperature", "current", "charge"))
 _JUMP = 1e-6  # s from a step's last sample to the next step's first, as time must increase
-_SLACK = 2e-6  # how much further a surface that is already empty or full may go
+SURFACE_SLACK = 2e-6  # how much further a surface that is already empty or full may go
 
 
 class Start(NamedTuple):
     """What steps run on and from: a cell that has rested at ``soc``, or else ``state``."""
 
-    cell: Cell
+    cell: Any  # a Cell, or for a `PackLog` a Pack
     scheme: str
     nodes: int
     soc: float
     ambient: float
-    state: SimulationState | None = None
+    state: Any = None
     initial_temperature: float | None = None  # of the rested cell, if it is not the ambient
 
     def cell_state(self) -> CellState:
@@ -68,12 +67,15 @@ class StepLog:
 
     def __init__(self, start: Start, only_counts: bool = False) -> None:
         self.start, self.cell, self._only_counts = start, start.cell, only_counts
-        self.stepper = Stepper(start.cell, start.cell_state())
+        self.stepper = self._new_stepper()
         self.steps: list[StepRow] = []
         self.charge, self._count = 0.0, 0  # drawn so far [C], and samples
         self._samples: list[Array] = []
         self._extremes: list[Array] = []
         self._offsets: list[tuple[float, float, float]] = []  # of time and charge; the ambient
+
+    def _new_stepper(self) -> Any:
+        return Stepper(self.cell, self.start.cell_state())
 
     @property
     def soc(self) -> float:
@@ -82,34 +84,38 @@ class StepLog:
     def run(self, step: Step) -> tuple[Array, float, int]:
         """Run a step whose last events are those of `EXHAUSTION`, and keep its samples."""
         stepper, start = self.stepper, self.stepper.time
-        outputs = stepper.arrays.outputs
-        negative, positive = outputs.item(SURFACE_N), outputs.item(SURFACE_P)
-        if max(abs(negative - 0.5), abs(positive - 0.5)) > 0.5 - MARGIN - _SLACK:
-            step = self._with_slack(step)
+        step = self._with_slack(step)
         if self._only_counts and step.period:
             rows, energy, ended_by = stepper.run(step._replace(period=np.inf))
             self._count += int(rows.item(-1, 0) / step.period) - 1
         else:
             rows, energy, ended_by = stepper.run(step)
+        self._keep(rows, start, step.ambient, ended_by)
+        return rows, energy, ended_by
+
+    def _keep(self, rows: Array, start: float, ambient: float, ended_by: int) -> None:
         if len(rows) > 1:
             self._samples.append(rows)
-            self._extremes.append(stepper.extremes)
-            self._offsets.append((start, self.charge, step.ambient))
+            self._extremes.append(self.stepper.extremes)
+            self._offsets.append((start, self.charge, ambient))
             self.charge, self._count = self.charge + rows.item(-1, _CHARGE), self._count + len(rows)
         if self._count > MOST_ROWS or ended_by == TOO_MANY_ROWS:
             raise InputError(
                 f"The run needs more than {MOST_ROWS:,} samples or time steps. Give a longer "
                 "period, or run it in parts with state=."
             )
-        return rows, energy, ended_by
 
     def _with_slack(self, step: Step) -> Step:
         """Let a step start from an empty or full surface, so that it can lead away from there."""
-        events, stepper = step.events.copy(), self.stepper
+        stepper = self.stepper
+        negative, positive = map(stepper.arrays.outputs.item, (SURFACE_N, SURFACE_P))
+        if max(abs(negative - 0.5), abs(positive - 0.5)) <= 0.5 - MARGIN - SURFACE_SLACK:
+            return step
+        events = step.events.copy()
         last = self._samples[-1][-1, 1:] if self._samples else stepper.arrays.outputs
         for row in events[-len(EXHAUSTION) :]:
             surface, sign = last[int(row[0])] or stepper.arrays.nodes[-1, int(row[0]) - 1], row[1]
-            row[2] = sign * min(sign * row[2], sign * surface - _SLACK)
+            row[2] = sign * min(sign * row[2], sign * surface - SURFACE_SLACK)
         return step._replace(events=events)
 
     def add_row(

@@ -37,15 +37,16 @@ def record_step(trace: Any) -> StepRow:
     return StepRow(1, 1, seconds, charge_Ah, energy / 3600, ended_by, start, hottest, record.name)
 
 
-def step_table(trace: Any, rows: Sequence[StepRow]) -> Any:
+def step_table(trace: Any, soc: Any, rows: Sequence[StepRow]) -> Any:
     import pandas as pd
 
     table = pd.DataFrame(rows, columns=StepRow._fields)
     ends = (table.start_s + table.duration_s).to_numpy()
     last = np.maximum(np.searchsorted(trace.time, ends + 1e-7, side="right") - 1, 0)
     table.insert(7, "end_voltage_V", trace.voltage[last])
-    table.insert(8, "end_soc", trace.soc_n[last])
-    if fitted_range_of(trace.cell) and (table.ended_by == "voltage").any():
+    table.insert(8, "end_soc", soc[last])
+    has_band = hasattr(trace, "cell") and fitted_range_of(trace.cell)  # a pack has none
+    if has_band and (table.ended_by == "voltage").any():
         names, found = ["duration_std_s", "charge_std_Ah"], _deviations(trace, table, last)
         table[names] = pd.DataFrame(found, dtype="Float64")
     return table

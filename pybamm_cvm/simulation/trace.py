@@ -181,7 +181,9 @@ class Trace(TimeSeries):
         ``description``. If a fitted cell has steps that end on a voltage, ``duration_std_s`` and
         ``charge_std_Ah`` are their standard deviations, and are missing for the other steps.
         """
-        return step_table(self, self._stepped.steps if self._stepped else [record_step(self)])
+        return step_table(
+            self, self.soc_n, self._stepped.steps if self._stepped else [record_step(self)]
+        )
 
     @property
     def core_temperature(self) -> Array:

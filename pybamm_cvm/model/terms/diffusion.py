@@ -16,6 +16,7 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
 from pybamm_cvm._numba.lanes import first_lane
+from pybamm_cvm._numba.vectors import entries, where, whole
 from pybamm_cvm.model.term import Interval, Normal, Sine, Term, activation
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 
@@ -54,10 +55,10 @@ def transport(table: Array, stoichiometry: float) -> tuple[float, float]:
     """Interpolate Φ and D in a `transport_table`."""
     steps = table.shape[0] - 2
     place = first_lane(stoichiometry) * steps + 1
-    row = np.uint32(min(place, steps + 1.0) if place > 0 else 0.0)
-    past = stoichiometry - (row - 1.0) * (1 / steps)
-    gain = past * table[row, 2]
-    return table[row, 0] + past * (table[row, 1] + 0.5 * gain), table[row, 1] + gain
+    row = whole(where(place > 0, where(place < steps + 1.0, place, steps + 1.0), 0.0))
+    past, found = stoichiometry - (row - 1.0) * (1 / steps), entries(table, row)
+    gain = past * found[2]
+    return found[0] + past * (found[1] + 0.5 * gain), found[1] + gain
 
 
 @inlined

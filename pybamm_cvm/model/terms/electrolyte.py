@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.vectors import any_lane
 from pybamm_cvm.model.term import (
     Instant,
     Interval,
@@ -31,7 +32,7 @@ def _advance_mode(charge: float, rate: float, over: Interval) -> float:
     x = rate * over.dt
     mean = mean_decay(x)
     after = charge + (over.opening * over.dt - x * charge) * mean
-    if over.closing != over.opening:
+    if any_lane(over.closing != over.opening):
         after += (over.closing - over.opening) * (1 - mean) / rate
     return after + 1e-200  # holds a resting mode above the slow, subnormal numbers
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.vectors import any_lane
 from pybamm_cvm.model.term import Instant, Normal, Number, Sine, Term, activation, resistance
 from pybamm_cvm.model.terms.double_layer import admittance
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
@@ -16,7 +17,7 @@ from pybamm_cvm.physics.arrhenius import arrhenius_factor
 @inlined
 def _loss(model: Any, state: Any, first: int, at: Instant) -> float:
     cell = model.cell
-    if cell.film_resistance > 0:
+    if any_lane(cell.film_resistance > 0):
         factor = arrhenius_factor(cell.film_resistance_activation, at.inverse_dT)
         return cell.film_resistance * factor * at.current
     return cell.film_resistance

@@ -4,6 +4,7 @@ from typing import Any
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.vectors import where
 from pybamm_cvm.model.term import Instant, Normal, Number, Term
 from pybamm_cvm.model.terms.diffusion import diffusion_rate, transport
 from pybamm_cvm.physics.constants import USUAL_HEAT_CAPACITY
@@ -57,7 +58,7 @@ def heat_of_mixing(model: Any, side: int, nodes: Array, surface: float, at: Inst
     # This is for a scheme whose surface lies outside its last node.
     heat += (at.current if side else -at.current) * (inner - surface)
     most = MOST_MIXING_VOLTS * (abs(at.current) + 2 * model.cell.capacity_Ah)
-    return most if heat > most else heat
+    return where(heat > most, most, heat)
 
 
 # The batch steps the rise, outside the electrical step, so that heat can pass between cells.

@@ -7,6 +7,7 @@ import numpy.typing as npt
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.vectors import any_lane, where
 from pybamm_cvm.model.term import Instant, Interval, Normal, Number, Sine, Term
 from pybamm_cvm.physics.relaxation import first_order_lag
 from pybamm_cvm.physics.tables import look_up
@@ -28,8 +29,9 @@ def _step(model: Any, state: Any, first: int, over: Interval) -> None:
     """Step dh/dt = (γ/2)(r − |r|h), where r is the rise of the mean stoichiometry."""
     opening, closing = over.opening, over.closing
     moved = abs(over.charge)  # counts charge that came and went both times
-    if opening * closing < 0:
-        moved = (opening * opening + closing * closing) / abs(closing - opening) * (over.dt / 2)
+    if any_lane(opening * closing < 0):
+        both = (opening * opening + closing * closing) / abs(closing - opening) * (over.dt / 2)
+        moved = where(opening * closing < 0, both, moved)
     for place, electrode in ((first, model.negative), (first + 1, model.positive)):
         rate = 0.5 * electrode.hysteresis_rate * electrode.filling
         state.lags[place] = first_order_lag(

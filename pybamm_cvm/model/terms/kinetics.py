@@ -7,6 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.vectors import any_lane
 from pybamm_cvm.model.term import Instant, Normal, Sine, Term, activation
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 from pybamm_cvm.physics.constants import FARADAY, GAS_CONSTANT
@@ -25,7 +26,7 @@ def kinetic_ratio(current: float, exchange_n: float, exchange_p: float) -> float
 @inlined
 def overpotential(current: float, ratio: float, thermal_voltage: float) -> float:
     """The overpotential of both electrodes together, from their `kinetic_ratio`."""
-    if current == 0:
+    if not any_lane(current != 0):
         return 0.0
     return math.copysign(2.0, current) * thermal_voltage * math.log(ratio)
 
