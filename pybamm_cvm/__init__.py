@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pybamm_cvm.campaign.job import CampaignResult as CampaignResult
     from pybamm_cvm.campaign.job import fit_campaign as fit_campaign
     from pybamm_cvm.conversion.loading import load_cell as load_cell
+    from pybamm_cvm.conversion.pack_file import load_pack as load_pack
     from pybamm_cvm.export.c.sources import export_c as export_c
     from pybamm_cvm.export.state_space import StateSpace as StateSpace
     from pybamm_cvm.export.state_space import state_space as state_space
@@ -114,6 +115,7 @@ _HOMES = {
     "impedance": "simulation.impedance",
     "load_cell": "conversion.loading",
     "load_fade": "ageing.fade.job",
+    "load_pack": "conversion.pack_file",
     "m50t_record": "readers.m50t",
     "predict_life": "ageing.life.predict",
     "read_record": "readers.reader",

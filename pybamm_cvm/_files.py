@@ -5,17 +5,21 @@
 
 import glob
 import os
+import re
 import signal
 import tempfile
 import threading
+import tomllib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from pybamm_cvm._errors import InputError, closest
 
 PathLike = str | os.PathLike[str]
 Contents = Mapping[str, str | bytes | Iterable[str]]  # by file name; a long text comes in pieces
+_MOST_TOML_BYTES = 2**24
 
 
 def cache_folder() -> Path:
@@ -50,6 +54,28 @@ def require_file(name: PathLike, folder: Path = Path()) -> Path:
     except OSError as error:  # on Windows, also for a pattern or a tab
         raise InputError(f"{name}: {error.strerror}. {path_advice(name, path)}") from None
     return path
+
+
+def read_toml(path: Path, what: str, advice: str) -> dict[str, Any]:
+    """Parse a user's TOML file, which holds a ``what``. ``advice`` is on writing one."""
+    try:
+        if path.stat().st_size > _MOST_TOML_BYTES:
+            raise InputError(f"{path} is too large to be a {what}. Check the path.")
+        text = path.read_bytes().decode("utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The {what} {path} is not UTF-8 text. Save it as UTF-8.") from None
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:120] if number else ""
+        raise InputError(
+            f"The {what} {path} is not TOML: {error}{f' in `{line}`' if line else ''}. Write "
+            'text in straight quotes ("), numbers with a decimal point and no unit, and / for '
+            f"each backslash in a path. {advice}"
+        ) from None
 
 
 def path_advice(name: str, path: Path) -> str:

@@ -29,7 +29,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _call(name: str, *arguments: int) -> int:
+def _call(name: str, *arguments: Any) -> int:
     kind = PYFUNCTYPE(c_ssize_t, *(c_ssize_t, c_int)[: len(arguments)])
     return kind((f"PyThread_{name}_lock", pythonapi))(*map(int, arguments))
 

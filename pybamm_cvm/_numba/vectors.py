@@ -221,8 +221,8 @@ def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts.append(builder.load(start, align=8))
     while len(parts) > 2:
         joined = range(2 * parts[0].type.count)
-        parts = [_shuffle(builder, *parts[k : k + 2], joined) for k in range(0, len(parts), 2)]
-    picked = [_shuffle(builder, *parts, range(k, 4 * WIDTH, 4)) for k in range(4)]
+        parts = [_shuffle(builder, parts[k], parts[k + 1], joined) for k in range(0, len(parts), 2)]
+    picked = [_shuffle(builder, parts[0], parts[1], range(k, 4 * WIDTH, 4)) for k in range(4)]
     return context.make_tuple(builder, signature.return_type, picked)
 
 

@@ -4,10 +4,8 @@ To add a key, give it a row in a table below, and a field of the same name in `p
 """
 
 import os
-import re
 import shlex
 import sys
-import tomllib
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +13,7 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from pybamm_cvm._errors import InputError, closest, naming_keys
-from pybamm_cvm._files import PathLike, locate, require_file
+from pybamm_cvm._files import PathLike, locate, read_toml, require_file
 from pybamm_cvm.campaign.plan import (
     CELL_FIELDS,
     FILE_NAME,
@@ -30,7 +28,6 @@ from pybamm_cvm.conversion.sources import is_set
 from pybamm_cvm.readers.options import Options, ReadOptions
 from pybamm_cvm.readers.spectra import CHOICES
 
-_MOST_BYTES = 2**24
 _START = "start"  # in a table of fixed values, where Python has None
 
 Table = dict[str, Any]
@@ -151,28 +148,6 @@ _PLACES = {  # where each key belongs
 }
 
 
-def _parse(path: Path) -> Table:
-    try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{path} is too large to be a campaign. Check the path.")
-        text = path.read_bytes().decode("utf-8-sig")
-    except OSError as error:
-        raise InputError(f"Cannot read the campaign {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"The campaign {path} is not UTF-8 text. Save it as UTF-8.") from None
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip()[:120] if number else ""
-        raise InputError(
-            f"The campaign {path} is not TOML: {error}{f' in `{line}`' if line else ''}. Write "
-            'text in straight quotes ("), numbers with a decimal point and no unit, and / for '
-            "each backslash in a path. Begin each record with [[fit]] or [[validate]], and give "
-            "a key only once in it."
-        ) from None
-
-
 def _fault(key: str, value: Any, known: Collection[str], kinds: dict[str, Kind]) -> str | None:
     """Say what is wrong with one key of a table, if anything is."""
     if key not in known and "temperature_C" in known and key in _OF_RECORDS:
@@ -272,6 +247,9 @@ def _table(document: Table, name: str, known: Collection[str], faults: list[str]
     return _checked(table, known, f"In [{name}]", faults)
 
 
+_ADVICE = "Begin each record with [[fit]] or [[validate]], and give a key only once in it."
+
+
 def _campaign_in(path: PathLike) -> Path:
     """Return the path of a campaign's file, which for a folder is the campaign.toml there."""
     if not os.path.isdir(folder := locate(path)):  # noqa: PTH112
@@ -291,7 +269,7 @@ def read_campaign(path: PathLike) -> Campaign:
         raise InputError(f"A campaign is the path of a TOML file, not a {type(path).__name__}.")
     file, faults = _campaign_in(path), list[str]()
     known = [*_TOP_KEYS, "defaults", "criteria", "spectrum", *ROLES]
-    document = _checked(_parse(file), known, "At the top", faults)
+    document = _checked(read_toml(file, "campaign", _ADVICE), known, "At the top", faults)
     is_cell_in_doubt = bool(faults)
     defaults = _table(document, "defaults", _RECORD_KEYS[1:], faults)
     criteria = _table(document, "criteria", _CRITERIA_KEYS, faults)

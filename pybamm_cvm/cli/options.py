@@ -28,6 +28,15 @@ CellName = Annotated[
     ),
 ]
 Capacity = Annotated[float | None, Option(metavar="AH", help="Scale the cell to this capacity.")]
+PackName = Annotated[
+    str | None,
+    Option(
+        "--pack",
+        metavar="SIZE|FILE",
+        help="A pack of the cell: a size such as 13s4p, or a pack.toml with its spread, wiring and "
+        "limits. Steps are then in the pack's volts, amperes and watts.",
+    ),
+]
 Soh = Annotated[
     float | None,
     Option(metavar="X", help="Wear the cell to this share of its capacity, such as 0.8 or 80."),

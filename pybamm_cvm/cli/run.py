@@ -2,13 +2,14 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pybamm_cvm._errors import InputError
-from pybamm_cvm._files import Contents, locate, require_file
+from pybamm_cvm._files import locate, require_file
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
@@ -95,6 +96,7 @@ def run(
     ] = None,
     *,
     cell: o.CellName = None,
+    pack: o.PackName = None,
     capacity: o.Capacity = None,
     soh: o.Soh = None,
     initial_soc: Annotated[
@@ -118,9 +120,12 @@ def run(
     out: o.Out = o.DEFAULT_OUT,
     outcome: Outcome,
 ) -> None:
-    """Run steps or a load profile on a cell, and show each step's time, charge and energy."""
-    from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
+    """Run steps or a load profile on a cell or a pack, and show each step's time and energy."""
+    from pybamm_cvm.cli.cooling import cooling_values
+    from pybamm_cvm.cli.pack import cell_or_pack, evened, summarise
     from pybamm_cvm.cli.profile import Load
+    from pybamm_cvm.model.pack import Pack
+    from pybamm_cvm.report import pack_figure
     from pybamm_cvm.report.figures import png
     from pybamm_cvm.report.series import csv, series_csv
     from pybamm_cvm.simulation.conditions import ambient_in_kelvin
@@ -130,41 +135,44 @@ def run(
     if not steps and not load:
         raise InputError('Give steps, such as "Discharge at 1C until 3 V", or --profile FILE.')
     cycle = tuple(gather_steps(steps or [], outcome))
-    model = with_cooling_flag(outcome.load_cell(cell, capacity, soh), cooling)
-    if profile := Load(load, outcome, model, 1, 1) if load else None:
+    model = cell_or_pack(outcome, pack, cell, capacity, soh, cooling)
+    sized = (model.cell, model.series, model.parallel) if isinstance(model, Pack) else (model, 1, 1)
+    if profile := Load(load, outcome, *sized) if load else None:
         cycle = (profile.step, *cycle)
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
     ambient = None if ambient_c is None else ambient_in_kelvin(ambient_c)
     initial = None if initial_c is None else ambient_in_kelvin(initial_c, "An initial temperature")
-    trace = run_experiment(
-        model,
-        [cycle] * cycles,
-        initial_soc=initial_soc,
-        ambient=ambient,
-        initial_temperature=initial,
-        period=period,
-        **numerics,
-    )
+    options = {"initial_soc": initial_soc, "ambient": ambient, "initial_temperature": initial}
+    options |= numerics | ({"cell_samples": False} if pack else {})
+    trace: Any = run_experiment(model, [cycle] * cycles, period=period, **options)
     outcome.notes += [note for note in trace.notes if note.level == "note"]
-    outcome.notes += resolution_note(
-        trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
-    )
+    if not pack:
+        outcome.notes += resolution_note(
+            trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
+        )
     outcome.values = {
         "steps": trace.steps.to_dict("records"),
         "duration_s": float(trace.time[-1]),
-        "final_soc": float(trace.soc_n[-1]),
+        "final_soc": float(trace.steps.end_soc.iloc[-1]),
         "termination": trace.termination,
-        "cooling": cooling_values(trace.cell),
+        "cooling": cooling_values(sized[0]),
     }
     outcome.lines += _steps_text(trace.steps)
     if trace.steps.filter(["charge_std_Ah"]).notna().any(axis=None):
         outcome.lines.append("After a ± is one standard deviation, from the cell's error band.")
     if profile:
         profile.summarise(trace.steps.iloc[0], outcome)
-    files: Contents = {
+    files: dict[str, Any] = {
         "steps.csv": csv(trace.steps),
         "experiment.csv": series_csv(trace),
-        "experiment.png": png(trace.plot, (8, 6.5), auto_margins=True),
+        "experiment.png": png(
+            trace.plot, pack_figure.SIZE if pack else (8, 6.5), auto_margins=True
+        ),
     }
+    if isinstance(model, Pack):
+        with warnings.catch_warnings(action="ignore"):  # they would repeat the pack's own
+            even = (equal := evened(model)) and run_experiment(equal, [cycle] * cycles, **options)
+        summarise(trace, even or trace, outcome)
+        files["cells.csv"] = csv(trace.cells)
     outcome.write(out, files)

@@ -43,10 +43,10 @@ class Model(NamedTuple):
     cell: Any
     negative: Any
     positive: Any
-    curves_n: Array
-    curves_p: Array
-    extras: Array
-    transport: Array
+    curves_n: Any  # an array, or in a pack `Tables`
+    curves_p: Any
+    extras: Any  # one of those for each electrode
+    transport: Any
     shells: Array
     feedthrough: float
 

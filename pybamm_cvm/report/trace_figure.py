@@ -10,7 +10,7 @@ from pybamm_cvm.model.plating import SAFE_SIGMAS
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
 
-_MOST_MARKED_STEPS = 40
+MOST_MARKED_STEPS = 40
 _LAST_STEPS = 4
 _BINS = 1500  # a longer series is thinned to these
 _LETTERS, _LEAST_LETTERS = 105, 6  # that fit across the figure, and that a step's name needs
@@ -72,7 +72,7 @@ def draw_run(volts: Any, errors: Any, amperes: Any, trace: Any, bins: int = _BIN
     amperes.plot(*envelope(hours, trace.record.current, bins), "0.4", lw=0.7)
 
 
-def _mark_steps(axes: Any, steps: Any, per_second: float, letters: int) -> None:
+def mark_steps(axes: Any, steps: Any, per_second: float, letters: int) -> None:
     """Shade every other step, and name those that have room. ``letters`` fit across the axes."""
     for index, step in enumerate(steps.itertuples()):
         start, end = step.start_s * per_second, (step.start_s + step.duration_s) * per_second
@@ -115,7 +115,7 @@ def _experiment_panels(trace: Any) -> dict[str, list[tuple[Array, str, str | Non
 def _draw_experiment(trace: Any, figure: Any) -> None:
     """Draw the whole run. Beside a run of many steps, which blur, draw its last few."""
     steps, panels = trace.steps[trace.steps.duration_s > 0], _experiment_panels(trace)
-    shown = [steps] if len(steps) <= _MOST_MARKED_STEPS else [steps[:0], steps[-_LAST_STEPS:]]
+    shown = [steps] if len(steps) <= MOST_MARKED_STEPS else [steps[:0], steps[-_LAST_STEPS:]]
     heights = [2.2, *[1] * (len(panels) - 1)]
     grid = figure.subplots(
         len(panels), len(shown), sharex="col", sharey="row", squeeze=False, height_ratios=heights
@@ -130,7 +130,7 @@ def _draw_experiment(trace: Any, figure: Any) -> None:
             for values, colour, name in lines:
                 marker = "o" * (time.size == 1)
                 panel.plot(*envelope(time, values[rows]), colour, lw=1.1, marker=marker, label=name)
-        _mark_steps(axes, marked, 1 / seconds, _LETTERS // len(shown))
+        mark_steps(axes, marked, 1 / seconds, _LETTERS // len(shown))
         axes[-1].set_xlabel(f"Time [{unit}]")
         axes[-1].locator_params(axis="x", nbins=9 // len(shown))
     for axes, label in zip(grid, panels, strict=True):

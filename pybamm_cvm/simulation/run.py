@@ -220,7 +220,7 @@ def run_checked(
 def simulate(cell: Pack, record: Record, *numerics: Any, **options: Any) -> PackTrace: ...
 @overload
 def simulate(cell: Cell, record: Record, *numerics: Any, **options: Any) -> Trace: ...
-def simulate(  # type: ignore[misc]
+def simulate(
     cell: Cell | Pack,
     record: Record,
     scheme: SchemeName = DEFAULT_SCHEME,

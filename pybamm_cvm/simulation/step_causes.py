@@ -97,9 +97,9 @@ def skip_cause(
             "voltage"
         )
     return (
-        f"the {noun_of(cell)} rests at {before:.3f} V, already at or {end.direction} {end.threshold:g} V. "
-        f"Check that voltage, and the steps before it or {option('initial_soc')}, which is 1 by "
-        "default"
+        f"the {noun_of(cell)} rests at {before:.3f} V, already at or {end.direction} "
+        f"{end.threshold:g} V. Check that voltage, and the steps before it or "
+        f"{option('initial_soc')}, which is 1 by default"
     )
 
 

@@ -47,7 +47,7 @@ CAPACITY, PER_JOULE, KEEPS_WARMTH, COOLING, COOLING_GAIN = range(12, 17)
 EXTREMES, THROUGHPUT, SQUARES = 17, 25, 26
 CELL_ROWS = 27
 
-# Columns of `PackArrays.points`, which has a row for events that wait for a fall, and one for a rise.
+# Columns of `PackArrays.points`, whose two rows are the lowest and the highest over the cells.
 SPREAD = ("cell current", "cell voltage", "cell soc", "cell core temperature")
 POINT = (*QUANTITIES, "time", "ambient", "coolant", *SPREAD)
 

@@ -50,7 +50,7 @@ _FAR = 10.0  # V by which a cell is from a limit that does not apply
 
 
 @compiled
-def step_blocks(arrays: PackArrays, thread: int) -> None:
+def step_blocks(arrays: PackArrays, thread: Any) -> None:
     """Step one thread's cells with the ``SOLVED`` currents, and draw their new lines."""
     pack = uncounted_pack(arrays)
     nodes, lags, outputs = as_vectors(pack.nodes), as_vectors(pack.lags), as_vectors(pack.outputs)

@@ -27,7 +27,7 @@ from pybamm_cvm.engine.pack.arrays import (
 def share_current(
     wiring: Wiring, table: Array, groups: Array, kind: int, target: float
 ) -> tuple[float, float]:
-    """Fill ``SOLVED``, and ``THROUGH`` each cell's busbar. Return the pack's current and voltage."""
+    """Fill ``SOLVED``, and ``THROUGH`` each cell's busbar. Return the pack's A and V."""
     cells, series = flat_rows(table), np.uint64(wiring.series)
     link, busbar, count = wiring.link, wiring.busbar, np.uint64(wiring.series * wiring.parallel)
     source, ohms, amps, siemens = (
@@ -64,8 +64,8 @@ def share_current(
             volts[group] += busbar * through[k]
             onward = amps[k + series] - siemens[k + series] * volts[group]
             solved[k], through[k + series] = through[k] - onward, onward
-    for k in range(count - series, count):
-        solved[k] = through[k]
+    for last in range(count - series, count):
+        solved[last] = through[last]
     for spare in range(count, np.uint64(solved.size)):
         solved[spare], through[spare] = solved[count - np.uint64(1)], through[count - np.uint64(1)]
     volts[:] = 0.0  # the next fold reads them, and a NaN would stay

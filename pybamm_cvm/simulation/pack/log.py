@@ -47,7 +47,8 @@ class PackLog(StepLog):
         """Run a record as one step, under this ambient. Return why it ended."""
         time, *currents = schedule_of(self.cell.cell, record)[:4]
         table = self._with_slack(prepare_step(_REST, 0, events, 0)).events
-        stretches = (np.array(each) for each in (time - time[0], *currents, kelvin))
+        opening, closing, sampled = map(np.array, currents)
+        stretches = time - time[0], opening, closing, sampled, kelvin
         course = Course(HOLD_CURRENT, *stretches, table, float(np.ptp(time)), AT_POINTS, 1.0)
         rows, energy, ended_by = self._stepper.follow(course)
         self._keep(rows, time[0], kelvin[0], ended_by)

@@ -1,6 +1,7 @@
 """What a pack's run says of its cells: their heat, their limits and their fitted range."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _limit_notices(pack: Pack, cells: dict[str, Array]) -> Iterator[Notice]:
             yield graded(notice, "warning") if excess.max() > FAR_VOLTS else notice
 
 
-def _as_one_cell(pack: Pack, cell: Cell, own: Array, found: Findings, name: str) -> Trace:
+def _as_one_cell(pack: Pack, cell: Cell, own: Any, found: Findings, name: str) -> Trace:
     """A trace with the extremes of the cells of one kind, and the load of the mean cell."""
     rows, cells = found.rows, {key: grid[own] for key, grid in found.cells.items()}
     thermal, ambient = terms_of(cell).thermal, rows["ambient"]

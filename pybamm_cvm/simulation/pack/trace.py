@@ -71,7 +71,7 @@ class PackTrace(TimeSeries):
     >>> pack = cvm.Pack(cvm.load_cell("Chen2020"), 3, 2, busbar_resistance=0.002)
     >>> trace = cvm.run_experiment(pack, ["Discharge at 10 A for 10 minutes"], period=60)
     >>> trace.cell_current.shape, trace.cell_current[0, 0].round(1).tolist()
-    ((11, 3, 2), [5.5, 4.5])
+    ((11, 3, 2), [5.4, 4.6])
     """
 
     pack: Pack
