@@ -22,7 +22,7 @@ def demo(
     scheme = numerics.get("scheme", DEFAULT_SCHEME)
     shells = shells_without_blend(scheme, numerics.get("nodes", DEFAULT_NODES))
     check_targets([out / "cell.json", out / "report.html"])
-    campaign, files = generated_campaign(out, outcome.progress)
+    campaign, files = generated_campaign(out)
     campaign = campaign.overridden(model="full" if shells else "spm", **numerics)
     outcome.notes.append(NOTE)
     if not shells:

@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.engine.controls import Control
-from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.packing import scheme_mesh
-from pybamm_cvm.engine.state import CellState
-from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
+from pybamm_cvm.engine.replay import replay, schedule_of
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
@@ -46,20 +43,16 @@ class NextTest(NamedTuple):
 def _run_test(fit: Fit, celsius: float, soc: float, steps: list[Any]) -> Record:
     """Run steps of (C-rate, seconds) on the fitted cell, until it reaches a voltage limit."""
     cell, kelvin, first = fit.cell, celsius + ZERO_CELSIUS, fit.traces[0]
-    state = CellState.rested(cell, scheme_mesh(first.scheme, first.nodes), soc, kelvin)
-    empty, full = cell.open_circuit_voltage([0, 1])
-    limits = Event("voltage", "below", empty), Event("voltage", "above", full + 0.15)
+    rates, seconds = np.transpose([(0, 10), *steps])
     parts = max(4, _ROWS // len(steps))
-    rows: list[Array] = []
-    for rate, seconds in [(0, 10), *steps]:
-        control, events = Control("current", rate * cell.capacity_Ah), limits if rows else ()
-        step = run_step(cell, state, control, seconds, events, period=seconds / parts)
-        rows.append(np.array([step.column(name)[1:] for name in ("time", "current", "voltage")]))
-        if step.ended_by != TIME_IS_UP:
-            break
-        state = step.state
-    time, current, voltage = np.hstack(rows)
-    return Record(time, current, voltage, ambient=kelvin)
+    time, current = (seconds / parts).repeat(parts).cumsum(), cell.capacity_Ah * rates.repeat(parts)
+    # A replay, as the engine for experiments would have to be compiled for this alone.
+    schedule = schedule_of(cell, Record(time, current, ambient=kelvin))
+    (voltage,), _ = replay(cell, schedule, scheme_mesh(first.scheme, first.nodes), soc, rows=1)
+    empty, full = cell.open_circuit_voltage([0, 1])
+    within = (np.arange(time.size) < parts) | ((voltage > empty) & (voltage < full + 0.15))
+    kept = np.logical_and.accumulate(within)
+    return Record(time[kept], current[kept], voltage[kept], ambient=kelvin)
 
 
 def _character(record: Record, kelvin: float, capacity_Ah: float) -> Array:
