@@ -36,6 +36,7 @@ def life(
     ] = None,
     *,
     cell: o.CellName = None,
+    pack: o.PackName = None,
     fade: Annotated[
         str, Option(metavar="NAME|FILE", help="A fade.json from the fade command, or LG_HG2.")
     ],
@@ -72,7 +73,8 @@ def life(
     """
     from pybamm_cvm.ageing.fade.job import load_fade
     from pybamm_cvm.ageing.life.predict import LAST_RUN, run_life
-    from pybamm_cvm.cli.cooling import cooling_values, with_cooling_flag
+    from pybamm_cvm.cli.cooling import cooling_values
+    from pybamm_cvm.cli.pack import cell_or_pack
     from pybamm_cvm.cli.profile import Load
     from pybamm_cvm.conversion.cell_file import cell_json
     from pybamm_cvm.report.life_report import answers, life_files, years_table
@@ -87,10 +89,10 @@ def life(
     every = None if repeat_every is None else _seconds(repeat_every)
     ambient = [ambient_in_kelvin(each) for each in ambient_c] if ambient_c else None
     outcome.inputs.append(locate(fade))
-    law, model = load_fade(fade), with_cooling_flag(outcome.load_cell(cell, capacity), cooling)
+    law, model = load_fade(fade), cell_or_pack(outcome, pack, cell, capacity, None, cooling)
     duty: Any
     if record is None:
-        duty = [Load(load, outcome, model, 1, 1).step] if load else []
+        duty = [Load(load, outcome, model).step] if load else []
         duty += gather_steps(steps or [], outcome)
         words = list(map(str, duty))
     else:
@@ -103,7 +105,7 @@ def life(
         "days_to_80_percent": asdict(result.days_to(0.8)),
         "duty_fails_day": result.duty_fails_day,
         "end": result.to_dataframe().tail(1).to_dict("records")[0],
-        "cooling": cooling_values(model),
+        "cooling": cooling_values(result.cell),
     }
     outcome.lines += [table_text(years_table(result)), "", *answers(result)]
     files = dict(life_files(result, words))

@@ -11,7 +11,8 @@ from pybamm_cvm._errors import InputError, flag, warn
 from pybamm_cvm._files import require_file
 from pybamm_cvm._notices import by_level, warning
 from pybamm_cvm.cli.output import Outcome
-from pybamm_cvm.model.cell import Cell, voltage_limits
+from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.pack import Pack, terminal_limits
 from pybamm_cvm.readers.profile import read_profile
 from pybamm_cvm.readers.vocabulary import UNITS
 from pybamm_cvm.simulation.endings import terminations
@@ -24,9 +25,7 @@ _SEAM = 1e-3  # of the first interval, in which a repeat's last value goes over 
 class Load:
     """The step that the flags describe, for a cell or for a pack of such cells."""
 
-    def __init__(
-        self, flags: dict[str, Any], outcome: Outcome, cell: Cell, series: int, parallel: int
-    ) -> None:
+    def __init__(self, flags: dict[str, Any], outcome: Outcome, battery: Cell | Pack) -> None:
         reading = dict(flags)
         if "profile" not in reading:
             raise InputError(f"{flag(next(iter(flags)))} is for a file. Name it with --profile.")
@@ -35,14 +34,14 @@ class Load:
         self.profile = profile = read_profile(path, **reading)
         self.seconds = float(profile.time[-1])
         mean = float(np.trapezoid(profile.values, profile.time)) / self.seconds
-        lower, upper = (series * each for each in voltage_limits(cell))
+        lower, upper = terminal_limits(battery)
         if self.repeats and not any(re.search(r"V\b", text) for text in until):
             until = [*until, f"{upper if mean < 0 else lower:.6g} V"]
         notes, warnings = by_level(profile.notes)
         outcome.notes += notes
         warn(*warnings)
         endings, self.limit = self._endings(until, ">" if mean < 0 else "<")
-        stored = 3600 * parallel * cell.capacity_Ah * (upper if profile.kind == "power" else 1)
+        stored = 3600 * battery.capacity_Ah * (upper if profile.kind == "power" else 1)
         longest = self.seconds * max(_MOST_POINTS // profile.time.size, 1)
         if self.limit < math.inf and self.limit > longest:
             raise InputError(f"The profile can repeat for at most {longest:.4g} s. Ask for less.")

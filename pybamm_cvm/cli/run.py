@@ -136,8 +136,7 @@ def run(
         raise InputError('Give steps, such as "Discharge at 1C until 3 V", or --profile FILE.')
     cycle = tuple(gather_steps(steps or [], outcome))
     model = cell_or_pack(outcome, pack, cell, capacity, soh, cooling)
-    sized = (model.cell, model.series, model.parallel) if isinstance(model, Pack) else (model, 1, 1)
-    if profile := Load(load, outcome, *sized) if load else None:
+    if profile := Load(load, outcome, model) if load else None:
         cycle = (profile.step, *cycle)
     if not 1 <= cycles <= _MOST_STEPS // len(cycle):
         raise InputError(f"--cycles must be from 1 to {_MOST_STEPS // len(cycle)}.")
@@ -156,7 +155,7 @@ def run(
         "duration_s": float(trace.time[-1]),
         "final_soc": float(trace.steps.end_soc.iloc[-1]),
         "termination": trace.termination,
-        "cooling": cooling_values(sized[0]),
+        "cooling": cooling_values(model.cell if isinstance(model, Pack) else model),
     }
     outcome.lines += _steps_text(trace.steps)
     if trace.steps.filter(["charge_std_Ah"]).notna().any(axis=None):

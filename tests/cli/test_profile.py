@@ -110,3 +110,24 @@ def test_a_life_of_rides_leaves_a_cell_that_goes_less_far(answer):
     ratio = worn["distance_km"] / fresh["distance_km"]
     assert ratio < 0.97
     assert ratio == pytest.approx(life["end"]["capacity_ratio"], abs=0.04)
+
+
+def test_an_even_pack_goes_as_far_and_lasts_as_long_as_its_cell(answer):
+    def ride_and_life(series, parallel, *pack):
+        load = *ride(6 * series * parallel), "--repeat", *HG2, *pack
+        run = answer("run", *load, "--initial-soc", "0.4", "--ambient-c", "0")
+        charge = (
+            f"Charge at 0.5C until {4.1 * series} V",
+            f"Hold at {4.1 * series} V until {0.3 * parallel} A",
+        )
+        duty = "--until", f"{2 * series * parallel} Wh", *charge, "--initial-soc", "0.85"
+        life = answer(
+            "life", *load, *duty, "--fade", "LG_HG2", "--repeat-every", "6h", "--years", 0.1
+        )
+        return (
+            run["profile"]["distance_km"],
+            life["end"]["equivalent_cycles"],
+            1 - life["end"]["capacity_ratio"],
+        )
+
+    assert ride_and_life(13, 4, "--pack", "13s4p") == pytest.approx(ride_and_life(1, 1), rel=1e-3)

@@ -1,7 +1,7 @@
 """Run a duty on a cell until it repeats itself, and tell whether the cell can meet it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from pybamm_cvm._errors import InputError, option, require_positive
 from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.ageing.life.exposure import Exposure, Samples, exposure_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
+from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.experiment import run_plan
 from pybamm_cvm.simulation.experiment_plan import (
     ExperimentLike,
-    as_experiment,
+    Plan,
+    PlannedStep,
     nominal_capacity_Ah,
     plan_experiment,
 )
@@ -77,12 +79,34 @@ def _samples(traces: list[Trace]) -> Samples:
     return Samples(time, *columns)
 
 
+def _share_of(step: PlannedStep, series: int, parallel: int) -> PlannedStep:
+    """One cell's share of a step in a pack's units."""
+    sizes = dict.fromkeys(("current", "absolute current", "charge"), float(parallel))
+    sizes |= dict.fromkeys(("power", "energy"), series * parallel)
+    sizes |= {"voltage": series, "resistance": series / parallel}
+
+    def shared(ends: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(e._replace(threshold=e.threshold / sizes.get(e.quantity, 1)) for e in ends)
+
+    control = step.control._replace(values=step.control.values / sizes[step.control.kind])
+    return step._replace(
+        control=control, terminations=shared(step.terminations), endings=shared(step.endings)
+    )
+
+
 class Duty:
     """Steps or a record, which start again at a fixed interval or as soon as they end."""
 
     def __init__(
-        self, cell: Cell, load: ExperimentLike | Record, repeat_every: float | None, soc: float
+        self,
+        battery: Cell | Pack,
+        load: ExperimentLike | Record,
+        repeat_every: float | None,
+        soc: float,
     ) -> None:
+        self.pack = pack = battery if isinstance(battery, Pack) else None
+        cell: Any = pack.cell if pack else battery
+        series, parallel = (pack.series, pack.parallel) if pack else (1, 1)
         if repeat_every is not None:
             require_positive("repeat_every, in seconds,", repeat_every)
         self.repeat_every, self.initial_soc = repeat_every, check_soc(soc)
@@ -91,19 +115,25 @@ class Duty:
         self._nominal_Ah, self._limits = nominal_capacity_Ah(cell), voltage_limits(cell)
         self._rest = plan_experiment(cell, ["Rest for 1 hour"])
         self._fresh_endings: list[str] = []
-        self.load = load if isinstance(load, Record) else as_experiment(load)
-        if not isinstance(self.load, Record):
+        self.load: Plan | Record
+        if isinstance(load, Record):
+            self.load = replace(load, current=load.current / parallel)
+        else:
+            plan = plan_experiment(cell, load, parallel)
+            steps = [_share_of(step, series, parallel) for step in plan.steps]
+            self.load = plan._replace(steps=steps, termination={}, first_start=None)
             # A voltage that the steps name is within the user's limits.
-            steps, named = plan_experiment(cell, self.load).steps, list(self._limits)
+            named = list(self._limits)
             named += [e.threshold for s in steps for e in s.terminations if e.quantity == "voltage"]
             named += [float(np.max(s.control.values)) for s in steps if s.control.kind == "voltage"]
             self._limits = min(named), max(named)
+        if pack and pack.cell_limits:  # at which its BMS would end the step
+            self._limits = pack.cell_limits
 
     def _run_load(self, start: Start, keeps_own_ambient: bool) -> Trace:
         load, state = self.load, start.state
         if not isinstance(load, Record):
-            plan = plan_experiment(start.cell, load)
-            return run_plan(start, plan._replace(termination={}, first_start=None))
+            return run_plan(start, load)
         time = load.time - load.time[0] + (state.time if state else 0)
         temperature = load.temperature if keeps_own_ambient else None
         ambient = load.ambient if keeps_own_ambient else start.ambient
@@ -227,6 +257,13 @@ class Duty:
 
     def _notices(self, last: Repeat, exposure: Exposure) -> list[Notice]:
         notices = Notices()
+        if self.pack:
+            notices.note(
+                "life-of-mean-cell",
+                "This is the life of one cell under an even share of the duty of the {pack}. The "
+                "pack's spread, wiring and shared heat are left out, so some cells age sooner.",
+                pack=self.pack.name,
+            )
         if abs(self.soc - self.initial_soc) > _BEYOND_SOC:
             notices.note(
                 "duty-settles",

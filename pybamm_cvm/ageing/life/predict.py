@@ -19,6 +19,7 @@ from pybamm_cvm.ageing.life.result import Life, worn_cell
 from pybamm_cvm.ageing.life.seasons import YEAR, Ambient, ambient_shares, time_steps
 from pybamm_cvm.ageing.life.wear import Rates, Wear, mixed
 from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.simulation.conditions import with_notices
 from pybamm_cvm.simulation.experiment_plan import ExperimentLike
@@ -219,7 +220,7 @@ def _notices(years: _Years, table: pd.DataFrame, exposure: Exposure, caused: Arr
 
 
 def run_life(
-    cell: Cell,
+    battery: Cell | Pack,
     law: FadeLaw,
     duty: ExperimentLike | Record,
     repeat_every: float | None,
@@ -229,13 +230,14 @@ def run_life(
     progress: Progress = silent,
 ) -> Life:
     """`predict_life`, but leave the warnings in the result."""
+    cell = battery.cell if isinstance(battery, Pack) else battery
     check_cell(cell)
     if not isinstance(law, FadeLaw):
         raise InputError(f"The law must be from fit_fade or load_fade, not a {type(law).__name__}.")
     require_positive("The number of years", years)
     if years > _MOST_YEARS:
         raise InputError(f"{years:g} years is more than {_MOST_YEARS}. Give years, and not days.")
-    run = _Years(cell, law, Duty(cell, duty, repeat_every, initial_soc), ambient, years)
+    run = _Years(cell, law, Duty(battery, duty, repeat_every, initial_soc), ambient, years)
     stepped = run.run(progress)
     table, (exposure, caused) = stepped[["days", "equivalent_cycles"]].copy(), run.whole_exposure()
     ages, losses = table.to_numpy(), []
@@ -253,7 +255,7 @@ def run_life(
 
 
 def predict_life(
-    cell: Cell,
+    cell: Cell | Pack,
     law: FadeLaw,
     duty: ExperimentLike | Record,
     *,
@@ -269,8 +271,9 @@ def predict_life(
 
     Parameters
     ----------
-    cell : Cell
-        The fresh cell, with the cooling that it will have.
+    cell : Cell or Pack
+        The fresh cell, with the cooling that it will have. For a pack the duty is in the pack's
+        units, and the result is that of one cell under an even share of it.
     law : FadeLaw
         From `fit_fade` or `load_fade`, for the same make of cell.
     duty : list of steps, pybamm.Experiment or Record
