@@ -1,9 +1,10 @@
-"""The C and the FMU against Python, and the C's size on a Cortex-M4F."""
+"""The C and the FMU against Python, the C's size on a Cortex-M4F, and its instructions."""
 
 import re
 import subprocess
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -16,17 +17,27 @@ DRIVER = Path(__file__).parents[1] / "tests" / "bms" / "driver.c"
 TARGET = "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16"
 LINKING = "-ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles"
 LINKING += " -Wl,-e,tick --specs=nano.specs"
+CALLS = (  # in the order of cost.c
+    "`spm_filter_advance`",
+    "`spm_filter_limits`",
+    "`spm_string_limits` for one cell, from the answer of a second before",
+    "the same with `sigmas = 2` and a plating margin",
+    "the same for 12 cells in series",
+    "`spm_filter_remaining`, at 10 W",
+)
 FIRMWARE = """
 #include "spm.h"
 spm_filter filter;
 float tick(spm_state *cell, spm_stored *stored, spm_ratings *ratings, float x) {
     spm_init(cell, x);
     spm_filter_init(&filter, x);
+    spm_filter_init_rested(&filter, x, x);
     spm_filter_store(&filter, stored);
     spm_filter_restore(&filter, stored);
     return spm_step(cell, x) + spm_filter_step(&filter, x, x)
         + spm_state_limits(cell, x, 0).charge_A + spm_filter_limits(&filter, x, 0).charge_A
         + spm_filter_rated_limits(&filter, x, 0, ratings).charge_A
+        + spm_string_limits(&filter, (size_t)x, x, 0, ratings, 0).charge_A
         + spm_filter_remaining(&filter, x, 0).energy_Wh;
 }
 """
@@ -78,6 +89,30 @@ def c_size(data):
         Table({"Cell": ""} | dict.fromkeys(titles, ","), rows, tool("arm-none-eabi-gcc")),
     )
     yield "c-flash", f"{largest[0] / 1000:.0f}"
+
+
+def _instructions(folder, soc, kelvin):
+    """Return the instructions of each call that cost.c counts."""
+    counting = "valgrind --tool=callgrind --callgrind-out-file=count --collect-atstart=no"
+    output([*counting.split(), "./a.out", str(soc), str(kelvin)], folder)
+    dumps = (Path(folder, f"count.{k + 1}").read_text() for k in range(len(CALLS)))
+    return [int(re.search(r"totals: (\d+)", text)[1]) for text in dumps]
+
+
+@benchmark
+def c_cost(data):
+    """It needs valgrind."""
+    rated, counts = cvm.load_cell("LG_HG2"), []
+    for cell in (replace(rated, max_discharge_A=None, max_charge_A=None), rated):
+        with tempfile.TemporaryDirectory() as folder:
+            cvm.export_c(cell, folder)
+            output(["cc", "-O2", "-I.", "spm.c", Path(__file__).with_name("cost.c"), "-lm"], folder)
+            states = product((0.1, 0.3, 0.5, 0.7, 0.9, 0.99), (273.15, 298.15))
+            each = np.array([_instructions(folder, *state) for state in states]) / 1000
+            counts += [np.median(each, axis=0), each.max(axis=0)]
+    titles = "No ratings: median", "No ratings: most", "Rated: median", "Rated: most"
+    rows = list(zip(CALLS, *counts, strict=True))
+    yield "c-cost", Table({"Call": ""} | dict.fromkeys(titles, ",.0f"), rows, tool("gcc"))
 
 
 @benchmark

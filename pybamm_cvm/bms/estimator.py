@@ -1,22 +1,24 @@
 """`SocEstimator`: the public face of the Kalman filter and the power limits."""
 
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._errors import warn
+from pybamm_cvm._errors import InputError, warn
 from pybamm_cvm.bms import kalman, refinement, samples
 from pybamm_cvm.bms.aged_model import age_numbers
 from pybamm_cvm.bms.filter_settings import Noise, filter_settings
 from pybamm_cvm.bms.kalman import ADDED_RESISTANCE, CURRENT_SCALE, SOC
 from pybamm_cvm.bms.limits import Limits, Request, cut_off_warnings, find_limits
 from pybamm_cvm.bms.remaining import Remaining, find_remaining
+from pybamm_cvm.bms.rested_start import RESTED_SECONDS, rested_prior
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
 from pybamm_cvm.engine.full_kernel import RISE, new_state
-from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start
+from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start, values_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.records.record import Record, counted_soc
 from pybamm_cvm.schemes.catalogue import BMS_NODES, DEFAULT_SCHEME, SchemeName
@@ -113,14 +115,61 @@ class SocEstimator:
         )
         self._cell, self._scheme, self._noise = cell, (scheme, nodes), noise
         self._settings = filter_settings(cell, noise)
-        values, self._model = packed_cell(cell, mesh_for_cell(cell, *self._scheme))
-        self._state = new_state(rested_start(values, soc), len(self._model.shells))
-        self._spare = deepcopy(self._state)
-        self._estimate = kalman.initial_filter_state(self._settings, soc)
+        self._model = packed_cell(cell, mesh_for_cell(cell, *self._scheme))[1]
+        self._start_at(soc)
         self._kelvin = cell.temperature  # the last one given
         self._is_ambient = True  # else that was a sensor's on the cell
         self._kelvin_age = np.inf  # the time since then [s]
         self._status: int | None = None  # of the last sample
+
+    @classmethod
+    def from_rested_voltage(
+        cls, cell: Cell, voltage: float, temperature: float | None = None, **options: Any
+    ) -> Self:
+        """Start the filter from the voltage of a cell that has rested for an hour or so.
+
+        The voltage counts as a first sample. `std` allows for the model's error and the
+        hysteresis, so it stays wide where the curve is flat.
+
+        Parameters
+        ----------
+        cell : Cell
+            The cell's model.
+        voltage : float
+            The rested voltage [V].
+        temperature : float, optional
+            From a sensor on the cell [K].
+        **options
+            The keywords of `SocEstimator`, but for ``initial_soc`` and ``initial_std``.
+
+        Returns
+        -------
+        SocEstimator
+
+        Examples
+        --------
+        >>> import pybamm_cvm as cvm
+        >>> estimator = cvm.SocEstimator.from_rested_voltage(cvm.load_cell("Chen2020"), 3.95)
+        >>> round(estimator.soc, 2), round(estimator.std, 2)
+        (0.7, 0.02)
+        """
+        if given := sorted({"initial_soc", "initial_std"} & options.keys()):
+            raise InputError(f"The rested voltage sets {given[0]}, so leave that out.")
+        self = cls(cell, **options)
+        kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
+        soc, std = rested_prior(cell, self._settings, voltage, kelvin)
+        self._start_at(soc)
+        history = self._estimate.history
+        self._estimate.covariance[SOC, SOC] = std**2
+        history[[kalman.UNRELAXED_N, kalman.UNRELAXED_P]] = 0
+        self.step(0, voltage, RESTED_SECONDS, temperature)
+        history[kalman.LAST_STEP] = 0
+        return self
+
+    def _start_at(self, soc: float) -> None:
+        self._state = new_state(rested_start(values_of(self._cell), soc), len(self._model.shells))
+        self._spare = deepcopy(self._state)
+        self._estimate = kalman.initial_filter_state(self._settings, soc)
 
     @property
     def soc(self) -> float:
@@ -270,6 +319,7 @@ class SocEstimator:
         max_temperature: float | None = None,
         min_charge_temperature: float | None = None,
         sigmas: float = 0.0,
+        in_series_with: Sequence["SocEstimator"] = (),
     ) -> Limits:
         """Find the largest steady current and power that the cell can hold from now, each way.
 
@@ -299,6 +349,10 @@ class SocEstimator:
             Standard deviations of caution, for the uncertainty in the SoC, the resistance, the
             model and the potential beside the separator. With 0 a limit is as likely to be too high
             as too low. For the SoC they are rounded up to a whole number.
+        in_series_with : sequence of SocEstimator
+            The estimators of a string's other cells. The bounds are then each cell's, and the flags
+            are every cell's. The currents are the weakest cell's. The powers are the whole
+            string's, and stay within those currents.
 
         Returns
         -------
@@ -316,21 +370,28 @@ class SocEstimator:
         >>> limits.discharge_A, limits.discharge_bound, limits.flags
         (15.0, 'rating', ('no sample',))
         """
-        lowest, highest = voltage_limits(self._cell)
-        request = Request(
-            seconds,
-            lowest if min_voltage is None else min_voltage,
-            highest if max_voltage is None else max_voltage,
-            plating_margin,
-            max_discharge_A,
-            max_charge_A,
-            max_temperature,
-            min_charge_temperature,
-            sigmas,
-        )
-        limits = find_limits(self._snapshot(temperature), request)
-        for notice in cut_off_warnings(self._cell) if max_voltage is None else []:
-            warn(notice)
+        string = [self, *in_series_with] if isinstance(in_series_with, Iterable) else []
+        if not (string and all(isinstance(each, SocEstimator) for each in string)):
+            raise InputError("in_series_with must be a list of the other cells' SocEstimators.")
+        if any(each is self for each in string[1:]):
+            raise InputError("in_series_with takes only the other cells. Leave this one out.")
+        requests = [
+            Request(
+                seconds,
+                lowest if min_voltage is None else min_voltage,
+                highest if max_voltage is None else max_voltage,
+                plating_margin,
+                max_discharge_A,
+                max_charge_A,
+                max_temperature,
+                min_charge_temperature,
+                sigmas,
+            )
+            for lowest, highest in (voltage_limits(each._cell) for each in string)
+        ]
+        limits = find_limits([each._snapshot(temperature) for each in string], requests)
+        if max_voltage is None:
+            warn(*dict.fromkeys(w for each in string for w in cut_off_warnings(each._cell)))
         return limits
 
     def remaining(

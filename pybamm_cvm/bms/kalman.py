@@ -316,7 +316,7 @@ def _first_column(table: Array, stoichiometry: float) -> float:
 
 
 @inlined
-def _open_circuit(settings: Settings, model: Model, soc: float, loss: float) -> tuple[float, float]:
+def open_circuit(settings: Settings, model: Model, soc: float, loss: float) -> tuple[float, float]:
     """Return the open-circuit voltage and the negative's potential."""
     n, p = _stoichiometries(settings, soc, loss)
     negative = _first_column(model.curves_n, n)
@@ -337,12 +337,12 @@ def _fit_ocv_line(
     std = math.sqrt(max(estimate.covariance[SOC, SOC], 0.0))
     spacing = max(tuning.probe_spacing * std, tuning.min_probe_spacing)
     down, up = min(-soc, -tuning.min_probe_spacing), max(1 - soc, tuning.min_probe_spacing)
-    here, negative_here = _open_circuit(settings, model, soc, loss)
+    here, negative_here = open_circuit(settings, model, soc, loss)
     xx = xv = xn = vv = total = 0.0
     for k in range(-PROBES, PROBES + 1):
         if k != 0:
             x, weight = min(max(k * spacing, down), up), 1 / (k * k)
-            there, negative = _open_circuit(settings, model, soc + x, loss)
+            there, negative = open_circuit(settings, model, soc + x, loss)
             xx += weight * x * x
             xv += weight * x * (there - here)
             xn += weight * x * (negative_here - negative)
@@ -408,7 +408,7 @@ def _lithium_slope(settings: Settings, model: Model, estimate: FilterState, drop
     per_span = drop / aged_window(settings.ageing, loss)[1]
     change = 0.0
     for way, there in ((-1.0, low), (1.0, high)):
-        rested = _open_circuit(settings, model, soc, there)[0]
+        rested = open_circuit(settings, model, soc, there)[0]
         change += way * (rested - per_span * aged_window(settings.ageing, there)[1])
     return change / (high - low)
 
@@ -426,7 +426,7 @@ def _linearise(
     tuning, band, (mean, _, history) = settings.tuning, settings.band, estimate
     soc, current, outputs = mean[SOC], state.lags[CURRENT], state.outputs
     slope, slope_n, scatter = _fit_ocv_line(settings, model, estimate)
-    rested = _open_circuit(settings, model, soc, mean[LITHIUM_LOSS])[0]
+    rested = open_circuit(settings, model, soc, mean[LITHIUM_LOSS])[0]
     loss = rested - outputs[VOLTAGE]
     jacobian[SOC], jacobian[OFFSET], jacobian[PAST_CURRENT] = slope, 0.0, 0.0
     jacobian[CURRENT_SCALE] = -loss / mean[CURRENT_SCALE]  # a smaller cell loses more

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice, graded, note, warning
 from pybamm_cvm.bms.filter_settings import COLDEST, HOTTEST
 from pybamm_cvm.bms.flags import Flag, notices_of
-from pybamm_cvm.bms.limit_search import BOUNDS, NO_BOUND, Demand, largest_load, separator_after
+from pybamm_cvm.bms.limit_search import SMALLEST_SHARE, search_load
 from pybamm_cvm.bms.snapshot import Snapshot
+from pybamm_cvm.bms.trial import BOUNDS, UNBOUNDED, Demand, separator_after
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.model.plating import plating_notice, plating_rule
 from pybamm_cvm.simulation.heating import cooling_notes, heating_notes
@@ -38,7 +39,7 @@ class Limits:
     discharge_A, charge_A : float
         The current limits [A]. Neither is negative.
     discharge_W, charge_W : float
-        The power limits [W]. Neither is negative.
+        The power limits [W]. Neither is negative. Those of cells in series are the whole string's.
     discharge_bound, charge_bound : str
         What sets each current: "voltage", "plating", "temperature", "rating", "electrode" if a
         particle's surface would run empty or full, or "sensor range" at the search's end of 200C.
@@ -62,7 +63,7 @@ class Limits:
     >>> estimator = cvm.SocEstimator(cvm.load_cell("Chen2020"), 0.5, initial_std=0.01)
     >>> limits = estimator.limits(plating_margin=0, sigmas=2)
     >>> round(limits.charge_A), limits.charge_bound
-    (5, 'plating')
+    (2, 'plating')
     """
 
     seconds: float
@@ -156,21 +157,21 @@ class Request(NamedTuple):
         numbers = (
             way,
             self.min_voltage if way > 0 else self.max_voltage,
-            math.inf if rating is None else rating,
-            math.inf if core is None else core,
+            UNBOUNDED if rating is None else min(rating, UNBOUNDED),
+            UNBOUNDED if core is None else core,
             NO_PLATING_MARGIN if self.plating_margin is None else self.plating_margin,
             self.sigmas,
             now.ambient,
         )
         rule = plating_rule(now.cell, self.sigmas)
-        return Demand._make([*map(float, numbers), rule])
+        return Demand._make([*map(float, numbers), rule, False])
 
 
 def _plating_std(now: Snapshot, request: Request, amperes: float) -> float:
     """Return the rule's own deviation, at the end of this charge."""
-    demand = request.demand(now, -1)._replace(current=math.inf)
+    demand = request.demand(now, -1)._replace(current=UNBOUNDED)
     start = now.start(demand)
-    now.try_load(demand, start, amperes, False, float(request.seconds) if amperes else 0.0)
+    now.try_load(demand, start, float(request.seconds) if amperes else 0.0, amperes)
     start = start._replace(by_voltage=0.0, cross=0.0, by_current=0.0)
     plain, careful = (
         separator_after(now.model, now.spares[1], demand.plating._replace(sigmas=sigmas), start)
@@ -183,6 +184,7 @@ class _OneWay(NamedTuple):
     amperes: float
     watts: float
     bound: Bound
+    weakest: int = 0  # the cell that sets the current
     flags: tuple[Flag, ...] = ()
     is_on_cliff: bool = False
 
@@ -210,58 +212,83 @@ def _doubts(now: Snapshot, way: str, found: _OneWay) -> Iterator[Notice]:
         )
 
 
-def _refusal(now: Snapshot, request: Request, demand: Demand) -> _OneWay | None:
+def _refusal(now: Snapshot, request: Request, demand: Demand) -> tuple[Bound, Flag] | None:
     """Allow no load where a reading is already past its bound, or cannot be checked."""
     coldest = request.min_charge_temperature if demand.way < 0 else None
     if now.reads_past(demand):
-        return _OneWay(0.0, 0.0, "voltage", ("past a bound",))
+        return "voltage", "past a bound"
     if coldest is not None and not now.has_temperature:
-        return _OneWay(0.0, 0.0, "temperature", ("stale temperature",))
+        return "temperature", "stale temperature"
     if now.core >= (request.max_temperature or math.inf) or now.kelvin < (coldest or 0):
-        return _OneWay(0.0, 0.0, "temperature", ("past a bound",))
+        return "temperature", "past a bound"
     return None
 
 
-def _one_way(now: Snapshot, request: Request, way: int) -> _OneWay:
-    demand, seconds = request.demand(now, way), float(request.seconds)
-    if refusal := _refusal(now, request, demand):
-        return refusal
+def _one_way(cells: list[Snapshot], requests: list[Request], way: int) -> _OneWay:
+    demands = [request.demand(now, way) for now, request in zip(cells, requests, strict=True)]
+    refusals = {k: why for k, why in enumerate(map(_refusal, cells, requests, demands)) if why}
+    if refusals:
+        first = min(refusals)
+        return _OneWay(0.0, 0.0, refusals[first][0], first, tuple(f for _, f in refusals.values()))
     # Once the measured voltage fixes the start, any SoC within the sigmas may be the worst one.
-    reach = math.ceil(demand.sigmas)
-    starts = [now.start(demand, k) for k in sorted(range(-reach, reach + 1), key=abs, reverse=True)]
+    seconds, reach = float(requests[0].seconds), math.ceil(requests[0].sigmas)
+    starts = [
+        (k, now.start(demands[k], way * shift))
+        for k, now in enumerate(cells)
+        for shift in range(-reach, reach + 1)
+    ]
+    constants = cells[0].settings.constants
+    least = SMALLEST_SHARE * constants.highest_current
 
-    def bound_at(size: float, is_power: bool = False, demand: Demand = demand) -> str:
-        bounds = (now.try_load(demand, start, size, is_power, seconds)[1] for start in starts)
-        return BOUNDS[next(filter(None, bounds), NO_BOUND)]
+    def largest(most: float, guess: float, **changes: Any) -> tuple[float, int | None, int]:
+        """After the first search, a start needs only one trial, unless it is the worst so far."""
+        bound, weakest = None, 0
+        for k, start in starts:
+            trial = partial(cells[k].try_load, demands[k]._replace(**changes), start, seconds)
+            most, passed = search_load(trial, least, most, guess)
+            bound, weakest, guess = (bound, weakest, most) if passed is None else (passed, k, most)
+        return most, bound, weakest
 
-    constants = now.settings.constants
-    highest_power = constants.highest_current * constants.highest_voltage
-    watts, _ = largest_load(partial(bound_at, is_power=True), highest_power)
-    # A current is cut to its rating afterwards, so that it can equal the rating.
-    unrated = demand._replace(current=math.inf)
-    amperes, name = largest_load(partial(bound_at, demand=unrated), constants.highest_current)
-    if amperes >= demand.current:
-        return _OneWay(demand.current, watts, "rating")
-    bound = cast(Bound, name or "sensor range")
+    rating, guess = min(each.current for each in demands), cells[0].cell.capacity_Ah
+    highest = min(now.settings.constants.highest_current for now in cells)
+    amperes, passed, weakest = largest(min(rating, highest), guess, current=UNBOUNDED)
+    # Cells in series share a current, and not a power. None is overloaded if the cell with the
+    # lowest voltage can take an even share of the power within the string's current.
+    within, guess = rating if len(cells) == 1 else amperes, amperes * demands[0].voltage
+    watts = largest(highest * constants.highest_voltage, guess, current=within, is_power=True)[0]
+    watts *= len(cells)
+    if passed is None:
+        return _OneWay(amperes, watts, "rating" if rating <= highest else "sensor range")
     # On a cliff, a much tighter voltage bound would hardly lower the limit.
-    tighter = unrated._replace(voltage=demand.voltage + way * _CLIFF_VOLTS)
-    is_steep = amperes > 0 and not bound_at((1 - _CLIFF_SHARE) * amperes, demand=tighter)
-    return _OneWay(amperes, watts, bound, (), bound == "voltage" and is_steep)
+    tighter = demands[weakest]._replace(voltage=demands[weakest].voltage + way * _CLIFF_VOLTS)
+    is_on_cliff = (BOUNDS[passed] == "voltage" and amperes > 0) and all(
+        cells[k].try_load(tighter, start, seconds, (1 - _CLIFF_SHARE) * amperes)[0] <= 0
+        for k, start in starts
+        if k == weakest
+    )
+    return _OneWay(amperes, watts, cast(Bound, BOUNDS[passed]), weakest, (), is_on_cliff)
 
 
-def find_limits(now: Snapshot, request: Request) -> Limits:
-    """Search for all four limits."""
-    request.check()
-    cell, discharge, charge = now.cell, _one_way(now, request, 1), _one_way(now, request, -1)
-    flags = list(dict.fromkeys([*now.flags(), *discharge.flags, *charge.flags]))
-    if request.max_temperature is not None and terms_of(cell).thermal is None:
-        flags.append("no thermal model")
-    notes = [*_doubts(now, "charge", charge), *_doubts(now, "discharge", discharge)]
-    notes += notices_of(flags, now.kelvin)
-    notes += cooling_notes(cell) if request.max_temperature is None else heating_notes(cell)
-    std = _plating_std(now, request, charge.amperes)
+def find_limits(cells: list[Snapshot], requests: list[Request]) -> Limits:
+    """Search for all four limits of cells in series, whose requests differ only in the voltages."""
+    for request in requests:
+        request.check()
+    discharge, charge = (_one_way(cells, requests, way) for way in (1, -1))
+    notes = [*_doubts(cells[charge.weakest], "charge", charge)]
+    notes += _doubts(cells[discharge.weakest], "discharge", discharge)
+    flags: list[Flag] = []
+    for now, request in zip(cells, requests, strict=True):
+        own = [*now.flags(), *discharge.flags, *charge.flags]
+        if request.max_temperature is not None and terms_of(now.cell).thermal is None:
+            own.append("no thermal model")
+        new = [flag for flag in dict.fromkeys(own) if flag not in flags]
+        flags += new
+        notes += notices_of(new, now.kelvin)
+        notes += (cooling_notes if request.max_temperature is None else heating_notes)(now.cell)
+    now, request = cells[charge.weakest], requests[0]
+    std = _plating_std(now, requests[charge.weakest], charge.amperes)
     if (margin := request.plating_margin) is not None:
-        notes.append(plating_notice(cell, std, request.sigmas))
+        notes.append(plating_notice(now.cell, std, request.sigmas))
     return Limits(
         seconds=float(request.seconds),
         discharge_A=discharge.amperes,
@@ -274,6 +301,6 @@ def find_limits(now: Snapshot, request: Request) -> Limits:
         max_voltage=float(request.max_voltage),
         plating_margin=None if margin is None else float(margin),
         plating_std=std,
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
         flags=tuple(flags),
     )

@@ -7,9 +7,9 @@ from typing import Literal
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._notices import Notice
 from pybamm_cvm.bms.flags import Flag, notices_of
-from pybamm_cvm.bms.limit_search import ELECTRODE_BOUND, Demand
 from pybamm_cvm.bms.limits import NO_PLATING_MARGIN, check_numbers
 from pybamm_cvm.bms.snapshot import Snapshot
+from pybamm_cvm.bms.trial import ELECTRODE_BOUND, UNBOUNDED, Demand, time_to_bound
 from pybamm_cvm.model.cell import voltage_limits
 
 SMALLEST_POWER = 1e-6  # W
@@ -69,11 +69,12 @@ def find_remaining(now: Snapshot, power: float, min_voltage: float | None) -> Re
         )
     if not 0 < cut_off < 10:
         raise InputError(f"min_voltage cannot be {cut_off}. Give it in volts, for one cell.")
-    demand = Demand(1.0, float(cut_off), math.inf, math.inf, NO_PLATING_MARGIN, 0.0, now.ambient)
+    unbounded = UNBOUNDED, UNBOUNDED, NO_PLATING_MARGIN
+    demand = Demand(1.0, float(cut_off), *unbounded, 0.0, now.ambient, is_power=True)
     start = now.start(demand)
     # The model's present error says little about its error at the cut-off.
     start = start._replace(voltage=start.model_voltage, gain=1.0)
-    seconds, bound = now.try_load(demand, start, float(power), True, math.inf)
+    seconds, bound = time_to_bound(now.model, now.state, now.spares, demand, start, float(power))
     flags = now.flags()
     if now.reads_past(demand):
         seconds, flags = 0.0, [*flags, "past a bound"]

@@ -7,7 +7,7 @@ import numpy as np
 from pybamm_cvm.bms import kalman
 from pybamm_cvm.bms.filter_settings import Settings
 from pybamm_cvm.bms.flags import STATUS_BITS, Flag
-from pybamm_cvm.bms.limit_search import Demand, Start, prepare_start, try_load
+from pybamm_cvm.bms.trial import Demand, Start, prepare_start, try_load
 from pybamm_cvm.engine.full_kernel import RISE, State
 from pybamm_cvm.engine.packing import Packed
 from pybamm_cvm.model.cell import Cell, terms_of
@@ -71,7 +71,6 @@ class Snapshot(NamedTuple):
         return prepare_start(*known, demand, self.kelvin, measured, float(soc_sigmas))
 
     def try_load(
-        self, demand: Demand, start: Start, size: float, is_power: bool, seconds: float
-    ) -> tuple[float, int]:
-        """Return how long a current or a power lasts, and any bound that ends it too soon."""
-        return try_load(self.model, self.state, self.spares, demand, start, size, is_power, seconds)
+        self, demand: Demand, start: Start, seconds: float, size: float
+    ) -> tuple[float, int, bool]:
+        return try_load(self.model, self.state, self.spares, demand, start, size, seconds)

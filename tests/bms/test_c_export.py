@@ -193,7 +193,7 @@ def test_the_self_test_passes_and_can_fail(build, tmp_path, name, dt):
         "*carry = owed - paid;": "(void)paid;",
         "- resistance * current": "+ 0.1f - resistance * current",
         "is_within(current, -HIGHEST_CURRENT, HIGHEST_CURRENT)": "!(current > HIGHEST_CURRENT)",
-        "found = middle * highest;": "found = middle;",
+        "min_of(load_at(edge), most)": "min_of(0.5f * load_at(edge), most)",
         "*f = stored.filter;": "",
         "return f->model.soc;": "return 0.6f - f->model.soc;",
     }.items():

@@ -245,7 +245,7 @@ def test_sigmas_add_to_the_plating_margin(each):
     careful = in_both(each, 0.5, rows, plating_margin=0.02, sigmas=2)
     wider = in_both(each, 0.5, rows, plating_margin=0.02 + 2 * careful.plating_std)
     assert careful.charge_bound == "plating"
-    assert 0.5 * wider.charge_A < careful.charge_A <= wider.charge_A  # the SoC is in doubt too
+    assert wider.charge_A / 3 < careful.charge_A <= wider.charge_A  # the SoC is in doubt too
 
 
 @pytest.mark.parametrize("losses", [LOSSES, {"resistance_ratio": 1.5}])

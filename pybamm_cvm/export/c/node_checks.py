@@ -18,9 +18,8 @@ _LIMIT_TOLERANCE = 0.02
 
 def limits_as_in_c(estimator: SocEstimator, kelvin: float) -> Limits:
     """Find a new estimator's limits on its own mesh, as the C has no finer one."""
-    return find_limits(
-        estimator._snapshot(kelvin, refine=False), Request(_HOLD, *voltage_limits(estimator._cell))
-    )
+    request = Request(_HOLD, *voltage_limits(estimator._cell))
+    return find_limits([estimator._snapshot(kelvin, refine=False)], [request])
 
 
 def check_nodes(estimator: SocEstimator) -> list[Notice]:

@@ -18,7 +18,9 @@ from pybamm_cvm.bms import (
     limits,
     refinement,
     remaining,
+    rested_start,
     snapshot,
+    trial,
 )
 from pybamm_cvm.bms.estimator import SocEstimator
 from pybamm_cvm.engine import batch
@@ -41,15 +43,17 @@ from pybamm_cvm.schemes.modes import get_modes
 _FINEST, _COARSEST = 5e-5, 5e-3  # V; the tolerance of the tables of potentials
 _COARSENING = 1.3
 _ROUND_OFF = 1e-6
+_TABLE_PARTS = 64  # a power of 2, so that a float finds its part exactly
 _FILTER_CONSTANTS = """SLOWEST_MODE SETTLED_LAG PROBES MAX_VARIANCE_RATIO MAX_RESIDUAL_SIGMAS
 MAX_SAMPLE_WEIGHT GAP_RATIO GAP_SECONDS LONG_GAP_SECONDS HIDDEN_C_RATE MIN_GAP_STD MAX_GAP_STD
 SPIKE_C_RATE SPIKE_SHARE MIN_ADDED_RESISTANCE MAX_ADDED_RESISTANCE FROZEN_VOLTS LOWEST_READING
 HIGHEST_READING SMALL_C_RATE LOWEST_RESISTANCE_RATIO LOWEST_LOSS_RATIO CLEAR_STEP_SIGMAS
 REVERSED_SHARE FAULTY_REVERSALS MOST_REVERSALS"""
 _AGEING_CONSTANTS = "MIN_CURRENT_SCALE MAX_CURRENT_SCALE MIN_LITHIUM_LOSS MAX_LITHIUM_LOSS"
-_LIMIT_CONSTANTS = """HALVINGS SMALLEST_SHARE POWER_PASSES POWER_TOLERANCE COLLAPSED_VOLTAGE
-MIN_GAIN MAX_GAIN HEATING_ERROR STAGE_SHARE SHORTEST_STAGE LONGEST_STAGE_SOC STAGE_HALVINGS
-MOST_STAGES"""
+_TRIAL_CONSTANTS = """POWER_PASSES POWER_TOLERANCE COLLAPSED_VOLTAGE MIN_GAIN MAX_GAIN HEATING_ERROR
+STAGE_SHARE SHORTEST_STAGE LONGEST_STAGE_SOC STAGE_HALVINGS MOST_STAGES FINENESS HOPELESS
+LEVELLING LEAST_HEADROOM"""
+_SEARCH_CONSTANTS = "GRID_STEPS GRID_OCTAVES SMALLEST_SHARE GUIDED_TRIALS PEAK_SPACING PEAK_TRIALS"
 
 
 def _constants(module: ModuleType, names: str) -> dict[str, float]:
@@ -150,6 +154,12 @@ def _finest_tables(cell: Cell, variant: _Variant) -> tuple[list[Array], float]:
     return tables, tolerance
 
 
+def _rows_below(table: Array) -> list[int]:
+    """Return the row that starts the table's stretch at each of some even stoichiometries."""
+    inner = table[1:-1, 0].astype(np.float32)
+    return np.searchsorted(inner, np.linspace(0, 1, _TABLE_PARTS + 1), side="right").tolist()
+
+
 def _drift_per_coulomb(cell: Cell) -> float:
     """Return how fast the positive's stoichiometry leaves the value that the SoC implies.
 
@@ -178,6 +188,7 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
     electrodes = [
         {
             "table": tables[index],
+            "rows_below": _rows_below(tables[index]),
             "empty": settings.empty[index],
             "window": settings.window[index],
             "numbers": {name: values[f"{name}_{side}"] for name in scalars},
@@ -217,13 +228,15 @@ def c_numbers(estimator: SocEstimator, dt: float) -> dict[str, Any]:
         },
         "filter_numbers": settings.tuning._asdict()
         | settings.band._asdict()
+        | _constants(rested_start, "BELOW_EMPTY ABOVE_FULL RESTED_SECONDS")
         | _constants(kalman, _FILTER_CONSTANTS),
         "plating_error": rule.rest_error,
         "limit_numbers": {"MARGIN": MARGIN}
         | {"PLATING_SHARE": rule.share, "PLATING_COLDEST": rule.coldest}
         | _constants(plating, "PER_KELVIN BEYOND_ERROR")
         | {"SHARE_ERROR": rule.share_error, "PLATING_CHARGE": rule.fitted_charge}
-        | _constants(limit_search, _LIMIT_CONSTANTS)
+        | _constants(trial, _TRIAL_CONSTANTS)
+        | _constants(limit_search, _SEARCH_CONSTANTS)
         | _constants(limits, "LONGEST_HOLD MOST_SIGMAS")
         | _constants(remaining, "SMALLEST_POWER")
         | _constants(snapshot, "NOISE_SIGMAS"),
