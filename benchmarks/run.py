@@ -78,7 +78,7 @@ if __name__ == "__main__":
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument(
-        "data", type=Path, help="it holds campaigns/, m50t/, fade/ and ageing/p45b/"
+        "data", type=Path, help="it holds campaigns/, m50t/, fade/, spectra/ and ageing/p45b/"
     )
     parser.add_argument("names", nargs="*", help="benchmarks, files, timed or untimed; else all")
     parser.add_argument("--long", action="store_true", help="more cells and larger inputs")

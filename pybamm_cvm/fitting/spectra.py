@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,15 @@ from pybamm_cvm._errors import InputError, option
 from pybamm_cvm._notices import Notice, Notices, about, note
 from pybamm_cvm.fitting.kramers_kronig import drift_percent
 from pybamm_cvm.fitting.settings import Spectra
-from pybamm_cvm.model.cell import Cell
+from pybamm_cvm.model.cell import Cell, fitted_range_of
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
-from pybamm_cvm.records.spectrum import Complex, Spectrum, error_percent, label_of
+from pybamm_cvm.records.spectrum import Complex, Spectrum, error_percent, frequency_range, label_of
 from pybamm_cvm.simulation.impedance import impedance_of
 
 _FEWEST_POINTS = 5
 _VOLTS_AT_1C = 5e-4, 5.0  # that the least impedance of any cell lies between
 _BEYOND_VOLTS = 0.1
+_FAR_COLDER = 10.0  # K
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +52,31 @@ def beside(cell: Cell, spectrum: Spectrum, role: str) -> SpectrumFit:
     assert spectrum.soc is not None and spectrum.temperature is not None
     model = impedance_of(cell, spectrum.frequency, spectrum.soc, spectrum.temperature)
     return SpectrumFit(spectrum, model, role)
+
+
+def ranges_of(spectra: Sequence[Spectrum]) -> dict[str, Any]:
+    """The fields of a `FittedRange` that spectra fill."""
+    if not spectra:
+        return {}
+    states = np.array([(each.temperature, each.soc) for each in spectra], dtype=float)
+    ends = frequency_range(spectra), *np.percentile(states, [0, 100], axis=0).T
+    return dict(zip(("frequencies", "spectra_temperatures", "spectra_socs"), ends, strict=True))
+
+
+def _warn_of_cold_loads(cell: Cell, said: Notices) -> None:
+    """A small sine does not show how far a load drives the particles' surfaces."""
+    fitted = fitted_range_of(cell)
+    if fitted is None or fitted.spectra_temperatures is None:
+        return
+    if (coldest := fitted.spectra_temperatures[0]) < fitted.temperatures[0] - _FAR_COLDER:
+        said.warning(
+            "spectra-colder-than-records",
+            "The spectra go down to {spectra_C:z.0f} °C, but the records only to {records_C:z.0f} "
+            "°C. Spectra do not show what a sustained load does, so in the cold the cell may "
+            "predict far worse than one fitted without them. Add a cold pulse test or discharge.",
+            spectra_C=float(coldest - ZERO_CELSIUS),
+            records_C=float(fitted.temperatures[0] - ZERO_CELSIUS),
+        )
 
 
 def _soc_from_voltage(cell: Cell, spectrum: Spectrum) -> float:
@@ -125,6 +152,7 @@ def results(
 ) -> tuple[SpectrumFit, ...]:
     """Set every spectrum beside the cell. One without a role had drifted."""
     found = tuple(beside(cell, each, roles.get(each, "drifted")) for each in spectra)
+    _warn_of_cold_loads(cell, said)
     for each in found:
         if each.role == "contradicted":
             said.warning(

@@ -98,8 +98,8 @@ class FittedRange(FrozenArrays):
     rms_error, records, has_pulses : float, int and bool, or None
         The fit's RMS error [V], the number of its records, and whether any of them steps its
         current. They say how far a new record may differ. None before format 4.
-    frequencies : numpy.ndarray or None
-        The lowest and the highest frequency of the fitted spectra [Hz]. None without any.
+    frequencies, spectra_temperatures, spectra_socs : numpy.ndarray or None
+        The lowest and the highest [Hz, K] of the fitted spectra. None without any.
     """
 
     temperatures: Array
@@ -114,6 +114,8 @@ class FittedRange(FrozenArrays):
     records: int | None = None
     has_pulses: bool | None = None
     frequencies: Array | None = None
+    spectra_temperatures: Array | None = None
+    spectra_socs: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

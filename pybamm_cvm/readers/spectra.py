@@ -103,8 +103,15 @@ def _spectra_in(
         )
     if not (rows := rows[~idle]).size or (hertz[rows] < 0).any():
         raise InputError(f"The frequencies in {found.frequency.name!r} must be above 0.")
-    keys = [each[rows] for each in state.keys if _is_stepped(each[rows])]
-    sweeps = [rows[each] for each in _sweeps(hertz[rows], keys)]
+    keys = [each for each in state.keys if _is_stepped(each[rows])]
+    if (unplaced := np.isnan(sum(keys, 0 * hertz)[rows])).any() and not unplaced.all():
+        table.notes.note(
+            "spectrum-rows-unplaced",
+            "Left out {rows} without the SoC, temperature or sweep that the other rows have.",
+            rows=plural(unplaced.sum()),
+        )
+        rows = rows[~unplaced]
+    sweeps = [rows[each] for each in _sweeps(hertz[rows], [key[rows] for key in keys])]
     if _is_inverted(table, found.second, options["capacitive"], _causality(hertz, ohms, sweeps)):
         ohms = ohms.conj()
     for each in sweeps:

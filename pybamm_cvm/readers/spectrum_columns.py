@@ -26,12 +26,14 @@ QUANTITIES = (
     Quantity("frequency", rf"fr[eé][qk]|^f{_END}|omega|^hz$", _HERTZ),
     Quantity(
         "imaginary",
-        rf"{_START}(imag|im{_END}|im_?z|reactance)|{_Z}(im|i{_END}|j{_END}|''|\"|′′|’’)|^-?x{_END}",
+        rf"{_START}(imag|im{_END}|im_?z|reactance)|^-?(x|z2){_END}"
+        rf"|({_Z}|impedance\s*)(im|i{_END}|j{_END}|''|\"|′′|’’)",
         _OHMS,
     ),
     Quantity(
         "real",
-        rf"{_START}(real|re{_END}|re_?z{_END}|resistance)|{_Z}(re|r{_END}|'|′|’)|^rs?{_END}",
+        rf"{_START}(real|re{_END}|re_?z{_END}|resistance)|^(rs?|z1){_END}"
+        rf"|({_Z}|impedance\s*)(re|r{_END}|'|′|’)",
         _OHMS,
     ),
     Quantity("phase", rf"phase|phz|{_START}(phi|theta|arg){_END}|angle|[φθ]"),
@@ -46,6 +48,7 @@ QUANTITIES = (
     Quantity("sweep", rf"^(spectrum|sweep|scan|cycle|z cycle|cell|sample){_END}"),
 )
 _NOT_MEASURED = re.compile(r"(?i)start|end|stop|set|min|max|fit|model|publish|sim")
+_OF_IMPEDANCE = re.compile("(?i)z|imp")
 _NEGATED = re.compile(rf"(?i)^\W*[-−–]|{_START}(neg|minus)|[\s(][-−–]\s*(z|im)")
 _PER_AREA = re.compile(r"(?i)(ohms?|ω)[\s.·*_-]*c?m\^?2")
 _DIGATRON = re.compile(r"Z(real|img)\d \[EIS\]")
@@ -79,9 +82,10 @@ def is_negated(column: Column) -> bool:
 
 
 def _measured(table: NumericTable, kind: str) -> list[Column]:
-    """The columns of a quantity, without settings and fitted values if there are others."""
+    """The columns of a quantity. Settings, fitted values and a voltage's parts come last."""
     found = table.find(kind)
-    return [c for c in found if not _NOT_MEASURED.search(c.name)] or found
+    found = [c for c in found if not _NOT_MEASURED.search(c.name)] or found
+    return [c for c in found if kind != "frequency" and _OF_IMPEDANCE.search(c.name)] or found
 
 
 def find(table: NumericTable) -> list[Found]:
@@ -132,6 +136,8 @@ def _ohms(table: NumericTable, column: Column, other: Column, unit: str | None) 
     values = table.values(column)
     if unit is not None:
         return values / _OHMS[column.unit or "ohm"] * _OHMS[unit.lower()]
+    if not column.unit and (joined := re.search("([muk]?)Ohms?$", column.name)):  # as in ZRealmOhm
+        return values * _PREFIXES[joined[1]]
     if column.unit or other.unit:
         return values * (1.0 if column.unit else _OHMS[str(other.unit)])
     if _DIGATRON.fullmatch(column.name):
@@ -233,11 +239,17 @@ def _kelvin(table: NumericTable, column: Column) -> Array:
     return {"k": values, "c": values + 273.15, "f": (values + 459.67) / 1.8}[unit]
 
 
+def _filled_down(values: Array) -> Array:
+    """Repeat the values of a column that has them only at the head of each sweep."""
+    return pd.Series(values).ffill().to_numpy() if np.isnan(values).mean() > 0.5 else values
+
+
 def _as_key(values: Array | None, least_step: float) -> list[Array]:
-    """The column, if it is a set point: one that only moves in steps. It may head each sweep."""
-    filled = pd.Series(values, dtype=float).ffill().to_numpy()
-    steps = np.abs(np.diff(filled))
-    return [] if values is None or ((steps > 0) & (steps < least_step)).any() else [filled]
+    """The column, if it is a set point: one that only moves in steps."""
+    if values is None:
+        return []
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    return [] if ((steps > 0) & (steps < least_step)).any() else [_filled_down(values)]
 
 
 def state_of(table: NumericTable, temperature_column: str | None) -> State:
@@ -246,6 +258,7 @@ def state_of(table: NumericTable, temperature_column: str | None) -> State:
     soc = _soc(table, socs[0]) if socs else None
     kelvin = None if sensor is None else _kelvin(table, sensor)
     labels = [column for column in table.columns if column.kind == "sweep"]
-    keys = [pd.factorize(table.cells(column).ffill())[0].astype(float) for column in labels]
+    codes = (pd.factorize(table.cells(column))[0] for column in labels)
+    keys = [_filled_down(np.where(each < 0, np.nan, each)) for each in codes if each.max() >= 0]
     keys += [*_as_key(soc, 0.005), *_as_key(kelvin, 2.0)]
     return State(soc, kelvin, table.values(voltages[0]) if voltages else None, keys)

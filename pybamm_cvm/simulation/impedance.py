@@ -90,18 +90,21 @@ def _warnings(cell: Cell, frequencies: Array, soc: float, kelvin: float) -> Iter
             own_C=cell.temperature - ZERO_CELSIUS,
             asked_C=kelvin - ZERO_CELSIUS,
         )
-    if fitted is not None and (
-        abs(kelvin - np.clip(kelvin, *fitted.temperatures)) > _SPARE_KELVIN
-        or abs(soc - np.clip(soc, *fitted.socs)) > _SPARE_SOC
-    ):
+    if fitted is None:
+        return
+    kelvins, socs = fitted.spectra_temperatures, fitted.spectra_socs
+    if kelvins is None or socs is None:
+        kelvins, socs = fitted.temperatures, fitted.socs
+    is_near = abs(kelvin - np.clip(kelvin, *kelvins)) <= _SPARE_KELVIN
+    if not is_near or abs(soc - np.clip(soc, *socs)) > _SPARE_SOC:
         yield warning(
             "impedance-extrapolated",
             "{cell} was fitted from {socs[0]:z.0%} to {socs[1]:.0%} SoC and from "
             "{temperatures_C[0]:z.0f} to {temperatures_C[1]:z.0f} °C, so its impedance at "
             "{soc:.0%} and {temperature_C:z.0f} °C is extrapolated.",
             cell=cell.name,
-            socs=fitted.socs.clip(0, 1).tolist(),
-            temperatures_C=(fitted.temperatures - ZERO_CELSIUS).tolist(),
+            socs=socs.clip(0, 1).tolist(),
+            temperatures_C=(kelvins - ZERO_CELSIUS).tolist(),
             soc=soc,
             temperature_C=kelvin - ZERO_CELSIUS,
         )

@@ -1,6 +1,7 @@
 """Fits to impedance spectra: generated ones with a known cell, and the measured ones."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -91,10 +92,13 @@ def test_spectra_alone_give_the_ohmic_part_and_predict_others(
     assert "spectrum 5 (80% SoC, 5 °C)" in repr(fit) and fit.plot().axes
 
 
-def test_records_and_spectra_are_fitted_together(start, record, spectra, cell_with_arcs):
+def test_records_and_spectra_are_fitted_together(start, record, spectra, cell_with_arcs, codes):
     fit = fitted(start, [record], spectra, starts=2, fixed={"inductance": 2e-7})
     assert roles(fit) == ["fit"] * 6 and max(each.error_percent for each in fit.spectra) < 2
     assert fit.rmse_mV < 3 and fit.cell.full.inductance == pytest.approx(2e-7)
+    assert "spectra-colder-than-records" in codes(fit.warnings)
+    with warnings.catch_warnings(action="error"):  # as the spectra were there
+        cvm.impedance(fit.cell, HERTZ, 0.3, 278.15)
     # The record is at one temperature, so only the spectra can have shown this.
     cold = replace(record, temperature=np.full(len(record), 278.15), voltage=None)
     ours, truth = (

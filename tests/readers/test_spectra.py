@@ -30,6 +30,10 @@ FORMS = {
     "degrees": (text("Freq/Hz,|Z|/Ohm,Phase/deg", HERTZ, ABS, DEGREES), []),
     "radians": (text("omega (rad/s),Zmod (ohm),-phase (rad)", S.imag, ABS, -np.angle(OHMS)), []),
     "bare phase": (text("f/mHz,Z/Ohm,Phase", 1e3 * HERTZ, ABS, DEGREES), ["phase-unit-assumed"]),
+    "with the voltage's parts": (
+        text("f/Hz,E Real,E Imag,ZRealmOhm,ZImagmOhm", HERTZ, ZERO, ZERO, 1e3 * RE, 1e3 * IM),
+        [],
+    ),
     "Autolab's NOVA": (
         text(
             "Index;Frequency (Hz);Z' (Ω);-Z'' (Ω);Z (Ω);-Phase (°);Time (s)",
@@ -111,6 +115,17 @@ def test_several_spectra_in_one_table_are_told_apart(order):
     if "temperature_C" in frame:
         states = [(each.soc, each.temperature) for each in spectra]
         assert states == [(0.2, 298.15), (0.8, 298.15), (0.8, 273.15)]
+
+
+def test_a_state_may_head_its_sweep_and_a_row_without_one_is_named(codes):
+    frame = sweeps().reset_index(drop=True)
+    headed, faulty = frame.copy(), frame.copy()
+    headed.loc[frame.index % HERTZ.size > 0, ["SoC (%)", "temperature_C"]] = np.nan
+    faulty.loc[HERTZ.size, "SoC (%)"] = np.nan
+    for each, lengths in ((headed, [23, 23, 23]), (faulty, [23, 22, 23])):
+        spectra = cvm.read_spectra(each, capacitive="negative")
+        assert [(len(s), s.soc) for s in spectra] == [*zip(lengths, (0.2, 0.8, 0.8), strict=True)]
+    assert codes(spectra[0].notes) == ["spectrum-rows-unplaced"]
 
 
 def test_spectra_side_by_side_and_rows_at_rest(tmp_path, codes):

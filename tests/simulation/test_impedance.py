@@ -52,8 +52,11 @@ def test_it_is_pybamms_impedance_with_double_layers(cell_with_arcs):
     values.set_initial_state(0.5, options=options)
     for side in ("negative", "positive"):
         values[f"Initial hysteresis state in {side} electrode"] = 0.0
-    theirs = pybamm.EISSimulation(model, parameter_values=values).solve(WIDE).impedance
-    assert cvm.impedance(cell, WIDE) == pytest.approx(theirs, rel=0.03)
+    points = model.default_var_pts | {"r_n": 24, "r_p": 24}
+    theirs = (
+        pybamm.EISSimulation(model, parameter_values=values, var_pts=points).solve(WIDE).impedance
+    )
+    assert cvm.impedance(cell, WIDE) == pytest.approx(theirs, rel=0.01)
     assert abs(theirs[-1]) < 0.7 * abs(theirs[4]), "the arcs must matter"
 
 

@@ -35,12 +35,12 @@ from pybamm_cvm.fitting.parameters import Parameter
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
+from pybamm_cvm.fitting.spectra import ranges_of
 from pybamm_cvm.fitting.unknowns import Unknowns, initial_unknowns, start_from
 from pybamm_cvm.fitting.workers import Workers
 from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.records.record import measured_voltage
-from pybamm_cvm.records.spectrum import frequency_range
 from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
@@ -164,8 +164,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     traces = list(workers.map(trace_of, range(len(records))))
     negative_error = _negative_error(consensus, uncertainty.covariance)
     fitted = range_and_errors(traces, consensus.observations, negative_error, settings.error_model)
-    if spectra := spectra_of(state):
-        fitted = replace(fitted, frequencies=frequency_range(spectra))
+    fitted = replace(fitted, **ranges_of(spectra := spectra_of(state)))
     cell = replace(cell, full=replace(terms_of(cell), experience=fitted))
     traces = [
         replace(trace, cell=cell_of_record(cell, state, index))

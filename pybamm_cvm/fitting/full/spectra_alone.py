@@ -16,30 +16,30 @@ from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.intervals import WIDTH_95, estimates_of, uncertainty_at
 from pybamm_cvm.fitting.optimiser import Part
 from pybamm_cvm.fitting.residuals.impedance import ImpedanceResiduals, RestResiduals
+from pybamm_cvm.fitting.spectra import ranges_of
 from pybamm_cvm.fitting.unknowns import FULLS, SIZES, initial_unknowns, start_from
 from pybamm_cvm.model.cell import terms_of
 from pybamm_cvm.model.curve_ends import with_continued_ends
 from pybamm_cvm.model.full_terms import FittedRange
-from pybamm_cvm.records.spectrum import Spectrum, frequency_range
+from pybamm_cvm.records.spectrum import Spectrum
 
 _MOSTLY_POOR = 10.0  # per cent
 
 
 def _fitted_range(state: FitState, covariance: Array) -> FittedRange:
     """No voltage was fitted, so its error is everywhere that of a range which no record saw."""
-    spectra, errors = spectra_of(state), state.settings.error_model
-    socs, kelvins = np.array([(each.soc, each.temperature) for each in spectra], dtype=float).T
+    ranges, errors = ranges_of(spectra_of(state)), state.settings.error_model
     band = bands_at(state.unknowns, state.point, covariance)["charging_potential_n"]
     return FittedRange(
-        temperatures=np.percentile(kelvins, [0, 100]),
+        temperatures=ranges["spectra_temperatures"],
         currents=np.zeros(2),
         sustained_currents=np.zeros(2),
-        socs=np.percentile(socs, [0, 100]),
+        socs=ranges["spectra_socs"],
         rest_error=np.full(errors.soc_points, errors.unseen_rest_error),
         load_error=np.full(errors.soc_points, errors.unseen_load_error),
         temperature_error=np.ones(errors.temperature_points),
         negative_error=((band.high - band.value) / WIDTH_95)[::10],
-        frequencies=frequency_range(spectra),
+        **ranges,
     )
 
 
