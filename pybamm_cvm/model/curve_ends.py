@@ -20,11 +20,11 @@ from pybamm_cvm.physics.tables import MARGIN
 
 # A fitted knee has ripples, so the slope is that of the steepest of these chords inside the range.
 _CHORD_ENDS = np.linspace(0, 0.03, 7)
-_BEND = 0.01  # of stoichiometry, at most
+_BEND = 0.004  # of stoichiometry, at most
 _LAST = 3 * MARGIN  # no range comes closer to empty or full, which leaves room for the bend
-# For empty and full: a potential stops so far [V] past the limit, with the other electrode at this
-# SoC. A heavy load or lost lithium ends a discharge with that electrode well short of empty.
-_PAST_LIMITS, _OTHER_SOCS = (-0.05, 0.15), (0.25, 1.0)
+# For empty and full: a potential stops so far [V] past the limit, with the other electrode at these
+# SoCs. A heavy load or lost lithium ends a discharge with that electrode short of empty.
+_PAST_LIMITS, _SOCS_OF_N, _SOCS_OF_P = (-0.05, 0.15), (0.1, 1.0), (0.25, 1.0)
 _LEVELLING = 0.035  # V; before format 4, a fit levelled a potential off over its last 30 mV
 _LEAST_FALL = 1e-4  # V for the whole electrode
 
@@ -72,7 +72,8 @@ def with_continued_ends(cell: Cell, surfaces: Array, voltages: npt.ArrayLike) ->
     given = filter(None, (cell.min_voltage, cell.max_voltage))
     used = np.hstack([voltages, cell.open_circuit_voltage([0, 1]), *given])
     terms, stops = terms_of(cell), np.add([used.min(), used.max()], _PAST_LIMITS)
-    of_n, of_p = (e.potential(e.stoichiometry(_OTHER_SOCS)) for e in cell.electrodes)
+    of_n = cell.negative.potential(cell.negative.stoichiometry(_SOCS_OF_N))
+    of_p = cell.positive.potential(cell.positive.stoichiometry(_SOCS_OF_P))
     negative, terms_n = _with_ends(cell.negative, terms.negative, surfaces[0], of_p - stops)
     positive, terms_p = _with_ends(cell.positive, terms.positive, surfaces[1], (of_n + stops)[::-1])
     terms = replace(terms, negative=terms_n, positive=terms_p)

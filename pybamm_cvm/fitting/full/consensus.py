@@ -91,6 +91,7 @@ def with_consensus(
     members: dict[FitState, list[Array]],
     circuit: Circuit,
     limits: Array,
+    has_thermometer: bool,
 ) -> list[PseudoObservation]:
     """Fill in the consensus of the members, given with their predictions, and the circuit.
 
@@ -116,7 +117,10 @@ def with_consensus(
         mean = _interquartile_mean(voltages, shares)
         variance = np.average((voltages - mean) ** 2, 0, shares)
         share = trust * (least + (most - least) * variance / (variance + rules.disagreement**2))
-        theirs = np.clip(circuit.voltage(sample.schedule, observation.initial_soc), *limits)
+        # Without a thermometer, the circuit was fitted at the ambient and has the heating in it.
+        kelvin = sample.schedule.kelvin - observation.temperatures.rise * (not has_thermometer)
+        load = sample.schedule._replace(kelvin=frozen(kelvin))
+        theirs = np.clip(circuit.voltage(load, observation.initial_soc), *limits)
         consensus = mean + share * (theirs - mean)
         inside = (consensus > limits[0] + rules.limit_margin) & (
             consensus < limits[1] - rules.limit_margin

@@ -30,6 +30,7 @@ from pybamm_cvm.fitting.full.stages import Solution, fit_thermal_parameters
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.optimiser import Part, record_costs
 from pybamm_cvm.fitting.parameter_table import soc_name
+from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.sampling import Sample
 from pybamm_cvm.fitting.settings import member_settings
 from pybamm_cvm.fitting.unknowns import Loan, Start, initial_unknowns
@@ -141,7 +142,8 @@ def fit_ensemble(
             members[state] = predictions
         progress(done / (size + 3))
     circuit, rules = next(circuits), request.settings.ensemble
-    if not (observations := with_consensus(observations, members, circuit, limits)):
+    measured = any(map(shows_heating, request.records))
+    if not (observations := with_consensus(observations, members, circuit, limits, measured)):
         return Consensus(lead, [*members], [], circuit)
     # Where the model fits to the noise, the records gain weight against the consensus too.
     weight = rules.consensus_weight * (first.prior_weight / first.settings.search.prior_weight) ** 4
