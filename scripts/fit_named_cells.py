@@ -73,6 +73,7 @@ def entry(name, result, credit):
     most_out, most_in = fitted.currents[1], -fitted.currents[0]
     charge = f"{most_in:.1f} A of charge" if most_in > 0.1 * result.fit.cell.capacity_Ah else ""
     is_measured = result.fit.cell.full.thermal.surroundings == "test bench"
+    hottest = hottest if is_measured else coldest  # the rest is the model's own heating
     heat = "" if is_measured else " Its heating was not fitted."
     return {
         "credit": f"{name} was fitted to measurements by {credit}.",
@@ -82,10 +83,12 @@ def entry(name, result, credit):
         ),
         "data_sheet": data_sheet(name),
         "validation": (
-            f"On {len(errors)} records that were not fitted, the mean RMSE of {name} is "
-            f"{np.mean(errors):.1f} mV and the worst is {max(errors):.1f} mV."
+            f"A first fit left out {len(errors)} records, and predicted them with a mean RMSE of "
+            f"{np.mean(errors):.1f} mV and {max(errors):.1f} mV at worst. {name} was then fitted "
+            "to them too."
             if errors[1:]
-            else f"On one record that was not fitted, the RMSE of {name} is {errors[0]:.1f} mV."
+            else f"A first fit left out one record, and predicted it with an RMSE of "
+            f"{errors[0]:.1f} mV. {name} was then fitted to it too."
         ),
     }
 
@@ -107,7 +110,7 @@ def main(folder):
         if read_campaign(path).cell in CELLS:
             raise SystemExit(f"{path} starts from a shipped cell, so its validation means nothing.")
         result = cvm.fit_campaign(
-            path, min_voltage=lowest, max_voltage=highest, **DATA_SHEETS[name]
+            path, final=True, min_voltage=lowest, max_voltage=highest, **DATA_SHEETS[name]
         )
         entries[name] = entry(name, result, credit)
         save(result.fit.cell, name, entries[name]["credit"])

@@ -143,13 +143,13 @@ def assess(result: CampaignResult, spm: tuple[Trace, ...] = ()) -> tuple[Assessm
 
     ``spm`` is empty, or has the spm model's run of each.
     """
-    lowest = min(map(lowest_voltage, (*result.fit.traces, *result.validation)))
-    extremes, assessments = _fitted_extremes(result.fit.traces), []
+    lowest = min(map(lowest_voltage, (*result.first_fit.traces, *result.validation)))
+    extremes, assessments = _fitted_extremes(result.first_fit.traces), []
     beside = (trace if trace.voltage.size else None for trace in spm)
     for role, traces in result._traces_by_role.items():
         for trace in traces:
             ours = errors_of(trace), cut_off_of(trace, lowest), within_band_percent(trace)
-            voltage = circuit_voltage(result.fit._circuit, trace)
+            voltage = circuit_voltage(result.first_fit._circuit, trace)
             circuit = voltage, errors_of(trace, voltage)
             found = Assessment(role, trace.record.name, trace, next(beside, None), *ours, *circuit)
             if role == "validation":

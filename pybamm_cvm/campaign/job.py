@@ -13,6 +13,7 @@ from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.campaign.errors import missed_criteria
 from pybamm_cvm.campaign.loading import (
     LoadedCampaign,
+    check_fittable,
     load_campaign,
     shared_notes,
     with_voltage_limits,
@@ -38,7 +39,10 @@ class CampaignResult:
     Attributes
     ----------
     fit : Fit
-        The fitted cell, its estimates, and a trace for each fitted record.
+        The fitted cell, its estimates, and a trace for each fitted record. With ``final``, the
+        validation records are among those.
+    first_fit : Fit
+        The fit that made the ``validation`` traces. Without ``final``, it is ``fit``.
     validation : tuple of Trace
         A trace for each validation record, in the campaign's order. A record that could not be
         run has no trace, and is named in ``warnings``.
@@ -57,10 +61,16 @@ class CampaignResult:
     _failures: dict[int, tuple[str, str]]  # name and cause, by index among the validation records
     _missed: tuple[tuple[str, str], ...] = ()  # the records that miss the criteria, and how
     spectra: tuple[SpectrumFit, ...] = ()
+    _first: Fit | None = None  # if ``fit`` is a final one
+
+    @property
+    def first_fit(self) -> Fit:
+        """The fit that has not seen the validation records."""
+        return self._first or self.fit
 
     @property
     def _traces_by_role(self) -> dict[str, tuple[Trace, ...]]:
-        return {"fit": self.fit.traces, "validation": self.validation}
+        return {"fit": self.first_fit.traces, "validation": self.validation}
 
     def __repr__(self) -> str:
         lines = [f"Campaign: {self.fit.cell.name}, {self.fit.cell.model} model"] + [
@@ -135,11 +145,11 @@ def validate(
     return replace(trace, notes=tuple(notes)), warnings
 
 
-def _fit(loaded: LoadedCampaign, progress: Progress) -> Fit:
-    campaign, socs = loaded.campaign, [entry.initial_soc for entry in loaded.campaign.fit]
-    records = loaded.records[: len(socs)]
-    cell = with_voltage_limits(loaded.cell, campaign)
-    spectra = [each for file in loaded.spectra if not file.entry.validate for each in file.spectra]
+def _fit(loaded: LoadedCampaign, progress: Progress, final: bool = False) -> Fit:
+    campaign = loaded.campaign
+    socs = [entry.initial_soc for entry in (campaign.entries if final else campaign.fit)]
+    records, cell = loaded.records[: len(socs)], with_voltage_limits(loaded.cell, campaign)
+    spectra = [s for f in loaded.spectra if final or not f.entry.validate for s in f.spectra]
     return calibrate(cell, records, socs, spectra=spectra, progress=progress, **campaign.settings)
 
 
@@ -158,8 +168,7 @@ def _misses_criteria(name: str, cause: str) -> Notice:
     )
 
 
-def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
-    """Fit and validate a campaign that has been loaded."""
+def _validated(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     campaign = loaded.campaign
     with naming_keys(campaign.names_keys):
         read_notes, doubts = by_level([each for file in loaded.spectra for each in file.notes])
@@ -192,6 +201,29 @@ def run_campaign(loaded: LoadedCampaign, progress: Progress) -> CampaignResult:
     return CampaignResult(fit, (*traces,), notes, (*warnings,), failures, (*missed,), spectra)
 
 
+def run_campaign(loaded: LoadedCampaign, progress: Progress, final: bool = False) -> CampaignResult:
+    """Fit and validate a campaign that has been loaded. If ``final``, then fit all of it."""
+    if not final:
+        return _validated(loaded, progress)
+    campaign = loaded.campaign
+    with naming_keys(campaign.names_keys):
+        for entry, record in zip(campaign.entries, loaded.records, strict=True):
+            check_fittable(loaded.cell, record, entry.initial_soc)  # before any long work
+        result = _validated(loaded, progress)
+        if not campaign.validate and not any(file.entry.validate for file in loaded.spectra):
+            said = note("nothing-held-out", "Nothing was held out, so the first fit is final.")
+            return replace(result, notes=(*result.notes, said))
+        fit = _fit(loaded, progress, final=True)
+    said = note(
+        "final-fit",
+        "The cell was fitted again with the validation records too, and its estimates and curves "
+        "are from that final fit. The errors are those of the first fit, which had not seen them.",
+    )
+    notes = dict.fromkeys([*result.notes, said, *fit.notes])
+    warnings = dict.fromkeys([*result.warnings, *fit.warnings])
+    return replace(result, fit=fit, notes=(*notes,), warnings=(*warnings,), _first=result.fit)
+
+
 def fit_campaign(
     path: PathLike,
     *,
@@ -213,6 +245,7 @@ def fit_campaign(
     starts: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    final: bool = False,
     progress: Progress = silent,
 ) -> CampaignResult:
     """Fit the ``[[fit]]`` records of a TOML file, and predict its ``[[validate]]`` records.
@@ -240,6 +273,9 @@ def fit_campaign(
         A CSV of that electrode's half-cell curve, to replace the starting cell's.
     model, protocol, scheme, nodes, fixed, bounds, starts, seed, threads, progress : optional
         As in `calibrate`, except that a campaign's default model is ``"full"``.
+    final : bool
+        After the validation, fit the cell again with the validation records too. ``fit`` is then
+        that fit, and ``validation`` is still the first one's.
 
     Returns
     -------
@@ -262,6 +298,6 @@ def fit_campaign(
     >>> round(result.fit.rmse_mV), result.fit.cell.min_voltage
     (0, 2.5)
     """
-    keywords = {k: value for k, value in locals().items() if k not in ("path", "progress")}
+    keywords = {k: value for k, value in locals().items() if k not in ("path", "final", "progress")}
     campaign = read_campaign(path).overridden(**keywords)
-    return run_campaign(load_campaign(campaign, progress), progress)
+    return run_campaign(load_campaign(campaign, progress), progress, final)

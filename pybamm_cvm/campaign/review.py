@@ -85,7 +85,7 @@ def _default_scheme(
 
 
 def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tuple[Trace, ...]:
-    records, socs = zip(*((t.record, t.initial_soc) for t in result.fit.traces), strict=True)
+    records, socs = zip(*((t.record, t.initial_soc) for t in result.first_fit.traces), strict=True)
     with warnings.catch_warnings(action="ignore"):  # the user does not get this cell
         fit = calibrate(start, records, socs, progress=lambda _, x: progress("The spm model", x))
     return fit.traces + tuple(
@@ -96,8 +96,8 @@ def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tupl
 
 def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: Progress) -> Review:
     """Review the fit that began from the cell ``start``."""
-    traces = (*result.fit.traces, *result.validation)
-    if not result.fit.traces:  # of spectra alone; a circuit and the spm model need records
+    traces = (*result.first_fit.traces, *result.validation)
+    if not result.first_fit.traces:  # of spectra alone; a circuit and the spm model need records
         return Review((), pd.DataFrame(), None)
     if result.fit.cell.model == "spm":  # which alone runs every scheme
         errors = _every_scheme(traces, progress)
@@ -117,7 +117,7 @@ def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: P
     # A cold record that ends on the knee often misses the tolerance. That matters only if the
     # numerical error is not small beside the fit's own.
     least = float(errors["error_mV"].min())
-    if least > max(tolerance_mV, _HARMLESS_SHARE * result.fit.rmse_mV):
+    if least > max(tolerance_mV, _HARMLESS_SHARE * result.first_fit.rmse_mV):
         notes.note(
             "no-grid-within-tolerance",
             "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",

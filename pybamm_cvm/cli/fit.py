@@ -101,6 +101,7 @@ def run_and_report(
     tolerance_mV: float,
     outcome: Outcome,
     more_files: dict[str, Any],
+    final: bool = False,
 ) -> Any:
     """Run a campaign, print its result, write its files, and return the result."""
     require_positive("The tolerance", tolerance_mV)
@@ -114,7 +115,7 @@ def run_and_report(
     inputs = [*campaign.paths, *filter(None, [campaign.file])]
     check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
     loaded = load_campaign(campaign, outcome.progress)
-    result = run_campaign(loaded, outcome.progress)
+    result = run_campaign(loaded, outcome.progress, final)
     cell = {"cell.json": cell_json(result.fit.cell)}
     try:
         with naming_keys(campaign.names_keys):
@@ -156,6 +157,9 @@ def fit(
         list[Path] | None,
         Option(metavar="FILE", help="A file to predict, not to fit. May be repeated."),
     ] = None,
+    final: Annotated[
+        bool, Option("--final", help="Validate, then fit again with the validation records too.")
+    ] = False,
     model: Annotated[
         str | None, Option(help="full or spm.  [default: full for a campaign, else spm]")
     ] = None,
@@ -212,12 +216,12 @@ def fit(
     settings |= {"protocol": protocol, "fixed": campaign.settings.get("fixed", {}) | fixed}
     settings["bounds"] = campaign.settings.get("bounds", {}) | bounds
     campaign = campaign.overridden(cell, capacity_Ah=capacity, **of_cell, **settings)
-    comment = "# To repeat the fit: pybamm-cvm fit campaign.toml"
+    comment = "# To repeat the fit: pybamm-cvm fit campaign.toml" + " --final" * final
     repeat = campaign_file(campaign, out, comment) if model == "full" and not has_file else {}
-    result = run_and_report(campaign, out, tolerance_mv, outcome, repeat)
+    result = run_and_report(campaign, out, tolerance_mv, outcome, repeat, final)
     from pybamm_cvm.fitting.diagnostics import wants_full_model
 
-    if reason := wants_full_model((*result.fit.traces, *result.validation)):
+    if reason := wants_full_model((*result.first_fit.traces, *result.validation)):
         flags = {"validate": validate, "cell": cell, "capacity": capacity} | of_cell | by_file
         is_key = has_file and model is None
         cure = 'set model = "full".' if is_key else _full_model_command(files, flags)

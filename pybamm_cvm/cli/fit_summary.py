@@ -105,11 +105,16 @@ def summarise(
     outcome: Outcome, loaded: LoadedCampaign, result: CampaignResult, review: Review
 ) -> None:
     """Fill the outcome's lines and its JSON values."""
-    if result.fit.traces:
+    if result.first_fit.traces:
         _records(outcome, result, review)
     else:
         _predictions(outcome, result)
     _spectra(outcome, result)
+    outcome.values["final"] = None
+    if result.fit is not result.first_fit:
+        rows = [{"file": t.record.name, "rmse_mV": t.rmse_mV} for t in result.fit.traces]
+        outcome.values["final"] = rows
+        outcome.lines.append("Those errors are the first fit's. The cell is from the final fit.")
     _cell(outcome, result.fit, review)
     outcome.values["criteria"] = None
     if limits := loaded.campaign.criteria:

@@ -117,7 +117,7 @@ def _temperature_section(rows: list[Assessment]) -> dict[str, Any] | None:
 
 
 def _full_sections(result: CampaignResult, rows: list[Assessment]) -> dict[str, Any]:
-    example = rows[len(result.fit.traces) % len(rows)]  # the first validation record, if any
+    example = rows[len(result.first_fit.traces) % len(rows)]  # the first validation record, if any
     return {
         "curves": curve_pngs(result.fit),
         "losses": {"name": example.name, "figure": figures.losses_png(example)},
@@ -195,7 +195,7 @@ def report_files(
     progress: Progress,
 ) -> Contents:
     """Return a CSV file for each trace, and then the report. ``cell_json`` is the cell's file."""
-    if not result.fit.traces:
+    if not result.first_fit.traces:
         return _files_of_spectra_alone(loaded, result, cell_json)
     campaign, cell = loaded.campaign, result.fit.cell
     context = _shared_context(loaded, result, cell_json)
@@ -208,7 +208,7 @@ def report_files(
         file = _csv_name(found.role, next(numbers[found.role]), files_of[found.name][0])
         files[file] = _hashed_csv(found.trace, checksums)
     full = _full_sections(result, rows) if cell.model == "full" else {}
-    spm_validation = [row.spm for row in rows[len(result.fit.traces) :] if row.spm]
+    spm_validation = [row.spm for row in rows[len(result.first_fit.traces) :] if row.spm]
     page = render(
         "report.html.j2",
         **context,

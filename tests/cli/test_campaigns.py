@@ -31,6 +31,21 @@ def test_a_campaign_gives_a_cell_and_a_report(answer, folder, full_fit):
     assert "private-name" not in page
 
 
+def test_a_final_fit_keeps_the_first_errors_and_saves_the_second_cell(
+    answer, folder, full_fit, said
+):
+    final = answer("fit", folder, "--final", "--out", "final")
+    assert (final["fit"], final["validation"]) == (full_fit["fit"], full_fit["validation"])
+    assert full_fit["final"] is None
+    assert [each["file"] for each in final["final"]] == ["warm.csv", "cold.csv", "mild.csv"]
+    stored = ["--cell", "final/cell.json", "--initial-soc", 0.9, "--ambient-c", 20]
+    again = answer("validate", folder / "mild.csv", *stored)["rmse_mV"]
+    assert again == pytest.approx(final["final"][-1]["rmse_mV"], abs=0.02)
+    assert again < 0.9 * final["validation"][0]["rmse_mV"]
+    assert said(final, "final-fit")
+    assert "those of the first fit" in Path("final/report.html").read_text().partition("<table")[0]
+
+
 def test_the_report_can_be_signed(full_fit, generated_folder):
     out = Path(full_fit["files"][0]).parent
     page, (held_out,) = (out / "report.html").read_text(), full_fit["validation"]

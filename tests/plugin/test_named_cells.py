@@ -42,10 +42,22 @@ def test_the_credit_goes_with_a_saved_copy_and_with_the_c(tmp_path, capsys):
     assert "doi:10.17632/cp3473x7xv.3, CC BY 4.0" in header.read_text()
 
 
-def test_a_stated_validation_error_is_the_shipped_cells(udds):
-    stated = re.search(r"is ([\d.]+) mV", catalogue()["LG_M50T"]["validation"])[1]
+def test_the_shipped_cell_does_better_than_the_stated_error_of_its_first_fit(udds):
+    stated = re.search(r"RMSE of ([\d.]+) mV", catalogue()["LG_M50T"]["validation"])[1]
     trace = cvm.simulate(cvm.load_cell("LG_M50T"), udds, initial_soc=0.7816)
-    assert trace.rmse_mV == pytest.approx(float(stated), abs=0.1)
+    assert trace.rmse_mV < float(stated)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", catalogue())
+def test_a_discharge_ends_on_its_voltage_and_a_higher_rate_gives_less(name):
+    cell = cvm.load_cell(name).with_cooling("fan")
+    assert 800 <= cell.full.thermal.heat_capacity / cell.mass <= 1300
+    steps = (f"Discharge at {rate}C until {cell.min_voltage} V" for rate in (0.05, 1, 3))
+    ends = [cvm.run_experiment(cell, [step]).steps.iloc[0] for step in steps]
+    assert [end.ended_by for end in ends] == ["voltage"] * 3
+    assert ends[0].charge_Ah == pytest.approx(cell.capacity_Ah, rel=0.03)
+    assert ends[2].charge_Ah < ends[0].charge_Ah
 
 
 @pytest.mark.parametrize("name", catalogue())
