@@ -51,9 +51,9 @@ def test_an_ordinary_cycle_of_a_named_cell_gets_no_remark(name, codes):
 
 
 def test_a_current_that_was_fitted_only_in_pulses_is_a_note_when_it_is_held():
-    *_, held = cvm.run_experiment(cvm.load_cell("LG_HG2"), "Discharge at 6 A for 6 minutes").notes
+    *_, held = cvm.run_experiment(cvm.load_cell("LG_HG2"), "Discharge at 9 A for 6 minutes").notes
     assert (held.code, held.level) == ("outside-fitted-current", "note")
-    assert (held.values["value"], held.values["fitted"]) == pytest.approx((6, 3), rel=0.01)
+    assert (held.values["value"], held.values["fitted"]) == pytest.approx((9, 4.72), rel=0.01)
 
 
 @pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")

@@ -222,9 +222,9 @@ def test_a_voltage_above_the_sets_limit_is_held_as_in_pybamm():
 
 
 def test_a_hold_that_draws_more_than_the_charge_before_it_warns(warns):
-    steps = ["Charge at 3C until 3.6 V", "Hold at 3.6 V until C/20"]
+    steps = ["Charge at 3C until 4.2 V", "Hold at 4.2 V until C/20"]
     with warns("hold-exceeds-current"):
-        cvm.run_experiment(cvm.load_cell("A123_26650"), steps, initial_soc=0, ambient=273.15)
+        cvm.run_experiment(cvm.load_cell("Panasonic_18650PF"), steps, initial_soc=0, ambient=273.15)
 
 
 @pytest.mark.parametrize("hold", ["temperature", "ambient"])

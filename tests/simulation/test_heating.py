@@ -87,6 +87,8 @@ def test_a_run_says_which_cooling_it_had_and_what_may_be_too_cool(bench):
     def said(cell):
         return notices(cvm.run_experiment(cell, ["Discharge at 1C for 1 minute"]))
 
+    thermal = replace(bench.full.thermal, heat_capacity=1700 * bench.mass)  # with a heavy fixture
+    bench = replace(bench, full=replace(bench.full, thermal=thermal))
     on_bench, in_air = said(bench), said(bench.with_cooling("still air"))
     assert on_bench["cooling-used"].values["surroundings"] == "test bench"
     assert on_bench["fixture-in-heat-capacity"].level == "note"
