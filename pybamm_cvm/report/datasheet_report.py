@@ -1,6 +1,6 @@
 """The files of the ``datasheet`` command: one page, and a CSV for each table."""
 
-import re
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,10 +17,17 @@ from pybamm_cvm.report.figures import png
 from pybamm_cvm.report.page import render
 from pybamm_cvm.report.series import csv
 from pybamm_cvm.simulation.conditions import RANGE_SLACK
-from pybamm_cvm.studies.datasheet import DataSheet
+from pybamm_cvm.studies.datasheet import FAST_CHARGE_SOCS, ROOM_C, DataSheet
 
-_SIZE = (4.6, 3.5)  # inches; two fit side by side, and one is legible on a phone
-_ROOM_C = 25
+SIZE = (4.6, 3.5)  # inches; two fit side by side, and one is legible on a phone
+OVER_RATING = "over rating"
+_OF_A_DISCHARGE = {
+    "capacity_Ah": "capacity [Ah]",
+    "energy_Wh": "energy [Wh]",
+    "energy_Wh_per_kg": "energy [Wh/kg]",
+    "minutes": "time [min]",
+    "max_core_C": "hottest core [°C]",
+}
 
 
 class Entry(NamedTuple):
@@ -30,7 +37,7 @@ class Entry(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A table with a column for each ambient temperature."""
+    """A table with a column for each ambient temperature, or for each cell."""
 
     title: str
     corner: str
@@ -38,50 +45,120 @@ class Grid(NamedTuple):
     rows: list[tuple[str, list[Entry]]]
 
 
-def _degrees(ambient_C: float) -> str:
+def degrees(ambient_C: float) -> str:
     return f"{round(ambient_C, 1):g} °C".replace("-", "−")
 
 
-def _rate(c_rate: float) -> str:
-    return f"{c_rate:g}C"
+def nearest(values: pd.Series, wanted: float) -> float:
+    return float(values.iloc[np.argmin(np.abs(values - wanted))])
+
+
+def _texts(values: Any) -> list[str]:
+    """The values with as many decimals as give the largest three digits."""
+    largest = np.abs(np.nan_to_num(values)).max()
+    digits = int(np.clip(2 - np.floor(np.log10(largest or 1)), 0, 6))
+    return ["–" if np.isnan(v) else f"{v:.{digits}f}".replace("-", "−") for v in values]
+
+
+def main_loads(sheets: Sequence[DataSheet]) -> list[str]:
+    """Of the discharges that all cells may take, the nearest to 1C and the hardest."""
+    tables = [sheet.tables["discharge"] for sheet in sheets]
+    shared = set.intersection(*(set(each.load[~each.above_rating]) for each in tables))
+    table = tables[0][tables[0].load.isin(shared)] if shared else tables[0]
+    usual = table.load[table.c_rate == nearest(table.c_rate, 1)].iloc[0]
+    return list(dict.fromkeys([usual, table.load.iloc[-1]]))
+
+
+def _main_rows(sheet: DataSheet, ambient_C: float, load: str, is_compared: bool) -> Any:
+    """Yield the label, the value and the mark of each figure. A load of "" gives the others."""
+    at = {name: table[table.ambient_C == ambient_C] for name, table in sheet.tables.items()}
+    if load:
+        rows = at["discharge"][at["discharge"].load == load]
+        is_over = is_compared and len(at["discharge"]) > 0 and rows.above_rating.all()
+        figures = [(f"{load}: {words}", rows, name) for name, words in _OF_A_DISCHARGE.items()]
+    else:
+        soc, is_over = nearest(sheet.tables["pulse-power"].soc, 0.5), False
+        ohms, watts = (
+            at[name][(at[name].soc == soc) & (at[name].direction == "discharge")]
+            for name in ("pulse-resistance", "pulse-power")
+        )
+        pulse = f"{sheet.pulse_seconds:g} s pulse, half full"
+        charge = "Fastest charge, {:.0f} to {:.0f} % [min]".format(
+            *100 * np.array(FAST_CHARGE_SOCS)
+        )
+        figures = [
+            (f"{pulse}: resistance [mΩ]", ohms, "resistance_mOhm"),
+            (f"{pulse}: power [W]", watts, "power_W"),
+            (f"{pulse}: power [W/kg]", watts, "power_W_per_kg"),
+            (charge, at["fastest-charge"], "minutes"),
+        ]
+    for label, rows, name in figures:
+        if is_over or rows.empty:
+            yield label, np.nan, OVER_RATING if is_over else ""
+        else:
+            yield label, rows[name].iloc[0], rows.outside_fit.iloc[0]
+
+
+def main_figures(
+    title: str, columns: dict[str, tuple[DataSheet, float]], loads: Sequence[str]
+) -> Grid:
+    """The figures by which a cell is chosen. Each column is a sheet at an ambient."""
+    is_compared, rows = len({id(sheet) for sheet, _ in columns.values()}) > 1, []
+    for load in (*loads, ""):
+        found = (_main_rows(*column, load, is_compared) for column in columns.values())
+        for across in zip(*found, strict=True):
+            labels, values, marks = zip(*across, strict=True)
+            entries = [
+                Entry(mark, "", "")
+                if mark == OVER_RATING
+                else Entry(text, mark * (text != "–"), "")
+                for text, mark in zip(_texts(values), marks, strict=True)
+            ]
+            if any(entry.text != "–" for entry in entries) or "charge" in labels[0]:
+                rows.append((labels[0], entries))
+    return Grid(title, "", list(columns), rows)
+
+
+def by_ambient(sheet: DataSheet, loads: Sequence[str]) -> Grid:
+    ambients = sheet.tables["discharge"].ambient_C.unique()
+    return main_figures(sheet.name, {degrees(each): (sheet, each) for each in ambients}, loads)
 
 
 def _grid(title: str, table: pd.DataFrame, column: str, colours: str = "") -> Grid:
     """Tabulate a column by SoC or rate. With ``colours``, shade each entry as in a map."""
     by_soc = "soc" in table
     values = table[column]
-    largest = np.abs(values.fillna(0)).max()
-    digits = int(np.clip(2 - np.floor(np.log10(largest or 1)), 0, 6))
+    texts = pd.Series(_texts(values), values.index)
     shades = (values - values.min()) / (values.max() - values.min() or 1)
     rows = []
-    for key, part in table.groupby("soc" if by_soc else "c_rate", sort=False):
+    for key, part in table.groupby("soc" if by_soc else "load", sort=False):
         entries = [
             Entry(
-                "–" if np.isnan(value) else f"{value:.{digits}f}".replace("-", "−"),
+                text,
                 outside,
                 to_hex(colormaps[colours](0.55 * shade)) if colours and shade == shade else "",
             )
-            for value, outside, shade in zip(
-                part[column], part.outside_fit, shades[part.index], strict=True
+            for text, outside, shade in zip(
+                texts[part.index], part.outside_fit, shades[part.index], strict=True
             )
         ]
-        rows.append((f"{100 * key:.0f} %" if by_soc else _rate(key), entries))
-    columns = [_degrees(each) for each in table.ambient_C.unique()]
-    return Grid(title, "SoC" if by_soc else "Rate", columns, rows)
+        rows.append((f"{100 * key:.0f} %" if by_soc else key, entries))
+    columns = [degrees(each) for each in table.ambient_C.unique()]
+    return Grid(title, "SoC" if by_soc else "Load", columns, rows)
 
 
 def _colours(by: str, count: int) -> Any:
-    if by == "c_rate":
+    if by == "load":
         return colormaps["viridis"](np.linspace(0, 0.85, count))
     return colormaps["turbo"](np.linspace(0.08, 0.92, count)) * [0.85, 0.85, 0.85, 1]
 
 
-def _finish(axes: Any, xlabel: str, ylabel: str) -> None:
+def finish(axes: Any, xlabel: str, ylabel: str, columns: int = 6) -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.grid(color="0.92")
     legend = {
         "frameon": False,
-        "ncols": 6,
+        "ncols": columns,
         "fontsize": 8,
         "columnspacing": 0.9,
         "handlelength": 1.4,
@@ -90,12 +167,12 @@ def _finish(axes: Any, xlabel: str, ylabel: str) -> None:
 
 
 def _draw_curves(curves: pd.DataFrame, by: str, column: str, label: str, figure: Figure) -> None:
-    axes, groups = figure.subplots(), curves.groupby(by)
+    axes, groups = figure.subplots(), curves.groupby(by, sort=False)
     for (key, curve), colour in zip(groups, _colours(by, len(groups)), strict=True):
         style = "--" if curve.outside_fit.iloc[0] else "-"
-        name = _rate(key) if by == "c_rate" else _degrees(key)
+        name = key if by == "load" else degrees(key)
         axes.plot(curve.charge_Ah, curve[column], style, color=colour, lw=1.4, label=name)
-    _finish(axes, "Charge [Ah]", label)
+    finish(axes, "Charge [Ah]", label)
 
 
 def _draw_ragone(table: pd.DataFrame, figure: Figure) -> None:
@@ -103,34 +180,40 @@ def _draw_ragone(table: pd.DataFrame, figure: Figure) -> None:
     for (key, rows), colour in zip(groups, _colours("ambient_C", len(groups)), strict=True):
         inside = rows.energy_Wh.where(rows.outside_fit == "")
         axes.plot(rows.power_W, rows.energy_Wh, "o--", color=colour, lw=1, ms=3.5, mfc="white")
-        axes.plot(rows.power_W, inside, "o-", color=colour, lw=1.4, ms=3.5, label=_degrees(key))
+        axes.plot(rows.power_W, inside, "o-", color=colour, lw=1.4, ms=3.5, label=degrees(key))
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_ylim(bottom=0)
-    _finish(axes, "Power [W]", "Energy [Wh]")
+    finish(axes, "Power [W]", "Energy [Wh]")
 
 
-def _nearest(values: pd.Series, wanted: float) -> float:
-    return float(values.iloc[np.argmin(np.abs(values - wanted))])
+def _draw_charges(curves: pd.DataFrame, figure: Figure) -> None:
+    axes, groups = figure.subplots(), curves.groupby("ambient_C")
+    for (key, curve), colour in zip(groups, _colours("ambient_C", len(groups)), strict=True):
+        style = "--" if curve.outside_fit.iloc[0] else "-"
+        axes.plot(100 * curve.soc, curve.charge_A, style, color=colour, lw=1.4, label=degrees(key))
+    axes.set_ylim(0, 1.05 * curves.charge_A.max() or 1)
+    finish(axes, "SoC [%]", "Charging current [A]")
 
 
 def _figures(sheet: DataSheet) -> dict[str, list[tuple[str, bytes]]]:
-    curves = sheet.tables["discharge-curves"]
-    ambient, rate = _nearest(curves.ambient_C, _ROOM_C), _nearest(curves.c_rate, 1)
-    by_rate = partial(_draw_curves, curves[curves.ambient_C == ambient], "c_rate")
-    by_ambient = partial(_draw_curves, curves[curves.c_rate == rate], "ambient_C")
+    curves, charges = sheet.tables["discharge-curves"], sheet.tables["fastest-charge-curves"]
+    ambient, load = nearest(curves.ambient_C, ROOM_C), main_loads([sheet])[0]
+    by_rate = partial(_draw_curves, curves[curves.ambient_C == ambient], "load")
+    at_load = partial(_draw_curves, curves[curves.load == load], "ambient_C")
     voltage, core = ("voltage_V", "Voltage [V]"), ("core_C", "Core [°C]")
     drawings: dict[str, dict[str, Any]] = {
-        "discharge": {f"By rate, at {_degrees(ambient)}": partial(by_rate, *voltage)},
+        "discharge": {f"By rate, at {degrees(ambient)}": partial(by_rate, *voltage)},
         "ragone": {"Energy against power": partial(_draw_ragone, sheet.tables["ragone"])},
         "heat": {},
+        "charge": {"The fastest charge": partial(_draw_charges, charges)},
     }
     if curves.ambient_C.nunique() > 1:
-        drawings["discharge"][f"By ambient, at {_rate(rate)}"] = partial(by_ambient, *voltage)
+        drawings["discharge"][f"By ambient, at {load}"] = partial(at_load, *voltage)
     if terms_of(sheet.cell).thermal is not None:
-        drawings["heat"][f"Discharge by rate, at {_degrees(ambient)}"] = partial(by_rate, *core)
+        drawings["heat"][f"Discharge by rate, at {degrees(ambient)}"] = partial(by_rate, *core)
     return {
-        section: [(title, png(draw, _SIZE, auto_margins=True)) for title, draw in titled.items()]
+        section: [(title, png(draw, SIZE, auto_margins=True)) for title, draw in titled.items()]
         for section, titled in drawings.items()
     }
 
@@ -151,6 +234,7 @@ def _grids(sheet: DataSheet) -> dict[str, list[Grid]]:
             _grid("Hottest core in a charge [°C]", charge, "max_core_C"),
         ]
     return {
+        "main": [by_ambient(sheet, main_loads([sheet]))._replace(title="")],
         "capacity": [
             _grid("Capacity [Ah]", discharge, "capacity_Ah"),
             _grid("Energy [Wh]", discharge, "energy_Wh"),
@@ -166,13 +250,13 @@ def _grids(sheet: DataSheet) -> dict[str, list[Grid]]:
             _grid("Time to 80 % [min]", charge, "minutes_to_80"),
             _grid("Time to C/20 [min]", charge, "minutes"),
             _grid("SoC at the end [%]", charge.assign(percent=100 * charge.final_soc), "percent"),
-            _grid("Lowest potential of the negative [mV]", charge, "lowest_negative_mV"),
+            _grid("Lowest potential beside the separator [mV]", charge, "lowest_negative_mV"),
         ],
         "heat": heat,
     }
 
 
-def _facts(sheet: DataSheet) -> dict[str, str]:
+def facts_of(sheet: DataSheet) -> dict[str, str]:
     cell = sheet.cell
     facts = {
         "Voltage limits": "{:g} to {:g} V".format(*voltage_limits(cell)),
@@ -188,7 +272,7 @@ def _facts(sheet: DataSheet) -> dict[str, str]:
         facts["Cooling"] = f"{thermal.surroundings}, {thermal.can_cooling:.2g} W/K from the can"
     if (fitted := fitted_range_of(cell)) is not None:
         facts["Fitted temperatures"] = " to ".join(
-            _degrees(round(kelvin - ZERO_CELSIUS)) for kelvin in fitted.temperatures
+            degrees(round(kelvin - ZERO_CELSIUS)) for kelvin in fitted.temperatures
         )
         currents = {"currents": fitted.currents, "5-minute means": fitted.sustained_currents}
         for name, ends in currents.items():
@@ -198,20 +282,24 @@ def _facts(sheet: DataSheet) -> dict[str, str]:
     return facts
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    return table.map(lambda value: float(f"{value:.7g}") if isinstance(value, float) else value)
+def _rounded(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"  # a spreadsheet would take a cell's name for a formula
+    return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
+def table_files(tables: dict[str, pd.DataFrame]) -> Contents:
+    return {f"datasheet-{name}.csv": csv(each.map(_rounded)) for name, each in tables.items()}
 
 
 def datasheet_files(sheet: DataSheet) -> Contents:
     page = render(
         "datasheet.html.j2",
         sheet=sheet,
-        name=re.split(r"[/\\]", sheet.cell.name)[-1],  # no folders, as the page may be passed on
-        facts=_facts(sheet),
+        facts=facts_of(sheet),
         figures=_figures(sheet),
         grids=_grids(sheet),
         slack=RANGE_SLACK,
         has_range=fitted_range_of(sheet.cell) is not None,
     )
-    tables = {f"datasheet-{name}.csv": csv(_rounded(each)) for name, each in sheet.tables.items()}
-    return {"datasheet.html": page, **tables}
+    return {"datasheet.html": page, **table_files(sheet.tables)}

@@ -190,6 +190,13 @@ def _quickest(start: Start, coulombs: float, bounds: Bounds) -> _Attempt:
     return best if best.seconds < (1 - _LEAST_GAIN) * first.seconds else first
 
 
+def charge_without_plating(start: Start, final_soc: float, amperes: float) -> tuple[Trace, bool]:
+    """The quickest such charge, as far as it gets, and whether it reaches ``final_soc``."""
+    bounds = Bounds(amperes, voltage_limits(start.cell)[1], None, 0.0, SAFE_SIGMAS)
+    log, failure = _quickest(start, 3600 * start.cell.capacity_Ah * (final_soc - start.soc), bounds)
+    return log.trace(Trace, "The charge"), not failure
+
+
 def _checked_bounds(
     cell: Cell, bounds: Bounds, ambient: float, initial: float | None
 ) -> tuple[Bounds, list[Notice]]:

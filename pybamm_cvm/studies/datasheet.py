@@ -1,6 +1,7 @@
 """A cell's data sheet, computed from its model: discharges, pulses and charges."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -19,20 +20,24 @@ from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import HEAT
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of, voltage_limits
+from pybamm_cvm.model.plating import SAFE_SIGMAS, plating_notice
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
 from pybamm_cvm.simulation import conditions
 from pybamm_cvm.simulation.experiment import run_plan
 from pybamm_cvm.simulation.experiment_plan import PlannedStep, nominal_capacity_Ah, plan_of
+from pybamm_cvm.simulation.fast_charge import charge_without_plating
 from pybamm_cvm.simulation.heating import heating_notes
 from pybamm_cvm.simulation.state import replayed
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start
-from pybamm_cvm.simulation.trace import Trace
+from pybamm_cvm.simulation.trace import Trace, rms
 
 AMBIENTS_C = (-10.0, 0.0, 10.0, 25.0, 40.0)
+ROOM_C = 25.0
 RATES = (0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
 CHARGE_RATES = (0.5, 1.0, 2.0, 3.0)
 PULSE_SECONDS = 10.0
+FAST_CHARGE_SOCS = 0.1, 0.8
 _ENDLESS, _DAY = 1e9, 86400.0  # s
 _PULSE_SOCS = np.arange(9, 0, -1) / 10
 _SAME_SOC = 0.01  # a limit that cuts off less than this leaves the cell empty or full
@@ -52,6 +57,11 @@ class DataSheet:
     tables: dict[str, pd.DataFrame]
     notes: tuple[Notice, ...]
     warnings: tuple[Notice, ...]
+
+    @property
+    def name(self) -> str:
+        """The cell's name without folders, as the page may be passed on."""
+        return re.split(r"[/\\]", self.cell.name)[-1]
 
 
 def _soc_window(cell: Cell) -> tuple[float, float]:
@@ -82,6 +92,20 @@ def _rated(loads: Iterable[float], most: float) -> list[float]:
     return sorted({float(load) if load <= most else top for load in loads})
 
 
+def _loads(
+    rates: Sequence[float], currents: Sequence[float], nominal: float, rating: float
+) -> list[Row]:
+    """The discharges' labels, rates and currents, from the gentlest up."""
+    if not rates and not currents:
+        rates = _rated(RATES, rating / nominal)
+    loads = [(rate * nominal, rate, f"{rate:g}C") for rate in rates]
+    loads += [(amperes, amperes / nominal, f"{amperes:g} A") for amperes in currents]
+    return [
+        {"c_rate": float(rate), "current_A": float(amperes), "load": label}
+        for amperes, rate, label in sorted(set(loads))
+    ]
+
+
 def _step(kind: ControlKind, value: float, seconds: float, *ends: Event) -> PlannedStep:
     return PlannedStep(kind, Control(kind, float(value)), seconds, ends)
 
@@ -105,6 +129,9 @@ class _Bench:
         outside = "; ".join(each.words for each in conditions.excursions(trace))
         return {"ambient_C": self.ambient_C, **figures, "outside_fit": outside}
 
+    def per_kg(self, value: float) -> float:
+        return value / (self.cell.mass or math.nan)
+
     def heat_figures(self, trace: Trace) -> Row:
         watts = replayed(trace, HEAT + 1)[0][HEAT]
         heats = terms_of(self.cell).thermal is not None
@@ -114,7 +141,7 @@ class _Bench:
         }
 
     def discharge(
-        self, soc: float, kind: ControlKind, value: float, **load: float
+        self, soc: float, kind: ControlKind, value: float, **load: Any
     ) -> tuple[Row, Trace]:
         """Discharge the cell at a current or a power, to the lower limit."""
         lower = voltage_limits(self.cell)[0]
@@ -126,6 +153,7 @@ class _Bench:
             "minutes": ran.duration_s / 60,
             **self.heat_figures(trace),
             "ended_by": ran.ended_by,
+            "energy_Wh_per_kg": self.per_kg(ran.energy_Wh),
         }
         row, fitted = self.row(trace, **load, **figures), fitted_range_of(self.cell)
         if trace.time.size == 1 and fitted is not None:  # no sample shows the load
@@ -143,16 +171,32 @@ class _Bench:
         hold = PlannedStep("hold", charger, _DAY, (end,), has_default_duration=True)
         trace = self.run(soc, steady, hold)
         socs, minutes = trace.soc_n, trace.time / 60
+        potential = trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std
         return self.row(
             trace,
             c_rate=rate,
             minutes_to_80=np.interp(0.8, socs, minutes, left=math.nan, right=math.nan),
             minutes=minutes[-1] if trace.termination is None and minutes[-1] else math.nan,
             final_soc=socs[-1],
-            lowest_negative_mV=1e3 * trace.negative_potential.min(),
+            lowest_negative_mV=1e3 * potential.min(),
             **self.heat_figures(trace),
             ended_by=trace.steps.ended_by.iloc[-1],
+            load=f"{rate:g}C",
         )
+
+    def fastest_charge(self, amperes: float) -> tuple[Row, Trace]:
+        """Charge as fast as this current, the upper limit and the plating bound allow."""
+        first, last = FAST_CHARGE_SOCS
+        trace, is_done = charge_without_plating(self.start(first), last, amperes)
+        bounds = [ran.description for ran in trace._stepped.steps] if trace._stepped else []
+        row = self.row(
+            trace,
+            minutes=trace.time[-1] / 60 if is_done else math.nan,
+            peak_A=np.abs(trace.current).max(),
+            **self.heat_figures(trace),
+            bound=", ".join(dict.fromkeys(bounds)),
+        )
+        return row, trace
 
     def pulse_resistance(self, soc: float, sign: int, seconds: float) -> Row:
         pulse = _step("current", sign * nominal_capacity_Ah(self.cell), seconds)
@@ -181,7 +225,8 @@ class _Bench:
         bound = bound or "search range"
         trace = self.run(soc, _step("power", sign * watts, seconds))
         way, amperes = "discharge" if sign > 0 else "charge", np.abs(trace.current).max()
-        return self.row(trace, soc=soc, direction=way, power_W=watts, peak_A=amperes, bound=bound)
+        figures = {"power_W": watts, "peak_A": amperes, "bound": bound}
+        return self.row(trace, soc=soc, direction=way, **figures, power_W_per_kg=self.per_kg(watts))
 
 
 def _curve(row: Row, trace: Trace) -> pd.DataFrame:
@@ -190,6 +235,20 @@ def _curve(row: Row, trace: Trace) -> pd.DataFrame:
         "c_rate": row["c_rate"],
         "time_s": trace.time,
         "charge_Ah": (trace.initial_soc - trace.soc_n) * trace.cell.capacity_Ah,
+        "voltage_V": trace.voltage,
+        "core_C": trace.core_temperature - ZERO_CELSIUS,
+        "outside_fit": row["outside_fit"],
+        "load": row["load"],
+    }
+    return pd.DataFrame(columns)
+
+
+def _charge_curve(row: Row, trace: Trace) -> pd.DataFrame:
+    columns = {
+        "ambient_C": row["ambient_C"],
+        "time_s": trace.time,
+        "soc": trace.soc_n,
+        "charge_A": np.abs(trace.current),
         "voltage_V": trace.voltage,
         "core_C": trace.core_temperature - ZERO_CELSIUS,
         "outside_fit": row["outside_fit"],
@@ -224,6 +283,15 @@ def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
             low=low,
             high=high,
         )
+    ratings = {"discharge": cell.max_discharge_A, "charge": cell.max_charge_A}
+    if unknown := [way for way, rating in ratings.items() if rating is None]:
+        yield note(
+            "rating-unknown",
+            "The cell has no rated {ways} current, so its figures may pass what its maker allows. "
+            "Give max_{way}_A in its fit.",
+            ways=" or ".join(unknown),
+            way=unknown[0],
+        )
     if cell.full is None:
         yield note(
             "one-temperature",
@@ -253,44 +321,56 @@ def data_sheet(
     scheme: str = DEFAULT_SCHEME,
     nodes: int = DEFAULT_NODES,
     progress: Progress = silent,
+    currents: Sequence[float] = (),
 ) -> DataSheet:
-    """Run the data sheet's tests at each ambient temperature. ``rates`` are of the discharges."""
+    """Run the tests at each ambient. ``rates`` and ``currents`` [A] are of the discharges."""
     check_scheme(scheme, nodes)
     require_positive("The pulse's length", pulse_seconds)
     for rate in rates:
         require_positive("A C-rate", rate)
+    for amperes in currents:
+        require_positive("A discharge current", amperes)
     nominal, ambients = nominal_capacity_Ah(cell), _ambients(cell, ambients_C)
     powers = nominal * cell.open_circuit_voltage(np.linspace(0, 1, 21)).mean() / _RAGONE_HOURS
     most_out, most_in = cell.max_discharge_A or math.inf, cell.max_charge_A or math.inf
-    rates = sorted(set(rates)) or _rated(RATES, most_out / nominal)
+    loads = _loads(rates, currents, nominal, most_out)
     powers, charge_rates = (
         _rated(powers, most_out * voltage_limits(cell)[0]),
         _rated(CHARGE_RATES, most_in / nominal),
     )
-    names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge"
+    names = "discharge", "ragone", "pulse-resistance", "pulse-power", "charge", "fastest-charge"
     rows: dict[str, list[Row]] = {name: [] for name in names}
-    curves, (empty, full) = [], _soc_window(cell)
+    curves, charges, deviations, (empty, full) = [], [], [], _soc_window(cell)
     socs = [soc for soc in _PULSE_SOCS.tolist() if empty <= soc <= full]
     for done, ambient_C in enumerate(ambients):
         progress("Running the tests", done / len(ambients))
         bench = _Bench(cell, ambient_C, scheme, nodes)
-        for rate in rates:
-            row, trace = bench.discharge(full, "current", rate * nominal, c_rate=rate)
-            rows["discharge"].append(row)
+        for load in loads:
+            row, trace = bench.discharge(full, "current", load["current_A"], **load)
+            is_above = bool(conditions.above_rating(cell, "discharge", load["current_A"]))
+            rows["discharge"].append(row | {"above_rating": is_above})
             curves.append(_curve(row, trace))
-        rows["ragone"] += [bench.discharge(full, "power", each, power_W=each)[0] for each in powers]
+        for watts in powers:
+            row = bench.discharge(full, "power", watts, power_W=watts)[0]
+            rows["ragone"].append(row | {"power_W_per_kg": bench.per_kg(watts)})
         for sign, soc in product((1, -1), socs or [round((empty + full) / 2, 2)]):
             rows["pulse-resistance"].append(bench.pulse_resistance(soc, sign, pulse_seconds))
             rows["pulse-power"].append(bench.pulse_power(soc, sign, pulse_seconds))
         rows["charge"] += [bench.charge(empty, rate) for rate in charge_rates]
+        row, trace = bench.fastest_charge(cell.max_charge_A or CHARGE_RATES[-1] * nominal)
+        rows["fastest-charge"].append(row)
+        charges.append(_charge_curve(row, trace))
+        deviations.append(rms(trace.separator_potential_std))
     tables = {name: pd.DataFrame(each) for name, each in rows.items()}
     tables["discharge-curves"] = pd.concat(curves, ignore_index=True)
+    tables["fastest-charge-curves"] = pd.concat(charges, ignore_index=True)
     asked = [each + ZERO_CELSIUS for each in ambients_C]
-    passed = conditions.above_rating(cell, "discharge", rates[-1] * nominal)
+    passed = conditions.above_rating(cell, "discharge", loads[-1]["current_A"])
     warnings = (
         *conditions.temperature_ignored(cell, asked),
         *cut_off_warnings(cell),
         *(graded(each, "warning") for each in passed),
         *(each for each in heating_notes(cell) if each.level == "warning"),
     )
-    return DataSheet(cell, nominal, pulse_seconds, tables, tuple(_notes(cell, tables)), warnings)
+    notes = *_notes(cell, tables), plating_notice(cell, max(deviations), SAFE_SIGMAS)
+    return DataSheet(cell, nominal, pulse_seconds, tables, notes, warnings)

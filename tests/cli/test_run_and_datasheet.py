@@ -57,6 +57,9 @@ def test_run_says_why_it_stopped_and_shortens_a_long_table(command):
         (["run", "Rest for 1 s", "--ambient-c", 298], "in °C"),
         (["datasheet", "--ambient-c", 298], "in °C"),
         (["datasheet", "--rate", 0], "positive"),
+        (["datasheet", "--current", -5], "positive"),
+        (["datasheet", "--cell", "LG_HG2", "--cell", "LG_HG2"], "twice"),
+        (["datasheet", "--cell", "LG_HG2", "--cell", "LG_M50T", "--mass-g", 50], "one cell's"),
         (["datasheet", "--min-voltage", 4.5], "wrong order"),
     ],
 )
@@ -76,9 +79,9 @@ def test_the_page_is_offline_escapes_the_name_and_marks_what_the_tables_mark(ans
     assert "Data sheet of &lt;b&gt;&amp;.json" in page
     assert not re.search(r'private/|(src|href)="(?!data:)|>nan<', page)
     marked = re.findall(r'title="Outside the fitted range: ([^"]*)"', page)
-    tables = ("discharge", "charge", "pulse_power", "pulse_resistance")
+    tables = ("discharge", "charge", "pulse_power", "pulse_resistance", "fastest_charge")
     assert set(marked) == {row["outside_fit"] for t in tables for row in values[t]} - {""}
-    assert len(list(OUT.glob("datasheet-*.csv"))) == 6
+    assert len(list(OUT.glob("datasheet-*.csv"))) == 8
 
 
 def test_what_lies_beyond_the_fit_is_marked(sheet):
@@ -159,3 +162,40 @@ def test_a_sheet_is_for_still_air_unless_told_otherwise(answer):
     assert [v["cooling"]["surroundings"] for v in (bench, usual)] == ["test bench", "still air"]
     assert usual["discharge"][0]["max_core_C"] > bench["discharge"][0]["max_core_C"] + 15
     assert "<td>still air, 0.05 W/K" in (OUT / "datasheet.html").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::pybamm_cvm.ResultWarning")
+def test_cells_side_by_side_have_their_own_figures_under_shared_limits(command, answer, said):
+    cells = "--cell", "LG_HG2", "--cell", "Panasonic_18650PF"
+    tests = "--ambient-c", 25, "--current", 5, "--current", 15, "--soh", 0.9
+    both = answer("datasheet", *cells, *tests)
+    assert said(both, "limits-shared")
+    assert [cell["min_voltage"] for cell in both["cells"]] == [2.8, 2.8]
+    worn = cvm.load_cell("Panasonic_18650PF").aged(capacity_ratio=0.9).with_cooling("still air")
+    ran = cvm.run_experiment(worn, "Discharge at 5 A until 2.8 V", initial_soc=1, ambient=298.15)
+    rows = {(row["cell"], row["load"]): row for row in both["discharge"]}
+    per_kg = rows["Panasonic_18650PF, aged", "5 A"]["energy_Wh_per_kg"]
+    assert per_kg == pytest.approx(ran.steps.energy_Wh[0] / 0.047, rel=1e-3)
+    assert [key for key, row in rows.items() if row["above_rating"]] == [
+        ("Panasonic_18650PF, aged", "15 A")
+    ]
+    page = (OUT / "datasheet.html").read_text()
+    assert (f">{per_kg:.0f}<" in page, ">over rating<" in page) == (True, True)
+    printed = command("datasheet", *cells, *tests)[1]
+    assert re.search(rf"\n5 A: energy \[Wh/kg\] +\d+\W+{per_kg:.0f}", printed)
+    assert re.search(r"\n15 A: energy \[Wh\] +[\d.]+\W+over rating", printed)
+
+
+def test_unlike_cells_keep_their_limits_and_their_names_stay_text(answer, said):
+    for folder, name in (("=a$^$<b>", "A123_26650"), ("_b", "Chen2020")):
+        Path("x", folder).mkdir(parents=True)
+        cvm.load_cell(name).save(f"x/{folder}/cell.json")
+    cells = "--cell", "x/=a$^$<b>/cell.json", "--cell", "x/_b/cell.json"
+    values = answer("datasheet", *cells, "--ambient-c", 0, "--rate", 1, "--max-discharge-a", 60)
+    assert [cell["name"] for cell in values["cells"]] == ["=a$^$<b>", "_b"]
+    assert [cell["max_discharge_A"] for cell in values["cells"]] == [50, 60]
+    assert all(
+        said(values, c) for c in ("limits-differ", "compared-without-heating", "mass-unknown")
+    )
+    assert "$<b>" not in (OUT / "datasheet.html").read_text()
+    assert (OUT / "datasheet-discharge.csv").read_text().split("\n")[1].startswith("'=a")

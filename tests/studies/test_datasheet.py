@@ -46,3 +46,20 @@ def test_the_tests_keep_to_the_rated_currents_unless_a_rate_is_given(codes):
         assert dict(peaks) == pytest.approx({"discharge": 12, "charge": 4}, rel=2e-3)
     assert codes(sheet.warnings) == []
     assert codes(data_sheet(cell, [25], [3]).warnings) == ["above-rated-current"]
+
+
+def test_the_charges_are_judged_beside_the_separator_with_two_deviations():
+    cell = cvm.load_cell("LG_HG2")
+    tables = data_sheet(cell, [0, 25], [1]).tables
+    bounds = {"max_current": cell.max_charge_A, "plating_margin": 0}
+    for row in tables["fastest-charge"].itertuples():
+        wanted = cvm.fastest_charge(cell, 0.1, 0.8, ambient=row.ambient_C + 273.15, **bounds)
+        assert row.minutes == pytest.approx(wanted.seconds / 60)
+        assert row.bound == ", ".join(dict.fromkeys(wanted.steps.bound))
+    assert "plating" in tables["fastest-charge"].bound[0]
+    steps = ["Charge at 0.5C until 4.2 V", "Hold at 4.2 V until C/20"]
+    ran = cvm.run_experiment(cell, steps, initial_soc=0, ambient=298.15)
+    safe = ran.separator_potential - 2 * ran.separator_potential_std
+    lowest = tables["charge"].query("ambient_C == 25").lowest_negative_mV.iloc[0]
+    assert lowest == pytest.approx(1e3 * safe.min(), abs=1)
+    assert lowest < 1e3 * ran.negative_potential.min() - 10
