@@ -53,6 +53,15 @@ def charge(work: Path) -> None:
     save("charge", (work / "charge.png").read_bytes())
 
 
+def choosing(work: Path) -> None:
+    subprocess.run(["sh", "-e", "-c", blocks("choosing.md", "sh")[0]], cwd=work, check=True)
+    found = re.findall(r"base64,([^\"]*)", (work / "pybamm-cvm-out/datasheet.html").read_text())
+    parts = [np.array(Image.open(io.BytesIO(base64.b64decode(found[k])))) for k in (0, 1, 2, 5)]
+    whole = Image.fromarray(np.vstack([np.hstack(parts[:2]), np.hstack(parts[2:])]))
+    whole.save(png := io.BytesIO(), "png")
+    save("choosing", png.getvalue())
+
+
 def schemes(work: Path) -> None:
     cell, time = cvm.load_cell("Lucero2024"), np.arange(0, 901.0)
     load = cvm.Record(time, np.where((time > 60) & (time <= 420), cell.capacity_Ah, 0))
@@ -73,7 +82,7 @@ def schemes(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    for make in (tutorial, experiment, charge, schemes):
+    for make in (tutorial, experiment, charge, choosing, schemes):
         if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder:
                 make(Path(folder))

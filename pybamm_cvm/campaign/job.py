@@ -22,6 +22,7 @@ from pybamm_cvm.campaign.plan import Campaign
 from pybamm_cvm.campaign.toml_file import read_campaign
 from pybamm_cvm.fitting import diagnostics, inputs
 from pybamm_cvm.fitting.calibrate import ModelName, ProtocolName, calibrate, check_settings
+from pybamm_cvm.fitting.data_sheet import crowded_error_notes
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.parameters import Bounds, Fixed
 from pybamm_cvm.fitting.spectra import SpectrumFit, beside
@@ -139,7 +140,7 @@ def validate(
     warnings = list(dict.fromkeys(warnings))
     warn(*warnings)
     codes = {each.code for each in warnings}
-    notes = [each for each in trace.notes if each.code not in codes]
+    notes = [each for each in trace.notes if each.code not in codes] + crowded_error_notes(trace)
     if initial_soc is None:
         notes.append(_inferred_soc_note(trace))
     return replace(trace, notes=tuple(notes)), warnings

@@ -130,7 +130,8 @@ def _load_record(campaign: Campaign, entry: Entry, logs: dict[str, Log]) -> Reco
             logs.clear()
             logs[key] = read_log(paths, **whole)
         return replace(select(logs[key], entry.reading), name=entry.name)
-    return replace(read_record(paths, **entry.reading), name=entry.name)
+    nominal: dict[str, Any] = {"nominal_Ah": campaign.capacity_Ah}  # for a curve in per cent
+    return replace(read_record(paths, **nominal | entry.reading), name=entry.name)
 
 
 def check_fittable(cell: Cell, record: Record, initial_soc: float | None) -> None:

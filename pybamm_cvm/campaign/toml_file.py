@@ -96,6 +96,7 @@ _TOP_KEYS = {  # the CELL_FIELDS of a Campaign, and then its settings
     "max_charge_A": _POSITIVE,
     "negative_potential": _PATH,
     "positive_potential": _PATH,
+    "dc_resistance_mOhm": _POSITIVE,
     "model": _TEXT,
     "scheme": _TEXT,
     "nodes": _WHOLE,

@@ -38,6 +38,9 @@ def _summarise(outcome: Outcome, draft: Any) -> None:
         soc, celsius = each.initial_soc.value, each.ambient_C.value
         values = {"file": each.file, "role": each.role, "kind": each.kind}
         name = selected_name(each.file, each.part.selection if each.part else {})
+        if each.current_A:
+            values["current_A"] = each.current_A
+            name += f", a curve at {each.current_A:g} A"
         if each.part:
             values |= each.part.selection | {"age": each.part.age}
             name += f", age {each.part.age:g}" * (each.role == "checkup")

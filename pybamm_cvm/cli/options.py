@@ -100,6 +100,10 @@ READING: dict[str, tuple[Any, str]] = {  # the keywords of read_record
     "initial_branch": (str, "What the cell did last before the test: charge or discharge."),
     "series": (int, "The number of cells in series, if the file is from a pack."),
     "parallel": (int, "The number of cells in parallel, if the file is from a pack."),
+    "current_A": (float, "Read a data sheet's curve of voltage against capacity, at this current."),
+    "capacity_column": (str, f"A curve's capacity {_COLUMN}"),
+    "capacity_unit": (str, "Ah, mAh or %."),
+    "nominal_Ah": (float, "The capacity that is 100 % in a curve."),
 }
 _NOISE: dict[str, tuple[Any, str]] = {  # the keywords of SocEstimator
     name: (float, f"Standard deviation of {what}  [default: {default}]")

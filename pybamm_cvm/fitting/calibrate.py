@@ -10,6 +10,11 @@ from pybamm_cvm._progress import Progress, silent
 from pybamm_cvm.conversion.starting_terms import notes_on_start
 from pybamm_cvm.fitting import diagnostics
 from pybamm_cvm.fitting.chemistry import chemistry_of
+from pybamm_cvm.fitting.data_sheet import (
+    check_dc_resistance,
+    check_fitted_resistance,
+    suited_to_curves,
+)
 from pybamm_cvm.fitting.fit import Fit
 from pybamm_cvm.fitting.full.result import fit_full
 from pybamm_cvm.fitting.inputs import Request, Socs, one_each, require_count, starting_socs
@@ -71,11 +76,13 @@ def check_settings(
     starts: int = 1,
     seed: int = 0,
     threads: int | None = None,
+    dc_resistance_mOhm: float | None = None,
 ) -> tuple[str, int]:
     """Check what can be checked without the records. Return the scheme and its nodes."""
     check_cell(cell)
     _check_method(cell, model, protocol, bool(fixed or bounds))
     require_count("starts", starts, 1)
+    check_dc_resistance(cell, dc_resistance_mOhm)
     require_count("seed", seed, 0)
     require_count("threads", 1 if threads is None else threads, 1)
     as_paper = protocol == "paper"
@@ -135,6 +142,7 @@ def calibrate(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = silent,
+    dc_resistance_mOhm: float | None = None,
 ) -> Fit:
     """Fit a cell to one record or several. Each record counts alike.
 
@@ -166,6 +174,7 @@ def calibrate(
     starts : int
         The number of starting points of an ``spm`` fit, or the size of a full fit's ensemble.
         With 1, a full fit is a single fit from ``cell``, which is quicker and predicts less well.
+        A full fit to a data sheet's curves alone is always a single one.
     seed : int
         For the starting points of an ``spm`` fit, and for the swarm. A full fit is the same for
         every seed.
@@ -173,6 +182,9 @@ def calibrate(
         By default one for each core, up to 8. The result does not depend on it.
     progress : callable, optional
         Called with the name of a stage and the share of it that is done.
+    dc_resistance_mOhm : float, optional
+        For a full fit to a data sheet's curves: the voltage's drop over the current [mΩ], after
+        10 s at 1C, from rest at half charge and 25 °C.
 
     Returns
     -------
@@ -202,6 +214,7 @@ def calibrate(
         starts=starts,
         seed=seed,
         threads=threads,
+        dc_resistance_mOhm=dc_resistance_mOhm,
     )
     records = list(record) if isinstance(record, Sequence) else [record]
     spectra, said = _placed_spectra(cell, spectra, model)
@@ -210,6 +223,7 @@ def calibrate(
         cause = " ".join(by_level(said)[1]) or "Give at least one."
         raise InputError(f"There is no record{' or spectrum' * bool(spectra)} to fit. {cause}")
     given = one_each(initial_soc, records)
+    given = [1.0 if r.is_curve and s is None else s for r, s in zip(records, given, strict=True)]
     socs, assumed = starting_socs(cell, records, given)
     records, faults = (records, []) if as_paper or not records else screen(cell, records)
     inferred = tuple(soc is None for soc in given)
@@ -226,9 +240,11 @@ def calibrate(
         FitSettings(chemistry_of(cell)),
         kept,
     )
+    request = suited_to_curves(request, model, dc_resistance_mOhm, said)
     with Workers(threads, max(map(len, records), default=1)) as workers:
         fit = _METHODS[model, protocol](request, workers, progress)
     assumed = [*notes_on_start(cell, model), *assumed]
+    check_fitted_resistance(request, fit.cell, said)
     fit = _with_remarks(replace(fit, warnings=(*faults, *fit.warnings)), request, assumed, as_paper)
     roles = dict.fromkeys(kept, "contradicted") | dict.fromkeys(fit._fitted_spectra, "fit")
     beside, (notes, warnings) = results(fit.cell, spectra, roles, said), by_level(said)

@@ -37,6 +37,7 @@ class Request:
     seed: int
     settings: FitSettings
     spectra: tuple[Spectrum, ...] = ()  # each with its SoC and temperature
+    dc_resistance: float | None = None  # Ohm
 
     @property
     def fitted_name(self) -> str:

@@ -47,7 +47,7 @@ def row_weights(record: Record, settings: Sampling) -> Array:
         (settings.share_by_time, spans),
         (1 - settings.share_by_time - settings.share_by_change, moved),
     ]
-    for seconds in settings.change_seconds:
+    for seconds in () if record.is_curve else settings.change_seconds:  # a plot shows no step
         unsettled = _unsettled(record._closing_current, steps / seconds)
         shares.append(
             (settings.share_by_change / len(settings.change_seconds), unsettled**2 * spans)
@@ -71,7 +71,7 @@ def sample_of(cell: Cell, record: Record, soc_is_inferred: bool, settings: Sampl
     count, shares = settings.rows, np.cumsum(row_weights(record, settings))
     picks = np.searchsorted(shares, (np.arange(count) + 0.5) * (shares[-1] / count))
     weights = np.bincount(picks, minlength=len(record)) / count
-    weights[0] += settings.first_weight
+    weights[0] += 0 if record.is_curve else settings.first_weight
     if soc_is_inferred and (rest := first_rest(cell, record)) is not None:
         weights[rest] += settings.rest_weight  # or the SoC would soak up errors under load
     whole, wanted = schedule_of(cell, record), weights > 0

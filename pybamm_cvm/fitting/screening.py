@@ -209,7 +209,8 @@ def screen(cell: Cell, records: list[Record]) -> tuple[list[Record], list[Notice
         default=0.0,
     )
     for record in records:
-        for check in (_spikes, _frozen_voltage, _frozen_current, _current_offset):
+        of_a_logger = _spikes, _frozen_voltage, _frozen_current, _current_offset
+        for check in () if record.is_curve else of_a_logger:
             record = check(record, one_c, said)
         record = _stuck_sensor(record, one_c, float(warming), said)
         screened.append(_contradicted_ambient(record, said))

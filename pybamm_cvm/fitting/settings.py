@@ -127,6 +127,9 @@ class Search(NamedTuple):
     rough: float = 1e-2  # the share of the cost that a step must gain in the early stages
     fine: float = 1e-3  # and in the last
     most_steps: int = 80
+    # A descent starts from each, with diffusion so many times faster than its prior.
+    head_starts: tuple[float, ...] = (1.0,)
+    resistance_weight: float = 0.03  # of a stated DC resistance, against all the records
     temperature_spread: float = 10.0  # between records, to tell a hot core from an activation [K]
 
 
@@ -235,6 +238,27 @@ def without_priors(base: FitSettings) -> FitSettings:
         plausible_depth=(-inf, inf), near_empty=1.0, tolerated_cost=1.05**2
     )
     return base._replace(search=search, evidence=evidence)
+
+
+def for_curves(base: FitSettings, kelvin_span: float) -> FitSettings:
+    """For a data sheet's curves alone, whose ambients span so many K.
+
+    Steady discharges show the whole loss, but not what it is made of, nor how hot the cell was.
+    """
+    # Cells that were fitted to pulses have losses in proportion to the current, and diffusion that
+    # slows much in the cold. At one ambient, only the guessed heating would show that activation,
+    # and it would be bent to explain the knees.
+    is_seen = kelvin_span >= base.search.temperature_spread
+    activation = Normal(5e3, 700.0) if is_seen else Normal(4e3, 150.0)
+    priors = base.priors._replace(exchange_rate=Normal(30.0, 1.0), bench_cooling_time=450.0)
+    cooling = Normal(base.priors.of("heat_capacity").mean / priors.bench_cooling_time, 1.5)
+    return base._replace(
+        priors=priors.with_prior("diffusion_activation", activation).with_prior("cooling", cooling),
+        curves=base.curves._replace(diffusivity_deviation=1.4),
+        # A knee is read off a plot to tens of mV, and the rest of a curve to a few.
+        # With so soft a loss, a descent that starts with an empty surface may leave it there.
+        search=base.search._replace(loss_scale=6.0, head_starts=(1.0, 4.0, 15.0, 50.0)),
+    )
 
 
 class Variant(NamedTuple):

@@ -19,7 +19,7 @@ def parse_position(wanted: str | None) -> int | None:
     return int(wanted) - 1 if wanted and re.fullmatch(r"[1-9][0-9]{0,5}", wanted) else None
 
 
-def _positions_of(wanted: str, names: list[str]) -> list[int]:
+def positions_of(wanted: str, names: list[str]) -> list[int]:
     """Return the positions of the columns that a user means by a name or a number."""
     name, position = naming.clean_text(wanted), parse_position(wanted)
     exact = [n for n, other in enumerate(names) if other == name]
@@ -36,7 +36,7 @@ def _is_qualified(role: str, name: str) -> bool:
 def _candidates(role: str, names: list[str], options: Options) -> list[Column]:
     """Return the column that suits ``role`` best, or several that suit it equally."""
     if (wanted := options.column(role)) is not None:
-        positions = _positions_of(wanted, names)
+        positions = positions_of(wanted, names)
         return [Column(n, names[n], naming.unit_in_name(role, names[n])) for n in positions]
     ranked: dict[tuple[bool, int, bool, bool], list[Column]] = {}
     for position, name in enumerate(names):
@@ -197,7 +197,7 @@ def sensor_columns(names: list[str], options: Options, labels: Sequence[str]) ->
         position: role
         for role in ("temperature", "ambient")
         if (wanted := options.column(role)) is not None
-        for position in _positions_of(wanted, names)[:1]
+        for position in positions_of(wanted, names)[:1]
     }
     has_set_points = any(re.fullmatch(vocabulary.NEWARE_SENSOR, name) for name in names)
     for position, name in enumerate(names):
@@ -220,7 +220,7 @@ def _counter_columns(
     """Find the charge counters, or the one that the user chose."""
     columns = {}
     wanted = options.column("counter")
-    for position in _positions_of(wanted, names)[:1] if wanted else range(len(names)):
+    for position in positions_of(wanted, names)[:1] if wanted else range(len(names)):
         name, label = names[position], _cell_at(labels, position)
         way = naming.counter_direction(name) or (
             naming.counter_direction(f"{name} [{label}]") if label else None
@@ -239,7 +239,7 @@ def _label_columns(names: list[str], options: Options) -> dict[str, Column]:
     stems = ["".join(naming.words(name.removesuffix("/ 1"))) for name in names]
     for role, known in vocabulary.LABELS.items():
         if (wanted := options.column(role)) is not None:
-            if not (positions := _positions_of(wanted, names)):
+            if not (positions := positions_of(wanted, names)):
                 raise _missing_column_error(role, names, options)
         elif options.reads_labels or getattr(options, f"{role}s") is not None:
             positions = [stems.index(name) for name in known if name in stems]
@@ -283,7 +283,7 @@ def assign_roles(
         if role in others:
             columns[role] = others.pop(role)
         elif (wanted := options.column(role)) is not None:
-            if not (positions := _positions_of(wanted, names)):
+            if not (positions := positions_of(wanted, names)):
                 raise _missing_column_error(role, names, options)
             columns[role] = Column(positions[0], names[positions[0]], None)  # chosen for two roles
     _check_distinct(columns, options)

@@ -50,6 +50,10 @@ class ReadOptions(TypedDict, total=False):
     initial_branch: Branch | None
     series: int
     parallel: int
+    current_A: float | None
+    capacity_column: ColumnChoice
+    capacity_unit: Literal["Ah", "mAh", "%"] | None
+    nominal_Ah: float | None
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,10 @@ class Options:
     parallel: int = 1
     reads_labels: bool = False  # the cycles and steps, also where nothing is selected
     is_profile: bool = False  # a load, which needs no voltage and may be a power
+    current_A: float | None = None
+    capacity_column: ColumnChoice = None
+    capacity_unit: str | None = None
+    nominal_Ah: float | None = None
     quantities: tuple[Quantity, ...] = ()  # what to look for in a table that is no cycler's log
 
     def __post_init__(self) -> None:
@@ -95,6 +103,8 @@ class Options:
                 require_choice(f"{role} unit", unit, UNITS[role])
         if unit := self.unit("temperature"):
             require_choice("temperature unit", unit.upper(), ("C", "K", "F"))
+        if unit := self.unit("capacity"):
+            require_choice("capacity unit", unit, ("ah", "mah", "%"))
         if self.positive is not None:
             require_choice("positive direction", self.positive, ("charge", "discharge"))
         if self.initial_branch is not None:
@@ -138,6 +148,9 @@ def _check_type(keyword: str, value: object) -> None:
         kind = "a whole number of cells, 1 or more"
     elif value is None:
         return
+    elif keyword in ("current_A", "nominal_Ah"):
+        suits = is_number(value) and 0 < value < 1e9
+        kind = "a number above 0" + ", as a curve is a discharge" * (keyword == "current_A")
     elif keyword == "ambient_C":
         suits, kind = is_number(value), "a number, in °C"
     elif keyword.endswith("_column") or keyword == "sheet":

@@ -7,8 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
+import pandas as pd
+
 from pybamm_cvm._errors import InputError, errors_named
 from pybamm_cvm._files import PathLike
+from pybamm_cvm.readers.curve import curve_hint, read_curve
 from pybamm_cvm.readers.formats.detect import read_table
 from pybamm_cvm.readers.formats.frame import frame_table
 from pybamm_cvm.readers.options import ColumnChoice, CurrentUnit, Options, ReadOptions, TimeUnit
@@ -57,11 +60,19 @@ def _checked_paths(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
 def _read_files(paths: list[PathLike], options: Options) -> Log:
     """Read one file, or join several under a short name."""
     names = [_printable_name(path) for path in paths]
+    if options.current_A:
+        if paths[1:]:
+            raise InputError(f"{names[0]}: A curve is one file. Give each curve its own record.")
+        return Log(read_curve(_expand_home(paths[0]), names[0], options), pd.DataFrame())
+    if len(paths) == 1:
+        path = _expand_home(paths[0])
+        try:
+            return interpret(_load(read_table, path, names[0], options), names[0], options)
+        except InputError as error:
+            raise InputError(f"{error}{curve_hint(path)}") from error.__cause__
     tables = [
         _load(read_table, _expand_home(p), n, options) for p, n in zip(paths, names, strict=True)
     ]
-    if len(tables) == 1:
-        return interpret(tables[0], names[0], options)
     check_rows(sum(len(table.cells) for table in tables))
     short = [Path(name).name for name in names]
     if len(set(short)) < len(short):
@@ -103,6 +114,10 @@ def read_record(
     initial_branch: Branch | None = None,
     series: int = 1,
     parallel: int = 1,
+    current_A: float | None = None,
+    capacity_column: ColumnChoice = None,
+    capacity_unit: Literal["Ah", "mAh", "%"] | None = None,
+    nominal_Ah: float | None = None,
 ) -> Record:
     """Read a cycler's file: text, Excel, MATLAB, HDF5, Parquet, Neware or Arbin.
 
@@ -149,6 +164,15 @@ def read_record(
         What the cell did last before the test, which sets its hysteresis.
     series, parallel : int
         The cells of a pack. The record is then that of the pack's mean cell.
+    current_A : float, optional
+        Read the file as a data sheet's curve: voltage against capacity, in a discharge from full
+        at this current [A]. The points may be few, unsorted and without a header.
+    capacity_column : str or int, optional
+        A curve's column of capacity, SoC or depth of discharge.
+    capacity_unit : {"Ah", "mAh", "%"}, optional
+        The unit of that column.
+    nominal_Ah : float, optional
+        The capacity that is 100 % in a curve [Ah]. It also tells a unit that is not stated.
 
     Returns
     -------
@@ -190,6 +214,8 @@ def read_log(path: PathLike | Iterable[PathLike], **keywords: Any) -> Log:
 def read_frame(frame: Any, name: str, **keywords: Unpack[ReadOptions]) -> Record:
     """Read a pandas or Polars frame by the rules for a file."""
     options = Options(**keywords)
+    if options.current_A:
+        return _on_branch(read_curve(frame, name, options), options)
     with warnings.catch_warnings(action="ignore"):
         log = interpret(_load(frame_table, frame, name, options), name, options)
     return _on_branch(select(log, dict(keywords)), options)

@@ -105,12 +105,16 @@ class Record(TimeSeries):
     initial_branch : {"charge", "discharge"}, optional
         What the cell did last before the record, which sets its hysteresis. By default a full
         cell was charged, an empty one was discharged, and any other lies midway.
+    is_curve : bool
+        Whether the samples are interpolated between the points of a data sheet's curve.
 
     Attributes
     ----------
     time, current, voltage, hold, name, notes, rows, temperature, ambient, measured, initial_branch
         As above. ``temperature`` has a value for each sample, and ``measured`` is None if all
         samples are measured.
+    is_curve
+        As above.
     charge : numpy.ndarray
         The charge drawn since the first sample [C].
 
@@ -135,6 +139,7 @@ class Record(TimeSeries):
     ambient: float | Array | None = None
     measured: npt.NDArray[np.bool_] | None = None
     initial_branch: Branch | None = None
+    is_curve: bool = False
 
     def __init__(
         self,
@@ -150,6 +155,7 @@ class Record(TimeSeries):
         ambient: npt.ArrayLike | None = None,
         measured: npt.ArrayLike | None = None,
         initial_branch: Branch | None = None,
+        is_curve: bool = False,
     ) -> None:
         require_choice("hold", hold, HOLDS)
         if initial_branch is not None:
@@ -180,6 +186,7 @@ class Record(TimeSeries):
             ambient=None if ambient is None else _checked_ambient(ambient, time.size),
             measured=None if measured is None else _checked_flags(measured, time.size),
             initial_branch=initial_branch,
+            is_curve=bool(is_curve),
         )
 
     @classmethod

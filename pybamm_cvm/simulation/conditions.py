@@ -26,6 +26,7 @@ _SAME_RATE = 0.02  # in C
 _GRADES = {
     "temperature": (OTHER_KELVIN, 20.0),  # K beyond the fitted
     "soc": (0.05, 0.3),
+    "pulses": (0.0, np.inf),
     "current": (1.0, 3.0),  # times the fitted
     "sustained current": (1.5, np.inf),
 }
@@ -33,6 +34,7 @@ _GRADES = {
 # charge or discharge of a cell that was fitted on larger pulses.
 _MILD_RATE = {"current": 0.25, "sustained current": 1.1}
 FAR_VOLTS = 0.5  # beyond the cell's limits, for a warning
+_PULSED = 0.3  # of the current, and of the charge
 _SAME_RATING = 1e-3  # a share of it
 _ON_THE_WALL = 5e-6  # stoichiometry beyond the margin, where only a held voltage goes on
 
@@ -97,6 +99,14 @@ class Excursion(NamedTuple):
     words: str
 
 
+def _pulsed_share(trace: Trace) -> float:
+    """The share of a run's charge that flows at a current far from that of the minute before."""
+    drawn = -3600 * trace.cell.capacity_Ah * trace.soc_n
+    mean = (drawn - np.interp(trace.time - 60, trace.time, drawn)) / 60
+    is_new, moved = np.abs(trace.current - mean) > _PULSED * np.abs(trace.current), np.diff(drawn)
+    return float(np.abs(moved) @ is_new[1:] / (np.abs(moved).sum() or 1))
+
+
 def excursions(trace: Trace) -> Iterator[Excursion]:
     """Each temperature, current and SoC of a run that lies beyond the fitted ones."""
     if (fitted := fitted_range_of(trace.cell)) is None:
@@ -122,6 +132,8 @@ def excursions(trace: Trace) -> Iterator[Excursion]:
         soc, known = trace._span("soc_n")[end], float(fitted.socs[end])
         if sign * (soc - known) > RANGE_SLACK["soc"]:
             yield Excursion("soc", soc, known, f"SoC {soc:.2f} against {known:.2f}")
+    if fitted.has_pulses is False and (share := _pulsed_share(trace)) > _PULSED:
+        yield Excursion("pulses", share, 0.0, "a pulse against none")
 
 
 def fitted_range_notices(trace: Trace) -> Iterator[Notice]:
@@ -134,6 +146,13 @@ def fitted_range_notices(trace: Trace) -> Iterator[Notice]:
             notice = note(
                 "outside-fitted-temperature",
                 "{record} is colder or hotter than the cell was fitted on: {words}.",
+                **values,
+            )
+        elif quantity == "pulses":
+            notice = note(
+                "no-pulse-fitted",
+                "{record} has pulses, but the cell was fitted on steady currents alone. Its "
+                "voltage in a pulse is that of a usual cell, and its error band is wider there.",
                 **values,
             )
         elif quantity == "soc":

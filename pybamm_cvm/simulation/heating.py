@@ -15,7 +15,7 @@ _MOST_OF_A_CELL = 1.3  # times the usual heat capacity; more is likely to be a f
 _COOLING = f"{flag('cooling')} or cell.with_cooling"  # a campaign has no such key
 _WORDS = {
     "test bench": "that of the test bench",
-    "assumed": "a guess at the test bench, as under a fan",
+    "assumed": "a guess at the test bench",
     "given": "as given",
     "insulated": "none, as the cell is insulated",
     "still air": "still air",

@@ -181,5 +181,7 @@ def starting_soc(cell: Cell, record: Record, given: float | None) -> tuple[float
     if given is not None:
         return check_soc(given), branch_note(cell, record, given)
     check_voltage_range(cell, record)
+    if record.is_curve:  # its capacity counts from full
+        return 1.0, []
     soc, how = infer_soc(cell, record)
     return soc, [how, *branch_note(cell, record, soc)]

@@ -161,6 +161,8 @@ class CellGuess:
         return max(family.full_V, best - family.full_spread_V)
 
     def initial_soc(self, survey: Survey, capacity_Ah: float | None) -> Guess:
+        if survey.record.is_curve:
+            return Guess(1, "a data sheet's curve counts from full")
         first, drawn = self._first_voltage(survey), survey.drawn_Ah
         load = " without its load" if self._resistance(survey) else " under load"
         load = "" if self._is_gentle(survey)[0] else load

@@ -83,7 +83,8 @@ def is_whole(survey: Survey) -> bool:
     is_sustained = survey.swing_Ah > survey.typical_A / 30
     if family is LAYERED and survey.ends_in_a_pulse and (survey.emptiest_rest or 0) > _NOT_EMPTY_V:
         return False
-    return is_sustained and top > family.full_V - 0.05 and bottom < family.empty_V
+    starts_full = survey.record.is_curve or top > family.full_V - 0.05
+    return is_sustained and starts_full and bottom < family.empty_V
 
 
 def skips_a_charge(survey: Survey) -> bool:

@@ -15,6 +15,7 @@ import tomli_w
 from pybamm_cvm._errors import InputError, naming_keys
 from pybamm_cvm._progress import Progress
 from pybamm_cvm.campaign.draft.cell_guess import CellGuess
+from pybamm_cvm.campaign.draft.curves import curve_keys
 from pybamm_cvm.campaign.draft.families import skips_a_charge
 from pybamm_cvm.campaign.draft.grouping import aged_records, group_by_cell, signature
 from pybamm_cvm.campaign.draft.life_test import Found, find_checkups
@@ -52,6 +53,7 @@ class Drafted:
     initial_soc: Guess
     ambient_C: Guess
     part: Found | None = None  # of a life test
+    current_A: float | None = None  # of a data sheet's curve
 
 
 class _LifeTest(NamedTuple):
@@ -99,7 +101,7 @@ def _cause(error: InputError, file: object) -> str:
     return str(error).removeprefix(f"{file}: ")
 
 
-def _read(folder: Path, name: str) -> Log:
+def _read(folder: Path, name: str, capacity_Ah: float | None) -> Log:
     """Read one file, or raise an error that says why it is of no use."""
     if name.encode(errors="replace").decode() != name:
         raise InputError("A campaign cannot hold this name, which is not UTF-8. Rename the file.")
@@ -108,7 +110,7 @@ def _read(folder: Path, name: str) -> Log:
     if name.lower().endswith(".json"):
         raise InputError("Not a cycler file. A BPX file or a cell.json can be the 'cell'.")
     try:
-        record, labels = read_log(folder / name)
+        record, labels = read_log(folder / name, **curve_keys(folder, name, capacity_Ah))
     except InputError as error:
         raise InputError(_cause(error, folder / name)) from None
     return Log(replace(record, name=name), labels)
@@ -145,13 +147,17 @@ def _life_test(log: Log, left_out: dict[str, str]) -> _LifeTest | None:
 
 
 def _read_folder(
-    folder: Path, names: list[str], left_out: dict[str, str], progress: Progress
+    folder: Path,
+    names: list[str],
+    capacity_Ah: float | None,
+    left_out: dict[str, str],
+    progress: Progress,
 ) -> tuple[list[Survey], _LifeTest | None]:
     surveys, life = list[Survey](), None
     for done, name in enumerate(sorted(names, key=lambda name: name.count("/"))):
         progress("Reading", done / len(names))
         try:
-            if found := _life_test(log := _read(folder, name), left_out):
+            if found := _life_test(log := _read(folder, name, capacity_Ah), left_out):
                 if life:
                     raise InputError(
                         f"It is a second life test beside {life.file}. Give each cell a folder. If "
@@ -169,7 +175,7 @@ def _read_folder(
 
 
 def _read_with_spectra(
-    folder: Path, left_out: dict[str, str], progress: Progress
+    folder: Path, capacity_Ah: float | None, left_out: dict[str, str], progress: Progress
 ) -> tuple[list[Survey], _LifeTest | None, list[SpectrumFile]]:
     """Look for spectra first, as an instrument logs a time, a current and a voltage beside them."""
     names = list(_files_in(folder, left_out))
@@ -177,7 +183,7 @@ def _read_with_spectra(
     hinted = [name for name in tables if names_a_frequency(folder / name)]
     spectra = spectrum_files(folder, hinted)
     others = [name for name in names if name not in spectra or spectra[name].has_other_rows]
-    surveys, life = _read_folder(folder, others, left_out, progress)
+    surveys, life = _read_folder(folder, others, capacity_Ah, left_out, progress)
     spectra |= spectrum_files(folder, [n for n in tables if n in left_out and n not in hinted])
     for name in spectra:
         left_out.pop(name, None)
@@ -274,7 +280,9 @@ def _add_records(draft: Draft, guess: CellGuess, cell: Cell, is_capacity_known: 
         guesses[Test(survey, survey.kind(size), celsius)] = soc, ambient
     for test, (role, why) in sorted(split(list(guesses)).items(), key=lambda item: item[1][0]):
         text = f"{_description(test, size)} {why}".strip()
-        draft.records.append(Drafted(test.survey.name, role, test.kind, text, *guesses[test]))
+        amperes = test.survey.peak_A if test.survey.record.is_curve else None
+        told = test.kind, text, *guesses[test]
+        draft.records.append(Drafted(test.survey.name, role, *told, current_A=amperes))
     draft.unknown += _unknown_temperatures(list(guesses), cell)
     if inferred := [each.file for each in draft.records if each.initial_soc.value is None]:
         draft.unknown.append(
@@ -362,7 +370,7 @@ def draft_campaign(
 ) -> Draft:
     """Guess a campaign for the files in a folder. A given cell or capacity replaces its guess."""
     left_out: dict[str, str] = {}
-    surveys, life, spectra = _read_with_spectra(folder, left_out, progress)
+    surveys, life, spectra = _read_with_spectra(folder, capacity_Ah, left_out, progress)
     if life and (_is_fresh(life) or not surveys):
         surveys.append(next(iter(life.parts)))
     if spectra and not surveys:
@@ -442,11 +450,15 @@ def draft_toml(draft: Draft) -> str:
         "# Its mass guides the heat capacity, and limits keep to its rated currents.\n"
         "# mass_g =\n# max_discharge_A =\n# max_charge_A =",
     ]
+    if any(each.current_A for each in draft.records):
+        parts.append("# Its typical DC resistance for 10 s, if it has one.\n# dc_resistance_mOhm =")
     for head, items in draft.remarks.items():
         parts.append("\n".join([f"# {head}", *(_comment(f"- {x}", "  ") for x in items)]))
     for each in draft.records:
         lines = [_comment(each.description), f"[[{each.role}]]"]
         lines.append(_key("file", f"./{each.file}" if each.file.startswith("~") else each.file))
+        if each.current_A:
+            lines.append(_key("current_A", each.current_A, "from the name alone: check it"))
         if each.part:
             lines += [f"{key} = {numbers}" for key, numbers in each.part.selection.items()]
             lines += [_key("age", each.part.age, each.part.basis)] * (each.role == "checkup")

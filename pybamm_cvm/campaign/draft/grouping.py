@@ -33,6 +33,8 @@ def _capacity_range(survey: Survey) -> tuple[float, float]:
 
 def _may_share_a_cell(one: Survey, other: Survey) -> bool:
     """Tell whether ``other``, which swings no further, can be of ``one``'s cell."""
+    if one.record.is_curve and other.record.is_curve:  # no rest shows how far their loads sag
+        return one.name.rpartition("/")[0] == other.name.rpartition("/")[0]
     (least, most), (its_least, its_most) = _capacity_range(one), _capacity_range(other)
     if max(least, its_least) > min(most, its_most):
         return False

@@ -63,7 +63,10 @@ def _others_to_predict(tests: list[Test]) -> list[Test]:
 
 def split(tests: list[Test]) -> dict[Test, tuple[str, str]]:
     """Return each test's role, ``fit`` or ``validate``, and the reason if it is not the usual."""
-    ordered = sorted(tests, key=lambda test: test.order)
+    logged = [
+        test for test in tests if not test.survey.record.is_curve
+    ]  # curves are too few to spare
+    ordered = sorted(logged, key=lambda test: test.order)
     roles = dict.fromkeys(tests, ("fit", ""))
     if len(tests) == 1:
         return roles

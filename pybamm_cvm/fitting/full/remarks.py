@@ -58,9 +58,9 @@ def _assumptions(request: Request, solution: Solution, traces: list[Trace]) -> N
     elif (thermal := solution.thermal_values) and thermal.surroundings == "assumed":
         notes.note(
             "thermal-assumed",
-            "No record has the cell's temperature, so it heats by its mass, with "
-            "{heat_capacity:.0f} J/K and a guessed cooling of {cooling:.2g} W/K, as under a "
-            "fan. If you know the tests' cooling, fix the parameter cooling at that.",
+            "No record has the cell's temperature, so it heats with a usual cell's "
+            "{heat_capacity:.0f} J/K, under a guessed cooling of {cooling:.2g} W/K, as in a test "
+            "chamber. If you know the tests' cooling, fix the parameter cooling at that.",
             heat_capacity=thermal.heat_capacity,
             cooling=thermal.cooling,
         )

@@ -32,6 +32,7 @@ from pybamm_cvm.fitting.intervals import (
 )
 from pybamm_cvm.fitting.parameter_table import capacity_name, soc_name
 from pybamm_cvm.fitting.parameters import Parameter
+from pybamm_cvm.fitting.residuals.dc_resistance import dc_resistance_parts
 from pybamm_cvm.fitting.residuals.temperature import shows_heating
 from pybamm_cvm.fitting.residuals.voltage import VoltageResiduals
 from pybamm_cvm.fitting.sampling import sample_of
@@ -118,8 +119,9 @@ def _consensus(
         unknowns, fine, scheme_mesh(request.scheme, request.nodes), each=each
     )
     first = _LEAD_SHARE if request.starts > 1 else 1.0
+    stated = dc_resistance_parts(residuals, request.dc_resistance)
     lead = solve(
-        residuals, records, inferred, lambda stage, share: progress(stage, first * share), coarse
+        residuals, records, inferred, lambda stage, at: progress(stage, first * at), coarse, stated
     )
     if request.spectra:
         if (joint := with_spectra(lead, records, request.spectra, unknowns.fixed_curves)) is None:

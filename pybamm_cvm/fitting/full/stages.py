@@ -33,6 +33,7 @@ from pybamm_cvm.records.record import Record
 from pybamm_cvm.records.spectrum import Spectrum
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
+_DIFFUSION_TIMES = "diffusion_time_n", "diffusion_time_p"
 _THERMAL_TOLERANCE = 1e-4
 _WORTH_REFITTING = 0.8  # of the priors' weight
 
@@ -120,25 +121,31 @@ def _earned_prior_weight(state: FitState) -> float:
     return float(np.clip(weight, search.least_prior_weight, search.prior_weight))
 
 
-def solve(
+def _descend(
     residuals: VoltageResiduals,
     records: list[Record],
     inferred: tuple[bool, ...],
     progress: Progress,
-    coarse: list[Sample] | None = None,
+    coarse: list[Sample] | None,
+    others: tuple[Part, ...],
+    head_start: float,
 ) -> Solution:
-    """``coarse`` are fewer rows of the same records, which suffice for the early stages."""
     unknowns, steps, thermal = residuals.unknowns, count(1), None
     search, share = unknowns.settings.search, unknowns.parameters["sensor_share"]
     measured, given = any(map(shows_heating, records)), [p.fixed for p in unknowns.thermal.values()]
     start = unknowns.start.cell
     heats = measured or all(given) or terms_of(start).thermal or start.mass
+    heats = heats or any(record.is_curve for record in records)  # or cold curves would mislead
     state = FitState(
         residuals,
         unknowns.prior.means.copy(),
         search.prior_weight,
         lambda: progress("Fitting", 1 - 0.5 ** (next(steps) / _USUAL_STEPS)),
+        others=others,
     ).changed({share.name: {"fixed": True}})
+    if head_start != 1:
+        names = [n for n in _DIFFUSION_TIMES if not unknowns.parameters[n].fixed]
+        state = state.moved_to({name: state.value(name) / head_start for name in names})
     state = fit_capacity(state.on_samples(coarse or residuals.samples), records, inferred)
     if heats:
         state, thermal = fit_thermal_parameters(state, records, unknowns.fixed_curves)
@@ -157,6 +164,22 @@ def solve(
             break
         state = replace(state, prior_weight=max(earned, state.prior_weight / 5))
     return Solution(state, thermal, outliers)
+
+
+def solve(
+    residuals: VoltageResiduals,
+    records: list[Record],
+    inferred: tuple[bool, ...],
+    progress: Progress,
+    coarse: list[Sample] | None = None,
+    others: tuple[Part, ...] = (),
+) -> Solution:
+    """``coarse`` are fewer rows of the same records, which suffice for the early stages."""
+    found = [
+        _descend(residuals, records, inferred, progress, coarse, others, head_start)
+        for head_start in residuals.unknowns.settings.search.head_starts
+    ]
+    return min(found, key=lambda each: each.state.cost)
 
 
 def with_spectra(
