@@ -28,6 +28,11 @@ def cache_folder() -> Path:
     return user_cache_path("pybamm-cvm")
 
 
+def compiled_folder() -> Path:
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen, "pybamm-cvm") if chosen else cache_folder() / "compiled"
+
+
 def expand_home(path: PathLike) -> Path:
     """Replace a leading ``~`` by the home folder, but leave a name such as ``~run1.csv``."""
     return Path(os.path.expanduser(path))  # Path.expanduser raises for such a name

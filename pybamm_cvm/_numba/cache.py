@@ -5,7 +5,6 @@ that it uses. It also trusts whatever it reads back.
 """
 
 import ast
-import os
 import pickle
 import sys
 import time
@@ -23,7 +22,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from pybamm_cvm._files import cache_folder, write_files
+from pybamm_cvm._files import compiled_folder, write_files
 
 _ROOT = Path(__file__).parents[2]
 _KEPT_FOR = 90 * 86400  # s
@@ -68,11 +67,6 @@ def _source_digest(module: str) -> bytes:
     return sha256(sources).digest() if found else b""
 
 
-def _folder() -> Path:
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    return Path(chosen, "pybamm-cvm") if chosen else cache_folder() / "compiled"
-
-
 class CodeCache(NullCache):
     """Keeps a file for each function and signature. The file starts with its own checksum."""
 
@@ -84,7 +78,7 @@ class CodeCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         tools = sys.version, numba.__version__, np.__version__, codegen.magic_tuple()
         key = sha256(self._digest + repr((signature, tools)).encode()).hexdigest()
-        return _folder() / f"{self._name}-{key[:32]}.nbc"
+        return compiled_folder() / f"{self._name}-{key[:32]}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # whatever is wrong with the file, compiling mends it

@@ -15,6 +15,7 @@ from pybamm_cvm._notices import Notices
 from pybamm_cvm.campaign.plan import Campaign, Entry
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome
+from pybamm_cvm.cli.precompile import compiling_ahead
 
 
 def _ends(text: str) -> tuple[float, ...]:
@@ -114,8 +115,9 @@ def run_and_report(
 
     inputs = [*campaign.paths, *filter(None, [campaign.file])]
     check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
-    loaded = load_campaign(campaign, outcome.progress)
-    result = run_campaign(loaded, outcome.progress, final)
+    with compiling_ahead(campaign.settings.get("model") == "full"):
+        loaded = load_campaign(campaign, outcome.progress)
+        result = run_campaign(loaded, outcome.progress, final)
     cell = {"cell.json": cell_json(result.fit.cell)}
     try:
         with naming_keys(campaign.names_keys):
