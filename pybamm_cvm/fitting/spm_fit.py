@@ -27,6 +27,7 @@ from pybamm_cvm.simulation.run import require_samples, run
 from pybamm_cvm.simulation.trace import Trace
 
 ROUGH_SAMPLES = 2500  # of each record, on which every start descends
+_CRAWLING_STEPS = 50
 
 
 def _lacks_full(request: Request) -> bool:
@@ -55,6 +56,16 @@ def _starts(unknowns: Unknowns, count: int, seed: int) -> Array:
     return np.where(prior.free, np.clip([given, *spread], prior.lowest, prior.highest), given)
 
 
+def _refined(state: FitState) -> FitState:
+    """Descend to the minimum, but do not crawl along a valley whose floor is all but level."""
+    state = state.minimised(fine=True, most_steps=_CRAWLING_STEPS)
+    if state.converged:
+        return state
+    further = state.minimised()
+    is_level = further.cost > (1 - state.settings.search.rough) * state.cost
+    return further if is_level else further.minimised(fine=True)
+
+
 def _best_of_starts(request: Request, workers: Workers, progress: Progress) -> FitState:
     """Each start descends on a sample of the errors, and the best two on all of them."""
     unknowns, modes = spm_unknowns(request), get_modes(request.scheme, request.nodes)
@@ -67,7 +78,7 @@ def _best_of_starts(request: Request, workers: Workers, progress: Progress) -> F
     def descend(point: Array, rows: list[Rows] = some) -> FitState:
         residuals = ClosedFormResiduals(unknowns, rows, modes)
         state = FitState(residuals, point, 0.0, workers.checkpoint, keep_window=False)
-        found = state.minimised(fine=True) if rows is every else state.minimised(most_steps=40)
+        found = _refined(state) if rows is every else state.minimised(most_steps=40)
         return found.with_unknowns(unknowns)  # without the last run's arrays
 
     found = []

@@ -337,7 +337,7 @@ def head(record: Record, samples: int) -> Record:
     return part(record, slice(samples))
 
 
-def part(record: Record, samples: slice) -> Record:
+def part(record: Record, samples: slice | npt.NDArray[np.bool_]) -> Record:
     columns: dict[str, Any] = {}
     for field in ("time", "current", "voltage", "temperature", "ambient", "measured"):
         values = getattr(record, field)

@@ -20,7 +20,7 @@ from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.electrode import window_of
 from pybamm_cvm.model.terms.kinetics import kinetic_slope
 from pybamm_cvm.physics.tables import MARGIN, look_up
-from pybamm_cvm.records.record import Record, measured_voltage
+from pybamm_cvm.records.record import Record, measured_voltage, part
 from pybamm_cvm.schemes.modes import Modes
 
 _OF_ELECTRODE = "diffusion_time_{}", "rate_constant_{}", "capacity_{}_Ah", "stoichiometry_100_{}"
@@ -28,6 +28,7 @@ _DIFFUSION, _RATE, _CAPACITY, _FULL, _EACH = range(len(_OF_ELECTRODE) + 1)
 _NAMES = (*(name.format(side) for side in "np" for name in _OF_ELECTRODE), "resistance")
 _RESISTANCE, _SOC, _COLUMNS = range(len(_NAMES) - 1, len(_NAMES) + 2)
 _RETURN_SLOPE = 100.0  # V per unit of stoichiometry
+_WORTH_THINNING = 0.3  # of the rows; uneven steps cost about three times as much as even ones
 
 
 @inlined
@@ -106,10 +107,16 @@ class Rows(NamedTuple):
         # An odd stride, as an even one can lock on to a periodic current.
         samples = samples[:: samples.size // about | 1].copy() if about else samples
         weights = np.broadcast_to(1 / samples.size, samples.size)
-        if rest is None:
-            return cls(record, samples, weights)
-        place = np.searchsorted(samples, rest)
-        return cls(record, np.insert(samples, place, rest), np.insert(weights, place, 1.0))
+        if rest is not None:
+            place = np.searchsorted(samples, rest)
+            samples, weights = np.insert(samples, place, rest), np.insert(weights, place, 1.0)
+        if about and record.hold == "backward":
+            # The closed form crosses a steady current in one step, so the rows within it can go.
+            needed = np.append(np.diff(record.current) != 0, True)
+            needed[0] = needed[samples] = True
+            if needed.mean() < _WORTH_THINNING:
+                record, samples = part(record, needed), needed.cumsum()[samples] - 1
+        return cls(record, samples, weights)
 
 
 class _Run:
