@@ -1,9 +1,11 @@
 """Compare a finished fit with a circuit, the spm model and other node counts, and rank tests."""
 
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,15 +30,34 @@ _FULL_NODES = (3, 4, 5, 6, 7, 8, 10, 12, 14)
 _HARMLESS_SHARE = 0.25  # of the fit's RMS error; a numerical error so small adds 3 % to it
 
 
+class Grids(NamedTuple):
+    """Each scheme's numerical error on the hardest record, and what follows from it."""
+
+    errors: pd.DataFrame
+    recommended: dict[str, Any] | None
+    notes: tuple[Notice, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Review:
     """What the report shows beside a campaign's result."""
 
     assessments: tuple[Assessment, ...]  # of the fitted records, and then of the others
-    comparison: pd.DataFrame  # each scheme's numerical error on the hardest record
-    recommended: dict[str, Any] | None
+    grids: Callable[[], Grids]  # waits for them, so draw the other figures first
     next_tests: tuple[NextTest, ...] = ()
-    notes: tuple[Notice, ...] = ()
+    own_notes: tuple[Notice, ...] = ()
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        return self.grids().errors
+
+    @property
+    def recommended(self) -> dict[str, Any] | None:
+        return self.grids().recommended
+
+    @property
+    def notes(self) -> tuple[Notice, ...]:
+        return self.own_notes + self.grids().notes
 
 
 def _every_scheme(traces: tuple[Trace, ...], progress: Progress) -> pd.DataFrame:
@@ -47,9 +68,7 @@ def _every_scheme(traces: tuple[Trace, ...], progress: Progress) -> pd.DataFrame
     return pd.concat(tables).groupby(["scheme", "nodes"], as_index=False, sort=False).max()
 
 
-def _default_scheme(
-    traces: tuple[Trace, ...], tolerance_mV: float, progress: Progress
-) -> pd.DataFrame:
+def _default_scheme(traces: tuple[Trace, ...], tolerance_mV: float) -> pd.DataFrame:
     """Tabulate the default scheme's numerical error by node count, with few runs.
 
     Most counts fail on the hardest record alone. Only a count that passes there is run on all the
@@ -70,10 +89,7 @@ def _default_scheme(
         return list(workers.map(partial(error_mV, nodes=nodes), range(len(traces))))
 
     with Workers(None, max(len(trace.record) for trace in traces)) as workers:
-        references = []
-        for voltage in workers.map(reference, traces):
-            references.append(voltage)
-            progress("Comparing schemes", len(references) / len(traces))
+        references = list(workers.map(reference, traces))
         hardest = int(np.argmax(on_every_record(DEFAULT_NODES)))
         errors = list(workers.map(partial(error_mV, hardest), _FULL_NODES))
         for place, nodes in enumerate(_FULL_NODES):
@@ -82,6 +98,22 @@ def _default_scheme(
                 if errors[place] <= tolerance_mV:
                     break
     return pd.DataFrame({"scheme": DEFAULT_SCHEME, "nodes": _FULL_NODES, "error_mV": errors})
+
+
+def _full_grids(traces: tuple[Trace, ...], tolerance_mV: float, rmse_mV: float) -> Grids:
+    errors, notes = _default_scheme(traces, tolerance_mV), Notices()
+    # A cold record that ends on the knee often misses the tolerance. That matters only if the
+    # numerical error is not small beside the fit's own.
+    least = float(errors["error_mV"].min())
+    if least > max(tolerance_mV, _HARMLESS_SHARE * rmse_mV):
+        notes.note(
+            "no-grid-within-tolerance",
+            "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",
+            error_mV=least,
+        )
+    return Grids(
+        errors, None if least > tolerance_mV else recommend(errors, tolerance_mV), (*notes,)
+    )
 
 
 def _spm_traces(start: Cell, result: CampaignResult, progress: Progress) -> tuple[Trace, ...]:
@@ -98,11 +130,11 @@ def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: P
     """Review the fit that began from the cell ``start``."""
     traces = (*result.first_fit.traces, *result.validation)
     if not result.first_fit.traces:  # of spectra alone; a circuit and the spm model need records
-        return Review((), pd.DataFrame(), None)
+        return Review((), lambda: Grids(pd.DataFrame(), None))
     if result.fit.cell.model == "spm":  # which alone runs every scheme
         errors = _every_scheme(traces, progress)
-        return Review(assess(result), errors, recommend(errors, tolerance_mV))
-    errors = _default_scheme(traces, tolerance_mV, progress)
+        grids = Grids(errors, recommend(errors, tolerance_mV))
+        return Review(assess(result), lambda: grids)
     spm: tuple[Trace, ...] = ()
     notes = Notices()
     if start.model == "spm":  # a full cell cannot start an spm fit
@@ -114,16 +146,9 @@ def review(start: Cell, result: CampaignResult, tolerance_mV: float, progress: P
                 "The spm model could not be fitted for comparison. {cause}",
                 cause=str(error),
             )
-    # A cold record that ends on the knee often misses the tolerance. That matters only if the
-    # numerical error is not small beside the fit's own.
-    least = float(errors["error_mV"].min())
-    if least > max(tolerance_mV, _HARMLESS_SHARE * result.first_fit.rmse_mV):
-        notes.note(
-            "no-grid-within-tolerance",
-            "On the hardest record even 14 nodes leave a numerical error of {error_mV:.2g} mV.",
-            error_mV=least,
-        )
-    recommended = None if least > tolerance_mV else recommend(errors, tolerance_mV)
     progress("The equivalent circuit", 0)
-    tests = tuple(next_tests(result.fit))
-    return Review(assess(result, spm), errors, recommended, tests, tuple(notes))
+    # These runs release the interpreter's lock, so they go on while the report is drawn.
+    pool = ThreadPoolExecutor(1)
+    job = pool.submit(_full_grids, traces, tolerance_mV, result.first_fit.rmse_mV)
+    pool.shutdown(wait=False)
+    return Review(assess(result, spm), job.result, tuple(next_tests(result.fit)), tuple(notes))

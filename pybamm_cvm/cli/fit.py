@@ -122,7 +122,7 @@ def run_and_report(
     try:
         with naming_keys(campaign.names_keys):
             reviewed = review(loaded.cell, result, tolerance_mV, outcome.progress)
-        result = replace(result, notes=(*outcome.notes, *result.notes, *reviewed.notes))
+        result = replace(result, notes=(*outcome.notes, *result.notes))
         files = campaign_report.report_files(
             loaded, result, reviewed, cell["cell.json"], outcome.progress
         )
@@ -132,7 +132,7 @@ def run_and_report(
         write_files(out, cell, inputs)
         error.add_note(f"The fit had finished, and its cell is in {out / 'cell.json'}.")
         raise
-    outcome.notes += result.notes
+    outcome.notes += (*result.notes, *reviewed.notes)
     outcome.notes += campaign_report.remove_earlier_csvs(out, earlier, [*written, *inputs])
     summarise(outcome, loaded, result, reviewed)
     outcome.wrote(written)

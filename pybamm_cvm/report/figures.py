@@ -10,8 +10,8 @@ import numpy.typing as npt
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from matplotlib.ticker import NullLocator, ScalarFormatter
+from PIL import Image
 
 from pybamm_cvm.schemes.catalogue import SCHEMES
 
@@ -56,8 +56,12 @@ def _pixels(figure: Figure) -> npt.NDArray[np.uint8]:
 
 
 def _compressed(pixels: npt.NDArray[np.uint8]) -> bytes:
-    unsigned: dict[str, Any] = {"Software": None}
-    imsave(file := io.BytesIO(), pixels, format="png", dpi=_DPI, metadata=unsigned)
+    # With a palette it takes less than half the time, and a third of the bytes.
+    image = Image.fromarray(pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    palette = np.array(image.getpalette()).reshape(-1, 3)
+    palette[palette.min(axis=1) > 250] = 255  # the mean with nearly white pixels is grey
+    image.putpalette(palette.ravel().tolist())
+    image.save(file := io.BytesIO(), "png", dpi=(_DPI, _DPI))
     return file.getvalue()
 
 

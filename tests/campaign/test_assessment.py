@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import pybamm_cvm as cvm
-from pybamm_cvm._progress import silent
 from pybamm_cvm.campaign import assessment, errors, review
 from pybamm_cvm.report import curve_figures
 from pybamm_cvm.studies.comparison import error_table, recommend, reference_run
@@ -128,7 +127,7 @@ def test_the_short_search_for_nodes_finds_what_the_whole_table_does(full_cell, d
     tables = [error_table(reference_run(cell, load, 0.9), cases=cases) for load in loads]
     whole = tables[0].assign(error_mV=np.max([table["error_mV"] for table in tables], axis=0))
     for tolerance in 1.001 * whole["error_mV"][np.isfinite(whole["error_mV"])][::2]:
-        short = review._default_scheme(traces, tolerance, silent)
+        short = review._default_scheme(traces, tolerance)
         assert recommend(short, tolerance) == recommend(whole, tolerance)
 
 
