@@ -198,11 +198,11 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 """
 
 
-def command(*words, cold=False):
+def command(*words, cold=False, program=COMMAND):
     """The seconds and the peak memory [MB] of a whole ``pybamm-cvm`` process."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-        arguments = [sys.executable, "-c", _WATCH, COMMAND, *map(str, words)]
+        arguments = [sys.executable, "-c", _WATCH, program, *map(str, words)]
         taken, peak = subprocess.check_output(arguments, cwd=folder, env=environment).split()
     return float(taken), int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 

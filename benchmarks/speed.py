@@ -1,17 +1,21 @@
 """Our speed beside PyBaMM, SciPy over PyBaMM, and PyBOP if it is installed."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
 import experiments
 import internals
 import numpy as np
 import peers
 import pybamm
-from common import UDDS_SOC, Table, about, command, mV, seconds, timed, timed_benchmark
+from common import COMMAND, UDDS_SOC, Table, about, command, mV, seconds, timed, timed_benchmark
 
 import pybamm_cvm as cvm
 
@@ -176,3 +180,54 @@ def commands(data):
     }.items():
         rows.append((name, *command(*words)))
     yield "commands", Table({"Command": "", "Time [s]": ".3g", "Peak memory [MB]": ".0f"}, rows)
+
+
+# In a new process, as the command's own fit is.
+_CALIBRATE = """
+import sys, warnings, common, pybamm_cvm as cvm
+warnings.simplefilter("ignore")
+start, cases, _ = common.Data(common.Path(sys.argv[1]), None).campaign("lg-hg2")
+fit = cvm.calibrate
+print(common.timed(lambda: fit(start, *zip(*cases), model="full"))[0])
+"""
+
+
+def medians(works, rounds):
+    """Of functions that return their own seconds. They take turns."""
+    return np.median([[work() for work in works] for _ in range(rounds)], axis=0)
+
+
+@timed_benchmark
+def fit_wait(data):
+    def alone():
+        arguments = [sys.executable, "-c", _CALIBRATE, data.folder]
+        return float(subprocess.check_output(arguments, cwd=Path(__file__).parent))
+
+    def whole():
+        return command("fit", data.path("lg-hg2"))[0]
+
+    whole()  # it compiles what is missing
+    times = medians([alone, whole], 5)
+    names = "`calibrate` on the fitted records", "the whole `fit` command"
+    rows = [(name, each, each / times[0]) for name, each in zip(names, times, strict=True)]
+    yield "fit-wait", Table({"LG HG2": "", "Time [s]": ".3g", "Over `calibrate`": ".2f"}, rows)
+
+
+@timed_benchmark
+def demo_wait(data):
+    """Set RELEASE to a checkout of the last release, installed in its own .venv."""
+    if "RELEASE" not in os.environ:
+        return
+    release = Path(os.environ["RELEASE"], ".venv", "bin", "pybamm-cvm").absolute()
+
+    def demo(program, cold):
+        return command("demo", cold=cold, program=program)[0]
+
+    rows, programs = [], (COMMAND, release)
+    for program in programs:
+        demo(program, False)
+    for name, cold, rounds in (("nothing compiled yet", True, 3), ("compiled", False, 5)):
+        ours, theirs = medians([partial(demo, program, cold) for program in programs], rounds)
+        rows.append((name, ours, theirs, ours / theirs))
+    columns = {"`demo`": "", "Time [s]": ".3g", "The last release [s]": ".3g", "Ratio": ".2f"}
+    yield "demo-wait", Table(columns, rows)

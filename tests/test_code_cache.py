@@ -1,6 +1,7 @@
 """Compiled code is never stale, and a bad cache costs only time."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import pybamm_cvm
+from pybamm_cvm.cli import precompile
+from pybamm_cvm.fitting.residuals import closed_form
 
 LOOP = """\
 from pybamm_cvm._numba.compile import compiled
@@ -131,3 +134,28 @@ def test_without_compiling_a_full_cell_runs_and_a_fit_names_the_setting():
     compiled = pybamm_cvm.simulate(pybamm_cvm.load_cell(path), load, initial_soc=0.5)
     assert float(voltage) == pytest.approx(compiled.voltage[-1], abs=1e-9)
     assert "NUMBA_DISABLE_JIT" in said
+
+
+def test_a_second_process_compiles_ahead_only_while_something_is_missing(monkeypatch, tmp_path):
+    started = []
+
+    def start(command, **streams):
+        started.append(real([sys.executable, "-c", "import time; time.sleep(60)"]))
+        return started[-1]
+
+    real = subprocess.Popen
+    monkeypatch.setattr(precompile.subprocess, "Popen", start)
+    monkeypatch.setattr(precompile.os, "cpu_count", lambda: 2)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    with pytest.raises(KeyboardInterrupt), precompile.compiling_ahead(True):
+        raise KeyboardInterrupt
+    assert started[0].poll() is not None
+    (tmp_path / "pybamm-cvm").mkdir()
+    (tmp_path / "pybamm-cvm" / f"{closed_form.__name__}._errors-0.nbc").touch()
+    with precompile.compiling_ahead(True):
+        assert len(started) == 1
+
+
+def test_that_process_runs_to_its_end():
+    runpy.run_path(precompile.__file__, run_name="__main__")
+    assert closed_form._columns.signatures

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 import pybamm_cvm as cvm
 from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.parameters import cell_with
+from pybamm_cvm.fitting.residuals import closed_form
 from pybamm_cvm.fitting.residuals.closed_form import ClosedFormResiduals, Rows
 from pybamm_cvm.fitting.settings import FitSettings
 from pybamm_cvm.fitting.spm_fit import spm_unknowns
@@ -241,3 +242,14 @@ def test_constant_current_records_predict_a_pouch_cells_drive_cycle(data, warns,
     with warns("load-too-hard-for-spm"):
         inferred = cvm.calibrate(cvm.load_cell(folder / "nmc_pouch_cell_BPX.json"), discharges)
     assert np.ptp([trace.initial_soc for trace in inferred.traces]) < 0.01
+
+
+def test_leaving_out_the_rows_within_a_steady_current_changes_no_error(cell):
+    time = np.arange(20_000.0)
+    load = cvm.Record(time, np.select([time % 2000 < 300, time % 2000 > 1900], [4.0, -2.0]))
+    voltage = cvm.simulate(cell, load, initial_soc=0.9).voltage
+    rows = closed_form.Rows.of(cvm.Record(time, load.current, voltage), 350, about=500)
+    assert len(rows.record) < 600
+    assert rows.record.time[rows.samples[rows.weights == 1]] == 350
+    error = closed_form._Run(cell, rows, 0.9, get_modes("cvm-matched", 8)).error
+    assert np.abs(error).max() < 1e-6
