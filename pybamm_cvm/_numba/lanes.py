@@ -117,8 +117,20 @@ def _lower_first_lane(context: Any, builder: Any, signature: Any, values: Any) -
     return context.cast(builder, values[0], signature.args[0], types.float64)
 
 
+def on_tangent(value: float, exponent: Any) -> Any:
+    """Continue exp(exponent) from its ``value`` in the first lane to any others."""
+    return value
+
+
+@overload(on_tangent, jit_options=INLINE, strict=False)
+def _choose_on_tangent(value: Any, exponent: Any) -> Any:
+    if exponent == _LANES:
+        return lambda value, exponent: value * (1 + (exponent - first_lane(exponent)))
+    return lambda value, exponent: value
+
+
 def _exp(x: Any) -> Any:
-    return math.exp(first_lane(x)) * (1 + (x - first_lane(x)))
+    return on_tangent(math.exp(first_lane(x)), x)
 
 
 def _log(x: Any) -> Any:
@@ -165,18 +177,19 @@ def view(typing: Any, array: Any, dimensions: Any) -> Any:
     return viewed(array, kind, array, dimensions)
 
 
-def viewed(array: Any, kind: Any, *arguments: Any) -> Any:
+def viewed(array: Any, kind: Any, *arguments: Any, last_stride: int = 0) -> Any:
     """The signature and the code of an intrinsic that views its first argument as ``kind``."""
     count = kind.ndim
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = context.make_array(array)(context, builder, values[0])
         made = context.make_array(kind)(context, builder)
+        strides = cgutils.unpack_tuple(builder, given.strides)[:count]
         context.populate_array(
             made,
             data=builder.bitcast(given.data, made.data.type),
             shape=cgutils.unpack_tuple(builder, given.shape)[:count],
-            strides=cgutils.unpack_tuple(builder, given.strides)[:count],
+            strides=[*strides[:-1], strides[-1].type(last_stride)] if last_stride else strides,
             itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
             meminfo=None,
         )

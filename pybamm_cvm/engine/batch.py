@@ -51,6 +51,8 @@ def part_count(load: Load, before: float, capacity_Ah: float, fineness: float) -
     depth = max(abs(load.opening), abs(load.closing)) * load.dt * (1 / (3600 * PART_SOC))
     jump = (abs(load.opening - before) + abs(load.closing - load.opening)) * root * (1 / PART_JUMP)
     relaxing = min(root * PART_SECONDS**-0.5, MOST_PARTS_AT_REST)
+    if max(depth, jump) <= capacity_Ah and relaxing <= 1 and fineness <= 1:
+        return 1  # the usual case, on which the processor can go on without waiting
     wanted = min(max(max(depth, jump) / capacity_Ah, relaxing, 1.0), MOST_PARTS)
     return math.ceil(wanted * fineness)
 
@@ -69,10 +71,13 @@ def _heats(model: Model, load: Load) -> bool:
 
 
 @inlined
-def take_part(model: Model, state: State, load: Load, part: int, parts: int, last: int) -> None:
+def take_part(
+    model: Model, state: State, load: Load, part: int, parts: int, last: int, mixes: bool
+) -> None:
     """Take one part of a step. Parts −1 and ``parts`` are the jumps at its ends, and take no time.
 
     The temperature is predicted from the heat at the part's start, and corrected from its end.
+    Unless it ``mixes``, the heat of mixing is from the particles as they were last seen.
     """
     cell, lags, outputs = model.cell, state.lags, state.outputs
     predicted, heats, share = _predicted_share(model, load), _heats(model, load), 1 / max(parts, 1)
@@ -81,20 +86,21 @@ def take_part(model: Model, state: State, load: Load, part: int, parts: int, las
     current = load.sampled if part == last else load.opening + (part + 1) * ramp
     kelvin = load.closing_kelvin - max(parts - 1 - part, 0) * drift
     rise, heat, moving = lags[RISE], outputs[HEAT], 0 <= part < parts
+    risen = rise
     if moving and heats:
         ambient_power = drift * load.is_ambient * cell.heat_capacity / dt
-        lags[RISE] = advance_temperature_rise(
+        risen = advance_temperature_rise(
             rise, heat - ambient_power, dt, cell.heat_capacity, cell.cooling
         )
     if moving:
-        midway = kelvin - drift / 2 + predicted * (rise + lags[RISE]) * 0.5
+        midway = (kelvin - drift / 2 + (predicted / 2) * rise) + (predicted / 2) * risen
         opening = load.opening + part * ramp
         advance_isothermally(model, state, dt, opening, opening + ramp, midway)
     if heats or part == last:
-        observe(model, state, current, kelvin + predicted * lags[RISE])
+        observe(model, state, current, kelvin + predicted * risen, mixes)
     if moving and heats:
-        late = (outputs[HEAT] - heat) * 0.5
-        lags[RISE] += late * dt / (cell.heat_capacity + cell.cooling * (dt / 2))
+        per_watt = (dt / 2) / (cell.heat_capacity + cell.cooling * (dt / 2))
+        lags[RISE] = (risen - heat * per_watt) + outputs[HEAT] * per_watt
 
 
 @inlined
@@ -106,7 +112,7 @@ def step(model: Model, state: State, load: Load, fineness: float) -> None:
     last = parts - 1 if parts > 0 and load.sampled == load.closing else parts
     # One loop serves the jumps at both ends and the parts between, so each piece compiles once.
     for part in range(first, last + 1):
-        take_part(model, state, load, part, parts, last)
+        take_part(model, state, load, part, parts, last, part >= 0)
     state.lags[CURRENT] = load.sampled
 
 

@@ -21,7 +21,7 @@ from pybamm_cvm.model.terms.diffusion import (
     surface_stoichiometry,
     transport,
 )
-from pybamm_cvm.model.terms.heat import equilibrium, heat_generation, heat_of_mixing
+from pybamm_cvm.model.terms.heat import equilibrium, heat_generation, heat_of_mixing, mixing_falls
 from pybamm_cvm.model.terms.hysteresis import potential_shift
 from pybamm_cvm.model.terms.kinetics import exchange_current
 from pybamm_cvm.physics.arrhenius import inverse_temperature_difference
@@ -33,7 +33,8 @@ CURRENT, LAGS = len(STATES), len(STATES) + 1
 # State.outputs: these, and then each of `LOSSES`
 VOLTAGE, SURFACE_N, SURFACE_P, CORE, HEAT, POTENTIAL_N, POTENTIAL_P, EXCHANGE_N = range(8)
 SEPARATOR = EXCHANGE_N + 1  # filled only by a control that has a plating rule
-LOSS = SEPARATOR + 1
+FALLS = SEPARATOR + 1  # each particle's `mixing_falls`
+LOSS = FALLS + 2
 OUTPUTS = LOSS + len(LOSSES)
 
 
@@ -140,7 +141,8 @@ def _link_loss(term: Term, first: int, others: Any) -> Any:
     return losses
 
 
-_step_terms = _chain([term for term in TERMS if term.step], _link_step)
+# Diffusion goes last, so that the processor works on the others while it waits for its divisions.
+_step_terms = _chain([term for term in TERMS[::-1] if term.step], _link_step)
 _sum_losses = _chain([term for term in TERMS if term.loss], _link_loss)
 
 
@@ -155,8 +157,11 @@ def advance_isothermally(
 
 
 @inlined
-def observe(model: Model, state: State, current: float, kelvin: float) -> None:
-    """Fill ``state.outputs``, for a core at ``kelvin``."""
+def observe(model: Model, state: State, current: float, kelvin: float, mixes: bool) -> None:
+    """Fill ``state.outputs``, for a core at ``kelvin``.
+
+    Unless it ``mixes``, it keeps the particles' ``FALLS``, which are most of its cost.
+    """
     nodes, lags, outputs = state.nodes, state.lags, state.outputs
     inverse_dT = inverse_temperature_difference(kelvin, model.cell.reference_temperature)
     surface_n = surface_stoichiometry(model, 0, nodes, current, inverse_dT)
@@ -171,9 +176,11 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
     lost = _sum_losses(model, state, at)
     heat = heat_generation(current, lost, kelvin, entropic_p - entropic_n)
     if any_lane(model.cell.heat_of_mixing > 0):
-        for side in range(2):
-            mixing = heat_of_mixing(model, side, nodes, u_p if side else u_n, at)
-            heat += mixing * model.cell.heat_of_mixing
+        if mixes:
+            outputs[FALLS], outputs[FALLS + 1] = mixing_falls(nodes, model, kelvin)
+        mixing = heat_of_mixing(model, 0, nodes, outputs[FALLS], u_n, at)
+        mixing += heat_of_mixing(model, 1, nodes, outputs[FALLS + 1], u_p, at)
+        heat += mixing * model.cell.heat_of_mixing
     outputs[VOLTAGE], outputs[CORE], outputs[HEAT] = u_p - u_n - lost, kelvin, heat
     outputs[SURFACE_N], outputs[SURFACE_P] = surface_n, surface_p
     outputs[POTENTIAL_N], outputs[POTENTIAL_P] = potential_n, potential_p
@@ -183,7 +190,7 @@ def observe(model: Model, state: State, current: float, kelvin: float) -> None:
 # Other loops call this rather than inline `observe`, so that it compiles only once.
 @compiled
 def update_outputs(model: Model, state: State, current: float, core: float) -> None:
-    observe(uncounted(model), open_state(state), current, core)
+    observe(uncounted(model), open_state(state), current, core, True)
 
 
 @inlined

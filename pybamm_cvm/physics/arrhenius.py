@@ -3,7 +3,7 @@
 from typing import Any
 
 from pybamm_cvm._numba.compile import inlined
-from pybamm_cvm._numba.lanes import first_lane
+from pybamm_cvm._numba.lanes import first_lane, on_tangent
 
 
 @inlined
@@ -32,4 +32,4 @@ def _exp(x: float) -> float:
 def arrhenius_factor(activation: float, inverse_dT: float) -> float:
     """The factor on a time or a resistance, for E/R [K] and 1/T − 1/T_ref."""
     exponent = activation * inverse_dT
-    return _exp(first_lane(exponent)) * (1 + (exponent - first_lane(exponent)))
+    return on_tangent(_exp(first_lane(exponent)), exponent)

@@ -2,8 +2,9 @@
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.gathers import entries
 from pybamm_cvm._numba.lanes import first_lane
-from pybamm_cvm._numba.vectors import entries, where, whole
+from pybamm_cvm._numba.vectors import where, whole
 
 MARGIN = 1e-3  # PyBaMM bends every potential to infinity within this of empty and full
 

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from pybamm_cvm._numba.vectors import WIDTH, as_vectors
+from pybamm_cvm._numba.gathers import WIDTH, as_vectors
 
 
 @numba.njit

@@ -64,9 +64,11 @@ def test_an_even_pack_is_its_cell_scaled(name, full_cell):
 
 
 @pytest.mark.parametrize("hold", ["backward", "forward", "linear"])
-def test_each_cell_of_a_string_runs_as_it_would_alone(hold, full_cell, pulses, cell):
+def test_each_cell_of_a_string_runs_as_it_would_alone(
+    hold, full_cell, cell_with_arcs, pulses, cell
+):
     """They have other tables, heat or none, and one is an spm cell."""
-    cells = [full_cell(0), full_cell(3), cell, full_cell(1)]
+    cells = [cell_with_arcs, full_cell(3), cell, full_cell(1)]
     ambient = ROOM + np.linspace(-5, 0, len(pulses))
     load = cvm.Record(pulses.time, pulses.current / 3, hold=hold, ambient=ambient)
     pack = cvm.Pack(cells[0], 4, cells={(k, 0): each for k, each in enumerate(cells)})

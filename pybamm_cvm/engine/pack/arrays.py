@@ -12,11 +12,19 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.gathers import WIDTH, Tables, as_vectors
 from pybamm_cvm._numba.lanes import as_named_tuple, view
-from pybamm_cvm._numba.vectors import WIDTH, Tables, as_vectors
 from pybamm_cvm.engine.controls import TYPICAL_DROP
 from pybamm_cvm.engine.events import QUANTITIES
-from pybamm_cvm.engine.full_kernel import OUTPUTS, Model, new_state
+from pybamm_cvm.engine.full_kernel import (
+    FALLS,
+    HEAT,
+    OUTPUTS,
+    SURFACE_N,
+    SURFACE_P,
+    Model,
+    new_state,
+)
 from pybamm_cvm.engine.packing import (
     CELL_NUMBERS,
     ELECTRODE_NUMBERS,
@@ -35,8 +43,9 @@ from pybamm_cvm.model.terms.diffusion import SCRATCH_COLUMNS
 AMPS, VOLTS, SOC, WARMTH = range(4)  # the last is the core's rise over the ambient
 DRIFT = 4  # of the voltage at a steady current [V/s]
 DEBT = 5  # the charge by which the particles lag behind ``AMPS`` [C]
-LINK_HEAT = 6
-SIDE_ROWS = 7
+LINK_HEAT, KEPT = 6, 7  # from the latter on, these outputs of the kernel:
+KEPT_OUTPUTS = (SURFACE_N, SURFACE_P, HEAT, FALLS, FALLS + 1)
+SIDE_ROWS = KEPT + len(KEPT_OUTPUTS)
 
 # Rows of `PackArrays.cells`. The ladder takes each cell as the line V = SOURCE − OHMS·I.
 SOURCE, OHMS, SOLVED, THROUGH, NORTON_AMPS, NORTON_SIEMENS = range(6)
@@ -49,7 +58,7 @@ CELL_ROWS = 27
 
 # Columns of `PackArrays.points`, whose two rows are the lowest and the highest over the cells.
 SPREAD = ("cell current", "cell voltage", "cell soc", "cell core temperature")
-POINT = (*QUANTITIES, "time", "ambient", "coolant", *SPREAD)
+POINT = (*QUANTITIES, "time", "ambient", "coolant", "mixed", "mixed at", *SPREAD)
 
 # In a pack with cells that heat, one that does not needs a finite heat capacity.
 _NEVER_WARMS = 1e30
@@ -75,8 +84,8 @@ class PackArrays(NamedTuple):
     feedthrough: float
     nodes: Array  # by side and block, as the kernel's `State`
     lags: Array
-    outputs: Array
-    scratch: Array  # by thread
+    outputs: Array  # by thread, like the next
+    scratch: Array
     sides: Array  # by side, row, block and lane
     cells: Array  # by row, block and lane
     points: Array  # by side
@@ -97,7 +106,7 @@ def uncounted_pack(pack: PackArrays) -> PackArrays:
         pack.feedthrough,
         view(pack.nodes, 5),
         view(pack.lags, 4),
-        view(pack.outputs, 4),
+        view(pack.outputs, 3),
         view(pack.scratch, 4),
         view(pack.sides, 4),
         view(pack.cells, 3),
@@ -110,7 +119,7 @@ def uncounted_pack(pack: PackArrays) -> PackArrays:
 
 
 @inlined
-def _tables(flat: Array, numbers: Array, index: int, columns: float) -> Tables:
+def _tables(flat: Array, numbers: Array, index: int, columns: int) -> Tables:
     first = _TABLES + 2 * index
     return Tables(flat, numbers[first], (numbers[first + 1], columns))
 
@@ -122,10 +131,10 @@ def block_model(pack: PackArrays, block: int) -> Model:
         as_named_tuple(CellNumbers, numbers),
         as_named_tuple(ElectrodeNumbers, numbers[_NEGATIVE:]),
         as_named_tuple(ElectrodeNumbers, numbers[_POSITIVE:]),
-        _tables(flat, numbers, 0, 2.0),
-        _tables(flat, numbers, 1, 2.0),
-        (_tables(flat, numbers, 2, 2.0), _tables(flat, numbers, 3, 2.0)),
-        (_tables(flat, numbers, 4, 3.0), _tables(flat, numbers, 5, 3.0)),
+        _tables(flat, numbers, 0, 2),
+        _tables(flat, numbers, 1, 2),
+        (_tables(flat, numbers, 2, 2), _tables(flat, numbers, 3, 2)),
+        (_tables(flat, numbers, 4, 4), _tables(flat, numbers, 5, 4)),
         pack.shells,
         pack.feedthrough,
     )
@@ -170,7 +179,7 @@ def _numbers_and_tables(pack: Pack, mesh: Mesh) -> tuple[Array, Array]:
     for first in (_NEGATIVE, _POSITIVE):
         numbers[..., first + of_electrode("filling")] /= members.capacity_ratio
         numbers[..., first + of_electrode("exchange_current")] /= members.resistance_ratio
-    return numbers, np.concatenate([*tables, np.zeros(1)])
+    return numbers, np.concatenate(tables)
 
 
 def _touching(pack: Pack, heats: Any) -> Array:
@@ -242,13 +251,13 @@ def rested_pack(
         *mesh,
         in_blocks(state.nodes.transpose(2, 3, 0, 1), 2),
         in_blocks(state.lags.transpose(1, 2, 0), 2),
-        _aligned(2, blocks, OUTPUTS, WIDTH),
+        _aligned(threads, OUTPUTS, WIDTH),
         _aligned(threads, shells, SCRATCH_COLUMNS, WIDTH),
         rows_of({VOLTS: rested, SOC: socs, WARMTH: warmth}, 2, SIDE_ROWS),
         rows_of(cells, CELL_ROWS),
         points,
         np.zeros((2, pack.series + 1)),
         _touching(pack, heats),
-        np.zeros(8),
+        np.zeros(7),
         np.zeros((0, 2), dtype=np.intp),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
-from pybamm_cvm._numba.vectors import flat_rows
+from pybamm_cvm._numba.gathers import flat_rows
 from pybamm_cvm.engine.pack.arrays import COOLING, COOLING_GAIN, PER_JOULE, Wiring
 from pybamm_cvm.physics.relaxation import mean_decay
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
+from pybamm_cvm._numba.gathers import as_vectors, flat_rows
 from pybamm_cvm._numba.threads import acquire, release
-from pybamm_cvm._numba.vectors import as_vectors, flat_rows, highest, lowest, where
+from pybamm_cvm._numba.vectors import highest, lowest, where
 from pybamm_cvm.engine.batch import Load, take_part
 from pybamm_cvm.engine.controls import HOLD_POWER, HOLD_VOLTAGE, add_walls
 from pybamm_cvm.engine.full_kernel import (
@@ -35,17 +36,23 @@ from pybamm_cvm.physics.tables import MARGIN
 CORE, CURRENT, CHARGE, ABSOLUTE, ENERGY = map(
     POINT.index, ("core temperature", "current", "charge", "absolute current", "energy")
 )
+# The seconds since the heat of mixing was found anew, and the pack's current then.
+_MIXED, _MIXED_AT = POINT.index("mixed"), POINT.index("mixed at")
 LIMITED, TIME, AMBIENT, COOLANT, SPREAD = map(
     POINT.index, ("cell limit", "time", "ambient", "coolant", a.SPREAD[0])
 )
-_SIDE, _DT, _KELVIN, _ITERATION, IS_OVER, _HALF = range(6)  # in `PackArrays.job`
+_SIDE, _DT, _KELVIN, _ITERATION, _MIXES, IS_OVER, _HALF = range(7)  # in `PackArrays.job`
 
 _MOST_ITERATIONS, _UNDAMPED = 40, 12
 # A correction needs no other step if it is below the first [C], plus the second times 1C and the
 # cell's current. The second fades with the square of an interval above 1 s.
-_TOLERANCE, _SHORT_TOLERANCE = 1e-6, 2e-3
+_TOLERANCE, _SHORT_TOLERANCE = 1e-6, 6e-3
 # A current may miss its prediction by this share of it, and by this charge [s at 1C].
 _MISSED_SHARE, _MISSED_CHARGE = 0.01, 0.01
+# The heat of mixing is a third of a step's cost, and slow. It is kept for so long [s], or until the
+# pack's current has moved so far [C].
+_MIXING_SECONDS, _MIXING_RATE = 4.0, 0.02
+_JUMP_OVER_RAMP = 1.5  # the response of diffusion to a jump, over that to a ramp of the same height
 _FAR = 10.0  # V by which a cell is from a limit that does not apply
 
 
@@ -53,7 +60,8 @@ _FAR = 10.0  # V by which a cell is from a limit that does not apply
 def step_blocks(arrays: PackArrays, thread: Any) -> None:
     """Step one thread's cells with the ``SOLVED`` currents, and draw their new lines."""
     pack = uncounted_pack(arrays)
-    nodes, lags, outputs = as_vectors(pack.nodes), as_vectors(pack.lags), as_vectors(pack.outputs)
+    nodes, lags = as_vectors(pack.nodes), as_vectors(pack.lags)
+    outputs = as_vectors(pack.outputs)[thread]
     job, cells, scratch = pack.job, as_vectors(pack.cells), as_vectors(pack.scratch)[thread]
     side, dt, kelvin, is_again = int(job[_SIDE]), job[_DT], job[_KELVIN], job[_ITERATION] > 0
     now, after = as_vectors(pack.sides)[side], as_vectors(pack.sides)[1 - side]
@@ -61,15 +69,19 @@ def step_blocks(arrays: PackArrays, thread: Any) -> None:
     part = 0 if dt > 0 else -1
     for b in range(blocks * thread // threads, blocks * (thread + 1) // threads):
         model, amps, debt = block_model(pack, b), cells[a.SOLVED, b], now[a.DEBT, b]
-        before = State(nodes[side, b], lags[side, b], outputs[side, b], scratch)
-        state = State(nodes[1 - side, b], lags[1 - side, b], outputs[1 - side, b], scratch)
+        before = State(nodes[side, b], lags[side, b], outputs[:0], scratch)
+        state = State(nodes[1 - side, b], lags[1 - side, b], outputs, scratch)
         shift_into(before, state, model.negative.filling * debt, model.positive.filling * debt)
         state.lags[RISE] = cells[a.OPENING_WARMTH, b]
+        for k, row in enumerate(a.KEPT_OUTPUTS):
+            outputs[row] = now[a.KEPT + k, b]
         load = Load(dt, now[a.AMPS, b], amps, amps, kelvin, kelvin, True)
-        take_part(model, state, load, part, 1, part)
+        take_part(model, state, load, part, 1, part, job[_MIXES] > 0)
         if dt == 0 or is_again:
             cells[a.INSTANT_OHMS, b] = instant_resistance(model, state, amps)
         add_walls(model, state, amps, dt)
+        for k, row in enumerate(a.KEPT_OUTPUTS):
+            after[a.KEPT + k, b] = outputs[row]
         through = cells[a.THROUGH, b]
         watts = pack.wiring.link * amps * amps + pack.wiring.busbar * through * through
         per_watt = (dt / 2) / (model.cell.heat_capacity + model.cell.cooling * (dt / 2))
@@ -109,6 +121,15 @@ def _predict(now: Array, cells: Array, dt: float, warming: float) -> None:
 
 
 @inlined
+def _mixes(pack: PackArrays, side: int, dt: float, amps: float) -> bool:
+    at, to = pack.points[side, 0], pack.points[1 - side, 0]
+    has_moved = abs(amps - at[_MIXED_AT]) > _MIXING_RATE * pack.wiring.capacity_Ah
+    mixes = dt > 0 and (has_moved or at[_MIXED] + dt >= _MIXING_SECONDS)
+    to[_MIXED], to[_MIXED_AT] = (0.0, amps) if mixes else (at[_MIXED] + dt, at[_MIXED_AT])
+    return mixes
+
+
+@inlined
 def _is_settled(cells: Array, slack: float, iteration: int) -> bool:
     worst = 0.0 * cells[a.CAPACITY, 0]
     for b in range(cells.shape[1]):
@@ -126,15 +147,17 @@ def _is_settled(cells: Array, slack: float, iteration: int) -> bool:
 @inlined
 def _close(now: Array, after: Array, cells: Array, dt: float, fineness: float) -> float:
     """Fill the side ``after``. Return the largest change, as a share of what is allowed."""
-    change, per_second = 0.0 * cells[a.CAPACITY, 0], 1 / dt if dt > 0 else 0.0
+    change = 0.0 * cells[a.CAPACITY, 0]
     for b in range(cells.shape[1]):
         amps, ohms, one_c = cells[a.SOLVED, b], cells[a.OHMS, b], cells[a.CAPACITY, b]
         volts, opening = cells[a.SOURCE, b] - ohms * amps, now[a.AMPS, b]
         risen, drawn = volts - now[a.VOLTS, b], (opening + amps) * (dt / 7200) / one_c
-        drift = (risen + ohms * (amps - opening)) * per_second
+        if dt > 0:
+            drift = (risen + ohms * (amps - opening)) * (1 / dt)
+        else:
+            drift = now[a.DRIFT, b] - _JUMP_OVER_RAMP * cells[a.SLOW_OHMS, b] * (amps - opening)
         after[a.AMPS, b], after[a.VOLTS, b], after[a.SOC, b] = amps, volts, now[a.SOC, b] - drawn
-        after[a.DRIFT, b] = drift if dt > 0 else now[a.DRIFT, b]
-        after[a.DEBT, b] = (amps - cells[a.TRIED, b]) * (dt / 2)
+        after[a.DRIFT, b], after[a.DEBT, b] = drift, (amps - cells[a.TRIED, b]) * (dt / 2)
         warmed = abs(after[a.WARMTH, b] - now[a.WARMTH, b]) * (1 / MOST_KELVIN)
         own = max(max(abs(risen) * (1 / MOST_VOLTS), abs(drawn) * (1 / MOST_SOC)), warmed)
         allowed = _MISSED_SHARE * abs(amps) + one_c * (_MISSED_CHARGE / (1 + dt) + 10 * _TOLERANCE)
@@ -151,15 +174,13 @@ def _span(values: Any, point: Array, column: int) -> None:
 
 
 @inlined
-def _span_of_groups(pack: PackArrays, side: int, surface: int, point: Array) -> None:
+def _span_of_groups(wiring: a.Wiring, values: Array, point: Array, surface: int) -> None:
     """A cell that runs empty or full leaves its current to the others, until its group has none."""
-    series, width = pack.wiring.series, pack.outputs.shape[3]
     point[0, surface], point[1, surface] = math.inf, -math.inf
-    for group in range(series):
+    for group in range(wiring.series):
         low, high = math.inf, -math.inf
-        for k in range(group, series * pack.wiring.parallel, series):
-            value = pack.outputs[side, k // width, surface, k % width]
-            low, high = min(low, value), max(high, value)
+        for k in range(group, wiring.series * wiring.parallel, wiring.series):
+            low, high = min(low, values[k]), max(high, values[k])
         point[0, surface], point[1, surface] = (
             min(point[0, surface], high),
             max(point[1, surface], low),
@@ -174,10 +195,10 @@ def _describe(
     at, to, after = pack.points[side, 0], pack.points[1 - side], as_vectors(pack.sides)[1 - side]
     for row in range(4):
         _span(after[row], to, SPREAD + row)
-    for surface in (SURFACE_N, SURFACE_P):
-        _span(as_vectors(pack.outputs)[1 - side, :, surface], to, surface)
+    for k, surface in enumerate((SURFACE_N, SURFACE_P)):
+        _span(after[a.KEPT + k], to, surface)
         if to[0, surface] < MARGIN or to[1, surface] > 1 - MARGIN:
-            _span_of_groups(pack, 1 - side, surface, to)
+            _span_of_groups(pack.wiring, flat_rows(pack.sides[1 - side])[a.KEPT + k], to, surface)
     hottest = kelvin + to[1, SPREAD + a.WARMTH]
     for k in range(2):
         to[k, SPREAD + a.WARMTH] += kelvin
@@ -221,6 +242,8 @@ def try_interval(
     slack = _SHORT_TOLERANCE / (1 + dt * dt) if fineness and kind < HOLD_VOLTAGE else 0.0
     amps, volts, held = 0.0, 0.0, False
     for iteration in range(-1, _MOST_ITERATIONS):
+        if iteration == 0:
+            job[_MIXES] = _mixes(pack, side, dt, amps)
         if iteration >= 0:
             job[_ITERATION] = iteration
             for helper in range(len(pack.locks)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled
-from pybamm_cvm._numba.vectors import flat_rows
+from pybamm_cvm._numba.gathers import flat_rows
 from pybamm_cvm.engine.controls import HOLD_CURRENT, solve_on_line
 from pybamm_cvm.engine.pack.arrays import (
     NORTON_AMPS,

@@ -57,7 +57,7 @@ class PackStepper:
     def memory(self) -> list[Array]:
         """Views of all that the pack remembers."""
         pack, rows = self.arrays, (self.arrays.cells[row] for row in _REMEMBERED)
-        sided = pack.nodes, pack.lags, pack.outputs, pack.sides, pack.points
+        sided = pack.nodes, pack.lags, pack.sides, pack.points
         return [*(each[self.side] for each in sided), *rows]
 
     @contextmanager

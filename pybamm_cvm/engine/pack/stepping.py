@@ -7,7 +7,7 @@ import numpy as np
 
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._numba.compile import compiled, inlined
-from pybamm_cvm._numba.vectors import as_vectors, flat_rows
+from pybamm_cvm._numba.gathers import as_vectors, flat_rows
 from pybamm_cvm.engine import stepping as lone
 from pybamm_cvm.engine.batch import Load, part_count
 from pybamm_cvm.engine.controls import HOLD_VOLTAGE

@@ -100,7 +100,7 @@ def _shells(estimator: SocEstimator) -> dict[str, Any]:
         "particles": "shells",
         "mode_count": len(volumes) - 1,
         "shells": np.column_stack([model.shells, volumes.cumsum() - volumes]),
-        "transport": model.transport,
+        "transport": model.transport[..., :3],
         "transport_rows": np.pad(model.transport[..., :2], ((0, 0), (0, 1), (0, 0)), "edge"),
         "has_surface_node": not model.feedthrough and model.shells[-1, 2] == 1,
         "shell_numbers": {name: float(value) for name, value in numbers.items()},

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm._numba.compile import inlined
+from pybamm_cvm._numba.compile import inlined, inlined_by_type
+from pybamm_cvm._numba.gathers import TablePair, as_pairs, entries, paired
 from pybamm_cvm._numba.lanes import first_lane
-from pybamm_cvm._numba.vectors import entries, where, whole
+from pybamm_cvm._numba.vectors import where, whole
 from pybamm_cvm.model.term import Interval, Normal, Sine, Term, activation
 from pybamm_cvm.physics.arrhenius import arrhenius_factor
 
@@ -28,13 +29,13 @@ POLE_IMAGINARY = (0.5 - _A - POLE_REAL**2) ** 0.5
 SKEW = (POLE_REAL - 1) / POLE_IMAGINARY  # what crosses a face is Re((1 + i·SKEW)·W)
 _POLE_SQUARED = POLE_REAL**2 + POLE_IMAGINARY**2
 
-SCRATCH_COLUMNS = 8
+SCRATCH_COLUMNS = 8  # four for each electrode
 
 
 class ParticleLoad(NamedTuple):
     """What one step asks of one particle."""
 
-    time: float  # in R²/D
+    brevity: float  # R²/D over the step's length
     opening: float  # the rise of the mean stoichiometry, if the current stayed as it opens
     filled: float  # and the true rise
 
@@ -43,15 +44,17 @@ def transport_table(diffusivity: Array) -> Array:
     """Tabulate Φ, D and dD/dθ. The first axis of ``diffusivity`` is an even grid of θ.
 
     A row at each end continues D as a constant, for a particle that is driven past empty or full.
+    A fourth column is unused, as `entries` reads four.
     """
     steps = len(diffusivity) - 1
     padded = np.concatenate([diffusivity[:1], diffusivity, diffusivity[-1:]])
     areas = (padded[1:] + padded[:-1]) / (2 * steps)
-    return np.stack([areas.cumsum(axis=0) - areas, padded[:-1], np.diff(padded, axis=0) * steps], 1)
+    columns = areas.cumsum(axis=0) - areas, padded[:-1], np.diff(padded, axis=0) * steps, 0 * areas
+    return np.stack(columns, axis=1)
 
 
 @inlined
-def transport(table: Array, stoichiometry: float) -> tuple[float, float]:
+def transport(table: Any, stoichiometry: float) -> tuple[float, float]:
     """Interpolate Φ and D in a `transport_table`."""
     steps = table.shape[0] - 2
     place = first_lane(stoichiometry) * steps + 1
@@ -65,28 +68,33 @@ def transport(table: Array, stoichiometry: float) -> tuple[float, float]:
 def _centre(table: Array, stoichiometry: float, per_volume: float) -> tuple[float, ...]:
     potential, diffusivity = transport(table, stoichiometry)
     zero = 0 * potential
-    return potential, diffusivity * per_volume, zero, zero, zero, zero
+    return potential, diffusivity * per_volume, zero, zero, zero, zero, zero
 
 
 @inlined
 def _eliminate(
     inner: tuple[float, ...], table: Array, stoichiometry: float, per_volume: float, drag: float
 ) -> tuple[float, ...]:
-    """Eliminate one face, sweeping outward. The last four are x and y in W = y + x·W_outer."""
-    potential_in, stiffness_in, x_re, x_im, y_re, y_im = inner
+    """Eliminate one face, sweeping outward, to W = y + x·W_outer.
+
+    The last five are x and y before their common factor, and that factor. Its division is the
+    slowest link of the chain from face to face, so it is applied last.
+    """
+    potential_in, stiffness_in, x_re, x_im, y_re, y_im, scale = inner
     potential, diffusivity = transport(table, stoichiometry)
     stiffness = diffusivity * per_volume
-    pivot_re = (POLE_REAL * drag + stiffness + stiffness_in) - stiffness_in * x_re
-    pivot_im = POLE_IMAGINARY * drag + stiffness_in * x_im  # with its sign turned
-    scale = 1 / (pivot_re * pivot_re + pivot_im * pivot_im)
-    push_re, push_im = potential - potential_in + stiffness_in * y_re, stiffness_in * y_im
+    pivot_re = (POLE_REAL * drag + (stiffness + stiffness_in)) - (stiffness_in * x_re) * scale
+    pivot_im = POLE_IMAGINARY * drag + (stiffness_in * x_im) * scale  # with its sign turned
+    carried = stiffness_in * scale
+    push_re, push_im = potential - potential_in + carried * y_re, carried * y_im
     return (
         potential,
         stiffness,
-        stiffness * pivot_re * scale,
-        stiffness * pivot_im * scale,
-        (push_re * pivot_re - push_im * pivot_im) * scale,
-        (push_re * pivot_im + push_im * pivot_re) * scale,
+        stiffness * pivot_re,
+        stiffness * pivot_im,
+        push_re * pivot_re - push_im * pivot_im,
+        push_re * pivot_im + push_im * pivot_re,
+        1 / (pivot_re * pivot_re + pivot_im * pivot_im),
     )
 
 
@@ -102,49 +110,31 @@ def _surface(load: ParticleLoad) -> tuple[float, float, float]:
 
 
 @inlined
-def _substitute(outer: tuple[float, ...], row: Array, first: int) -> tuple[float, float, float]:
-    x_re, x_im = row[first], row[first + 1]
-    w_re = row[first + 2] + x_re * outer[0] - x_im * outer[1]
-    w_im = row[first + 3] + x_re * outer[1] + x_im * outer[0]
-    return w_re, w_im, w_re - SKEW * w_im
-
-
-@inlined
-def diffuse(
-    nodes: Array,
-    tables: Array,
-    shells: Array,
-    negative: ParticleLoad,
-    positive: ParticleLoad,
-    scratch: Array,
-) -> None:
-    """Step ``nodes[shell, electrode]``. ``shells`` has columns of 1/volume and 1/conductance.
-
-    The electrodes go side by side, so that each fills the other's waits for a division.
-    """
-    table_n, table_p, size = tables[0], tables[1], np.uint32(nodes.shape[0])
-    drag_n, drag_p = 1 / (_POLE_SQUARED * negative.time), 1 / (_POLE_SQUARED * positive.time)
-    n, p = _centre(table_n, nodes[0, 0], shells[0, 0]), _centre(table_p, nodes[0, 1], shells[0, 0])
+def diffuse(nodes: Array, table: Any, shells: Array, load: ParticleLoad, scratch: Array) -> None:
+    """Step one particle's ``nodes``. ``shells`` has columns of 1/volume and 1/conductance."""
+    size, drag = np.uint32(nodes.size), load.brevity * (1 / _POLE_SQUARED)
+    face = _centre(table, nodes[0], shells[0, 0])
     for k in range(np.uint32(1), size):
-        n = _eliminate(n, table_n, nodes[k, 0], shells[k, 0], drag_n * shells[k, 1])
-        p = _eliminate(p, table_p, nodes[k, 1], shells[k, 0], drag_p * shells[k, 1])
-        scratch[k, 0], scratch[k, 1], scratch[k, 2], scratch[k, 3] = n[2:]
-        scratch[k, 4], scratch[k, 5], scratch[k, 6], scratch[k, 7] = p[2:]
-    outer_n, outer_p = _surface(negative), _surface(positive)
+        face = _eliminate(face, table, nodes[k], shells[k, 0], drag * shells[k, 1])
+        for column in range(4):
+            scratch[k, column] = face[column + 2] * face[6]
+    w_re, w_im, outer = _surface(load)
     for back in range(np.uint32(1), size):
         k = np.uint32(size - back)  # type: ignore[assignment]
-        inner_n, inner_p = _substitute(outer_n, scratch[k], 0), _substitute(outer_p, scratch[k], 4)
-        nodes[k, 0] += (outer_n[2] - inner_n[2]) * shells[k, 0]
-        nodes[k, 1] += (outer_p[2] - inner_p[2]) * shells[k, 0]
-        outer_n, outer_p = inner_n, inner_p
-    nodes[0, 0] += outer_n[2] * shells[0, 0]
-    nodes[0, 1] += outer_p[2] * shells[0, 0]
+        x_re, x_im, y_re, y_im = scratch[k, 0], scratch[k, 1], scratch[k, 2], scratch[k, 3]
+        w_re, w_im = y_re + x_re * w_re - x_im * w_im, y_im + x_re * w_im + x_im * w_re
+        inner = w_re - SKEW * w_im
+        nodes[k] += (outer - inner) * shells[k, 0]
+        outer = inner
+    nodes[0] += outer * shells[0, 0]
 
 
 @inlined
 def diffusion_rate(electrode: Any, inverse_dT: float) -> float:
     """D/R² [1/s], where the curve of the diffusivity is 1."""
-    return arrhenius_factor(electrode.diffusion_activation, -inverse_dT) / electrode.diffusion_time
+    return arrhenius_factor(electrode.diffusion_activation, -inverse_dT) * (
+        1 / electrode.diffusion_time
+    )
 
 
 @inlined
@@ -163,14 +153,30 @@ def surface_stoichiometry(
 
 @inlined
 def _particle_load(electrode: Any, over: Interval) -> ParticleLoad:
-    time, filling = over.dt * diffusion_rate(electrode, over.inverse_dT), electrode.filling
-    return ParticleLoad(time, filling * (over.opening * over.dt), filling * over.charge)
+    slowing = arrhenius_factor(electrode.diffusion_activation, over.inverse_dT)
+    brevity, filling = slowing * (electrode.diffusion_time / over.dt), electrode.filling
+    return ParticleLoad(brevity, filling * (over.opening * over.dt), filling * over.charge)
+
+
+def _one_by_one(nodes: Array, scratch: Array, model: Any, over: Interval) -> None:
+    for side in range(2):
+        load = _particle_load(model.positive if side else model.negative, over)
+        diffuse(nodes[:, side], model.transport[side], model.shells, load, scratch)
+
+
+def _as_a_pair(nodes: Array, scratch: Array, model: Any, over: Interval) -> None:
+    """A lone cell has lanes to spare, so both its particles go in one vector."""
+    tables = TablePair(model.transport[0], model.transport[1], model.transport.shape[1:])
+    load = _particle_load(paired(model.negative, model.positive), over)
+    diffuse(as_pairs(nodes)[:, 0], tables, model.shells, load, as_pairs(scratch))
+
+
+_diffuse_both = inlined_by_type(_one_by_one, of_floats=_as_a_pair)
 
 
 @inlined
 def _step(model: Any, state: Any, first: int, over: Interval) -> None:
-    negative, positive = _particle_load(model.negative, over), _particle_load(model.positive, over)
-    diffuse(state.nodes, model.transport, model.shells, negative, positive, state.scratch)
+    _diffuse_both(state.nodes, state.scratch, model, over)
 
 
 def _faradaic(electrode: Any, at: Sine) -> Any:

@@ -41,7 +41,7 @@ def _advance_mode(charge: float, rate: float, over: Interval) -> float:
 def _step(model: Any, state: Any, first: int, over: Interval) -> None:
     cell, lags = model.cell, state.lags
     factor = arrhenius_factor(cell.electrolyte_time_activation, -over.inverse_dT)
-    rate = factor / cell.electrolyte_time
+    rate = factor * (1 / cell.electrolyte_time)
     lags[first] = _advance_mode(lags[first], rate, over)
     lags[first + 1] = _advance_mode(lags[first + 1], SECOND_SPEED * rate, over)
 

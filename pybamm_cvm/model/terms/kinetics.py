@@ -20,7 +20,7 @@ def kinetic_ratio(current: float, exchange_n: float, exchange_p: float) -> float
     half = abs(current) / 2
     n = half + math.sqrt(half * half + exchange_n * exchange_n)
     p = half + math.sqrt(half * half + exchange_p * exchange_p)
-    return n * p / (exchange_n * exchange_p)
+    return n * p * (1 / (exchange_n * exchange_p))
 
 
 @inlined
