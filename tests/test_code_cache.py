@@ -11,6 +11,7 @@ import pytest
 
 import pybamm_cvm
 from pybamm_cvm.cli import precompile
+from pybamm_cvm.engine.replay import replay_loop
 from pybamm_cvm.fitting.residuals import closed_form
 
 LOOP = """\
@@ -156,6 +157,12 @@ def test_a_second_process_compiles_ahead_only_while_something_is_missing(monkeyp
         assert len(started) == 1
 
 
-def test_that_process_runs_to_its_end():
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_that_process_compiles_the_very_loop_that_a_full_fit_runs(cell, drive):
     runpy.run_path(precompile.__file__, run_name="__main__")
     assert closed_form._columns.signatures
+    load = drive(cell, 1, 298.15, False)
+    voltage = pybamm_cvm.simulate(cell, load, initial_soc=0.8).voltage
+    record = pybamm_cvm.Record(load.time, load.current, voltage)
+    pybamm_cvm.calibrate(cell, record, 0.8, model="full", starts=1)
+    assert len([each for each in replay_loop.signatures if each[-1].ndim == 3]) == 1

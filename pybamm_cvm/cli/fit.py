@@ -106,16 +106,18 @@ def run_and_report(
 ) -> Any:
     """Run a campaign, print its result, write its files, and return the result."""
     require_positive("The tolerance", tolerance_mV)
-    from pybamm_cvm.campaign.job import run_campaign
-    from pybamm_cvm.campaign.loading import load_campaign
-    from pybamm_cvm.campaign.review import review
-    from pybamm_cvm.cli.fit_summary import summarise
-    from pybamm_cvm.conversion.cell_file import cell_json
-    from pybamm_cvm.report import campaign_report
+    with compiling_ahead(campaign.settings.get("model") == "full"):  # before the slow imports
+        from pybamm_cvm.campaign.job import run_campaign
+        from pybamm_cvm.campaign.loading import load_campaign
+        from pybamm_cvm.campaign.review import review
+        from pybamm_cvm.cli.fit_summary import summarise
+        from pybamm_cvm.conversion.cell_file import cell_json
+        from pybamm_cvm.report import campaign_report
 
-    inputs = [*campaign.paths, *filter(None, [campaign.file])]
-    check_targets([out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs)
-    with compiling_ahead(campaign.settings.get("model") == "full"):
+        inputs = [*campaign.paths, *filter(None, [campaign.file])]
+        check_targets(
+            [out / n for n in ("cell.json", *campaign_report.file_names(campaign))], inputs
+        )
         loaded = load_campaign(campaign, outcome.progress)
         result = run_campaign(loaded, outcome.progress, final)
     cell = {"cell.json": cell_json(result.fit.cell)}
