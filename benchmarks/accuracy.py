@@ -96,6 +96,7 @@ def campaigns(data):
         f"{np.median(errors_Ah / sizes):.1f} %, and the median deviation "
         f"{np.median(stds / sizes):.1f} %",
     )
+    yield "all-campaigns-ratio", f"{geometric_mean([t.ratios()[0] for t in trials.values()]):.3f}"
     yield "campaigns-range", f"{min(means):.0f} to {max(means):.0f}"
 
 

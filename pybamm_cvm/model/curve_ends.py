@@ -22,6 +22,7 @@ from pybamm_cvm.physics.tables import MARGIN
 _CHORD_ENDS = np.linspace(0, 0.03, 7)
 _BEND = 0.004  # of stoichiometry, at most
 _LAST = 3 * MARGIN  # no range comes closer to empty or full, which leaves room for the bend
+_FEW = 1e-3  # of the fitted samples
 # For empty and full: a potential stops so far [V] past the limit, with the other electrode at these
 # SoCs. A heavy load or lost lithium ends a discharge with that electrode short of empty.
 _PAST_LIMITS, _SOCS_OF_N, _SOCS_OF_P = (-0.05, 0.15), (0.1, 1.0), (0.25, 1.0)
@@ -48,7 +49,7 @@ def _continued(branch: Array, edge: float, highest: float, must_reach: bool) -> 
 
 
 def _with_ends(
-    electrode: Electrode, terms: ElectrodeTerms, reached: Array, stops: Array
+    electrode: Electrode, terms: ElectrodeTerms, reached: Array, stops: Array, may_bend: bool
 ) -> tuple[Electrode, ElectrodeTerms]:
     """``stops`` are the potentials [V] at which to stop, towards stoichiometry 0 and 1."""
     span, grid = np.append(reached, electrode.stoichiometry([0, 1])), table_grid()
@@ -56,26 +57,37 @@ def _with_ends(
     gap, is_negative = np.interp(grid, curve_grid(), terms.half_gap), electrode.filling < 0
     # A run that leaves the range is on the outer branch of the hysteresis, so that is continued.
     # The end that a charge runs to gets no bend: full graphite plates, and its voltage stays level.
-    potential = _continued(electrode.curves[:, 0] + gap, low, stops[0], is_negative) - gap
-    mirrored = _continued((gap - potential)[::-1], 1 - high, -stops[1], not is_negative)
+    # Nor does one that the records ran into, as a bend would change their fitted voltages.
+    at_end = reached < _LAST if is_negative else reached > 1 - _LAST
+    bends = may_bend and at_end.sum() <= _FEW * span.size
+    potential = _continued(electrode.curves[:, 0] + gap, low, stops[0], bends and is_negative) - gap
+    mirrored = _continued((gap - potential)[::-1], 1 - high, -stops[1], bends and not is_negative)
     shape = np.interp(grid.clip(low, high), grid, electrode.curves[:, 1])
     curves = np.column_stack([falling(gap - mirrored[::-1]), shape])
     return replace(electrode, curves=curves), replace(terms, fitted_range=ends)
 
 
-def with_continued_ends(cell: Cell, surfaces: Array, voltages: npt.ArrayLike) -> Cell:
+def with_continued_ends(
+    cell: Cell, surfaces: Array | list[Array], voltages: npt.ArrayLike, may_bend: bool = True
+) -> Cell:
     """Continue a full cell's curves beyond its SoC window and ``surfaces``, and keep that range.
 
     ``surfaces`` has a row for each electrode. The limits are the extremes of ``voltages``, of the
     rested cell and of its data sheet.
     """
     given = filter(None, (cell.min_voltage, cell.max_voltage))
-    used = np.hstack([voltages, cell.open_circuit_voltage([0, 1]), *given])
+    # A fitted cell may rest far below its cut-off at 0 % SoC, where no record was.
+    rested = np.maximum(cell.open_circuit_voltage([0, 1]), voltage_limits(cell)[0])
+    used = np.hstack([voltages, rested, *given])
     terms, stops = terms_of(cell), np.add([used.min(), used.max()], _PAST_LIMITS)
     of_n = cell.negative.potential(cell.negative.stoichiometry(_SOCS_OF_N))
     of_p = cell.positive.potential(cell.positive.stoichiometry(_SOCS_OF_P))
-    negative, terms_n = _with_ends(cell.negative, terms.negative, surfaces[0], of_p - stops)
-    positive, terms_p = _with_ends(cell.positive, terms.positive, surfaces[1], (of_n + stops)[::-1])
+    negative, terms_n = _with_ends(
+        cell.negative, terms.negative, surfaces[0], of_p - stops, may_bend
+    )
+    positive, terms_p = _with_ends(
+        cell.positive, terms.positive, surfaces[1], (of_n + stops)[::-1], may_bend
+    )
     terms = replace(terms, negative=terms_n, positive=terms_p)
     return replace(cell, negative=negative, positive=positive, full=terms)
 

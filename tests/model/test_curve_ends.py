@@ -49,6 +49,13 @@ def test_nothing_changes_inside_the_range(level, continued):
     assert after == pytest.approx(before, abs=1e-4)
 
 
+def test_an_end_that_the_records_ran_into_keeps_its_voltage(level, continued):
+    kept = with_continued_ends(level, np.array([[0.0, 0.5], [0.5, 0.6]]), [])
+    fitted, *others = (each.negative.potential(0.001) for each in (level, kept, continued))
+    assert others[0] == pytest.approx(fitted, abs=1e-4)
+    assert others[1] > fitted + 0.1
+
+
 def test_a_shrinking_gap_does_not_turn_a_charge_back_past_full(level, continued):
     beyond = np.linspace(level.positive.stoichiometry_100, 0.05, 200)
     gap = np.interp(beyond, curve_grid(), level.full.positive.half_gap)

@@ -8,14 +8,16 @@ import numpy as np
 from pybamm_cvm._arrays import Array
 from pybamm_cvm._notices import by_level
 from pybamm_cvm._progress import Progress
-from pybamm_cvm.engine.full_kernel import CORE
+from pybamm_cvm.engine.full_kernel import CORE, SURFACE_P
 from pybamm_cvm.engine.packing import scheme_mesh
 from pybamm_cvm.fitting.fit import Estimate, Fit
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.arcs import spectra_of
 from pybamm_cvm.fitting.full.bands import bands_at, charging_potential
 from pybamm_cvm.fitting.full.consensus import (
+    PseudoObservation,
     blank_observations,
+    residuals_on,
 )
 from pybamm_cvm.fitting.full.ensemble import Consensus, fit_ensemble
 from pybamm_cvm.fitting.full.fitted_range import range_and_errors
@@ -46,6 +48,7 @@ from pybamm_cvm.simulation.run import run
 from pybamm_cvm.simulation.trace import Trace
 
 _LEAD_SHARE = 0.3  # of an ensemble's time, for the progress bar
+_FULLEST = 0.99  # that a synthetic load extends the positive's range to
 _ABOVE_FULL = 0.05  # V that a prediction may lie above the highest voltage, as a charge pulse does
 
 
@@ -54,11 +57,18 @@ def _measured_range(request: Request) -> Array:
     return np.array([min(map(np.min, voltages)), max(map(np.max, voltages))])
 
 
-def _cell(request: Request, solution: Solution) -> Cell:
+def _cell(
+    request: Request, solution: Solution, loads: list[PseudoObservation], may_bend: bool = True
+) -> Cell:
     state = solution.state
-    surfaces = np.hstack(state.residuals.outputs(state.point, CORE, every_step=True))[1:]
+    surfaces = [*np.hstack(state.residuals.outputs(state.point, CORE, every_step=True))[1:]]
+    if loads:
+        # The consensus shapes the positive beyond the records. It only flattens the negative's
+        # knee, which the circuit lacks, so that keeps the records' range.
+        further = np.hstack(residuals_on(state, loads).outputs(state.point, CORE))[SURFACE_P]
+        surfaces[1] = np.append(surfaces[1], further.clip(max=_FULLEST))
     cell = state.unknowns.cell_at(state.point)
-    cell = with_continued_ends(cell, surfaces, _measured_range(request))
+    cell = with_continued_ends(cell, surfaces, _measured_range(request), may_bend)
     # A run that is given no temperature should stay among those that were fitted.
     fitted = [np.percentile(s.schedule.kelvin, [0, 50]) for s in state.residuals.samples]
     own = float(np.clip(cell.temperature, np.min(fitted), np.max(fitted)))
@@ -129,7 +139,8 @@ def _consensus(
         lead = joint
     if request.starts == 1:
         return Consensus(lead, [lead.state], [], None)
-    observations = blank_observations(records, lead.state, _cell(request, lead))
+    # The first member may fill a surface under those loads, and a bend there would add heat.
+    observations = blank_observations(records, lead.state, _cell(request, lead, [], may_bend=False))
     lowest, highest = _measured_range(request)
     limits = np.array([lowest, max(highest, request.cell.open_circuit_voltage(1)) + _ABOVE_FULL])
     return fit_ensemble(
@@ -157,7 +168,7 @@ def fit_full(request: Request, workers: Workers, progress: Progress) -> Fit:
     solution, state = consensus.solution, consensus.solution.state
     uncertainty = uncertainty_at(state.problem, state.point)
     estimates = _estimates(solution, uncertainty, unknowns.parameters["sensor_share"])
-    cell = _cell(request, solution)
+    cell = _cell(request, solution, consensus.observations)
 
     def trace_of(index: int) -> Trace:
         own, soc = cell_of_record(cell, state, index), state.value(soc_name(index))
