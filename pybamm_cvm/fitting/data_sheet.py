@@ -10,7 +10,7 @@ from pybamm_cvm.fitting.inputs import Request
 from pybamm_cvm.fitting.residuals.dc_resistance import PULSE_SOC, usual_pulse
 from pybamm_cvm.fitting.settings import for_curves
 from pybamm_cvm.model.cell import Cell, terms_of
-from pybamm_cvm.records.curve import curve_record
+from pybamm_cvm.records.curve import SLOW_SECONDS, curve_record
 from pybamm_cvm.records.record import Record, measured_voltage
 from pybamm_cvm.simulation.conditions import typical_temperature
 from pybamm_cvm.simulation.run import run
@@ -21,6 +21,7 @@ _SAME_CURRENT = 0.01
 _PLAUSIBLE_DROP = 0.003, 1.0  # V at 1C
 _SAME_RESISTANCE = 0.15
 _OTHER_RATE = 1.8  # times the lowest current
+_SETTLING_V, _MOST_DROP_V = 0.02, 0.3  # below a set's full voltage; and to a curve's first point
 _CROWDED = 1.5  # times the RMSE over time
 
 
@@ -55,9 +56,29 @@ def _as_curve(record: Record, capacity_Ah: float, said: Notices) -> Record:
     return replace(curve, **kept, initial_branch=record.initial_branch)
 
 
+def _from_rest(request: Request) -> list[Record]:
+    """Begin each curve from full with a usual rested voltage, which the fit weighs lightly.
+
+    The curves do not show the full cell, which the fit could otherwise put volts off.
+    """
+    top = max(measured_voltage(record, "a fit").max() for record in request.records)
+    usual = request.cell.open_circuit_voltage(1) - _SETTLING_V
+    rested = np.clip(usual, top, top + _MOST_DROP_V)
+    return [
+        replace(
+            record,
+            current=np.append(0.0, record.current[1:]),
+            voltage=np.append(rested, measured_voltage(record, "a fit")[1:]),
+        )
+        if soc == 1
+        else record
+        for record, soc in zip(request.records, request.socs, strict=True)
+    ]
+
+
 def _gaps(request: Request, said: Notices) -> None:
     """Say what curves alone cannot show."""
-    cell, currents = request.cell, [record.current[0] for record in request.records]
+    cell, currents = request.cell, [record.current[-1] for record in request.records]
     said.note(
         "fitted-to-curves",
         "The cell is fitted to a data sheet's curves alone, so it has seen no pulse, no rest and "
@@ -71,6 +92,13 @@ def _gaps(request: Request, said: Notices) -> None:
             "Every curve is at about {current:.3g} A, so the fit can hardly tell the rested "
             "voltage from the loss. Add a curve at another current, or give dc_resistance_mOhm.",
             current=float(max(currents)),
+        )
+    if max(record.time[-1] for record in request.records) < SLOW_SECONDS:
+        said.note(
+            "curves-without-slow",
+            "No curve is slow, so the voltage of the full cell is mostly that of {cell}. Add a "
+            "curve at 0.2C.",
+            cell=cell.name,
         )
     if not (cell.mass or terms_of(cell).thermal or "heat_capacity" in request.fixed):
         said.warning(
@@ -95,6 +123,7 @@ def suited_to_curves(
         # The ensemble's circuit needs steps of current, and without it the members gain nothing.
         request = replace(
             request,
+            records=_from_rest(request),
             settings=for_curves(settings, float(np.ptp(kelvins))),
             starts=1,
             dc_resistance=dc_resistance_mOhm and dc_resistance_mOhm / 1e3,

@@ -71,7 +71,7 @@ def sample_of(cell: Cell, record: Record, soc_is_inferred: bool, settings: Sampl
     count, shares = settings.rows, np.cumsum(row_weights(record, settings))
     picks = np.searchsorted(shares, (np.arange(count) + 0.5) * (shares[-1] / count))
     weights = np.bincount(picks, minlength=len(record)) / count
-    weights[0] += 0 if record.is_curve else settings.first_weight
+    weights[0] += settings.curve_first_weight if record.is_curve else settings.first_weight
     if soc_is_inferred and (rest := first_rest(cell, record)) is not None:
         weights[rest] += settings.rest_weight  # or the SoC would soak up errors under load
     whole, wanted = schedule_of(cell, record), weights > 0

@@ -97,6 +97,7 @@ class Sampling(NamedTuple):
     change_seconds: tuple[float, ...] = (2.0, 20.0, 200.0)
     steady_rate: float = 0.02  # samples whose currents lie within this may become one step [C]
     first_weight: float = 0.005  # of the first sample, which no interval of time leads to
+    curve_first_weight: float = 0.0  # no plot shows a curve's first sample
     rest_weight: float = 0.2  # of the rested voltage from which an initial SoC is inferred
     fineness: float = 0.5  # of the kernel's steps
 
@@ -255,6 +256,8 @@ def for_curves(base: FitSettings, kelvin_span: float) -> FitSettings:
     return base._replace(
         priors=priors.with_prior("diffusion_activation", activation).with_prior("cooling", cooling),
         curves=base.curves._replace(diffusivity_deviation=1.4),
+        sampling=base.sampling._replace(curve_first_weight=0.003),
+        coarse_sampling=base.coarse_sampling._replace(curve_first_weight=0.003),
         # A knee is read off a plot to tens of mV, and the rest of a curve to a few.
         # With so soft a loss, a descent that starts with an empty surface may leave it there.
         search=base.search._replace(loss_scale=6.0, head_starts=(1.0, 4.0, 15.0, 50.0)),

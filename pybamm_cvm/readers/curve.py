@@ -27,8 +27,8 @@ _QUANTITIES = (
     Quantity("current", r"current|^i\b|^amps|电流"),
 )
 _STATED_UNITS = {  # as a column's name or its cells give them
-    "mah": r"(?<![a-z])(ma[. ·]?h|milli)",
-    "ah": r"(?<![a-z])(a[. ·]?h|amp.*h)",
+    "mah": r"(?<![a-z])(m[ _-]?a[. ·_-]?h|milli)",
+    "ah": r"(?<![a-z])(a[. ·_-]?h|amp.*h)",
     "%": r"%|per ?cent|pct|(?<![a-z])(so[cd]|dod)(?![a-z])|state.of|depth",
 }
 _WORDS = {"ah": "Ah", "mah": "mAh", "%": "per cent", "share": "shares of 1"}
@@ -100,7 +100,8 @@ def _guessed_unit(column: Column, largest: float, options: Options) -> str:
     raise InputError(
         f"{column.name!r} goes up to {largest:.4g}, and does not say in what unit"
         + (f"; the cell has {nominal:.4g} Ah" if nominal else "")
-        + f". Give {option('capacity_unit')} as Ah, mAh or %."
+        + f". Give {option('capacity_unit')} as Ah, mAh or %"
+        + ("." if nominal else ", or give the cell's capacity.")
     )
 
 

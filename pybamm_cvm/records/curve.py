@@ -10,6 +10,7 @@ from pybamm_cvm.records.record import Record
 FEWEST_POINTS = 6
 _SAMPLES = 300
 _SAME_POINT = 0.002  # of the curve's length
+SLOW_SECONDS = 3.5 * 3600
 _OPENING = 0.004  # of its length; a plot draws the rested voltage and the drop from it as one line
 
 
@@ -39,8 +40,12 @@ def curve_record(seconds: Array, volts: Array, amperes: float, **fields: Any) ->
 
     The samples before the first point under load are not measured.
     """
-    loaded = seconds > _OPENING * seconds[-1]
-    seconds, volts = seconds[loaded], volts[loaded]
+    # On a slow curve the drop is small, and nothing else shows the voltage of the full cell.
+    if seconds[-1] > SLOW_SECONDS and seconds[1] > (earliest := _SAME_POINT * seconds[-1]):
+        seconds = np.maximum(seconds, earliest)
+    else:
+        loaded = seconds > _OPENING * seconds[-1]
+        seconds, volts = seconds[loaded], volts[loaded]
     lead = int(np.ceil(_SAMPLES * seconds[0] / seconds[-1]))
     before = np.linspace(0, seconds[0], lead, endpoint=False)
     after = np.linspace(seconds[0], seconds[-1], max(_SAMPLES - lead, _SAMPLES // 3))

@@ -59,6 +59,9 @@ def test_the_cell_predicts_pulses_within_its_band_and_says_that_it_saw_none(
     result, truth, codes, tmp_path
 ):
     assert ("fitted-to-curves" in codes(result.notes), result.warnings) == (True, ())
+    assert result.fit.cell.open_circuit_voltage(1) == pytest.approx(
+        truth.open_circuit_voltage(1), abs=0.03
+    )
     result.fit.cell.save(tmp_path / "cell.json")
     cell = cvm.load_cell(tmp_path / "cell.json").with_cooling(0.1)
     current = np.tile(np.repeat([8.0, 0, 3], 20), 30)
@@ -104,8 +107,14 @@ def test_sparse_records_with_times_are_fitted_as_curves(truth, codes):
         records.append(cvm.Record(time, np.full(25, amperes), volts, ambient=298.15))
     start = cvm.load_cell("Chen2020", capacity_Ah=2.8)
     fit = cvm.calibrate(start, records, 1, model="full", threads=1)
-    assert "sparse-record-interpolated" in codes(fit.notes)
-    assert codes(fit.warnings) == ["curves-at-one-current", "curves-without-mass"]
+    assert {"sparse-record-interpolated", "curves-without-slow"} <= set(codes(fit.notes))
+    assert fit.cell.open_circuit_voltage(1) == pytest.approx(
+        truth.open_circuit_voltage(1), abs=0.03
+    )
+    assert codes(fit.warnings) == [
+        "curves-at-one-current",
+        "curves-without-mass",
+    ]
     assert (fit.rmse_mV < 10, fit.cell.full.thermal.surroundings) == (True, "assumed")
     logged = [replace(trace.record, is_curve=False) for trace in fit.traces]
     fit = cvm.calibrate(start, logged, 1, model="full", starts=1, dc_resistance_mOhm=25)

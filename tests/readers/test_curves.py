@@ -44,6 +44,7 @@ def error_mV(record):
         ("DoD,V", AH / 3, VOLTS, {"nominal_Ah": 3}),
         ("Capacity,Voltage", AH / 0.025, VOLTS, {"nominal_Ah": 2.5, "capacity_unit": "%"}),
         ("Capacity (%),Voltage", AH / 0.03, VOLTS, {"nominal_Ah": 3, "row": "{:.3f}%,{:.5f}"}),
+        ("Q (m Ah),Voltage", 1e3 * AH, VOLTS, {}),
         ("Q (mAh),Voltage", 1e3 * AH, VOLTS, {"row": "{:.0f} mAh,{:.5f} V"}),
         ("Time (min),Voltage", 10 * AH, VOLTS, {}),
         ("", 2 * AH, 3 * VOLTS, {"series": 3, "parallel": 2, "current_A": 12}),
@@ -68,6 +69,11 @@ def test_the_rested_point_and_a_slip_are_left_out(tmp_path, codes):
         record = read(tmp_path, "", [*AH, 0, 1.3], [*VOLTS, 4.2, slip])
         assert "stray-points-left-out" in codes(record.notes)
         assert (error_mV(record) < 6, record.measured[0]) == (True, False)
+
+
+def test_a_slow_curve_keeps_its_first_point(tmp_path):
+    record = read(tmp_path, "", AH, [4.19, *VOLTS[1:]], current_A=0.6)
+    assert record.voltage[record.measured][0] == pytest.approx(4.19)
 
 
 def test_a_cold_curve_may_rise_and_a_traced_one_may_be_noisy():

@@ -89,7 +89,7 @@ class CellGuess:
                 "before the cell is empty, so the capacity may be much more."
             )
         fullest = max(self.surveys, key=lambda each: ends_of(each)[0])
-        if (top := ends_of(fullest)[0]) < self.family.surely_full_V:
+        if (top := ends_of(fullest)[0]) < self.family.surely_full_V and not fullest.record.is_curve:
             is_rest = fullest.resistance or self._is_gentle(fullest)[np.argmax(fullest.voltage)]
             load = "at rest" if is_rest else "under load"
             doubts.append(

@@ -16,6 +16,7 @@ from pybamm_cvm._progress import Progress
 from pybamm_cvm.fitting.capacity import fit_capacity
 from pybamm_cvm.fitting.fit_state import FitState
 from pybamm_cvm.fitting.full.arcs import with_arcs, without_contradicted
+from pybamm_cvm.fitting.full.consensus import mean_square
 from pybamm_cvm.fitting.full.outlier_records import Outliers, find_outlier_records
 from pybamm_cvm.fitting.intervals import noise_of
 from pybamm_cvm.fitting.optimiser import Part, Problem, minimise
@@ -179,7 +180,12 @@ def solve(
         _descend(residuals, records, inferred, progress, coarse, others, head_start)
         for head_start in residuals.unknowns.settings.search.head_starts
     ]
-    return min(found, key=lambda each: each.state.cost)
+
+    def misfit(each: Solution) -> float:
+        """Not the robust cost, which forgives a knee that a full surface has turned into a wall."""
+        return mean_square(each.state.residuals.errors(each.state.point), residuals.weights)
+
+    return min(found, key=misfit) if found[1:] else found[0]
 
 
 def with_spectra(
