@@ -17,6 +17,7 @@ from pybamm_cvm.bms.remaining import Remaining, find_remaining
 from pybamm_cvm.bms.rested_start import RESTED_SECONDS, rested_prior
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
+from pybamm_cvm.bms.trial import FINENESS, PYTHON_FINENESS
 from pybamm_cvm.engine.full_kernel import RISE, new_state
 from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start, values_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
@@ -286,7 +287,7 @@ class SocEstimator:
         return SocTrace(record, soc, std, counted, capacity, ratio)
 
     def _snapshot(self, temperature: float | None, refine: bool = True) -> Snapshot:
-        """Gather what a trial starts from. The C has no finer mesh to ``refine`` onto."""
+        """Gather what a trial starts from. The C cannot ``refine`` its mesh or its steps."""
         cell, settings, estimate = self._cell, self._settings, self._estimate
         kelvin = self._kelvin if temperature is None else samples.check_kelvin(temperature)
         ambient = engine_ambient(cell, kelvin)
@@ -301,9 +302,10 @@ class SocEstimator:
         if refine and self._scheme[0] == refinement.SCHEME:
             model, state = refinement.refined(model, state)
         age = self._kelvin_age if temperature is None else 0.0
+        fineness = PYTHON_FINENESS if refine else FINENESS
         spares, status = (deepcopy(state), deepcopy(state)), self._status
         return Snapshot(
-            cell, settings, model, state, spares, estimate, kelvin, ambient, status, age
+            cell, settings, model, state, spares, estimate, kelvin, ambient, status, age, fineness
         )
 
     def limits(

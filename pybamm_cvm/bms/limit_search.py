@@ -14,9 +14,11 @@ from pybamm_cvm.bms.trial import HOPELESS
 GRID_STEPS, GRID_OCTAVES = 4096, 64
 SMALLEST_SHARE = 1e-7  # of the highest current; a limit below it is zero
 GUIDED_TRIALS = 12  # after so many, a search only bisects
-PEAK_SPACING, PEAK_TRIALS = 64, 64  # the places between the loads tried below a peak, and how many
+LEAST_PEAK = 0.01  # a gentler one, as self-heating gives, hides next to nothing between stages
+# Below a peak, loads so many places apart are tried: until a few in a row have none, or this many.
+PEAK_SPACING, CLEAR_TRIALS, PEAK_TRIALS = 64, 4, 64
 
-Trial = Callable[[float], tuple[float, int, bool]]  # of a load, as `try_load`
+Trial = Callable[[float], tuple[float, int, float]]  # of a load, as `try_load`
 
 
 def _load_at(place: int) -> float:
@@ -44,28 +46,29 @@ def _expected_limit(tried: list[tuple[float, float]]) -> float:
         return math.nan
 
 
-def _find_edge(trial: Trial, least: float, top: int, guess: float) -> tuple[int, int | None, bool]:
+def _find_edge(trial: Trial, least: float, top: int, guess: float) -> tuple[int, int | None, float]:
     """Find a place up to ``top`` whose load passes, and whose next one fails or is above ``top``.
 
-    Return it, or −1 if no load passes; the next one's bound; and whether its trial has a peak.
+    Return it, or −1 if no load passes; the next one's bound; and its trial's hidden peak.
     """
     bottom = _place_below(least)
-    low, high, bound, has_peak, tried = bottom - 1, top + 1, None, False, [(0.0, -1.0)] * 2
+    low, high, bound, peak, tried = bottom - 1, top + 1, None, 0.0, [(0.0, -1.0)] * 2
     for k in count():
         if high - low <= 1:
             break
         place = _middle_place(low, high)
         if k < GUIDED_TRIALS and math.isfinite(guess):
             aim = _place_below(min(max(guess, least), _load_at(top)))
-            place = max(aim, low + 1) if low <= aim < high else place
-        excess, nearest, is_peaked = trial(load := _load_at(place))
+            above = aim if aim > low else 2 * low - aim + 1  # noise can aim too low
+            place = above if above < high else place
+        excess, nearest, hidden = trial(load := _load_at(place))
         if excess > 0:
             high, bound = place, nearest
         else:
-            low, has_peak = place, is_peaked
+            low, peak = place, hidden
         tried += [(load, excess)] * (excess < HOPELESS)
         guess = _expected_limit(tried) if len(tried) > 2 else load / HOPELESS
-    return low if low >= bottom else -1, bound, has_peak
+    return low if low >= bottom else -1, bound, peak
 
 
 def search_load(trial: Trial, least: float, most: float, guess: float) -> tuple[float, int | None]:
@@ -78,15 +81,16 @@ def search_load(trial: Trial, least: float, most: float, guess: float) -> tuple[
         return 0.0, None
     top = _place_below(most)
     top += _load_at(top) < most
-    edge, bound, has_peak = _find_edge(trial, least, top, guess if guess < most else 2 * most)
-    place, failed = edge, 0
+    edge, bound, peak = _find_edge(trial, least, top, guess if guess < most else 2 * most)
+    place, failed, wanted = edge, 0, CLEAR_TRIALS * (peak > LEAST_PEAK)
     for _ in range(PEAK_TRIALS):
-        if not has_peak:
+        if not wanted:
             break
         place = (place - 1) // PEAK_SPACING * PEAK_SPACING
-        excess, nearest, has_peak = trial(_load_at(place))
+        excess, nearest, peak = trial(_load_at(place))
         if excess > 0:
-            failed, bound, has_peak = place, nearest, True
+            failed, bound = place, nearest
+        wanted = CLEAR_TRIALS if max(excess, peak) > 0 else wanted - 1
     if failed:
         edge, lower, _ = _find_edge(trial, least, failed - 1, _load_at(failed - PEAK_SPACING))
         bound = bound if lower is None else lower

@@ -162,6 +162,7 @@ class Request(NamedTuple):
             NO_PLATING_MARGIN if self.plating_margin is None else self.plating_margin,
             self.sigmas,
             now.ambient,
+            now.fineness,
         )
         rule = plating_rule(now.cell, self.sigmas)
         return Demand._make([*map(float, numbers), rule, False])

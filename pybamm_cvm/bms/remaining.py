@@ -70,7 +70,7 @@ def find_remaining(now: Snapshot, power: float, min_voltage: float | None) -> Re
     if not 0 < cut_off < 10:
         raise InputError(f"min_voltage cannot be {cut_off}. Give it in volts, for one cell.")
     unbounded = UNBOUNDED, UNBOUNDED, NO_PLATING_MARGIN
-    demand = Demand(1.0, float(cut_off), *unbounded, 0.0, now.ambient, is_power=True)
+    demand = Demand(1.0, float(cut_off), *unbounded, 0.0, now.ambient, now.fineness, is_power=True)
     start = now.start(demand)
     # The model's present error says little about its error at the cut-off.
     start = start._replace(voltage=start.model_voltage, gain=1.0)

@@ -28,6 +28,7 @@ class Snapshot(NamedTuple):
     ambient: float
     status: int | None  # of the last sample
     temperature_age: float  # since ``kelvin`` was given [s]; infinity if it never was
+    fineness: float  # of a trial's steps
 
     @property
     def has_temperature(self) -> bool:
@@ -72,5 +73,5 @@ class Snapshot(NamedTuple):
 
     def try_load(
         self, demand: Demand, start: Start, seconds: float, size: float
-    ) -> tuple[float, int, bool]:
+    ) -> tuple[float, int, float]:
         return try_load(self.model, self.state, self.spares, demand, start, size, seconds)

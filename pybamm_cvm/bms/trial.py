@@ -48,7 +48,7 @@ MIN_GAIN, MAX_GAIN = 0.5, 2.0
 HEATING_ERROR = 0.1  # the standard deviation of a trial's rise in temperature, as a share of it
 # A stage lasts a share of the time so far, between a shortest time [s] and a longest move in SoC.
 STAGE_SHARE, SHORTEST_STAGE, LONGEST_STAGE_SOC = 0.3, 0.25, 0.02
-FINENESS = 0.5  # of the engine's steps within a stage
+FINENESS, PYTHON_FINENESS = 0.5, 2.0  # of the engine's steps within a stage, in the C and here
 # The time to a bound is found by halving the stage that passes it so often.
 STAGE_HALVINGS, MOST_STAGES = 14, 200
 
@@ -63,6 +63,7 @@ class Demand(NamedTuple):
     plating_margin: float
     sigmas: float
     ambient: float
+    fineness: float
     plating: PlatingRule = NO_RULE  # with the same sigmas
     is_power: bool = False  # else the load is a current
 
@@ -258,7 +259,8 @@ def _take_stage(
     without a load, and 0 at the limit.
     """
     closing, ambient = now.current + now.slope * dt, demand.ambient
-    advance(model, state, Load(dt, now.current, closing, closing, ambient, ambient, True), FINENESS)
+    load = Load(dt, now.current, closing, closing, ambient, ambient, True)
+    advance(model, state, load, demand.fineness)
     if demand.is_power:
         closing = _current_for_power(model, state, demand, start, now.load, closing)
     margins, excess, bound = _margins(model, state, demand, start, closing), -HOPELESS, 0
@@ -299,18 +301,19 @@ def try_load(
     start: Start,
     size: float,
     seconds: float,
-) -> tuple[float, int, bool]:
-    """Hold a load. Return its worst excess, the bound that has it, and whether it has a peak.
+) -> tuple[float, int, float]:
+    """Hold a load. Return its worst excess, the bound that has it, and a hidden peak.
 
-    Such a peak may have passed a bound between two stages. A load that fails goes on, unless it is
-    hopeless, as its excess guides the search. The trial ends in the second of ``spares``.
+    That is how far above 0 the excess may have peaked between two stages, or else 0. A load that
+    fails goes on, unless it is hopeless, as its excess guides the search. The trial ends in the
+    second of ``spares``.
     """
     model, before, state = open_model(packed), open_state(spares[0]), open_state(spares[1])
     now = _begin_load(model, present, state, demand, start, size)
-    worst, bound, rise, has_peak = now.excess, now.bound, 0.0, False
+    worst, bound, rise, peak = now.excess, now.bound, 0.0, 0.0
     for _ in range(MOST_STAGES):
         if worst >= HOPELESS:
-            return HOPELESS, bound, False
+            return HOPELESS, bound, 0.0
         dt = _stage_length(model, now)
         is_last = now.time + dt >= seconds
         share = (seconds - now.time) / dt if is_last else 1.0
@@ -318,18 +321,18 @@ def try_load(
         then = _take_stage(model, state, demand, start, now, share * dt)
         excess = then.excess
         # A longer pulse sees only this stage's end, and must not pass where this one fails.
-        fails_last = is_last and excess > 0 >= worst
-        if fails_last and _take_stage(model, before, demand, start, now, dt).excess <= 0:
-            excess, has_peak = 0.0, True
+        if is_last and excess > 0 >= worst:
+            excess = min(excess, _take_stage(model, before, demand, start, now, dt).excess)
+            peak = max(peak, then.excess - excess)
         fall = now.excess - excess
-        is_level = rise > 0 and -fall < LEVELLING * share * rise
-        has_peak |= is_level and now.excess + max(rise, fall) > 0
+        if rise > 0 and -fall < LEVELLING * share * rise:
+            peak = max(peak, now.excess + max(rise, fall))
         if excess > worst:
             worst, bound = excess, then.bound
         if is_last:
-            return worst, bound, has_peak
-        now, rise = then, -fall
-    return HOPELESS, ELECTRODE_BOUND, False  # so many stages move more than an electrode holds
+            return worst, bound, peak
+        now, rise = then, -fall if now.time > 0 else 0.0  # every load's first rise is steep
+    return HOPELESS, ELECTRODE_BOUND, 0.0  # so many stages move more than an electrode holds
 
 
 @compiled

@@ -23,7 +23,7 @@ def search(excess_at, guess, most=1e3, has_peak=lambda x: False):
 
     def trial(load):
         tried.append(load)
-        return min(excess_at(load / LIMIT), HOPELESS), 0, has_peak(load / LIMIT)
+        return min(excess_at(load / LIMIT), HOPELESS), 0, float(has_peak(load / LIMIT))
 
     return (*search_load(trial, 1e-4, most, guess), len(tried))
 
