@@ -35,6 +35,7 @@ from pybamm_cvm.records.spectrum import Spectrum
 
 _USUAL_STEPS = 15  # of the optimiser, for the progress bar
 _DIFFUSION_TIMES = "diffusion_time_n", "diffusion_time_p"
+_WORTH_SWITCHING = 0.5  # of the mean squared error
 _THERMAL_TOLERANCE = 1e-4
 _WORTH_REFITTING = 0.8  # of the priors' weight
 
@@ -185,7 +186,10 @@ def solve(
         """Not the robust cost, which forgives a knee that a full surface has turned into a wall."""
         return mean_square(each.state.residuals.errors(each.state.point), residuals.weights)
 
-    return min(found, key=misfit) if found[1:] else found[0]
+    if not found[1:]:
+        return found[0]
+    best = min(found, key=misfit)  # of two that fit alike, the one from the priors predicts better
+    return best if misfit(best) < _WORTH_SWITCHING * misfit(found[0]) else found[0]
 
 
 def with_spectra(
