@@ -76,9 +76,7 @@ def with_continued_ends(
     rested cell and of its data sheet.
     """
     given = filter(None, (cell.min_voltage, cell.max_voltage))
-    # A fitted cell may rest far below its cut-off at 0 % SoC, where no record was.
-    rested = np.maximum(cell.open_circuit_voltage([0, 1]), voltage_limits(cell)[0])
-    used = np.hstack([voltages, rested, *given])
+    used = np.hstack([voltages, cell.open_circuit_voltage([0, 1]), *given])
     terms, stops = terms_of(cell), np.add([used.min(), used.max()], _PAST_LIMITS)
     of_n = cell.negative.potential(cell.negative.stoichiometry(_SOCS_OF_N))
     of_p = cell.positive.potential(cell.positive.stoichiometry(_SOCS_OF_P))

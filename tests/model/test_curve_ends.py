@@ -79,6 +79,7 @@ def test_a_file_keeps_the_range_and_pybamm_runs_the_same_ends(continued, tmp_pat
 
 def test_a_fit_of_release_1093824_ages_past_its_level_ends():
     old = cvm.load_cell(Path(__file__).parents[1] / "fixtures" / "cell-3-fitted.json")
+    old = replace(old, min_voltage=3.0)  # the aged cell must still reach the rested voltage below
     worn = old.aged(lli=0.2)
     assert old.full.negative.fitted_range is None
     assert worn.open_circuit_voltage([0, 1]) == pytest.approx(
