@@ -27,6 +27,8 @@ def compiling_ahead(is_wanted: bool) -> Iterator[None]:
         if is_wanted and (os.cpu_count() or 1) > 1 and not _is_compiled():
             command = [sys.executable, "-P", "-m", __name__]
             helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            if hasattr(os, "setpriority"):  # on a busy machine it must not hold this one up
+                os.setpriority(os.PRIO_PROCESS, helper.pid, 19)
     try:
         yield
     finally:
