@@ -195,15 +195,18 @@ def update_outputs(model: Model, state: State, current: float, core: float) -> N
 
 @inlined
 def instant_resistance(model: Model, state: State, current: float) -> float:
-    """The losses' rise for each ampere more, before anything has moved. Call `observe` first."""
-    outputs, more = state.outputs, 1e-6 * model.cell.capacity_Ah
-    inverse_dT = inverse_temperature_difference(outputs[CORE], model.cell.reference_temperature)
-    surfaces = clamp_stoichiometry(outputs[SURFACE_N]), clamp_stoichiometry(outputs[SURFACE_P])
-    lost = outputs[LOSS]
-    for row in range(LOSS + 1, OUTPUTS):
-        lost += outputs[row]
-    at = Instant(current + more, outputs[CORE], inverse_dT, *surfaces)
-    return (_sum_losses(model, state, at) - lost) / more
+    """The voltage's fall for each ampere more, before anything has moved. Call `observe` first."""
+    kelvin, more = state.outputs[CORE], 1e-6 * model.cell.capacity_Ah
+    inverse_dT = inverse_temperature_difference(kelvin, model.cell.reference_temperature)
+    n = clamp_stoichiometry(
+        surface_stoichiometry(model, 0, state.nodes, current + more, inverse_dT)
+    )
+    p = clamp_stoichiometry(
+        surface_stoichiometry(model, 1, state.nodes, current + more, inverse_dT)
+    )
+    lost = _sum_losses(model, state, Instant(current + more, kelvin, inverse_dT, n, p))
+    voltage = equilibrium(model, 1, p, kelvin)[0] - equilibrium(model, 0, n, kelvin)[0] - lost
+    return (state.outputs[VOLTAGE] - voltage) / more
 
 
 @inlined

@@ -398,7 +398,7 @@ def run_experiment(  # type: ignore[misc]
         Whether a pack's trace keeps each cell's samples, beside its extremes. By default it does
         up to ten million samples of a cell, which take 320 MB.
     threads : int, optional
-        The most threads that step a pack. By default one for each 2,000 cells, up to the cores.
+        The most threads that step a pack. By default one for each 4,000 cells, up to the cores.
 
     Returns
     -------

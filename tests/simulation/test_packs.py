@@ -180,6 +180,18 @@ def test_a_cell_that_runs_empty_leaves_its_current_to_the_others():
     assert pack.cells[0, 1].negative.stoichiometry(trace.cell_soc[..., 1].min()) > 0
 
 
+@pytest.mark.parametrize("scheme", ["cvm-matched", "fvm-hermite"])
+def test_cold_empty_cells_come_to_rest_in_few_intervals(scheme):
+    """Near no current their kinetics are hundreds of ohms, and Newton's method overshoots."""
+    cold = cvm.load_cell("Panasonic_18650PF")
+    pack = cvm.Pack(cold, 2, 8, resistance_std=0.05, soc_std=0.05, cell_limits=(2.5, 4.2))
+    steps = ["Discharge at C/5 for 6 hours", "Rest for 5 hours"]
+    trace = cvm.run_experiment(pack, steps, ambient=253, scheme=scheme)
+    assert trace.termination is None
+    assert trace.time.size < 3000
+    assert np.abs(trace.cell_current.sum(axis=2) - trace.current[:, None]).max() < 1e-9
+
+
 def test_heat_flows_between_neighbours_as_the_matrix_exponential_says(hg2):
     """Only the corner cell is cooled."""
     insulated, cooled = (hg2.with_cooling(each, core_resistance=0) for each in (0.0, 0.3))

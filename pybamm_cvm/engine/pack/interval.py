@@ -43,7 +43,12 @@ LIMITED, TIME, AMBIENT, COOLANT, SPREAD = map(
 )
 _SIDE, _DT, _KELVIN, _ITERATION, _MIXES, IS_OVER, _HALF = range(7)  # in `PackArrays.job`
 
-_MOST_ITERATIONS, _UNDAMPED = 40, 12
+_MOST_ITERATIONS, _UNDAMPED = 80, 20
+# Newton's method overshoots on the kinetics' bend. So no current moves by more than this share of
+# itself at once, plus what gives this many volts.
+_MOST_SHARE, _MOST_MOVE = 0.5, 0.1
+_LEAST_OHM_AH = 1e-4  # of a line, whose slope must stay positive
+_STRAIGHT = 0.005  # V, within which a cell counts as a straight line
 # A correction needs no other step if it is below the first [C], plus the second times 1C and the
 # cell's current. The second fades with the square of an interval above 1 s.
 _TOLERANCE, _SHORT_TOLERANCE = 1e-6, 6e-3
@@ -78,7 +83,9 @@ def step_blocks(arrays: PackArrays, thread: Any) -> None:
         load = Load(dt, now[a.AMPS, b], amps, amps, kelvin, kelvin, True)
         take_part(model, state, load, part, 1, part, job[_MIXES] > 0)
         if dt == 0 or is_again:
-            cells[a.INSTANT_OHMS, b] = instant_resistance(model, state, amps)
+            cells[a.INSTANT_OHMS, b] = max(
+                _LEAST_OHM_AH / model.cell.capacity_Ah, instant_resistance(model, state, amps)
+            )
         add_walls(model, state, amps, dt)
         for k, row in enumerate(a.KEPT_OUTPUTS):
             after[a.KEPT + k, b] = outputs[row]
@@ -94,7 +101,10 @@ def step_blocks(arrays: PackArrays, thread: Any) -> None:
             secant = max(0.5 * instant, (cells[a.FOUND, b] - volts) / moved)
             ohms = where(abs(moved) > 1e-9 * model.cell.capacity_Ah, secant, cells[a.OHMS, b])
             if dt > 0:
-                cells[a.SLOW_OHMS, b] = where(ohms < 1e9, max(ohms - instant, 0.0) / root, 0.0)
+                slow, is_straight = max(ohms - instant, 0.0) / root, abs(moved) * ohms < _STRAIGHT
+                cells[a.SLOW_OHMS, b] = where(
+                    is_straight, min(slow, instant), cells[a.SLOW_OHMS, b]
+                )
         cells[a.TRIED, b], cells[a.FOUND, b] = amps, volts
         cells[a.OHMS, b], cells[a.SOURCE, b] = ohms, volts + ohms * amps
 
@@ -131,17 +141,24 @@ def _mixes(pack: PackArrays, side: int, dt: float, amps: float) -> bool:
 
 @inlined
 def _is_settled(cells: Array, slack: float, iteration: int) -> bool:
-    worst = 0.0 * cells[a.CAPACITY, 0]
+    """Whether the ladder's correction is small. If not, leave the currents to try next."""
+    worst = excess = 0.0 * cells[a.CAPACITY, 0]
     for b in range(cells.shape[1]):
         tried, one_c = cells[a.TRIED, b], cells[a.CAPACITY, b]
         if iteration == 0:
             cells[a.PREDICTED, b] = tried
         allowed = _TOLERANCE * one_c + (slack + 1e-9) * (one_c + abs(tried))
+        allowed = min(allowed, (0.2 * _STRAIGHT) / cells[a.OHMS, b])
         worst = max(worst, abs(cells[a.SOLVED, b] - tried) - allowed)
-    if highest(worst) > 0 and _UNDAMPED <= iteration < _MOST_ITERATIONS - 1:
-        for b in range(cells.shape[1]):
-            cells[a.SOLVED, b] = 0.5 * (cells[a.SOLVED, b] + cells[a.TRIED, b])
-    return highest(worst) <= 0
+    if highest(worst) <= 0:
+        return True
+    for b in range(cells.shape[1]):
+        most = _MOST_SHARE * abs(cells[a.TRIED, b]) + _MOST_MOVE / cells[a.OHMS, b]
+        excess = max(excess, abs(cells[a.SOLVED, b] - cells[a.TRIED, b]) / most)
+    share = 1 / max(highest(excess), 1.0 if iteration < _UNDAMPED else 2.0)
+    for b in range(cells.shape[1] if share < 1 else 0):
+        cells[a.SOLVED, b] += (1 - share) * (cells[a.TRIED, b] - cells[a.SOLVED, b])
+    return False
 
 
 @inlined

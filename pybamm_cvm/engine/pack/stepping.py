@@ -1,7 +1,7 @@
 """Run a pack through one step or one record, by the rules of a lone cell's step."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def _goal(course: Course, point: int, time: float, dt: float) -> tuple[float, fl
 
 @inlined
 def _locate_event(pack: PackArrays, side: int, course: Course, point: int, row: int) -> int:
-    """Shorten the interval until it ends on the earliest event."""
+    """Shorten the interval until it ends on the earliest event, or return `NOT_HELD`."""
     events, at, to = course.events, pack.points[side], pack.points[1 - side]
     bracket = lone.Bracket(0.0, _margin(events, row, at), to[0, TIME] - at[0, TIME], 0.0, 0.0)
     for _ in range(100):
@@ -97,7 +97,9 @@ def _locate_event(pack: PackArrays, side: int, course: Course, point: int, row: 
         if lone.is_located(bracket, events, row, margin):
             break
         bracket, dt = lone.narrowed(bracket, to[0, TIME] - at[0, TIME], margin)
-        try_interval(pack, side, course.kind, _goal(course, point, at[0, TIME], dt), 0.0)
+        goal = _goal(course, point, at[0, TIME], dt)
+        if try_interval(pack, side, course.kind, goal, 0.0) == math.inf:
+            return NOT_HELD
     return row
 
 
@@ -147,6 +149,20 @@ def _held_change(pack: PackArrays, side: int, course: Course) -> float:
     return abs(closing - opening) / (size * lone.MOST_CURRENT_SHARE) * course.fineness
 
 
+@inlined
+def _next_stop(course: Course, point: int, sample: float) -> float:
+    stop = course.duration if sample > course.duration - 1e-9 else sample
+    return course.time[point] if course.time[point] < stop + 1e-9 else stop
+
+
+@inlined
+def _part_length(course: Course, point: int, capacity_Ah: float) -> float:
+    """The length of the parts in which a lone cell would take a record's stretch."""
+    length = course.time[point] - course.time[point - 1]
+    load = Load(length, course.opening[point], course.closing[point], 0.0, 0.0, 0.0, True)
+    return length / part_count(load, course.sampled[point - 1], capacity_Ah, 1.0)
+
+
 @compiled
 def run_course(
     arrays: PackArrays,
@@ -164,80 +180,60 @@ def run_course(
     pack, events, count, ended_by = uncounted_pack(arrays), course.events, 0, GOES_ON
     side, dt, point, written, shortest, intervals = progress
     last = intervals + max(_CELLS_IN_A_CALL // pack.cells[0].size, 1)
-    none: Any = np.intp(-1)  # a plain number would be a type of its own, and compile twice
     if point == 0:
         for column in (TIME, CHARGE, ENERGY):
             pack.points[side, 0, column] = 0.0
-        dt = lone.FIRST_INTERVAL / course.fineness if course.period >= 0 else math.inf
-    # Each turn is a jump before a stretch, an interval within it, or a jump at its end.
-    level = math.nan
-    while ended_by == GOES_ON and (level == level or (count < len(rows) and intervals < last)):
-        time, length, reaches, fineness = pack.points[side, 0, TIME], 0.0, False, course.fineness
+        dt = math.inf if course.period == AT_POINTS else lone.FIRST_INTERVAL / course.fineness
+    # Each turn is a jump at the start of a stretch, an interval within it, or a jump at its end.
+    has_jumped = False
+    while ended_by == GOES_ON and (has_jumped or (count < len(rows) and intervals < last)):
+        time, fineness, to = pack.points[side, 0, TIME], course.fineness, pack.points[1 - side]
         sample = written * course.period if course.period > 0 else math.inf
-        is_closing = point == 0 or time >= course.time[point]
-        opens = not is_closing and time == course.time[point - 1] and level != level
-        if opens and course.period < 0:
-            load = Load(
-                course.time[point] - time,
-                course.opening[point],
-                course.closing[point],
-                0.0,
-                0.0,
-                0.0,
-                True,
-            )
-            parts = part_count(load, course.sampled[point - 1], pack.wiring.capacity_Ah, 1.0)
-            dt = min(dt, load.dt / parts)
-        if is_closing:
+        stop, closes = _next_stop(course, point, sample), time >= course.time[point]
+        opens = not (closes or has_jumped) and time == course.time[point - 1]
+        if opens and course.period == AT_POINTS:
+            dt = min(dt, _part_length(course, point, pack.wiring.capacity_Ah))
+        if closes:
             goal, fineness = (0.0, course.sampled[point], course.kelvin[point]), 0.0
         elif opens and course.opening[point] != course.sampled[point - 1]:
-            goal = 0.0, course.opening[point], course.kelvin[point - 1]
+            goal, has_jumped = (0.0, course.opening[point], course.kelvin[point - 1]), True
         else:
-            stop = course.duration if sample > course.duration - 1e-9 else sample
-            stop = course.time[point] if course.time[point] < stop + 1e-9 else stop
             dt = max(dt, lone.SHORTEST_INTERVAL / 2)
-            reaches = stop - time <= 1.2 * dt
-            length = (stop - time) / (1 if reaches else math.ceil((stop - time) / dt - 0.2))
-            goal = _goal(course, point, time, length)
-        change, to = try_interval(pack, side, course.kind, goal, fineness), pack.points[1 - side]
-        level, intervals = goal[1], intervals + 1
-        if length > 0:
-            if course.kind >= HOLD_VOLTAGE:
-                change = max(change, _held_change(pack, side, course))
-            if not change < 2 and length > lone.SHORTEST_INTERVAL:
-                dt = length / min(change, 10.0)
-                continue
-            shortest = shortest + 1 if dt < lone.SHORTEST_INTERVAL else 0
-            dt = min(max(dt, lone.GROWTH * length), length / (change + 1e-12))
-        is_held = change < math.inf and shortest <= lone.MOST_SHORTEST
-        event = _passed(events, to, -1.0 if point == 0 else 0.0, none) if is_held else NOT_HELD
+            pieces = max(math.ceil((stop - time) / dt - 0.2), 1)
+            goal = _goal(course, point, time, (stop - time) / pieces)
+        length, intervals = goal[0], intervals + 1
+        change = try_interval(pack, side, course.kind, goal, fineness)
+        if length > 0 and course.kind >= HOLD_VOLTAGE:
+            change = max(change, _held_change(pack, side, course))
+        may_shorten, event = length > lone.SHORTEST_INTERVAL, NOT_HELD
+        if change < (2 if may_shorten else math.inf):
+            event = _passed(events, to, -1.0 if point == 0 else 0.0, len(events))
         if event >= 0 and length > 0:
-            event, reaches = _locate_event(pack, side, course, point, event), False
-        if event != TIME_IS_UP:
-            ended_by = event
+            event = _locate_event(pack, side, course, point, event)
+        elif length == stop - time:
+            to[0, TIME] = to[1, TIME] = stop
+        if event == NOT_HELD and may_shorten:
+            dt = length / min(max(change, 2.0), 10.0)
+            continue
+        if length > 0:
+            shortest, has_jumped = shortest + 1 if dt < lone.SHORTEST_INTERVAL else 0, False
+            dt = min(max(dt, lone.GROWTH * length), length / (change + 1e-12))
+        if event != TIME_IS_UP or shortest > lone.MOST_SHORTEST:
+            ended_by = event if event >= 0 else NOT_HELD
         if point == 0 and ended_by != GOES_ON:
             _write(pack, 1 - side, rows, samples, count)
             return Progress(side, dt, point, 1, shortest, intervals), 1, ended_by
-        if is_held:
+        if ended_by != NOT_HELD:
             side = 1 - side
-            if reaches:
-                to[0, TIME] = to[1, TIME] = stop
             _widen(pack, side, extremes)
         time = pack.points[side, 0, TIME]
-        is_done = is_closing or (
-            time >= course.time[point] and course.sampled[point] == course.closing[point]
-        )
-        is_due = point == 0 or (is_done if course.period < 0 else time >= sample - 1e-9)
-        point += is_done
-        if (
-            ended_by == GOES_ON
-            and time >= course.duration - 1e-9
-            and (is_done or course.period >= 0)
-        ):
+        reached = time >= course.time[point] and course.sampled[point] == course.closing[point]
+        reached, on_points = reached or closes, course.period == AT_POINTS
+        if ended_by == GOES_ON and time >= course.duration - 1e-9 and (reached or not on_points):
             ended_by = TIME_IS_UP
-        if is_due or course.period == 0 or ended_by != GOES_ON:
+        is_due = reached if on_points else time >= sample - 1e-9 or course.period == 0
+        if is_due or point == 0 or ended_by != GOES_ON:
             _write(pack, side, rows, samples, count)
             count, written = count + 1, written + 1
-        if length > 0 or is_done:
-            level = math.nan
+        point += reached
     return Progress(side, dt, point, written, shortest, intervals), count, ended_by

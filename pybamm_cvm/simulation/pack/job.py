@@ -33,7 +33,7 @@ from pybamm_cvm.simulation.pack.trace import Findings, PackTrace
 from pybamm_cvm.simulation.state import bridge_to, gap_notes
 from pybamm_cvm.simulation.step_log import EXHAUSTION, Start
 
-_CELLS_FOR_A_THREAD = 2000  # with fewer, waking it costs much of what it saves
+_CELLS_FOR_A_THREAD = 4000  # with fewer, waking it and sharing caches cost much of what it saves
 _LIMIT_SLACK = 2e-5  # V, so that an even pack can be held at its cells' limit
 
 

@@ -75,7 +75,9 @@ def _as_one_cell(pack: Pack, cell: Cell, own: Any, found: Findings, name: str) -
 
 def pack_notices(pack: Pack, found: Findings, name: str) -> Iterator[Notice]:
     members = members_of(pack)
-    yield from (graded(each, "warning") for cell in members.kinds for each in cell.notes)
+    # Many aged cells would each say the same, so the first of them speaks for all.
+    said = {(c.name, each.code): each for c in members.kinds[:0:-1] for each in c.notes}
+    yield from (graded(each, "warning") for each in (*pack.cell.notes, *said.values()))
     yield from _heat_notices(pack)
     yield from _limit_notices(pack, found.cells)
     # Aged cells keep their source's name, ratings and fitted range, so one of them stands for all.
