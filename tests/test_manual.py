@@ -22,14 +22,16 @@ PRINTS = {
     "drop_in.py": r"cvm-matched  with 6 nodes:   0\.\d\d mV",
     "fit_a_cell.py": r"(?s)RMSE 0\.\d\d mV.*gives 4\.\d\d Ah",
     "fit_a_folder.py": r"(?s)cell-3 failed: .*lost\.csv.*cell-6: .* 0\.\d mV.*2 of 3 cells",
+    "random_packs.py": r"200 random packs run for 5\d\.\d ± 0\.[2-9]",
     "with_pybop.py": r"finds (1\.0\d|0\.9\d) times",
 }
 
 
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
 def test_the_examples_run(script, tmp_path):
-    if "pybop" in script and find_spec("pybop") is None:
-        pytest.skip("needs PyBOP")
+    needed = {"with_pybop.py": "pybop", "random_packs.py": "distributed"}.get(script)
+    if needed and find_spec(needed) is None:
+        pytest.skip(f"needs {needed}")
     done = subprocess.run(
         [sys.executable, ROOT / "examples" / script], cwd=tmp_path, capture_output=True, text=True
     )

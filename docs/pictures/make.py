@@ -24,9 +24,11 @@ def blocks(page: str, language: str) -> list[str]:
     return re.findall(rf"(?s)```{language}\n(.*?)```", (HERE.parent / "jobs" / page).read_text())
 
 
-def save(name: str, png: bytes) -> None:
+def save(name: str, png: bytes, colours: int = 48) -> None:
     """Keep a picture small, with few colours."""
-    picture = Image.open(io.BytesIO(png)).convert("RGB").quantize(48, Image.Quantize.FASTOCTREE)
+    picture = (
+        Image.open(io.BytesIO(png)).convert("RGB").quantize(colours, Image.Quantize.FASTOCTREE)
+    )
     picture.save(HERE / f"{name}.png", optimize=True)
 
 
@@ -46,6 +48,12 @@ def tutorial(work: Path) -> None:
 def experiment(work: Path) -> None:
     subprocess.run(["sh", "-e", "-c", blocks("experiments.md", "sh")[0]], cwd=work, check=True)
     save("experiment", (work / "pybamm-cvm-out" / "experiment.png").read_bytes())
+
+
+def pack(work: Path) -> None:
+    (work / "pack.toml").write_text(blocks("packs.md", "toml")[0])
+    subprocess.run(["sh", "-e", "-c", blocks("packs.md", "sh")[0]], cwd=work, check=True)
+    save("pack", (work / "pybamm-cvm-out" / "experiment.png").read_bytes(), colours=160)
 
 
 def charge(work: Path) -> None:
@@ -82,7 +90,7 @@ def schemes(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    for make in (tutorial, experiment, charge, choosing, schemes):
+    for make in (tutorial, experiment, pack, charge, choosing, schemes):
         if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder:
                 make(Path(folder))
