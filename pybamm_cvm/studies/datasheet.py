@@ -298,7 +298,12 @@ def _notes(cell: Cell, tables: dict[str, pd.DataFrame]) -> Iterator[Notice]:
             "An spm cell has one temperature, here {own_C:.0f} °C.",
             own_C=cell.temperature - ZERO_CELSIUS,
         )
-    if fitted_range_of(cell) is None:
+    if (fitted := fitted_range_of(cell)) and fitted.has_pulses is False:
+        yield note(
+            "sheet-without-pulses",
+            "The cell was fitted on steady currents alone, so its pulse figures are estimates.",
+        )
+    if fitted is None:
         yield note(
             "no-fitted-range",
             "The cell does not come from a fit of the full model, so it has no fitted range, and "

@@ -120,4 +120,6 @@ class SideBySide:
 
     @property
     def room_ambient(self) -> float:
-        return min(self.ambients, key=lambda ambient: abs(ambient - ROOM_C))
+        """Of the ambients that the most cells ran at, the nearest to a room's."""
+        cells = self.tables["discharge"].groupby("ambient_C").cell.nunique()
+        return min(self.ambients, key=lambda ambient: (-cells[ambient], abs(ambient - ROOM_C)))

@@ -75,7 +75,8 @@ def test_the_cell_predicts_pulses_within_its_band_and_says_that_it_saw_none(
         True,
         False,
     )
-    tables = data_sheet(cell, [25], [3]).tables
+    tables = (sheet := data_sheet(cell, [25], [3])).tables
+    assert "sheet-without-pulses" in codes(sheet.notes)
     assert tables["pulse-resistance"].outside_fit.str.contains("pulse").all()
     assert "pulse" not in tables["discharge"].outside_fit[0]
 
