@@ -17,7 +17,7 @@ from pybamm_cvm.bms.remaining import Remaining, find_remaining
 from pybamm_cvm.bms.rested_start import RESTED_SECONDS, rested_prior
 from pybamm_cvm.bms.snapshot import Snapshot
 from pybamm_cvm.bms.soc_trace import SocTrace
-from pybamm_cvm.bms.trial import FINENESS, PYTHON_FINENESS
+from pybamm_cvm.bms.trial import trial_fineness
 from pybamm_cvm.engine.full_kernel import RISE, new_state
 from pybamm_cvm.engine.packing import mesh_for_cell, packed_cell, rested_start, values_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
@@ -302,7 +302,7 @@ class SocEstimator:
         if refine and self._scheme[0] == refinement.SCHEME:
             model, state = refinement.refined(model, state)
         age = self._kelvin_age if temperature is None else 0.0
-        fineness = PYTHON_FINENESS if refine else FINENESS
+        fineness = trial_fineness(cell, in_c=not refine)
         spares, status = (deepcopy(state), deepcopy(state)), self._status
         return Snapshot(
             cell, settings, model, state, spares, estimate, kelvin, ambient, status, age, fineness

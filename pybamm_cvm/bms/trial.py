@@ -32,6 +32,7 @@ from pybamm_cvm.engine.full_kernel import (
     update_outputs,
 )
 from pybamm_cvm.engine.packing import Packed
+from pybamm_cvm.model.cell import Cell, terms_of
 from pybamm_cvm.model.plating import NO_RULE, PlatingRule
 from pybamm_cvm.physics.tables import MARGIN
 
@@ -48,7 +49,6 @@ MIN_GAIN, MAX_GAIN = 0.5, 2.0
 HEATING_ERROR = 0.1  # the standard deviation of a trial's rise in temperature, as a share of it
 # A stage lasts a share of the time so far, between a shortest time [s] and a longest move in SoC.
 STAGE_SHARE, SHORTEST_STAGE, LONGEST_STAGE_SOC = 0.3, 0.25, 0.02
-FINENESS, PYTHON_FINENESS = 0.5, 2.0  # of the engine's steps within a stage, in the C and here
 # The time to a bound is found by halving the stage that passes it so often.
 STAGE_HALVINGS, MOST_STAGES = 14, 200
 
@@ -108,6 +108,16 @@ class _Progress(NamedTuple):
     slope: float  # of the current
     excess: float
     bound: int  # that has this excess
+
+
+def trial_fineness(cell: Cell, in_c: bool) -> float:
+    """Return the factor on the engine's steps in a stage. Only the C must spare them.
+
+    A step is exact for a constant diffusivity, so its error grows with the diffusivity's range.
+    """
+    spread = max(np.ptp(np.log(each.diffusivity)) for each in terms_of(cell).electrodes)
+    needed = float(np.clip(spread / 6, 0.5, 2))
+    return needed if in_c else 2 * max(needed, 1.0)
 
 
 @compiled
