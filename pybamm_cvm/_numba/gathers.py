@@ -50,6 +50,12 @@ def _load(builder: Any, data: Any, index: Any, count: int) -> Any:
     return builder.load(builder.bitcast(builder.gep(data, [index]), kind.as_pointer()), align=8)
 
 
+def _of_table(load: Any) -> Any:
+    """No step changes a table, so terms that read the same row can share one load."""
+    load.set_metadata("invariant.load", load.module.add_metadata([]))
+    return load
+
+
 def entries(table: Any, row: Any) -> Any:
     """Four entries of a C-ordered table, from the start of a row on."""
     return table.ravel()[row * table.shape[1] :][:4]
@@ -69,7 +75,7 @@ def _lower_entries(context: Any, builder: Any, signature: Any, values: Any) -> A
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     first = builder.mul(row, builder.extract_value(table.shape, 1))
     places = (builder.gep(table.data, [builder.add(first, first.type(k))]) for k in range(4))
-    return context.make_tuple(builder, kind, [builder.load(place, align=8) for place in places])
+    return context.make_tuple(builder, kind, [_of_table(builder.load(p, align=8)) for p in places])
 
 
 @lower_builtin(entries, types.BaseNamedTuple, Vector)
@@ -98,9 +104,7 @@ def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             if lane % 2
             else builder.and_(both, both.type(2**32 - 1))
         )
-        parts.append(_load(builder, arrays[lane % len(arrays)].data, index, 4))
-        # No step changes a table, so terms that read the same row can share one gather.
-        parts[-1].set_metadata("invariant.load", builder.module.add_metadata([]))
+        parts.append(_of_table(_load(builder, arrays[lane % len(arrays)].data, index, 4)))
     halves = _halves(builder, parts)
     picked = [_shuffle(builder, halves[0], halves[1], range(k, 4 * width, 4)) for k in range(4)]
     return context.make_tuple(builder, signature.return_type, picked)

@@ -13,12 +13,11 @@ def inverse_temperature_difference(kelvin: Any, reference: float) -> Any:
 
 
 @inlined
-def _exp(x: float) -> float:
-    """exp(x), within 1e-8 for |x| < 12.
+def _exp_of_64(y: float) -> float:
+    """exp(64 y), within 1e-8 for |64 y| < 12.
 
     A step needs a dozen, and the processor cannot overlap calls to the C library.
     """
-    y = x * (1 / 64)
     square = y * y
     low = (1 + y) + square * (1 / 2 + y * (1 / 6))
     high = (1 / 24 + y * (1 / 120)) + square * (1 / 720 + y * (1 / 5040))
@@ -31,5 +30,5 @@ def _exp(x: float) -> float:
 @inlined
 def arrhenius_factor(activation: float, inverse_dT: float) -> float:
     """The factor on a time or a resistance, for E/R [K] and 1/T − 1/T_ref."""
-    exponent = activation * inverse_dT
-    return on_tangent(_exp(first_lane(exponent)), exponent)
+    part = (activation * (1 / 64)) * inverse_dT
+    return on_tangent(_exp_of_64(first_lane(part)), 64 * part)

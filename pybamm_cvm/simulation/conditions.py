@@ -117,8 +117,9 @@ def excursions(trace: Trace) -> Iterator[Excursion]:
         # A fit on pulses has not seen the same current held for minutes.
         sustained = sustained_current(trace.time, -3600 * one_c * trace.soc_n)
         currents.append(("sustained current", " for five minutes", sustained, held))
+    kelvins, socs = trace._span("temperature"), trace._span("soc_n")
     for end, (sign, way) in enumerate(((-1, "charge"), (1, "discharge"))):
-        kelvin, known = trace._span("temperature")[end], float(fitted.temperatures[end])
+        kelvin, known = kelvins[end], float(fitted.temperatures[end])
         if sign * (kelvin - known) > RANGE_SLACK["temperature"]:
             words = f"{celsius(kelvin)} against {celsius(known)}"
             yield Excursion("temperature", kelvin, known, words)
@@ -129,7 +130,7 @@ def excursions(trace: Trace) -> Iterator[Excursion]:
                 words = f"a {way} current of {amperes:.3g} A{time} against {against}"
                 yield Excursion(quantity, amperes, most, words)
                 break
-        soc, known = trace._span("soc_n")[end], float(fitted.socs[end])
+        soc, known = socs[end], float(fitted.socs[end])
         if sign * (soc - known) > RANGE_SLACK["soc"]:
             yield Excursion("soc", soc, known, f"SoC {soc:.2f} against {known:.2f}")
     if fitted.has_pulses is False and (share := _pulsed_share(trace)) > _PULSED:

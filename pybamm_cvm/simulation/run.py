@@ -13,6 +13,7 @@ from pybamm_cvm.engine.spm_state import continued
 from pybamm_cvm.model.cell import Cell, is_as_loaded, origin_of
 from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
+from pybamm_cvm.physics.tables import MARGIN
 from pybamm_cvm.records.record import Record, with_notes
 from pybamm_cvm.schemes.catalogue import (
     DEFAULT_NODES,
@@ -94,6 +95,8 @@ def full_trace(cell: Cell, record: Record, method: Method, soc: float, rows: Arr
     """Make a full cell's trace from rows of the voltage, both surfaces and the core [K]."""
     voltage, surface_n, surface_p, core = rows
     trace = Trace(cell, record, *method, soc, voltage, surface_n, surface_p, None, (), None, core)
+    if rows.size and rows[1:3].min() > MARGIN and rows[1:3].max() < 1 - MARGIN:
+        return trace
     beyond = trace.time[trace._is_saturated]
     return replace(trace, trusted_until=float(beyond[0])) if beyond.size else trace
 
