@@ -152,8 +152,8 @@ def no_pulses(data):
     for name in ("lg-hg2", "samsung-30t", "panasonic", "dmegc", "leaf"):
         start, fitted, unseen = data.campaign(name)
         steady = [c for c in fitted if not re.search("hppc|pulses", Path(c[0].name).name)]
-        trials.append(trial(name, (start, steady, unseen)))
-    yield from (each for each in tables("no-pulses", trials) if each[0].endswith("band"))
+        trials.append(trial(CELLS[name], (start, steady, unseen)))
+    yield from (each for each in tables("no-pulses", trials) if not each[0].endswith("ratio"))
 
 
 @benchmark

@@ -2,9 +2,9 @@
 
 No record shows a curve there, and what a fit leaves may be level, or fall by volts. So each
 potential goes on straight, until it alone takes the cell past a voltage limit. Where that line is
-too flat to end a discharge, it bends just before the electrode is empty or full. The kinetics stay
-as they are at the range's end. All this is written into the curves, so the engine, PyBaMM, BPX and
-the C need know nothing of it.
+too flat to end a discharge, it bends just before the electrode is empty or full. The kinetics and
+the diffusivity stay as they are at the range's end. All this is written into the curves, so the
+engine, PyBaMM, BPX and the C need know nothing of it.
 """
 
 from dataclasses import replace
@@ -15,14 +15,14 @@ import numpy.typing as npt
 from pybamm_cvm._arrays import Array
 from pybamm_cvm.model.cell import Cell, fitted_range_of, terms_of, voltage_limits
 from pybamm_cvm.model.electrode import Electrode, table_grid
-from pybamm_cvm.model.full_terms import ElectrodeTerms, curve_grid
+from pybamm_cvm.model.full_terms import CURVE_POINTS, ElectrodeTerms, curve_grid
 from pybamm_cvm.physics.tables import MARGIN
 
 # A fitted knee has ripples, so the slope is that of the steepest of these chords inside the range.
 _CHORD_ENDS = np.linspace(0, 0.03, 7)
 _BEND = 0.004  # of stoichiometry, at most
 _LAST = 3 * MARGIN  # no range comes closer to empty or full, which leaves room for the bend
-_FEW = 1e-3  # of the fitted samples
+_FEW = 1e-3  # of the fitted samples may lie in the negative's bend, as its knee is steep anyway
 # For empty and full: a potential stops so far [V] past the limit, with the other electrode at these
 # SoCs. A heavy load or lost lithium ends a discharge with that electrode short of empty.
 _PAST_LIMITS, _SOCS_OF_N, _SOCS_OF_P = (-0.05, 0.15), (0.1, 1.0), (0.25, 1.0)
@@ -59,12 +59,15 @@ def _with_ends(
     # The end that a charge runs to gets no bend: full graphite plates, and its voltage stays level.
     # Nor does one that the records ran into, as a bend would change their fitted voltages.
     at_end = reached < _LAST if is_negative else reached > 1 - _LAST
-    bends = may_bend and at_end.sum() <= _FEW * span.size
+    bends = may_bend and at_end.sum() <= _FEW * span.size * is_negative
     potential = _continued(electrode.curves[:, 0] + gap, low, stops[0], bends and is_negative) - gap
     mirrored = _continued((gap - potential)[::-1], 1 - high, -stops[1], bends and not is_negative)
     shape = np.interp(grid.clip(low, high), grid, electrode.curves[:, 1])
     curves = np.column_stack([falling(gap - mirrored[::-1]), shape])
-    return replace(electrode, curves=curves), replace(terms, fitted_range=ends)
+    knots = np.floor(low * (CURVE_POINTS - 1)), np.ceil(high * (CURVE_POINTS - 1))
+    diffusivity = terms.diffusivity[np.arange(CURVE_POINTS).clip(*knots).astype(int)]
+    terms = replace(terms, diffusivity=diffusivity, fitted_range=ends)
+    return replace(electrode, curves=curves), terms
 
 
 def with_continued_ends(

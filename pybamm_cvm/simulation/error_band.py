@@ -29,7 +29,7 @@ PER_SOC = 0.5  # V for each unit of SoC beyond the fitted range
 # in SoC: for each volt of that error, and by a share over the number of records.
 _OFFSET, _SHIFT_PER_VOLT, _SHIFT = 1.7, 0.65, 0.007
 _CUT_OFF_ERROR = 0.01
-_PER_RATE = 0.02  # V for each C of sustained current beyond the fitted ones
+_PER_RATE = 0.03  # V for each C of sustained current beyond the fitted ones
 PULSE_ERROR = 0.4  # a share of the loss after a change of current, if no record had pulses
 
 

@@ -110,7 +110,7 @@ def test_the_cause_is_named_where_the_circuit_wins(cell, monkeypatch, fault, wor
     trace = shifted(cell, record, added.get(fault, noise))
     fit = SimpleNamespace(traces=(fitted,), _circuit=None)
     roles = {"fit": fit.traces, "validation": (trace, fitted)}
-    result = SimpleNamespace(fit=fit, validation=roles["validation"], _traces_by_role=roles)
+    result = SimpleNamespace(first_fit=fit, validation=roles["validation"], _traces_by_role=roles)
     monkeypatch.setattr(assessment, "circuit_voltage", lambda _, t: t.record.voltage + 0.001)
     found = assessment.assess(result)
     assert [each.circuit.rmse_mV for each in found] == pytest.approx([1, 1, 1])
