@@ -1,5 +1,6 @@
 """The plating bound on generated cells: DFNs that are fitted, charged by us, and run again."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 
@@ -183,10 +184,14 @@ def plating(data):
     dfns = [Dfn(varied(name, seed), start) for seed, (name, start) in enumerate(VARIED, FIRST_SEED)]
     rows = []
     for socs, celsius in (((0.1, 0.7), 25), ((0.1, 0.7), 5), ((0.1, 0.7), -10), ((0.5, 0.9), 25)):
-        found = np.array([_trial(dfn, socs, celsius) for dfn in dfns[: None if data.long else 2]])
+        tried, found = dfns[: None if data.long else 2], []
+        for dfn in tried:
+            with suppress(cvm.InputError):  # the bound allows no charge so far
+                found.append(_trial(dfn, socs, celsius))
+        found = np.array(found)
         lowest, ratios, span = found[:, 0], found[:, -1], f"{socs[0]:.0%} to {socs[1]:.0%}"
-        counts = f"{np.sum(lowest < -5)} of {len(found)}"
-        rows.append([span, celsius, counts, lowest.min(), np.median(lowest), np.median(ratios)])
-    columns = {"SoC": "", "°C": "d", "Below −5 mV": "", "Lowest [mV]": ".0f"}
+        counts = f"{len(tried) - len(found)} of {len(tried)}", np.sum(lowest < -5)
+        rows.append([span, celsius, *counts, lowest.min(), np.median(lowest), np.median(ratios)])
+    columns = {"SoC": "", "°C": "d", "Refused": "", "Below −5 mV": "d", "Lowest [mV]": ".0f"}
     columns |= {"Median of the lowest [mV]": ".0f", "Median time over the best": ".2f"}
     yield "plating-varied", Table(columns, rows)
