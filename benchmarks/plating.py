@@ -191,7 +191,8 @@ def plating(data):
         found = np.array(found)
         lowest, ratios, span = found[:, 0], found[:, -1], f"{socs[0]:.0%} to {socs[1]:.0%}"
         counts = f"{len(tried) - len(found)} of {len(tried)}", np.sum(lowest < -5)
-        rows.append([span, celsius, *counts, lowest.min(), np.median(lowest), np.median(ratios)])
+        worst = lowest.min() if np.isfinite(lowest).all() else "a full surface"
+        rows.append([span, celsius, *counts, worst, np.median(lowest), np.median(ratios)])
     columns = {"SoC": "", "°C": "d", "Refused": "", "Below −5 mV": "d", "Lowest [mV]": ".0f"}
     columns |= {"Median of the lowest [mV]": ".0f", "Median time over the best": ".2f"}
     yield "plating-varied", Table(columns, rows)

@@ -294,8 +294,8 @@ def fastest_charge(
         plates below 0 V. Without it, plating limits nothing.
     sigmas : float
         How many of its standard deviations ``separator_potential`` must keep above
-        ``plating_margin``. The default of 2 kept generated cells from plating. The rule has not
-        been checked on a real cell.
+        ``plating_margin``. The default of 2 is the one that was checked, and that on generated
+        cells only.
     ambient : float, optional
         The temperature around the cell [K]. By default the cell's own.
     initial_temperature : float, optional
