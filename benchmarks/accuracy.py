@@ -137,11 +137,11 @@ def left_out(data):
 
 
 def negative_potentials(cell, socs):
-    """The mean one, and the estimate beside the separator, under a charge at 1C and 25 °C [V]."""
+    """The mean one, and the one that the plating bound takes, in a charge at 1C and 25 °C [V]."""
     time = np.arange(0, 3300, 10.0)
     load = cvm.Record(time, np.full(time.size, -cell.capacity_Ah), temperature=298.15)
     trace = cvm.simulate(cell, load, initial_soc=0.02)
-    both = trace.negative_potential, trace.separator_potential
+    both = trace.negative_potential, trace.separator_potential - 2 * trace.separator_potential_std
     return np.array([np.interp(socs, trace.soc_n, each) for each in both])
 
 
@@ -167,7 +167,7 @@ def starting_sets(data):
         rows.append((CELLS[name], *means, *spread))
     columns = {"Cell": ""} | {f"`{start}` [mV]": ".1f" for start in STARTING_SETS}
     columns |= {"Worst over best": ".2f", "Negatives apart [mV]": ".0f"}
-    columns |= {"Estimates at the separator apart [mV]": ".0f"}
+    columns |= {"Plating bounds apart [mV]": ".0f"}
     yield "starting-sets", Table(columns, rows)
 
 

@@ -53,6 +53,21 @@ def test_version_3_of_a_full_cell():
     assert heated.cell.full.experience.sustained_currents.tolist() == [-2, 6]
 
 
+def test_version_4_of_a_full_cell(codes):
+    """Generated and aged, with every term on and all that the format adds."""
+    heated = run("cell-4-full.json", ambient=273.15)
+    then = [4.10043, 3.61821, 3.90602, 4.03915, 4.40203, 4.12718]
+    assert heated.voltage == pytest.approx(then, abs=3e-4)
+    then = [273.15, 275.216, 274.899, 274.719, 278.207, 274.819]
+    assert heated.temperature == pytest.approx(then, abs=0.03)
+    cell = heated.cell
+    assert cvm.impedance(cell, [100], 0.5, 298.15) == pytest.approx(0.013235 - 0.001024j, abs=1e-6)
+    assert (cell.mass, cell.max_discharge_A, cell.max_charge_A) == (0.07, 15, 5)
+    assert (cell.full.thermal.surroundings, codes(cell.notes)) == ("fan", ["usual-ageing-mix"])
+    assert cell.full.negative.fitted_range.tolist() == [0.15, 0.92]
+    assert cell.full.experience.frequencies.tolist() == [1e-3, 1e3]
+
+
 @pytest.mark.parametrize(
     ("name", "then"),
     [
