@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pybamm_cvm._errors import option
+from pybamm_cvm._errors import flag, option
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import TIME_IS_UP
 from pybamm_cvm.model.cell import Cell
@@ -38,7 +38,7 @@ def pack_cause(cell: Cell | Pack, volts: float) -> str | None:
         return None
     return (
         f"{volts:g} V looks like a pack's voltage, but an experiment is for one cell, whose limits "
-        f"are {lower:g} and {upper:g} V. Give the pack, as with --pack 13s4p (cvm.Pack in Python)"
+        f"are {lower:g} and {upper:g} V. Give the pack, as a cvm.Pack or with {flag('pack')} 13s4p"
     )
 
 

@@ -36,7 +36,7 @@ class Planned(Exception):
 def plan(command, monkeypatch):
     """Runs ``fit`` up to the fit, and gives the campaign, the notes and its campaign.toml."""
 
-    def stop(campaign, out, tolerance, outcome, more_files):
+    def stop(campaign, out, tolerance, outcome, more_files, final):
         raise Planned(campaign, {note.code: note.values for note in outcome.notes}, more_files)
 
     def plan(*words):

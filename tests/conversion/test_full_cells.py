@@ -17,12 +17,12 @@ from pybamm_cvm.physics.constants import GAS_CONSTANT
 
 def experienced(cell):
     rng = np.random.default_rng(0)
-    saved = {float, Array, Array | None}
-    assert {field.type for field in fields(FittedRange)} <= saved
+    examples = {float: 0.4, float | None: 0.02, int | None: 7, bool | None: True}
+    assert {field.type for field in fields(FittedRange)} <= {*examples, Array, Array | None}
     seen = {
-        field.name: rng.uniform() if field.type is float else np.sort(rng.uniform(size=2))
+        field.name: examples.get(field.type, np.sort(rng.uniform(size=2)))
         for field in fields(FittedRange)
-    } | {"temperatures": np.array([270.0, 310.0])}
+    } | dict.fromkeys(("temperatures", "spectra_temperatures"), np.array([270.0, 310.0]))
     return replace(cell, full=replace(cell.full, experience=FittedRange(**seen)))
 
 
