@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from pybamm_cvm._errors import InputError
 from pybamm_cvm._files import locate, require_file
+from pybamm_cvm._notices import Notice, note
 from pybamm_cvm.cli import options as o
 from pybamm_cvm.cli.output import Outcome, table_text
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
@@ -85,6 +86,36 @@ def _steps_text(table: Any) -> list[str]:
     return [*lines[: half + 1], f"... {len(shown) - 2 * half} more steps ...", *lines[half + 1 :]]
 
 
+def _plating_notes(trace: Any, is_pack: bool) -> list[Notice]:
+    """Say if a cell's charge may plate, or that a pack's was not checked."""
+    from pybamm_cvm.model.plating import SAFE_SIGMAS
+
+    is_charging = trace.current < -1e-6  # a rest may carry round-off
+    if not is_charging.any():
+        return []
+    if is_pack:
+        return [
+            note(
+                "pack-plating-unchecked",
+                "A pack's run is not checked for plating. Its cells charge at up to "
+                "{current:.3g} A, so run one cell on that current, without --pack.",
+                current=float(trace.cells.max_charge_A.max()),
+            )
+        ]
+    cautious = trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std
+    if (lowest := float(cautious[is_charging].min())) >= 0:
+        return []
+    return [
+        note(
+            "run-may-plate",
+            "This run may plate lithium: beside the separator, the negative may fall to "
+            "{lowest_mV:.0f} mV. The picture shows when, and the datasheet command finds a charge "
+            "that keeps it above 0 V.",
+            lowest_mV=1e3 * lowest,
+        )
+    ]
+
+
 def run(
     steps: Annotated[
         list[str] | None,
@@ -150,6 +181,7 @@ def run(
         outcome.notes += resolution_note(
             trace.cell, trace.record, trace.scheme, trace.nodes, trace.initial_soc, what="this run"
         )
+    outcome.notes += _plating_notes(trace, isinstance(model, Pack))
     outcome.values = {
         "steps": trace.steps.to_dict("records"),
         "duration_s": float(trace.time[-1]),
