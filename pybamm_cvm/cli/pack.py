@@ -73,23 +73,32 @@ def summarise(trace: PackTrace, even: PackTrace, outcome: Outcome) -> None:
     }
     weak, hot, worked = named.values()
     at = ["({group}, {position})".format(**each) for each in named.values()]
-    beside = "The cells are equal, so this is an even pack. A pack.toml gives them a spread."
-    if even is not trace:
-        share = f"{energy / even_energy:.1%} of" if even_energy else "against"
-        beside = (
-            f"That is {share} an even pack's {even_energy:,.5g} Wh, in {even_seconds / 60:.1f} min."
-        )
+    reached = f"{'down' if way > 0 else 'up'} to {weak[volts]:.3f} V"
+    core_C = hot["max_core_temperature_K"] - ZERO_CELSIUS
+    peak = max(worked["max_discharge_A"], worked["max_charge_A"])
     outcome.lines += [
         "",
         f"{pack.name}: a run time of {seconds / 60:.1f} min, and {energy:,.5g} Wh "
         f"{'out' if way > 0 else 'in'}.",
-        beside,
+    ]
+    if even is trace:
+        outcome.lines.append("The cells are equal. A pack.toml gives them a spread.")
+    else:
+        share = f"{energy / even_energy:.1%} of" if even_energy else "against"
+        outcome.lines.append(
+            f"That is {share} an even pack's {even_energy:,.5g} Wh, in {even_seconds / 60:.1f} min."
+        )
+    if even is trace and not (pack.busbar_resistance or pack.coolant_flow):  # none stands out
+        outcome.lines.append(
+            f"Each goes {reached}, reaches {core_C:.1f} °C in its core, and carries "
+            f"{worked['rms_current_A']:.3g} A RMS and at most {peak:.3g} A."
+        )
+        return
+    outcome.lines += [
         "By (group, position), counted from 0:",
-        f"  weakest cell         {at[0]}: {weak['capacity_Ah']:.4g} Ah, "
-        f"{'down' if way > 0 else 'up'} to {weak[volts]:.3f} V",
-        f"  hottest cell         {at[1]}: {hot['max_core_temperature_K'] - ZERO_CELSIUS:.1f} °C in "
-        f"its core; the coolest reaches {cells.max_core_temperature_K.min() - ZERO_CELSIUS:.1f} °C",
+        f"  weakest cell         {at[0]}: {weak['capacity_Ah']:.4g} Ah, {reached}",
+        f"  hottest cell         {at[1]}: {core_C:.1f} °C in its core; the coolest reaches "
+        f"{cells.max_core_temperature_K.min() - ZERO_CELSIUS:.1f} °C",
         f"  hardest-worked cell  {at[2]}: {worked['rms_current_A']:.3g} A RMS, against a mean of "
-        f"{cells.rms_current_A.mean():.3g} A; at most "
-        f"{max(worked['max_discharge_A'], worked['max_charge_A']):.3g} A",
+        f"{cells.rms_current_A.mean():.3g} A; at most {peak:.3g} A",
     ]

@@ -10,6 +10,7 @@ from pybamm_cvm.report.trace_figure import MOST_MARKED_STEPS, envelope, mark_ste
 
 SIZE = (10, 7)  # inches
 _LETTERS = 75  # that fit across the panels over time
+_LEAST_SPAN = 0.01  # of a panel over time, in its own unit
 # For each quantity: its heading in the trace's table, its label, its scale and zero, its colour.
 _BANDS = (
     ("voltage [V]", "Cells'\nvoltage [V]", 1, 0, "C1"),
@@ -39,6 +40,9 @@ def _draw_spread(trace: Any, figure: Any) -> None:
         low, high = (envelope(time, scale * (values - zero)) for values in ends)
         outline = np.append(low[0], high[0][::-1]), np.append(low[1], high[1][::-1])
         panel.fill(*outline, facecolor=(colour, 0.3), edgecolor=colour, lw=0.8)
+        if np.ptp(outline[1]) < _LEAST_SPAN:  # so that round-off draws no pattern
+            panel.set_ylim(outline[1][0] - _LEAST_SPAN, outline[1][0] + _LEAST_SPAN)
+        panel.ticklabel_format(axis="y", useOffset=False)
         panel.set_ylabel(label)
     if trace.pack.coolant_flow:
         outlet = envelope(time, trace.coolant_temperature - ZERO_CELSIUS)

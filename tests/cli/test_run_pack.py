@@ -75,3 +75,20 @@ def test_a_bad_size_is_refused(command, size, words):
     code, _, errors = command("run", "Rest for 1 s", "--pack", size, "--cell", "Chen2020")
     assert code == 2
     assert words in errors
+
+
+def test_run_says_when_a_charge_may_plate_and_that_a_pack_is_not_checked(answer):
+    def codes(step, *words):
+        words = "--cell", "LG_HG2", "--initial-soc", "0.3", "--ambient-c", "0", *words
+        return {notice["code"] for notice in answer("run", step, *words)["notices"]}
+
+    assert "run-may-plate" in codes("Charge at 4 A for 10 minutes")
+    assert "run-may-plate" not in codes("Charge at 0.2 A for 10 minutes")
+    assert "pack-plating-unchecked" in codes("Charge at 8 A for 1 minute", "--pack", "2s2p")
+
+
+def test_the_picture_of_a_steady_current_does_not_magnify_round_off():
+    pack = cvm.Pack(cvm.load_cell("LG_HG2"), 2, 4)
+    figure = cvm.run_experiment(pack, ["Discharge at 8 A for 5 minutes"]).plot()
+    (panel,) = (each for each in figure.axes if "current" in each.get_ylabel())
+    assert panel.get_ylim() == pytest.approx((1.99, 2.01))
