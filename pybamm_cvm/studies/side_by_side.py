@@ -14,15 +14,18 @@ from pybamm_cvm.model.cell import Cell, origin_of, terms_of, voltage_limits
 from pybamm_cvm.studies.datasheet import ROOM_C, DataSheet
 
 _ALIKE_VOLTS = 0.12  # cells that are full within this of each other can share their limits
+_TELL_NOTHING = ("", ".", "..", "cell.json", "fit", "pybamm-cvm-out")  # as parts of a path
 
 
 def _short_names(names: list[str]) -> list[str]:
-    """Each file's own name, or the folders that tell it from others of that name."""
+    """Each file's own name, a cell.json's folder, or the folders that tell namesakes apart."""
     paths, short = [re.split(r"[/\\]", name) for name in names], []
     for path in paths:
         namesakes = [other for other in paths if other[-1] == path[-1]]
         own = [part for part in path if not all(part in other for other in namesakes)]
-        short.append(" ".join(own) or path[-1])
+        taken = {part for other in paths if other != path for part in other}
+        telling = [part for part in path if part not in _TELL_NOTHING][-1:]
+        short.append(" ".join(own or set(telling) - taken) or path[-1])
     if len(set(short)) < len(short):
         twice = next(name for name, s in zip(names, short, strict=True) if short.count(s) > 1)
         raise InputError(f"{twice} is given twice. Give each --cell once, under its own name.")

@@ -199,3 +199,10 @@ def test_unlike_cells_keep_their_limits_and_their_names_stay_text(answer, said):
     )
     assert "$<b>" not in (OUT / "datasheet.html").read_text()
     assert (OUT / "datasheet-discharge.csv").read_text().split("\n")[1].startswith("'=a")
+
+
+def test_a_lone_cell_json_is_named_by_its_folder(answer, tmp_path):
+    (folder := tmp_path / "my-cell" / "fit").mkdir(parents=True)
+    cvm.load_cell("LG_HG2").save(folder / "cell.json")
+    words = "--cell", folder / "cell.json", "--cell", "LG_HG2", "--ambient-c", "25", "--rate", "1"
+    assert [each["name"] for each in answer("datasheet", *words)["cells"]] == ["my-cell", "LG_HG2"]
