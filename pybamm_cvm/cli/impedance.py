@@ -65,6 +65,7 @@ def impedance(
     from pybamm_cvm.simulation.impedance import SETTLED_FREQUENCY, highest_frequency
 
     loaded = outcome.load_cell(cell, capacity, soh)
+    outcome.notes += loaded.notes
     known = highest_frequency(loaded)
     usual = known if SETTLED_FREQUENCY < known < np.inf else 1e3
     hertz = _frequencies(min_frequency, usual if max_frequency is None else max_frequency)

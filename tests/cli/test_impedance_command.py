@@ -118,3 +118,8 @@ def test_a_faulty_entry_is_named(command, sweeps, keys, words):
     Path("campaign.toml").write_text(f'cell = "Chen2020"\n[[spectrum]]\nfile = "eis.csv"\n{keys}')
     code, _, errors = command("fit", "campaign.toml")
     assert code == 2 and words in errors, errors
+
+
+def test_a_worn_cells_assumed_losses_are_named(answer):
+    values = answer("impedance", "--cell", "Chen2020", "--soh", 80)
+    assert "usual-ageing-mix" in {each["code"] for each in values["notices"]}
