@@ -20,6 +20,7 @@ from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.run import require_samples, run
 
 PULSE_SECONDS = 10.0
+AGED = ", aged"  # ends the name of an aged cell
 USUAL_MIX = Losses(lli=1.0, lam_n=0.6, lam_p=0.3)  # lost lithium leads in most cells
 USUAL_RESISTANCE_GROWTH = 2.5  # for each share of capacity lost: 1.5 times the resistance at 80 %
 _LARGEST_GAIN = 0.05  # early check-ups often show a small gain
@@ -92,7 +93,7 @@ def _with_losses(
     if resistance_ratio is not None:
         wanted = resistance_ratio * pulse_drop(cell, cell.capacity_Ah)
         aged = _with_pulse_drop(aged, cell.capacity_Ah, wanted)
-    return aged if aged is cell else replace(aged, name=f"{cell.name}, aged"), notes
+    return aged if aged is cell else replace(aged, name=cell.name + AGED), notes
 
 
 def _losses_for(cell: Cell, capacity_ratio: float, mix: Losses) -> Losses:

@@ -248,3 +248,28 @@ def test_a_capacity_alone_gives_a_worn_cell(name, values_of):
     ):
         with pytest.raises(cvm.InputError, match="capacity_ratio"):
             fresh.aged(**options)
+
+
+def test_a_packs_cell_limits_end_the_steps_of_its_duty(hg2, law):
+    pack = cvm.Pack(hg2, 2, 2, cell_limits=(3.3, 4.1))
+    wide = ["Discharge at 4 A until 6 V", "Charge at 3 A until 8.4 V"]
+    narrow = ["Discharge at 2 A until 3.3 V", "Charge at 1.5 A until 4.1 V"]
+    options = {"repeat_every": 86400, "years": 0.2, "initial_soc": 0.8}
+    life, alone = (
+        cvm.predict_life(battery, law, steps, **options)
+        for battery, steps in ((pack, wide), (hg2, narrow))
+    )
+    assert life.duty_fails_day is None
+    assert life.to_dataframe().depth.values == pytest.approx(alone.to_dataframe().depth.values)
+
+
+def test_a_charge_that_ends_too_low_is_not_called_a_drift(hg2, law):
+    steps = ["Discharge at 2 A for 1 hour", "Charge at 2 A until 3.9 V"]
+    with pytest.raises(cvm.InputError, match=r"charge ends at \d+ % SoC, and then 'Discharge"):
+        cvm.predict_life(hg2, law, steps, years=0.1)
+
+
+def test_a_worn_cell_is_not_aged_as_a_new_one_in_silence(hg2, law, codes):
+    for cell, is_worn in ((hg2, False), (hg2.aged(lli=0.1), True)):
+        life = cvm.predict_life(cell, law, ["Rest for 1 hour"], years=0.1)
+        assert ("life-of-worn-cell" in codes(life.warnings)) == is_worn

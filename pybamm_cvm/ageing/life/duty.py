@@ -79,6 +79,15 @@ def _samples(traces: list[Trace]) -> Samples:
     return Samples(time, *columns)
 
 
+def _is_charged_to_a_voltage(repeat: Repeat) -> bool:
+    """Whether the last step that moves charge is such a charge, and the repeat ends lower."""
+    stepped = repeat.trace._stepped
+    moving = [step for step in stepped.steps if abs(step.charge_Ah) > 1e-6] if stepped else []
+    if not (moving and repeat.is_whole and repeat.drift < 0):
+        return False
+    return moving[-1].charge_Ah < 0 and moving[-1].ended_by == "voltage"
+
+
 def _share_of(step: PlannedStep, series: int, parallel: int) -> PlannedStep:
     """One cell's share of a step in a pack's units."""
     sizes = dict.fromkeys(("current", "absolute current", "charge"), float(parallel))
@@ -92,6 +101,15 @@ def _share_of(step: PlannedStep, series: int, parallel: int) -> PlannedStep:
     return step._replace(
         control=control, terminations=shared(step.terminations), endings=shared(step.endings)
     )
+
+
+def _within(step: PlannedStep, limits: tuple[float, float]) -> PlannedStep:
+    """End a step at a pack's ``cell_limits``, if its own voltage lies beyond them."""
+    ends = (
+        e._replace(threshold=float(np.clip(e.threshold, *limits))) if e.quantity == "voltage" else e
+        for e in step.terminations
+    )
+    return step._replace(terminations=tuple(ends))
 
 
 class Duty:
@@ -121,6 +139,8 @@ class Duty:
         else:
             plan = plan_experiment(cell, load, parallel)
             steps = [_share_of(step, series, parallel) for step in plan.steps]
+            if pack and pack.cell_limits:
+                steps = [_within(step, pack.cell_limits) for step in steps]
             self.load = plan._replace(steps=steps, termination={}, first_start=None)
             # A voltage that the steps name is within the user's limits.
             named = list(self._limits)
@@ -234,6 +254,13 @@ class Duty:
         outcome, soc = self._outcome(last), first.samples.soc
         only_drains = first.drift < 0 and np.diff(soc).clip(0).sum() < 1e-6
         drifts_off = outcome.shortfall and (count > 2 or not last.returns)
+        # After a charge to a voltage, more repeats do not drift: the duty asks too much from there.
+        if drifts_off and not first.returns and _is_charged_to_a_voltage(first):
+            raise InputError(
+                f"The fresh cell cannot repeat this duty. Its charge ends at {100 * soc[-1]:.0f} % "
+                f"SoC, and then {outcome.shortfall}. Charge further, as with a hold at the last "
+                "voltage, or take less."
+            )
         if first.is_whole and not first.returns and (drifts_off or only_drains):
             raise InputError(
                 f"The duty does not return to its SoC: it goes from {100 * soc[0]:.1f} to "
@@ -261,7 +288,8 @@ class Duty:
             notices.note(
                 "life-of-mean-cell",
                 "This is the life of one cell under an even share of the duty of the {pack}. The "
-                "pack's spread, wiring and shared heat are left out, so some cells age sooner.",
+                "pack's spread, its cells named by place, its wiring and its shared heat are left "
+                "out, so some cells age sooner, and the duty may fail sooner.",
                 pack=self.pack.name,
             )
         if abs(self.soc - self.initial_soc) > _BEYOND_SOC:

@@ -21,6 +21,7 @@ from pybamm_cvm.ageing.life.wear import Rates, Wear, mixed
 from pybamm_cvm.model.cell import Cell
 from pybamm_cvm.model.pack import Pack
 from pybamm_cvm.records.record import Record
+from pybamm_cvm.simulation.ageing import AGED
 from pybamm_cvm.simulation.conditions import with_notices
 from pybamm_cvm.simulation.experiment_plan import ExperimentLike
 from pybamm_cvm.simulation.initial_soc import check_cell
@@ -188,6 +189,14 @@ def _banded(surface: Surface, loss: Array, conditions: Array, caused: Array, age
 def _notices(years: _Years, table: pd.DataFrame, exposure: Exposure, caused: Array) -> list[Notice]:
     cell, law, last = years.fresh, years.law, table.iloc[-1]
     notices = Notices([*chemistry_notices(cell, law), *law.warnings])
+    if cell.name.endswith(AGED) or any(each.code == "usual-ageing-mix" for each in cell.notes):
+        notices.warning(
+            "life-of-worn-cell",
+            "{cell} is already worn, but the law ages it as a new cell, and its present capacity "
+            "counts as 100 %. Give the fresh cell, and read the life from the day on which it has "
+            "this wear.",
+            cell=cell.name,
+        )
     if years.failure:
         notices.warning(
             "duty-not-met",
