@@ -273,3 +273,12 @@ def test_a_worn_cell_is_not_aged_as_a_new_one_in_silence(hg2, law, codes):
     for cell, is_worn in ((hg2, False), (hg2.aged(lli=0.1), True)):
         life = cvm.predict_life(cell, law, ["Rest for 1 hour"], years=0.1)
         assert ("life-of-worn-cell" in codes(life.warnings)) == is_worn
+
+
+def test_the_rest_after_a_hot_record_that_ends_under_load_is_hot(hg2, law, codes):
+    time = np.arange(0, 3601, 10.0)
+    record = cvm.Record(time, np.where(time <= 3240, -1, 9), temperature=0 * time + 313.15)
+    cell = hg2.with_cooling("still air")
+    life = cvm.predict_life(cell, law, record, repeat_every=DAY, years=0.1, initial_soc=0.4)
+    assert last(life).temperature_C == pytest.approx(40, abs=0.5)
+    assert "rest-ambient-assumed" in codes(life.notes)

@@ -10,6 +10,7 @@ from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.ageing.life.exposure import Exposure, Samples, exposure_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
 from pybamm_cvm.model.pack import Pack
+from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME
 from pybamm_cvm.simulation.experiment import run_plan
@@ -164,6 +165,16 @@ class Duty:
             start.cell, record, initial_soc=None if state else start.soc, state=state
         )[0]
 
+    def _first_measured(self) -> float | None:
+        """The ambient of the rest after a record that has only the cell's temperature [K].
+
+        One that is inferred from the last sample's heat is far too cold after a load.
+        """
+        load = self.load
+        if not isinstance(load, Record) or load.ambient is not None or load.temperature is None:
+            return None
+        return float(load.temperature[0])
+
     def _cut_short(self, trace: Trace) -> str | None:
         """Find a discharge that the fresh cell finished, and this one did not."""
         if trace._stepped is None:
@@ -195,7 +206,8 @@ class Duty:
         if spare > 1e-3 and trace.termination is None:
             rest = self._rest._replace(steps=[self._rest.steps[0]._replace(duration=spare)])
             end = trace.state
-            kelvin = end.ambient if ambient is None and trace._stepped is None else kelvin
+            if ambient is None and trace._stepped is None:
+                kelvin = self._first_measured() or end.ambient
             traces.append(run_plan(start._replace(soc=end.soc, ambient=kelvin, state=end), rest))
         broken = None
         if trace.termination:
@@ -280,9 +292,17 @@ class Duty:
             )
         if abs(last.drift) < abs(first.drift) / 2:
             self.soc = float(np.clip(last.samples.soc[0], 0, 1))
-        return outcome, self._notices(last, outcome.exposure)
+        notices = self._notices(last, outcome.exposure)
+        if ambient is None and self.repeat_every and (kelvin := self._first_measured()):
+            notices.note(
+                "rest-ambient-assumed",
+                "The record gives no ambient, so between its repeats the cell rests at its first "
+                "temperature, {ambient_C:.0f} °C. Give the ambient if you know it.",
+                ambient_C=kelvin - ZERO_CELSIUS,
+            )
+        return outcome, notices
 
-    def _notices(self, last: Repeat, exposure: Exposure) -> list[Notice]:
+    def _notices(self, last: Repeat, exposure: Exposure) -> Notices:
         notices = Notices()
         if self.pack:
             notices.note(
