@@ -75,8 +75,8 @@ def curve_pngs(fit: Fit) -> dict[str, bytes]:
         "Hysteresis: half the gap between charge and discharge": by_soc(
             {"": _scaled(bands["half_gap"], 1e3)}, "Half gap [mV]", _y_limits(0)
         ),
-        "Potential of the negative electrode. A voltage hardly shows it, so it is no ground for a "
-        "plating limit": by_soc(negative, "Potential [V]", shown),
+        "Potential of the negative electrode. A voltage hardly shows it, so plating limits use "
+        "another estimate": by_soc(negative, "Potential [V]", shown),
         "Potential of the positive electrode": voltage(bands["potential_p"], "Potential [V]"),
         "Diffusion time R²/D of each electrode": by_soc(times, "Diffusion time [s]", log_axis),
         "Resistance to a small current at half charge": _figure(

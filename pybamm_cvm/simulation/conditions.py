@@ -248,7 +248,9 @@ def with_notices(trace: AnyTrace, *own: Notice) -> AnyTrace:
     # PyBaMM runs an unchanged cell without what we simplified.
     is_whole = cell.notes and trace.solver in ("idaklu", "diffsol") and is_as_loaded(cell)
     left_out = origin_of(cell).simplifications if is_whole else ()
-    notes = [graded(each, "warning") for each in cell.notes if each not in left_out]
+    # What we changed in a cell is a warning. The wear that its user asked for is not.
+    own_notes = (each for each in cell.notes if each not in left_out)
+    notes = [n if n.code == "usual-ageing-mix" else graded(n, "warning") for n in own_notes]
     if trace._core is not None and record.temperature is None:
         if record.ambient is None:
             notes.append(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pybamm_cvm._errors import InputError, option, require_positive
+from pybamm_cvm._errors import InputError, flag, option, require_positive
 from pybamm_cvm._notices import Notice, Notices
 from pybamm_cvm.ageing.life.exposure import Exposure, Samples, exposure_of
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
@@ -299,6 +299,14 @@ class Duty:
                 "The record gives no ambient, so between its repeats the cell rests at its first "
                 "temperature, {ambient_C:.0f} °C. Give the ambient if you know it.",
                 ambient_C=kelvin - ZERO_CELSIUS,
+            )
+        elif ambient is None and not isinstance(self.load, Record):
+            notices.note(
+                "ambient-assumed",
+                "No ambient was given, so it is the cell's own {ambient_C:.0f} °C, unless a step "
+                "names one. A life depends much on it: give {option}.",
+                ambient_C=cell.temperature - ZERO_CELSIUS,
+                option=flag("ambient_C") + " or ambient=",
             )
         return outcome, notices
 
