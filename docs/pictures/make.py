@@ -29,6 +29,9 @@ def save(name: str, png: bytes, colours: int = 48) -> None:
     picture = (
         Image.open(io.BytesIO(png)).convert("RGB").quantize(colours, Image.Quantize.FASTOCTREE)
     )
+    palette = np.reshape(picture.getpalette(), (-1, 3))
+    palette[palette.min(axis=1) > 240] = 255  # the mean with nearly white pixels is grey
+    picture.putpalette(palette.ravel().tolist())
     picture.save(HERE / f"{name}.png", optimize=True)
 
 
@@ -64,7 +67,8 @@ def charge(work: Path) -> None:
 def choosing(work: Path) -> None:
     subprocess.run(["sh", "-e", "-c", blocks("choosing.md", "sh")[0]], cwd=work, check=True)
     found = re.findall(r"base64,([^\"]*)", (work / "pybamm-cvm-out/datasheet.html").read_text())
-    parts = [np.array(Image.open(io.BytesIO(base64.b64decode(found[k])))) for k in (0, 1, 2, 5)]
+    files = [io.BytesIO(base64.b64decode(found[k])) for k in (0, 1, 2, 5)]
+    parts = [np.array(Image.open(file).convert("RGB")) for file in files]
     whole = Image.fromarray(np.vstack([np.hstack(parts[:2]), np.hstack(parts[2:])]))
     whole.save(png := io.BytesIO(), "png")
     save("choosing", png.getvalue())
