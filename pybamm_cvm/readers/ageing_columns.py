@@ -58,7 +58,8 @@ _PATTERNS = {  # a column is the first of these that its name suits
     "cell": "cell|battery|sample|serial|specimen|barcode|" + _word("id|name|dut|channel"),
 }
 _LARGEST_RATE = 100.0
-_BLANK = r"(?i)|[-–—?]+|#?n/?a|nan|null|none|<na>|nat|storage|calendar"
+# In one group, since on Arrow's strings pandas 2 anchors only the first and the last choice.
+_BLANK = r"(?i:|[-–—?]+|#?n/?a|nan|null|none|<na>|nat|storage|calendar)"
 
 
 def per_cent(values: pd.Series, largest_share: float = 1.5) -> bool:

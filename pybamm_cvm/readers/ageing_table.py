@@ -195,7 +195,7 @@ def _keep_dated_rows(columns: AgeingColumns, counted: str | None, capacity: str)
     if counted:
         has_age |= columns.numbers(counted, strict=False).notna()
     if (names := _cell_names(columns)) is not None:
-        has_age &= ~names.str.fullmatch(r"(?i)(grand )?total|sum")
+        has_age &= ~names.str.fullmatch(r"(?i:(grand )?total|sum)")
     if not has_age.any():
         raise columns.missing("the age, in days or cycles", "days")
     if (lost := ~has_age & columns.numbers(capacity, strict=False).notna()).any():
