@@ -88,7 +88,7 @@ def _steps_text(table: Any) -> list[str]:
 
 def _plating_notes(trace: Any, is_pack: bool) -> list[Notice]:
     """Say if a cell's charge may plate, or that a pack's was not checked."""
-    from pybamm_cvm.model.plating import SAFE_SIGMAS
+    from pybamm_cvm.model.plating import cautious_potential
 
     is_charging = trace.current < -1e-6  # a rest may carry round-off
     if not is_charging.any():
@@ -102,7 +102,7 @@ def _plating_notes(trace: Any, is_pack: bool) -> list[Notice]:
                 current=float(trace.cells.max_charge_A.max()),
             )
         ]
-    cautious = trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std
+    cautious = cautious_potential(trace)
     if (lowest := float(cautious[is_charging].min())) >= 0:
         return []
     return [

@@ -103,6 +103,11 @@ def separator_potential(trace: Any) -> tuple[Array, Array]:
     )
 
 
+def cautious_potential(trace: Any) -> Array:
+    """The estimate over a `Trace`, less the deviations that a safe charge allows for [V]."""
+    return trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std
+
+
 def plating_notice(cell: Cell, std: float, sigmas: float) -> Notice:
     """Say how far a plating bound with so many deviations can be trusted."""
     if negative_material(cell.negative) == "titanate":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pybamm_cvm._arrays import Array
-from pybamm_cvm.model.plating import SAFE_SIGMAS
+from pybamm_cvm.model.plating import cautious_potential
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.records.record import Record, measured_voltage
 
@@ -99,7 +99,7 @@ def _experiment_panels(trace: Any) -> dict[str, list[tuple[Array, str, str | Non
     }
     if trace.current.min() < 0:
         estimate = np.where(trace.current < 0, trace.separator_potential, np.nan)
-        cautious = estimate - SAFE_SIGMAS * trace.separator_potential_std
+        cautious = np.where(trace.current < 0, cautious_potential(trace), np.nan)
         panels["Separator\n[mV]"] = [
             (1e3 * estimate, "C5", "estimate"),
             (1e3 * cautious, "C6", "less two deviations"),

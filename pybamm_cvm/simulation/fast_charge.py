@@ -19,7 +19,13 @@ from pybamm_cvm.engine.controls import Control, ControlKind
 from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.stepping import COLUMNS, NOT_HELD, prepare_step
 from pybamm_cvm.model.cell import Cell, terms_of, voltage_limits
-from pybamm_cvm.model.plating import NO_RULE, SAFE_SIGMAS, plating_notice, plating_rule
+from pybamm_cvm.model.plating import (
+    NO_RULE,
+    SAFE_SIGMAS,
+    cautious_potential,
+    plating_notice,
+    plating_rule,
+)
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, SchemeName, check_scheme
 from pybamm_cvm.simulation.conditions import celsius, temperature_ignored, warnings_of, with_notices
 from pybamm_cvm.simulation.experiment_plan import check_ambient
@@ -246,7 +252,7 @@ def _with_time_range(trace: ChargeTrace, start: Start, last: float, bounds: Boun
 
 
 def _unbounded_plating_notes(trace: Trace) -> list[Notice]:
-    lowest = np.min(trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std)
+    lowest = np.min(cautious_potential(trace))
     if lowest >= 0:
         return []
     return [

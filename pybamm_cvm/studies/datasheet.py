@@ -20,7 +20,7 @@ from pybamm_cvm.engine.events import Event
 from pybamm_cvm.engine.full_kernel import HEAT
 from pybamm_cvm.engine.stepping import TIME_IS_UP, run_step
 from pybamm_cvm.model.cell import Cell, fitted_range_of, origin_of, terms_of, voltage_limits
-from pybamm_cvm.model.plating import SAFE_SIGMAS, plating_notice
+from pybamm_cvm.model.plating import SAFE_SIGMAS, cautious_potential, plating_notice
 from pybamm_cvm.physics.constants import ZERO_CELSIUS
 from pybamm_cvm.schemes.catalogue import DEFAULT_NODES, DEFAULT_SCHEME, check_scheme
 from pybamm_cvm.simulation import conditions
@@ -171,7 +171,7 @@ class _Bench:
         hold = PlannedStep("hold", charger, _DAY, (end,), has_default_duration=True)
         trace = self.run(soc, steady, hold)
         socs, minutes = trace.soc_n, trace.time / 60
-        potential = trace.separator_potential - SAFE_SIGMAS * trace.separator_potential_std
+        potential = cautious_potential(trace)
         return self.row(
             trace,
             c_rate=rate,
